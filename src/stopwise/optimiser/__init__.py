@@ -1,0 +1,1 @@
+"""The optimiser: a compiled search, exact solvers and bounds."""

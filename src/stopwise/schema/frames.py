@@ -1,0 +1,31 @@
+"""Polars frames in a declared table's shape."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import polars as pl
+
+from stopwise.schema.columns import Table
+
+_POLARS_TYPES: dict[str, pl.DataType] = {
+    "VARCHAR": pl.String(),
+    "INTEGER": pl.Int32(),
+    "BIGINT": pl.Int64(),
+    "DOUBLE": pl.Float64(),
+    "BOOLEAN": pl.Boolean(),
+    "DATE": pl.Date(),
+    "TIMESTAMP": pl.Datetime("us"),
+}
+
+
+def polars_schema(table: Table) -> pl.Schema:
+    return pl.Schema({column.name: _POLARS_TYPES[column.type] for column in table.columns})
+
+
+def frame_of(table: Table, rows: Iterable[Sequence[Any] | Mapping[str, Any]] = ()) -> pl.DataFrame:
+    return pl.DataFrame(list(rows), schema=polars_schema(table), orient="row")
+
+
+def conform(table: Table, frame: pl.DataFrame) -> pl.DataFrame:
+    """Keep the declared columns, in order, with their types."""
+    return frame.select(pl.col(name).cast(kind) for name, kind in polars_schema(table).items())

@@ -1,0 +1,1 @@
+"""Judges a timetable against a problem. It shares no logic with the engines."""

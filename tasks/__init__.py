@@ -1,0 +1,1 @@
+"""Prefect tasks, a module per step."""
