@@ -1,0 +1,1 @@
+"""Source files in, calls out. Readers know formats, never lines."""

@@ -1,0 +1,50 @@
+"""The raw layer: a snapshot's files, and their rows as they were read."""
+
+from stopwise.schema.columns import Column, Table
+
+_FILE = Column("file", "VARCHAR", "The file's path in the snapshot, through any zip.")
+_FILE_HASH = Column("file_hash", "VARCHAR", "SHA-256 of the file's bytes.")
+_PLACE = (
+    _FILE,
+    Column("sheet", "VARCHAR", "The sheet, in a workbook.", nullable=True),
+    Column(
+        "position",
+        "INTEGER",
+        "Line of a text file, row of a sheet, or place among a JSON reply's calls; from 1.",
+        least=1,
+    ),
+    _FILE_HASH,
+    Column("content", "VARCHAR", "The row's cells as a JSON object, under the source's headers."),
+)
+
+FILES = Table(
+    "raw.files",
+    "One row per file of a snapshot, whether or not it held a timetable.",
+    (
+        _FILE,
+        _FILE_HASH,
+        Column("size_bytes", "BIGINT", "The file's size, unpacked.", "bytes", least=0),
+        Column("format", "VARCHAR", "The reader that took the file, if any did.", nullable=True),
+        Column("encoding", "VARCHAR", "The encoding of a text file.", nullable=True),
+        Column("row_count", "INTEGER", "The file's rows in raw.rows.", "rows", least=0),
+        Column("note", "VARCHAR", "Why the file gave no calls, where it gave none.", nullable=True),
+    ),
+    key=("file",),
+)
+
+ROWS = Table(
+    "raw.rows",
+    "One row per call in the source: a table's row, a grid's cell or a reply's entry. "
+    "A file that cannot be read counts as one row.",
+    (Column("row_id", "INTEGER", "The row's number in the snapshot, from 1.", least=1), *_PLACE),
+    key=("row_id",),
+)
+
+OTHER_ROWS = Table(
+    "raw.other_rows",
+    "Source rows that are not calls: titles, notes, other sheets, and the stops, trips, "
+    "calendars and frequencies of a GTFS feed.",
+    _PLACE,
+)
+
+TABLES = (FILES, ROWS, OTHER_ROWS)
