@@ -1,0 +1,1 @@
+"""Adding a line: its stations, its `line.toml` and its first snapshot."""

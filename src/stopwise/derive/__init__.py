@@ -1,0 +1,1 @@
+"""From the calls as read to the curated tables and the problem."""

@@ -1,0 +1,214 @@
+"""The curated layer: one line on one day as published, and what is derived from it."""
+
+from stopwise.schema.columns import Column, Table
+
+
+def _text(name: str, meaning: str, nullable: bool = False) -> Column:
+    return Column(name, "VARCHAR", meaning, nullable=nullable)
+
+
+def _count(name: str, meaning: str, unit: str = "", least: int = 0) -> Column:
+    return Column(name, "INTEGER", meaning, unit, least=least)
+
+
+def _minutes(name: str, meaning: str, nullable: bool = False) -> Column:
+    return Column(name, "INTEGER", meaning, "min", nullable=nullable, least=0)
+
+
+_ROW = _count("row_id", "The row in raw.rows.", least=1)
+_TRAIN = _text("train_id", "The train's number where it enters the line.")
+_STATION = _text("station_id", "The station's id, which is its name unless line.toml gives one.")
+_POSITION = _count("position", "The station's place in running order, from 1.", least=1)
+_CLASS = _text("train_class", "The class, which sets running times and dwell.")
+_TYPE = _text("train_type", "Class, origin and destination, joined by colons.")
+_ENDS = (
+    _text("origin_id", "The first station on the line."),
+    _text("destination_id", "The last station on the line."),
+)
+_PAIR = (
+    _text("origin_id", "The station where passengers board."),
+    _text("destination_id", "The later station where they leave."),
+)
+
+STATIONS = Table(
+    "curated.stations",
+    "The line's stations in running order.",
+    (
+        _STATION,
+        _POSITION,
+        _text("station_name", "Its name in line.toml."),
+        Column("distance_km", "DOUBLE", "Distance along the line.", "km", nullable=True, least=0),
+        Column("latitude", "DOUBLE", "Degrees north.", "deg", nullable=True, least=-90, most=90),
+        Column("longitude", "DOUBLE", "Degrees east.", "deg", nullable=True, least=-180, most=180),
+    ),
+    key=("station_id",),
+)
+
+CALLS = Table(
+    "curated.calls",
+    "Published stops on the line. Times count from the service day's midnight.",
+    (
+        _TRAIN,
+        _count("stop_no", "The stop's place among the train's stops on the line.", least=1),
+        _STATION,
+        _POSITION,
+        _minutes("arrival_min", "Arrival; null at the train's first stop on the line.", True),
+        _minutes("departure_min", "Departure; null at its last.", True),
+        _minutes("dwell_min", "Time standing; null at its two ends.", True),
+        _ROW,
+    ),
+    key=("train_id", "stop_no"),
+)
+
+TRAINS = Table(
+    "curated.trains",
+    "Published trains, clipped to the line.",
+    (
+        _TRAIN,
+        _CLASS,
+        _TYPE,
+        *_ENDS,
+        _minutes("departure_min", "Departure from its origin."),
+        _minutes("arrival_min", "Arrival at its destination."),
+        _count("stops", "Stops, ends included.", "stops", least=2),
+        _minutes("travel_min", "From first departure to last arrival."),
+        _minutes("dwell_min", "Time standing between its ends."),
+        _text("comes_from", "Its last call before the line; null if it starts on it.", True),
+        _text("goes_to", "Its first call after the line; null if it ends on it.", True),
+        _text("other_numbers", "Other numbers that the source gives it, joined by commas.", True),
+    ),
+    key=("train_id",),
+)
+
+TRAIN_TYPES = Table(
+    "curated.train_types",
+    "Trains that share class, origin and destination, with their published stops.",
+    (
+        _TYPE,
+        _CLASS,
+        *_ENDS,
+        _count("trains", "Trains of the type.", "trains", least=1),
+        _count("fewest_stops", "Fewest stops of one of them, ends included.", "stops", least=2),
+        _count("most_stops", "Most stops of one of them.", "stops", least=2),
+    ),
+    key=("train_type",),
+)
+
+RUNNING_TIMES = Table(
+    "curated.running_times",
+    "Pure running time for each class and section, without start and stop extras.",
+    (
+        _CLASS,
+        _count("section", "The section's place in running order, from 1.", least=1),
+        _text("from_id", "The station where it starts."),
+        _text("to_id", "The next station."),
+        _minutes("run_min", "The time that is planned with: the fitted one, or line.toml's."),
+        _minutes("fitted_min", "The time fitted to the published timetable."),
+        _minutes("slack_min", "How much slower it may be run."),
+    ),
+    key=("train_class", "section"),
+)
+
+STOP_COUNTS = Table(
+    "curated.stop_counts",
+    "Published trains at each station.",
+    (
+        _STATION,
+        _count("reaching_trains", "Trains that stop there or pass it.", "trains"),
+        _count("stopping_trains", "Trains that stop there, ends included.", "trains"),
+    ),
+    key=("station_id",),
+)
+
+NODE_LEVELS = Table(
+    "curated.node_levels",
+    "How important each station is.",
+    (
+        _STATION,
+        Column("relevance", "DOUBLE", "Share of reaching trains that stop.", least=0, most=1),
+        Column("level", "INTEGER", "1 is highest; from relevance or line.toml.", least=1, most=3),
+    ),
+    key=("station_id",),
+)
+
+ACCESSIBILITY = Table(
+    "curated.accessibility",
+    "Published direct trains for every pair of stations.",
+    (*_PAIR, _count("direct_trains", "Trains that stop at both.", "trains")),
+    key=("origin_id", "destination_id"),
+)
+
+LEVEL_ACCESSIBILITY = Table(
+    "curated.level_accessibility",
+    "Published direct trains, summed over the station pairs of each pair of levels.",
+    (
+        Column("level_a", "INTEGER", "The higher level: the smaller number.", least=1, most=3),
+        Column("level_b", "INTEGER", "The other level.", least=1, most=3),
+        _count("direct_trains", "The sum over those pairs.", "trains"),
+    ),
+    key=("level_a", "level_b"),
+)
+
+ROW_FATES = Table(
+    "curated.row_fates",
+    "What became of each row of raw.rows.",
+    (
+        _ROW,
+        _text("fate", "'used', 'off' (not on this line or day) or 'rejected'."),
+        _text("reason", "Why, in a few fixed words; null if used.", True),
+    ),
+    key=("row_id",),
+)
+
+REJECTED_ROWS = Table(
+    "curated.rejected_rows",
+    "Rows that could not be used, with the reason. One faulty row rejects its whole train.",
+    (
+        _ROW,
+        _text("train_id", "The train's number, where it could be read.", True),
+        _text("station_name", "The station as the source writes it.", True),
+        _text("reason", "Why, in a few fixed words."),
+        _text("detail", "What is wrong, with the file and row at fault."),
+    ),
+    key=("row_id",),
+)
+
+PUBLISHED_FAULTS = Table(
+    "curated.published_faults",
+    "Where the published timetable, with passing times interpolated, breaks the derived rules.",
+    (
+        _count("fault_no", "The fault's number, from 1.", least=1),
+        _text("rule", "The rule's key in the problem file."),
+        _text("message", "The trains, station and figures."),
+    ),
+    key=("fault_no",),
+)
+
+DEMAND = Table(
+    "curated.demand",
+    "Trips wished for, from the snapshot's demand.csv; empty without one.",
+    (
+        _count("demand_row", "The row in the file.", least=1),
+        *_PAIR,
+        _minutes("from_min", "Start of the period in which they wish to leave."),
+        _minutes("to_min", "Its end."),
+        Column("trips", "DOUBLE", "Passengers.", "trips", least=0),
+    ),
+    key=("demand_row",),
+)
+
+TABLES = (
+    STATIONS,
+    CALLS,
+    TRAINS,
+    TRAIN_TYPES,
+    RUNNING_TIMES,
+    STOP_COUNTS,
+    NODE_LEVELS,
+    ACCESSIBILITY,
+    LEVEL_ACCESSIBILITY,
+    ROW_FATES,
+    REJECTED_ROWS,
+    PUBLISHED_FAULTS,
+    DEMAND,
+)

@@ -1,0 +1,44 @@
+"""Where a line's timetable comes from, and how its files are read."""
+
+from pydantic import Field, field_validator
+
+from stopwise.errors import suggest
+from stopwise.readers.options import FIELDS, DateOrder
+from stopwise.settings.values import Amount, Count, Name, Section
+
+
+class SourceSettings(Section):
+    """What a file leaves open."""
+
+    encoding: Name | None = None
+    """The encoding of text files, such as `gb18030`. Unset: detected."""
+    sheet: Name | None = None
+    """The sheet of a workbook that holds the timetable. Unset: detected."""
+    date_order: DateOrder | None = None
+    """How to read a date such as 01/02/2026."""
+    columns: dict[str, Name] = Field(default_factory=dict)
+    """Headers that are not recognised, such as `{ station = "Halt", train = "#1" }`."""
+
+    @field_validator("columns")
+    @classmethod
+    def _known_fields(cls, columns: dict[str, str]) -> dict[str, str]:
+        for field in columns:
+            if field not in FIELDS:
+                hint = suggest(field, FIELDS) or f" The fields are {', '.join(FIELDS)}"
+                raise ValueError(f"unknown field {field!r}.{hint}")
+        return columns
+
+
+class FetchSettings(Section):
+    """Where the monthly run downloads a new snapshot."""
+
+    url: Name | None = None
+    """The address. `{date}` is the day, and `${NAME}` is taken from the environment."""
+    headers: dict[str, str] = Field(default_factory=dict)
+    """Request headers, with the same placeholders."""
+    timeout: Amount = Field(default=30, gt=0)
+    """Seconds to wait for the server."""
+    attempts: Count = Field(default=5, ge=1, le=100)
+    """Tries before giving up."""
+    max_megabytes: Amount = Field(default=200, gt=0)
+    """A larger download is refused."""
