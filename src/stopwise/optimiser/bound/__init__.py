@@ -1,0 +1,1 @@
+"""Lower bounds: what no timetable that keeps the rules can score below."""

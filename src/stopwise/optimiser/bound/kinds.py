@@ -1,0 +1,91 @@
+"""Trains that are alike when conflicts are ignored, and what their stops cost."""
+
+from collections import defaultdict
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from stopwise.optimiser.bound.needs import Needs
+from stopwise.optimiser.line import Flags, Floats, Ints, Line
+
+
+@dataclass(frozen=True)
+class Kind:
+    """A pattern costs `running_cost + sum(stop_cost) + window_cost[sum(delay)]` over its stops."""
+
+    trains: tuple[int, ...]
+    must_stop: Flags  # by station
+    optional: Ints  # the stations that it may stop at or pass
+    fewest: int  # optional stops
+    most: int
+    delay: Ints  # the minutes that an optional stop adds at least; 0 at other stations
+    running_cost: float
+    stop_cost: Floats
+    window_cost: Floats  # the shift and padding that its time windows force; inf if it misses them
+    counts: Flags  # by row of the needs
+
+    def cost(self, stops: Flags) -> float:
+        forced = self.window_cost[self.delay @ stops]
+        return float(self.running_cost + self.stop_cost @ stops + forced)
+
+    def delays_by_count(self) -> Flags:
+        """[n, minutes]: whether it may make n optional stops that delay it by so many minutes."""
+        reaches = np.zeros((max(self.most, 0) + 1, len(self.window_cost)), np.bool_)
+        reaches[0, 0] = self.most >= 0
+        for minutes in self.delay[self.optional]:
+            reaches[1:, minutes:] |= reaches[:-1, : reaches.shape[1] - minutes].copy()
+        reaches[: self.fewest] = False
+        return reaches & np.isfinite(self.window_cost)
+
+    def counting_stops(self) -> "Kind":
+        """The same kind, if the objective were the number of stops."""
+        return replace(
+            self,
+            running_cost=0.0,
+            stop_cost=np.ones(len(self.stop_cost)),
+            window_cost=np.where(np.isfinite(self.window_cost), 0.0, np.inf),
+        )
+
+
+def kinds_of(line: Line, needs: Needs) -> list[Kind]:
+    alike: dict[tuple[object, ...], list[Kind]] = defaultdict(list)
+    for i in range(len(line.origin)):
+        kind = _kind_of(line, i, needs.counts[i])
+        key = (v.tobytes() if isinstance(v, np.ndarray) else v for v in vars(kind).values())
+        alike[tuple(key)[1:]].append(kind)
+    return [replace(same[0], trains=tuple(k.trains[0] for k in same)) for same in alike.values()]
+
+
+def _kind_of(line: Line, i: int, counts: Flags) -> Kind:
+    rules, must_stop = line.problem.rules, line.must_stop[i]
+    extras = rules.start_extra + rules.stop_extra
+    optional = line.may_stop[i] & ~must_stop
+    delay = optional * (extras + line.min_dwell[i])
+    # The two ends share one start and one stop.
+    fastest = int(line.run[i].sum() + must_stop @ (extras + line.min_dwell[i]) - extras)
+    forced = int(must_stop.sum())
+    return Kind(
+        trains=(i,),
+        must_stop=must_stop,
+        optional=np.flatnonzero(optional),
+        fewest=max(int(line.min_stops[i]) - forced, 0),
+        most=min(int(line.max_stops[i]) - forced, int(optional.sum())),
+        delay=delay,
+        running_cost=float(line.base_cost[i] + rules.weight_time_and_stops * fastest),
+        stop_cost=line.stop_cost[i] + rules.weight_time_and_stops * delay,
+        window_cost=_window_cost(line, i, fastest + np.arange(delay.sum() + 1)),
+        counts=counts,
+    )
+
+
+def _window_cost(line: Line, i: int, travel: Ints) -> Floats:
+    """For each least travel time, the cheapest shift and padding that keep the train's windows."""
+    rules = line.problem.rules
+    earliest = line.earliest_departure[i]
+    latest = np.minimum(line.latest_departure[i], line.latest_arrival[i] - travel)
+    unpadded = line.earliest_arrival[i] - travel
+    # The cost is convex in the departure, so it is least at one of its two kinks or at an end.
+    leaves = np.clip([np.full_like(travel, line.expected[i]), unpadded], earliest, latest)
+    cost = rules.weight_deviation * np.abs(leaves - line.expected[i])
+    cost = cost + rules.weight_time_and_stops * np.maximum(unpadded - leaves, 0)
+    return np.where(earliest <= latest, cost.min(axis=0), np.inf)

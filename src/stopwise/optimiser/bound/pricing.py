@@ -1,0 +1,106 @@
+"""The cheapest stop pattern under the LP's prices, by branch and bound.
+
+A pattern costs `sum(cost[m]) - sum(gain[m, n] over its pairs) + by_delay[sum(delay[m])]`. With a
+limit on its stops this is NP-hard, so the search may be cut off; its bound holds all the same.
+"""
+
+import numpy as np
+from numba import njit
+
+from stopwise.optimiser.line import Flags, Floats, Ints
+
+
+@njit(cache=True, nogil=True)
+def cheapest_patterns(
+    cost: Floats,
+    gain: Floats,
+    delay: Ints,
+    by_delay: Floats,
+    by_count: Floats,
+    ceiling: float,
+    max_nodes: int,
+    found: Flags,
+) -> tuple[float, int, bool]:
+    """Search the patterns that cost less than `ceiling`, deciding stations in the order given.
+
+    `gain` is symmetric and not negative. `by_count[n]` is at most `by_delay` of any n stops, and
+    inf where n are not allowed. Each pattern that beats the last is written to the next row of
+    `found`, in a ring. Returns a bound on every pattern's cost (at most `ceiling`), the number of
+    patterns written, and whether the search was complete.
+    """
+    size = len(cost)
+    # State on reaching each depth, where the stations before it are decided.
+    marginal, open_gain = np.empty((size + 1, size)), np.zeros((size + 1, size))
+    spent, floor = np.zeros(size + 1), np.zeros(size + 1)
+    count, minutes = np.zeros(size + 1, np.int64), np.zeros(size + 1, np.int64)
+    tried = np.zeros(size + 1, np.int64)
+    stops, scratch = np.zeros(size, np.int64), np.empty(size)
+    for m in range(size):
+        marginal[0, m] = cost[m]
+        for depth in range(size - 1, -1, -1):
+            open_gain[depth, m] = open_gain[depth + 1, m] + gain[m, depth]
+    top_gain = _top_gains(gain)
+
+    best, unsearched, written, nodes, depth = ceiling, np.inf, 0, 0, 0
+    while depth >= 0:
+        if depth == size:
+            total = spent[size] + by_delay[minutes[size]]
+            if total < best and by_count[count[size]] < np.inf:
+                best = total - 1e-9  # or rounding noise would have every tie searched
+                for m in range(size):
+                    found[written % len(found), m] = stops[m]
+                written += 1
+            depth -= 1
+            continue
+        if tried[depth] == 0:
+            nodes += 1
+            # Each pair's gain is credited half to either station, as if the other stopped too.
+            room = max(min(len(by_count) - 2 - count[depth], size - 1), 0)
+            for m in range(depth, size):
+                partners = min(open_gain[depth, m], top_gain[m, room])
+                _insert(scratch, m - depth, marginal[depth, m] - partners / 2)
+            total, least = 0.0, by_count[count[depth]]
+            for more in range(min(size - depth, len(by_count) - 1 - count[depth])):
+                total += scratch[more]
+                least = min(least, total + by_count[count[depth] + more + 1])
+            floor[depth] = spent[depth] + least
+        if tried[depth] == 2 or floor[depth] >= best:
+            depth -= 1
+            continue
+        if nodes > max_nodes:
+            unsearched = min(unsearched, floor[depth])
+            depth -= 1
+            continue
+        promising = marginal[depth, depth] < open_gain[depth, depth] / 2
+        stop = int(promising == (tried[depth] == 0))
+        tried[depth] += 1
+        if count[depth] + stop < len(by_count):
+            stops[depth], tried[depth + 1] = stop, 0
+            spent[depth + 1] = spent[depth] + stop * marginal[depth, depth]
+            count[depth + 1] = count[depth] + stop
+            minutes[depth + 1] = minutes[depth] + stop * delay[depth]
+            for m in range(depth + 1, size):
+                marginal[depth + 1, m] = marginal[depth, m] - stop * gain[depth, m]
+            depth += 1
+    return min(best, unsearched), written, unsearched >= best
+
+
+@njit(cache=True, nogil=True)
+def _top_gains(gain: Floats) -> Floats:
+    """[m, k]: the most that station m can gain from k others."""
+    size = len(gain)
+    top, ranked = np.zeros((size, size + 1)), np.empty(size)
+    for m in range(size):
+        for n in range(size):
+            _insert(ranked, n, -gain[m, n])
+        for k in range(size):
+            top[m, k + 1] = top[m, k] - ranked[k]
+    return top
+
+
+@njit(cache=True, nogil=True)
+def _insert(ordered: Floats, length: int, value: float) -> None:
+    while length and ordered[length - 1] > value:
+        ordered[length] = ordered[length - 1]
+        length -= 1
+    ordered[length] = value
