@@ -1,0 +1,1 @@
+"""What a timetable is worth, beside the published one. Nothing here optimises."""

@@ -1,0 +1,58 @@
+"""Passengers' hours waiting and riding, before and after."""
+
+import polars as pl
+
+from stopwise.analysis.times import Times
+from stopwise.demand.trips import Trips, board, direct_trains, trips_of
+from stopwise.problem import Problem
+from stopwise.schema.analysis import PASSENGERS
+from stopwise.schema.frames import frame_of
+from stopwise.timetable import Timetable
+
+
+def passenger_hours(
+    problem: Problem, published: Timetable, optimised: Timetable, demand: pl.DataFrame | None
+) -> pl.DataFrame:
+    """Rows of results.passengers."""
+    if demand is None:
+        return frame_of(PASSENGERS)
+    both = {"published": Times.of(problem, published), "optimised": Times.of(problem, optimised)}
+    rows = []
+    for trips in trips_of(problem, demand):
+        # Stranding trips takes their hours out of the total, so it must not pass for a gain.
+        last_in_both = min(max(_departures(times, trips), default=0) for times in both.values())
+        for name, times in both.items():
+            served, compared = board(times, trips), board(times, trips, until=last_in_both)
+            figures = {
+                "no_train_trips": max(0.0, trips.count - served.count.sum()),
+                "waiting_hours": served.count @ served.waiting / 60,
+                "riding_hours": served.count @ served.riding / 60,
+                "compared_hours": compared.count @ (compared.waiting + compared.riding) / 60,
+            }
+            in_period = sum(trips.start <= time < trips.end for time in _departures(times, trips))
+            rows.append(
+                {
+                    "timetable": name,
+                    "demand_row": trips.row,
+                    "origin_id": problem.stations[trips.origin].id,
+                    "destination_id": problem.stations[trips.destination].id,
+                    "from_min": trips.start,
+                    "to_min": trips.end,
+                    "trips": trips.count,
+                    "direct_trains": in_period,
+                    **{key: round(float(value), 6) for key, value in figures.items()},
+                }
+            )
+    return frame_of(PASSENGERS, rows)
+
+
+def passenger_totals(passengers: pl.DataFrame) -> pl.DataFrame:
+    """One row for each timetable, the published one first."""
+    sums = pl.col(
+        "trips", "no_train_trips", "waiting_hours", "riding_hours", "compared_hours"
+    ).sum()
+    return passengers.group_by("timetable").agg(sums).sort("timetable", descending=True)
+
+
+def _departures(times: Times, trips: Trips) -> list[int]:
+    return [int(time) for time in times.departure[direct_trains(times, trips), trips.origin]]

@@ -1,0 +1,32 @@
+"""Every figure that a run stores about its timetable."""
+
+import polars as pl
+
+from stopwise.analysis.delays import Delays
+from stopwise.analysis.passengers import passenger_hours
+from stopwise.analysis.savings import compare_boundaries, split_savings
+from stopwise.analysis.stress import stress
+from stopwise.problem import Problem
+from stopwise.schema.analysis import BOUNDARIES, PASSENGERS, SAVINGS, STRESS
+from stopwise.solution import Solution
+from stopwise.timetable import Timetable
+
+
+def analyse(
+    problem: Problem,
+    published: Timetable,
+    solution: Solution,
+    *,
+    retimed: Timetable | None,
+    free: Timetable | None,
+    demand: pl.DataFrame | None,
+    delays: Delays,
+) -> dict[str, pl.DataFrame]:
+    """Frames by table name. `retimed` and `free` solve the problems of `companion_problems`."""
+    optimised = solution.timetable
+    return {
+        SAVINGS.name: split_savings(problem, published, retimed, optimised),
+        BOUNDARIES.name: compare_boundaries(problem, published, optimised, free),
+        STRESS.name: stress(problem, published, optimised, delays),
+        PASSENGERS.name: passenger_hours(problem, published, optimised, demand),
+    }

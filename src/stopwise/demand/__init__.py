@@ -1,0 +1,1 @@
+"""Passengers: the demand table, the trains they take, and the rules made from them."""

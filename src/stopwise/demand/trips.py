@@ -1,0 +1,68 @@
+"""Which trains the passengers take."""
+
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from stopwise.analysis.times import Times
+from stopwise.optimiser.line import Floats, Ints
+from stopwise.problem import Problem
+
+
+class Trips(NamedTuple):
+    """A row of the demand table. Its trips wish to leave evenly over [start, end)."""
+
+    row: int
+    origin: int
+    destination: int
+    start: int
+    end: int
+    count: float
+
+
+class Boardings(NamedTuple):
+    """Groups of trips that take the same train; times are means, in minutes."""
+
+    train: Ints
+    count: Floats
+    waiting: Floats
+    riding: Ints
+
+
+def trips_of(problem: Problem, demand: pl.DataFrame) -> list[Trips]:
+    """Read the frame that `place_demand` gives."""
+    position = {station.id: m for m, station in enumerate(problem.stations)}
+    columns = "demand_row", "origin_id", "destination_id", "from_min", "to_min", "trips"
+    return [
+        Trips(row, position[origin], position[destination], start, end, count)
+        for row, origin, destination, start, end, count in demand.select(columns).iter_rows()
+    ]
+
+
+def direct_trains(times: Times, trips: Trips) -> Ints:
+    """The trains that stop at both stations, in order of departure."""
+    trains = np.flatnonzero(times.stops[:, trips.origin] & times.stops[:, trips.destination])
+    return trains[np.argsort(times.departure[trains, trips.origin], kind="stable")]
+
+
+def board(times: Times, trips: Trips, until: int | None = None) -> Boardings:
+    """Put each trip on the direct train that arrives first, however long it has to wait.
+
+    Trips that wish to leave after the last direct train, or after `until`, are left out.
+    """
+    trains = direct_trains(times, trips)
+    leaves, arrives = (
+        times.departure[trains, trips.origin],
+        times.arrival[trains, trips.destination],
+    )
+    # Nobody takes a train that a later one beats to the destination.
+    taken = arrives == np.minimum.accumulate(arrives[::-1])[::-1]
+    trains, leaves, arrives = trains[taken], leaves[taken], arrives[taken]
+
+    end = trips.end if until is None else max(trips.start, min(trips.end, until))
+    last_wish = np.clip(leaves, trips.start, end)
+    first_wish = np.concatenate([[trips.start], last_wish])[:-1]
+    count = trips.count * (last_wish - first_wish) / (trips.end - trips.start)
+    waiting = np.maximum(leaves - (first_wish + last_wish) / 2, 0)
+    return Boardings(trains, count, waiting, arrives - leaves)

@@ -1,0 +1,140 @@
+"""The checks on an optimised timetable and its figures, before they are stored.
+
+The verifier judges the timetable against the problem. These checks tie it to the curated tables,
+and the figures to both.
+"""
+
+from collections.abc import Iterator, Mapping
+
+import polars as pl
+
+from stopwise.derive.curated import Curated
+from stopwise.schema import analysis as figures
+from stopwise.schema import curated as tables
+from stopwise.solution import Solution
+from stopwise.timetable import Timetable
+from stopwise.validation import expect
+from stopwise.validation.calls import order_checks, totals_agree, with_previous_call
+from stopwise.validation.columns import column_checks
+from stopwise.validation.engine import Check, run_checks
+from stopwise.verifier.check import check
+
+TIMETABLE = "results.timetable"
+RUNS = "results.runs"
+
+
+def validate_result(
+    curated: Curated, solution: Solution, analysis: Mapping[str, pl.DataFrame]
+) -> pl.DataFrame:
+    """Rows of results.checks."""
+    calls = with_previous_call(_frame(curated, solution.timetable))
+    checks = [
+        *order_checks(TIMETABLE, calls),
+        *_train_checks(curated, calls),
+        *_time_checks(curated, calls),
+        *_figure_checks(curated, solution, analysis),
+        *column_checks(figures.TABLES, analysis),
+    ]
+    return run_checks("after", checks)
+
+
+def _frame(curated: Curated, timetable: Timetable) -> pl.DataFrame:
+    calls = pl.DataFrame(
+        [(train, *call) for train, calls in timetable.calls.items() for call in calls],
+        schema={
+            "train_id": pl.String,
+            "station_id": pl.String,
+            "stops": pl.Boolean,
+            "arrival_min": pl.Int32,
+            "departure_min": pl.Int32,
+        },
+        orient="row",
+    )
+    stations = curated.frames[tables.STATIONS.name].select("station_id", "position")
+    return calls.join(stations, on="station_id", how="left", maintain_order="left")
+
+
+def _train_checks(curated: Curated, calls: pl.DataFrame) -> Iterator[Check]:
+    meaning = "No train is at a station twice."
+    yield Check(TIMETABLE, "unique_key", meaning, calls, expect.unique("train_id", "station_id"))
+    meaning = "Each station is in curated.stations."
+    yield Check(TIMETABLE, "known_station", meaning, calls, expect.filled("position"))
+
+    stops = calls.filter("stops").group_by("train_id", maintain_order=True)
+    ends = stops.agg(first=pl.col("station_id").first(), last=pl.col("station_id").last())
+    trains = curated.frames[tables.TRAINS.name].select("train_id", "origin_id", "destination_id")
+    trains = trains.join(ends, on="train_id", how="full", coalesce=True)
+    for end, stop in (("origin", "first"), ("destination", "last")):
+        meaning = f"The trains are the published ones, and each keeps its {end}."
+        yield Check(TIMETABLE, f"same_{end}", meaning, trains, expect.equal(f"{end}_id", stop))
+
+
+def _time_checks(curated: Curated, calls: pl.DataFrame) -> Iterator[Check]:
+    problem = curated.problem
+    extras = problem.rules.start_extra + problem.rules.stop_extra
+    sections = curated.frames[tables.RUNNING_TIMES.name].select(
+        "train_class", "run_min", "slack_min", station_id="to_id"
+    )
+    legs = (
+        calls.drop_nulls("previous_departure_min")
+        .join(curated.frames[tables.TRAINS.name].select("train_id", "train_class"), on="train_id")
+        .join(sections, on=("train_class", "station_id"))
+        .select(
+            "train_id",
+            arriving_at="station_id",
+            taken_min=pl.col("arrival_min") - pl.col("previous_departure_min"),
+            least_min="run_min",
+            most_min=pl.col("run_min") + pl.col("slack_min") + extras,
+        )
+    )
+    meaning = "No section is run faster than curated.running_times allows."
+    not_fast = expect.above("taken_min", "least_min", or_equal=True)
+    yield Check(TIMETABLE, "not_too_fast", meaning, legs, not_fast)
+    meaning = "No section takes longer than its running time, slack and both extras."
+    not_slow = expect.above("most_min", "taken_min", or_equal=True)
+    yield Check(TIMETABLE, "not_too_slow", meaning, legs, not_slow)
+
+    longest = max(
+        *(grade.max_dwell for grade in problem.classes.values()),
+        *(station.min_dwell or 0 for station in problem.stations),
+    )
+    dwell = pl.col("departure_min") - pl.col("arrival_min")
+    yield Check(
+        TIMETABLE,
+        "plausible_dwell",
+        f"No train stands at a station for more than {longest} min.",
+        calls.select("train_id", "station_id", dwell_min=dwell),
+        expect.between("dwell_min", most=longest),
+    )
+
+
+def _figure_checks(
+    curated: Curated, solution: Solution, analysis: Mapping[str, pl.DataFrame]
+) -> Iterator[Check]:
+    verdict = check(curated.problem, solution.timetable)
+    yield totals_agree(
+        RUNS,
+        "objective_agrees",
+        "The optimiser's objective is the verifier's.",
+        optimiser=solution.objective,
+        verifier=verdict.objective,
+    )
+    scores = {"objective": round(solution.objective, 3), "bound": round(solution.bound, 3)}
+    meaning = "The proven bound is not above the objective."
+    holds = expect.above("objective", "bound", or_equal=True)
+    yield Check(RUNS, "bound_holds", meaning, pl.DataFrame([scores]), holds)
+    yield totals_agree(
+        figures.SAVINGS.name,
+        "parts_add_up",
+        "The parts of the saving add up to published minus optimised travel time.",
+        parts=int(analysis[figures.SAVINGS.name]["saved_min"].sum()),
+        saving=int(curated.frames[tables.TRAINS.name]["travel_min"].sum()) - verdict.travel,
+    )
+    optimised = analysis[figures.PASSENGERS.name].filter(timetable="optimised")
+    yield totals_agree(
+        figures.PASSENGERS.name,
+        "trips_agree",
+        "Every trip of curated.demand is accounted for.",
+        counted=float(optimised["trips"].sum()),
+        wished=float(curated.frames[tables.DEMAND.name]["trips"].sum()),
+    )

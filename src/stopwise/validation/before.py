@@ -1,0 +1,115 @@
+"""The checks on a snapshot and what is derived from it, before the optimiser."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from stopwise.derive.curated import Curated
+from stopwise.readers.raw import RawSnapshot
+from stopwise.schema import curated as tables
+from stopwise.schema.raw import FILES, ROWS
+from stopwise.settings.line import LineSettings
+from stopwise.validation import expect
+from stopwise.validation.calls import order_checks, with_previous_call
+from stopwise.validation.columns import column_checks
+from stopwise.validation.engine import Check, run_checks
+from stopwise.validation.layers import layer_checks
+
+_GRACE_MIN = 15  # on a short leg, any ratio is plausible
+_MEND = "Correct the source file"
+
+
+def validate_inputs(
+    raw: RawSnapshot, curated: Curated, settings: LineSettings, previous_train_count: int | None
+) -> pl.DataFrame:
+    """Rows of results.checks. The previous count is that of the line's snapshot before this one."""
+    checks = [
+        *_snapshot_checks(curated, settings, previous_train_count),
+        *_call_checks(curated, settings),
+        *layer_checks(raw, curated),
+        *column_checks((FILES, ROWS, *tables.TABLES), {**raw.frames, **curated.frames}),
+    ]
+
+    def locate(row_id: int) -> str:
+        return raw.place(row_id) if 1 <= row_id <= raw.rows.height else f"row_id {row_id}"
+
+    return run_checks("before", checks, locate)
+
+
+def _snapshot_checks(
+    curated: Curated, settings: LineSettings, previous_trains: int | None
+) -> Iterator[Check]:
+    limit, rejected = settings.checks.max_rejected_share, curated.frames[tables.REJECTED_ROWS.name]
+    yield Check(
+        tables.REJECTED_ROWS.name,
+        "rejected_share",
+        f"At most {limit:.1%} of the trains may be rejected; {curated.rejected_share:.1%} are.",
+        pl.DataFrame({"rejected_share": [float(curated.rejected_share)]}),
+        expect.between("rejected_share", most=limit),
+        f"{_MEND}, scrape again, or raise checks.max_rejected_share in line.toml.",
+        rejected.select("train_id", "reason", "detail").unique(maintain_order=True),
+    )
+    if previous_trains:
+        limit, trains = settings.checks.max_train_change, curated.frames[tables.TRAINS.name].height
+        change = round(abs(trains - previous_trains) / previous_trains, 6)
+        yield Check(
+            tables.TRAINS.name,
+            "train_count_change",
+            f"The number of trains is within {limit:.0%} of the snapshot before.",
+            pl.DataFrame([{"trains": trains, "trains_before": previous_trains, "change": change}]),
+            expect.between("change", most=limit),
+            "The scrape may be incomplete, or for another kind of day (see service_day). If the "
+            "timetable really changed this much, raise checks.max_train_change in line.toml.",
+        )
+
+
+def _call_checks(curated: Curated, settings: LineSettings) -> Iterator[Check]:
+    table, limits = tables.CALLS.name, settings.checks
+    calls = with_previous_call(curated.frames[table].sort("train_id", "stop_no"))
+    yield from order_checks(table, calls, f"{_MEND}, or the order of the stations in line.toml.")
+    for name, known in (("station", tables.STATIONS), ("train", tables.TRAINS)):
+        yield Check(
+            table,
+            f"known_{name}",
+            f"Each call's {name} is in {known.name}.",
+            calls,
+            expect.one_of(f"{name}_id", curated.frames[known.name][f"{name}_id"].drop_nulls()),
+        )
+    yield Check(
+        table,
+        "plausible_dwell",
+        f"No train stands at a station for more than {limits.max_dwell} min.",
+        calls.select("train_id", "station_id", "dwell_min", "row_id"),
+        expect.between("dwell_min", most=limits.max_dwell),
+        f"{_MEND}, or raise checks.max_dwell in line.toml.",
+    )
+    yield Check(
+        table,
+        "plausible_running_time",
+        f"The time between two calls is within {limits.max_run_ratio:g} times the pure running "
+        f"time, either way, and {_GRACE_MIN} min.",
+        _legs(curated, calls),
+        expect.between("ratio", most=limits.max_run_ratio),
+        f"{_MEND} or the running times in line.toml, or raise checks.max_run_ratio there.",
+    )
+
+
+def _legs(curated: Curated, calls: pl.DataFrame) -> pl.DataFrame:
+    """Each run between two calls, beside the pure running time of its class."""
+    classes = curated.frames[tables.TRAINS.name].select("train_id", "train_class")
+    sections = curated.frames[tables.RUNNING_TIMES.name].select("train_class", "section", "run_min")
+    taken, pure = pl.col("taken_min"), pl.col("pure_min")
+    longer, shorter = pl.max_horizontal(taken, pure), pl.min_horizontal(taken, pure)
+    return (
+        calls.join(classes, on="train_id")
+        .with_columns(
+            taken_min=pl.col("arrival_min") - pl.col("previous_departure_min"),
+            section=pl.int_ranges("previous_position", "position", dtype=pl.Int32),
+        )
+        .explode("section")
+        .join(sections, on=("train_class", "section"), maintain_order="left")
+        .group_by("train_id", "station_id", "row_id", "taken_min", maintain_order=True)
+        .agg(pure_min=pl.col("run_min").sum())
+        .with_columns(ratio=((longer - _GRACE_MIN) / shorter.clip(1)).round(2))
+        .rename({"station_id": "arriving_at"})
+    )

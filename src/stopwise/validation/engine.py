@@ -1,0 +1,107 @@
+"""Runs checks through Great Expectations, and turns its results into rows of results.checks."""
+
+import json
+import threading
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import great_expectations as gx
+import polars as pl
+from great_expectations.data_context.types.base import (
+    DataContextConfig,
+    InMemoryStoreBackendDefaults,
+    ProgressBarsConfig,
+)
+
+from stopwise.schema.checks import CHECKS
+from stopwise.schema.frames import frame_of
+
+ROWS_KEPT = 20
+OUR_FAULT = "This points to a fault in Stopwise, not in your files; please report it."
+
+# Great Expectations keeps its current context in a global.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+@dataclass(frozen=True, eq=False)
+class Check:
+    table: str
+    rule: str
+    meaning: str
+    rows: pl.DataFrame
+    expectation: Any
+    cure: str = OUR_FAULT
+    evidence: pl.DataFrame | None = None  # the rows to show, where `rows` is only a total
+
+
+def run_checks(
+    stage: str, checks: Iterable[Check], locate: Callable[[int], str] | None = None
+) -> pl.DataFrame:
+    """`locate` tells where in the source files a `row_id` is."""
+    by_rows: dict[int, list[Check]] = defaultdict(list)
+    for check in checks:
+        by_rows[id(check.rows)].append(check)
+    found = []
+    with _ONE_AT_A_TIME:
+        asset = quiet_context().data_sources.add_pandas(stage).add_dataframe_asset("rows")
+        batches = asset.add_batch_definition_whole_dataframe("all")
+        for group in by_rows.values():
+            batch = batches.get_batch({"dataframe": group[0].rows.to_pandas()})
+            for check, result in zip(group, _validate(batch, group), strict=True):
+                found.append({"stage": stage, **_outcome(check, result, locate)})
+    return frame_of(CHECKS, found)
+
+
+def quiet_context() -> Any:
+    """In memory, with no analytics and no progress bars."""
+    config = DataContextConfig(
+        store_backend_defaults=InMemoryStoreBackendDefaults(),
+        analytics_enabled=False,
+        progress_bars=ProgressBarsConfig(globally=False),
+    )
+    return gx.get_context(project_config=config, mode="ephemeral")
+
+
+def _validate(batch: Any, checks: list[Check]) -> list[Any]:
+    """A suite's results come back in any order, so each expectation carries its number."""
+    expectations = [c.expectation.copy(update={"meta": {"n": n}}) for n, c in enumerate(checks)]
+    results = batch.validate(
+        gx.ExpectationSuite(name="checks", expectations=expectations),
+        result_format={"result_format": "SUMMARY", "partial_unexpected_count": ROWS_KEPT},
+    ).results
+    return sorted(results, key=lambda result: result.expectation_config.meta["n"])
+
+
+def _outcome(check: Check, result: Any, locate: Callable[[int], str] | None) -> dict[str, Any]:
+    passed, error = bool(result.success), _error(result.exception_info or {})
+    failed_rows = result.result.get("unexpected_count") or 0
+    offending = check.rows[result.result.get("partial_unexpected_index_list") or []]
+    checked_rows = check.rows.height
+    if not passed and check.evidence is not None:
+        offending, failed_rows = check.evidence.head(ROWS_KEPT), check.evidence.height
+    shown = offending.to_dicts()
+    for row in shown:
+        if locate and row.get("row_id") is not None:
+            row["source"] = locate(row.pop("row_id"))
+    cure = f"The check itself could not run ({error}). {OUR_FAULT}" if error else check.cure
+    return {
+        "table_name": check.table,
+        "rule": check.rule,
+        "meaning": check.meaning,
+        "expectation": result.expectation_config.type,
+        "passed": passed,
+        "checked_rows": checked_rows,
+        "failed_rows": failed_rows,
+        "offending_rows": json.dumps(shown, ensure_ascii=False, default=str) if shown else None,
+        "cure": None if passed else cure,
+    }
+
+
+def _error(info: dict[str, Any]) -> str | None:
+    """An expectation that raises only comes back as failed; the cause is here, at either depth."""
+    for entry in (info,) if "raised_exception" in info else info.values():
+        if entry["raised_exception"]:
+            return str(entry["exception_message"])
+    return None
