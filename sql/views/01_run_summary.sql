@@ -1,0 +1,54 @@
+-- One row per run: published against optimised, where the minutes come from, and the gap.
+-- gain_percent: The objective saved, as a share of the published one.
+-- averaging_min: Minutes of the saving that are slack, averaged away by the fitted running times.
+-- retiming_min: Minutes of the saving that come from re-timing the published stops.
+-- changing_stops_min: Minutes of the saving that come from changing stops.
+-- free_saved_min: The saving if through trains were not held; NULL if none is.
+-- knock_on_min: Minutes a day that trains are held behind late ones, in the simulation.
+-- punctual_share: The share of calls that are punctual, in the simulation.
+-- passenger_hours: Hours waiting and riding, of the trips that have a train in both timetables.
+CREATE OR REPLACE VIEW results.run_summary AS
+SELECT
+    run_id, line, snapshot, scenario, sweep_id, service_day, finished_at, trains,
+    published_objective, objective, bound,
+    round(100 * (objective - bound) / nullif(objective, 0), 3) AS gap_percent,
+    round(100 * (published_objective - objective) / nullif(published_objective, 0), 3)
+        AS gain_percent,
+    published_travel_min, travel_min AS optimised_travel_min,
+    published_travel_min - travel_min AS saved_min,
+    averaging_min, retiming_min, changing_stops_min, free_saved_min,
+    published_stops, stops AS optimised_stops,
+    published_dwell_min, dwell_min AS optimised_dwell_min,
+    deviation_min, changes,
+    published_knock_on_min, optimised_knock_on_min,
+    published_punctual_share, optimised_punctual_share,
+    published_passenger_hours, optimised_passenger_hours,
+    engine, seconds, note
+FROM results.runs
+LEFT JOIN (
+    SELECT
+        run_id,
+        max(saved_min) FILTER (part = 'averaging') AS averaging_min,
+        max(saved_min) FILTER (part = 'retiming') AS retiming_min,
+        max(saved_min) FILTER (part = 'stops') AS changing_stops_min
+    FROM results.savings GROUP BY run_id
+) AS parts USING (run_id)
+LEFT JOIN (
+    SELECT run_id, saved_min AS free_saved_min FROM results.boundaries WHERE boundaries = 'free'
+) AS unheld USING (run_id)
+LEFT JOIN (
+    SELECT
+        run_id,
+        max(knock_on_min) FILTER (timetable = 'published') AS published_knock_on_min,
+        max(knock_on_min) FILTER (timetable = 'optimised') AS optimised_knock_on_min,
+        max(punctual_share) FILTER (timetable = 'published') AS published_punctual_share,
+        max(punctual_share) FILTER (timetable = 'optimised') AS optimised_punctual_share
+    FROM results.stress GROUP BY run_id
+) AS delays USING (run_id)
+LEFT JOIN (
+    SELECT
+        run_id,
+        sum(compared_hours) FILTER (timetable = 'published') AS published_passenger_hours,
+        sum(compared_hours) FILTER (timetable = 'optimised') AS optimised_passenger_hours
+    FROM results.passengers GROUP BY run_id
+) AS trips USING (run_id);

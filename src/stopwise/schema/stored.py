@@ -1,0 +1,37 @@
+"""Every table as the database holds it: with the id of its snapshot, derivation or run."""
+
+from dataclasses import replace
+
+from stopwise.schema import analysis, checks, curated, raw, results, versions
+from stopwise.schema.columns import Column, Table
+from stopwise.schema.versions import DERIVATION_ID, FAILED_RUN_ID, RUN_ID, SNAPSHOT_ID
+
+
+def _under(owner: Column, *tables: Table) -> list[Table]:
+    return [
+        replace(table, columns=(owner, *table.columns), key=table.key and (owner.name, *table.key))
+        for table in tables
+    ]
+
+
+_CHECKS = replace(
+    checks.CHECKS,
+    columns=(
+        replace(RUN_ID, nullable=True, meaning="The run; NULL if a check stopped it."),
+        replace(FAILED_RUN_ID, nullable=True),
+        *checks.CHECKS.columns,
+    ),
+    key=(),
+)
+
+STORED_TABLES: dict[str, Table] = {
+    table.name: table
+    for table in (
+        *_under(SNAPSHOT_ID, versions.SNAPSHOTS, *raw.TABLES),
+        *_under(DERIVATION_ID, versions.DERIVATIONS, *curated.TABLES, versions.PUBLISHED_TIMES),
+        *_under(RUN_ID, *results.TABLES, *analysis.TABLES),
+        _CHECKS,
+        *_under(FAILED_RUN_ID, results.FAILED_RUNS),
+        versions.MIGRATIONS,
+    )
+}

@@ -1,0 +1,1 @@
+"""The DuckDB file: storing runs safely beside its readers, and reading them back."""

@@ -1,0 +1,114 @@
+"""Keeps what a read-write session writes to a database file that a run has replaced.
+
+The session goes on using the old file. So before each replacement the old file gets a second name
+in `set_aside/`, beside a marker. Once no session holds it, it is deleted if the database has all
+its tables, and otherwise kept, with a note of what differs.
+
+DuckDB finds a write-ahead log by name alone, so such a session's log turns up beside the new file,
+which it does not fit. It is moved to the file that it belongs to.
+"""
+
+import os
+from hashlib import sha256
+from pathlib import Path
+
+from stopwise.run_record import utc_now
+from stopwise.warehouse.files import has_log, held_for_writing, log_of
+from stopwise.warehouse.own_tables import lost_objects
+
+_HEADER_BYTES = 3 * 4096  # every checkpoint rewrites one of DuckDB's three headers
+
+
+def folder(database: Path) -> Path:
+    return database.parent / "set_aside"
+
+
+def unsettled(database: Path) -> list[Path]:
+    """Replaced files that a session may still hold, oldest first."""
+    marked = (marker.with_suffix(".duckdb") for marker in folder(database).glob("*.open"))
+    return sorted(old for old in marked if old.exists() and not _is_current(old, database))
+
+
+def kept(database: Path) -> dict[Path, str]:
+    """Replaced files that have something the database lacks, and what."""
+    notes = {note.with_suffix(".duckdb"): note for note in sorted(folder(database).glob("*.txt"))}
+    return {old: note.read_text("utf-8").strip() for old, note in notes.items() if old.exists()}
+
+
+def log_owner(database: Path) -> Path:
+    """The file that the log beside the database belongs to. In doubt, never the database."""
+    old = unsettled(database)
+    if held := [each for each in old if held_for_writing(each)]:
+        return held[-1]
+    return old[-1] if old and not held_for_writing(database) else database
+
+
+def set_aside(database: Path) -> Path | None:
+    """Give the file a second name and take its log along. Only under the writers' lock."""
+    old = folder(database) / f"before-{utc_now():%Y%m%dT%H%M%S-%f}.duckdb"
+    old.parent.mkdir(exist_ok=True)
+    old.with_suffix(".open").touch()
+    try:
+        os.link(database, old)
+    except OSError:  # no hard links here: safe to go on only if there is nothing to keep
+        old.with_suffix(".open").unlink()
+        if held_for_writing(database) or has_log(database):
+            raise
+        return None
+    _take_log(database, old)
+    return old
+
+
+def discard(old: Path) -> None:
+    for path in (old, log_of(old), *old.parent.glob(f"{old.stem}.*.log"), old.with_suffix(".open")):
+        path.unlink(missing_ok=True)
+    if not any(old.parent.iterdir()):
+        old.parent.rmdir()
+
+
+def settle(database: Path) -> None:
+    """Deal with stray logs and with files whose sessions have ended. Under the writers' lock."""
+    if has_log(database) and (owner := log_owner(database)) != database:
+        _take_log(database, owner)
+    for marker in sorted(folder(database).glob("*.open")):
+        old = marker.with_suffix(".duckdb")
+        if not old.exists():
+            discard(old)
+        elif _is_current(old, database):  # a run was killed before it replaced the file
+            _restore_log(old, database)
+            discard(old)
+        elif not held_for_writing(old):
+            _restore_log(old, old)
+            if lost := lost_objects(old, database):
+                old.with_suffix(".txt").write_text(f"{', '.join(lost)}\n", "utf-8")
+                marker.unlink()
+            else:
+                discard(old)
+
+
+def _take_log(database: Path, owner: Path) -> None:
+    """The log's new name records the checkpoint that it follows: a later one makes it obsolete."""
+    log = log_of(database)
+    try:
+        if has_log(database):
+            log.rename(_waiting_log(owner))
+            if held_for_writing(owner):
+                log.touch()  # DuckDB 1.0 fails if it finds no log to delete
+    except FileNotFoundError:  # the session has just folded it in
+        pass
+
+
+def _restore_log(old: Path, target: Path) -> None:
+    if (log := _waiting_log(old)).exists() and not has_log(target):
+        log.replace(log_of(target))
+    for obsolete in old.parent.glob(f"{old.stem}.*.log"):
+        obsolete.unlink()
+
+
+def _waiting_log(old: Path) -> Path:
+    with old.open("rb") as file:
+        return old.with_suffix(f".{sha256(file.read(_HEADER_BYTES)).hexdigest()[:12]}.log")
+
+
+def _is_current(old: Path, database: Path) -> bool:
+    return database.exists() and old.samefile(database)

@@ -1,0 +1,100 @@
+"""Finished runs that wait to be stored.
+
+Each is a zip of Parquet files, one per table, and a manifest with the number of its format. It is
+written before the database is touched, and deleted once the run is in.
+"""
+
+import json
+import os
+import tempfile
+from contextlib import suppress
+from hashlib import sha256
+from io import BytesIO
+from pathlib import Path
+from zipfile import BadZipFile, ZipFile
+
+import polars as pl
+
+from stopwise.errors import StopwiseError
+from stopwise.schema.results import RUNS
+from stopwise.schema.stored import STORED_TABLES
+from stopwise.warehouse.batch import Batch
+from stopwise.warehouse.files import replace_durably
+from stopwise.warehouse.migrations import migrations
+from stopwise.workspace import Workspace
+
+
+class UnreadableRun(StopwiseError):
+    """A waiting run's file is damaged, or comes from a later release."""
+
+
+def folders(workspace: Workspace) -> list[Path]:
+    """In the workspace; failing that, in two places that may be on other disks."""
+    name = sha256(os.fsencode(workspace.home.resolve())).hexdigest()[:16]
+    state = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state")
+    return [
+        workspace.curated / "pending",
+        state / "stopwise" / f"pending-{name}",
+        Path(tempfile.gettempdir()) / f"stopwise-pending-{name}",
+    ]
+
+
+def waiting(workspace: Workspace) -> list[Path]:
+    """Oldest first."""
+    shared, *private = folders(workspace)
+    trusted = [shared, *filter(_is_ours, private)]
+    return sorted((path for each in trusted for path in each.glob("*.zip")), key=lambda p: p.name)
+
+
+def keep(workspace: Workspace, batch: Batch) -> Path | None:
+    """Return where the run now waits, or None if no disk took it."""
+    finished_at, key = batch[RUNS.name].select("finished_at", "run_key").row(0)
+    content = _pack(batch)
+    for n, folder in enumerate(folders(workspace)):
+        path = folder / f"{finished_at:%Y%m%dT%H%M%S-%f}-{key}.zip"
+        part = path.with_suffix(".part")
+        try:
+            folder.mkdir(parents=True, exist_ok=True, mode=0o700 if n else 0o777)
+            if n == 0 or _is_ours(folder):
+                part.write_bytes(content)
+                replace_durably(part, path)
+                return path
+        except OSError:
+            with suppress(OSError):
+                part.unlink()
+    return None
+
+
+def read(path: Path) -> Batch:
+    try:
+        with ZipFile(path) as archive:
+            manifest = json.loads(archive.read("manifest.json"))
+            if manifest["format"] > max(migrations()):
+                raise UnreadableRun("a later release of Stopwise wrote it")
+            if RUNS.name not in manifest["tables"] or {*manifest["tables"]} - {*STORED_TABLES}:
+                raise UnreadableRun("it does not hold a run's tables")
+            return {
+                name: pl.read_parquet(archive.read(f"{name}.parquet"))
+                for name in manifest["tables"]
+            }
+    except (BadZipFile, KeyError, TypeError, ValueError, pl.exceptions.PolarsError) as error:
+        raise UnreadableRun(f"it is damaged ({error})") from None
+
+
+def _pack(batch: Batch) -> bytes:
+    content = BytesIO()
+    with ZipFile(content, "w") as archive:
+        manifest = {"format": max(migrations()), "tables": list(batch)}
+        archive.writestr("manifest.json", json.dumps(manifest))
+        for name, frame in batch.items():
+            frame.write_parquet(table := BytesIO())
+            archive.writestr(f"{name}.parquet", table.getvalue())
+    return content.getvalue()
+
+
+def _is_ours(folder: Path) -> bool:
+    """Anyone can make a folder in the temporary directory."""
+    try:
+        return not hasattr(os, "getuid") or folder.lstat().st_uid == os.getuid()
+    except OSError:
+        return False

@@ -1,0 +1,109 @@
+"""The analysts' views and macros, and the comments that document them inside the database.
+
+A file of `sql/views` starts with comment lines: its meaning, then `-- column: meaning` for each
+column that neither a table nor an earlier view explains. One line serves `published_x` and
+`optimised_x`.
+"""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from stopwise.schema import results, versions
+from stopwise.schema.columns import Column
+from stopwise.schema.stored import STORED_TABLES
+from stopwise.warehouse.engine import Connection, identifier, literal
+from stopwise.warehouse.migrations import migrate, scripts
+
+_HEAD = re.compile(r"CREATE OR REPLACE (VIEW|MACRO) ([\w.]+)(\([^)]*\))?")
+_COLUMN = re.compile(r"([a-z_]+): (.+)")
+_SIDES = {"published_": "Published", "optimised_": "Optimised"}
+
+
+@dataclass(frozen=True)
+class View:
+    name: str
+    parameters: str | None  # those of a macro, in brackets
+    meaning: str
+    meanings: dict[str, str]
+    sql: str
+
+    def explain(self, column: str) -> str:
+        for prefix, side in _SIDES.items():
+            if column.startswith(prefix) and column != "published_objective":
+                plain = self.meanings[column.removeprefix(prefix)]
+                return f"{side}: {plain[0].lower()}{plain[1:]}"
+        return self.meanings[column]
+
+    def columns(self, con: Connection) -> list[tuple[str, str]]:
+        """Names and types."""
+        call = re.sub(r"\w+", "0", self.parameters or "")
+        return [row[:2] for row in con.execute(f"DESCRIBE FROM {self.name}{call}").fetchall()]
+
+
+def views() -> list[View]:
+    found, meanings = [], _common_meanings()
+    for sql in scripts("views").values():
+        found.append(view := _parse(sql, meanings))
+        meanings = view.meanings | meanings
+    return found
+
+
+def bring_up_to_date(con: Connection, path: Path) -> None:
+    """Migrate, and make the views anew if a migration ran or one of them was dropped."""
+    migrated = migrate(con, path)
+    present = con.execute("SELECT schema_name || '.' || view_name FROM duckdb_views()").fetchall()
+    if migrated or any((view.name,) not in present for view in views() if not view.parameters):
+        _create_views(con)
+        _comment_tables(con)
+
+
+def with_unit(column: Column) -> str:
+    return f"{column.meaning} [{column.unit}]" if column.unit else column.meaning
+
+
+def _create_views(con: Connection) -> None:
+    for view in views():
+        con.execute(view.sql)
+        if view.parameters:
+            con.execute(f"COMMENT ON MACRO TABLE {view.name} IS {literal(view.meaning)}")
+        else:
+            columns = {name: view.explain(name) for name, _ in view.columns(con)}
+            _comment(con, "VIEW", view.name, view.meaning, columns)
+
+
+def _comment_tables(con: Connection) -> None:
+    for table in STORED_TABLES.values():
+        columns = {column.name: with_unit(column) for column in table.columns}
+        _comment(con, "TABLE", table.name, table.meaning, columns)
+
+
+def _comment(con: Connection, kind: str, name: str, meaning: str, columns: dict[str, str]) -> None:
+    statements = [f"COMMENT ON {kind} {name} IS {literal(meaning)}"] + [
+        f"COMMENT ON COLUMN {name}.{identifier(column)} IS {literal(text)}"
+        for column, text in columns.items()
+    ]
+    con.execute(";".join(statements))
+
+
+def _common_meanings() -> dict[str, str]:
+    tables = (results.CALLS, results.TRAINS, results.STATIONS, results.RUNS)
+    columns = [versions.RUN_ID, *(column for table in tables for column in table.columns)]
+    return {column.name: column.meaning for column in columns} | {
+        "timetable": "'published' or 'optimised'.",
+        "origin": "The first station's name.",
+        "destination": "The last station's name.",
+        "origin_position": "The first station's place in running order.",
+        "destination_position": "The last station's place in running order.",
+        "gap_percent": "The share of the objective that might still be gained.",
+        "saved_min": "Published minus optimised travel time.",
+    }
+
+
+def _parse(sql: str, known: dict[str, str]) -> View:
+    head = _HEAD.search(sql)
+    assert head, f"not a view or a macro: {sql:.80}"
+    lines = [line.removeprefix("-- ") for line in sql[: head.start()].splitlines()]
+    meanings = {match[1]: match[2] for line in lines if (match := _COLUMN.fullmatch(line))}
+    meaning = " ".join(line for line in lines if not _COLUMN.fullmatch(line))
+    return View(head[2], head[3], meaning, known | meanings, sql)

@@ -1,0 +1,127 @@
+"""Changes the database by writing a copy and putting it in the file's place.
+
+DuckDB lets no process write while another reads. This way readers keep the file that they opened,
+and a writer that dies at any moment leaves the database as it was.
+"""
+
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import duckdb
+from filelock import FileLock, Timeout
+
+from stopwise.errors import InputError, StopwiseError
+from stopwise.warehouse import aside
+from stopwise.warehouse.engine import Connection, attach, literal, value
+from stopwise.warehouse.files import (
+    copy_database,
+    has_log,
+    held_for_writing,
+    log_of,
+    replace_durably,
+    stamp,
+)
+from stopwise.warehouse.views import bring_up_to_date
+
+LOCK_SECONDS = 120.0
+
+
+class NotWritable(StopwiseError):
+    """The disk is full or locked. Nothing was changed, and a later attempt may succeed."""
+
+
+@contextmanager
+def writers_lock(database: Path) -> Iterator[None]:
+    """One writer at a time. The system frees the lock when its holder dies."""
+    try:
+        database.parent.mkdir(exist_ok=True)
+        with FileLock(database.with_name(".stopwise.lock"), timeout=LOCK_SECONDS):
+            aside.settle(database)
+            yield
+    except Timeout as error:
+        raise NotWritable(
+            f"{database} cannot be written: another run has held {error.lock_file} for "
+            f"{LOCK_SECONDS:g} s."
+        ) from None
+    except OSError as error:
+        raise NotWritable(f"{database} cannot be written: {error.strerror or error}.") from None
+    except (duckdb.IOException, duckdb.TransactionException, duckdb.FatalException) as error:
+        raise NotWritable(f"{database} cannot be written: {error}") from None
+
+
+@contextmanager
+def transaction(database: Path) -> Iterator[Connection]:
+    """Migrations and the caller's changes land together or not at all. Needs `writers_lock`."""
+    drafts = database.with_name(".stopwise.draft")
+    shutil.rmtree(drafts, ignore_errors=True)
+    drafts.mkdir()
+    draft = drafts / database.name
+    try:
+        copied = copy_database(database, draft, with_log=True) if database.exists() else None
+        with _in_oldest_storage(open_copy(draft, database), draft) as con:
+            con.execute("BEGIN")
+            bring_up_to_date(con, database)
+            yield con
+            con.execute("COMMIT; CHECKPOINT stopwise")
+        _put_in_place(draft, database, copied)
+    finally:
+        shutil.rmtree(drafts, ignore_errors=True)
+
+
+def open_copy(copy: Path, database: Path) -> Connection:
+    """Open a private copy read-write, without its log if that does not fit."""
+    if has_log(copy):
+        with suppress(duckdb.Error):
+            return attach(copy, read_only=False)
+        copy_database(database, copy, with_log=False)
+    existed = copy.exists()
+    try:
+        return attach(copy, read_only=False)
+    except (duckdb.IOException, duckdb.SerializationException) as error:
+        if not existed:
+            raise
+        raise InputError(
+            f"{database} cannot be opened, and was left as it is: "
+            f"{str(error).replace(str(copy), database.name)}\n"
+            "Restore it from a backup, or move it away to start a new one."
+        ) from None
+
+
+def _in_oldest_storage(con: Connection, draft: Path) -> Connection:
+    """A file that an analyst's client made before the first run may be too new for DuckDB 1.x."""
+    storage = "SELECT tags['storage_version'] FROM duckdb_databases() WHERE database_name = ?"
+    if value(con, storage, "stopwise").startswith("v1.0.0") or value(
+        con, "SELECT count(*) FROM duckdb_schemas() WHERE schema_name = 'results'"
+    ):
+        return con
+    older = draft.with_name("older.duckdb")
+    with con:
+        con.execute(f"ATTACH {literal(str(older))} AS older (STORAGE_VERSION 'v1.0.0')")
+        con.execute("COPY FROM DATABASE stopwise TO older; CHECKPOINT older")
+    older.replace(draft)
+    return attach(draft, read_only=False)
+
+
+def _put_in_place(draft: Path, database: Path, copied: tuple[int, int, int] | None) -> None:
+    if copied is None:
+        if has_log(database):  # of a database that has been moved or deleted
+            log_of(database).replace(database.with_suffix(".former-wal"))
+        replace_durably(draft, database)
+        return
+    with suppress(PermissionError):
+        shutil.copymode(database, draft)
+        shutil.chown(draft, group=database.stat().st_gid)
+    logged = has_log(database)
+    old = aside.set_aside(database)
+    try:
+        replace_durably(draft, database)
+        # Only now can no new session reach the old file, so only now is it safe to judge it.
+        if old and not (held_for_writing(old) or logged or has_log(database)):
+            untouched = stamp(old) == copied and not any(old.parent.glob(f"{old.stem}.*.log"))
+            if untouched:
+                aside.discard(old)
+    finally:
+        with suppress(OSError):  # the next writer settles it
+            aside.settle(database)
