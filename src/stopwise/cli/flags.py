@@ -41,3 +41,30 @@ def seconds(text: str) -> float:
     except ValueError:
         pass
     raise argparse.ArgumentTypeError("give a number of seconds above 0")
+
+
+def add_max_shift(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--max-shift",
+        type=whole_number(0, 24 * 60),
+        metavar="MIN",
+        help="how far a departure may move, in place of the problem's own limit",
+    )
+
+
+def add_effort(parser: argparse.ArgumentParser, default_seconds: str) -> None:
+    effort = parser.add_mutually_exclusive_group()
+    effort.add_argument(
+        "--seconds", type=seconds, help=f"how long to optimise (default: {default_seconds})"
+    )
+    effort.add_argument(
+        "--moves",
+        type=whole_number(1, 10**12),
+        help="make this many moves on each thread; the same seed and threads then give the same "
+        "timetable",
+    )
+    parser.add_argument("--seed", type=whole_number(0), default=0, help="(default: 0)")
+    parser.add_argument("--threads", type=whole_number(1, 256), help="(default: every core)")
+    parser.add_argument(
+        "--exact", action="store_true", help="solve the study's whole model, with no search"
+    )

@@ -1,0 +1,79 @@
+"""`stopwise solve`: the optimiser alone, from a problem file to a timetable file."""
+
+import argparse
+from pathlib import Path
+
+from stopwise.cli.flags import add_effort, add_json, add_max_shift, add_solver
+from stopwise.errors import InputError
+
+DEFAULT_SECONDS = 10.0
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("problem", type=Path, metavar="PROBLEM.json")
+    parser.add_argument("--out", type=Path, metavar="T.csv", help="where to write the timetable")
+    add_effort(parser, f"{DEFAULT_SECONDS:g}")
+    add_max_shift(parser)
+    add_solver(parser, "auto")
+    add_json(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from stopwise.cli.figures import figures_of, read_problem
+    from stopwise.cli.output import print_json, print_table, say
+
+    if args.exact and (args.moves or args.solver == "none"):
+        args.usage_error("--exact runs a solver and no search, so it takes --seconds and a solver")
+    problem = read_problem(args)
+    if args.out and (args.out.is_dir() or not args.out.parent.is_dir()):
+        raise InputError(f"{args.out}: cannot be written; give --out a file in an existing folder.")
+    if args.out and args.out.exists() and args.out.samefile(args.problem):
+        raise InputError(f"{args.out} is the problem file; give --out another name.")
+
+    from stopwise.cli.progress import search_bar
+    from stopwise.optimiser.solve import solve
+    from stopwise.timetable_file import save_timetable
+    from stopwise.verifier.check import check
+
+    with search_bar() as on_progress:
+        solution = solve(
+            problem,
+            seconds=args.seconds or DEFAULT_SECONDS,
+            moves=args.moves,
+            seed=args.seed,
+            threads=args.threads,
+            solver=args.solver,
+            exact=args.exact,
+            on_progress=on_progress,
+        )
+    if args.out:
+        save_timetable(solution.timetable, args.out)
+    for note in solution.notes:
+        say(note)
+    if solution.interrupted:
+        say("Interrupted: this is the best timetable found so far.")
+    verdict = check(problem, solution.timetable)
+    if args.json:
+        shown = ("bound", "gap", "stops_bound", "engine", "seed", "threads", "moves", "seconds")
+        print_json(
+            figures_of(verdict)
+            | {name: getattr(solution, name) for name in (*shown, "interrupted")}
+            | {"stages": [stage._asdict() for stage in solution.stages]}
+            | {"progress": [improvement._asdict() for improvement in solution.progress]}
+        )
+        return 0
+    print_table(
+        ("", "timetable", "proven least"),
+        [
+            ("objective", f"{solution.objective:,.1f}", f"{solution.bound:,.1f}"),
+            ("stops", f"{verdict.stops:,}", f"{solution.stops_bound:,}"),
+            ("travel min", f"{verdict.travel:,}", None),
+            ("dwell min", f"{verdict.dwell:,}", None),
+            ("shift min", f"{verdict.deviation:,}", None),
+        ],
+    )
+    gains = ", ".join(f"{stage.name} {stage.gain:,.1f}" for stage in solution.stages)
+    quality = f"at most {solution.gap:.2%} above the best possible" if solution.gap else "optimal"
+    print(f"\nVerified, and {quality}. Gains since the first valid timetable: {gains}.")
+    print(f"Written to {args.out}." if args.out else "Not saved: give --out T.csv to keep it.")
+    return 0

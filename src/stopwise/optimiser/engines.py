@@ -1,0 +1,189 @@
+"""Shares the time of one solve among the search, the solver and the bound.
+
+The search runs first, and the solver takes over its timetable. Beside both, one thread proves the
+bound, and another looks for a conflict in the rules while no timetable is valid.
+"""
+
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from threading import Event
+from typing import NamedTuple
+
+from stopwise.errors import NoTimetableExists
+from stopwise.optimiser.bound.plain import plain_bound
+from stopwise.optimiser.bound.prove import prove_bound
+from stopwise.optimiser.exact.polish import polish
+from stopwise.optimiser.exact.whole import Solved, solve_whole
+from stopwise.optimiser.line import Line
+from stopwise.optimiser.mip.choice import SolverChoice, choose_solver
+from stopwise.optimiser.plan import Plan
+from stopwise.optimiser.scoreboard import OnProgress, Progress, Scoreboard
+from stopwise.optimiser.search.team import Search
+from stopwise.solution import SolverName
+
+# Shares of the seconds.
+BOUND_SHARE = 0.4
+WINDOWS_SHARE = 0.05
+WHOLE_MODEL_SHARE = 0.5
+# A search that has nothing valid by then may be chasing rules that conflict.
+PATIENCE_SECONDS = 1.0
+LEAST_EXPLAINING_SECONDS = 1.0
+MOVES_PER_WINDOW = 2_000_000
+_TICK_SECONDS = 0.05
+
+
+class Effort(NamedTuple):
+    seconds: float
+    moves: int | None  # on each thread; if given, no clock decides the timetable
+    seed: int
+    threads: int
+
+
+class Engines:
+    def __init__(
+        self, line: Line, effort: Effort, solver: SolverName, on_progress: OnProgress, stop: Event
+    ) -> None:
+        self.line, self.effort, self.stop = line, effort, stop
+        self.board = Scoreboard(line)
+        self.search: Search | None = None
+        self.choice = choose_solver(solver)
+        self.notes = [self.choice.note] if self.choice.note else []
+        # Proofs need a solver even where none is to touch the timetable.
+        self._prover = SolverChoice("highs") if self.choice.name == "none" else self.choice
+        self._on_progress = on_progress
+        self._over, self._found = Event(), Event()
+        self._pool = ThreadPoolExecutor(3, "stopwise-engine")
+        self._explaining: Future[None] | None = None
+
+    def prepare_search(self, start: Plan | None) -> None:
+        self.search = Search(
+            self.line, seed=self.effort.seed, threads=self.effort.threads, start=start
+        )
+        self.search.load(on_compile=lambda: self._on_progress(Progress("compile", 0, None, 0)))
+
+    def run(self, *, bound: bool) -> None:
+        """Leave the result on the board. Without a search, solve the whole model."""
+        board = self.board
+        board.start_clock()
+        plain = plain_bound(self.line)
+        board.raise_bound(plain.objective, plain.stops)
+        try:
+            proving = self._pool.submit(self._prove if bound else lambda: None)
+            if self.search:
+                self._watch("search", self._pool.submit(self._search, self.search))
+                board.end_stage("search")
+                self._await_explanation()
+                if board.best and self.choice.name != "none" and not self.stop.is_set():
+                    self._solver_stage(self._polish)
+            else:
+                self._solver_stage(self._solve_whole)
+            if self.effort.moves and board.best:
+                self._watch("bound", proving)
+        finally:
+            self._over.set()
+            self._found.set()
+            self._pool.shutdown()
+        proving.result()
+
+    def _watch(self, stage: str, work: Future[None]) -> None:
+        """Report progress and pass news between the threads, until the work is done."""
+        board, effort = self.board, self.effort
+        while not wait([work], _TICK_SECONDS).done:
+            done = board.seconds / effort.seconds
+            if effort.moves and self.search:
+                done = self.search.done
+            objective = board.objective if board.best else None
+            self._on_progress(Progress(stage, min(done, 1.0), objective, board.bound))
+            if board.best:
+                self._found.set()
+            elif self.search and board.seconds > PATIENCE_SECONDS:
+                self._explain()
+            if self.stop.is_set() or self._conflict_proven() or (board.proven and not effort.moves):
+                self._over.set()
+                self._found.set()
+        work.result()
+
+    def _search(self, search: Search) -> None:
+        share = 0.0 if self.choice.name == "none" else WINDOWS_SHARE
+        if self.choice.name == "gurobi" and self.choice.size_limit is None:
+            share = WHOLE_MODEL_SHARE
+        search.run(
+            seconds=self.effort.seconds * (1 - share),
+            moves=self.effort.moves,
+            on_valid=self.board.offer,
+            should_stop=self._over.is_set,
+        )
+
+    def _prove(self) -> None:
+        bound = prove_bound(
+            self.line,
+            self._prover,
+            seconds=max(self.effort.seconds * BOUND_SHARE, min(self.effort.seconds, 2.0)),
+            stop=self._over,
+            incumbent=lambda: self.board.best,
+        )
+        self.board.raise_bound(bound.objective, bound.stops)
+
+    def _explain(self) -> Future[None]:
+        def explain() -> None:
+            from stopwise.optimiser.conflicts.explain import raise_if_impossible
+
+            seconds = max(self._seconds_left(), LEAST_EXPLAINING_SECONDS)
+            plan = raise_if_impossible(self.line, self._prover, seconds=seconds, stop=self._found)
+            if not self.effort.moves:
+                self.board.offer(plan)
+
+        self._explaining = self._explaining or self._pool.submit(explain)
+        return self._explaining
+
+    def _conflict_proven(self) -> bool:
+        work = self._explaining
+        return work is not None and work.done() and work.exception() is not None
+
+    def _await_explanation(self) -> None:
+        if self.board.best is None and not self.stop.is_set():
+            self._watch("conflicts", self._explain())
+            self.board.end_stage(self._prover.name)
+
+    def _solver_stage(self, engine: Callable[[], Solved]) -> None:
+        def work() -> None:
+            solved = engine()
+            self.board.offer(solved.plan)
+            self.board.raise_bound(solved.bound)
+            self.board.end_stage(solved.solver)
+            self.notes += solved.notes
+
+        self._watch(self._prover.name, self._pool.submit(work))
+
+    def _polish(self) -> Solved:
+        effort = self.effort
+        assert self.board.best is not None
+        return polish(
+            self.line,
+            self.board.best,
+            self.choice,
+            seconds=None if effort.moves else self._seconds_left(),
+            windows=1 + effort.moves // MOVES_PER_WINDOW if effort.moves else None,
+            seed=effort.seed,
+            stop=self._over,
+        )
+
+    def _solve_whole(self) -> Solved:
+        solved = solve_whole(
+            self.line,
+            self._prover,
+            seconds=self._seconds_left(),
+            start=self.board.best,
+            slots=True,
+            threads=self.effort.threads,
+            stop=self._over,
+        )
+        if solved.status == "infeasible":
+            self._explain().result()
+            raise NoTimetableExists(
+                "No timetable exists: the solver proves that the rules conflict."
+            )
+        return solved
+
+    def _seconds_left(self) -> float:
+        return max(self.effort.seconds - self.board.seconds, 0.0)

@@ -1,0 +1,1 @@
+"""Simulated annealing over stops and times, compiled with Numba. See docs/search.md."""
