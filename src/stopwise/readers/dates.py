@@ -1,0 +1,116 @@
+"""Dates and running days, however people write them."""
+
+import re
+from collections.abc import Iterable
+from datetime import date, timedelta
+from itertools import pairwise
+
+from stopwise.readers.limits import Refused
+from stopwise.readers.options import DateOrder, setting
+from stopwise.readers.service import EVERY_DAY, Service
+from stopwise.readers.sheet import plain
+from stopwise.readers.weekdays import read_weekdays
+
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]*\.?"
+_DATE = re.compile(
+    r"(?<!\d)(?:(?P<y>\d{4}) ?[-/.年] ?(?P<m>\d\d?) ?[-/.月] ?(?P<d>\d\d?)[日号]?"
+    r"|(?P<packed>(?:19|20)\d{6})"
+    r"|(?P<a>\d\d?)(?P<mark>[-/.])(?P<b>\d\d?)(?P=mark)(?P<year>\d{4}|\d\d)"
+    rf"|(?P<d1>\d\d?)(?:st|nd|rd|th|\.)?[- /]?(?P<m1>{_MONTH})[-, /]*(?P<y1>\d{{4}}|\d\d)"
+    rf"|(?P<m2>{_MONTH})[- ]?(?P<d2>\d\d?)(?:st|nd|rd|th)?[-, ]+(?P<y2>\d{{4}}))(?!\d)",
+    re.ASCII,
+)
+_CLOCK = re.compile(r"[t ]\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[ap]m|z|[+-]\d\d:\d\d)?")
+_RANGE = re.compile(r" ?(-+|[–—~/至到]|\.\.+|to|until|through) ?")
+_EXCEPT = re.compile(r"\b(?:except|not)\b")
+_ALWAYS = ("", "all", "daily", "every day", "everyday", "每日", "每天", "全部", "*")
+_SERIAL = re.compile(r"4\d{4}|5[0-4]\d{3}")  # date cells that lost their format
+
+
+def split_date(text: str) -> tuple[str, str]:
+    """Split `2026-01-02 06:05` into its date and the rest; the date may be missing."""
+    match = _DATE.match(text)
+    if not match or ":" not in text[match.end() :]:
+        return "", text
+    return match[0], text[match.end() :].lstrip("t, ")
+
+
+def date_in_name(name: str) -> date | None:
+    """The last year-first date in a file's path."""
+    found = [match for match in _DATE.finditer(name) if match["y"] or match["packed"]]
+    try:
+        return _date(found[-1], "dmy") if found else None
+    except ValueError:
+        return None
+
+
+def settle_order(cells: Iterable[str], given: DateOrder | None, where: str) -> DateOrder:
+    """Whether 01/02/2026 is in January, judged by the table's other dates."""
+    if given:
+        return given
+    found = [m for cell in cells for m in _DATE.finditer(plain(cell)) if m["a"]]
+    day_first = any(int(m["a"]) > 12 or (m["mark"] == "." and int(m["b"]) <= 12) for m in found)
+    month_first = any(int(m["b"]) > 12 for m in found)
+    open_dates = [m[0] for m in found if int(m["a"]) != int(m["b"])]
+    if day_first == month_first and open_dates:
+        raise Refused(
+            f"{where} has the date {min(open_dates)}, and its dates do not show whether the day "
+            f"or the month comes first. Set {setting('date_order')} to dmy or mdy."
+        )
+    return "mdy" if month_first else "dmy"
+
+
+def read_service(text: str, order: DateOrder = "dmy") -> Service:
+    """Read dates, a range, weekdays or "daily", less any after "except". Raises ValueError."""
+    cell = plain(text)
+    if cell in _ALWAYS:
+        return EVERY_DAY
+    if _SERIAL.fullmatch(cell):
+        return Service(added=frozenset({date(1899, 12, 30) + timedelta(int(cell))}))
+    running, *resting = _EXCEPT.split(_CLOCK.sub("", cell), maxsplit=1)
+    try:
+        days, weekdays = _days(running, order)
+        removed, rest_days = _days(resting[0], order) if resting else (set(), frozenset())
+        if not days and not weekdays:
+            raise ValueError
+    except ValueError:
+        raise ValueError(
+            f"{text[:60]!r} is not a date or running days; write 2026-01-02, Mon-Fri or ALL"
+        ) from None
+    weekdays = (weekdays or EVERY_DAY.weekdays) - rest_days
+    if not days:
+        return Service(weekdays, removed=frozenset(removed))
+    if len(days) == 1:  # a weekday beside one date only describes it
+        return Service(added=frozenset(days - removed))
+    return Service(added=frozenset(day for day in days - removed if day.weekday() in weekdays))
+
+
+def _days(text: str, order: DateOrder) -> tuple[set[date], frozenset[int]]:
+    matches = list(_DATE.finditer(text))
+    days = {_date(match, order) for match in matches}
+    for start, end in pairwise(matches):
+        if _RANGE.fullmatch(text[start.end() : end.start()]):
+            first, last = _date(start, order), _date(end, order)
+            if not 0 <= (last - first).days <= 3660:
+                raise ValueError
+            days.update(first + timedelta(n) for n in range((last - first).days))
+    words = re.sub(f"\0(?:{_RANGE.pattern})\0|\0", " ", _DATE.sub("\0", text))
+    words = words.strip(" ,;|、()[]'\"")
+    if words in _ALWAYS:
+        return days, EVERY_DAY.weekdays if words else frozenset()
+    return days, read_weekdays(words)
+
+
+def _date(match: re.Match[str], order: DateOrder) -> date:
+    if match["packed"]:
+        return date.fromisoformat(match["packed"])
+    if match["y"]:
+        return date(int(match["y"]), int(match["m"]), int(match["d"]))
+    if match["a"]:
+        first, second, year = int(match["a"]), int(match["b"]), int(match["year"])
+        day, month = (first, second) if order == "dmy" else (second, first)
+    else:
+        day, year = int(match["d1"] or match["d2"]), int(match["y1"] or match["y2"])
+        month = _MONTHS.index((match["m1"] or match["m2"])[:3]) + 1
+    return date(year + 2000 if year < 100 else year, month, day)

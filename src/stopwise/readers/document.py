@@ -1,0 +1,86 @@
+"""A source file, opened once for all the readers that look at it."""
+
+import json
+import re
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import PurePosixPath
+from typing import Any
+
+from stopwise.errors import InputError
+from stopwise.readers import limits
+from stopwise.readers.delimited import read_delimited
+from stopwise.readers.sheet import Sheet, tidy
+from stopwise.readers.sources import SourceFile
+from stopwise.readers.text import decode
+from stopwise.readers.workbook import is_workbook, read_workbook
+
+_JSON_START = re.compile(r"\s*(\{\s*([\"'}]|$)|\[\s*([\[{\]]|$)|null\s*$)")
+_PAGE_START = re.compile(r"\s*<(!doctype|html|head|body|\?xml|!--|script|h1|title|meta)", re.I)
+
+
+class Document:
+    """`json` and `sheets` raise InputError, with the reason alone, for a damaged file."""
+
+    def __init__(
+        self, file: SourceFile, encoding: str | None, snapshot: Mapping[str, SourceFile]
+    ) -> None:
+        self.name = file.name
+        self.path = PurePosixPath(file.name)
+        self.encoding: str | None = None  # known once the file is read as text
+        self._file = file
+        self._given_encoding = encoding
+        self._snapshot = snapshot
+
+    def beside(self, file_name: str) -> "Document | None":
+        """Another file of the same folder, named in any letter case."""
+        wanted = str(self.path.with_name(file_name)).casefold()
+        found = (file for name, file in self._snapshot.items() if name.casefold() == wanted)
+        file = next(found, None)
+        return Document(file, self._given_encoding, self._snapshot) if file else None
+
+    def neighbours(self) -> list[str]:
+        """The other files of its folder that have its suffix."""
+        pattern = (self.path.parent, self.path.suffix)
+        paths = {name: PurePosixPath(name) for name in self._snapshot if name != self.name}
+        return [name for name, path in paths.items() if (path.parent, path.suffix) == pattern]
+
+    @property
+    def is_empty(self) -> bool:
+        return not self._file.damage and not self._file.data.strip(b" \r\n\xef\xbb\xbf")
+
+    @cached_property
+    def json(self) -> Any:
+        """None for a file that is not JSON."""
+        if self._text is None or not _JSON_START.match(self._text):
+            return None
+        limits.JSON_BYTES.check(len(self._file.data), self.name)
+        try:
+            return json.loads(self._text) or []
+        except RecursionError:
+            raise InputError("its JSON is nested too deeply to be a timetable") from None
+        except ValueError as error:
+            raise InputError(f"its JSON is cut off or damaged ({error}); fetch it again") from None
+
+    @cached_property
+    def sheets(self) -> list[Sheet]:
+        if self._text is None:
+            return read_workbook(self._file.data, self.name)
+        return [] if self.json is not None else [read_delimited(self._text, self.name)]
+
+    @property
+    def stem(self) -> str:
+        return tidy(self.path.stem)
+
+    @cached_property
+    def _text(self) -> str | None:
+        if self._file.damage:
+            raise InputError(self._file.damage)
+        if is_workbook(self._file.data):
+            return None
+        text, self.encoding = decode(self._file.data, self.name, self._given_encoding)
+        if not text.strip():
+            raise InputError("it is empty")
+        if _PAGE_START.match(text):
+            raise InputError("it is a web page, probably an error or a login; fetch it again")
+        return text

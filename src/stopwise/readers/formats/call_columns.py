@@ -1,0 +1,143 @@
+"""Finds a call table's header, and which column holds what."""
+
+import re
+from dataclasses import dataclass
+from itertools import pairwise
+
+from stopwise.errors import suggest
+from stopwise.readers.headers import WORDS, fold, means, rank
+from stopwise.readers.limits import Refused
+from stopwise.readers.options import FIELDS, ReadOptions, setting
+from stopwise.readers.sheet import Sheet, cell_at, plain
+
+_TITLE_ROWS = 50
+_TIMES = ("arrival", "departure", "time")
+_CLOCK = re.compile(r"\d[:：]\d\d")
+# Time columns that a table may hold beside its one time of the call.
+_DURATION = re.compile("dwell|stopover|duration|running|elapsed|停留|停车|历时|运行")
+YES = frozenset(("1", "1.0", "true", "t", "yes", "y", "x", "stop", "stops", "是", "停", "●", "✓"))
+NO = frozenset(
+    ("0", "0.0", "false", "f", "no", "n", "pass", "passes", "否", "通过", "通過", "不停")
+)
+DAY_MARK = re.compile(r"(?:day ?|第|\+)?(\d)(?:\.0|[天日])?|([当當次翌])[日天](?:到达)?")
+
+
+@dataclass(frozen=True)
+class Layout:
+    header_index: int
+    header: list[str]
+    columns: dict[str, int]
+
+
+def find_layout(sheet: Sheet, options: ReadOptions, where: str) -> Layout | None:
+    for field in options.columns:
+        if field not in FIELDS:
+            raise Refused(
+                f"{setting('columns')} has no field {field!r}.{suggest(field, FIELDS)} "
+                f"The fields are {', '.join(FIELDS)}."
+            )
+    for index, (_, header) in enumerate(sheet.rows[:_TITLE_ROWS]):
+        found = {field: _candidates(header, field, options) for field in WORDS}
+        if not found["station"] or not any(found[field] for field in _TIMES):
+            continue
+        if _is_grid(header, found):
+            return None
+        for field, title in options.columns.items():
+            if title and not found[field]:
+                raise Refused(
+                    f"{where} has no column {title!r} for the {field}.{suggest(title, header)} "
+                    f"Correct {setting('columns')}."
+                )
+        body = [cells for _, cells in sheet.rows[index + 1 : index + 2001] if cells != header]
+        columns = _choose(found, header, body, options, where)
+        if not {"arrival", "departure"} <= columns.keys():
+            _require_one_time(columns, header, body, options, where)
+        # Columns mapped by place alone may have no header above them.
+        headless = any(_CLOCK.search(title) for title in header) and _by_place(options)
+        return Layout(index - 1, [], columns) if headless else Layout(index, header, columns)
+    return None
+
+
+def _by_place(options: ReadOptions) -> bool:
+    return options.columns.get("station", "").startswith("#")
+
+
+def _candidates(header: list[str], field: str, options: ReadOptions) -> list[int]:
+    if field not in options.columns:
+        ranks = [(rank(title, field), column) for column, title in enumerate(header)]
+        return [column for _, column in sorted(pair for pair in ranks if pair[0] is not None)]
+    wanted = options.columns[field]
+    if place := re.fullmatch(r"#([1-9]\d{0,4})", wanted, re.ASCII):
+        return [int(place[1]) - 1] if int(place[1]) <= len(header) else []
+    return [column for column, title in enumerate(header) if title and fold(title) == fold(wanted)]
+
+
+def _is_grid(header: list[str], found: dict[str, list[int]]) -> bool:
+    """Some grids give each train an arrival and a departure column."""
+    repeats = min(len(found["arrival"]), len(found["departure"]))
+    return repeats > 1 and not found["train"] and not any(means(t, "order") for t in header)
+
+
+def _choose(
+    found: dict[str, list[int]],
+    header: list[str],
+    body: list[list[str]],
+    options: ReadOptions,
+    where: str,
+) -> dict[str, int]:
+    columns: dict[str, int] = {}
+    for field in sorted(
+        found, key=lambda field: (field not in options.columns, field != "station")
+    ):
+        free = {
+            column: [cell_at(cells, column) for cells in body]
+            for column in found[field]
+            if column not in columns.values()
+        }
+        if field not in options.columns:
+            free = {column: cells for column, cells in free.items() if _fits(field, cells)}
+        if len(free) > 1 and field in (*_TIMES, "station"):
+            # The train's own first and last times may stand under the same headers as a call's.
+            changes = {c: sum(a != b for a, b in pairwise(cells)) for c, cells in free.items()}
+            free = {c: free[c] for c in free if changes[c] >= 0.7 * max(changes.values())}
+            first, *others = free
+            for other in others:
+                if fold(header[other]) == fold(header[first]) and free[other] != free[first]:
+                    raise Refused(
+                        f"{where} has two columns {header[first]!r}. Say which is the {field}, as "
+                        f'"#{first + 1}" or "#{other + 1}", with {setting("columns")}.'
+                    )
+        if free:
+            columns[field] = next(iter(free))
+    return columns
+
+
+def _fits(field: str, cells: list[str]) -> bool:
+    """Words such as "stop" and "day" mean several things; the cells tell which."""
+    filled = [plain(cell) for cell in cells[:200] if cell]
+    if field in ("stops", "passes"):
+        return 2 * sum(cell in YES or cell in NO for cell in filled) > len(filled)
+    if field == "day":
+        return 2 * sum(bool(DAY_MARK.fullmatch(cell)) for cell in filled) > len(filled)
+    return True
+
+
+def _require_one_time(
+    columns: dict[str, int],
+    header: list[str],
+    body: list[list[str]],
+    options: ReadOptions,
+    where: str,
+) -> None:
+    """Reading one time of two would lose every dwell without a word."""
+    if any(options.columns.get(field) == "" for field in _TIMES):
+        return
+    for column, title in enumerate(header):
+        used = any(columns.get(field) == column for field in _TIMES)
+        clocks = sum(bool(_CLOCK.search(cell_at(cells, column))) for cells in body)
+        if not used and 3 * clocks > len(body) and not _DURATION.search(plain(title)):
+            raise Refused(
+                f"{where} has times under {title or f'#{column + 1}'!r}, which is not a known "
+                f"header. Name the arrival and the departure with {setting('columns')}; "
+                'give "" for one that the table lacks.'
+            )

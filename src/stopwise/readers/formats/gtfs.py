@@ -1,0 +1,103 @@
+"""GTFS: a feed is read from its `stop_times.txt`, and takes the files beside it."""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import PurePosixPath
+
+from stopwise.readers import limits
+from stopwise.readers.document import Document
+from stopwise.readers.formats.gtfs_feed import Cells, Feed
+from stopwise.readers.formats.gtfs_frequencies import read_starts, repeat
+from stopwise.readers.options import ReadOptions
+from stopwise.readers.reading import Call, Reading, Record, Row, Station
+from stopwise.readers.times import read_cell
+
+
+@dataclass(slots=True)
+class _StopTime:
+    call: Call
+    sequence: float
+    distance: float
+
+
+def is_main_file(name: str) -> bool:
+    return PurePosixPath(name).name.casefold() in ("stop_times.txt", "stop_times.csv")
+
+
+def read(document: Document, options: ReadOptions) -> Reading | None:
+    reading = Reading("GTFS")
+    feed = Feed(document, reading)
+    if not is_main_file(document.name) or (
+        document.path.suffix == ".csv" and not feed.has("trips")
+    ):
+        return None
+    stations, services = feed.stations(), feed.services()
+    trips = {cells["trip_id"]: cells for _, cells in feed.rows("trips", "trip_id", "service_id")}
+    limits.TRAINS.check(len(trips), document.name)
+    stop_times: defaultdict[str, list[_StopTime]] = defaultdict(list)
+    for row, cells in feed.rows("stop_times", "trip_id", "stop_id", "stop_sequence"):
+        stop_times[cells["trip_id"]].append(_stop_time(row, cells, stations))
+    starts = read_starts(feed, {trip_id: len(rows) for trip_id, rows in stop_times.items()})
+    for trip_id, rows in stop_times.items():
+        rows.sort(key=lambda row: row.sequence)
+        _interpolate(rows)
+        trip = trips.get(trip_id, defaultdict(str))
+        record = Record(trip["trip_short_name"] or trip_id or "(no number)", [r.call for r in rows])
+        if trip_id not in trips:
+            rows[0].call.fault = f"trips.txt has no trip {trip_id!r}"
+        elif trip["service_id"] not in services:
+            rows[0].call.fault = f"no calendar has the service {trip['service_id']!r}"
+        else:
+            record.service = services[trip["service_id"]]
+        reading.records += repeat(record, starts[trip_id]) if trip_id in starts else [record]
+    if idle := sorted(trips.keys() - stop_times.keys()):
+        reading.note = f"{len(idle)} trips have no stop times, such as {idle[0]!r}; is it cut off?"
+    if feed.has("agency"):
+        zones = [cells["agency_timezone"] for _, cells in feed.rows("agency")]
+        reading.time_zone = next(filter(None, zones), None)
+    reading.stations = list(dict.fromkeys(stations.values()))
+    reading.other_files = document.neighbours()
+    return reading
+
+
+def _stop_time(row: Row, cells: Cells, stations: dict[str, Station]) -> _StopTime:
+    station = stations.get(cells["stop_id"])
+    call = Call(row, station.name if station else None)
+    call.stops = not (cells["pickup_type"][:1] == cells["drop_off_type"][:1] == "1")
+    sequence = _number(cells["stop_sequence"])
+    try:
+        call.arrival = read_cell(cells["arrival_time"])[0]
+        call.departure = read_cell(cells["departure_time"])[0]
+    except ValueError as error:
+        call.fault = str(error)
+    if station is None:
+        call.fault = f"stops.txt has no stop {cells['stop_id']!r}"
+    elif not math.isfinite(sequence):
+        call.fault = f"stop_sequence {cells['stop_sequence']!r} is not a number"
+    return _StopTime(call, sequence, _number(cells["shape_dist_traveled"]))
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text.replace(",", ".") or "nan")
+    except ValueError:
+        return math.nan
+
+
+def _interpolate(rows: list[_StopTime]) -> None:
+    """Time the calls between two timed ones: by distance if the feed has it, else evenly."""
+    timed = [n for n, r in enumerate(rows) if (r.call.arrival, r.call.departure) != (None, None)]
+    for first, last in pairwise(timed):
+        if last == first + 1:
+            continue
+        before, after = rows[first].call, rows[last].call
+        start = (before.arrival if before.departure is None else before.departure) or 0
+        end = (after.departure if after.arrival is None else after.arrival) or 0
+        way = [row.distance for row in rows[first : last + 1]]
+        if not (math.isfinite(way[-1] - way[0]) and all(a < b for a, b in pairwise(way))):
+            way = [float(n) for n in range(len(way))]
+        for row, distance in zip(rows[first + 1 : last], way[1:-1], strict=True):
+            share = (distance - way[0]) / (way[-1] - way[0])
+            row.call.arrival = row.call.departure = start + round(share * (end - start))

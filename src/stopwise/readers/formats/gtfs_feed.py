@@ -1,0 +1,119 @@
+"""A GTFS feed's files as rows, and its stations and calendars."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import date
+
+from stopwise.errors import InputError
+from stopwise.readers.dates import read_service
+from stopwise.readers.document import Document
+from stopwise.readers.limits import Refused
+from stopwise.readers.reading import Reading, Row, Station, degrees, keyed
+from stopwise.readers.service import Service
+from stopwise.readers.sheet import plain
+
+_WEEK = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+Cells = defaultdict[str, str]  # a blank for every field that the row leaves out
+
+
+class Feed:
+    def __init__(self, stop_times: Document, reading: Reading) -> None:
+        self._main = stop_times
+        self._reading = reading
+
+    def has(self, table: str) -> bool:
+        return self._document(table) is not None
+
+    def rows(self, table: str, *required: str) -> Iterator[tuple[Row, Cells]]:
+        """A fault in a file that the whole feed depends on stops the snapshot."""
+        document = self._document(table)
+        if document is None:
+            raise Refused(f"{self._main.name} is part of a GTFS feed that lacks {table}.txt.")
+        try:
+            rows = document.sheets[0].rows if document.sheets else []
+        except Refused:
+            raise
+        except InputError as error:
+            if document.is_empty and table not in ("stop_times", "stops", "trips"):
+                return
+            raise Refused(f"{document.name} cannot be read: {error}.") from None
+        headers = ([plain(title).replace(" ", "_") for title in cells] for _, cells in rows[:50])
+        start, keys = next(
+            ((n, h) for n, h in enumerate(headers) if set(required) <= set(h)), (0, [])
+        )
+        if not keys:
+            raise Refused(f"{document.name} needs the columns {', '.join(required)}.")
+        if document.sheets[0].cut_off and len(rows[-1][1]) <= max(map(keys.index, required)):
+            raise Refused(
+                f"{document.name} ends in the middle of row {rows[-1][0]}. Fetch it again."
+            )
+        for position, cells in rows[start + 1 :]:
+            named = keyed(cells, keys)
+            row = Row.of(document.name, None, position, named)
+            if document is not self._main:
+                self._reading.other_rows.append(row)
+            yield row, defaultdict(str, named)
+
+    def stations(self) -> dict[str, Station]:
+        """Each stop's station: its topmost parent, or itself."""
+        stops = {cells["stop_id"]: cells for _, cells in self.rows("stops", "stop_id", "stop_name")}
+        stations = {}
+        for stop_id, stop in stops.items():
+            for _ in range(2):  # boarding area, platform, station
+                stop = stops.get(stop["parent_station"] or stop["stop_id"], stop)
+            place = degrees(stop["stop_lat"], 90), degrees(stop["stop_lon"], 180)
+            stations[stop_id] = Station(stop["stop_name"] or stop["stop_id"], None, *place)
+        return stations
+
+    def services(self) -> dict[str, Service]:
+        if not self.has("calendar") and not self.has("calendar_dates"):
+            raise Refused(
+                f"{self._main.name} is part of a GTFS feed that has neither calendar.txt nor "
+                "calendar_dates.txt, so nothing says when its trips run."
+            )
+        services: dict[str, Service] = {}
+        if self.has("calendar"):
+            for row, cells in self.rows("calendar", "service_id", *_WEEK, "start_date", "end_date"):
+                days = frozenset(n for n, day in enumerate(_WEEK) if _code(row, cells, day, "10"))
+                span = _date(row, cells["start_date"]), _date(row, cells["end_date"])
+                services[cells["service_id"]] = Service(days, *span)
+        exceptions: defaultdict[str, dict[date, bool]] = defaultdict(dict)
+        if self.has("calendar_dates"):
+            for row, cells in self.rows("calendar_dates", "service_id", "date", "exception_type"):
+                runs = _code(row, cells, "exception_type", "12")
+                exceptions[cells["service_id"]][_date(row, cells["date"])] = runs
+        for service_id, dates in exceptions.items():
+            added = frozenset(day for day, runs in dates.items() if runs)
+            usual = services.get(service_id, Service())
+            services[service_id] = replace(usual, added=added, removed=frozenset(dates) - added)
+        return services
+
+    def _document(self, table: str) -> Document | None:
+        return (
+            self._main
+            if table == "stop_times"
+            else self._main.beside(table + self._main.path.suffix)
+        )
+
+
+def _code(row: Row, cells: Cells, field: str, yes_no: str) -> bool:
+    value = plain(cells[field]).removesuffix(".0")
+    if value not in (yes_no[0], yes_no[1]):
+        raise Refused(
+            f"{row.file}, row {row.position}: {field} is {value!r}; write {' or '.join(yes_no)}."
+        )
+    return value == yes_no[0]
+
+
+def _date(row: Row, text: str) -> date:
+    try:
+        if len(text) == 8 and text.isdigit():
+            return date.fromisoformat(plain(text))
+        # 01/02/2026 is open to doubt, and GTFS forbids it.
+        (day,) = read_service(text, "dmy").added & read_service(text, "mdy").added
+    except ValueError:
+        raise Refused(
+            f"{row.file}, row {row.position}: {text!r} is not a GTFS date; write it as 20260102."
+        ) from None
+    return day

@@ -1,0 +1,56 @@
+"""The daily timetable of TDX, Taiwan's transport data service: high-speed and conventional rail."""
+
+from typing import Any
+
+from stopwise.readers.dates import read_service
+from stopwise.readers.document import Document
+from stopwise.readers.formats.json_calls import get, in_order, read_call, text, whole_number
+from stopwise.readers.options import ReadOptions
+from stopwise.readers.reading import Call, Reading, Record, Row, Station
+from stopwise.readers.service import Service
+
+
+def read(document: Document, options: ReadOptions) -> Reading | None:
+    value = document.json
+    trains = get(value, "TrainTimetables") or ([value] if isinstance(value, dict) else value)
+    if not isinstance(trains, list) or not any(get(train, "StopTimes") for train in trains):
+        return None
+    reading = Reading("TDX", time_zone="Asia/Taipei")
+    stations: dict[str, Station] = {}
+    position = 1
+    for train in trains:
+        day = text(train, "TrainDate") or text(value, "TrainDate")
+        record = _record(document.name, train, day, position, stations)
+        reading.records.append(record)
+        position += len(record.calls)
+    reading.stations = list(stations.values())
+    return reading
+
+
+def _record(file: str, train: Any, day: str, first: int, stations: dict[str, Station]) -> Record:
+    info = get(train, "DailyTrainInfo") or get(train, "TrainInfo")
+    number = text(info, "TrainNo")
+    entries = get(train, "StopTimes")
+    if not isinstance(entries, list) or not entries:
+        row = Row.of(file, None, first, {"train": train})
+        return Record(number or "(no number)", [Call(row, None, fault="the train has no calls")])
+    calls = []
+    for position, entry in enumerate(entries, first):
+        cells = entry if isinstance(entry, dict) else {"value": entry}
+        row = Row.of(file, None, position, {"TrainDate": day, "TrainNo": number, **cells})
+        english = text(entry, "StationName", "En")
+        name = text(entry, "StationName", "Zh_tw") or english or text(entry, "StationName")
+        stations.setdefault(name, Station(name, english or None))
+        call = read_call(row, name, text(entry, "ArrivalTime"), text(entry, "DepartureTime"))
+        call.stops = whole_number(entry, "SuspendedFlag") != 1
+        calls.append(call)
+    record = Record(number, in_order(calls, [whole_number(e, "StopSequence") for e in entries]))
+    try:
+        record.service = read_service(day)
+    except ValueError as error:
+        calls[0].fault = str(error)
+    if whole_number(info, "SuspendedFlag") == 1:  # cancelled that day
+        record.service = Service()
+    if not number:
+        record.train, calls[0].fault = "(no number)", "the train's number is missing"
+    return record

@@ -1,0 +1,97 @@
+"""The words that head a timetable's columns, in English and Chinese."""
+
+import re
+from functools import lru_cache
+
+from stopwise.readers.sheet import plain
+
+
+def _words(text: str) -> tuple[str, ...]:
+    return tuple(text.split())
+
+
+def _times(*stems: str) -> tuple[str, ...]:
+    prefixes = ("", "scheduled", "sched", "planned", "public")
+    return tuple(a + stem + b for a in prefixes for stem in stems for b in ("", "time", "at"))
+
+
+# Folded, with the surest word first.
+WORDS = {
+    "train": _words(
+        "train trainnumber trainnum trainnr traincode stationtraincode trainno trainid trains "
+        "tripshortname headcode 车次 車次 车次号 車次號 列车车次 列車車次 车次编号 车号 車號 列车 "
+        "列車 列车号 班次 servicenumber serviceno tripnumber tripno runnumber trainname trip "
+        "tripid service run serviceid"
+    ),
+    "station": _words(
+        "station stationname stopname stations 站名 车站 車站 车站名 車站名 车站名称 車站名稱 "
+        "站点 站點 站点名称 停靠站 经停站 經停站 途经站 停靠车站 停靠車站 站 callingpoint "
+        "callingat location locationname stn stop halt place stationcode stationid stopid"
+    ),
+    "arrival": _times("arrival", "arrive", "arrives", "arriving", "arr", "arrivals")
+    + _words(
+        "timearr timearrival timeofarrival timein sta 到站时间 到站時間 到达时间 到達時間 "
+        "抵達時間 到达时刻 到達時刻 到站时刻 进站时间 到时 到時 到点 到點 到达 到達 抵達 到"
+    ),
+    "departure": _times("departure", "depart", "departs", "departing", "dep", "dept", "departures")
+    + _times("leave", "leaves")
+    + _words(
+        "timedep timedeparture timeofdeparture timeout std starttime 出发时间 出發時間 发车时间 "
+        "發車時間 开车时间 開車時間 离站时间 離站時間 离开时间 出站时间 出发时刻 出發時刻 "
+        "发车时刻 发时 發時 开时 开点 開點 发点 出发 出發 发车 發車 开车 開車 离站 離站 发 發 开 "
+        "開"
+    ),
+    "time": _words("time scheduledtime 时间 時間 时刻 時刻"),
+    "order": _words(
+        "stopsequence stopno stopnumber stoporder stopseq stopindex callno callorder sequence seq "
+        "seqno sequenceno order 站序 站次 停靠顺序 停靠順序 顺序 順序 stationno stationorder 序号 "
+        "序號"
+    ),
+    "stops": _words(
+        "stops stopping stopshere isstop calls stop 是否停车 是否停靠 是否停車 停靠 停车"
+    ),
+    "passes": _words("pass passes passing ispass nonstop 通过 通過 是否通过"),
+    "day": _words(
+        "arrivedaydiff dayoffset daydiff arrivalday dayno daymark day 天数 天數 第几天 日次"
+    ),
+    "dates": _words(
+        "servicedate servicedates traindate rundate runningdates operatingdate operatingdates "
+        "traveldate date dates serviceday servicedays runningdays operatingdays daysofoperation "
+        "runson runs days day 运行日期 運行日期 开行日期 開行日期 行駛日期 行駛日 发车日期 "
+        "出发日期 乘车日期 日期"
+    ),
+    "trip": _words("tripid recordid runid journeyid trainuid"),
+    "latitude": _words("latitude lat stoplat 纬度 緯度"),
+    "longitude": _words("longitude lon lng long stoplon 经度 經度"),
+}
+_RANKS = {field: {word: n for n, word in enumerate(words)} for field, words in WORDS.items()}
+_NUMBER_IN_NAME = re.compile(r"(?<![A-Za-z\d])[A-Za-z]{0,3}\d{1,5}[A-Za-z]?(?![A-Za-z\d])")
+_DATE_IN_NAME = re.compile(r"(19|20)\d\d[-_.]?[01]\d[-_.]?[0-3]\d")
+
+
+def fold(header: str) -> str:
+    """`Train No.`, `train_no` and `TRAIN #` are one header."""
+    return re.sub(r"[\W_]+", "", plain(header).replace("#", "no"))
+
+
+@lru_cache(maxsize=4096)
+def spellings(header: str) -> tuple[str, ...]:
+    """The header folded: whole, without a remark in brackets, and each language of two."""
+    bare = fold(re.sub(r"[(\[][^(\[]*", "", plain(header[:200])))
+    return fold(header), bare, re.sub("[a-z]", "", bare), re.sub("[^a-z0-9]", "", bare)
+
+
+def rank(header: str, field: str) -> int | None:
+    """How surely the header means the field, from 0; None if it does not."""
+    ranks = _RANKS[field]
+    return next((ranks[word] for word in spellings(header) if word in ranks), None)
+
+
+def means(header: str, field: str) -> bool:
+    return rank(header, field) is not None
+
+
+def train_in_name(stem: str) -> str:
+    """`G1001` from `2016-10-01_G1001_stops`; the whole name if it holds no single number."""
+    numbers = _NUMBER_IN_NAME.findall(_DATE_IN_NAME.sub(" ", stem))
+    return numbers[0] if len(numbers) == 1 else stem

@@ -1,0 +1,90 @@
+"""What a reader returns. A reader is a function `(Document, ReadOptions) -> Reading | None`."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import zip_longest
+from typing import Any
+
+from stopwise.readers.service import EVERY_DAY, Service
+
+_to_json = json.JSONEncoder(ensure_ascii=False, separators=(",", ":")).encode
+
+
+@dataclass(slots=True, eq=False)
+class Row:
+    file: str
+    sheet: str | None
+    position: int
+    content: str
+
+    @classmethod
+    def of(cls, file: str, sheet: str | None, position: int, cells: Mapping[str, Any]) -> "Row":
+        # JSON may spell half a character, which no database takes.
+        return cls(file, sheet, position, _to_json(cells).encode(errors="replace").decode())
+
+
+@dataclass(slots=True)
+class Call:
+    """Times are minutes as the source gives them; midnight is settled later, for all readers."""
+
+    row: Row
+    station: str | None
+    arrival: int | None = None
+    departure: int | None = None
+    stops: bool = True
+    number: str = ""  # where the source gives the train's number at this call
+    day: int | None = None  # the source's day mark, counted from any base
+    fault: str | None = None
+
+
+@dataclass(slots=True)
+class Record:
+    """One train, as the source lists it once, with its calls in order."""
+
+    train: str
+    calls: list[Call]
+    service: Service = EVERY_DAY
+
+
+@dataclass(frozen=True)
+class Station:
+    name: str
+    other_name: str | None = None
+    latitude: float | None = None
+    longitude: float | None = None
+
+
+@dataclass
+class Reading:
+    format: str
+    records: list[Record] = field(default_factory=list)
+    other_rows: list[Row] = field(default_factory=list)
+    stations: list[Station] = field(default_factory=list)
+    other_files: list[str] = field(default_factory=list)  # files beside it that belong to it
+    time_zone: str | None = None
+    note: str | None = None  # what the user should know; it becomes a warning
+
+
+def keys_for(header: Sequence[str]) -> list[str]:
+    """Headers as JSON keys: a blank or repeated one takes its column's number."""
+    seen = {""}
+    keys = []
+    for number, title in enumerate(header, 1):
+        keys.append(f"{title}#{number}" if title in seen else title)
+        seen.add(title)
+    return keys
+
+
+def keyed(cells: Sequence[str], keys: Sequence[str] = ()) -> dict[str, str]:
+    pairs = enumerate(zip_longest(keys, cells), 1)
+    return {key or f"#{number}": cell for number, (key, cell) in pairs if cell}
+
+
+def degrees(text: str, most: float) -> float | None:
+    """A latitude or longitude, or None where the cell holds none."""
+    try:
+        value = float(text.replace(",", "."))
+    except ValueError:
+        return None
+    return value if abs(value) <= most else None

@@ -1,0 +1,116 @@
+"""Bytes to text. An encoding that is not marked is taken only when it alone makes sense."""
+
+import codecs
+import re
+from collections import Counter
+from functools import cache
+
+from stopwise.errors import InputError
+from stopwise.readers.limits import Refused
+from stopwise.readers.options import setting
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    ("\ufeff".encode("gb18030"), "gb18030"),
+)
+_SAMPLE = 200_000
+# Characters that nearly every Chinese timetable has, and a wrong decoding almost never.
+_RAILWAY = frozenset("站车車次到发發时時间間北南东東西台臺州")
+_WESTERN_MARKS = frozenset("–—‘’“”„…•·°½«»€£§©®\xa0")
+
+
+def decode(data: bytes, name: str, encoding: str | None) -> tuple[str, str]:
+    """Return the text and the encoding that gave it."""
+    chosen = _marked(data)
+    if chosen is None and b"\0" in data.rstrip(b"\0")[:_SAMPLE]:
+        raise InputError("it is neither text nor a workbook")
+    # The setting yields to valid UTF-8, so a source that moves to UTF-8 needs no new setting.
+    if chosen is None and (text := _decoded(data, "utf-8")) is not None:
+        return text, "utf-8"
+    if chosen and (text := _decoded(data, chosen)) is not None:
+        return text, chosen
+    if chosen:
+        raise InputError(f"it is marked as {chosen}, but is damaged; save it again as UTF-8")
+    chosen = encoding or _guess(data[:_SAMPLE], name)
+    try:
+        text = _decoded(data, chosen)
+    except (LookupError, TypeError, AssertionError):
+        text = None
+    if text is None:
+        raise Refused(
+            f"{name} is not {chosen} text throughout. Save it as UTF-8, or set "
+            f"{setting('encoding')} to a name such as gb18030, big5 or cp1252."
+        )
+    return text, chosen
+
+
+def _marked(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    head = data[:2000]
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > max(len(head) / 8, 4 * min(even, odd)):
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def _decoded(data: bytes, encoding: str) -> str | None:
+    """A file cut off inside its last character still decodes, up to there."""
+    try:
+        text = codecs.getincrementaldecoder(encoding)().decode(data, final=False)
+        return text.removeprefix("\ufeff").rstrip("\0\x1a")
+    except ValueError:
+        return None
+
+
+def _guess(sample: bytes, name: str) -> str:
+    scores = {}
+    for encoding, score in (("gb18030", _chinese), ("cp950", _chinese), ("cp1252", _western)):
+        if text := _decoded(sample, encoding):
+            scores[encoding] = score(text)
+    best, second, *_ = [*sorted(scores.values(), reverse=True), 0.0, 0.0]
+    if best < 0.8 or best - second < 0.15:
+        raise Refused(
+            f"{name} is not UTF-8, and its bytes do not show which encoding it has. Save it as "
+            f"UTF-8, or set {setting('encoding')} to a name such as gb18030, big5 or cp1252."
+        )
+    return max(scores, key=lambda encoding: scores[encoding])
+
+
+def _chinese(text: str) -> float:
+    """The share of everyday characters. One alone inside a Latin word is a misread accent."""
+    counts = Counter(char for char in text if not char.isascii())
+    common = sum(count for char, count in counts.items() if _is_everyday(char))
+    stray = len(
+        re.findall(r"(?<![^\0-\x7f])[^\0-\x7f](?=[a-z])|[a-z][^\0-\x7f](?![^\0-\x7f])", text)
+    )
+    return (common - stray) / max(counts.total(), 1) + 0.05 * min(len(_RAILWAY & set(counts)), 4)
+
+
+@cache
+def _is_everyday(char: str) -> bool:
+    """Punctuation, and the first level of the mainland's or Taiwan's character set."""
+    simplified, traditional = char.encode("gb2312", "ignore"), char.encode("big5", "ignore")
+    return (
+        "\uff01" <= char <= "\uff5e"
+        or char in "\u3000、。—…·↓↑→"
+        or b"\xb0" <= simplified < b"\xd8"
+        or b"\xa4\x40" <= traditional <= b"\xc6\x7e"
+    )
+
+
+def _western(text: str) -> float:
+    """The share of non-ASCII runs that are an accent or two in a Latin word, or punctuation."""
+    runs = list(re.finditer(r"[^\0-\x7f]+", text))
+    likely = 0
+    for run in runs:
+        letters = [char for char in run[0] if char not in _WESTERN_MARKS]
+        around = text[max(run.start() - 2, 0) : run.end() + 2]
+        in_word = len(letters) <= 2 and re.search("[A-Za-z]", around) is not None
+        likely += not letters or (in_word and all(char.isalpha() for char in letters))
+    return likely / max(len(runs), 1)
