@@ -1,7 +1,7 @@
 """The HiGHS back end."""
 
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from itertools import chain
 from math import inf
 from pathlib import Path
@@ -77,14 +77,20 @@ class Highs:
             duals=None if self.is_mip else np.array(solution.row_dual),
         )
 
-    def write(self, path: Path) -> bool:
-        """Write the model with its names, in the format of the path's suffix."""
-        for v, name in enumerate(self.model.names):
-            self.solver.passColName(v, name or f"v{v}")
-        for r, name in enumerate(self.model.row_names):
-            self.solver.passRowName(r, f"{name or 'r'}_{r}")
-        self.solver.changeObjectiveOffset(self.model.offset)
-        return self.solver.writeModel(str(path)) != highspy.HighsStatus.kError
+    @classmethod
+    def write(cls, model: Model, path: Path) -> None:
+        """Write a model with its names, in the format of the path's suffix."""
+        highs = cls(model, relaxed=False)
+        highs.add_variables(0, [{} for _ in model.low])
+        highs.add_rows(0)
+        solver = highs.solver
+        for v, name in enumerate(model.names):
+            solver.passColName(v, name or f"v{v}")
+        for r, name in enumerate(model.row_names):
+            solver.passRowName(r, f"r{r}_{name}")
+        solver.changeObjectiveOffset(model.offset)
+        if solver.writeModel(str(path)) == highspy.HighsStatus.kError:
+            raise OSError(f"HiGHS could not write {path}")
 
     def _run(self, stop: Event) -> None:
         """Solve in a thread of its own: HiGHS would swallow a Ctrl-C that lands in a callback."""
@@ -95,7 +101,10 @@ class Highs:
             )
         with ThreadPoolExecutor(1) as thread:
             try:
-                thread.submit(self._run_and_release).result()
+                running = thread.submit(self._run_and_release)
+                while not wait([running], timeout=0.05).done:  # an endless wait may miss Ctrl-C
+                    pass
+                running.result()
             finally:
                 left.set()
         self.solver.cbMipInterrupt.clear()

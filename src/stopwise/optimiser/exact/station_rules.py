@@ -1,0 +1,120 @@
+"""The station rules, which the study lacks. A station's least dwell is part of eq. 13."""
+
+from math import inf
+
+import numpy as np
+
+from stopwise.optimiser.exact.formulation import Formulation
+from stopwise.optimiser.exact.reach import stands_at
+from stopwise.optimiser.line import Flags
+from stopwise.optimiser.mip.linear import Linear, total
+
+
+def tracks(f: Formulation, crowd: Flags) -> None:
+    """x(i, m) + Σj o(i, j) <= tracks(m), where o(i, j) is 1 if j stands at m as i arrives:
+
+        o(i, j) >= x(i, m) + x(j, m) − 1 − later(i, j) − gone(i, j)
+
+    `later` needs a(j, m) > a(i, m), and `gone` needs d(j, m) < a(i, m). A station is fullest as
+    some train arrives, so no other minute needs a row.
+    """
+    reach = f.reach
+    for m, station in enumerate(f.line.problem.stations):
+        if station.tracks is None:
+            continue
+        trains = np.flatnonzero(stands_at(f.line, m) & reach.may_stop[:, m] & crowd)
+        arrives = reach.earliest_arrival[trains, m]
+        meets = (arrives <= reach.latest_arrival[trains, m, None]) & (
+            arrives[:, None] <= reach.latest_departure[trains, m]
+        )
+        np.fill_diagonal(meets, True)
+        at_risk = (meets.sum(axis=1) > station.tracks) & (meets & f.free[trains]).any(axis=1)
+        for i, others in zip(trains[at_risk].tolist(), meets[at_risk], strict=True):
+            beside = (_stands_on_arrival(f, m, i, j) for j in trains[others].tolist() if j != i)
+            f.require("tracks", f.x(i, m) + total(beside), high=station.tracks)
+
+
+def first_and_last_calls(f: Formulation, *, timed: bool = True) -> None:
+    """Σi c(i) >= 1, where c(i) <= x(i, m), and c(i) = 1 needs d(i, m) <= first_by(m).
+
+    Likewise for d(i, m) >= last_from(m). Without `timed`, any train that can call then will do.
+    """
+    reach = f.reach
+    for m, station in enumerate(f.line.problem.stations):
+        earliest, latest = reach.earliest_call[:, m], reach.latest_departure[:, m]
+        periods: dict[str, tuple[float, float]] = {}
+        if station.first_by is not None:
+            periods["first_by"] = -inf, station.first_by
+        if station.last_from is not None:
+            periods["last_from"] = station.last_from, inf
+        for name, (start, end) in periods.items():
+            if (reach.must_stop[:, m] & (start <= earliest) & (latest <= end)).any():
+                continue
+            able = np.flatnonzero(reach.may_stop[:, m] & (start <= latest) & (earliest <= end))
+            calls = (
+                f.only_if(f"{name}_{i}_{m}", [f.x(i, m)], f.d(i, m), start, end)
+                if timed
+                else f.x(i, m)
+                for i in able.tolist()
+            )
+            f.require(name, total(calls), low=1)
+
+
+def longest_waits(f: Formulation) -> None:
+    """x(i, m) <= last(i) + Σj next(i, j): a call is the day's last, or another follows in time.
+
+    next(i, j) <= x(j, m), and it needs 1 <= d(j, m) − d(i, m) <= max_wait(m). last(i) needs
+    d(i, m) >= close(m), and close(m) >= d(j, m) for every train j that stops.
+    """
+    reach = f.reach
+    for m, station in enumerate(f.line.problem.stations):
+        if station.max_wait is None or not (reach.may_stop[:, m] & f.free).any():
+            continue
+        wait, trains = station.max_wait, np.flatnonzero(reach.may_stop[:, m])
+        earliest, latest = reach.earliest_call[trains, m], reach.latest_departure[trains, m]
+        close = _last_call(f, m, trains.tolist())
+        for p in np.flatnonzero(~_surely_followed(f, m, trains, wait)).tolist():
+            i = int(trains[p])
+            able = trains[(earliest[p] < latest) & (earliest <= latest[p] + wait)].tolist()
+            following = total(
+                f.only_if(f"next_{i}_{j}_{m}", [f.x(j, m)], f.d(j, m) - f.d(i, m), 1, wait)
+                for j in able
+            )
+            last = f.only_if(f"last_{i}_{m}", [], f.d(i, m) - close, low=0)
+            f.require("max_wait", following + last - f.x(i, m), low=0)
+
+
+def _stands_on_arrival(f: Formulation, m: int, i: int, j: int) -> Linear:
+    later = f.only_if(f"later_{i}_{j}_{m}", [], f.a(j, m) - f.a(i, m), low=1)
+    gone = f.only_if(f"gone_{i}_{j}_{m}", [], f.a(i, m) - f.d(j, m), low=1)
+    forced = f.x(i, m) + f.x(j, m) - later - gone - 1
+    if f.span(forced)[0] >= 0:
+        return forced
+    stands = f.variable(f"o_{i}_{j}_{m}", 0, 1, max(f.value(forced), 0), integer=False)
+    f.require("stands", stands - forced, low=0)
+    return stands
+
+
+def _last_call(f: Formulation, m: int, trains: list[int]) -> Linear:
+    reach = f.reach
+    earliest = int(reach.earliest_call[reach.must_stop[:, m], m].max(initial=0))
+    late = [j for j in trains if reach.latest_departure[j, m] > earliest]
+    latest = int(reach.latest_departure[late, m].max(initial=earliest))
+    start = f.known.departure[f.known.stops[:, m], m].max(initial=earliest)
+    close = f.variable(f"close_{m}", earliest, latest, int(start))
+    for j in late:
+        f.require_if("close", f.x(j, m), close - f.d(j, m), 0)
+    return close
+
+
+def _surely_followed(f: Formulation, m: int, trains: np.ndarray, wait: int) -> Flags:
+    """Whenever each train calls, does one that must stop follow within `wait`?"""
+    reach = f.reach
+    earliest, latest = reach.earliest_call[trains, m], reach.latest_departure[trains, m]
+    sure = reach.must_stop[trains, m] & (latest - wait < earliest)
+    minutes = int(latest.max()) + 2
+    earliest = np.minimum(earliest, minutes - 1)
+    opens = np.bincount(np.maximum(latest[sure] - wait, 0), minlength=minutes)
+    closes = np.bincount(earliest[sure], minlength=minutes)
+    unsafe_before = np.append(0, np.cumsum(np.cumsum(opens - closes) == 0))
+    return unsafe_before[latest + 1] <= unsafe_before[earliest]
