@@ -27,15 +27,18 @@ def validate_result(
     curated: Curated, solution: Solution, analysis: Mapping[str, pl.DataFrame]
 ) -> pl.DataFrame:
     """Rows of results.checks."""
+    return run_checks("after", result_checks(curated, solution, analysis))
+
+
+def result_checks(
+    curated: Curated, solution: Solution, analysis: Mapping[str, pl.DataFrame]
+) -> Iterator[Check]:
     calls = with_previous_call(_frame(curated, solution.timetable))
-    checks = [
-        *order_checks(TIMETABLE, calls),
-        *_train_checks(curated, calls),
-        *_time_checks(curated, calls),
-        *_figure_checks(curated, solution, analysis),
-        *column_checks(figures.TABLES, analysis),
-    ]
-    return run_checks("after", checks)
+    yield from order_checks(TIMETABLE, calls)
+    yield from _train_checks(curated, calls)
+    yield from _time_checks(curated, calls)
+    yield from _figure_checks(curated, solution, analysis)
+    yield from column_checks(figures.TABLES, analysis)
 
 
 def _frame(curated: Curated, timetable: Timetable) -> pl.DataFrame:

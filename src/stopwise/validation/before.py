@@ -23,17 +23,20 @@ def validate_inputs(
     raw: RawSnapshot, curated: Curated, settings: LineSettings, previous_train_count: int | None
 ) -> pl.DataFrame:
     """Rows of results.checks. The previous count is that of the line's snapshot before this one."""
-    checks = [
-        *_snapshot_checks(curated, settings, previous_train_count),
-        *_call_checks(curated, settings),
-        *layer_checks(raw, curated),
-        *column_checks((FILES, ROWS, *tables.TABLES), {**raw.frames, **curated.frames}),
-    ]
 
     def locate(row_id: int) -> str:
         return raw.place(row_id) if 1 <= row_id <= raw.rows.height else f"row_id {row_id}"
 
-    return run_checks("before", checks, locate)
+    return run_checks("before", input_checks(raw, curated, settings, previous_train_count), locate)
+
+
+def input_checks(
+    raw: RawSnapshot, curated: Curated, settings: LineSettings, previous_train_count: int | None
+) -> Iterator[Check]:
+    yield from _snapshot_checks(curated, settings, previous_train_count)
+    yield from _call_checks(curated, settings)
+    yield from layer_checks(raw, curated)
+    yield from column_checks((FILES, ROWS, *tables.TABLES), {**raw.frames, **curated.frames})
 
 
 def _snapshot_checks(

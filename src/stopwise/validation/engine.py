@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import great_expectations as gx
+import pandas as pd
 import polars as pl
 from great_expectations.data_context.types.base import (
     DataContextConfig,
@@ -48,7 +49,7 @@ def run_checks(
         asset = quiet_context().data_sources.add_pandas(stage).add_dataframe_asset("rows")
         batches = asset.add_batch_definition_whole_dataframe("all")
         for group in by_rows.values():
-            batch = batches.get_batch({"dataframe": group[0].rows.to_pandas()})
+            batch = batches.get_batch({"dataframe": _as_pandas(group[0].rows)})
             for check, result in zip(group, _validate(batch, group), strict=True):
                 found.append({"stage": stage, **_outcome(check, result, locate)})
     return frame_of(CHECKS, found)
@@ -62,6 +63,11 @@ def quiet_context() -> Any:
         progress_bars=ProgressBarsConfig(globally=False),
     )
     return gx.get_context(project_config=config, mode="ephemeral")
+
+
+def _as_pandas(rows: pl.DataFrame) -> pd.DataFrame:
+    """Through NumPy, because Polars' own conversion needs PyArrow."""
+    return pd.DataFrame({column.name: column.to_numpy() for column in rows})
 
 
 def _validate(batch: Any, checks: list[Check]) -> list[Any]:

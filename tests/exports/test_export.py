@@ -1,0 +1,96 @@
+import csv
+import json
+from datetime import timedelta
+from pathlib import Path
+
+import highspy
+import openpyxl
+import polars as pl
+import pytest
+
+from stopwise.cli.commands.export import SUFFIXES
+from stopwise.cli.main import main
+from stopwise.problem_file import load_problem
+from stopwise.timetable_file import load_timetable
+from stopwise.verifier.check import check
+from support.runs import HOSTILE_NAMES, make_record, store_run
+
+
+def test_csv_and_problem_are_the_files_that_check_reads(workspace, export):
+    store_run(workspace, names=HOSTILE_NAMES)
+    record = make_record(names=HOSTILE_NAMES)
+    problem, timetable = load_problem(export(1, "problem")), load_timetable(export("valley", "csv"))
+    assert problem == record.problem
+    assert timetable == record.solution.timetable
+    assert check(problem, timetable) == record.verdict
+
+
+def test_a_solver_reads_the_mps_file_whatever_its_name(workspace, export):
+    store_run(workspace)
+    path = export(1, "mps", "model")
+    solver = highspy.Highs()
+    solver.silent()
+    solver.readModel(str(path.rename(path.with_suffix(".mps"))))
+    solver.run()
+    assert solver.getModelStatus() == highspy.HighsModelStatus.kOptimal
+    record = make_record()
+    pure_running = 0.8 * 10 * 14
+    assert pure_running < solver.getObjectiveValue() <= record.solution.objective
+
+
+def test_parquet_holds_both_timetables(workspace, export):
+    store_run(workspace)
+    table = pl.read_parquet(export(1, "parquet"))
+    assert table.height == 19
+    changed = table.filter(pl.col("stops") != pl.col("published_stops"))
+    assert changed.select("train_id", "station_name", "stops").rows() == [
+        ("S3", "Cedar", False),
+        ("F4", "Birch", True),
+    ]
+    first = table.filter(train_id="S3").row(0, named=True)
+    assert (first["departure_min"], first["published_departure_min"]) == (422, 420)
+
+
+def test_the_workbook_is_the_printed_grid(workspace, export):
+    store_run(workspace, note="Reconstructed.")
+    sheet = openpyxl.load_workbook(export(1, "xlsx")).active
+    assert sheet["A3"].value == "Reconstructed."
+    assert [cell.value for cell in sheet[4]] == ["Station", None, "S1", "F2", "S3", "F4", "S5"]
+    assert [cell.value for cell in sheet["A"][4::2]] == ["Alder", "Birch", "Cedar", "Dunlin"]
+    at = [timedelta(hours=7, minutes=minutes) for minutes in (2, 14, 15, 37)]
+    assert [cell.value for cell in sheet["E"][4:]] == [None, *at[:3], "|", "|", at[3], None]
+    assert sheet["E9"].fill.fgColor.rgb.endswith("D9D9D9")  # S3 drops Cedar
+    assert sheet["F7"].font.bold  # F4 adds Birch
+    assert not sheet["E7"].font.bold
+
+
+def test_hostile_names_stay_text_in_spreadsheets(workspace, export):
+    store_run(workspace, names=HOSTILE_NAMES, note="=2+2")
+    sheet = openpyxl.load_workbook(export(1, "xlsx")).active
+    assert tuple(cell.value for cell in sheet["A"][4::2]) == HOSTILE_NAMES
+    assert all(cell.data_type != "f" for row in sheet.rows for cell in row)
+    with export(1, "csv").open(encoding="utf-8", newline="") as file:
+        assert {row["station"] for row in csv.DictReader(file)} >= {"'=1+1", "<script>"}
+
+
+@pytest.mark.parametrize("format", SUFFIXES)
+def test_without_a_path_the_file_goes_to_the_exports_folder(workspace, capsys, format):
+    store_run(workspace)
+    assert main(["export", "1", "--format", format, "--json", "--home", str(workspace.home)]) == 0
+    path = Path(json.loads(capsys.readouterr().out)["path"])
+    assert path == workspace.curated / "exports" / f"valley-run-1{SUFFIXES[format]}"
+    assert path.stat().st_size > 0
+
+
+def test_an_unknown_run_is_an_error(workspace, capsys):
+    store_run(workspace)
+    assert main(["export", "vally", "--format", "csv", "--home", str(workspace.home)]) == 1
+    assert "Did you mean 'valley'" in capsys.readouterr().err
+
+
+def test_the_database_is_never_overwritten(workspace, capsys):
+    store_run(workspace)
+    before = workspace.database.read_bytes()
+    words = ["export", "1", "--format", "csv", "--out", str(workspace.database)]
+    assert main([*words, "--home", str(workspace.home)]) == 1
+    assert workspace.database.read_bytes() == before

@@ -1,0 +1,61 @@
+import json
+from dataclasses import replace
+
+import gtfs_kit
+import polars as pl
+import pytest
+
+from stopwise.errors import InputError
+from stopwise.exports.formats import export_run
+from stopwise.exports.gtfs import gtfs_warnings
+from support.runs import HOSTILE_NAMES, OPTIMISED, make_record
+
+
+def feed_of(record, folder):
+    export_run(record, "gtfs", folder / "feed.zip")
+    return gtfs_kit.read_feed(folder / "feed.zip", dist_units="km")
+
+
+def test_another_library_reads_the_feed(tmp_path):
+    feed = feed_of(make_record(names=HOSTILE_NAMES), tmp_path)
+    assert tuple(feed.stops["stop_name"]) == HOSTILE_NAMES
+    assert list(feed.agency["agency_timezone"]) == ["Europe/London"]
+    assert feed.get_dates() == ["20260101"]
+    assert sorted(feed.get_trips("20260101")["trip_id"]) == ["F2", "F4", "S1", "S3", "S5"]
+    calls = feed.stop_times.query("trip_id == 'S3'")[["arrival_time", "departure_time"]]
+    assert calls.to_numpy().tolist() == [
+        ["07:02:00", "07:02:00"],
+        ["07:14:00", "07:15:00"],
+        ["07:37:00", "07:37:00"],
+    ]
+
+
+def test_times_run_on_past_midnight(tmp_path):
+    feed = feed_of(make_record(plan=OPTIMISED | {"F4": (0, 1430, {})}), tmp_path)
+    assert feed.stop_times["arrival_time"].max() == "24:22:00"
+
+
+def test_an_undated_timetable_runs_daily_for_a_month_from_its_snapshot(tmp_path):
+    feed = feed_of(make_record(service_day=None), tmp_path)
+    assert len(feed.get_dates()) == 31
+    assert len(feed.get_trips("20260104")) == 5
+
+
+def test_without_coordinates_it_refuses_and_names_the_setting(tmp_path):
+    record = make_record()
+    stations = record.curated["curated.stations"].with_columns(
+        pl.when(pl.col("position") != 2).then("latitude")
+    )
+    record = replace(record, curated={**record.curated, "curated.stations": stations})
+    with pytest.raises(InputError, match=r'latitude and longitude under \[station."Birch"\]'):
+        export_run(record, "gtfs", tmp_path / "feed.zip")
+    assert not (tmp_path / "feed.zip").exists()
+
+
+def test_a_missing_time_zone_or_address_gives_a_warning():
+    record = make_record(settings='agency.url = "https://rail.example"')
+    assert list(gtfs_warnings(record)) == []
+    bare = json.loads(record.settings_json) | {"time_zone": None, "agency": {}}
+    zone, address = gtfs_warnings(replace(record, settings_json=json.dumps(bare)))
+    assert "time_zone" in zone
+    assert "agency.url" in address

@@ -1,0 +1,57 @@
+"""Small lines and timetables whose figures can be worked out on paper."""
+
+from stopwise.clock import to_minutes
+from stopwise.problem import Problem, Rules, Station, Train, TrainClass
+from stopwise.timetable import Call, Timetable
+
+
+def timetable(**trains):
+    """`T1="A 08:00, B 08:20-08:22, C |08:40, D 09:00"`, where a bar marks a pass."""
+    calls = {}
+    for train, text in trains.items():
+        entries = [entry.split() for entry in text.split(",")]
+        way = []
+        for n, (station, times) in enumerate(entries):
+            minutes = [to_minutes(time) for time in times.lstrip("|").split("-")]
+            arrival = None if n == 0 else minutes[0]
+            departure = None if n == len(entries) - 1 else minutes[-1]
+            way.append(Call(station, not times.startswith("|"), arrival, departure))
+        calls[train] = tuple(way)
+    return Timetable(calls)
+
+
+def problem_of(published, stations="ABC", **rules):
+    """The problem behind a timetable: sections of 20 min, no extras, headways of 3, dwell of 2."""
+    trains = []
+    for name, calls in published.calls.items():
+        trains.append(
+            Train(
+                id=name,
+                train_class="all",
+                origin=stations.index(calls[0].station),
+                destination=stations.index(calls[-1].station),
+                departure=calls[0].departure,
+                min_stops=2,
+                max_stops=len(stations),
+                published_stops=tuple(stations.index(c.station) for c in calls if c.stops),
+            )
+        )
+    defaults = {
+        "start_extra": 0,
+        "stop_extra": 0,
+        "departure_headway": 3,
+        "arrival_headway": 3,
+        "max_shift": 10,
+        "weight_time_and_stops": 0.8,
+        "weight_deviation": 0.2,
+    }
+    return Problem(
+        name="paper",
+        rules=Rules(**defaults | rules),
+        stations=tuple(
+            Station(id=name, name=name, mandatory=False, min_service=0, max_service=len(trains))
+            for name in stations
+        ),
+        classes={"all": TrainClass(min_dwell=2, max_dwell=20, run=(20,) * (len(stations) - 1))},
+        trains=tuple(trains),
+    )
