@@ -1,0 +1,1 @@
+"""One Plotly figure per file, as plain dictionaries: building them takes milliseconds."""

@@ -1,0 +1,52 @@
+"""Fill a template and write it as one file that needs nothing from outside."""
+
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from plotly.offline import get_plotlyjs
+
+from stopwise import __version__
+from stopwise.clock import to_clock
+from stopwise.errors import InputError
+from stopwise.report import wording
+from stopwise.workspace import Workspace
+
+
+def report_path(workspace: Workspace, name: str) -> Path:
+    """Where a page goes by default. A line's name cannot lead it anywhere else."""
+    return workspace.curated / "reports" / (re.sub(r"[^\w-]+", "-", name) + ".html")
+
+
+def write_page(template: str, out: Path, **values: Any) -> Path:
+    """Write beside `out` and rename, so that nobody opens half a page."""
+    if out.is_dir():
+        raise InputError(f"{out} is a folder. Name a file, such as {out / 'report.html'}.")
+    templates = Environment(
+        loader=PackageLoader("stopwise.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.policies["json.dumps_kwargs"] = {
+        "default": vars,
+        "ensure_ascii": False,
+        "separators": (",", ":"),
+    }
+    templates.filters.update(number=wording.number, count=wording.count, clock=to_clock)
+    page = templates.get_template(template).render(
+        plotly=get_plotlyjs(), version=__version__, **values
+    )
+    out.parent.mkdir(parents=True, exist_ok=True)
+    draft = out.with_name(f".{out.name}.{os.getpid()}.tmp")
+    try:
+        draft.write_text(page, encoding="utf-8")
+        draft.replace(out)
+    except OSError as error:
+        raise InputError(f"Cannot write {out}: {error.strerror}.") from error
+    finally:
+        draft.unlink(missing_ok=True)
+    return out

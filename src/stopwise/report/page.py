@@ -1,0 +1,87 @@
+"""A run's report, from the database alone."""
+
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from stopwise.analysis.passengers import passenger_totals
+from stopwise.analysis.stress import fragility, is_more_fragile
+from stopwise.report.figures.diagram import diagram
+from stopwise.report.figures.pairs import pair_matrix
+from stopwise.report.figures.progress import progress
+from stopwise.report.figures.savings import savings
+from stopwise.report.figures.station_calls import station_calls
+from stopwise.report.figures.stop_plan import stop_plan
+from stopwise.report.html import report_path, write_page
+from stopwise.report.setting_rows import setting_rows
+from stopwise.report.stored import StoredRun, read_run
+from stopwise.report.verdict import cautions, verdict
+from stopwise.run_record import RunRecord
+from stopwise.schema import curated
+from stopwise.schema.analysis import BOUNDARIES, PASSENGERS, SAVINGS, STRESS
+from stopwise.verifier.check import check
+from stopwise.warehouse.read import connect
+from stopwise.workspace import Workspace
+
+
+def write_report(workspace: Workspace, run_id: int, out: Path | None = None) -> Path:
+    """Write the run's HTML file, by default into `data_curated/reports/`, and return its path."""
+    with connect(workspace) as con:
+        run = read_run(con, run_id)
+    record = run.record
+    return write_page(
+        "report.html.j2",
+        out or report_path(workspace, f"{record.line}-run-{run_id}"),
+        run=run,
+        record=record,
+        problem=record.problem,
+        before=run.totals["published"],
+        after=run.totals["optimised"],
+        verdict=verdict(record, check(record.problem, record.published)),
+        cautions=cautions(record),
+        settings=setting_rows(run.settings),
+        charts=_charts(run),
+        **_analysis(record),
+        **_source(record),
+    )
+
+
+def _charts(run: StoredRun) -> dict[str, Any]:
+    record = run.record
+    both = (record.problem, record.published, record.solution.timetable)
+    return {
+        "diagram": diagram(*both),
+        "stop_plan": stop_plan(*both),
+        "station_calls": station_calls(*both, run.stations),
+        "pairs": pair_matrix(record.problem, run.pairs),
+        "savings": savings(record.analysis[SAVINGS.name]),
+        "progress": progress(record.solution, run.totals["published"]["objective"]),
+    }
+
+
+def _analysis(record: RunRecord) -> dict[str, Any]:
+    frames, stress = record.analysis, record.analysis[STRESS.name]
+    return {
+        "savings": frames[SAVINGS.name].to_dicts(),
+        "boundaries": _by("boundaries", frames[BOUNDARIES.name]),
+        "stress": _by("timetable", stress),
+        "fragility": fragility(stress),
+        "fragile": is_more_fragile(stress),
+        "passengers": _by("timetable", passenger_totals(frames[PASSENGERS.name])),
+    }
+
+
+def _source(record: RunRecord) -> dict[str, Any]:
+    frames = record.curated
+    fates = frames[curated.ROW_FATES.name].group_by("fate", "reason").len("rows")
+    return {
+        "checks": record.checks.to_dicts(),
+        "fates": fates.sort(pl.col("fate") != "used", "fate", -pl.col("rows").cast(int)).to_dicts(),
+        "rejected": frames[curated.REJECTED_ROWS.name].to_dicts(),
+        "faults": frames[curated.PUBLISHED_FAULTS.name].to_dicts(),
+    }
+
+
+def _by(column: str, frame: pl.DataFrame) -> dict[str, dict[str, Any]]:
+    return {row[column]: row for row in frame.iter_rows(named=True)}

@@ -1,0 +1,68 @@
+"""A run in a few lines of Markdown, for its Prefect artifact."""
+
+import json
+import re
+
+from stopwise.analysis.passengers import passenger_totals
+from stopwise.analysis.stress import fragility, is_more_fragile
+from stopwise.report.verdict import cautions, verdict
+from stopwise.report.wording import count, number
+from stopwise.run_record import RunRecord
+from stopwise.schema.analysis import BOUNDARIES, PASSENGERS, STRESS
+from stopwise.verifier.check import check
+
+_FIGURES = (
+    ("Objective", "objective", 1),
+    ("Travel, min", "travel", 0),
+    ("Stops", "stops", 0),
+    ("Dwell, min", "dwell", 0),
+    ("Departures moved, min", "deviation", 0),
+    ("Overtakes", "overtakes", 0),
+)
+_MARKUP = re.compile(r"[\\`*_\[\]<>|&~$#!@]|:(?=//)|(?<=www)\.")
+
+
+def summary_markdown(record: RunRecord) -> str:
+    published = check(record.problem, record.published)
+    table = ["| | Published | Optimised | Change |", "|---|--:|--:|--:|"]
+    for name, field, digits in _FIGURES:
+        before, after = getattr(published, field), getattr(record.verdict, field)
+        change = number(after - before, digits, signed=True)
+        table.append(f"| {name} | {number(before, digits)} | {number(after, digits)} | {change} |")
+    scenario = f", scenario {record.scenario}" if record.scenario else ""
+    blocks = [
+        f"## {_text(f'{record.line}, snapshot {record.snapshot}{scenario}')}",
+        f"> {_text(record.note)}" if record.note else "",
+        _text(" ".join(verdict(record, published))),
+        *(f"**Warning.** {_text(caution)}" for caution in cautions(record)),
+        "\n".join(table),
+        "\n".join(f"- {_text(line)}" for line in _details(record)),
+    ]
+    return "\n\n".join(filter(None, blocks)) + "\n"
+
+
+def _details(record: RunRecord) -> list[str]:
+    lines = []
+    if saved := dict(record.analysis[BOUNDARIES.name].select("boundaries", "saved_min").rows()):
+        lines.append(
+            f"Saved with through trains held: {number(saved['held'])} min; "
+            f"with them free: {number(saved['free'])} min."
+        )
+    if not is_more_fragile(stress := record.analysis[STRESS.name]):
+        lines.append(fragility(stress))
+    if (passengers := record.analysis[PASSENGERS.name]).height:
+        before, after = passenger_totals(passengers).to_dicts()
+        lines.append(
+            f"Passenger hours: {after['compared_hours']:,.0f} against "
+            f"{before['compared_hours']:,.0f} published; trips with no train: "
+            f"{after['no_train_trips']:,.0f} against {before['no_train_trips']:,.0f}. "
+            f"{json.loads(record.settings_json)['demand']['note']}"
+        )
+    passed = int(record.checks["passed"].sum())
+    lines.append(f"{passed} of {count(record.checks.height, 'data check')} passed.")
+    return [*lines, *record.warnings, *record.solution.notes]
+
+
+def _text(text: str) -> str:
+    """Users' words stay words: no tags, links, emphasis or new blocks."""
+    return _MARKUP.sub(lambda mark: f"&#{ord(mark[0])};", " ".join(text.split()))

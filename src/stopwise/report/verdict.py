@@ -1,0 +1,107 @@
+"""A run in three sentences: what it gains, where that comes from, and who pays.
+
+These work from the record alone, so that the Prefect summary says what the page says.
+"""
+
+from collections import Counter
+
+from stopwise.analysis.stress import fragility, is_more_fragile
+from stopwise.report.wording import count, listed, number
+from stopwise.run_record import RunRecord
+from stopwise.schema.analysis import SAVINGS, STRESS
+from stopwise.timetable import Call, Timetable
+from stopwise.verifier.verdict import Verdict
+
+_NO_GAIN = 1e-6
+_PARTS = {
+    "averaging": "averaging the published running times",
+    "retiming": "re-timing the published stops",
+    "stops": "changing stops",
+}
+
+
+def verdict(record: RunRecord, published: Verdict) -> tuple[str, str, str]:
+    return _gain(record, published), _sources(record, published), _price(record)
+
+
+def cautions(record: RunRecord) -> list[str]:
+    """What a reader of the verdict alone must not miss."""
+    found = []
+    if is_more_fragile(stress := record.analysis[STRESS.name]):
+        found.append(fragility(stress))
+    if record.solution.interrupted:
+        found.append("The optimiser was stopped early; this is the best timetable it had by then.")
+    if rejected := record.curated["curated.rejected_rows"].height:
+        found.append(
+            f"{count(rejected, 'row')} of the source could not be used. "
+            "Their trains are in neither timetable."
+        )
+    return found
+
+
+def _gain(record: RunRecord, published: Verdict) -> str:
+    solution, saved = record.solution, published.travel - record.verdict.travel
+    scores = f"{solution.objective:,.1f} against the published {published.objective:,.1f}"
+    if solution.objective - solution.bound < _NO_GAIN:
+        proof = "no timetable that keeps the rules scores lower (a gap of 0%)"
+    else:
+        gap = f"{solution.gap:.2%}" if solution.gap >= 0.0001 else "under 0.01%"
+        proof = (
+            f"no timetable that keeps the rules scores below {solution.bound:,.1f} (a gap of {gap})"
+        )
+    if published.objective - solution.objective < _NO_GAIN:
+        return f"This run gains nothing: its timetable scores {scores}, and {proof}."
+    if saved > 0:
+        travel = f"saves {saved:,} min of train travel a day ({saved / published.travel:.1%})"
+    else:
+        travel = f"adds {-saved:,} min of train travel a day" if saved else "saves no travel time"
+    return f"The optimised timetable {travel} and scores {scores}; {proof}."
+
+
+def _sources(record: RunRecord, published: Verdict) -> str:
+    parts = record.analysis[SAVINGS.name].rows_by_key("part", named=True, unique=True)
+    effects = []
+    for part, words in _PARTS.items():
+        saved, about = parts[part]["saved_min"], "about " * parts[part]["estimated"]
+        effect = f"{'saves' if saved > 0 else 'costs'} {about}{abs(saved):,} min"
+        effects.append(f"{words} {effect if saved else 'saves nothing'}")
+    averaging, planning = effects[0].capitalize(), listed(effects[1:])
+    if parts["averaging"]["saved_min"]:
+        averaging += ", which is not the optimiser's doing"
+    gain = published.objective - record.solution.objective
+    if _NO_GAIN < gain < parts["averaging"]["saved_objective"] + _NO_GAIN:
+        averaging += " and is all of the gain"
+    return f"{averaging}; {planning}."
+
+
+def _price(record: RunRecord) -> str:
+    before, after = record.published, record.solution.timetable
+    had, has = _stopping_trains(before), _stopping_trains(after)
+    costs = []
+    if losers := [s for s in record.problem.stations if has[s.id] < had[s.id]]:
+        worst = max(losers, key=lambda s: (had[s.id] - has[s.id], -had[s.id]))
+        fall = f"from {had[worst.id]} to {has[worst.id]}"
+        costs.append(
+            f"{worst.name} loses trains ({fall})"
+            if len(losers) == 1
+            else f"{len(losers)} stations lose trains ({worst.name} most, {fall})"
+        )
+    added = [_travel(after.calls[train]) - _travel(calls) for train, calls in before.calls.items()]
+    if slower := sum(minutes > 0 for minutes in added):
+        trains = count(slower, "train takes", "trains take")
+        costs.append(f"{trains} longer (by {'up to ' * (slower > 1)}{max(added)} min)")
+    if changes := record.verdict.changes:
+        costs.append(count(changes, "stop is", "stops are") + " added or dropped")
+    if shift := record.verdict.deviation:
+        costs.append(f"departures move by {number(shift)} min in all")
+    if not costs:
+        return "Every train keeps its stops and its departure, and none takes longer."
+    return f"The price: {listed(costs)}."
+
+
+def _stopping_trains(timetable: Timetable) -> Counter[str]:
+    return Counter(c.station for calls in timetable.calls.values() for c in calls if c.stops)
+
+
+def _travel(calls: tuple[Call, ...]) -> int:
+    return (calls[-1].arrival or 0) - (calls[0].departure or 0)

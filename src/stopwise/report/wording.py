@@ -1,0 +1,21 @@
+"""Numbers and lists as the page and the summary write them."""
+
+from collections.abc import Sequence
+
+
+def number(value: float | None, digits: int = 0, signed: bool = False) -> str:
+    """With thousands separators and a real minus; zero has no sign, and no value is a dash."""
+    if value is None:
+        return "–"
+    value = round(value, digits)
+    sign = "−" if value < 0 else "+" if signed and value > 0 else ""
+    return f"{sign}{abs(value):,.{digits}f}"
+
+
+def count(amount: int, one: str, many: str = "") -> str:
+    """Such as "1 stop" and "2 stops"; give `many` where an s will not do."""
+    return f"{amount:,} {one if amount == 1 else many or one + 's'}"
+
+
+def listed(parts: Sequence[str]) -> str:
+    return parts[0] if len(parts) == 1 else f"{', '.join(parts[:-1])} and {parts[-1]}"
