@@ -8,6 +8,8 @@ from typing import Any
 
 from stopwise.readers.service import EVERY_DAY, Service
 
+CUT_OFF = "the file ends in the middle of this row; fetch or save it again"
+
 _to_json = json.JSONEncoder(ensure_ascii=False, separators=(",", ":")).encode
 
 

@@ -10,7 +10,7 @@ from stopwise.readers.formats.call_records import Entry, group_records
 from stopwise.readers.headers import fold, train_in_name
 from stopwise.readers.limits import Refused
 from stopwise.readers.options import ReadOptions, setting
-from stopwise.readers.reading import Call, Reading, Record, Row, keyed, keys_for
+from stopwise.readers.reading import CUT_OFF, Call, Reading, Record, Row, keyed, keys_for
 from stopwise.readers.sheet import Sheet, cell_at, plain
 from stopwise.readers.times import TimeCells
 
@@ -75,7 +75,7 @@ def _entries(file: str, sheet: Sheet, layout: Layout, reading: Reading) -> list[
         call = Call(row, station or None, number=train)
         _fill(call, cells, layout, times, arrival, departure)
         if sheet.cut_off and index + 1 == len(sheet.rows):
-            call.fault = "the file ends in the middle of this row; fetch or save it again"
+            call.fault = CUT_OFF
         entry = Entry(
             call, train or heading[0], dates or heading[1], cell_at(cells, column("trip"))
         )
