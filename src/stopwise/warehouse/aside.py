@@ -55,7 +55,8 @@ def set_aside(database: Path) -> Path | None:
         if held_for_writing(database) or has_log(database):
             raise
         return None
-    _take_log(database, old)
+    owner = log_owner(database)
+    _take_log(database, old if owner == database else owner)
     return old
 
 

@@ -19,7 +19,9 @@ def attach(path: Path, *, read_only: bool) -> Connection:
     con = duckdb.connect(
         config={"autoinstall_known_extensions": False, "autoload_known_extensions": False}
     )
-    options = "READ_ONLY" if read_only else "STORAGE_VERSION 'v1.0.0'"
+    options = "READ_ONLY" if read_only else "READ_WRITE"
+    if not path.exists():
+        options += ", STORAGE_VERSION 'v1.0.0'"
     try:
         con.execute(f"ATTACH {literal(str(path))} AS stopwise (TYPE duckdb, {options})")
         con.execute("USE stopwise; SET enable_progress_bar = false")

@@ -59,7 +59,9 @@ def transaction(database: Path) -> Iterator[Connection]:
     drafts.mkdir()
     draft = drafts / database.name
     try:
-        copied = copy_database(database, draft, with_log=True) if database.exists() else None
+        copied = None
+        if database.exists():
+            copied = copy_database(database, draft, with_log=aside.log_owner(database) == database)
         with _in_oldest_storage(open_copy(draft, database), draft) as con:
             con.execute("BEGIN")
             bring_up_to_date(con, database)

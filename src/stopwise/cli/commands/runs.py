@@ -1,0 +1,72 @@
+"""`stopwise runs`: the stored runs, newest first."""
+
+import argparse
+from contextlib import suppress
+from typing import Any
+
+from stopwise.cli.flags import add_home, add_json, whole_number
+
+_RUNS = """
+    SELECT
+        run_id, line, snapshot, scenario, sweep_id, sweep_setting, sweep_value,
+        strftime(finished_at, '%Y-%m-%dT%H:%M:%SZ') AS finished_at,
+        objective, published_objective, bound, gap_percent, saved_min, engine, interrupted, note
+    FROM results.run_summary
+    JOIN (SELECT run_id, sweep_setting, sweep_value, interrupted FROM results.runs) USING (run_id)
+    ORDER BY run_id DESC
+"""
+_HEADER = ("run", "line", "variant", "snapshot", "published", "optimised", "gap", "saved min")
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("line", nargs="?", metavar="LINE", help="only this line's runs")
+    parser.add_argument("--limit", type=whole_number(1), metavar="N", help="only the newest N")
+    add_json(parser)
+    add_home(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from stopwise.cli.output import print_json, print_table, say
+    from stopwise.errors import InputError, suggest
+    from stopwise.warehouse.notices import notices
+    from stopwise.warehouse.read import NoDatabase, connect, query
+    from stopwise.workspace import Workspace
+
+    workspace = Workspace.at(args.home)
+    for notice in notices(workspace):
+        say(notice)
+    runs = []
+    with suppress(NoDatabase), connect(workspace) as con:
+        runs = query(con, _RUNS).to_dicts()
+    lines = {*workspace.lines(), *(each["line"] for each in runs)}
+    if args.line is not None and args.line not in lines:
+        raise InputError(f"There is no line {args.line!r}.{suggest(args.line, lines)}")
+    runs = [each for each in runs if args.line in (None, each["line"])][: args.limit]
+    if args.json:
+        print_json(runs)
+    elif runs:
+        print_table(_HEADER, map(_row, runs), left=4)
+        for line, note in {each["line"]: each["note"] for each in reversed(runs)}.items():
+            if note:
+                say(f"{line}: {note}")
+    else:
+        say("No run is stored yet. Start one with `stopwise run`.")
+    return 0
+
+
+def _row(run: dict[str, Any]) -> tuple[object, ...]:
+    variant = [
+        run["scenario"],
+        run["sweep_id"] and f"{run['sweep_setting']}={run['sweep_value']:g}",
+        run["interrupted"] and "interrupted",
+    ]
+    return (
+        run["run_id"],
+        run["line"],
+        " ".join(filter(None, variant)),
+        run["snapshot"],
+        f"{run['published_objective']:.1f}",
+        f"{run['objective']:.1f}",
+        f"{run['gap_percent'] or 0:.2f}%",
+        run["saved_min"],
+    )

@@ -1,0 +1,126 @@
+"""What differs between two runs."""
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+from stopwise.clock import to_clock
+from stopwise.problem_file import problem_to_dict
+from stopwise.run_record import RunRecord
+from stopwise.timetable import Call
+from stopwise.warehouse.engine import Connection, query
+from stopwise.warehouse.load import load_run
+
+Row = dict[str, Any]
+
+_FILES = """
+    SELECT file, file_hash FROM raw.files JOIN results.runs USING (snapshot_id) WHERE run_id = ?
+"""
+
+
+def diff_runs(con: Connection, first_id: int, second_id: int) -> dict[str, Any]:
+    """Plain values, as `stopwise diff --json` prints them. Changes lead from a to b."""
+    a, b = load_run(con, first_id), load_run(con, second_id)
+    ways_a, ways_b = _ways(a), _ways(b)
+    shared = [train for train in ways_b if train in ways_a]
+    figures = query(con, "FROM results.compare_runs(?, ?)", [first_id, second_id])
+    return {
+        "run_a": first_id,
+        "run_b": second_id,
+        "figures": figures.to_dicts(),
+        "inputs": _changes(_inputs(con, a), _inputs(con, b)),
+        "settings": _changes(json.loads(a.settings_json), json.loads(b.settings_json)),
+        "rules": _changes(_rules(a, shared), _rules(b, shared)),
+        "trains_added": [train for train in ways_b if train not in ways_a],
+        "trains_dropped": [train for train in ways_a if train not in ways_b],
+        "stops_added": [row for t in shared for row in _new_stops(t, ways_a[t], ways_b[t])],
+        "stops_dropped": [row for t in shared for row in _new_stops(t, ways_b[t], ways_a[t])],
+        "trains_shifted": [row for t in shared if (row := _shift(t, ways_a[t], ways_b[t]))],
+    }
+
+
+def _ways(record: RunRecord) -> dict[str, dict[str, Call]]:
+    """Each train's calls by station name, which outlasts a change of ids."""
+    names = {station.id: station.name for station in record.problem.stations}
+    return {
+        train: {names[call.station]: call for call in calls}
+        for train, calls in record.solution.timetable.calls.items()
+    }
+
+
+def _new_stops(train: str, old: dict[str, Call], new: dict[str, Call]) -> Iterator[Row]:
+    for station, call in new.items():
+        if call.stops and not (station in old and old[station].stops):
+            yield {"train": train, "station": station}
+
+
+def _shift(train: str, old: dict[str, Call], new: dict[str, Call]) -> Row | None:
+    """Compares times at the stations that both ways have. None if all are the same."""
+    departures, arrivals = (
+        [
+            (before, after)
+            for station, call in new.items()
+            if station in old
+            and (before := getattr(old[station], event)) is not None
+            and (after := getattr(call, event)) is not None
+        ]
+        for event in ("departure", "arrival")
+    )
+    shifts = [after - before for before, after in departures + arrivals]
+    if not (departures and arrivals and any(shifts)):
+        return None
+    return {
+        "train": train,
+        "departure_a": to_clock(departures[0][0]),
+        "departure_b": to_clock(departures[0][1]),
+        "departure_shift_min": shifts[0],
+        "arrival_shift_min": shifts[-1],
+        "greatest_shift_min": max(shifts, key=abs),
+    }
+
+
+def _inputs(con: Connection, record: RunRecord) -> Row:
+    files = con.execute(_FILES, [record.run_id]).fetchall()
+    return {
+        "line": record.line,
+        "snapshot": record.snapshot,
+        "scenario": record.scenario,
+        "service_day": record.service_day and record.service_day.isoformat(),
+        "snapshot_hash": record.snapshot_hash[:12],
+        **{f"file {name}": digest[:12] for name, digest in files},
+        "seed": record.solution.seed,
+        "engine": record.solution.engine,
+        "version": record.version,
+    }
+
+
+def _rules(record: RunRecord, trains: list[str]) -> Row:
+    """The problem, which also holds what was derived from the timetable, keyed by names."""
+    problem, shared = problem_to_dict(record.problem), set(trains)
+    return {
+        "rules": problem["rules"],
+        "class": problem["classes"],
+        "station": {station.pop("name"): station for station in problem["stations"]},
+        "train": {train["id"]: train for train in problem["trains"] if train["id"] in shared},
+        "od_minimum": {
+            " ".join([origin, "to", end, *period]): least
+            for origin, end, least, *period in problem["od_minimum"]
+        },
+    }
+
+
+def _changes(a: Row, b: Row) -> list[Row]:
+    old, new = dict(_flatten(a)), dict(_flatten(b))
+    return [
+        {"key": key, "a": old.get(key), "b": new.get(key)}
+        for key in old | new
+        if old.get(key) != new.get(key)
+    ]
+
+
+def _flatten(table: Row, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, entry in table.items():
+        if isinstance(entry, dict):
+            yield from _flatten(entry, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", entry
