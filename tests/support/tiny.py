@@ -25,13 +25,14 @@ class Run(NamedTuple):
 
 
 def tiny_problem(seed):
-    """2 to 4 trains on 3 to 5 stations. Four in ten of these problems have no timetable."""
+    """2 to 4 trains on 3 to 5 stations. About one problem in four has no timetable."""
     rng = random.Random(seed)
     while True:
         problem = _draw(rng, f"tiny-{seed}")
-        ways = [len(runs(problem, train)) for train in problem.trains]
-        hopeless = 0 in ways and rng.random() < 0.8  # keep only a few that fail on one train
-        if prod(ways) <= MOST_COMBINATIONS and not hopeless:
+        ways = prod(len(runs(problem, train)) for train in problem.trains)
+        if ways <= MOST_COMBINATIONS and (
+            rng.random() < (0.3 if ways else 0.1) or optimum(problem)
+        ):
             return problem
 
 

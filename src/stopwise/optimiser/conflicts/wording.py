@@ -29,7 +29,7 @@ def station_names(problem: Problem, stations: Iterable[int]) -> str:
 
 def pair_name(problem: Problem, pair: PairMinimum) -> str:
     name = f"{problem.stations[pair.origin].name} to {problem.stations[pair.destination].name}"
-    return f"{name}, leaving {between(*pair.period)}," if pair.period else name
+    return f"{name} (leaving {between(*pair.period)})" if pair.period else name
 
 
 def between(start: int, end: int) -> str:

@@ -1,0 +1,105 @@
+"""Conflicts that take a solver to prove.
+
+The whole model of a real line is too hard, so parts of the rules are tried: any part that cannot
+be kept proves that the whole cannot.
+"""
+
+from collections.abc import Iterator
+from threading import Event
+
+import numpy as np
+
+from stopwise.errors import NoTimetableExists
+from stopwise.optimiser.conflicts.account import account
+from stopwise.optimiser.conflicts.counts import raise_plain_conflicts
+from stopwise.optimiser.conflicts.narrowing import cures, narrowed
+from stopwise.optimiser.conflicts.rules import KINDS, Rule
+from stopwise.optimiser.conflicts.trial import Trials
+from stopwise.optimiser.line import Line
+from stopwise.optimiser.mip.choice import SolverChoice
+from stopwise.optimiser.mip.deadline import Deadline
+from stopwise.optimiser.plan import Plan
+
+# Once a conflict is proven the run is lost anyway, so explaining it gets its own time.
+NARROWING_SECONDS = 3.0
+CURING_SECONDS = 2.0
+FEW_TRAINS, MORE_TRAINS = 6, 18
+PART_SHARE = 0.2
+
+
+def raise_if_impossible(
+    line: Line, choice: SolverChoice, *, seconds: float | None, stop: Event | None = None
+) -> Plan | None:
+    """Raise NoTimetableExists on proof. Otherwise return a valid plan, if one turned up."""
+    raise_plain_conflicts(line)
+    deadline = Deadline(seconds, stop)
+    stops, times = (Trials(line.problem, choice, timed=timed) for timed in (False, True))
+    _raise_if_conflict(stops, [r for r in stops.rules if not KINDS[r.key].timed], deadline, 0.4)
+    for part in _parts(line, times.rules):
+        if deadline.passed():
+            return None
+        _raise_if_conflict(times, part, deadline, PART_SHARE)
+    return _raise_if_conflict(times, times.rules, deadline, 1)
+
+
+def _raise_if_conflict(
+    trials: Trials, rules: list[Rule], deadline: Deadline, share: float
+) -> Plan | None:
+    answer = trials.attempt(rules, deadline.share(share))
+    if not answer.conflict:
+        return answer.plan
+    conflict = narrowed(trials, rules, Deadline(NARROWING_SECONDS, deadline.stop))
+    changes = list(cures(trials, conflict, Deadline(CURING_SECONDS, deadline.stop)))
+    raise NoTimetableExists(account(trials.problem, conflict, changes))
+
+
+def _parts(line: Line, rules: list[Rule]) -> Iterator[list[Rule]]:
+    yield from _neighbouring_trains(line, rules, FEW_TRAINS)
+    yield from _single_stations(line, rules)
+    yield from _neighbouring_trains(line, rules, MORE_TRAINS)
+
+
+def _neighbouring_trains(line: Line, rules: list[Rule], size: int) -> Iterator[list[Rule]]:
+    """Trains that follow each other, with their own rules, and the tracks and stops they share."""
+    if len(line.origin) <= size:
+        return
+    shared = [rule for rule in rules if rule.key in ("tracks", "mandatory")]
+    own = [rule for rule in rules if KINDS[rule.key].owner == "trains"]
+    for trains in _groups(line, size):
+        yield [*shared, *(rule for rule in own if rule.position in trains)]
+
+
+def _groups(line: Line, size: int) -> Iterator[set[int]]:
+    """Around each train in turn, the most pressed first, those that run closest to it."""
+    passes = line.expected[:, None] + line.run.cumsum(axis=1) - line.run
+    stations = np.arange(line.run.shape[1])
+    on_way = (line.origin[:, None] <= stations) & (stations <= line.destination[:, None])
+    nearest, pressure = [], []
+    for i in range(len(passes)):
+        apart = np.where(on_way & on_way[i], np.abs(passes - passes[i]), np.inf).min(axis=1)
+        apart[i] = -1
+        nearest.append(np.argsort(apart, kind="stable")[:size])
+        pressure.append(apart[nearest[-1]].sum())
+    covered: set[int] = set()
+    for i in np.argsort(pressure, kind="stable").tolist():
+        if i not in covered:
+            covered.update(nearest[i][: size // 2].tolist())
+            yield set(nearest[i].tolist())
+
+
+def _single_stations(line: Line, rules: list[Rule]) -> Iterator[list[Rule]]:
+    """One station's rules against the trains' own, as if no train were in another's way."""
+    own = [r for r in rules if KINDS[r.key].owner == "trains" and r.key != "traffic"]
+    for m, station in enumerate(line.problem.stations):
+        pairs = {
+            n for n, pair in enumerate(line.problem.od_minimum) if pair.origin == m and pair.period
+        }
+        if pairs or station.max_wait is not None:
+            here = [
+                rule
+                for rule in rules
+                if (rule.key == "od_minimum" and rule.position in pairs)
+                or (KINDS[rule.key].owner == "stations" and rule.position == m)
+                or rule.key == "mandatory"
+            ]
+            yield [*here, *own]

@@ -1,0 +1,70 @@
+"""From rules that conflict to a few that still do, and to the least change that reconciles them."""
+
+from collections.abc import Iterator
+from itertools import groupby
+from typing import NamedTuple
+
+from stopwise.optimiser.conflicts.rules import KINDS, Rule
+from stopwise.optimiser.conflicts.trial import Trials
+from stopwise.optimiser.mip.deadline import Deadline
+
+# One hard question must not use up the time of all those after it.
+TRIAL_SHARE = 0.25
+MOST_TRIED_SINGLY = 3
+
+
+class Cure(NamedTuple):
+    rules: list[Rule]  # of one kind, each to be eased
+    steps: int
+
+
+def narrowed(trials: Trials, rules: list[Rule], deadline: Deadline) -> list[Rule]:
+    """Drop whole kinds of rules, then halves, quarters and so on, while the conflict stays proven.
+
+    Given the time, no rule of the result can be dropped.
+    """
+    pending = by_kind(rules)
+    while pending and not deadline.passed():
+        part = pending.pop(0)
+        leaving = set(part)
+        rest = [rule for rule in rules if rule not in leaving]
+        if trials.attempt(rest, deadline.share(TRIAL_SHARE)).conflict:
+            rules = rest
+        elif len(part) > 1:
+            pending += [part[: len(part) // 2], part[len(part) // 2 :]]
+    return rules
+
+
+def cures(trials: Trials, conflict: list[Rule], deadline: Deadline) -> Iterator[Cure]:
+    """For each setting, the least easing with which a solver keeps the conflicting rules."""
+    groups = [[Rule("max_shift", 0)]]
+    if any(rule.key == "traffic" for rule in conflict):
+        groups += [[Rule("headway", 0)], [Rule("max_dwell", 0)]]
+    for alike in by_kind(conflict):
+        groups += [[rule] for rule in alike] if len(alike) <= MOST_TRIED_SINGLY else [alike]
+    for number, group in enumerate(groups):
+        share = deadline.share(min(1, 2 / (len(groups) - number)))
+        if steps := _least_steps(trials, conflict, group, share):
+            yield Cure(group, steps)
+
+
+def by_kind(rules: list[Rule]) -> list[list[Rule]]:
+    return [list(alike) for _, alike in groupby(rules, lambda rule: rule.key)]
+
+
+def _least_steps(
+    trials: Trials, conflict: list[Rule], group: list[Rule], deadline: Deadline
+) -> int | None:
+    def works(steps: int) -> bool:
+        return trials.attempt(conflict, deadline, dict.fromkeys(group, steps)).plan is not None
+
+    most = KINDS[group[0].key].most_steps
+    too_few, enough = 0, 1
+    while enough <= most and not works(enough):
+        too_few, enough = enough, 2 * enough
+    if enough > most:
+        return None
+    while enough - too_few > 1:
+        middle = (too_few + enough) // 2
+        too_few, enough = (too_few, middle) if works(middle) else (middle, enough)
+    return enough

@@ -1,0 +1,82 @@
+"""Asks a solver whether some of the rules can be kept together."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from stopwise.optimiser.conflicts.rules import DROPPED, KINDS, Rule, eased, rules_of
+from stopwise.optimiser.exact.build import add_rules, add_stop_rules
+from stopwise.optimiser.exact.formulation import Formulation
+from stopwise.optimiser.exact.reach import Reach
+from stopwise.optimiser.line import Line
+from stopwise.optimiser.mip.builder import Abandoned
+from stopwise.optimiser.mip.choice import SolverChoice
+from stopwise.optimiser.mip.deadline import Deadline
+from stopwise.optimiser.mip.session import solve
+from stopwise.optimiser.plan import Plan
+from stopwise.problem import Problem
+
+LARGEST_MODEL = 30_000  # beyond this, a solver proves nothing within seconds
+
+
+class Answer(NamedTuple):
+    """With neither a conflict nor a plan, the time ran out."""
+
+    conflict: bool = False
+    plan: Plan | None = None  # keeps the rules that were tried, which may not be all
+
+
+class Trials:
+    """Without `timed`, only the stops are chosen, which is far quicker."""
+
+    def __init__(self, problem: Problem, choice: SolverChoice, *, timed: bool) -> None:
+        self.problem, self.choice, self.timed = problem, choice, timed
+        self.rules = rules_of(problem)
+
+    def attempt(
+        self, kept: Sequence[Rule], deadline: Deadline, steps: Mapping[Rule, int] | None = None
+    ) -> Answer:
+        """Drop every rule but those `kept`, and ease some of them by `steps`."""
+        if deadline.passed():
+            return Answer()
+        trains, in_force = self._trains(kept), set(kept)
+        if not trains:
+            return Answer()
+        playing = set(trains)
+        dropped = {
+            rule: DROPPED
+            for rule in self.rules
+            if rule not in in_force
+            and (KINDS[rule.key].owner != "trains" or rule.position in playing)
+        }
+        problem = eased(self.problem, {**dropped, **(steps or {})})
+        line = Line.of(replace(problem, trains=tuple(problem.trains[i] for i in trains)))
+        reach = Reach.of(line)
+        published = (line.published | line.must_stop) & line.may_stop
+        start = Plan(published, reach.earliest_arrival, reach.earliest_departure)
+        f = Formulation(
+            line, reach, start, give_up=lambda n: n > LARGEST_MODEL or deadline.passed()
+        )
+        try:
+            if self.timed:
+                add_rules(f, crowd=np.array([Rule("traffic", i) in in_force for i in trains]))
+            else:
+                add_stop_rules(f)
+        except Abandoned:
+            return Answer()
+        if f.contradictory:
+            return Answer(conflict=True)
+        f.model.cost = [0] * len(f.model.cost)  # any solution settles it
+        outcome = solve(f.model, self.choice, deadline.limits(), None if self.timed else f.start)
+        plan = None if outcome.values is None else f.plan(outcome.values)
+        return Answer(outcome.status == "infeasible", plan)
+
+    def _trains(self, kept: Sequence[Rule]) -> list[int]:
+        """Any train may help to serve a station; otherwise only the trains named matter."""
+        if any(
+            KINDS[key].owner != "trains" and key not in ("tracks", "mandatory") for key, _ in kept
+        ):
+            return list(range(len(self.problem.trains)))
+        return sorted({position for key, position in kept if KINDS[key].owner == "trains"})
