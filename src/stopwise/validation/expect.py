@@ -17,7 +17,7 @@ def between(column: str, least: float | None = None, most: float | None = None) 
 def unique(*columns: str) -> Any:
     if len(columns) == 1:
         return gxe.ExpectColumnValuesToBeUnique(column=columns[0])
-    return gxe.ExpectCompoundColumnsToBeUnique(column_list=columns)
+    return gxe.ExpectCompoundColumnsToBeUnique(column_list=list(columns))
 
 
 def one_of(column: str, values: Iterable[str]) -> Any:
