@@ -31,16 +31,29 @@ class FitQuality(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Limits:
+    """The headways, dwell and slack that are planned with, named as in `[rules]`."""
+
+    departure_headway: int
+    arrival_headway: int
+    min_dwell: int
+    max_dwell: int
+    slower_share: float
+
+
+@dataclass(frozen=True, kw_only=True)
 class Curated:
     frames: Mapping[str, pl.DataFrame]  # by table name, as in schema.curated
     problem: Problem
     published: Timetable  # each train's whole way, with passing times interpolated
+    start: Timetable | None  # the published stops, re-timed to keep every rule, if they can
     warnings: tuple[str, ...]
     service_day: date | None  # None where the source names no dates
     time_zone: str | None
     pinned: frozenset[str]  # trains whose times the planner set
     left_out: tuple[LeftOut, ...]
     fit: FitQuality
+    limits: Limits
 
     @property
     def rejected_share(self) -> float:

@@ -1,0 +1,95 @@
+"""Sorts trains into classes: those that the settings name, or clear groups of speed."""
+
+from collections.abc import Sequence
+from statistics import median
+from string import ascii_uppercase
+
+from stopwise.derive.fit import Fit, fit_running_times
+from stopwise.derive.line_train import LineTrain
+from stopwise.settings.line import LineSettings
+from stopwise.settings.names import fits
+
+Classes = dict[str, list[LineTrain]]
+
+ONE_CLASS = "all"
+_MOST_CLASSES = 4
+_FEWEST_TRAINS, _SMALLEST_SHARE = 3, 0.04
+# A run shorter than this says more about rounding than about speed.
+_TELLING_MIN = 30
+_CLEAR_GAP = 0.03  # between the paces of two groups
+_CLEAR_GAIN = 0.6  # of the fit's error is left, at most, once they are told apart
+
+
+def named_classes(trains: Sequence[LineTrain], settings: LineSettings) -> Classes | None:
+    patterns = {name: grade.trains for name, grade in settings.classes.items() if grade.trains}
+    if not patterns:
+        return None
+    rest = next((name for name in settings.classes if name not in patterns), ONE_CLASS)
+    classes: Classes = {name: [] for name in (*settings.classes, rest)}
+    for train in trains:
+        fitting = (name for name, numbers in patterns.items() if has_number(train, numbers))
+        classes[next(fitting, rest)].append(train)
+    return {name: members for name, members in classes.items() if members}
+
+
+def has_number(train: LineTrain, patterns: Sequence[str]) -> bool:
+    return any(fits(number, patterns) for number in (train.id, *train.other_numbers))
+
+
+def classes_by_speed(
+    trains: Sequence[LineTrain], lengths: Sequence[float], supplement: int | None
+) -> tuple[Classes, Fit]:
+    """Split at the widest gap in pace for as long as that explains much of the fit's error."""
+    classes = {ONE_CLASS: list(trains)}
+    fit = fit_running_times(classes, lengths, supplement)
+    while len(classes) < _MOST_CLASSES:
+        for groups in _splits(classes, fit):
+            finer = dict(zip(ascii_uppercase, groups, strict=False))
+            finer_fit = fit_running_times(finer, lengths, supplement)
+            if _is_clear_gain(_error(classes, fit), _error(finer, finer_fit), trains):
+                classes, fit = finer, finer_fit
+                break
+        else:
+            break
+    return classes, fit
+
+
+def _splits(classes: Classes, fit: Fit) -> list[list[list[LineTrain]]]:
+    """For each class that has a clear gap: all groups, fastest first, with that class split."""
+    groups, splits = list(classes.values()), []
+    fewest = max(_FEWEST_TRAINS, round(_SMALLEST_SHARE * sum(map(len, groups))))
+    for c, (name, members) in enumerate(classes.items()):
+        pace = {train.id: _pace(train, name, fit) for train in members}
+        telling = sorted(
+            pace[t.id] for t in members if not t.strays and _running(t) >= _TELLING_MIN
+        )
+        cuts = range(fewest, len(telling) - fewest + 1)
+        gap, cut = max(((telling[n] - telling[n - 1], n) for n in cuts), default=(0, 0))
+        if gap >= _CLEAR_GAP:
+            middle = (median(telling[:cut]) + median(telling[cut:])) / 2
+            border = min(max(middle, telling[cut - 1]), telling[cut] - gap / 100)
+            fast = [train for train in members if pace[train.id] <= border]
+            slow = [train for train in members if pace[train.id] > border]
+            splits.append([*groups[:c], fast, slow, *groups[c + 1 :]])
+    return splits
+
+
+def _running(train: LineTrain) -> int:
+    return train.arrival - train.departure - train.dwell
+
+
+def _pace(train: LineTrain, name: str, fit: Fit) -> float:
+    return _running(train) / (_running(train) - sum(fit.errors(name, train)))
+
+
+def _error(classes: Classes, fit: Fit) -> int:
+    return sum(
+        sum(map(abs, fit.errors(name, train)))
+        for name, members in classes.items()
+        for train in members
+        if not train.strays
+    )
+
+
+def _is_clear_gain(before: int, after: int, trains: Sequence[LineTrain]) -> bool:
+    return after <= _CLEAR_GAIN * before and before - after >= len(trains)

@@ -1,0 +1,90 @@
+"""Keeps account of the raw rows, so that each ends up used, off the line or day, or rejected."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+
+import polars as pl
+
+from stopwise.derive.curated import LeftOut
+from stopwise.derive.line_train import LineTrain, Row
+from stopwise.readers.raw import RawSnapshot
+from stopwise.schema.curated import REJECTED_ROWS, ROW_FATES
+from stopwise.schema.frames import conform, frame_of
+
+_NAMED_IN_A_WARNING = 5
+
+
+class Ledger:
+    def __init__(self, raw: RawSnapshot) -> None:
+        self.place = raw.place
+        self.left_out: list[LeftOut] = []
+        self._row_ids = raw.rows.select("row_id")
+        self._rejected: dict[int, tuple[int, str | None, str | None, str, str]] = {}
+        self._off = pl.DataFrame(schema={"row_id": pl.Int32, "reason": pl.String})
+
+    def set_off_reasons(self, reasons: pl.DataFrame) -> None:
+        """Why each row is off the line or day, should it be neither used nor rejected."""
+        self._off = reasons.unique("row_id", keep="first")
+
+    def reject_row(self, row: Row, reason: str, what: str) -> None:
+        """The row's train stays."""
+        self._reject([row], reason, f"{self.place(row.row_id)}: {what}")
+
+    def reject_train(
+        self, number: str, rows: Sequence[Row], reason: str, detail: str, *, faulty: bool = True
+    ) -> None:
+        self._reject(rows, reason, detail)
+        self.left_out.append(LeftOut(number, reason, detail, faulty))
+
+    def _reject(self, rows: Iterable[Row], reason: str, detail: str) -> None:
+        for row in rows:
+            self._rejected[row.row_id] = (row.row_id, row.number, row.station, reason, detail)
+
+    def close(self, trains: Sequence[LineTrain]) -> tuple[dict[str, pl.DataFrame], list[str]]:
+        """The two tables, and a warning for each kind of rejection."""
+        used = {stop.row_id for train in trains for stop in train.stops}
+        rejected = frame_of(
+            REJECTED_ROWS, (row for n, row in sorted(self._rejected.items()) if n not in used)
+        )
+        is_used, why = pl.col("row_id").is_in(list(used)), pl.col("why")
+        fates = (
+            self._row_ids.join(self._off, on="row_id", how="left")
+            .join(rejected.select("row_id", why="reason"), on="row_id", how="left")
+            .with_columns(
+                fate=pl.when(is_used)
+                .then(pl.lit("used"))
+                .when(why.is_not_null())
+                .then(pl.lit("rejected"))
+                .otherwise(pl.lit("off")),
+                reason=pl.when(~is_used).then(pl.coalesce(why, "reason")),
+            )
+            .sort("row_id")
+        )
+        frames = {ROW_FATES.name: conform(ROW_FATES, fates), REJECTED_ROWS.name: rejected}
+        return frames, self._warnings(rejected)
+
+    def _warnings(self, rejected: pl.DataFrame) -> list[str]:
+        trains = defaultdict(list)
+        for train in self.left_out:
+            trains[train.reason].append(train)
+        warnings = [
+            f"Left out {counted(len(alike), 'train')} ({reason}): "
+            f"{some([train.train for train in alike])}. {alike[0].detail}"
+            for reason, alike in trains.items()
+        ]
+        alone = rejected.filter(~pl.col("detail").is_in([train.detail for train in self.left_out]))
+        for (reason,), rows in alone.group_by("reason", maintain_order=True):
+            warnings.append(
+                f"Rejected {counted(rows.height, 'row')} of trains that stay ({reason}). "
+                f"{rows['detail'][0]}"
+            )
+        return warnings
+
+
+def counted(count: int, thing: str) -> str:
+    return f"{count:,} {thing}{'' if count == 1 else 's'}"
+
+
+def some(names: Sequence[str]) -> str:
+    more = len(names) - _NAMED_IN_A_WARNING
+    return ", ".join(names[:_NAMED_IN_A_WARNING]) + (f" and {more} more" if more > 0 else "")

@@ -1,0 +1,68 @@
+"""A timetable near the published one that keeps the headways: proof that derived rules can be met.
+
+Trains are placed one at a time, and may break a headway at a price. The price for a pair rises
+each round that it still clashes, until one of the two gives way, moves a third, or, dearest of
+all, leaves its window. It does not look at the rules of stations and pairs.
+"""
+
+import numpy as np
+
+from stopwise.derive.path import Boundaries, clash, place
+from stopwise.optimiser.line import Ints, Line
+from stopwise.optimiser.plan import Plan
+
+_PRICE_RISE = 1.6
+_MOST_ROUNDS = 50
+_PLACINGS_PER_TRAIN = 8
+_SPARE_PLACINGS = 300
+_UNBREAKABLE = 1e15
+
+
+def place_trains(line: Line, published: Plan, outside: Boundaries) -> Plan | None:
+    """None if some trains still clash when the effort, which grows with the trains, is spent."""
+    count = len(line.origin)
+    plan = Plan(published.stops, published.arrival.copy(), published.departure.copy())
+    price = 1 - np.eye(count, dtype=np.float32)
+    for i in range(count):
+        place(line, published, plan, i, price[i], outside)
+    effort = _PLACINGS_PER_TRAIN * count + _SPARE_PLACINGS
+    suspects = np.arange(count)
+    for _ in range(_MOST_ROUNDS):
+        moved = []
+        for i in suspects:
+            if len(rivals := _rivals(line, plan, i)):
+                price[i, rivals] *= _PRICE_RISE
+                price[rivals, i] = price[i, rivals]
+                place(line, published, plan, i, price[i], outside)
+                moved.append(i)
+        if not moved:
+            _draw_in(line, published, plan, outside)
+            return plan
+        if (effort := effort - len(moved)) < 0:
+            break
+        clashing = [(i, rivals) for i in moved if len(rivals := _rivals(line, plan, i))]
+        # Those who were run into move first.
+        order = [j for _, rivals in clashing for j in rivals] + [i for i, _ in clashing]
+        suspects = np.array(list(dict.fromkeys(order)), int)
+    return None
+
+
+def _rivals(line: Line, plan: Plan, i: int) -> Ints:
+    """The trains that break a headway with train i."""
+    first, last = line.origin[i], line.destination[i]
+    sections = np.arange(first, last)
+    shared = (line.origin[:, None] <= sections) & (line.destination[:, None] > sections)
+    shared[i] = False
+    leaves, arrives = plan.departure[:, first:last], plan.arrival[:, first + 1 : last + 1]
+    broken = clash(line, leaves[i] - leaves, arrives[i] - arrives)
+    return np.flatnonzero((broken & shared).any(axis=1))
+
+
+def _draw_in(line: Line, published: Plan, plan: Plan, outside: Boundaries) -> None:
+    """Bring each train that left a window back as far as the others now allow."""
+    trains = np.arange(len(line.origin))
+    leaves, arrives = plan.departure[trains, line.origin], plan.arrival[trains, line.destination]
+    kept = (line.earliest_departure <= leaves) & (leaves <= line.latest_departure)
+    kept &= (line.earliest_arrival <= arrives) & (arrives <= line.latest_arrival)
+    for i in np.flatnonzero(~kept):
+        place(line, published, plan, i, _UNBREAKABLE * (trains != i), outside)
