@@ -7,6 +7,7 @@ import polars as pl
 
 from stopwise.analysis.passengers import passenger_totals
 from stopwise.analysis.stress import fragility, is_more_fragile
+from stopwise.errors import InputError
 from stopwise.report.figures.diagram import diagram
 from stopwise.report.figures.pairs import pair_matrix
 from stopwise.report.figures.progress import progress
@@ -26,13 +27,29 @@ from stopwise.workspace import Workspace
 
 
 def write_report(workspace: Workspace, run_id: int, out: Path | None = None) -> Path:
-    """Write the run's HTML file, by default into `data_curated/reports/`, and return its path."""
+    """Write the run's HTML file, by default into `data_curated/reports/`, and return its path.
+
+    There, the other direction's report is renewed too: its train sets depend on this run.
+    """
+    if out and out.resolve() == workspace.database.resolve():
+        raise InputError(f"A report at {out} would replace the database. Name another file.")
     with connect(workspace) as con:
         run = read_run(con, run_id)
+        if out is None and run.opposite and (page := _path(workspace, run.opposite)).exists():
+            assert run.opposite.run_id is not None
+            _write(read_run(con, run.opposite.run_id), page)
+    return _write(run, out or _path(workspace, run.record))
+
+
+def _path(workspace: Workspace, record: RunRecord) -> Path:
+    return report_path(workspace, f"{record.line}-run-{record.run_id}")
+
+
+def _write(run: StoredRun, out: Path) -> Path:
     record = run.record
     return write_page(
         "report.html.j2",
-        out or report_path(workspace, f"{record.line}-run-{run_id}"),
+        out,
         run=run,
         record=record,
         problem=record.problem,

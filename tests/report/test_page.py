@@ -1,0 +1,116 @@
+import html
+import json
+import re
+
+import pytest
+from plotly.graph_objects import Figure
+
+from stopwise.cli.main import main
+from stopwise.errors import InputError
+from stopwise.report.page import write_report
+from stopwise.report.sweep import write_sweep_chart
+from stopwise.run_record import SweepMark
+from support.runs import RETIMED, store_run
+
+
+def words(path):
+    """The page's text, without its scripts and tags."""
+    page = re.sub(r"<(script|style)\b.*?</\1>", "", path.read_text("utf-8"), flags=re.DOTALL)
+    return " ".join(html.unescape(re.sub(r"<[^>]+>", " ", page)).split())
+
+
+def charts(path):
+    found = re.findall(r'<script type="application/json">(.*?)</script>', path.read_text("utf-8"))
+    return [json.loads(chart) for chart in found]
+
+
+def test_the_sections_come_in_order_with_the_stored_figures(workspace):
+    path = write_report(workspace, store_run(workspace, note="Reconstructed, not what ran."))
+    assert path == workspace.curated / "reports" / "valley-run-1.html"
+    assert re.findall(r'<section id="([\w-]+)"', path.read_text("utf-8")) == [
+        *("verdict", "totals", "diagram", "stop-plan", "stations", "pairs", "savings"),
+        *("operation", "search", "checks", "settings"),
+    ]
+    text = words(path)
+    for expected in (
+        "Reconstructed, not what ran.",
+        "Travel, min 179 172 −7 better",
+        "1 stop is added and 1 dropped",
+        "In all 7 5.2",
+        "Stations that lose trains: 1 Station Published Optimised Trains Cedar 3 2 −1",
+        "Trains that take longer: 1 Train Published Optimised Minutes F4, Alder → Dunlin 32 35 +3",
+        "Held, as in this timetable 7 5.2",
+        "X9 Alder calls.csv, row 17: no time",
+        "HiGHS polished the timetable.",
+        "max_shift = 10",
+    ):
+        assert expected in text
+
+
+def test_plotly_accepts_every_figure(workspace):
+    """They are written as dictionaries, where a mistyped key would pass unnoticed."""
+    run_id = store_run(workspace, sweep=SweepMark("s", "weight_change", 1))
+    found = charts(write_report(workspace, run_id)) + charts(write_sweep_chart(workspace, "s"))
+    assert len(found) == 9
+    for view in (view for chart in found for view in chart["views"]):
+        assert Figure(view["data"], view["layout"]).data
+
+
+def test_through_trains_that_are_not_held_are_warned_of(workspace):
+    free = write_report(workspace, store_run(workspace))
+    held = write_report(workspace, store_run(workspace, settings="through = 'hold'"))
+    assert "may not fit the other lines" in words(free)
+    assert "may not fit the other lines" not in words(held)
+
+
+def test_passengers_come_with_the_note_on_their_demand(workspace):
+    settings = "demand.note = 'Synthetic demand.'"
+    run_id = store_run(workspace, demand=[(0, 3, 360, 480, 120)], settings=settings)
+    assert "Passengers Synthetic demand. 120 trips a day" in words(write_report(workspace, run_id))
+    assert "passengers are not counted" in words(write_report(workspace, store_run(workspace)))
+
+
+def test_both_reports_get_train_sets_once_the_other_direction_has_run(workspace):
+    down = write_report(workspace, store_run(workspace, settings="opposite = 'up'"))
+    assert "The other direction, up, has no run" in words(down)
+    names = ("Dunlin", "Cedar", "Birch", "Alder")
+    run_id = store_run(workspace, line="up", names=names, settings="opposite = 'valley'")
+    up = write_report(workspace, run_id)
+    # Two sets leave each end before one has turned there; the 08:00 finds one waiting.
+    assert "Sets needed 4 4 0" in words(up)
+    assert "Sets needed 4 4 0" in words(down)
+
+
+def test_a_sweep_lists_its_values_in_order(workspace):
+    store_run(workspace, sweep=SweepMark("s", "rules.max_shift", 10))
+    store_run(workspace, sweep=SweepMark("s", "rules.max_shift", 0), plan=RETIMED, max_shift=0)
+    text = words(write_sweep_chart(workspace, "s"))
+    assert re.search(r"Changes 0 2 149\.6 .* 10 1 150\.0 148\.0 1\.33 7 12 2 15 2", text)
+    assert "against the number of changes" not in text
+    with pytest.raises(InputError, match="No sweep has the id 't'"):
+        write_sweep_chart(workspace, "t")
+
+
+def test_the_command_needs_only_the_database(workspace, tmp_path, capsys):
+    store_run(workspace)
+    store_run(workspace, line="../other")
+    home, out = ["--home", str(workspace.home)], tmp_path / "new" / "page.html"
+    assert main(["report", "valley", "--out", str(out), *home]) == 0
+    assert capsys.readouterr().out == f"{out}\n"
+    assert "Line valley · run 1" in words(out)
+
+    assert main(["report", "--json", *home]) == 0
+    newest = workspace.curated / "reports" / "-other-run-2.html"
+    assert json.loads(capsys.readouterr().out) == {"run_id": 2, "path": str(newest)}
+
+
+def test_the_command_explains_mistakes(workspace, capsys):
+    def refusal(*arguments):
+        assert main(["report", *arguments, "--home", str(workspace.home)]) == 1
+        return capsys.readouterr().err
+
+    assert "`stopwise run` makes it" in refusal()
+    store_run(workspace)
+    assert "Did you mean 'valley'?" in refusal("vally")
+    assert "is a folder" in refusal("--out", str(workspace.home))
+    assert "would replace the database" in refusal("--out", str(workspace.database))

@@ -1,0 +1,80 @@
+from dataclasses import replace
+
+import polars as pl
+
+from stopwise.report.summary import summary_markdown
+from stopwise.report.verdict import cautions, verdict
+from stopwise.verifier.check import check
+from support.runs import PUBLISHED, make_record
+
+
+def sentences(record):
+    return verdict(record, check(record.problem, record.published))
+
+
+def with_stress(record, published, optimised):
+    stress = record.analysis["results.stress"].with_columns(
+        knock_on_min=pl.Series([published, optimised]), punctual_share=0.9, knock_on_error_min=0.1
+    )
+    return replace(record, analysis={**record.analysis, "results.stress": stress})
+
+
+def test_it_gives_the_gain_and_gap_their_source_and_the_price():
+    gain, source, price = sentences(make_record())
+    assert "saves 7 min" in gain and "150.0 against the published 155.2" in gain
+    assert "below 148.0 (a gap of 1.33%)" in gain
+    assert "running times saves 1 min, which is not the optimiser's doing;" in source
+    assert "stops saves 6 min and changing stops saves nothing" in source
+    assert "Cedar loses trains (from 3 to 2), 1 train takes longer (by 3 min)" in price
+
+
+def test_a_run_that_scores_worse_gains_nothing():
+    gain, source, _ = sentences(make_record(plan=PUBLISHED | {"S5": (1, 540, {2: 9})}))
+    assert gain.startswith("This run gains nothing: its timetable scores 160.0 against")
+    assert "changing stops costs 13 min" in source
+
+
+def test_a_gain_from_averaging_alone_is_called_that():
+    _, source, price = sentences(make_record(plan=PUBLISHED))
+    assert "is all of the gain" in source
+    assert price == "Every train keeps its stops and its departure, and none takes longer."
+
+
+def test_a_closed_gap_is_said_and_a_tiny_one_is_not_rounded_away():
+    record = make_record()
+    for bound, words in ((150, "a gap of 0%"), (149.999, "a gap of under 0.01%")):
+        assert (
+            words in sentences(replace(record, solution=replace(record.solution, bound=bound)))[0]
+        )
+
+
+def test_only_a_more_fragile_timetable_is_warned_of():
+    record = make_record()
+    assert "more fragile" in cautions(with_stress(record, 10.0, 20.0))[0]
+    assert not any("fragile" in line for line in cautions(with_stress(record, 20.0, 10.0)))
+    assert "**Warning.** The optimised timetable is more fragile" in summary_markdown(
+        with_stress(record, 10.0, 20.0)
+    )
+
+
+def test_an_interrupted_run_says_so():
+    record = make_record()
+    stopped = replace(record, solution=replace(record.solution, interrupted=True))
+    assert [line for line in cautions(stopped) if line not in cautions(record)] == [
+        "The optimiser was stopped early; this is the best timetable it had by then."
+    ]
+
+
+def test_the_summary_has_the_figures_and_the_notes():
+    record = make_record(
+        note="Reconstructed.", demand=[(0, 1, 360, 480, 9)], settings="demand.note = 'Synthetic.'"
+    )
+    summary = summary_markdown(record)
+    assert "| Travel, min | 179 | 172 | −7 |" in summary
+    assert "> Reconstructed." in summary and "Synthetic." in summary
+
+
+def test_names_are_no_markup_in_the_summary():
+    summary = summary_markdown(make_record(names=("A", "B", "<b>*[x](y)|", "D"), note="a\n# b"))
+    assert "&#60;b&#62;&#42;&#91;x&#93;(y)&#124; loses trains" in summary
+    assert "> a &#35; b" in summary
