@@ -9,13 +9,14 @@ CREATE TABLE raw.snapshots (
     line VARCHAR NOT NULL,
     snapshot VARCHAR NOT NULL,
     snapshot_version INTEGER NOT NULL,
+    source_id INTEGER NOT NULL,
     content_hash VARCHAR NOT NULL,
     rows_hash VARCHAR NOT NULL,
     stored_at TIMESTAMP NOT NULL
 );
 
 CREATE TABLE raw.files (
-    snapshot_id INTEGER NOT NULL,
+    source_id INTEGER NOT NULL,
     file VARCHAR NOT NULL,
     file_hash VARCHAR NOT NULL,
     size_bytes BIGINT NOT NULL,
@@ -26,7 +27,7 @@ CREATE TABLE raw.files (
 );
 
 CREATE TABLE raw.rows (
-    snapshot_id INTEGER NOT NULL,
+    source_id INTEGER NOT NULL,
     row_id INTEGER NOT NULL,
     file VARCHAR NOT NULL,
     sheet VARCHAR,
@@ -36,7 +37,7 @@ CREATE TABLE raw.rows (
 );
 
 CREATE TABLE raw.other_rows (
-    snapshot_id INTEGER NOT NULL,
+    source_id INTEGER NOT NULL,
     file VARCHAR NOT NULL,
     sheet VARCHAR,
     position INTEGER NOT NULL,

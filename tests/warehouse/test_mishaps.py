@@ -81,7 +81,7 @@ def test_a_run_outlives_a_disk_with_no_room(workspace, rows, room):
 def test_a_run_outlives_a_lock_and_is_stored_exactly_once(workspace, rows, locked):
     assert store_snapshot(workspace, "valley", "2026-02-01", make_raw()) is None
     with pytest.raises(RunKept, match="the next run will store it"):
-        store_run(workspace, snapshot="2026-02-01")
+        store_run(workspace, snapshot="2026-02-01", snapshot_hash="other files")
     assert publish_pending(workspace) == []
     [path] = pending.waiting(workspace)
     content = path.read_bytes()

@@ -60,7 +60,7 @@ def test_changed_files_or_a_new_reading_make_a_new_version(workspace, rows):
     assert rows(
         workspace,
         "SELECT snapshot_version, content_hash, count(*) "
-        "FROM raw.snapshots JOIN raw.rows USING (snapshot_id) GROUP BY ALL ORDER BY ALL",
+        "FROM raw.snapshots JOIN raw.rows USING (source_id) GROUP BY ALL ORDER BY ALL",
     ) == [(1, "first files", 16), (2, "other files", 16), (3, "first files", 3)]
 
 
@@ -71,6 +71,15 @@ def test_runs_share_raw_rows_and_equal_curated_rows(workspace, rows):
     assert rows(workspace, links) == [(1, 1, 1), (2, 1, 2), (3, 1, 2)]
     assert rows(workspace, "SELECT count(*) FROM raw.rows") == [(16,)]
     assert rows(workspace, "SELECT count(*) FROM curated.calls") == [(2 * 15,)]
+
+
+def test_lines_from_one_scrape_share_its_rows(workspace, rows):
+    assert store_snapshot(workspace, "coast", "2026-01-01", make_raw()) == 2
+    assert rows(workspace, "SELECT line, source_id FROM raw.snapshots") == [
+        ("valley", 1),
+        ("coast", 1),
+    ]
+    assert rows(workspace, "SELECT count(*) FROM raw.rows") == [(16,)]
 
 
 def test_a_retry_stores_the_run_once(workspace, rows):

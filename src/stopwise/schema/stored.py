@@ -1,10 +1,10 @@
-"""Every table as the database holds it: with the id of its snapshot, derivation or run."""
+"""Every table as the database holds it: with the id of its source, derivation or run."""
 
 from dataclasses import replace
 
 from stopwise.schema import analysis, checks, curated, raw, results, versions
 from stopwise.schema.columns import Column, Table
-from stopwise.schema.versions import DERIVATION_ID, FAILED_RUN_ID, RUN_ID, SNAPSHOT_ID
+from stopwise.schema.versions import DERIVATION_ID, FAILED_RUN_ID, RUN_ID, SNAPSHOT_ID, SOURCE_ID
 
 
 def _under(owner: Column, *tables: Table) -> list[Table]:
@@ -27,7 +27,8 @@ _CHECKS = replace(
 STORED_TABLES: dict[str, Table] = {
     table.name: table
     for table in (
-        *_under(SNAPSHOT_ID, versions.SNAPSHOTS, *raw.TABLES),
+        *_under(SNAPSHOT_ID, versions.SNAPSHOTS),
+        *_under(SOURCE_ID, *raw.TABLES),
         *_under(DERIVATION_ID, versions.DERIVATIONS, *curated.TABLES, versions.PUBLISHED_TIMES),
         *_under(RUN_ID, *results.TABLES, *analysis.TABLES),
         _CHECKS,

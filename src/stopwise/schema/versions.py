@@ -1,7 +1,10 @@
 """Versions of the raw and curated layers. Each is stored once, however many runs use it."""
 
+from dataclasses import replace
+
 from stopwise.schema.columns import Column, Table
 
+SOURCE_ID = Column("source_id", "INTEGER", "The files and rows that raw.snapshots points to.")
 SNAPSHOT_ID = Column("snapshot_id", "INTEGER", "The version of the snapshot, in raw.snapshots.")
 DERIVATION_ID = Column("derivation_id", "INTEGER", "The curated rows, in curated.derivations.")
 RUN_ID = Column("run_id", "INTEGER", "The run, in results.runs; runs are numbered as stored.")
@@ -25,11 +28,12 @@ _STORED_AT = Column("stored_at", "TIMESTAMP", "When it was first stored, in UTC.
 SNAPSHOTS = Table(
     "raw.snapshots",
     "One row per version of a snapshot. Changed files, or files read in another way, make a new "
-    "version; loading the same again makes none.",
+    "version; loading the same again makes none. Lines that come from one scrape share its rows.",
     (
         LINE,
         SNAPSHOT,
         Column("snapshot_version", "INTEGER", "Counts this snapshot's versions, from 1."),
+        replace(SOURCE_ID, meaning="Its files and rows, in the other tables of raw."),
         Column("content_hash", "VARCHAR", "SHA-256 over the snapshot's files."),
         _ROWS_HASH,
         _STORED_AT,

@@ -16,9 +16,9 @@ Every view and table of `data_curated/stopwise.duckdb`. [sql.md](sql.md) shows h
 This page is generated: `python -m stopwise.warehouse.dictionary > docs/tables.md`.
 
 A name that ends in `_min` holds minutes: a duration, or a time counted from the service day's
-midnight, which may pass 1440. Rows of `raw` belong to a `snapshot_id`, rows of `curated` to a
-`derivation_id`, and rows of `results` to a `run_id`; `results.runs` has all three. A `?` after a
-table's type means that the column may be NULL.
+midnight, which may pass 1440. Rows of `results` belong to a `run_id`. `results.runs` gives the
+`derivation_id` of a run's rows in `curated`, and its `snapshot_id`, for which `raw.snapshots` gives
+the `source_id` of the rows in `raw`. A `?` after a table's type means that the column may be NULL.
 """
 
 

@@ -14,7 +14,9 @@ from stopwise.warehouse.load import load_run
 Row = dict[str, Any]
 
 _FILES = """
-    SELECT file, file_hash FROM raw.files JOIN results.runs USING (snapshot_id) WHERE run_id = ?
+    SELECT file, file_hash
+    FROM results.runs JOIN raw.snapshots USING (snapshot_id) JOIN raw.files USING (source_id)
+    WHERE run_id = ? ORDER BY file
 """
 
 

@@ -43,9 +43,21 @@ def insert_snapshot(con: Connection, batch: Batch) -> int:
         "SELECT count(*) FROM raw.snapshots WHERE line = ? AND snapshot = ?",
         *batch[SNAPSHOTS.name].select("line", "snapshot").row(0),
     )
-    head = {"snapshot_version": earlier + 1, "stored_at": utc_now()}
-    for name, frame in _layer(batch, "raw").items():
-        append(con, name, frame, snapshot_id=new_id, **(head if name == SNAPSHOTS.name else {}))
+    added = {"snapshot_version": earlier + 1, "source_id": _insert_source(con, batch)}
+    append(
+        con, SNAPSHOTS.name, batch[SNAPSHOTS.name], snapshot_id=new_id, stored_at=utc_now(), **added
+    )
+    return new_id
+
+
+def _insert_source(con: Connection, batch: Batch) -> int:
+    frames = _layer(batch, "raw")
+    digest = frames.pop(SNAPSHOTS.name)["rows_hash"].item()
+    if stored := value(con, "SELECT source_id FROM raw.snapshots WHERE rows_hash = ?", digest):
+        return int(stored)
+    new_id = _next_id(con, SNAPSHOTS.name, "source_id")
+    for name, frame in frames.items():
+        append(con, name, frame, source_id=new_id)
     return new_id
 
 
