@@ -1,0 +1,130 @@
+"""Fan-out over Dask. Workers get a problem and return a timetable; this process does the rest."""
+
+import logging
+import time
+from collections.abc import Iterable, Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from typing import Any
+
+from dask.system import CPU_COUNT
+from distributed import KilledWorker
+from prefect.runtime import flow_run
+from prefect.utilities.annotations import opaque
+from prefect_dask import DaskTaskRunner
+from stopwise.tasks.optimise import Order, Timetables, optimise
+from stopwise.tasks.watch import Interrupted, stop_event, stop_searches, tell
+
+from stopwise.errors import InputError, StopwiseError
+
+CONNECT_S = 15
+NO_WORKER_S = 300  # long enough for a cluster that scales up on demand
+# Ctrl-C reaches a terminal's whole process group, and the workers must hand in their best first.
+IGNORE_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)\n"
+
+
+class Cluster:
+    def __init__(self, runner: DaskTaskRunner, threads: int) -> None:
+        self._runner, self._threads = runner, threads
+        self._running: list[tuple[Any, Any]] = []
+        self._told_to_stop = False
+
+    def optimise(
+        self, orders: Iterable[tuple[Any, Order]]
+    ) -> Iterator[tuple[Any, Timetables | Exception]]:
+        """If a worker dies, Dask gives its problem to another."""
+        for key, order in orders:
+            order = replace(order, threads=order.threads or self._threads)
+            try:
+                self._running.append((key, self._runner.submit(optimise, {"order": opaque(order)})))
+            except Exception as error:
+                yield key, StopwiseError(f"The Dask cluster cannot be reached: {error}")
+            yield from self._finished()
+        staffed_at = time.monotonic()
+        while self._running:
+            time.sleep(0.1)
+            yield from self._finished()
+            if self._has_workers():
+                staffed_at = time.monotonic()
+            elif stop_event().is_set():
+                yield from self._give_up(Interrupted("Interrupted while no Dask worker was up."))
+            elif time.monotonic() - staffed_at > NO_WORKER_S:
+                reason = f"The Dask cluster had no worker for {NO_WORKER_S} s. Start some."
+                yield from self._give_up(StopwiseError(reason))
+
+    def stop(self) -> None:
+        if self._running and not self._told_to_stop:
+            self._told_to_stop = True
+            with suppress(Exception):  # a cluster that is gone has stopped
+                self._runner.client.run(stop_searches, flow_run.id, on_error="ignore")
+
+    def _finished(self) -> Iterator[tuple[Any, Timetables | Exception]]:
+        if stop_event().is_set():
+            self.stop()
+        for entry in [entry for entry in self._running if entry[1].wrapped_future.done()]:
+            self._running.remove(entry)
+            yield entry[0], _result(entry[1])
+
+    def _give_up(self, error: Exception) -> list[tuple[Any, Exception]]:
+        waiting, self._running = self._running, []
+        return [(key, error) for key, _ in waiting]
+
+    def _has_workers(self) -> bool:
+        try:
+            return bool(self._runner.client.nthreads())
+        except Exception:
+            return False
+
+
+@contextmanager
+def local_cluster(at_once: int) -> Iterator[Cluster]:
+    workers = min(at_once, CPU_COUNT)
+    options = {
+        "n_workers": workers,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "scheduler_kwargs": {"dashboard": False},
+        "memory_limit": 0,
+        "silence_logs": logging.CRITICAL,
+        "preload": [IGNORE_CTRL_C],
+    }
+    tell(f"Optimising on a local Dask cluster, {workers} at a time.")
+    with DaskTaskRunner(cluster_kwargs=options) as runner:
+        runner.client  # noqa: B018 (starts it, so that the workers load while lines are read)
+        yield from _until_done(Cluster(runner, CPU_COUNT // workers))
+
+
+@contextmanager
+def existing_cluster(address: str) -> Iterator[Cluster]:
+    with DaskTaskRunner(address=address, client_kwargs={"timeout": CONNECT_S}) as runner:
+        try:
+            workers = len(runner.client.nthreads())
+        except (OSError, ValueError, TypeError) as error:
+            raise InputError(
+                f"No Dask scheduler answers at {address}: {error}. Start one with "
+                "`dask scheduler`, or leave out --cluster."
+            ) from None
+        tell(f"Optimising on the Dask cluster at {address}; workers now: {workers}.")
+        # A Dask worker takes one task for each of its threads.
+        yield from _until_done(Cluster(runner, threads=1))
+
+
+def _until_done(cluster: Cluster) -> Iterator[Cluster]:
+    try:
+        yield cluster
+    finally:
+        cluster.stop()
+
+
+def _result(future: Any) -> Timetables | Exception:
+    try:
+        found: Timetables = future.result()
+    except KilledWorker:
+        return StopwiseError("Each Dask worker that took this line died. See the workers' logs.")
+    except CancelledError:
+        return StopwiseError("The Dask scheduler went away. Run again to finish the other lines.")
+    except Exception as error:
+        return error
+    return found

@@ -1,0 +1,85 @@
+"""The order of one line's steps, on either side of the optimiser, and which of them are retried."""
+
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import polars as pl
+from prefect import State
+from stopwise.tasks.analyse import analyse
+from stopwise.tasks.derive import derive
+from stopwise.tasks.ingest import ingest
+from stopwise.tasks.job import Job
+from stopwise.tasks.optimise import Order, Timetables
+from stopwise.tasks.outcome import Outcome, Result, failed, in_words, succeeded
+from stopwise.tasks.publish import publish
+from stopwise.tasks.report import attach_summary, report
+from stopwise.tasks.step import do
+from stopwise.tasks.validate import validate_inputs, validate_result
+from stopwise.tasks.watch import raise_if_stopped, warn
+
+from stopwise.derive.curated import Curated
+from stopwise.readers.raw import RawSnapshot
+from stopwise.workspace import Workspace
+
+
+def _may_pass(task: Any, task_run: Any, state: State) -> bool:
+    """A disk or a network share may recover; bad data will not."""
+    return isinstance(state.data, OSError)
+
+
+RETRY: dict[str, Any] = {
+    "retries": 2,
+    "retry_delay_seconds": [1, 5],
+    "retry_condition_fn": _may_pass,
+}
+
+
+class Prepared(NamedTuple):
+    job: Job
+    raw: RawSnapshot
+    curated: Curated
+    checks: pl.DataFrame
+
+    @property
+    def order(self) -> Order:
+        return Order.of(self.job, self.curated)
+
+
+def prepare(job: Job, raw: RawSnapshot | None = None) -> Prepared | Outcome:
+    """Everything before the optimiser. Give `raw` if the snapshot has just been ingested."""
+    try:
+        raise_if_stopped()
+        raw = raw or do(ingest.with_options(**RETRY), job)
+        curated = do(derive, job, raw)
+        return Prepared(job, raw, curated, do(validate_inputs, job, raw, curated))
+    except Exception as error:
+        return failed(job, error)
+
+
+def finish(prepared: Prepared, found: Timetables | Exception) -> Outcome:
+    """Everything after the optimiser."""
+    job, raw, curated, checks = prepared
+    if isinstance(found, Exception):
+        return failed(job, found)
+    try:
+        analysis = do(analyse, job, curated, found)
+        checks = do(validate_result, job, raw, curated, checks, found.solution, analysis)
+        record = do(publish, job, raw, curated, found.solution, analysis, checks)
+    except Exception as error:
+        return failed(job, error)
+    assert record.run_id is not None
+    page = write_page(job.workspace, record.run_id, job.label)
+    try:
+        do(attach_summary, job, record)
+    except Exception as error:
+        warn(f"{job.label}: its summary is not attached to the Prefect run. {in_words(error)}")
+    return succeeded(job, "stored", Result.of(record, record.run_id, page))
+
+
+def write_page(workspace: Workspace, run_id: int, name: str) -> Path | None:
+    """The run is stored by now, so a failure here does not fail it."""
+    try:
+        return do(report.with_options(**RETRY), workspace, run_id, name)
+    except Exception as error:
+        warn(f"{name}: no report. {in_words(error)} `stopwise report {run_id}` tries again.")
+        return None

@@ -1,0 +1,111 @@
+"""The pipeline: from each line's snapshot to a better timetable in the database."""
+
+from collections.abc import Iterator
+from itertools import zip_longest
+from typing import Annotated
+
+from prefect import flow
+from pydantic import Field
+from stopwise.flows.line import Prepared, finish, prepare, write_page
+from stopwise.flows.names import run_name
+from stopwise.flows.spread import Optimisers, optimisers
+from stopwise.tasks.choose import lines_to_run, make_jobs, skip_if_unchanged
+from stopwise.tasks.fetch import day_to_fetch, fetch
+from stopwise.tasks.job import Effort, Job
+from stopwise.tasks.optimise import Order
+from stopwise.tasks.outcome import Outcome, failed, raise_if_any_failed
+from stopwise.tasks.publish import pass_on_notices, publish_kept
+from stopwise.tasks.step import do
+from stopwise.tasks.watch import ctrl_c_keeps_the_best, raise_if_stopped
+
+from stopwise.solution import SolverName
+from stopwise.workspace import Workspace
+
+Seconds = Annotated[float, Field(gt=0)]
+Count = Annotated[int, Field(ge=1)]
+
+
+@flow(name="stopwise", flow_run_name=run_name, persist_result=False)
+def plan_lines(
+    lines: list[str] | None = None,
+    snapshot: str | None = None,
+    scenario: str | None = None,
+    seconds: Seconds | None = None,
+    moves: Count | None = None,
+    seed: Annotated[int, Field(ge=0)] = 0,
+    threads: Count | None = None,
+    solver: SolverName | None = None,
+    exact: bool = False,
+    force: bool = False,
+    backfill: bool = False,
+    cluster: str | None = None,
+    home: str = ".",
+) -> list[Outcome]:
+    """Plan a better timetable for each line, and store it.
+
+    Args:
+        lines: Folders of data_raw. Empty: all of them.
+        snapshot: Such as 2026-03-01. Empty: each line's newest.
+        scenario: A scenario of line.toml. Empty: the base settings.
+        seconds: Time for optimising each line. Empty: as in line.toml.
+        moves: Search for this many moves in place of a time, which makes the result repeatable.
+        seed: Of the search.
+        threads: For each line's search. Empty: a share of the cores.
+        solver: What polishes the search's timetable. Empty: as in line.toml.
+        exact: Solve the whole model with no search.
+        force: Run lines whose inputs and settings are unchanged, too.
+        backfill: Run the earlier snapshots too, oldest first.
+        cluster: The address of a Dask scheduler. Empty: this machine.
+        home: The workspace.
+    """
+    workspace = Workspace.at(home)
+    effort = Effort(
+        seconds=seconds, moves=moves, seed=seed, threads=threads, solver=solver, exact=exact
+    )
+    names = lines_to_run(workspace, lines)
+    outcomes: list[Outcome] = []
+    queues: list[list[Job]] = []
+    with ctrl_c_keeps_the_best():
+        for run_id in do(publish_kept, workspace):
+            write_page(workspace, run_id, f"run {run_id}")
+        for line in names:
+            try:
+                raise_if_stopped()
+                if day := day_to_fetch(workspace, line, snapshot):
+                    do(fetch, workspace, line, day)
+                jobs = do(make_jobs, workspace, line, snapshot, scenario, effort, backfill)
+            except Exception as error:
+                outcomes.append(failed(line, error))
+            else:
+                queues.append([job for job in jobs if force or _is_due(job, outcomes)])
+        # A line's snapshots go one after another, since each is checked against the one before.
+        with optimisers(sum(map(bool, queues)), cluster) as optimise:
+            for wave in zip_longest(*queues):
+                _run_side_by_side([job for job in wave if job], optimise, outcomes)
+        pass_on_notices(workspace)
+    outcomes.sort(key=lambda outcome: (names.index(outcome.line), outcome.snapshot or ""))
+    raise_if_any_failed(outcomes)
+    return outcomes
+
+
+def _is_due(job: Job, outcomes: list[Outcome]) -> bool:
+    try:
+        ended = do(skip_if_unchanged, job)
+    except Exception as error:
+        ended = failed(job, error)
+    outcomes += [ended] if ended else []
+    return not ended
+
+
+def _run_side_by_side(jobs: list[Job], optimise: Optimisers, outcomes: list[Outcome]) -> None:
+    """While workers optimise, this process reads the next line or stores a finished one."""
+
+    def orders() -> Iterator[tuple[Prepared, Order]]:
+        for prepared in map(prepare, jobs):
+            if isinstance(prepared, Outcome):
+                outcomes.append(prepared)
+            else:
+                yield prepared, prepared.order
+
+    for prepared, found in optimise(orders()):
+        outcomes.append(finish(prepared, found))

@@ -1,0 +1,93 @@
+"""A sweep: one line, run once for each value of a setting."""
+
+from dataclasses import replace
+from typing import Annotated
+from uuid import uuid4
+
+from prefect import flow
+from pydantic import Field
+from stopwise.flows.line import Prepared, finish, prepare
+from stopwise.flows.names import run_name
+from stopwise.flows.pipeline import Count, Seconds
+from stopwise.flows.spread import Optimisers, optimisers
+from stopwise.tasks.choose import make_jobs
+from stopwise.tasks.job import Effort
+from stopwise.tasks.neighbours import best_of_all, draft, from_best_neighbour
+from stopwise.tasks.optimise import Timetables
+from stopwise.tasks.outcome import Outcome, raise_if_any_failed
+from stopwise.tasks.publish import pass_on_notices, publish_kept
+from stopwise.tasks.report import chart_sweep
+from stopwise.tasks.step import do
+from stopwise.tasks.watch import Interrupted, ctrl_c_keeps_the_best, tell
+
+from stopwise.run_record import SweepMark
+from stopwise.solution import SolverName
+from stopwise.workspace import Workspace
+
+
+@flow(name="stopwise-sweep", flow_run_name=run_name, persist_result=False)
+def sweep_line(
+    line: str,
+    setting: str,
+    values: Annotated[list[int | float], Field(min_length=1)],
+    snapshot: str | None = None,
+    scenario: str | None = None,
+    seconds: Seconds | None = None,
+    moves: Count | None = None,
+    seed: Annotated[int, Field(ge=0)] = 0,
+    threads: Count | None = None,
+    solver: SolverName | None = None,
+    cluster: str | None = None,
+    home: str = ".",
+) -> list[Outcome]:
+    """Store a run of one line for each value of a numeric setting, and chart them."""
+    workspace, sweep_id = Workspace.at(home), uuid4().hex[:8]
+    effort = Effort(seconds=seconds, moves=moves, seed=seed, threads=threads, solver=solver)
+    jobs = []
+    for value in sorted(set(values)):
+        (job,) = do(make_jobs, workspace, line, snapshot, scenario, effort, False, {setting: value})
+        jobs.append(replace(job, sweep=SweepMark(sweep_id, setting, value)))
+    outcomes: list[Outcome] = []
+    ready: list[Prepared] = []
+    with ctrl_c_keeps_the_best():
+        do(publish_kept, workspace)
+        for job in jobs:
+            prepared = prepare(job, ready[0].raw if ready else None)
+            if isinstance(prepared, Outcome):
+                outcomes.append(prepared)
+            else:
+                ready.append(prepared)
+        with optimisers(len(ready), cluster) as optimise:
+            found = _optimise_with_neighbours(ready, optimise)
+        outcomes += map(finish, ready, found)
+        if any(outcome.result for outcome in outcomes):
+            chart = do(chart_sweep, workspace, sweep_id)
+            outcomes = [replace(outcome, chart=chart) for outcome in outcomes]
+        pass_on_notices(workspace)
+    outcomes.sort(key=lambda outcome: outcome.sweep.value if outcome.sweep else 0)
+    raise_if_any_failed(outcomes)
+    return outcomes
+
+
+def _optimise_with_neighbours(
+    ready: list[Prepared], optimise: Optimisers
+) -> list[Timetables | Exception]:
+    """Two rounds, each side by side: drafts, then searches from the best draft that suits."""
+    orders = [prepared.order for prepared in ready]
+    tell("Drafting a timetable for each value.")
+    drafts = dict(optimise(enumerate(map(draft, orders))))
+    lent = _timetables(drafts)
+    tell("Searching on from the best draft that keeps each value's rules.")
+    finals = dict(optimise((n, from_best_neighbour(order, lent)) for n, order in enumerate(orders)))
+    lent += _timetables(finals)
+    results = []
+    for n, order in enumerate(orders):
+        # After Ctrl-C, a value may have only its draft.
+        own = drafts[n] if isinstance(finals[n], Interrupted) else finals[n]
+        results.append(own if isinstance(own, Exception) else best_of_all(order.problem, own, lent))
+    return results
+
+
+def _timetables(found: dict[int, Timetables | Exception]) -> list[Timetables]:
+    """In the order of the values, not of finishing, so that ties fall the same way each time."""
+    return [each for _, each in sorted(found.items()) if not isinstance(each, Exception)]

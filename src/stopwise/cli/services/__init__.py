@@ -1,0 +1,1 @@
+"""The processes that commands start: a Prefect server and a worker. None outlives its command."""

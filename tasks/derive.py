@@ -1,0 +1,21 @@
+"""Step 2: the curated tables, and the problem that they pose."""
+
+from stopwise.tasks.job import Job
+from stopwise.tasks.step import step
+from stopwise.tasks.watch import tell, warn
+
+from stopwise.demand.table import read_demand
+from stopwise.derive.curated import Curated
+from stopwise.derive.line import derive_line
+from stopwise.readers.raw import RawSnapshot
+
+
+@step("derive {job.label}")
+def derive(job: Job, raw: RawSnapshot) -> Curated:
+    demand = read_demand(job.workspace.snapshot_folder(job.line, job.snapshot))
+    curated = derive_line(raw, job.settings, job.snapshot, demand)
+    problem = curated.problem
+    tell(f"{job.label}: {len(problem.trains)} trains, {len(problem.stations)} stations.")
+    for warning in curated.warnings:
+        warn(f"{job.label}: {warning}")
+    return curated

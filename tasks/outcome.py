@@ -1,0 +1,113 @@
+"""How each line's run ended."""
+
+import traceback
+from dataclasses import dataclass
+from logging import ERROR
+from pathlib import Path
+from typing import Literal
+
+from prefect import get_run_logger
+from stopwise.tasks.job import Job, label
+from stopwise.tasks.watch import WATCHER, Interrupted
+
+from stopwise.errors import StopwiseError
+from stopwise.report.cautions import cautions
+from stopwise.report.verdict import verdict
+from stopwise.run_record import RunRecord, SweepMark
+from stopwise.verifier.check import check
+from stopwise.verifier.verdict import Verdict
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """The headline of a stored run."""
+
+    run_id: int
+    published: Verdict
+    optimised: Verdict
+    bound: float
+    gap: float
+    verdict: tuple[str, ...]  # the report's: the gain, where it comes from, and who pays
+    cautions: tuple[str, ...]
+    note: str | None
+    interrupted: bool
+    report: Path | None
+
+    @classmethod
+    def of(cls, record: RunRecord, run_id: int, report: Path | None) -> "Result":
+        published = check(record.problem, record.published)
+        return cls(
+            run_id=run_id,
+            published=published,
+            optimised=record.verdict,
+            bound=record.solution.bound,
+            gap=record.solution.gap,
+            verdict=verdict(record, published),
+            cautions=tuple(cautions(record)),
+            note=record.note,
+            interrupted=record.solution.interrupted,
+            report=report,
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outcome:
+    status: Literal["stored", "skipped", "failed", "interrupted"]
+    line: str
+    snapshot: str | None = None
+    scenario: str | None = None
+    sweep: SweepMark | None = None
+    chart: Path | None = None  # of the whole sweep
+    result: Result | None = None
+    error: str | None = None
+
+    @property
+    def label(self) -> str:
+        return label(self.line, self.snapshot, self.scenario, self.sweep)
+
+
+class LinesFailed(StopwiseError):
+    """Ends the flow as failed, after every other line has had its turn."""
+
+    def __init__(self, message: str, outcomes: tuple[Outcome, ...] = ()) -> None:
+        super().__init__(message)
+        self.outcomes = outcomes
+
+
+def succeeded(job: Job, status: Literal["stored", "skipped"], result: Result) -> Outcome:
+    return Outcome(status=status, result=result, **_about(job))
+
+
+def failed(what: Job | str, error: Exception) -> Outcome:
+    """`what` is only a line's name if the failure came before its job was made."""
+    outcome = Outcome(
+        status="interrupted" if isinstance(error, Interrupted) else "failed",
+        error=in_words(error),
+        **(_about(what) if isinstance(what, Job) else {"line": what}),
+    )
+    get_run_logger().log(ERROR, f"{outcome.label}: {outcome.error}")
+    if not isinstance(error, StopwiseError | OSError):
+        WATCHER.get().say("".join(traceback.format_exception(error)))
+    return outcome
+
+
+def in_words(error: Exception) -> str:
+    if isinstance(error, StopwiseError):
+        return str(error)
+    if isinstance(error, OSError):
+        return f"{f'{error.filename}: ' if error.filename else ''}{error.strerror or error}."
+    return f"A fault in Stopwise; please report it. {type(error).__name__}: {error}"
+
+
+def raise_if_any_failed(outcomes: list[Outcome]) -> None:
+    """The message is what Prefect's automations send on."""
+    if bad := [outcome for outcome in outcomes if outcome.error]:
+        names = ", ".join(outcome.label for outcome in bad)
+        reasons = "\n".join(f"{outcome.label}: {outcome.error}" for outcome in bad)
+        message = f"{len(bad)} of {len(outcomes)} failed: {names}.\n{reasons}"
+        raise LinesFailed(message, tuple(outcomes))
+
+
+def _about(job: Job) -> dict:
+    scenario = job.settings.scenario
+    return {"line": job.line, "snapshot": job.snapshot, "scenario": scenario, "sweep": job.sweep}

@@ -1,0 +1,23 @@
+"""What all tasks have in common."""
+
+from collections.abc import Callable
+from typing import Any, ParamSpec, TypeVar
+
+from prefect import Task, task
+from prefect.cache_policies import NO_CACHE
+from prefect.utilities.annotations import opaque
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+
+def step(run_name: str) -> Callable[[Callable[P, R]], Task[P, R]]:
+    """A task that Prefect neither caches nor stores: the warehouse knows what is unchanged."""
+    return task(task_run_name=run_name, cache_policy=NO_CACHE, persist_result=False)
+
+
+def do(action: Task[P, R], *args: P.args, **kwargs: P.kwargs) -> R:
+    """Run a task here and now. Prefect would otherwise search every timetable for futures."""
+    hidden: Any = [opaque(value) for value in args]
+    hidden_by_name: Any = {name: opaque(value) for name, value in kwargs.items()}
+    return action(*hidden, **hidden_by_name)

@@ -1,0 +1,75 @@
+"""The person at the terminal, if there is one: what they are told, and their Ctrl-C."""
+
+import logging
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextvars import ContextVar
+from typing import Any, NamedTuple
+
+from prefect import get_run_logger
+from prefect.runtime import flow_run
+
+from stopwise.errors import StopwiseError
+
+
+class Interrupted(StopwiseError):
+    """Ctrl-C came before there was a timetable to keep."""
+
+
+class Watcher(NamedTuple):
+    say: Callable[[str], None]
+    search_bar: Callable[[], AbstractContextManager[Any]]
+
+
+NOBODY = Watcher(lambda message: None, nullcontext)
+# A flow's parameters go to the server as JSON, so the command line sets this beside them.
+WATCHER: ContextVar[Watcher] = ContextVar("watcher", default=NOBODY)
+_stops: dict[str | None, threading.Event] = {}
+
+
+def tell(message: str, level: int = logging.INFO) -> None:
+    """To the run's log in Prefect, and to the terminal."""
+    get_run_logger().log(level, message)
+    WATCHER.get().say(f"Warning: {message}" if level == logging.WARNING else message)
+
+
+def warn(message: str) -> None:
+    tell(message, logging.WARNING)
+
+
+def stop_event(flow_run_id: str | None = None) -> threading.Event:
+    """By flow run, since one Dask worker may serve several."""
+    return _stops.setdefault(flow_run_id or flow_run.id, threading.Event())
+
+
+def stop_searches(flow_run_id: str) -> None:
+    stop_event(flow_run_id).set()
+
+
+def raise_if_stopped() -> None:
+    if stop_event().is_set():
+        raise Interrupted("Interrupted before a timetable was found.")
+
+
+@contextmanager
+def ctrl_c_keeps_the_best() -> Iterator[None]:
+    """The first Ctrl-C ends the searches and lets their timetables be stored; a second quits."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    stop, say = stop_event(), WATCHER.get().say
+
+    def first(*_: object) -> None:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        stop.set()
+        # The signal may have come in the middle of a write to the terminal.
+        words = "Stopping, and storing the best timetable so far. Ctrl-C again quits at once."
+        threading.Thread(target=say, args=(words,)).start()
+
+    before = signal.signal(signal.SIGINT, first)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, before)
