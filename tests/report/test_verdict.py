@@ -2,8 +2,9 @@ from dataclasses import replace
 
 import polars as pl
 
+from stopwise.report.cautions import cautions
 from stopwise.report.summary import summary_markdown
-from stopwise.report.verdict import cautions, verdict
+from stopwise.report.verdict import verdict
 from stopwise.verifier.check import check
 from support.runs import PUBLISHED, make_record
 
@@ -55,6 +56,20 @@ def test_only_a_more_fragile_timetable_is_warned_of():
     assert "**Warning.** The optimised timetable is more fragile" in summary_markdown(
         with_stress(record, 10.0, 20.0)
     )
+
+
+def test_a_wait_that_grows_by_an_hour_is_warned_of():
+    without_cedar = PUBLISHED | {"S1": (0, 360, {1: 9, 2: 1}), "S3": (0, 420, {1: 2})}
+    later = without_cedar | {"S5": (1, 546, {2: 2})}
+    assert not any("longest wait" in line for line in cautions(make_record(plan=without_cedar)))
+    assert "at Cedar: from 106 to 166 min" in " ".join(cautions(make_record(plan=later)))
+
+
+def test_a_loss_to_passengers_is_warned_of_with_the_note_on_the_demand():
+    options = {"demand": [(0, 2, 360, 420, 600)], "settings": "demand.note = 'Synthetic.'"}
+    warning = "Passengers lose: 600 more trips have no direct train. Synthetic."
+    assert warning in cautions(make_record(**options))
+    assert warning not in cautions(make_record(plan=PUBLISHED, **options))
 
 
 def test_an_interrupted_run_says_so():

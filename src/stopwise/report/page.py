@@ -8,6 +8,7 @@ import polars as pl
 from stopwise.analysis.passengers import passenger_totals
 from stopwise.analysis.stress import fragility, is_more_fragile
 from stopwise.errors import InputError
+from stopwise.report.cautions import cautions
 from stopwise.report.figures.diagram import diagram
 from stopwise.report.figures.pairs import pair_matrix
 from stopwise.report.figures.progress import progress
@@ -17,7 +18,7 @@ from stopwise.report.figures.stop_plan import stop_plan
 from stopwise.report.html import report_path, write_page
 from stopwise.report.setting_rows import setting_rows
 from stopwise.report.stored import StoredRun, read_run
-from stopwise.report.verdict import cautions, verdict
+from stopwise.report.verdict import verdict
 from stopwise.run_record import RunRecord
 from stopwise.schema import curated
 from stopwise.schema.analysis import BOUNDARIES, PASSENGERS, SAVINGS, STRESS
@@ -92,11 +93,12 @@ def _analysis(record: RunRecord) -> dict[str, Any]:
 def _source(record: RunRecord) -> dict[str, Any]:
     frames = record.curated
     fates = frames[curated.ROW_FATES.name].group_by("fate", "reason").len("rows")
+    faults = frames[curated.PUBLISHED_FAULTS.name].group_by("rule", maintain_order=True)
     return {
         "checks": record.checks.to_dicts(),
         "fates": fates.sort(pl.col("fate") != "used", "fate", -pl.col("rows").cast(int)).to_dicts(),
         "rejected": frames[curated.REJECTED_ROWS.name].to_dicts(),
-        "faults": frames[curated.PUBLISHED_FAULTS.name].to_dicts(),
+        "faults": faults.agg(pl.len(), pl.first("message")).to_dicts(),
     }
 
 

@@ -3,13 +3,11 @@
 These work from the record alone, so that the Prefect summary says what the page says.
 """
 
-from collections import Counter
-
-from stopwise.analysis.stress import fragility, is_more_fragile
+from stopwise.report.calls import visits
 from stopwise.report.wording import count, listed, number
 from stopwise.run_record import RunRecord
-from stopwise.schema.analysis import SAVINGS, STRESS
-from stopwise.timetable import Call, Timetable
+from stopwise.schema.analysis import SAVINGS
+from stopwise.timetable import Call
 from stopwise.verifier.verdict import Verdict
 
 _NO_GAIN = 1e-6
@@ -22,21 +20,6 @@ _PARTS = {
 
 def verdict(record: RunRecord, published: Verdict) -> tuple[str, str, str]:
     return _gain(record, published), _sources(record, published), _price(record)
-
-
-def cautions(record: RunRecord) -> list[str]:
-    """What a reader of the verdict alone must not miss."""
-    found = []
-    if is_more_fragile(stress := record.analysis[STRESS.name]):
-        found.append(fragility(stress))
-    if record.solution.interrupted:
-        found.append("The optimiser was stopped early; this is the best timetable it had by then.")
-    if rejected := record.curated["curated.rejected_rows"].height:
-        found.append(
-            f"{count(rejected, 'row')} of the source could not be used. "
-            "Their trains are in neither timetable."
-        )
-    return found
 
 
 def _gain(record: RunRecord, published: Verdict) -> str:
@@ -76,15 +59,16 @@ def _sources(record: RunRecord, published: Verdict) -> str:
 
 def _price(record: RunRecord) -> str:
     before, after = record.published, record.solution.timetable
-    had, has = _stopping_trains(before), _stopping_trains(after)
+    problem = record.problem
+    both = zip(problem.stations, visits(problem, before), visits(problem, after), strict=True)
+    losers = [(s.name, len(had), len(has)) for s, had, has in both if len(has) < len(had)]
     costs = []
-    if losers := [s for s in record.problem.stations if has[s.id] < had[s.id]]:
-        worst = max(losers, key=lambda s: (had[s.id] - has[s.id], -had[s.id]))
-        fall = f"from {had[worst.id]} to {has[worst.id]}"
+    if losers:
+        name, had, has = max(losers, key=lambda loser: (loser[1] - loser[2], -loser[1]))
         costs.append(
-            f"{worst.name} loses trains ({fall})"
+            f"{name} loses trains (from {had} to {has})"
             if len(losers) == 1
-            else f"{len(losers)} stations lose trains ({worst.name} most, {fall})"
+            else f"{len(losers)} stations lose trains ({name} most, from {had} to {has})"
         )
     added = [_travel(after.calls[train]) - _travel(calls) for train, calls in before.calls.items()]
     if slower := sum(minutes > 0 for minutes in added):
@@ -97,10 +81,6 @@ def _price(record: RunRecord) -> str:
     if not costs:
         return "Every train keeps its stops and its departure, and none takes longer."
     return f"The price: {listed(costs)}."
-
-
-def _stopping_trains(timetable: Timetable) -> Counter[str]:
-    return Counter(c.station for calls in timetable.calls.values() for c in calls if c.stops)
 
 
 def _travel(calls: tuple[Call, ...]) -> int:

@@ -6,7 +6,6 @@ from typing import Any
 from unicodedata import east_asian_width
 
 from stopwise.clock import to_clock
-from stopwise.timetable import Call
 
 Spec = dict[str, Any]
 
@@ -15,7 +14,7 @@ BLUE, ORANGE, VERMILION, PURPLE, SKY = "#0072b2", "#e69f00", "#d55e00", "#cc79a7
 INK, GREY, FAINT = "#1c2733", "#7b8794", "#e3e8ee"
 
 _FONT = (
-    "system-ui, Segoe UI, Liberation Sans, PingFang SC, Microsoft YaHei, Noto Sans CJK SC, "
+    "-apple-system, Segoe UI, Liberation Sans, PingFang SC, Microsoft YaHei, Noto Sans CJK SC, "
     "sans-serif"
 )
 _LABEL_COLUMNS = 30
@@ -91,6 +90,7 @@ def named_axis(names: list[str], places: list[float] | None = None, **parts: Any
     return axis(
         tickvals=places or list(range(len(names))),
         ticktext=[label(name) for name in names],
+        ticks="",
         ticklabelstandoff=4,
         fixedrange=True,
         **parts,
@@ -102,8 +102,3 @@ def clock_axis(first: int, last: int) -> Spec:
     start, end = first // 60 * 60, (last // 60 + 1) * 60
     ticks = list(range(start, end + 1, 60 if end - start > 240 else 15))
     return axis(range=[start, end], tickvals=ticks, ticktext=[to_clock(t) for t in ticks])
-
-
-def call_time(call: Call) -> int:
-    """A call's departure, or its arrival where the train ends."""
-    return (call.arrival or 0) if call.departure is None else call.departure

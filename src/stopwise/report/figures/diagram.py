@@ -8,7 +8,7 @@ from stopwise.report.figures import chart
 from stopwise.report.figures.chart import Chart, Spec, View, plain
 from stopwise.timetable import Call, Timetable
 
-_HEIGHT = 520  # pixels for the stations, on a line with few enough
+_HEIGHT = 480  # pixels for the stations, on a line with few enough
 _LEAST_GAP = 14  # pixels between two stations' names
 _CALLS_LISTED = 30  # a taller hover label would not fit the figure
 _PENS = (
@@ -34,6 +34,7 @@ def diagram(problem: Problem, published: Timetable, optimised: Timetable) -> Cha
         yaxis=chart.named_axis(
             [station.name for station in problem.stations], places, range=[places[-1] + 8, -38]
         ),
+        hoverdistance=40,
         showlegend=len(problem.classes) > 1,
     )
     views = (
@@ -64,7 +65,7 @@ def _traces(problem: Problem, timetable: Timetable, places: list[float], which: 
     for n, train in enumerate(problem.trains):
         calls = timetable.calls[train.id]
         points = [
-            (time, places[m])
+            (time, places[m], call.stops)
             for m, call in enumerate(calls, train.origin)
             for time in dict.fromkeys((call.arrival, call.departure))
             if time is not None
@@ -73,9 +74,11 @@ def _traces(problem: Problem, timetable: Timetable, places: list[float], which: 
             {
                 "type": "scatter",
                 "mode": "lines",
-                "x": [time for time, _ in points],
-                "y": [place for _, place in points],
+                "x": [time for time, _, _ in points],
+                "y": [place for _, place, _ in points],
                 "line": {**_PENS[by_size.index(train.train_class) % len(_PENS)], "simplify": False},
+                # Shown on zoom: a stop with no dwell has no flat part.
+                "marker": {"size": [4 * stops for _, _, stops in points], "line": {"width": 0}},
                 "name": f"Class {plain(train.train_class)}",
                 "showlegend": classes.index(train.train_class) == n,
                 "meta": {"train": train.id, "label": chart.label(train.id)},

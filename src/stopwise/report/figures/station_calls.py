@@ -1,9 +1,8 @@
 """Each station's calls through the day: published above, optimised below."""
 
-from itertools import pairwise
-
 from stopwise.clock import to_clock
 from stopwise.problem import Problem
+from stopwise.report.calls import longest_wait, visits
 from stopwise.report.figures import chart
 from stopwise.report.figures.chart import Chart, Spec, plain
 from stopwise.report.wording import number
@@ -16,7 +15,8 @@ def station_calls(
     problem: Problem, published: Timetable, optimised: Timetable, service: list[Spec]
 ) -> Chart:
     """`service` holds the run's rows of results.station_service."""
-    count = len(problem.stations)
+    names = [station.name for station in problem.stations]
+    count = len(names)
     row_height = 34 if count < 20 else 26
     sides = (
         ("Published", published, -_OFFSET, chart.GREY),
@@ -25,9 +25,8 @@ def station_calls(
     ticks: list[Spec] = []
     waits: list[tuple[int, int, float]] = []
     for name, timetable, offset, colour in sides:
-        calls = _calls(problem, timetable)
+        calls = visits(problem, timetable)
         points = [(time, m, train) for m, here in enumerate(calls) for time, train in here]
-        names = [station.name for station in problem.stations]
         ticks.append(
             {
                 "type": "scatter",
@@ -44,16 +43,14 @@ def station_calls(
                 "hovertemplate": f"<b>{name}</b>: %{{text}}<extra></extra>",
             }
         )
-        for m, here in enumerate(calls):
-            if gaps := list(pairwise(time for time, _ in here)):
-                waits.append((*max(gaps, key=lambda gap: gap[1] - gap[0]), m + offset))
+        waits += [(*gap, m + offset) for m, gap in enumerate(map(longest_wait, calls)) if gap]
     longest = {
         "type": "scatter",
         "mode": "lines",
         "name": "Longest wait",
         "x": [x for start, end, _ in waits for x in (start, end, None)],
         "y": [y for _, _, row in waits for y in (row, row, None)],
-        "line": {"color": chart.ORANGE, "width": 3},
+        "line": {"color": chart.ORANGE, "width": 2},
         "hoverinfo": "skip",
         "legendrank": 2000,
     }
@@ -70,15 +67,6 @@ def station_calls(
         ],
     )
     return chart.single([longest, *ticks], layout)
-
-
-def _calls(problem: Problem, timetable: Timetable) -> list[list[tuple[int, str]]]:
-    calls: list[list[tuple[int, str]]] = [[] for _ in problem.stations]
-    for train in problem.trains:
-        for m, call in enumerate(timetable.calls[train.id], train.origin):
-            if call.stops:
-                calls[m].append((chart.call_time(call), train.id))
-    return [sorted(here) for here in calls]
 
 
 def _stripe(m: int) -> Spec:
@@ -100,6 +88,7 @@ def _column(title: str, service: list[Spec], figure: str, shift: int) -> list[Sp
     place = {"xref": "paper", "x": 1, "xanchor": "center", "xshift": shift, "showarrow": False}
     heading = {**place, "yref": "paper", "y": 1, "yanchor": "bottom", "text": f"<b>{title}</b>"}
     cells = [
-        (number(row[f"published_{figure}"]), number(row[f"optimised_{figure}"])) for row in service
+        f"{number(before)} → {number(after)}" if before or after else "–"
+        for before, after in ((r[f"published_{figure}"], r[f"optimised_{figure}"]) for r in service)
     ]
-    return [heading, *({**place, "y": m, "text": " → ".join(cell)} for m, cell in enumerate(cells))]
+    return [heading, *({**place, "y": m, "text": cell} for m, cell in enumerate(cells))]

@@ -2,6 +2,7 @@
 
 from stopwise.clock import to_clock
 from stopwise.problem import Problem, Train
+from stopwise.report.calls import call_time
 from stopwise.report.figures import chart
 from stopwise.report.figures.chart import Chart, Spec, plain
 from stopwise.timetable import Timetable
@@ -47,7 +48,7 @@ def _sheet(
         for m, (before, after) in enumerate(both, train.origin):
             if before.stops or after.stops:
                 call = after if after.stops else before
-                time = to_clock(chart.call_time(call))
+                time = to_clock(call_time(call))
                 text = plain(f"{train.id} at {problem.stations[m].name}, {time}")
                 stops[before.stops, after.stops].append((n, m, text))
     marks = [

@@ -24,23 +24,25 @@ function clockTicks([from, to]) {
   return { range: [from, to], tickvals, ticktext: tickvals.map(clock) };
 }
 
-function trainNumbers(data, [from, to]) {
-  if (to - from > NUMBERED_SPAN) return [];
-  return data
-    .filter((trace) => trace.meta && trace.x[0] >= from && trace.x[0] <= to)
-    .map((trace) => ({
-      x: trace.x[0], y: trace.y[0], text: trace.meta.label, textangle: -90, yanchor: "bottom",
-      showarrow: false, borderpad: 0, font: { size: 9, color: trace.line.color },
-    }));
+function trainNumber({ x, y, meta, line }) {
+  return {
+    x: x[0], y: y[0], text: meta.label, textangle: -90, yanchor: "bottom", yshift: 2,
+    showarrow: false, borderpad: 0, font: { size: 9, color: line.color },
+  };
+}
+
+// Close up, there is room for each train's number and a dot at each stop.
+function addDetail(data, layout, [from, to]) {
+  const trains = data.filter(({ x }) => x[0] <= to && x.at(-1) >= from);
+  trains.forEach((train) => (train.mode = "lines+markers"));
+  layout.annotations = trains.filter(({ x }) => x[0] >= from).map(trainNumber);
 }
 
 // A view as Plotly takes it, showing the minutes in `span` if its x axis is a clock.
 function specOf(view, span) {
   const { data, layout } = structuredClone(view);
-  if (span) {
-    Object.assign(layout.xaxis, clockTicks(span));
-    layout.annotations = [...(layout.annotations ?? []), ...trainNumbers(data, span)];
-  }
+  if (span) Object.assign(layout.xaxis, clockTicks(span));
+  if (data[0].meta && span[1] - span[0] <= NUMBERED_SPAN) addDetail(data, layout, span);
   return { data, layout };
 }
 
