@@ -1,6 +1,6 @@
 """Sorts trains into classes: those that the settings name, or clear groups of speed."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from statistics import median
 from string import ascii_uppercase
 
@@ -10,9 +10,11 @@ from stopwise.settings.line import LineSettings
 from stopwise.settings.names import fits
 
 Classes = dict[str, list[LineTrain]]
+Groups = list[list[LineTrain]]
 
 ONE_CLASS = "all"
 _MOST_CLASSES = 4
+_USUAL_SUPPLEMENT = 5  # minutes, on high-speed lines; less on others
 _FEWEST_TRAINS, _SMALLEST_SHARE = 3, 0.04
 # A run shorter than this says more about rounding than about speed.
 _TELLING_MIN = 30
@@ -43,7 +45,7 @@ def classes_by_speed(
     classes = {ONE_CLASS: list(trains)}
     fit = fit_running_times(classes, lengths, supplement)
     while len(classes) < _MOST_CLASSES:
-        for groups in _splits(classes, fit):
+        for groups in _splits_to_try(classes, fit, lengths, supplement):
             finer = dict(zip(ascii_uppercase, groups, strict=False))
             finer_fit = fit_running_times(finer, lengths, supplement)
             if _is_clear_gain(_error(classes, fit), _error(finer, finer_fit), trains):
@@ -54,7 +56,16 @@ def classes_by_speed(
     return classes, fit
 
 
-def _splits(classes: Classes, fit: Fit) -> list[list[list[LineTrain]]]:
+def _splits_to_try(
+    classes: Classes, fit: Fit, lengths: Sequence[float], supplement: int | None
+) -> Iterator[Groups]:
+    yield from _splits(classes, fit)
+    # Fast trains also stop least, so one fit can hide their speed in too large a supplement.
+    if supplement is None and fit.supplement > _USUAL_SUPPLEMENT:
+        yield from _splits(classes, fit_running_times(classes, lengths, _USUAL_SUPPLEMENT))
+
+
+def _splits(classes: Classes, fit: Fit) -> list[Groups]:
     """For each class that has a clear gap: all groups, fastest first, with that class split."""
     groups, splits = list(classes.values()), []
     fewest = max(_FEWEST_TRAINS, round(_SMALLEST_SHARE * sum(map(len, groups))))

@@ -4,17 +4,16 @@ from datetime import date
 
 from stopwise.errors import InputError
 from stopwise.readers.raw import RawSnapshot
-from stopwise.settings.line import LineSettings
 from stopwise.settings.service_day import USUAL_RULE, date_in, day_by_rule
 
 
 def planned_day(
-    raw: RawSnapshot, settings: LineSettings, snapshot_name: str
+    raw: RawSnapshot, wanted: str | None, snapshot_name: str
 ) -> tuple[date | None, list[str]]:
     """The day, or None if every train of the source runs every day; and any warning."""
     if not raw.services:
         return None, []
-    dates, wanted = raw.dates(), settings.service_day
+    dates = raw.dates()
     day = date_in(wanted) if wanted else None
     if day is None and len(dates) == 1 and not has_regular_trains(raw):
         return dates[0], []
@@ -24,7 +23,7 @@ def planned_day(
             cure = f'a date or a rule such as "{USUAL_RULE}"' if snapshot_day else "a date"
             raise InputError(
                 f"Snapshot {snapshot_name} holds several days{span(dates)}. Say which to plan: "
-                f"set `service_day` in {settings.file} to {cure}."
+                f"set `service_day` in line.toml to {cure}."
             )
         day = day_by_rule(wanted, snapshot_day)
     if not raw.records_on(day):

@@ -33,7 +33,7 @@ def without_doubles(trains: list[LineTrain], ledger: Ledger) -> list[LineTrain]:
         kept[first.record] = _joined(first, train)
         detail = (
             f"{ledger.place(train.rows[0].row_id)}: {train.id} has the calls and times of "
-            f"{first.id}, and counts once."
+            f"{first.id} ({ledger.place(first.rows[0].row_id)}), and counts once."
         )
         ledger.reject_train(train.id, train.rows, "listed twice", detail, faulty=False)
     return sorted(kept.values(), key=lambda train: train.record)

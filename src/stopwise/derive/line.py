@@ -23,7 +23,7 @@ def derive_line(
     raw: RawSnapshot, settings: LineSettings, snapshot_name: str, demand: pl.DataFrame | None = None
 ) -> Curated:
     """Raises InputError where no train is left. Too many rejected ones are for the checks."""
-    day, warnings = planned_day(raw, settings, snapshot_name)
+    day, warnings = planned_day(raw, settings.service_day, snapshot_name)
     ledger = Ledger(raw)
     running = derive_running(select_trains(raw, settings, day, ledger), settings, ledger)
     reject_strays(running.trains, settings, ledger)

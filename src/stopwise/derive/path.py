@@ -8,6 +8,8 @@ from stopwise.optimiser.line import NEVER, Floats, Ints, Line
 from stopwise.optimiser.plan import Plan
 
 _COST_OF_MOVING = 0.01  # for each minute between a call and its published time
+# Two calls that each stay this near cannot lengthen a wait by more than the usual rule allows.
+_NEAR, _COST_OF_STRAYING = 5, 2.0
 _SPARE_MIN = 30  # how far behind its published arrival a train is looked for
 
 
@@ -44,7 +46,7 @@ def place(
     choices = []
     for k, m in enumerate(range(first, last)):
         if stops[m]:
-            cost = cost + _COST_OF_MOVING * np.abs(leaves[k] + behind - published.departure[i, m])
+            cost = cost + _moving(leaves[k] + behind - published.departure[i, m])
         left = behind[:, None] - np.arange(line.slack[i, m] + 1)
         clashes = _clashes(line, plan, m, leaves[k] + left, reaches[k] + behind, clash_cost)
         cost, left_at = _cheapest(cost, left, clashes)
@@ -54,13 +56,17 @@ def place(
 
     times = reaches[-1] + behind
     cost += outside.arrival[i] * _beyond(times, line.earliest_arrival[i], line.latest_arrival[i])
-    at = np.argmin(cost + _COST_OF_MOVING * np.abs(times - published.arrival[i, last]))
+    at = np.argmin(cost + _moving(times - published.arrival[i, last]))
     for k, (left_at, came_at) in reversed(list(enumerate(choices))):
         plan.arrival[i, first + k + 1] = reaches[k] + came_at[at]
         at = left_at[came_at[at]]
         plan.departure[i, first + k] = leaves[k] + at
     plan.arrival[i, first] = plan.departure[i, first]
     plan.departure[i, last] = plan.arrival[i, last]
+
+
+def _moving(minutes: Ints) -> Floats:
+    return _COST_OF_MOVING * np.abs(minutes) + _COST_OF_STRAYING * _beyond(minutes, -_NEAR, _NEAR)
 
 
 def _beyond(times: Ints, earliest: int, latest: int) -> Floats:

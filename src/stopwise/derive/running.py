@@ -74,12 +74,15 @@ def _classes_and_fit(
 def _reject_parallel(
     classes: Classes, fit: Fit, settings: LineSettings, ledger: Ledger
 ) -> set[str]:
-    parallel, names = set(), settings.stations
+    parallel, names, faster = set(), settings.stations, settings.checks.parallel_misfit
+    # Where the source hides dwell in its running times, a slow leg may only be a long stop.
+    hidden = not any(train.dwell for members in classes.values() for train in members)
+    slower = 2 * faster if hidden else faster
     for name, members in classes.items():
         for train in members:
             errors = zip(train.legs(), fit.errors(name, train), strict=True)
             leg, error = max(errors, key=lambda pair: abs(pair[1]))
-            if abs(error) > settings.checks.parallel_misfit:
+            if not -faster <= error <= slower:
                 row = train.stops[train.positions.index(leg.end)].row_id
                 detail = (
                     f"{ledger.place(row)}: {train.id} takes {leg.minutes} min from "

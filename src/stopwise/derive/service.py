@@ -39,7 +39,7 @@ def dwells(trains: Sequence[LineTrain], position: int) -> list[int]:
 
 
 def usual_dwell(ordered: Sequence[int]) -> int:
-    """The lower quartile, or the mean where that is less: else every plan stands longer than today."""
+    """The lower quartile, or the mean if that is less: no plan need stand longer than today."""
     return min(ordered[len(ordered) // 4], round(sum(ordered) / len(ordered)))
 
 

@@ -19,12 +19,16 @@ def load_settings(
     line_folder: Path, scenario: str | None = None, overrides: Mapping[str, object] | None = None
 ) -> LineSettings:
     """`overrides` go by dotted key, or by a short one such as "max_shift"."""
+    text, source = settings_text(line_folder), str(line_folder / SETTINGS_FILE)
+    return parse_settings(text, source, line_folder.name, scenario, overrides)
+
+
+def settings_text(line_folder: Path) -> str:
     path = line_folder / SETTINGS_FILE
     try:
-        content = path.read_bytes()
+        return _decode(path.read_bytes(), path)
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
-    return parse_settings(_decode(content, path), str(path), line_folder.name, scenario, overrides)
 
 
 def parse_settings(

@@ -84,7 +84,8 @@ class CheckSettings(Section):
     max_train_change: Amount = 0.3
     """A run stops when the train count differs from the snapshot before by more than this share."""
     parallel_misfit: Minutes = Field(default=10, ge=1)
-    """A train with a leg more than this many minutes off the fit ran on a parallel line."""
+    """A train with a leg more than this many minutes off the fit ran on a parallel line.
+    A slow leg gets twice as many where the source gives no dwell."""
     max_dwell: Minutes = 120
     """Longest plausible published stop."""
     max_run_ratio: Amount = Field(default=5, ge=1)

@@ -16,8 +16,9 @@ class SourceSettings(Section):
     """The sheet of a workbook that holds the timetable. Unset: detected."""
     date_order: DateOrder | None = None
     """How to read a date such as 01/02/2026."""
-    columns: dict[str, Name] = Field(default_factory=dict)
-    """Headers that are not recognised, such as `{ station = "Halt", train = "#1" }`."""
+    columns: dict[str, str] = Field(default_factory=dict)
+    """Headers that are not recognised, such as `{ station = "Halt", train = "#1" }`.
+    `""` ignores a column that is recognised wrongly."""
 
     @field_validator("columns")
     @classmethod

@@ -1,0 +1,36 @@
+"""What `add-line` is asked for, and what it did."""
+
+from dataclasses import dataclass, field
+from datetime import date
+from pathlib import Path
+
+from stopwise.derive.curated import Curated
+from stopwise.readers.options import ReadOptions
+from stopwise.settings.line import LineSettings
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    name: str
+    source: Path
+    start: str | None = None
+    end: str | None = None
+    stations: tuple[str, ...] = ()
+    day: date | None = None
+    trains: tuple[str, ...] = ()
+    both: bool = False
+    options: ReadOptions = field(default_factory=ReadOptions)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Addition:
+    """One line's new snapshot, derived and ready to file."""
+
+    line: str
+    snapshot: str
+    is_new: bool
+    is_filed: bool  # the line has these very files under this snapshot already
+    settings_text: str | None  # None where line.toml stays as it is
+    settings: LineSettings
+    curated: Curated
+    warnings: tuple[str, ...]

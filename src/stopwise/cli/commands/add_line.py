@@ -1,0 +1,140 @@
+"""`stopwise add-line`."""
+
+import argparse
+import csv
+import re
+import shlex
+import shutil
+import textwrap
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from stopwise.cli.flags import add_home, add_json
+from stopwise.errors import suggest
+from stopwise.readers.options import FIELDS, ReadOptions
+from stopwise.workspace import SETTINGS_FILE, Workspace
+
+if TYPE_CHECKING:
+    from stopwise.adding.request import Addition
+
+_LABEL_WIDTH = 17
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("name", metavar="NAME", help="the line; if it exists, it gets a new snapshot")
+    add("source", metavar="SOURCE", type=Path, help="the timetable: a file, a folder or a zip")
+    add("--from", dest="start", metavar="A", help="the line's first station")
+    add("--to", dest="end", metavar="B", help="its last station")
+    add("--date", type=_date, help="the day to plan, and the snapshot's name, such as 2026-03-12")
+    add("--stations", type=_names, default=(), metavar="A,B,...", help="where the line branches")
+    add("--trains", type=_names, action="extend", metavar="'G*'", help="only numbers that fit")
+    add("--both", action="store_true", help="also add NAME-reverse, which runs the other way")
+    add("--dry-run", action="store_true", help="say what is found, and write nothing")
+    add_json(parser)
+    add_home(parser)
+    add = parser.add_argument_group("where a file leaves it open").add_argument
+    add("--encoding", help="of text files, such as gb18030")
+    add("--sheet", help="the workbook's sheet that holds the timetable")
+    add("--date-order", choices=("dmy", "mdy"), help="how to read 01/02/2026")
+    add("--column", type=_column, action="append", metavar="FIELD=HEADER", help=", ".join(FIELDS))
+
+
+def run(args: argparse.Namespace) -> int:
+    workspace = Workspace(args.home.resolve())
+    if args.name not in workspace.lines() and not (args.stations or (args.start and args.end)):
+        hint = suggest(args.name, workspace.lines())
+        args.usage_error(f"{args.name!r} is a new line: name its ends with --from and --to.{hint}")
+    # An empty folder named with --home becomes a workspace; a stray current one does not.
+    if not (args.dry_run or (args.home != Path() and args.home.is_dir())):
+        workspace = Workspace.at(args.home)
+
+    from stopwise.adding.draft import draft
+    from stopwise.adding.filing import file_addition
+    from stopwise.adding.request import Request
+    from stopwise.adding.summary import figures
+    from stopwise.cli.output import print_json, say
+
+    request = Request(
+        name=args.name,
+        source=args.source,
+        start=args.start,
+        end=args.end,
+        stations=args.stations,
+        day=args.date,
+        trains=tuple(args.trains or ()),
+        both=args.both,
+        options=ReadOptions(dict(args.column or ()), args.encoding, args.sheet, args.date_order),
+    )
+    additions = draft(workspace, request)
+    for addition in additions:
+        if not args.dry_run:
+            file_addition(workspace, addition, args.source)
+        if not args.json:
+            _show(addition, workspace, args.dry_run)
+        for warning in addition.warnings:
+            say(f"Warning{f' ({addition.line})' if args.both else ''}: {_printable(warning)}")
+    if args.json:
+        first, *other = map(figures, additions)
+        print_json(first | {"opposite": other[0] if other else None})
+    elif args.dry_run:
+        print("Nothing was written. Next: the same command without --dry-run")
+    else:
+        print(f"Next: {_next_command(additions, workspace, args.home)}")
+    return 0
+
+
+def _show(addition: "Addition", workspace: Workspace, dry_run: bool) -> None:
+    from stopwise.adding.summary import in_words
+
+    folder, rows = workspace.raw / addition.line, in_words(addition)
+    if not dry_run:
+        kept = "kept" if addition.settings_text is None else "written"
+        filed = "was filed already" if addition.is_filed else "filed"
+        rows.append(("Settings", f"{folder / SETTINGS_FILE} ({kept})"))
+        rows.append(("Snapshot", f"{folder / addition.snapshot} ({filed})"))
+    day = addition.curated.service_day
+    print(f"{addition.line}{f', on {day:%A} {day}' if day else ''}")
+    wrapper = textwrap.TextWrapper(
+        shutil.get_terminal_size((100, 0)).columns,
+        subsequent_indent=" " * _LABEL_WIDTH,
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+    for label, text in rows:
+        print(wrapper.fill(f"  {label}".ljust(_LABEL_WIDTH) + _printable(text)))
+    print(flush=True)
+
+
+def _printable(text: str) -> str:
+    """A name in a scrape must not steer the terminal."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
+
+
+def _next_command(additions: list["Addition"], workspace: Workspace, home: Path) -> str:
+    words, first = ["stopwise", "run", *(addition.line for addition in additions)], additions[0]
+    if workspace.snapshots(first.line)[-1] != first.snapshot:
+        words += ["--snapshot", first.snapshot]
+    return shlex.join(words + (["--home", str(home)] if home != Path() else []))
+
+
+def _date(text: str) -> date:
+    try:
+        parts = re.fullmatch(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)", text)
+        return date(*map(int, parts.groups())) if parts else date.fromisoformat(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError("give a date, year first, such as 2026-03-12") from None
+
+
+def _names(text: str) -> tuple[str, ...]:
+    """A name that holds a comma goes in double quotes."""
+    cells = next(csv.reader([re.sub(r"[，、\r\n]", ",", text)], skipinitialspace=True), ())
+    return tuple(cell.strip() for cell in cells if cell.strip())
+
+
+def _column(text: str) -> tuple[str, str]:
+    field, is_pair, header = text.partition("=")
+    if not is_pair or field not in FIELDS:
+        raise argparse.ArgumentTypeError(f"give FIELD=HEADER, with one of {', '.join(FIELDS)}")
+    return field, header
