@@ -15,6 +15,7 @@ from stopwise.optimiser.conflicts.counts import raise_plain_conflicts
 from stopwise.optimiser.conflicts.narrowing import cures, narrowed
 from stopwise.optimiser.conflicts.rules import KINDS, Rule
 from stopwise.optimiser.conflicts.trial import Trials
+from stopwise.optimiser.exact.windows import minutes_apart
 from stopwise.optimiser.line import Line
 from stopwise.optimiser.mip.choice import SolverChoice
 from stopwise.optimiser.mip.deadline import Deadline
@@ -72,12 +73,9 @@ def _neighbouring_trains(line: Line, rules: list[Rule], size: int) -> Iterator[l
 def _groups(line: Line, size: int) -> Iterator[set[int]]:
     """Around each train in turn, the most pressed first, those that run closest to it."""
     passes = line.expected[:, None] + line.run.cumsum(axis=1) - line.run
-    stations = np.arange(line.run.shape[1])
-    on_way = (line.origin[:, None] <= stations) & (stations <= line.destination[:, None])
     nearest, pressure = [], []
     for i in range(len(passes)):
-        apart = np.where(on_way & on_way[i], np.abs(passes - passes[i]), np.inf).min(axis=1)
-        apart[i] = -1
+        apart = minutes_apart(line, passes, i)
         nearest.append(np.argsort(apart, kind="stable")[:size])
         pressure.append(apart[nearest[-1]].sum())
     covered: set[int] = set()

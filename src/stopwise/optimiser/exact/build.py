@@ -42,6 +42,7 @@ def add_rules(f: Formulation, *, slots: bool = False, crowd: Flags | None = None
     station_rules.tracks(f, crowd)
     station_rules.first_and_last_calls(f)
     station_rules.longest_waits(f)
+    f.check_size()
 
 
 def add_stop_rules(f: Formulation) -> None:

@@ -1,21 +1,24 @@
 """Improves a valid timetable: as one model where that fits, and otherwise window by window."""
 
-from itertools import count
+from dataclasses import replace
+from itertools import count, cycle
 from threading import Event
 
 import numpy as np
 
 from stopwise.optimiser.exact.build import whole_model
+from stopwise.optimiser.exact.formulation import Formulation
 from stopwise.optimiser.exact.reach import Reach
 from stopwise.optimiser.exact.whole import Solved, solve_formulation
-from stopwise.optimiser.exact.windows import Window, window_model
+from stopwise.optimiser.exact.windows import WindowSource, window_model
 from stopwise.optimiser.line import Line
 from stopwise.optimiser.mip.builder import Abandoned
 from stopwise.optimiser.mip.choice import RESTRICTED_SIZE, SolverChoice
 from stopwise.optimiser.mip.deadline import Deadline
 from stopwise.optimiser.plan import Plan
 
-NODES = 200
+NODES_PER_WINDOW = 200
+BUILDING_SHARE = 0.6  # of the time, beyond which a whole model would be left none to be solved in
 
 
 def polish(
@@ -29,22 +32,77 @@ def polish(
     threads: int = 1,
     stop: Event | None = None,
 ) -> Solved:
+    """`plan` must keep every rule. With `windows` and no `seconds`, no clock decides the result."""
+    if seconds is None and windows is None:
+        raise ValueError("give seconds, windows or both")
     deadline = Deadline(seconds, stop)
-    limit = RESTRICTED_SIZE
+    unlimited = _is_unlimited(choice) and seconds is not None
+    if whole := _whole(line, plan, deadline.share(BUILDING_SHARE) if unlimited else None):
+        nodes = None if windows is None else windows * NODES_PER_WINDOW
+        return solve_formulation(whole, choice, deadline.limits(nodes=nodes, threads=threads), plan)
+    solved = _by_windows(line, plan, choice, deadline, windows, np.random.default_rng(seed))
+    if unlimited:
+        why = "The time was too short to write the whole model"
+    elif choice.size_limit:
+        why = (
+            f"The Gurobi licence admits only {choice.size_limit:,} variables and rows, "
+            "too few for the whole model"
+        )
+    else:
+        return solved
+    return replace(solved, notes=(f"{why}, so Gurobi improves windows of the timetable.",))
+
+
+def takes_whole_model(line: Line, choice: SolverChoice) -> bool:
+    """Will `polish` solve the whole model, given the time?"""
+    return choice.name != "none" and (_is_unlimited(choice) or bool(_whole(line, None, None)))
+
+
+def _is_unlimited(choice: SolverChoice) -> bool:
+    return choice.name == "gurobi" and choice.size_limit is None
+
+
+def _whole(line: Line, plan: Plan | None, deadline: Deadline | None) -> Formulation | None:
+    """The whole model if it is written by the deadline; or, with none, if it is small."""
+
+    def give_up(size: int) -> bool:
+        return deadline.passed() if deadline else size > RESTRICTED_SIZE
+
     try:
-        f = whole_model(line, plan, give_up=lambda size: size > limit)
-        return solve_formulation(f, choice, deadline.limits(threads=threads), plan)
+        return whole_model(line, plan, give_up=give_up)
     except Abandoned:
-        pass
-    rng, reach = np.random.default_rng(seed), Reach.of(line)
-    for _ in count() if windows is None else range(windows):
+        return None
+
+
+def _by_windows(
+    line: Line,
+    plan: Plan,
+    choice: SolverChoice,
+    deadline: Deadline,
+    windows: int | None,
+    rng: np.random.Generator,
+) -> Solved:
+    reach, largest = Reach.of(line), choice.size_limit or RESTRICTED_SIZE
+    # The search has tried every small change, so what is left needs many trains to move together.
+    retiming = WindowSource(line, rng, trains=24, stations=0, minutes=4)
+    restopping = WindowSource(line, rng, trains=12, stations=3, minutes=8)
+    turns = count() if windows is None else range(windows)
+    for _, source in zip(turns, cycle([retiming, retiming, restopping]), strict=False):
         if deadline.passed():
             break
-        trains = np.argsort(line.expected)[rng.integers(len(line.origin)) :][:6]
-        window = Window(trains, np.ones(line.run.shape[1], np.bool_), 5)
-        try:
-            f = window_model(line, reach, plan, window, lambda size: size > limit)
-        except Abandoned:
+        f = None
+        while f is None and not deadline.passed():
+            try:
+                f = window_model(line, reach, plan, source.draw(plan), lambda size: size > largest)
+            except Abandoned:
+                if not source.shrink():
+                    break
+        if f is None:
             continue
-        plan = solve_formulation(f, choice, deadline.limits(nodes=NODES), plan).plan or plan
+        solved = solve_formulation(f, choice, deadline.limits(nodes=NODES_PER_WINDOW), plan)
+        plan = solved.plan or plan
+        if solved.status != "optimal":
+            source.shrink()
+        elif f.model.size < 0.7 * largest:
+            source.grow()
     return Solved(status="cut off", plan=plan, solver=choice.name)

@@ -7,7 +7,7 @@ import numpy as np
 from stopwise.optimiser.exact.build import GiveUp, add_rules
 from stopwise.optimiser.exact.formulation import Formulation
 from stopwise.optimiser.exact.reach import Reach
-from stopwise.optimiser.line import Flags, Ints, Line
+from stopwise.optimiser.line import NEVER, Flags, Ints, Line
 from stopwise.optimiser.plan import Plan
 
 
@@ -16,6 +16,43 @@ class Window:
     trains: Ints
     stations: Flags  # where these trains may change their stops
     minutes: int  # how far any of their times may move
+
+
+class WindowSource:
+    """Draws windows of one kind: a train and those that run closest to it, all through the day."""
+
+    def __init__(
+        self, line: Line, rng: np.random.Generator, *, trains: int, stations: int, minutes: int
+    ) -> None:
+        self.line, self.rng = line, rng
+        self.trains, self.stations, self.minutes = trains, stations, minutes
+        self._visits = rng.random(len(line.origin))  # the fraction breaks ties
+
+    def draw(self, plan: Plan) -> Window:
+        line, centre = self.line, int(self._visits.argmin())
+        trains = np.argsort(minutes_apart(line, plan.departure, centre), kind="stable")
+        self._visits[trains[: (self.trains + 1) // 2]] += 1
+        optional = np.flatnonzero(line.may_stop[centre] & ~line.must_stop[centre])
+        stations = np.zeros(line.run.shape[1], np.bool_)
+        stations[self.rng.permutation(optional)[: self.stations]] = True
+        return Window(trains[: self.trains], stations, self.minutes)
+
+    def grow(self) -> None:
+        self.trains = min(self.trains + 1 + self.trains // 6, len(self._visits))
+
+    def shrink(self) -> bool:
+        """False if the window was a single train already."""
+        before, self.trains = self.trains, max(3 * self.trains // 4, 1)
+        return before > 1
+
+
+def minutes_apart(line: Line, times: Ints, i: int) -> Ints:
+    """How close in time each train comes to train i at a station; -1 for i itself."""
+    way = np.arange(line.origin[i], line.destination[i] + 1)
+    shared = (line.origin[:, None] <= way) & (way <= line.destination[:, None])
+    apart = np.where(shared, np.abs(times[:, way] - times[i, way]), NEVER).min(axis=1)
+    apart[i] = -1
+    return apart
 
 
 def window_model(

@@ -31,6 +31,8 @@ class Builder:
             self.require(name, Linear(low), high=high)
             return Linear(low)
         self.start.append(start)
+        if len(self.start) % 64 == 0:
+            self.check_size()
         return Linear(0, {self.model.variable(low, high, integer=integer, name=name): 1})
 
     def add_cost(self, cost: Linear) -> None:
@@ -92,7 +94,11 @@ class Builder:
         values = self.start if values is None else values
         return amount.constant + sum(c * values[v] for v, c in amount.terms.items())
 
+    def check_size(self) -> None:
+        if self._give_up and self._give_up(self.model.size):
+            raise Abandoned
+
     def _row(self, name: str, amount: Linear, low: float, high: float) -> None:
         row = self.model.row(amount.terms, low - amount.constant, high - amount.constant, name=name)
-        if row % 64 == 0 and self._give_up and self._give_up(self.model.size):
-            raise Abandoned
+        if row % 64 == 0:
+            self.check_size()
