@@ -217,6 +217,9 @@ CREATE TABLE results.runs (
     published_travel_min INTEGER NOT NULL,
     published_stops INTEGER NOT NULL,
     published_dwell_min INTEGER NOT NULL,
+    published_extra_min INTEGER NOT NULL,
+    published_deviation_min INTEGER NOT NULL,
+    published_overtakes INTEGER NOT NULL,
     engine VARCHAR NOT NULL,
     seed BIGINT NOT NULL,
     threads INTEGER NOT NULL,
@@ -293,6 +296,18 @@ CREATE TABLE results.run_calls (
     stops BOOLEAN NOT NULL,
     arrival_min INTEGER,
     departure_min INTEGER
+);
+
+CREATE TABLE results.run_pairs (
+    run_id INTEGER NOT NULL,
+    origin_position INTEGER NOT NULL,
+    destination_position INTEGER NOT NULL,
+    published_trains INTEGER NOT NULL,
+    optimised_trains INTEGER NOT NULL,
+    published_fastest_min INTEGER,
+    optimised_fastest_min INTEGER,
+    published_mean_min DOUBLE,
+    optimised_mean_min DOUBLE
 );
 
 CREATE TABLE results.run_stages (

@@ -4,15 +4,16 @@
 -- dwell_min: How long it stands here; NULL at its two ends.
 CREATE OR REPLACE VIEW results.timetable AS
 SELECT
-    run_id, train_id, train_class, position, planned.station_id, planned.station_name,
-    planned.stops, planned.arrival, planned.departure,
-    planned.arrival_min, planned.departure_min, planned.dwell_min,
-    published.stops AS published_stops,
-    published.arrival AS published_arrival,
-    published.departure AS published_departure,
-    published.arrival_min AS published_arrival_min,
-    published.departure_min AS published_departure_min
-FROM results.both_timetables AS planned
-JOIN results.both_timetables AS published USING (run_id, train_id, position)
+    run_id, train_id, train_class, position, station_id, station_name, calls.stops,
+    printf('%02d:%02d', calls.arrival_min // 60, calls.arrival_min % 60) AS arrival,
+    printf('%02d:%02d', calls.departure_min // 60, calls.departure_min % 60) AS departure,
+    calls.arrival_min, calls.departure_min, calls.departure_min - calls.arrival_min AS dwell_min,
+    was.stops AS published_stops,
+    printf('%02d:%02d', was.arrival_min // 60, was.arrival_min % 60) AS published_arrival,
+    printf('%02d:%02d', was.departure_min // 60, was.departure_min % 60) AS published_departure,
+    was.arrival_min AS published_arrival_min, was.departure_min AS published_departure_min
+FROM results.run_calls AS calls
+JOIN results.runs USING (run_id)
+JOIN curated.published_times AS was USING (derivation_id, train_id, position)
 JOIN results.run_trains USING (run_id, train_id)
-WHERE planned.timetable = 'optimised' AND published.timetable = 'published';
+JOIN results.run_stations USING (run_id, position);

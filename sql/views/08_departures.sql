@@ -7,25 +7,27 @@
 -- stops: Its stops, both ends included.
 CREATE OR REPLACE VIEW results.departures AS
 SELECT
-    run_id, train_id, train_class, origin, destination,
+    run_id, train_id, slots.train_class,
+    origins.station_name AS origin, destinations.station_name AS destination,
     printf('%02d:%02d', expected_min // 60, expected_min % 60) AS expected_departure,
-    departure, expected_min AS expected_departure_min, departure_min,
-    departure_min - expected_min AS shift_min,
-    published_travel_min, optimised_travel_min,
-    published_travel_min - optimised_travel_min AS saved_min,
-    published_stops, optimised_stops
+    printf('%02d:%02d', leaves_min // 60, leaves_min % 60) AS departure,
+    expected_min AS expected_departure_min, leaves_min AS departure_min,
+    leaves_min - expected_min AS shift_min,
+    published.travel_min AS published_travel_min, ways.travel_min AS optimised_travel_min,
+    published.travel_min - ways.travel_min AS saved_min,
+    published.stops AS published_stops, ways.stops AS optimised_stops
 FROM (
     SELECT
-        run_id, train_id, train_class,
-        arg_min(station_name, position) AS origin, arg_max(station_name, position) AS destination,
-        arg_min(departure, position) AS departure, min(departure_min) AS departure_min,
-        max(published_arrival_min) - min(published_departure_min) AS published_travel_min,
-        max(arrival_min) - min(departure_min) AS optimised_travel_min,
-        count(*) FILTER (published_stops) AS published_stops,
-        count(*) FILTER (stops) AS optimised_stops
-    FROM results.timetable GROUP BY run_id, train_id, train_class
+        run_id, train_id, min(departure_min) AS leaves_min,
+        max(arrival_min) - min(departure_min) AS travel_min,
+        count(*) FILTER (stops)::INTEGER AS stops
+    FROM results.run_calls GROUP BY run_id, train_id
 ) AS ways
 JOIN (
-    SELECT run_id, train_id, coalesce(slot_min, expected_departure_min) AS expected_min
-    FROM results.run_trains
-) AS slots USING (run_id, train_id);
+    SELECT *, coalesce(slot_min, expected_departure_min) AS expected_min FROM results.run_trains
+) AS slots USING (run_id, train_id)
+JOIN results.runs USING (run_id)
+JOIN curated.trains AS published USING (derivation_id, train_id)
+JOIN results.run_stations AS origins USING (run_id)
+JOIN results.run_stations AS destinations USING (run_id)
+WHERE origins.position = origin_position AND destinations.position = destination_position;

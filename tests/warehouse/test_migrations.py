@@ -1,6 +1,7 @@
+import json
+from hashlib import sha256
 from pathlib import Path
 
-import duckdb
 import pytest
 
 from stopwise.schema.stored import STORED_TABLES
@@ -39,6 +40,21 @@ def test_the_migrations_make_exactly_the_declared_tables(one_run, rows):
         for name, table in STORED_TABLES.items()
         for column in table.columns
     }
+
+
+def test_a_released_format_never_changes():
+    """A database gets new views only with a migration, so changed views need one too."""
+    released = json.loads(Path(__file__).with_name("released_formats.json").read_text())
+    cure = "add a migration instead, even an empty one, and its hashes to released_formats.json"
+
+    def digest(text):
+        return sha256(text.encode()).hexdigest()
+
+    assert {str(n): digest(sql) for n, sql in migrations.migrations().items()} == {
+        number: hashes["migration"] for number, hashes in released.items()
+    }, cure
+    views = "".join(migrations.scripts("views").values())
+    assert digest(views) == released[str(LATEST)]["views"], cure
 
 
 def test_every_column_has_a_comment_in_the_database(one_run, rows):
@@ -82,7 +98,7 @@ def test_an_older_format_is_read_untouched_and_migrated_by_a_run(workspace, rows
 def test_a_migration_that_fails_changes_nothing(workspace, next_release):
     next_release("CREATE TABLE results.half (n INTEGER); SELECT error('the second half')")
     before = workspace.database.read_bytes()
-    with pytest.raises(duckdb.Error, match="the second half"):
+    with pytest.raises(RunKept, match="the second half"):
         store_run(workspace)
     assert workspace.database.read_bytes() == before
 

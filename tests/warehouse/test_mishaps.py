@@ -121,3 +121,14 @@ def test_a_damaged_database_is_named_and_left_alone(workspace, rows, size):
     with pytest.raises(RunKept, match="Restore it from a backup"):
         store_run(workspace)
     assert workspace.database.read_bytes() == content
+
+
+def test_damage_inside_the_file_gets_a_message(workspace, command):
+    with connect(workspace) as con:
+        blocks = "SELECT max(block_id) FROM pragma_storage_info('results.runs')"
+        [(block,)] = con.execute(blocks).fetchall()
+    with workspace.database.open("rb+") as file:
+        file.seek(3 * 4096 + block * 256 * 1024 + 8)
+        file.write(b"damage")
+    status, _, error = command(workspace, "runs")
+    assert status == 1 and "Restore it from a backup" in error

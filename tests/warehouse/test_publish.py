@@ -1,6 +1,5 @@
 from dataclasses import fields, replace
 
-import duckdb
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
@@ -96,7 +95,7 @@ def test_a_timetable_that_breaks_a_rule_is_refused(empty):
 
 def test_an_error_at_the_last_table_leaves_no_trace_and_holds_up_no_later_run(workspace):
     before = workspace.database.read_bytes()
-    with pytest.raises(duckdb.ConstraintException):
+    with pytest.raises(StopwiseError, match="NOT NULL"):
         store_run(workspace, snapshot="2026-02-01", warnings=(None,))
     assert workspace.database.read_bytes() == before
     assert store_run(workspace) == 2

@@ -71,12 +71,6 @@ def test_table_13s_original_row(study, rows):
 
 
 def test_the_views_agree_with_the_verifiers_figures_and_rules(study, rows):
-    figures = (
-        "SELECT stops, dwell_min, extra_min, travel_min, deviation_min, overtakes FROM results"
-    )
-    assert rows(study, f"{figures}.totals WHERE timetable = 'optimised'") == rows(
-        study, f"{figures}.runs"
-    )
     assert rows(
         study,
         """
@@ -84,13 +78,16 @@ def test_the_views_agree_with_the_verifiers_figures_and_rules(study, rows):
             changes = (SELECT count(*) FROM results.stop_plan WHERE change <> 'kept'),
             deviation_min = (SELECT sum(abs(shift_min)) FROM results.departures),
             saved_min = (SELECT sum(saved_min) FROM results.departures),
+            optimised_stops = (SELECT sum(optimised_trains) FROM results.station_service),
+            optimised_dwell_min = (SELECT sum(dwell_min) FROM results.timetable),
+            (SELECT sum(overtakes) FROM results.totals) = (SELECT count(*) FROM results.overtakes),
             saved_min = averaging_min + retiming_min + changing_stops_min,
             (SELECT bool_and(optimised_trains >= min_trains) FROM results.pair_service),
             (SELECT bool_and(optimised_trains BETWEEN min_service AND max_service)
                 FROM results.station_service)
         FROM results.run_summary
         """,
-    ) == [(True,) * 6]
+    ) == [(True,) * 9]
 
 
 @pytest.mark.parametrize("name", EXAMPLES)

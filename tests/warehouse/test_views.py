@@ -72,6 +72,23 @@ CASES = {
         ("train journey", "F4", A, D, 3),
     ],
 }
+RECOUNT = """
+    SELECT
+        sum(arrival_min) - sum(departure_min) + sum(dwell_min), count(*) FILTER (stops),
+        sum(dwell_min),
+        (SELECT count(*) FROM results.overtakes
+            WHERE run_id = calls.run_id AND timetable = calls.timetable)
+    FROM results.both_timetables AS calls WHERE run_id > 1
+    GROUP BY run_id, timetable ORDER BY run_id, timetable
+"""
+PAIRS = """
+    SELECT run_id, origin, destination, optimised_trains, optimised_fastest_min
+    FROM results.pair_service WHERE optimised_trains > 0 ORDER BY ALL
+"""
+PAIRS_RECOUNTED = """
+    SELECT run_id, origin, destination, count(*), min(journey_min)
+    FROM results.journeys WHERE timetable = 'optimised' GROUP BY ALL ORDER BY ALL
+"""
 
 
 @pytest.mark.parametrize("sql", CASES, ids=lambda sql: sql.split("FROM ")[1].split()[0])
@@ -80,7 +97,7 @@ def test_a_view_gives_the_figures_worked_out_by_hand(one_run, rows, sql):
     assert sorted(found, key=str) == sorted(CASES[sql], key=str)
 
 
-def test_totals_agree_with_the_verifier_on_random_timetables(workspace):
+def test_the_views_agree_with_the_verifier_on_random_timetables(workspace):
     """They need not keep the rules, which makes for many ties and overtakes."""
     rng, expected = random.Random(1), []
     with writers_lock(workspace.database), transaction(workspace.database) as con:
@@ -105,8 +122,16 @@ def test_totals_agree_with_the_verifier_on_random_timetables(workspace):
             "SELECT travel_min, stops, dwell_min, extra_min, deviation_min, overtakes "
             "FROM results.totals WHERE run_id > 1 ORDER BY run_id, timetable"
         ).fetchall()
+        recounted = con.execute(RECOUNT).fetchall()
+        assert con.execute(PAIRS_RECOUNTED).fetchall() == con.execute(PAIRS).fetchall()
+        shifts = con.execute(
+            "SELECT sum(abs(shift_min)) FROM results.departures WHERE run_id > 1 "
+            "GROUP BY run_id ORDER BY run_id"
+        ).fetchall()
         late = con.execute("SELECT max(arrival) FROM results.timetable").fetchall()[0][0]
     assert found == expected
+    assert recounted == [(*row[:3], row[-1]) for row in expected]
+    assert shifts == [(row[4],) for row in expected[::2]]
     assert max(row[-1] for row in found) > 1 and late > "24:00"
 
 

@@ -16,6 +16,10 @@ def _minutes(name: str, meaning: str, *, nullable: bool = False) -> Column:
     return Column(name, "INTEGER", meaning, "min", nullable)
 
 
+_PAIR = (
+    Column("origin_position", "INTEGER", "The position of the pair's first station."),
+    Column("destination_position", "INTEGER", "The position of its second station."),
+)
 _ORIGINS = (
     Column("run_key", "VARCHAR", "A random key that keeps a run from being stored twice."),
     LINE,
@@ -56,6 +60,9 @@ RUNS = Table(
         _minutes("published_travel_min", "The published timetable's travel time."),
         Column("published_stops", "INTEGER", "The published timetable's stops."),
         _minutes("published_dwell_min", "The published timetable's dwell."),
+        _minutes("published_extra_min", "The published timetable's start and stop extras."),
+        _minutes("published_deviation_min", "Its time from the expected departures; mostly 0."),
+        Column("published_overtakes", "INTEGER", "Its overtakes, with passing times interpolated."),
         Column("engine", "VARCHAR", "What found the timetable, such as 'search+highs'."),
         Column("seed", "BIGINT", "The search's seed."),
         Column("threads", "INTEGER", "The search's threads."),
@@ -141,8 +148,7 @@ PAIR_MINIMUMS = Table(
     "results.run_pair_minimums",
     "The direct trains that a run must give a pair of stations, all day or in a period.",
     (
-        Column("origin_position", "INTEGER", "The position of the pair's first station."),
-        Column("destination_position", "INTEGER", "The position of its second station."),
+        *_PAIR,
         Column("min_trains", "INTEGER", "The fewest direct trains allowed."),
         _minutes("from_min", "The period's start; NULL for the whole day.", nullable=True),
         _minutes("to_min", "The period's end, itself outside it.", nullable=True),
@@ -154,6 +160,21 @@ CALLS = Table(
     "A run's optimised timetable: each train at every station on its way.",
     TIMES,
     key=("train_id", "position"),
+)
+
+PAIRS = Table(
+    "results.run_pairs",
+    "Every pair of stations in a run. Journey times are NULL where there is no direct train.",
+    (
+        *_PAIR,
+        Column("published_trains", "INTEGER", "Published trains that stop at both."),
+        Column("optimised_trains", "INTEGER", "Optimised trains that stop at both."),
+        _minutes("published_fastest_min", "The shortest published journey.", nullable=True),
+        _minutes("optimised_fastest_min", "The shortest optimised journey.", nullable=True),
+        Column("published_mean_min", "DOUBLE", "The mean published journey.", "min", True),
+        Column("optimised_mean_min", "DOUBLE", "The mean optimised journey.", "min", True),
+    ),
+    key=("origin_position", "destination_position"),
 )
 
 STAGES = Table(
@@ -191,4 +212,16 @@ MESSAGES = Table(
     key=("step",),
 )
 
-TABLES = (RUNS, INPUTS, RULES, STATIONS, TRAINS, PAIR_MINIMUMS, CALLS, STAGES, PROGRESS, MESSAGES)
+TABLES = (
+    RUNS,
+    INPUTS,
+    RULES,
+    STATIONS,
+    TRAINS,
+    PAIR_MINIMUMS,
+    CALLS,
+    PAIRS,
+    STAGES,
+    PROGRESS,
+    MESSAGES,
+)

@@ -17,6 +17,7 @@ from stopwise.schema.columns import Table
 from stopwise.schema.frames import frame_of
 from stopwise.timetable import Timetable
 from stopwise.verifier.check import check
+from stopwise.warehouse.pairs import pair_rows
 
 if TYPE_CHECKING:
     from stopwise.readers.raw import RawSnapshot
@@ -51,6 +52,9 @@ def run_batch(record: RunRecord) -> Batch:
         results.MESSAGES: [(n, *message) for n, message in enumerate(messages, 1)],
     }
     own = {table.name: frame_of(table, each) for table, each in rows.items()}
+    own[results.PAIRS.name] = pair_rows(
+        len(problem.stations), own[versions.PUBLISHED_TIMES.name], own[results.CALLS.name]
+    )
     return {**record.curated, **record.analysis, CHECKS.name: record.checks, **own}
 
 
@@ -106,6 +110,9 @@ def _run(record: RunRecord) -> dict[str, object]:
         "published_travel_min": published.travel,
         "published_stops": published.stops,
         "published_dwell_min": published.dwell,
+        "published_extra_min": published.extra,
+        "published_deviation_min": published.deviation,
+        "published_overtakes": published.overtakes,
     }
 
 

@@ -35,4 +35,4 @@ def _waiting(path: Path) -> str:
         line = pending.read(path)["results.runs"]["line"].item()
     except pending.UnreadableRun as error:
         return f"The run in {path} cannot be stored: {error}."
-    return f"A finished run of {line} waits in {path}; the next `stopwise run` will store it."
+    return f"A finished run of {line} waits in {path}. Each `stopwise run` tries to store it."

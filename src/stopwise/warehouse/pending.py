@@ -77,6 +77,8 @@ def read(path: Path) -> Batch:
                 name: pl.read_parquet(archive.read(f"{name}.parquet"))
                 for name in manifest["tables"]
             }
+    except PermissionError:
+        raise UnreadableRun("this user may not read it") from None
     except (BadZipFile, KeyError, TypeError, ValueError, pl.exceptions.PolarsError) as error:
         raise UnreadableRun(f"it is damaged ({error})") from None
 

@@ -14,7 +14,7 @@ from stopwise.warehouse.files import copy_database, copy_from_outside, has_log
 from stopwise.warehouse.load import load_run
 from stopwise.warehouse.migrations import migrations, stored_format
 from stopwise.warehouse.views import bring_up_to_date
-from stopwise.warehouse.write import open_copy
+from stopwise.warehouse.write import damaged, open_copy
 from stopwise.workspace import Workspace
 
 __all__ = [
@@ -34,13 +34,20 @@ class NoDatabase(InputError):
 
 @contextmanager
 def connect(workspace: Workspace) -> Iterator[Connection]:
-    """A read-only connection that sees the database as it was on connecting, in today's format.
-
-    It reads a private copy if a session holds the file read-write, or if the format is older.
-    """
+    """A read-only connection that sees the database as it was on connecting, in today's format."""
     database = workspace.database
     if not database.exists():
         raise NoDatabase(f"There is no {database} yet. `stopwise run` makes it.")
+    try:
+        with _open(database) as con:
+            yield con
+    except (duckdb.IOException, duckdb.CatalogException) as error:
+        raise damaged(database, error) from error
+
+
+@contextmanager
+def _open(database: Path) -> Iterator[Connection]:
+    """Reads a private copy if a session holds the file read-write, or if the format is older."""
     if direct := _open_directly(database):
         with direct:
             if stored_format(direct, database) == max(migrations()):

@@ -49,6 +49,10 @@ def writers_lock(database: Path) -> Iterator[None]:
         raise NotWritable(f"{database} cannot be written: {error.strerror or error}.") from None
     except (duckdb.IOException, duckdb.TransactionException, duckdb.FatalException) as error:
         raise NotWritable(f"{database} cannot be written: {error}") from None
+    except duckdb.Error as error:
+        raise StopwiseError(
+            f"{database} refused a change and was left as it is: {error}"
+        ) from error
 
 
 @contextmanager
@@ -81,14 +85,17 @@ def open_copy(copy: Path, database: Path) -> Connection:
     existed = copy.exists()
     try:
         return attach(copy, read_only=False)
-    except (duckdb.IOException, duckdb.SerializationException) as error:
+    except duckdb.Error as error:
         if not existed:
             raise
-        raise InputError(
-            f"{database} cannot be opened, and was left as it is: "
-            f"{str(error).replace(str(copy), database.name)}\n"
-            "Restore it from a backup, or move it away to start a new one."
-        ) from None
+        raise damaged(database, str(error).replace(str(copy), database.name)) from None
+
+
+def damaged(database: Path, reason: object) -> InputError:
+    return InputError(
+        f"{database} cannot be read, and was left as it is: {reason}\n"
+        "Restore it from a backup, or move it away to start a new one."
+    )
 
 
 def _in_oldest_storage(con: Connection, draft: Path) -> Connection:
