@@ -16,6 +16,7 @@ from stopwise.readers.text import decode
 from stopwise.readers.workbook import is_workbook, read_workbook
 
 _JSON_START = re.compile(r"\s*(\{\s*([\"'}]|$)|\[\s*([\[{\]]|$)|null\s*$)")
+_WRAPPING = re.compile(r"\A(\s*(//|```).*\n)+")
 _PAGE_START = re.compile(r"\s*<(!doctype|html|head|body|\?xml|!--|script|h1|title|meta)", re.I)
 
 
@@ -52,11 +53,14 @@ class Document:
     @cached_property
     def json(self) -> Any:
         """None for a file that is not JSON."""
-        if self._text is None or not _JSON_START.match(self._text):
+        if self._text is None:
+            return None
+        text = _WRAPPING.sub("", self._text, count=1)
+        if not _JSON_START.match(text):
             return None
         limits.JSON_BYTES.check(len(self._file.data), self.name)
         try:
-            return json.loads(self._text) or []
+            return _json_values(text.rstrip().removesuffix("```").strip())
         except RecursionError:
             raise InputError("its JSON is nested too deeply to be a timetable") from None
         except ValueError as error:
@@ -84,3 +88,15 @@ class Document:
         if _PAGE_START.match(text):
             raise InputError("it is a web page, probably an error or a login; fetch it again")
         return text
+
+
+def _json_values(text: str) -> Any:
+    """One value, or a list where a scraper has written one reply after another."""
+    decoder = json.JSONDecoder()
+    values, end = [], 0
+    while end < len(text):
+        value, end = decoder.raw_decode(text, end)
+        values.append(value)
+        while text[end : end + 1].isspace():
+            end += 1
+    return values if len(values) > 1 else values[0] or []

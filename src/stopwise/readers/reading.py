@@ -6,11 +6,16 @@ from dataclasses import dataclass, field
 from itertools import zip_longest
 from typing import Any
 
+from stopwise.errors import InputError
 from stopwise.readers.service import EVERY_DAY, Service
 
 CUT_OFF = "the file ends in the middle of this row; fetch or save it again"
 
 _to_json = json.JSONEncoder(ensure_ascii=False, separators=(",", ":")).encode
+
+
+class NotATimetable(InputError):
+    """A file that is whole, but of no known format."""
 
 
 @dataclass(slots=True, eq=False)

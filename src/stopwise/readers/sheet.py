@@ -3,11 +3,12 @@
 import re
 import unicodedata
 from dataclasses import dataclass
+from functools import lru_cache
 
 from stopwise.csv_text import unguard
 
 _INVISIBLE = re.compile(
-    "[\0-\x08\x0e-\x1b\x7f\xad\u200b-\u200f\u202a-\u202e\u2060\ufeff\ud800-\udfff]"
+    "\x1b\\[[0-9;]*m|[\0-\x08\x0e-\x1b\x7f\xad\u200b-\u200f\u202a-\u202e\u2060\ufeff\ud800-\udfff]"
 )
 _KEPT_AS_TEXT = re.compile(r"=\"(.*)\"|'([\d:]+)")  # how people keep 0803 from losing its zero
 
@@ -33,6 +34,7 @@ def tidy(cell: str) -> str:
     return kept[1] or kept[2] or "" if kept else unguard(text)
 
 
+@lru_cache(maxsize=20_000)
 def plain(text: str) -> str:
     """Lower case, with full-width digits and signs as ASCII."""
     return unicodedata.normalize("NFKC", text).casefold().strip()

@@ -12,7 +12,7 @@ from stopwise.readers.formats import READERS, gtfs
 from stopwise.readers.headers import train_in_name
 from stopwise.readers.options import ReadOptions
 from stopwise.readers.raw import RawSnapshot
-from stopwise.readers.reading import Call, Reading, Record, Row
+from stopwise.readers.reading import Call, NotATimetable, Reading, Record, Row
 from stopwise.readers.service import EVERY_DAY, Service
 from stopwise.readers.sources import SourceFile, hash_files, load_files, unpack
 
@@ -22,6 +22,7 @@ _UNKNOWN = (
     "it is none of the formats that Stopwise reads: a table of calls, a printed grid, "
     "GTFS, a 12306 reply or a TDX daily timetable"
 )
+_DATA_SUFFIXES = (".csv", ".tsv", ".json", ".xlsx", ".xls", ".zip")
 _MOST_WARNINGS = 5
 
 
@@ -71,14 +72,15 @@ def _read_file(file: SourceFile, document: Document, options: ReadOptions) -> Fi
         for read in READERS:
             if reading := read(document, options):
                 return FileResult(file, reading, document.encoding, reading.note)
-        reason = _UNKNOWN
+        raise NotATimetable(_UNKNOWN)
     except limits.Refused:
         raise
     except InputError as error:
-        reason = str(error)
-    if not any(map(str.isdigit, document.stem)):
+        reason, is_whole = str(error), isinstance(error, NotATimetable)
+    is_data = document.path.suffix.casefold() in _DATA_SUFFIXES
+    if (is_whole or not is_data) and not any(map(str.isdigit, document.stem)):
         return FileResult(file, None, document.encoding, reason)
-    # Its name may be a train's, so it counts as a rejected train.
+    # It is damaged data, or is named like a train: either counts as a rejected train.
     text = file.data[:200].decode(errors="replace").replace("\0", "")
     call = Call(Row.of(file.name, None, 1, {"start": text}), None, fault=f"{file.name}: {reason}")
     rejected = Reading("", [Record(train_in_name(document.stem), [call])])

@@ -26,7 +26,7 @@ _WESTERN_MARKS = frozenset("–—‘’“”„…•·°½«»€£§©®\xa0
 def decode(data: bytes, name: str, encoding: str | None) -> tuple[str, str]:
     """Return the text and the encoding that gave it."""
     chosen = _marked(data)
-    if chosen is None and b"\0" in data.rstrip(b"\0")[:_SAMPLE]:
+    if chosen is None and data.rstrip(b"\0")[:_SAMPLE].count(0) > 1 + len(data[:_SAMPLE]) / 50:
         raise InputError("it is neither text nor a workbook")
     # The setting yields to valid UTF-8, so a source that moves to UTF-8 needs no new setting.
     if chosen is None and (text := _decoded(data, "utf-8")) is not None:
@@ -35,6 +35,7 @@ def decode(data: bytes, name: str, encoding: str | None) -> tuple[str, str]:
         return text, chosen
     if chosen:
         raise InputError(f"it is marked as {chosen}, but is damaged; save it again as UTF-8")
+    _require_not_damaged_utf8(data)
     chosen = encoding or _guess(data[:_SAMPLE], name)
     try:
         text = _decoded(data, chosen)
@@ -66,6 +67,14 @@ def _decoded(data: bytes, encoding: str) -> str | None:
         return text.removeprefix("\ufeff").rstrip("\0\x1a")
     except ValueError:
         return None
+
+
+def _require_not_damaged_utf8(data: bytes) -> None:
+    text = data.decode(errors="replace")
+    bad = text.count("\ufffd")
+    if len(text) - len(text.encode("ascii", "ignore")) > 5 * bad:
+        line = text.count("\n", 0, text.index("\ufffd")) + 1
+        raise InputError(f"it is UTF-8, but line {line} has a damaged character; type it again")
 
 
 def _guess(sample: bytes, name: str) -> str:

@@ -32,11 +32,11 @@ _LONGEST_DAYS = 8
 
 def read_clock(text: str) -> int:
     """Minutes since midnight; a day mark such as +1 adds a day. Raises ValueError."""
-    cell = plain(text)
+    cell = plain(text).rstrip("*†‡")  # footnote marks
     _, undated = split_date(cell)
     match = _TIME.fullmatch(cell if undated == cell else _ZONE.sub("", undated))
     if not match:
-        raise ValueError(f"{text!r} is not a time; write it as HH:MM, such as 06:05")
+        raise ValueError(f"{text[:40]!r} is not a time; write it as HH:MM, such as 06:05")
     if match["hhmm"]:
         hour, minute = divmod(int(match["hhmm"][:4]), 100)
     else:
@@ -44,10 +44,10 @@ def read_clock(text: str) -> int:
     if half := match["before"] or match["after"]:
         afternoon = half in ("p", "pm", "下午", "晚上")
         if hour > (23 if afternoon else 12):
-            raise ValueError(f"{text!r} is not a time on the 12-hour clock")
+            raise ValueError(f"{text[:40]!r} is not a time on the 12-hour clock")
         hour = hour % 12 + 12 * afternoon
     if hour >= 24 * _LONGEST_DAYS:
-        raise ValueError(f"{text!r} is not a time: no train runs that long")
+        raise ValueError(f"{text[:40]!r} is not a time: no train runs that long")
     days = int(match["days"] or bool(match["next_day"] or match["day_after"]))
     return max(hour * 60 + minute, (hour * 60 + minute) % DAY + days * DAY)
 

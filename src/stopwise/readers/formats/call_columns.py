@@ -5,14 +5,16 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from stopwise.errors import suggest
-from stopwise.readers.headers import WORDS, fold, means, rank
+from stopwise.readers.headers import WORDS, fold, rank
 from stopwise.readers.limits import Refused
 from stopwise.readers.options import FIELDS, ReadOptions, setting
 from stopwise.readers.sheet import Sheet, cell_at, plain
 
 _TITLE_ROWS = 50
+_BLANK = dict.fromkeys(WORDS, "")
 _TIMES = ("arrival", "departure", "time")
 _CLOCK = re.compile(r"\d[:：]\d\d")
+_TRAIN_NUMBER = re.compile(r"[A-Za-z]{0,3} ?\d{1,5}")
 # Time columns that a table may hold beside its one time of the call.
 _DURATION = re.compile("dwell|stopover|duration|running|elapsed|停留|停车|历时|运行")
 YES = frozenset(("1", "1.0", "true", "t", "yes", "y", "x", "stop", "stops", "是", "停", "●", "✓"))
@@ -28,6 +30,14 @@ class Layout:
     header: list[str]
     columns: dict[str, int]
 
+    def fields(self, cells: list[str]) -> dict[str, str]:
+        """A row's cells by what they mean; blank where the table has no such column."""
+        fields = _BLANK | {field: cell_at(cells, c) for field, c in self.columns.items()}
+        for field in ("arrival", "departure"):
+            if field not in self.columns:
+                fields[field] = fields["time"]
+        return fields
+
 
 def find_layout(sheet: Sheet, options: ReadOptions, where: str) -> Layout | None:
     for field in options.columns:
@@ -40,7 +50,7 @@ def find_layout(sheet: Sheet, options: ReadOptions, where: str) -> Layout | None
         found = {field: _candidates(header, field, options) for field in WORDS}
         if not found["station"] or not any(found[field] for field in _TIMES):
             continue
-        if _is_grid(header, found):
+        if not options.columns and _is_grid(header, found):
             return None
         for field, title in options.columns.items():
             if title and not found[field]:
@@ -73,9 +83,11 @@ def _candidates(header: list[str], field: str, options: ReadOptions) -> list[int
 
 
 def _is_grid(header: list[str], found: dict[str, list[int]]) -> bool:
-    """Some grids give each train an arrival and a departure column."""
-    repeats = min(len(found["arrival"]), len(found["departure"]))
-    return repeats > 1 and not found["train"] and not any(means(t, "order") for t in header)
+    """A grid may head its arr/dep column "Time", or give each train two such columns."""
+    if found["train"] or found["order"]:
+        return False
+    numbers = sum(bool(_TRAIN_NUMBER.fullmatch(title)) for title in header)
+    return numbers > 1 or min(len(found["arrival"]), len(found["departure"])) > 1
 
 
 def _choose(

@@ -7,7 +7,7 @@ from stopwise.clock import DAY
 from stopwise.readers.reading import Call
 from stopwise.readers.sheet import plain
 
-_LONGEST_LEG = 4 * 60  # across a change of number or of date
+_LONGEST_LEG = 12 * 60  # across a change of number or of date
 
 
 @dataclass(slots=True)
@@ -17,7 +17,6 @@ class Entry:
     dates: str
     trip: str
     order: int | None = None
-    time_date: str = ""  # the date inside a time cell
 
     @property
     def time(self) -> int | None:
@@ -74,7 +73,8 @@ def _keeps_date(group: Group, previous: Entry, entry: Entry) -> bool:
         return True
     start, now = group[0].time, entry.time
     is_new_station = all(entry.call.station != other.call.station for other in group[-200:])
-    return is_new_station and start is not None and now is not None and now % DAY < start
+    is_past_midnight = start is not None and now is not None and now % DAY < start
+    return is_new_station and is_past_midnight and _follows(previous, entry)
 
 
 def _listings(group: Group, is_mixed: bool) -> list[Group]:
@@ -99,17 +99,12 @@ def _listings(group: Group, is_mixed: bool) -> list[Group]:
 
 
 def _in_order(block: Group) -> Group:
-    if any(entry.order is None for entry in block):
-        return block
-    ordered = sorted(block, key=lambda entry: entry.order or 0)
-    # Some tables number the line's stations, so that trains one way count down.
-    return (
-        ordered[::-1]
-        if ordered[0].call.departure is None
-        and ordered[-1].call.arrival is None
-        and ordered[0].time is not None
-        else ordered
-    )
+    if all(entry.order is not None for entry in block):
+        block = sorted(block, key=lambda entry: entry.order or 0)
+    # A table in the line's order of stations lists the other direction's trains backwards.
+    first, last = block[0].call, block[-1].call
+    is_backwards = first.departure is None and last.arrival is None
+    return block[::-1] if is_backwards and None not in (first.arrival, last.departure) else block
 
 
 def _by_time(run: Group) -> Group:

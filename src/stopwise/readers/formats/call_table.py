@@ -14,7 +14,7 @@ from stopwise.readers.reading import CUT_OFF, Call, Reading, Record, Row, keyed,
 from stopwise.readers.sheet import Sheet, cell_at, plain
 from stopwise.readers.times import TimeCells
 
-_plain = cache(plain)
+_TOTAL = re.compile("total|sum|合计|合計|总计|總計", re.IGNORECASE)
 _NUMBER = re.compile(r"\d{1,9}(?:\.0*)?", re.ASCII)
 
 
@@ -36,9 +36,9 @@ def read(document: Document, sheet: Sheet, options: ReadOptions) -> Reading | No
     for group in group_records(entries, document.stem):
         record = Record(group[0].train or "(no number)", [entry.call for entry in group])
         try:
-            record.service = service_of(group[0].dates or group[0].time_date)
+            record.service = service_of(group[0].dates)
         except ValueError as error:
-            group[0].call.fault = str(error)
+            group[0].call.fault = f'{error}, or give `dates` as "" in {setting("columns")}'
         reading.records.append(record)
     if not reading.records:
         reading.note = "it has a header and no calls"
@@ -47,69 +47,89 @@ def read(document: Document, sheet: Sheet, options: ReadOptions) -> Reading | No
 
 def _entries(file: str, sheet: Sheet, layout: Layout, reading: Reading) -> list[Entry]:
     """The rows that are calls. Titles, repeated headers and notes go to `reading.other_rows`."""
-    column = layout.columns.get
     keys = keys_for(layout.header)
-    time_columns = (column("arrival", column("time")), column("departure", column("time")))
+    time_columns = [layout.columns.get(field) for field in ("arrival", "departure", "time")]
     times = TimeCells(cell_at(cells, c) for _, cells in sheet.rows for c in time_columns)
-    station_title = fold(cell_at(layout.header, column("station")))
-    is_header = cache(lambda station: bool(station_title) and fold(station) == station_title)
     entries: list[Entry] = []
     heading = ("", "")  # a train and its dates, on a row of their own above its calls
     for index, (position, cells) in enumerate(sheet.rows):
         if index == layout.header_index:
             continue
         row = Row.of(file, sheet.name, position, keyed(cells, keys))
-        train, station = cell_at(cells, column("train")), cell_at(cells, column("station"))
-        arrival, departure = cell_at(cells, time_columns[0]), cell_at(cells, time_columns[1])
-        order, dates = _plain(cell_at(cells, column("order"))), cell_at(cells, column("dates"))
-        timed = bool(arrival or departure)
-        is_note = not timed and (sum(map(bool, cells)) == 1 or not (station or order.isdigit()))
-        if is_note and station and entries and index + 1 < len(sheet.rows):
-            is_note = station.startswith("#")  # otherwise a call that has lost its times
-        repeats_header = is_header(station) and not any(map(str.isdigit, arrival + departure))
-        if index < layout.header_index or is_note or repeats_header:
+        fields = layout.fields(cells)
+        is_last = index + 1 == len(sheet.rows)
+        is_cut = is_last and sheet.cut_off
+        if is_cut and entries and entries[-1].train.startswith(cells[0] or "\n"):
+            fields["train"] = entries[-1].train
+        elif index < layout.header_index or _is_note(fields, cells, layout, is_last):
             reading.other_rows.append(row)
-            if index > layout.header_index and is_note and train:
-                heading = (train, dates)
+            if index > layout.header_index and fields["train"] and not fields["station"]:
+                heading = (fields["train"], fields["dates"])
             continue
-        call = Call(row, station or None, number=train)
-        _fill(call, cells, layout, times, arrival, departure)
-        if sheet.cut_off and index + 1 == len(sheet.rows):
+        call = _call(row, fields, times)
+        if is_cut:
             call.fault = CUT_OFF
-        entry = Entry(
-            call, train or heading[0], dates or heading[1], cell_at(cells, column("trip"))
+        elif layout.header and any(cells[len(layout.header) :]):
+            call.fault = "the row has more cells than the header; quote a cell with a comma"
+        order = plain(fields["order"])
+        entries.append(
+            Entry(
+                call,
+                train=fields["train"] or heading[0],
+                dates=fields["dates"] or heading[1] or _date_of(fields),
+                trip=fields["trip"],
+                order=int(float(order)) if _NUMBER.fullmatch(order) else None,
+            )
         )
-        entry.order = int(float(order)) if _NUMBER.fullmatch(order) else None
-        if len(departure or arrival) > 11:
-            entry.time_date = split_date(plain(departure or arrival))[0]
-        entries.append(entry)
         heading = ("", "")
     return entries
 
 
-def _fill(
-    call: Call, cells: list[str], layout: Layout, times: TimeCells, arrival: str, departure: str
-) -> None:
-    column = layout.columns.get
+def _is_note(fields: dict[str, str], cells: list[str], layout: Layout, is_last: bool) -> bool:
+    """A heading, remark, total or repeated header, as against a call that has lost its cells."""
+    times = fields["arrival"] + fields["departure"]
+    if any(map(str.isdigit, times)):
+        return False
+    station = fields["station"]
+    if not station:
+        return not fields["order"].isdigit() or bool(_TOTAL.match(cells[0]))
+    if fold(station) == fold(cell_at(layout.header, layout.columns["station"])):
+        return True
+    return sum(map(bool, cells)) == 1 and (is_last or station.startswith("#"))
+
+
+def _date_of(fields: dict[str, str]) -> str:
+    """The date in a time cell, unless it is only the day from which a program counts."""
+    time = fields["departure"] or fields["arrival"]
+    day = split_date(plain(time))[0] if len(time) > 11 else ""
+    return "" if day.startswith(("1899", "1900", "1970")) else day
+
+
+def _call(row: Row, fields: dict[str, str], times: TimeCells) -> Call:
+    call = Call(row, fields["station"] or None, number=fields["train"])
     try:
-        if layout.header and any(cells[len(layout.header) :]):
-            raise ValueError("the row has more cells than the header; quote a cell with a comma")
-        call.arrival, passes_in = times.read(arrival)
-        call.departure, passes_out = times.read(departure)
-        call.stops = not (passes_in or passes_out)
-        for field, passing in (("stops", NO), ("passes", YES)):
-            flag = _plain(cell_at(cells, column(field)))
-            if flag and flag not in YES and flag not in NO:
-                raise ValueError(f"{flag!r} does not say whether the train stops; write 1 or 0")
-            call.stops = call.stops and flag not in passing
-        if mark := DAY_MARK.fullmatch(_plain(cell_at(cells, column("day")))):
-            call.day = int(mark[1] or mark[2] in "次翌")
+        call.arrival, passes_in = times.read(fields["arrival"])
+        call.departure, passes_out = times.read(fields["departure"])
     except ValueError as error:
         call.fault = str(error)
+        return call
+    call.stops = not (passes_in or passes_out)
+    for field, passing in (("stops", NO), ("passes", YES)):
+        if flag := plain(fields[field]):
+            call.stops = call.stops and flag not in passing
+            if flag not in YES and flag not in NO:
+                call.fault = f"{flag[:40]!r} does not say whether the train stops; write 1 or 0"
+    if fields["day"] and (mark := DAY_MARK.fullmatch(plain(fields["day"]))):
+        call.day = int(mark[1] or mark[2] in "次翌")
+    return call
 
 
 def _require_one_train(entries: list[Entry], layout: Layout, where: str) -> None:
-    calls = {(entry.call.station, entry.dates, entry.call.departure) for entry in entries}
+    calls = {
+        (entry.call.station, entry.dates, entry.call.departure)
+        for entry in entries
+        if entry.call.station
+    }
     if len(calls) > len({(station, dates) for station, dates, _ in calls}) + 1:
         raise Refused(
             f"{where} calls at the same stations several times, but none of its headers "

@@ -13,8 +13,10 @@ _LONGEST_DAYS = 8
 
 
 def read(document: Document, options: ReadOptions) -> Reading | None:
-    """One reply to a file, or a list of them."""
+    """One reply to a file, or several: in a list, or under their trains' numbers."""
     value = document.json
+    if isinstance(value, dict) and not _is_reply(value):
+        value = list(value.values()) if any(map(_is_reply, value.values())) else value
     is_list = isinstance(value, list) and any(map(_is_reply, value))
     if not is_list and not _is_reply(value) and value != []:
         return None

@@ -79,7 +79,7 @@ def _pages(
         is_bare = not any(corner) and any(map(times.is_time, numbers))
         if is_like and (is_header(cells) or not is_bare):
             starts.append(index)
-    pages = []
+    pages: list[tuple[GridLayout, Rows]] = []
     for start, end in pairwise([*starts, len(rows)]):
         body = rows[start + 1 : end]
         own = layout_under(rows[start][1], body[:400], times)
@@ -97,14 +97,16 @@ def _stations(body: Rows, layout: GridLayout, times: TimeCells) -> tuple[list[_S
     stations: list[_Station] = []
     notes = []
     columns = [column for _, own in layout.trains for column, _ in own]
-    above = ""
-    for position, cells in body:
+    above, is_named_below = "", _is_named_below(body, layout)
+    for index, (position, cells) in enumerate(body):
         name, event = cell_at(cells, layout.station), event_of(cell_at(cells, layout.event))
         split = _NAME_AND_EVENT.fullmatch(name[:200]) if layout.event is None else None
         if split and event_of(split[2]) and (len(split[2]) > 1 or not split[2].isupper()):
             name, event = split[1], event_of(split[2])
         elif layout.event is None and len(name) > 1 and event_of(name):
             name, event = "", event_of(name)
+        if is_named_below and not name and event == "arrival":
+            name = cell_at(body[index + 1][1], layout.station)
         above = name = name or above
         own = [cell_at(cells, column) for column in columns]
         if means(name, "dates") or not (event or any(_is_timed(cell, times) for cell in own)):
@@ -114,6 +116,13 @@ def _stations(body: Rows, layout: GridLayout, times: TimeCells) -> tuple[list[_S
             stations.append(_Station(name, position))
         stations[-1].rows.append((event, cells))
     return stations, notes
+
+
+def _is_named_below(body: Rows, layout: GridLayout) -> bool:
+    """Whether names stand on departure rows. In a grid read upwards, those come first."""
+    rows = [(event_of(cell_at(c, layout.event)), cell_at(c, layout.station)) for _, c in body]
+    marked = [(event, name) for event, name in rows if event]
+    return bool(marked and marked[-1][1]) and not (marked[0][0] == "arrival" and marked[0][1])
 
 
 def _is_timed(cell: str, times: TimeCells) -> bool:

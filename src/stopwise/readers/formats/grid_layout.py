@@ -81,10 +81,13 @@ def layout_under(header: list[str], body: Rows, times: TimeCells) -> GridLayout 
         elif column in timed or _has_digit(number):
             trains.append((number, [(column, under)]))
     numbered = sum(_has_digit(number) for number, _ in trains)
-    # Unknown headers over a single train's two columns of times must not pass for two trains.
-    is_sure = event is not None or (len(trains) > 2 and is_header(header))
-    if 2 * numbered <= len(trains) and not (is_sure and all(number for number, _ in trains)):
-        return None
+    if 2 * numbered <= len(trains):
+        # Unknown headers over a call table's times, or stations across, must not pass for trains.
+        names = [name for name in columns[named[0]] if name]
+        is_list = len(set(names)) == len(names) and _share(names, _has_digit) < 0.5
+        is_sure = event is not None or (len(trains) > 2 and is_header(header) and is_list)
+        if not is_sure or not all(number for number, _ in trains):
+            return None
     return GridLayout(named[0], event, trains)
 
 

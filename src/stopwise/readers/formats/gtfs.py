@@ -12,6 +12,7 @@ from stopwise.readers.formats.gtfs_feed import Cells, Feed
 from stopwise.readers.formats.gtfs_frequencies import read_starts, repeat
 from stopwise.readers.options import ReadOptions
 from stopwise.readers.reading import Call, Reading, Record, Row, Station
+from stopwise.readers.service import Service
 from stopwise.readers.times import read_cell
 
 
@@ -27,6 +28,8 @@ def is_main_file(name: str) -> bool:
 
 
 def read(document: Document, options: ReadOptions) -> Reading | None:
+    if document.path.name.casefold() == "trips.txt" and document.beside("stops.txt"):
+        raise limits.Refused(f"{document.name} is part of a GTFS feed that lacks stop_times.txt.")
     reading = Reading("GTFS")
     feed = Feed(document, reading)
     if not is_main_file(document.name) or (
@@ -40,6 +43,7 @@ def read(document: Document, options: ReadOptions) -> Reading | None:
     for row, cells in feed.rows("stop_times", "trip_id", "stop_id", "stop_sequence"):
         stop_times[cells["trip_id"]].append(_stop_time(row, cells, stations))
     starts = read_starts(feed, {trip_id: len(rows) for trip_id, rows in stop_times.items()})
+    road = feed.road_routes()
     for trip_id, rows in stop_times.items():
         rows.sort(key=lambda row: row.sequence)
         _interpolate(rows)
@@ -47,6 +51,9 @@ def read(document: Document, options: ReadOptions) -> Reading | None:
         record = Record(trip["trip_short_name"] or trip_id or "(no number)", [r.call for r in rows])
         if trip_id not in trips:
             rows[0].call.fault = f"trips.txt has no trip {trip_id!r}"
+        elif trip["route_id"] in road:
+            record.service = Service()
+            reading.note = "its buses and boats count as not running"
         elif trip["service_id"] not in services:
             rows[0].call.fault = f"no calendar has the service {trip['service_id']!r}"
         else:

@@ -1,5 +1,6 @@
 """A GTFS feed's files as rows, and its stations and calendars."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
@@ -14,6 +15,7 @@ from stopwise.readers.service import Service
 from stopwise.readers.sheet import plain
 
 _WEEK = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+_ROAD_OR_WATER = re.compile(r"3|4|11|[278]\d\d|1[025]\d\d")  # route_type, basic and extended
 Cells = defaultdict[str, str]  # a blank for every field that the row leaves out
 
 
@@ -44,7 +46,9 @@ class Feed:
         )
         if not keys:
             raise Refused(f"{document.name} needs the columns {', '.join(required)}.")
-        if document.sheets[0].cut_off and len(rows[-1][1]) <= max(map(keys.index, required)):
+        if document.sheets[0].cut_off and len(rows[-1][1]) <= max(
+            map(keys.index, required), default=0
+        ):
             raise Refused(
                 f"{document.name} ends in the middle of row {rows[-1][0]}. Fetch it again."
             )
@@ -65,6 +69,14 @@ class Feed:
             place = degrees(stop["stop_lat"], 90), degrees(stop["stop_lon"], 180)
             stations[stop_id] = Station(stop["stop_name"] or stop["stop_id"], None, *place)
         return stations
+
+    def road_routes(self) -> set[str]:
+        """The buses and boats of a feed that also has trains."""
+        if not self.has("routes"):
+            return set()
+        kinds = {cells["route_id"]: cells["route_type"] for _, cells in self.rows("routes")}
+        road = {route for route, kind in kinds.items() if _ROAD_OR_WATER.fullmatch(kind)}
+        return road if len(road) < len(kinds) else set()
 
     def services(self) -> dict[str, Service]:
         if not self.has("calendar") and not self.has("calendar_dates"):

@@ -2,13 +2,12 @@
 
 from contextlib import suppress
 
-from stopwise.errors import InputError
 from stopwise.readers.dates import read_service
 from stopwise.readers.document import Document
 from stopwise.readers.formats import call_table, grid, station_list
 from stopwise.readers.limits import Refused
 from stopwise.readers.options import ReadOptions, setting
-from stopwise.readers.reading import Reading, Row, keyed, keys_for
+from stopwise.readers.reading import NotATimetable, Reading, Row, keyed, keys_for
 from stopwise.readers.service import EVERY_DAY
 from stopwise.readers.sheet import Sheet, plain
 
@@ -25,7 +24,7 @@ def read(document: Document, options: ReadOptions) -> Reading | None:
             found[sheet.name] = reading
     stations = [station for sheet in sheets for station in station_list.read(sheet)]
     if not found and not stations:
-        raise InputError(_no_timetable(_chosen(document.name, sheets, options.sheet)))
+        raise NotATimetable(_no_timetable(_chosen(document.name, sheets, options.sheet)))
     whole = Reading(next((part.format for part in found.values()), "station list"))
     whole.stations = stations
     if len(found) > 1:

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from stopwise.readers.dates import read_service
+from stopwise.readers.dates import read_service, settle_order
 from stopwise.readers.document import Document
 from stopwise.readers.formats.json_calls import get, in_order, read_call, text, whole_number
-from stopwise.readers.options import ReadOptions
+from stopwise.readers.options import DateOrder, ReadOptions
 from stopwise.readers.reading import Call, Reading, Record, Row, Station
 from stopwise.readers.service import Service
 
@@ -18,9 +18,11 @@ def read(document: Document, options: ReadOptions) -> Reading | None:
     reading = Reading("TDX", time_zone="Asia/Taipei")
     stations: dict[str, Station] = {}
     position = 1
-    for train in trains:
-        day = text(train, "TrainDate") or text(value, "TrainDate")
+    days = [text(train, "TrainDate") or text(value, "TrainDate") for train in trains]
+    order = settle_order(set(days), options.date_order, document.name)
+    for train, day in zip(trains, days, strict=True):
         record = _record(document.name, train, day, position, stations)
+        _date(record, train, day, order)
         reading.records.append(record)
         position += len(record.calls)
     reading.stations = list(stations.values())
@@ -28,8 +30,7 @@ def read(document: Document, options: ReadOptions) -> Reading | None:
 
 
 def _record(file: str, train: Any, day: str, first: int, stations: dict[str, Station]) -> Record:
-    info = get(train, "DailyTrainInfo") or get(train, "TrainInfo")
-    number = text(info, "TrainNo")
+    number = text(_info(train), "TrainNo")
     entries = get(train, "StopTimes")
     if not isinstance(entries, list) or not entries:
         row = Row.of(file, None, first, {"train": train})
@@ -45,12 +46,18 @@ def _record(file: str, train: Any, day: str, first: int, stations: dict[str, Sta
         call.stops = whole_number(entry, "SuspendedFlag") != 1
         calls.append(call)
     record = Record(number, in_order(calls, [whole_number(e, "StopSequence") for e in entries]))
-    try:
-        record.service = read_service(day)
-    except ValueError as error:
-        calls[0].fault = str(error)
-    if whole_number(info, "SuspendedFlag") == 1:  # cancelled that day
-        record.service = Service()
     if not number:
         record.train, calls[0].fault = "(no number)", "the train's number is missing"
     return record
+
+
+def _date(record: Record, train: Any, day: str, order: DateOrder) -> None:
+    is_cancelled = whole_number(_info(train), "SuspendedFlag") == 1
+    try:
+        record.service = Service() if is_cancelled else read_service(day, order)
+    except ValueError as error:
+        record.calls[0].fault = str(error)
+
+
+def _info(train: Any) -> Any:
+    return get(train, "DailyTrainInfo") or get(train, "TrainInfo")

@@ -1,0 +1,101 @@
+from datetime import date
+
+import pytest
+
+from stopwise.errors import InputError
+from support.sources import CALLS, FEED, calls_of, faults_of, trains_on, zipped
+
+STOP_TIMES = "trip_id,arrival_time,departure_time,stop_id,stop_sequence,"
+
+
+def feed_with(**tables):
+    files = FEED | {f"{name}.txt": text for name, text in tables.items()}
+    return {name: text for name, text in files.items() if text is not None}
+
+
+@pytest.mark.parametrize(
+    "files",
+    [
+        FEED,
+        {"feed.zip": zipped(FEED)},
+        {"feed.zip": zipped({f"google_transit/{name}": text for name, text in FEED.items()})},
+        {name.upper(): text.replace(",", " ; ").encode("utf-16") for name, text in FEED.items()},
+        feed_with(frequencies="", shapes="shape_id\n1\n"),
+    ],
+    ids=["folder", "zip", "folder in a zip", "saved by a spreadsheet", "idle files"],
+)
+def test_a_feed_gives_calls_at_parent_stations(read, files):
+    raw = read(files)
+    assert calls_of(raw) == CALLS
+    assert raw.stations.row(0) == ("Alder", None, 51.5, -1.25)
+    assert (raw.time_zone, raw.warnings, raw.rows.height) == ("Europe/London", (), 6)
+
+
+def test_exceptions_add_and_remove_dates(read):
+    exceptions = "service_id,date,exception_type\nweek,20260106,2\nweek,20260118,1\n"
+    raw = read(feed_with(calendar_dates=exceptions))
+    assert [day.day for day in raw.dates()] == [5, 7, 8, 9, 18]
+    assert trains_on(raw, date(2026, 1, 6)) == trains_on(raw, date(2026, 1, 12)) == []
+    assert read(feed_with(calendar=None, calendar_dates=exceptions)).dates() == [date(2026, 1, 18)]
+
+
+def test_frequencies_repeat_a_trip_until_before_their_end(read):
+    frequencies = "trip_id,start_time,end_time,headway_secs\nt1,07:00:00,08:00:00,1800\n"
+    raw = read(feed_with(frequencies=frequencies + "t1,08:00:00,08:01:00,600\n"))
+    calls = calls_of(raw)
+    assert list(calls) == ["0803@07:00", "0803@07:30", "0803@08:00", "G2"]
+    assert calls["0803@07:30"] == [("Alder", None, 450), ("NA", 465, 467), ("Cedar", 866, None)]
+    assert raw.rows.height == 6
+
+
+@pytest.mark.parametrize(("distances", "minute"), [(("", "", ""), 380), ((0, 10, 40), 370)])
+def test_a_call_without_times_is_interpolated(read, distances, minute):
+    rows = "t1,06:00:00,06:00:00,A,1,{}\nt1,,,B,2,{}\nt1,06:40:00,06:40:00,C,3,{}\n"
+    raw = read(feed_with(stop_times=STOP_TIMES + "shape_dist_traveled\n" + rows.format(*distances)))
+    assert calls_of(raw)["0803"][1] == ("NA", minute, minute)
+    assert "'G2'" in raw.warnings[0]
+
+
+def test_only_a_call_with_neither_pickup_nor_drop_off_is_a_pass(read):
+    rows = "t1,6:00:00,6:00:00,A,1,0,1\nt1,6:10:00,6:10:00,B,2,1,1\nt1,6:40:00,6:40:00,C,3,1,\n"
+    raw = read(feed_with(stop_times=STOP_TIMES + "pickup_type,drop_off_type\n" + rows))
+    assert raw.calls["stops"].to_list() == [True, False, True]
+
+
+def test_buses_beside_the_trains_do_not_run(read):
+    trips = FEED["trips.txt"].replace("r,week,G2", "bus,week,G2")
+    raw = read(feed_with(trips=trips, routes="route_id,route_type\nr,2\nbus,714\n"))
+    assert trains_on(raw, date(2026, 1, 5)) == ["0803"]
+    assert "buses" in raw.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("table", "old", "new", "fault"),
+    [
+        ("stop_times", "00,B,1", "00,X,1", "stops.txt has no stop 'X'"),
+        ("stop_times", "00,B,1", "00,B,one", "stop_sequence 'one' is not a number"),
+        ("stop_times", "24:30:00,24:30:00", ",", "the call has no time"),
+        ("trips", "week,G2", "week,G9", "trips.txt has no trip 'G2'"),
+        ("trips", "week,G2", "never,G2", "no calendar has the service 'never'"),
+    ],
+)
+def test_a_broken_reference_marks_only_its_trip(read, table, old, new, fault):
+    raw = read(feed_with(**{table: FEED[f"{table}.txt"].replace(old, new)}))
+    assert faults_of(raw) == [("G2", fault)]
+
+
+@pytest.mark.parametrize(
+    ("tables", "message"),
+    [
+        ({"stops": None}, "lacks stops.txt"),
+        ({"stop_times": None}, "lacks stop_times.txt"),
+        ({"calendar": None}, "neither calendar.txt nor"),
+        ({"trips": "trip_id\nt1\n"}, "trips.txt needs the columns trip_id, service_id"),
+        ({"stop_times": FEED["stop_times.txt"][:-8]}, "ends in the middle of row 7"),
+        ({"calendar": FEED["calendar.txt"].replace("20260105", "01/05/2026")}, "row 2: '01/05"),
+        ({"frequencies": "trip_id,start_time,end_time,headway_secs\nt1,6:00,7:00,0\n"}, "above 0"),
+    ],
+)
+def test_a_fault_of_the_whole_feed_is_an_error(read, tables, message):
+    with pytest.raises(InputError, match=message):
+        read(feed_with(**tables))
