@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -28,14 +29,14 @@ class Kind:
         forced = self.window_cost[self.delay @ stops]
         return float(self.running_cost + self.stop_cost @ stops + forced)
 
-    def delays_by_count(self) -> Flags:
-        """[n, minutes]: whether it may make n optional stops that delay it by so many minutes."""
-        reaches = np.zeros((max(self.most, 0) + 1, len(self.window_cost)), np.bool_)
+    @cached_property
+    def delays(self) -> Ints:
+        """The totals that its optional stops can add, within its limits and windows."""
+        reaches = np.zeros((max(self.most, 0) + 1, len(self.window_cost)), np.bool_)  # by stops
         reaches[0, 0] = self.most >= 0
         for minutes in self.delay[self.optional]:
             reaches[1:, minutes:] |= reaches[:-1, : reaches.shape[1] - minutes].copy()
-        reaches[: self.fewest] = False
-        return reaches & np.isfinite(self.window_cost)
+        return np.flatnonzero(reaches[self.fewest :].any(axis=0) & np.isfinite(self.window_cost))
 
     def counting_stops(self) -> "Kind":
         """The same kind, if the objective were the number of stops."""

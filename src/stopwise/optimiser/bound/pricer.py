@@ -19,16 +19,19 @@ class Pricer:
         self.rows = np.flatnonzero(kind.counts)
         self.sign = needs.sign[self.rows]
         self.cells = place[needs.first[self.rows]] * (size + 1) + place[needs.second[self.rows]]
-        self.reaches = kind.delays_by_count()
 
     def cheapest(
-        self, duals: Floats, by_stop: Floats, by_delay: Floats, ceiling: float, nodes: int
+        self, prices: Floats, by_delay: Floats, ceiling: float, nodes: int
     ) -> tuple[float, list[Flags], bool]:
-        """A bound on every pattern's priced cost, some below `ceiling`, and whether it is exact."""
+        """A bound on every pattern's priced cost, some below `ceiling`, and whether it is exact.
+
+        `prices` are those of the needs, then that of a stop. The cheapest pattern comes first.
+        """
         kind, size = self.kind, len(self.kind.optional)
-        if not self.reaches.any():
+        if not len(kind.delays):
             return np.inf, [], True
-        earned = np.bincount(self.cells, self.sign * duals[self.rows], (size + 1) ** 2)
+        by_stop = kind.stop_cost - prices[-1]
+        earned = np.bincount(self.cells, self.sign * prices[self.rows], (size + 1) ** 2)
         earned = earned.reshape(size + 1, size + 1).astype(float)
         certain = kind.running_cost + by_stop @ kind.must_stop - earned[size, size]
         gain = earned + earned.T
@@ -42,12 +45,14 @@ class Pricer:
             cost[order],
             np.ascontiguousarray(gain[order][:, order]),
             kind.delay[stations],
-            by_delay,
-            np.where(self.reaches, by_delay, np.inf).min(axis=1),
+            by_delay[: kind.delays[-1] + 1],
+            kind.fewest,
+            kind.most,
             float(ceiling - certain),
             nodes,
             chosen,
         )
-        found = np.tile(kind.must_stop, (min(written, PATTERNS_PER_ROUND), 1))
-        found[:, stations] = chosen[:written]
+        best_first = (written - 1 - np.arange(min(written, len(chosen)))) % len(chosen)
+        found = np.tile(kind.must_stop, (len(best_first), 1))
+        found[:, stations] = chosen[best_first]
         return float(certain + least), list(found), complete

@@ -10,23 +10,29 @@ from numba import njit
 from stopwise.optimiser.line import Flags, Floats, Ints
 
 
+def load() -> None:
+    """Compile the search, or load it from Numba's cache, so that no proof waits for it."""
+    cost, gain, delay = np.zeros(1), np.zeros((1, 1)), np.zeros(1, np.int64)
+    cheapest_patterns(cost, gain, delay, np.zeros(1), 0, 1, 0.0, 1, np.zeros((1, 1), np.bool_))
+
+
 @njit(cache=True, nogil=True)
 def cheapest_patterns(
     cost: Floats,
     gain: Floats,
     delay: Ints,
     by_delay: Floats,
-    by_count: Floats,
+    fewest: int,
+    most: int,
     ceiling: float,
     max_nodes: int,
     found: Flags,
 ) -> tuple[float, int, bool]:
     """Search the patterns that cost less than `ceiling`, deciding stations in the order given.
 
-    `gain` is symmetric and not negative. `by_count[n]` is at most `by_delay` of any n stops, and
-    inf where n are not allowed. Each pattern that beats the last is written to the next row of
-    `found`, in a ring. Returns a bound on every pattern's cost (at most `ceiling`), the number of
-    patterns written, and whether the search was complete.
+    `gain` is symmetric and not negative. Each pattern that beats the last is written to the next
+    row of `found`, in a ring. Returns a bound on every pattern's cost (at most `ceiling`), the
+    number of patterns written, and whether the search was complete.
     """
     size = len(cost)
     # State on reaching each depth, where the stations before it are decided.
@@ -39,13 +45,13 @@ def cheapest_patterns(
         marginal[0, m] = cost[m]
         for depth in range(size - 1, -1, -1):
             open_gain[depth, m] = open_gain[depth + 1, m] + gain[m, depth]
-    top_gain = _top_gains(gain)
+    top_gain, least_by_delay = _top_gains(gain), _least_by_delay(delay, by_delay, most)
 
     best, unsearched, written, nodes, depth = ceiling, np.inf, 0, 0, 0
     while depth >= 0:
         if depth == size:
             total = spent[size] + by_delay[minutes[size]]
-            if total < best and by_count[count[size]] < np.inf:
+            if total < best and count[size] >= fewest:
                 best = total - 1e-9  # or rounding noise would have every tie searched
                 for m in range(size):
                     found[written % len(found), m] = stops[m]
@@ -55,14 +61,15 @@ def cheapest_patterns(
         if tried[depth] == 0:
             nodes += 1
             # Each pair's gain is credited half to either station, as if the other stopped too.
-            room = max(min(len(by_count) - 2 - count[depth], size - 1), 0)
+            room = min(most - count[depth], size - depth)
             for m in range(depth, size):
-                partners = min(open_gain[depth, m], top_gain[m, room])
+                partners = min(open_gain[depth, m], top_gain[m, max(room - 1, 0)])
                 _insert(scratch, m - depth, marginal[depth, m] - partners / 2)
-            total, least = 0.0, by_count[count[depth]]
-            for more in range(min(size - depth, len(by_count) - 1 - count[depth])):
-                total += scratch[more]
-                least = min(least, total + by_count[count[depth] + more + 1])
+            total, least = 0.0, np.inf
+            for more in range(room + 1):
+                total += scratch[more - 1] if more else 0.0
+                if count[depth] + more >= fewest:
+                    least = min(least, total + least_by_delay[depth, more, minutes[depth]])
             floor[depth] = spent[depth] + least
         if tried[depth] == 2 or floor[depth] >= best:
             depth -= 1
@@ -74,7 +81,7 @@ def cheapest_patterns(
         promising = marginal[depth, depth] < open_gain[depth, depth] / 2
         stop = int(promising == (tried[depth] == 0))
         tried[depth] += 1
-        if count[depth] + stop < len(by_count):
+        if count[depth] + stop <= most and minutes[depth] + stop * delay[depth] < len(by_delay):
             stops[depth], tried[depth + 1] = stop, 0
             spent[depth + 1] = spent[depth] + stop * marginal[depth, depth]
             count[depth + 1] = count[depth] + stop
@@ -96,6 +103,23 @@ def _top_gains(gain: Floats) -> Floats:
         for k in range(size):
             top[m, k + 1] = top[m, k] - ranked[k]
     return top
+
+
+@njit(cache=True, nogil=True)
+def _least_by_delay(delay: Ints, by_delay: Floats, most: int) -> Floats:
+    """[depth, more, minutes]: the least `by_delay` after `minutes` and `more` undecided stops."""
+    size, span = len(delay), len(by_delay)
+    least = np.empty((size + 1, most + 1, span))
+    for depth in range(size, -1, -1):
+        for more in range(most + 1):
+            for minutes in range(span):
+                value = by_delay[minutes] if more == 0 else np.inf
+                if more and depth < size:
+                    value = least[depth + 1, more, minutes]
+                    if minutes + delay[depth] < span:
+                        value = min(value, least[depth + 1, more - 1, minutes + delay[depth]])
+                least[depth, more, minutes] = value
+    return least
 
 
 @njit(cache=True, nogil=True)

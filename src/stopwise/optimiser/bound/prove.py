@@ -1,18 +1,21 @@
-"""The bound of a run: the stop-pattern LP, with the number of stops rounded up."""
+"""The bound of a run: the stop-pattern LP, a whole number of stops, then conflicts."""
 
-from collections.abc import Callable
-from math import isfinite
+from collections.abc import Callable, Iterator
 from threading import Event
 
 from stopwise.optimiser.bound.budget import Budget
-from stopwise.optimiser.bound.kinds import kinds_of
+from stopwise.optimiser.bound.kinds import Kind, kinds_of
 from stopwise.optimiser.bound.needs import Needs
 from stopwise.optimiser.bound.patterns import PatternLP
 from stopwise.optimiser.bound.plain import counted_bound
+from stopwise.optimiser.bound.pricing import load
 from stopwise.optimiser.bound.result import Bound, objective_step, round_up
+from stopwise.optimiser.bound.strengthen import strengthen
 from stopwise.optimiser.line import Line
 from stopwise.optimiser.mip.choice import SolverChoice
 from stopwise.optimiser.plan import Plan
+
+__all__ = ["load", "prove_bound"]
 
 
 def prove_bound(
@@ -22,38 +25,57 @@ def prove_bound(
     seconds: float,
     stop: Event | None = None,
     incumbent: Callable[[], Plan | None] = lambda: None,
+    on_bound: Callable[[Bound], None] = lambda bound: None,
 ) -> Bound:
-    """Bound the objective and the stops on one core; true however early it is cut off.
+    """Bound the objective and the stops, on one core; true however early it is cut off.
 
-    It returns early when it can gain no more, or when the stop rules conflict.
+    It returns early when it can gain little more, when `incumbent` is proven best, and when the
+    stop rules conflict. `on_bound` is told of each better bound.
     """
     budget, step = Budget.of(seconds, stop), objective_step(line)
     if choice.name == "none":
         choice = SolverChoice("highs")
     needs = Needs.of(line)
     kinds = kinds_of(line, needs)
-    plain = counted_bound(line, needs, kinds)
-    stops = plain.stops
-    lp = PatternLP(kinds, needs, choice)
+    best = counted_bound(line, needs, kinds)
+    on_bound(best)
+    for objective, stops in _proofs(line, needs, kinds, best.stops, choice, budget):
+        bound = Bound(max(best.objective, round_up(objective, step)), stops)
+        if bound != best:
+            on_bound(best := bound)
+        if (plan := incumbent()) is not None and plan.objective(line) <= best.objective:
+            break
+    return best
+
+
+def _proofs(
+    line: Line, needs: Needs, kinds: list[Kind], stops: int, choice: SolverChoice, budget: Budget
+) -> Iterator[tuple[float, int]]:
+    """Bounds on the objective and on the stops, the quickest first."""
+    step, lp = objective_step(line), PatternLP(kinds, needs, stops, choice)
     with lp.session:
-        if lp.converge(budget, step):
-            stops = _round_stops_up(lp, stops, budget, step)
-    proven = round_up(lp.bound, step) if isfinite(lp.bound) else 0.0
-    return Bound(max(plain.objective, proven), stops)
-
-
-def _round_stops_up(lp: PatternLP, stops: int, budget: Budget, step: float) -> int:
-    """Bound the number of stops, and hold the LP to that whole number."""
-    planned = sum(trains * pattern.stops.sum() for pattern, trains in lp.in_use())
-    if planned <= stops + 1e-6:
-        return stops
-    fewest = PatternLP([kind.counting_stops() for kind in lp.kinds], lp.needs, lp.session.choice)
-    fewest.add(pattern for pattern, _ in lp.in_use())
-    with fewest.session:
-        fewest.converge(budget.share(0.5), step=1)
-    if isfinite(fewest.bound):
-        stops = max(stops, round(round_up(fewest.bound, 1)))
+        converged = lp.converge(budget, step)
+    yield lp.bound, stops
+    if not converged:
+        return
+    planned = lp.mean_stops().sum()
+    if planned > stops + 1e-6:
+        stops = _fewest_stops(lp, budget.share(0.5))
+        yield lp.bound, stops
     if planned < stops - 1e-6:
-        lp.require_stops(stops)
-        lp.converge(budget, step)
-    return stops
+        patterns, lp = lp.patterns.values(), PatternLP(kinds, needs, stops, choice)
+        lp.add(patterns)
+        with lp.session:
+            converged = lp.converge(budget, step)
+        yield lp.bound, stops
+    if converged:
+        yield from ((bound, stops) for bound in strengthen(line, lp, budget))
+
+
+def _fewest_stops(lp: PatternLP, budget: Budget) -> int:
+    kinds = [kind.counting_stops() for kind in lp.kinds]
+    fewest = PatternLP(kinds, lp.needs, 0, lp.session.choice)
+    fewest.add(lp.in_use())
+    with fewest.session:
+        fewest.converge(budget, step=1)
+    return round(max(round_up(fewest.bound, 1), lp.stops))

@@ -1,7 +1,7 @@
 """A proven bound, and how far it may be rounded up."""
 
 from dataclasses import dataclass
-from math import ceil, floor
+from math import ceil, floor, isfinite
 
 import numpy as np
 
@@ -31,7 +31,9 @@ def objective_step(line: Line) -> float:
 
 
 def round_up(value: float, step: float) -> float:
-    """Raise a finite bound to the next multiple of `step`; with no step, only allow for noise."""
+    """Raise a bound to the next multiple of `step`; with no step, only allow for noise."""
+    if not isfinite(value):
+        return value
     safe = value - TOLERANCE - 1e-9 * abs(value)
     if not step:
         return floor(safe * MILLIONTHS) / MILLIONTHS

@@ -1,0 +1,45 @@
+"""Cuts the day into stretches: small groups of trains that get in each other's way.
+
+Any grouping gives a true bound. A good one leaves few conflicts between two groups.
+"""
+
+import numpy as np
+
+from stopwise.optimiser.bound.ways import Ways, elapsed
+from stopwise.optimiser.line import Floats, Line
+
+CLEAR, SATURATED = -4, 5  # in units of the delay that one conflict typically causes
+
+
+def closeness(line: Line, ways: Ways, stops: Floats) -> Floats:
+    """[train, train]: how hard two trains press on each other if both run on time; 0 if clear."""
+    rules = line.problem.rules
+    times = line.expected[:, None] + elapsed(line, stops)
+    trains = np.arange(len(times))
+    first, last = np.maximum.outer(ways.first, ways.first), np.minimum.outer(ways.last, ways.last)
+    leaves, arrives = times[trains, first], times[trains, last]
+    # The minutes by which one of the two must give way to stay behind the other throughout.
+    behind = np.maximum(
+        line.departure_headway - (leaves - leaves.T), line.arrival_headway - (arrives - arrives.T)
+    )
+    typical = line.departure_headway + line.arrival_headway + rules.start_extra + rules.stop_extra
+    pressure = np.minimum(np.minimum(behind, behind.T) / max(typical / 2, 1), SATURATED)
+    meet = (first < last) & (pressure > CLEAR) & (trains != trains[:, None])
+    return np.where(meet, np.logaddexp(0, pressure), 0)
+
+
+def group_trains(close: Floats, size: int) -> list[list[int]]:
+    """Merge the closest groups while they stay within `size`. Lone trains are left out."""
+    groups = [[i] for i in range(len(close))]
+    sizes, between, score = np.ones(len(close)), close.copy(), close.copy()
+    while score.flat[best := score.argmax()] > 0:
+        kept, gone = divmod(int(best), len(close))
+        groups[kept], groups[gone] = groups[kept] + groups[gone], []
+        sizes[kept] += sizes[gone]
+        between[kept] += between[gone]
+        between[kept, [kept, gone]] = 0
+        between[:, kept] = between[kept]
+        between[gone] = between[:, gone] = score[gone] = score[:, gone] = 0
+        fits = sizes + sizes[kept] <= size
+        score[kept] = score[:, kept] = fits * between[kept] / np.sqrt(sizes * sizes[kept])
+    return [group for group in groups if len(group) > 1]
