@@ -99,7 +99,8 @@ def _by_windows(
                     break
         if f is None:
             continue
-        solved = solve_formulation(f, choice, deadline.limits(nodes=NODES_PER_WINDOW), plan)
+        limits = deadline.limits(nodes=NODES_PER_WINDOW, small=True)
+        solved = solve_formulation(f, choice, limits, plan)
         plan = solved.plan or plan
         if solved.status != "optimal":
             source.shrink()

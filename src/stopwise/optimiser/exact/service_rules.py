@@ -26,7 +26,7 @@ def direct_trains(f: Formulation, *, timed: bool = True) -> None:
     For a period, w(i, m, n) = 1 also needs start <= d(i, m) < end. Without `timed` it only needs
     a train that can leave then.
     """
-    must = f.reach.must_stop.astype(float)
+    must = f.reach.must_stop.astype(np.int64)
     sure_all_day = must.T @ must
     partners: dict[Cell, dict[int, Linear]] = defaultdict(dict)
     for number, pair in enumerate(f.line.problem.od_minimum):

@@ -25,6 +25,6 @@ class Deadline:
         """An earlier deadline, with this part of the time that is left."""
         return Deadline(part * self.left, self.stop)
 
-    def limits(self, *, nodes: int | None = None, threads: int = 1) -> Limits:
+    def limits(self, *, nodes: int | None = None, threads: int = 1, small: bool = False) -> Limits:
         seconds = None if self.end == inf else self.left
-        return Limits(seconds=seconds, nodes=nodes, threads=threads, stop=self.stop)
+        return Limits(seconds=seconds, nodes=nodes, threads=threads, stop=self.stop, small=small)

@@ -16,13 +16,24 @@ from stopwise.optimiser.mip.model import Model
 from stopwise.optimiser.mip.outcome import ABSOLUTE_GAP, Limits, Outcome
 
 _INFEASIBLE = HighsModelStatus.kInfeasible, HighsModelStatus.kUnboundedOrInfeasible
+_BRANCHING_ONLY = {
+    "mip_heuristic_effort": 0.0,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_allow_restart": False,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_detect_symmetry": False,
+    "mip_pscost_minreliable": 0,
+}
 
 
 class Highs:
     def __init__(self, model: Model, relaxed: bool) -> None:
         self.model, self.relaxed = model, relaxed
         self.solver = highspy.Highs()
-        self._set(output_flag=False, mip_rel_gap=0.0, mip_abs_gap=ABSOLUTE_GAP)
+        self._set(output_flag=False)
         self.is_mip = False
 
     def close(self) -> None:
@@ -52,10 +63,15 @@ class Highs:
         solver.changeObjectiveOffset(self.model.offset)
         # An LP's clock runs on through all solves of one instance; a MIP's starts afresh.
         spent = 0.0 if self.is_mip else solver.getRunTime()
+        solver.resetOptions()
         self._set(
+            output_flag=False,
+            mip_rel_gap=0.0,
+            mip_abs_gap=ABSOLUTE_GAP,
             time_limit=inf if limits.seconds is None else spent + max(limits.seconds, 0.0),
             mip_max_nodes=highspy.kHighsIInf if limits.nodes is None else limits.nodes,
             threads=limits.threads,
+            **(_BRANCHING_ONLY if limits.small else {}),
         )
         if start is not None and self.is_mip:
             solver.setSolution(len(start), np.arange(len(start), dtype=np.int32), np.array(start))

@@ -20,6 +20,7 @@ class Limits:
     nodes: int | None = None  # unlike seconds, gives the same answer every time
     threads: int = 1
     stop: Event | None = None
+    small: bool = False  # branching alone settles the model, so spend nothing on heuristics
 
 
 @dataclass(frozen=True, kw_only=True)
