@@ -64,7 +64,8 @@ def finish_line(
     notes: Sequence[str] = (),
 ) -> Addition:
     """Add the derived rules to `text`, then derive from the whole of it, as a run will."""
-    text += rules_text(first or _derive(raw, name, text, snapshot, None))
+    first = first or _derive(raw, name, text, snapshot, None)
+    text += rules_text(first)
     curated = _derive(raw, name, text, snapshot, demand)
     return Addition(
         line=name,
@@ -74,7 +75,7 @@ def finish_line(
         settings_text=text,
         settings=parse_settings(text, SETTINGS_FILE, name),
         curated=curated,
-        warnings=(*notes, *curated.warnings),
+        warnings=tuple(dict.fromkeys((*notes, *first.warnings, *curated.warnings))),
     )
 
 

@@ -13,7 +13,7 @@ from shlex import quote
 
 from stopwise.adding.journeys import Journey
 from stopwise.adding.spine import find_spine
-from stopwise.adding.timing import place_by_time
+from stopwise.adding.timing import is_detour, place_by_time
 from stopwise.errors import InputError
 from stopwise.problem_parser import MAX_STATIONS
 
@@ -62,7 +62,10 @@ def _grow(journeys: Sequence[Journey], spine: list[str]) -> tuple[list[str], set
         if len(line) >= MAX_STATIONS:
             raise InputError(f"The line has over {MAX_STATIONS} stations. Add it in parts.")
         if name := next((name for name in ranked if len(candidates[name].sections()) == 1), None):
-            line.insert(candidates[name].sections()[0] + 1, name)
+            if is_detour(along, line, name):
+                parallel.add(name)
+            else:
+                line.insert(candidates[name].sections()[0] + 1, name)
             continue
         for name in ranked:
             sections, route = candidates[name].sections(), candidates[name].route
@@ -93,7 +96,8 @@ def _along(journeys: Sequence[Journey], line: list[str]) -> list[Journey]:
 def _candidates(along: list[Journey], line: list[str], parallel: set[str]) -> dict[str, _Candidate]:
     position = {station: m for m, station in enumerate(line)}
     found: dict[str, _Candidate] = defaultdict(_Candidate)
-    for stations, trains in Counter(journey.stations for journey in along).items():
+    patterns = Counter(journey.stations for journey in along)
+    for stations, trains in patterns.items():
         met = [n for n, station in enumerate(stations) if station in position]
         for here, there in pairwise(met):
             between = stations[here + 1 : there]
@@ -101,7 +105,20 @@ def _candidates(along: list[Journey], line: list[str], parallel: set[str]) -> di
             for station in set(between) - parallel:
                 found[station].votes.update(dict.fromkeys(sections, trains))
                 found[station].route = max(found[station].route, between, key=len)
-    return found
+    # Calls before or after a train's stretch of the line count too, and may put a station outside.
+    for stations, trains in patterns.items():
+        met = [n for n, station in enumerate(stations) if station in position]
+        before = stations[: met[0]], range(-1, position[stations[met[0]]])
+        after = stations[met[-1] :], range(position[stations[met[-1]]], len(line))
+        for outer, sections in (before, after):
+            for station in found.keys() & set(outer):
+                found[station].votes.update(dict.fromkeys(sections, trains))
+    inside = range(len(line) - 1)
+    return {
+        station: candidate
+        for station, candidate in found.items()
+        if candidate.sections()[0] in inside and candidate.sections()[-1] in inside
+    }
 
 
 def _branches(line: list[str], sections: range, route: Sequence[str]) -> str:

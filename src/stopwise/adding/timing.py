@@ -1,7 +1,8 @@
-"""Orders neighbouring stations that no train calls at together, by their running times."""
+"""What running times say about a station's place, where the order of calls does not say it."""
 
 from collections.abc import Sequence
 from itertools import pairwise
+from statistics import median
 
 import numpy as np
 
@@ -9,6 +10,29 @@ from stopwise.adding.journeys import Journey
 
 _APART_MIN = 1.5  # stations nearer than this may be one, under two names
 _MISFIT_MIN = 5
+_DETOUR_MIN, _STOP_MIN = 10, 6  # beyond the line's own time, and what each stop may cost
+
+
+def is_detour(along: Sequence[Journey], line: list[str], station: str) -> bool:
+    """Whether the few trains that call there lose much more time than their stops explain."""
+    known, calling, late = set(line), 0, 0
+    reached = [dict(zip(*journey, strict=True)) for journey in along]
+    others = [minutes for minutes in reached if station not in minutes]
+    for minutes in (minutes for minutes in reached if station in minutes):
+        names = list(minutes)
+        at = names.index(station)
+        start = next((name for name in names[at::-1] if name in known), None)
+        end = next((name for name in names[at:] if name in known), None)
+        calling += 1
+        if (
+            start
+            and end
+            and (usual := [o[end] - o[start] for o in others if {start, end} <= o.keys()])
+        ):
+            stops = names.index(end) - names.index(start) - 1
+            allowed = median(usual) + _DETOUR_MIN + stops * _STOP_MIN
+            late += minutes[end] - minutes[start] > allowed
+    return calling < len(others) and 2 * late > calling
 
 
 def place_by_time(

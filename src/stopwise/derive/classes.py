@@ -49,7 +49,8 @@ def classes_by_speed(
             finer = dict(zip(ascii_uppercase, groups, strict=False))
             finer_fit = fit_running_times(finer, lengths, supplement)
             if _is_clear_gain(_error(classes, fit), _error(finer, finer_fit), trains):
-                classes, fit = finer, finer_fit
+                classes = _regrouped(finer, finer_fit)
+                fit = fit_running_times(classes, lengths, supplement)
                 break
         else:
             break
@@ -83,6 +84,16 @@ def _splits(classes: Classes, fit: Fit) -> list[Groups]:
             slow = [train for train in members if pace[train.id] > border]
             splits.append([*groups[:c], fast, slow, *groups[c + 1 :]])
     return splits
+
+
+def _regrouped(classes: Classes, fit: Fit) -> Classes:
+    """A short run's pace says little: put each train in the class whose times fit it best."""
+    regrouped: Classes = {name: [] for name in classes}
+    for own, members in classes.items():
+        for train in members:
+            misfit = {name: sum(map(abs, fit.errors(name, train))) for name in (own, *classes)}
+            regrouped[min(misfit, key=misfit.__getitem__)].append(train)
+    return regrouped if all(regrouped.values()) else classes
 
 
 def _running(train: LineTrain) -> int:

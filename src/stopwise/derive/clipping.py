@@ -97,9 +97,9 @@ def _check_order(rows: list[Row], positions: list[int], forward: list[int]) -> N
         if here == there:
             what = f"{rows[k].station} is listed again with other times"
             raise _Untrusted("repeated call", rows[k + 1], what)
-        # A step back that gets no further than the next stop is two calls in the wrong order.
-        swapped = (k == last and there > positions[k - 1]) or (
-            k + 1 == first and here < positions[k + 2]
+        # One short step back at either end is two calls in the wrong order, and no run back.
+        swapped = (k == last == len(positions) - 2 and there > positions[k - 1]) or (
+            k == first - 1 == 0 and here < positions[k + 2]
         )
         if here > there and (first <= k < last or swapped):
             what = f"{rows[k + 1].station} follows {rows[k].station}, against the line's order"

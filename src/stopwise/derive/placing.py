@@ -11,10 +11,9 @@ from stopwise.derive.path import Boundaries, clash, place
 from stopwise.optimiser.line import Ints, Line
 from stopwise.optimiser.plan import Plan
 
-_PRICE_RISE = 1.6
-_MOST_ROUNDS = 50
-_PLACINGS_PER_TRAIN = 8
-_SPARE_PLACINGS = 300
+_PRICE_RISE, _HIGHEST_PRICE = 2.0, 1e9
+_PLACINGS_PER_TRAIN = 6
+_SPARE_PLACINGS = 600
 _UNBREAKABLE = 1e15
 
 
@@ -27,19 +26,18 @@ def place_trains(line: Line, published: Plan, outside: Boundaries) -> Plan | Non
         place(line, published, plan, i, price[i], outside)
     effort = _PLACINGS_PER_TRAIN * count + _SPARE_PLACINGS
     suspects = np.arange(count)
-    for _ in range(_MOST_ROUNDS):
+    while effort > 0:
         moved = []
         for i in suspects:
             if len(rivals := _rivals(line, plan, i)):
-                price[i, rivals] *= _PRICE_RISE
+                price[i, rivals] = np.minimum(price[i, rivals] * _PRICE_RISE, _HIGHEST_PRICE)
                 price[rivals, i] = price[i, rivals]
                 place(line, published, plan, i, price[i], outside)
                 moved.append(i)
         if not moved:
             _draw_in(line, published, plan, outside)
             return plan
-        if (effort := effort - len(moved)) < 0:
-            break
+        effort -= len(moved)
         clashing = [(i, rivals) for i in moved if len(rivals := _rivals(line, plan, i))]
         # Those who were run into move first.
         order = [j for _, rivals in clashing for j in rivals] + [i for i, _ in clashing]
