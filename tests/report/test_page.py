@@ -40,7 +40,7 @@ def test_the_sections_come_in_order_with_the_stored_figures(workspace):
         "Stations that lose trains: 1 Station Published Optimised Trains Cedar 3 2 −1",
         "Trains that take longer: 1 Train Published Optimised Minutes F4, Alder → Dunlin 32 35 +3",
         "Held, as in this timetable 7 5.2",
-        "X9 Alder calls.csv, row 17: no time",
+        "X9 calls.csv, row 17: no time 1",
         "HiGHS polished the timetable.",
         "max_shift = 10",
     ):

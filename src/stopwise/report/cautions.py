@@ -20,10 +20,11 @@ def cautions(record: RunRecord) -> list[str]:
     found += _long_waits(record) + _passengers(record)
     if record.solution.interrupted:
         found.append("The optimiser was stopped early; this is the best timetable it had by then.")
-    if rejected := record.curated[REJECTED_ROWS.name].height:
+    if (rejected := record.curated[REJECTED_ROWS.name]).height:
+        reasons = "; ".join(rejected["reason"].unique(maintain_order=True))
         found.append(
-            f"{count(rejected, 'row')} of the source could not be used, "
-            "so trains may be missing from both timetables."
+            f"Both timetables leave out {count(rejected.height, 'rejected row')} of the source, "
+            f"with the trains that they belong to ({reasons})."
         )
     return found
 

@@ -93,11 +93,14 @@ def _analysis(record: RunRecord) -> dict[str, Any]:
 def _source(record: RunRecord) -> dict[str, Any]:
     frames = record.curated
     fates = frames[curated.ROW_FATES.name].group_by("fate", "reason").len("rows")
+    rejected = frames[curated.REJECTED_ROWS.name].group_by(
+        "train_id", "detail", maintain_order=True
+    )
     faults = frames[curated.PUBLISHED_FAULTS.name].group_by("rule", maintain_order=True)
     return {
         "checks": record.checks.to_dicts(),
         "fates": fates.sort(pl.col("fate") != "used", "fate", -pl.col("rows").cast(int)).to_dicts(),
-        "rejected": frames[curated.REJECTED_ROWS.name].to_dicts(),
+        "rejected": rejected.len().to_dicts(),
         "faults": faults.agg(pl.len(), pl.first("message")).to_dicts(),
     }
 

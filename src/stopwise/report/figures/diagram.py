@@ -1,5 +1,6 @@
 """The time–distance diagram: a line per train, flat where it stands."""
 
+from collections import Counter
 from itertools import accumulate
 
 from stopwise.clock import to_clock
@@ -44,11 +45,13 @@ def diagram(problem: Problem, published: Timetable, optimised: Timetable) -> Cha
     return Chart(views, shown=1)
 
 
+def _classes_by_size(problem: Problem) -> list[str]:
+    return [name for name, _ in Counter(t.train_class for t in problem.trains).most_common()]
+
+
 def _places(problem: Problem) -> list[float]:
     """Space stations by running time, but never so close that their names collide."""
-    runs = [
-        max(1, min(run)) for run in zip(*(c.run for c in problem.classes.values()), strict=True)
-    ]
+    runs = [max(1, run) for run in problem.classes[_classes_by_size(problem)[0]].run]
     scale = _HEIGHT / sum(runs)
     for _ in runs:  # widening the short sections leaves less for the others
         roomy = [run for run in runs if run * scale > _LEAST_GAP]
@@ -58,9 +61,8 @@ def _places(problem: Problem) -> list[float]:
 
 
 def _traces(problem: Problem, timetable: Timetable, places: list[float], which: str) -> list[Spec]:
-    # The commonest class gets the lightest pen.
     classes = [train.train_class for train in problem.trains]
-    by_size = sorted(dict.fromkeys(classes), key=classes.count, reverse=True)
+    by_size = _classes_by_size(problem)  # the commonest gets the lightest pen
     traces = []
     for n, train in enumerate(problem.trains):
         calls = timetable.calls[train.id]
@@ -78,9 +80,14 @@ def _traces(problem: Problem, timetable: Timetable, places: list[float], which: 
                 "y": [place for _, place, _ in points],
                 "line": {**_PENS[by_size.index(train.train_class) % len(_PENS)], "simplify": False},
                 # Shown on zoom: a stop with no dwell has no flat part.
-                "marker": {"size": [4 * stops for _, _, stops in points], "line": {"width": 0}},
+                "marker": {
+                    "size": [4 * stops for _, _, stops in points],
+                    "opacity": 1,
+                    "line": {"width": 0},
+                },
                 "name": f"Class {plain(train.train_class)}",
                 "showlegend": classes.index(train.train_class) == n,
+                "legendrank": sorted(by_size).index(train.train_class),
                 "meta": {"train": train.id, "label": chart.label(train.id)},
                 "hovertemplate": _hover(problem, train, calls, which),
             }

@@ -46,7 +46,7 @@ def gain_against_changes(runs: list[Spec]) -> Chart:
         "x": [changes for changes, _ in points],
         "y": [saved for _, saved in points],
         "text": [f"cost {', '.join(costs[point])}" for point in points],
-        "textposition": "top center",
+        "textposition": "top left",
         "cliponaxis": False,
         "line": {"color": chart.BLUE},
         "marker": {"size": 9},
@@ -54,7 +54,9 @@ def gain_against_changes(runs: list[Spec]) -> Chart:
     }
     layout = chart.layout_of(
         400,
-        xaxis=chart.axis("Stops added or dropped", fixedrange=True),
-        yaxis=chart.axis("Minutes of travel saved", tickformat=",", fixedrange=True),
+        xaxis=chart.axis("Stops added or dropped", rangemode="tozero", fixedrange=True),
+        yaxis=chart.axis(
+            "Minutes of travel saved", tickformat=",", rangemode="tozero", fixedrange=True
+        ),
     )
     return chart.single([line], layout)

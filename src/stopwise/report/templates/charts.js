@@ -24,10 +24,10 @@ function clockTicks([from, to]) {
   return { range: [from, to], tickvals, ticktext: tickvals.map(clock) };
 }
 
-function trainNumber({ x, y, meta, line }) {
+function trainNumber({ x, y, meta }) {
   return {
     x: x[0], y: y[0], text: meta.label, textangle: -90, yanchor: "bottom", yshift: 2,
-    showarrow: false, borderpad: 0, font: { size: 9, color: line.color },
+    showarrow: false, borderpad: 0, bgcolor: "rgba(255,255,255,0.8)", font: { size: 9 },
   };
 }
 
@@ -74,6 +74,7 @@ class Chart {
 
   draw() {
     const { data, layout } = specOf(this.views[this.shown], this.span);
+    layout.dragmode = this.plot.layout?.dragmode ?? "zoom";
     const config = { ...CONFIG, displayModeBar: this.day ? "hover" : false };
     Plotly.react(this.plot, data, layout, config).then(() => this.light(this.train));
   }
@@ -127,7 +128,11 @@ class Chart {
       if (title) sheet.appendChild(document.createElement("h4")).textContent = title;
       const { data, layout } = specOf(view, span);
       layout.width = PRINT_WIDTH * Number(this.figure.dataset.share ?? 1);
-      layout.height = Math.min(layout.height, PRINT_HEIGHT);
+      if (layout.height > PRINT_HEIGHT) {
+        const rows = layout.yaxis.tickvals.length;
+        layout.font.size = Math.max(5, Math.min(layout.font.size, (0.65 * PRINT_HEIGHT) / rows));
+        layout.height = PRINT_HEIGHT;
+      }
       const plot = sheet.appendChild(document.createElement("div"));
       Plotly.newPlot(plot, data, layout, { staticPlot: true });
     }
