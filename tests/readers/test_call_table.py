@@ -126,6 +126,11 @@ def test_one_time_per_call_is_both_arrival_and_departure(read):
     assert calls_of(raw) == {"1": [("A", None, 360), ("B", 370, 370), ("C", 380, None)]}
 
 
+def test_a_stations_two_rows_of_one_time_each_keep_the_dwell(read):
+    raw = read("train,station,time\n1,A,06:00\n1,B,06:10\n1,B,06:12\n1,C,06:20\n")
+    assert calls_of(raw)["1"][1:3] == [("B", 370, 372)] * 2
+
+
 def test_passed_stations_are_kept_as_passes(read):
     raw = read(
         "train,station,stops,arrival,departure\n"
@@ -150,8 +155,9 @@ def test_a_short_step_back_is_not_midnight(read):
     assert calls == [("Alder", None, 365), ("NA", 361, 382), ("Cedar", 781, None)]
 
 
-def test_a_number_that_changes_on_the_way_stays_one_train(read):
-    raw = read(TABLE.replace("G2,3", "G3,3"))
+@pytest.mark.parametrize("text", [TABLE, without_column(TABLE, 1)], ids=["order", "no order"])
+def test_a_number_that_changes_on_the_way_stays_one_train(read, text):
+    raw = read("G3,".join(text.rsplit("G2,", 1)))
     assert calls_of(raw) == CALLS
     assert raw.calls["number"][-1] == "G3"
 

@@ -1,3 +1,4 @@
+import re
 from datetime import date
 
 import pytest
@@ -11,6 +12,12 @@ LAYOUTS = {
     "event after the name": GRID.replace(",,", ",")
     .replace(",arr", " arr")
     .replace(",dep", " (dep)"),
+    "event before the name": re.sub(r"(\w+),(arr|dep)", r"\2. \1", GRID.replace(",,", ",")),
+    "Chinese event after the name": GRID.replace(",,", ",")
+    .replace(",arr", "到")
+    .replace(",dep", "发"),
+    "event in the cell": re.sub(r",(a|d)\w\w,(.*),", r",\1 \2,\1 ", GRID.replace(",,", ",")),
+    "a row of journey times": GRID + "Journey time,,6:56,0:50\n",
     "two unmarked rows": GRID.replace(",,", ",").replace(",arr", "").replace(",dep", ""),
     "Chinese": GRID.replace("Station,", "车站\\车次,时刻")
     .replace("arr", "到")

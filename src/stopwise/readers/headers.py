@@ -21,17 +21,19 @@ WORDS = {
         "train trainnumber trainnum trainnr traincode stationtraincode trainno trainid trains "
         "tripshortname headcode 车次 車次 车次号 車次號 列车车次 列車車次 车次编号 车号 車號 列车 "
         "列車 列车号 班次 servicenumber serviceno tripnumber tripno runnumber trainname trip "
-        "tripid service run serviceid"
+        "tripid service run serviceid 列车编号 列車編號 number"
     ),
     "station": _words(
         "station stationname stopname stations 站名 车站 車站 车站名 車站名 车站名称 車站名稱 "
         "站点 站點 站点名称 停靠站 经停站 經停站 途经站 停靠车站 停靠車站 站 callingpoint "
-        "callingat location locationname stn stop halt place stationcode stationid stopid"
+        "callingat location locationname stn stop halt place stationcode stationid stopid 停站 "
+        "name"
     ),
     "arrival": _times("arrival", "arrive", "arrives", "arriving", "arr", "arrivals")
     + _words(
         "timearr timearrival timeofarrival timein sta 到站时间 到站時間 到达时间 到達時間 "
-        "抵達時間 到达时刻 到達時刻 到站时刻 进站时间 到时 到時 到点 到點 到达 到達 抵達 到"
+        "抵達時間 到达时刻 到達時刻 到站时刻 进站时间 到时 到時 到点 到點 到达 到達 抵達 到 到站 "
+        "in"
     ),
     "departure": _times("departure", "depart", "departs", "departing", "dep", "dept", "departures")
     + _times("leave", "leaves")
@@ -39,13 +41,13 @@ WORDS = {
         "timedep timedeparture timeofdeparture timeout std starttime 出发时间 出發時間 发车时间 "
         "發車時間 开车时间 開車時間 离站时间 離站時間 离开时间 出站时间 出发时刻 出發時刻 "
         "发车时刻 发时 發時 开时 开点 開點 发点 出发 出發 发车 發車 开车 開車 离站 離站 发 發 开 "
-        "開"
+        "開 发站 out"
     ),
     "time": _words("time scheduledtime 时间 時間 时刻 時刻"),
     "order": _words(
         "stopsequence stopno stopnumber stoporder stopseq stopindex callno callorder sequence seq "
         "seqno sequenceno order 站序 站次 停靠顺序 停靠順序 顺序 順序 stationno stationorder 序号 "
-        "序號"
+        "序號 停站序号"
     ),
     "stops": _words(
         "stops stopping stopshere isstop calls stop 是否停车 是否停靠 是否停車 停靠 停车"

@@ -8,6 +8,7 @@ from stopwise.readers.reading import Call
 from stopwise.readers.sheet import plain
 
 _LONGEST_LEG = 12 * 60  # across a change of number or of date
+_USUAL_LEG = 90
 
 
 @dataclass(slots=True)
@@ -127,19 +128,25 @@ def _follows(last: Entry, entry: Entry) -> bool:
 
 
 def _join_renumbered(blocks: list[Group], file_stem: str) -> list[Group]:
-    """Join G1 and G2 where the count of calls runs on, or the file is named for the train."""
-    from_one = sum(block[0].order in (0, 1) for block in blocks)
-    counts_calls = 3 * from_one >= len(blocks)
+    """Join G1 and G2 where the table shows that the second goes on from the first."""
+    counts_calls = 3 * sum(block[0].order in (0, 1) for block in blocks) >= len(blocks)
     joined: list[Group] = []
     for block in blocks:
-        if joined and _follows(joined[-1][-1], block[0]) and not block[0].trip:
-            before = joined[-1]
+        before = joined[-1] if joined else []
+        if before and not block[0].trip and _follows(before[-1], block[0]):
             is_counted = counts_calls and block[0].order is not None
             is_named = bool(before[0].train) and plain(before[0].train) in plain(file_stem)
             stations = {entry.call.station for entry in before}
             goes_on = all(entry.call.station not in stations for entry in block)
-            if (is_counted or is_named) and goes_on:
+            if goes_on and (is_counted or is_named or _are_halves(before, block)):
                 before += block
                 continue
         joined.append(block)
     return joined
+
+
+def _are_halves(first: Group, second: Group) -> bool:
+    """One has an origin and no terminus; the other, soon after, a terminus and no origin."""
+    gap = ((second[0].call.arrival or 0) - (first[-1].call.departure or 0)) % DAY
+    is_whole = first[0].call.arrival is None and second[-1].call.departure is None
+    return is_whole and second[0].order is None and gap <= _USUAL_LEG

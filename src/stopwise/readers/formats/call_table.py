@@ -2,6 +2,7 @@
 
 import re
 from functools import cache, partial
+from itertools import pairwise
 
 from stopwise.readers.dates import read_service, settle_order, split_date
 from stopwise.readers.document import Document
@@ -34,6 +35,8 @@ def read(document: Document, sheet: Sheet, options: ReadOptions) -> Reading | No
     order = settle_order({entry.dates for entry in entries}, options.date_order, where)
     service_of = cache(partial(read_service, order=order))
     for group in group_records(entries, document.stem):
+        if not {"arrival", "departure"} & layout.columns.keys():
+            _pair_times([entry.call for entry in group])
         record = Record(group[0].train or "(no number)", [entry.call for entry in group])
         try:
             record.service = service_of(group[0].dates)
@@ -122,6 +125,13 @@ def _call(row: Row, fields: dict[str, str], times: TimeCells) -> Call:
     if fields["day"] and (mark := DAY_MARK.fullmatch(plain(fields["day"]))):
         call.day = int(mark[1] or mark[2] in "次翌")
     return call
+
+
+def _pair_times(calls: list[Call]) -> None:
+    """With one time to a row, a station's two rows are its arrival and its departure."""
+    for first, second in pairwise(calls):
+        if first.station == second.station:
+            first.departure, second.arrival = second.departure, first.arrival
 
 
 def _require_one_train(entries: list[Entry], layout: Layout, where: str) -> None:

@@ -1,7 +1,6 @@
 """The printed timetable: stations down, trains across."""
 
 import re
-from dataclasses import dataclass, field
 from itertools import pairwise
 
 from stopwise.clock import DAY
@@ -12,26 +11,19 @@ from stopwise.readers.formats.grid_layout import (
     Event,
     GridLayout,
     Rows,
-    event_of,
     find_grid,
     is_header,
     layout_under,
 )
+from stopwise.readers.formats.grid_rows import GridStation, sort_rows
 from stopwise.readers.headers import means
 from stopwise.readers.options import ReadOptions
 from stopwise.readers.reading import Call, Reading, Record, Row, keyed
 from stopwise.readers.sheet import Sheet, cell_at
 from stopwise.readers.times import TimeCells
 
-_NAME_AND_EVENT = re.compile(r"(.+?)[ ,(（]+([^ ,(（)）]+)[)）]?")
+_EVENT_MARK = re.compile(r"^(?:arr|dep|[ad到发])[.: ]*(?=\d)", re.IGNORECASE)
 _TWO_TIMES = re.compile(r"(.*\d[:：.]?\d\d(?: ?[apAP]\.?[mM]?\.?)?) ?[-–/~ ] ?(\d\d?[:：.]?\d\d.*)")
-
-
-@dataclass
-class _Station:
-    name: str
-    position: int
-    rows: list[tuple[Event | None, list[str]]] = field(default_factory=list)
 
 
 def read(document: Document, sheet: Sheet, options: ReadOptions) -> Reading | None:
@@ -42,10 +34,11 @@ def read(document: Document, sheet: Sheet, options: ReadOptions) -> Reading | No
     reading = Reading("grid")
     aside = sheet.rows[: found[0]]
     for layout, body in _pages(sheet.rows, *found, times):
-        stations, notes = _stations(body, layout, times)
+        stations, notes = sort_rows(body, layout, times)
         aside += notes
         days = next(
-            (cells for _, cells in aside[::-1] if means(cells[layout.station], "dates")), []
+            (cells for _, cells in aside[::-1] if means(cell_at(cells, layout.station), "dates")),
+            [],
         )
         order = settle_order(days, options.date_order, document.name)
         for number, columns in layout.trains:
@@ -92,49 +85,9 @@ def _pages(
     return pages
 
 
-def _stations(body: Rows, layout: GridLayout, times: TimeCells) -> tuple[list[_Station], Rows]:
-    """Each station with its one or two rows, and the rows that hold no times."""
-    stations: list[_Station] = []
-    notes = []
-    columns = [column for _, own in layout.trains for column, _ in own]
-    above, is_named_below = "", _is_named_below(body, layout)
-    for index, (position, cells) in enumerate(body):
-        name, event = cell_at(cells, layout.station), event_of(cell_at(cells, layout.event))
-        split = _NAME_AND_EVENT.fullmatch(name[:200]) if layout.event is None else None
-        if split and event_of(split[2]) and (len(split[2]) > 1 or not split[2].isupper()):
-            name, event = split[1], event_of(split[2])
-        elif layout.event is None and len(name) > 1 and event_of(name):
-            name, event = "", event_of(name)
-        if is_named_below and not name and event == "arrival":
-            name = cell_at(body[index + 1][1], layout.station)
-        above = name = name or above
-        own = [cell_at(cells, column) for column in columns]
-        if means(name, "dates") or not (event or any(_is_timed(cell, times) for cell in own)):
-            notes.append((position, cells + [""] * layout.station))
-            continue
-        if not stations or stations[-1].name != name:
-            stations.append(_Station(name, position))
-        stations[-1].rows.append((event, cells))
-    return stations, notes
-
-
-def _is_named_below(body: Rows, layout: GridLayout) -> bool:
-    """Whether names stand on departure rows. In a grid read upwards, those come first."""
-    rows = [(event_of(cell_at(c, layout.event)), cell_at(c, layout.station)) for _, c in body]
-    marked = [(event, name) for event, name in rows if event]
-    return bool(marked and marked[-1][1]) and not (marked[0][0] == "arrival" and marked[0][1])
-
-
-def _is_timed(cell: str, times: TimeCells) -> bool:
-    try:
-        return times.read(cell) != (None, False)
-    except ValueError:
-        return bool(CLOCK.search(cell)) and len(cell) < 30
-
-
 def _call(
     place: tuple[str, str | None],
-    station: _Station,
+    station: GridStation,
     number: str,
     columns: list[tuple[int, Event | None]],
     times: TimeCells,
@@ -150,7 +103,7 @@ def _call(
         texts = [both[1].strip(), both[2]]
     fault, read = None, []
     try:
-        read = [times.read(text) for text in texts]
+        read = [times.read(_EVENT_MARK.sub("", text)) for text in texts]
     except ValueError as error:
         fault = str(error)
     minutes = [time for time, _ in read if time is not None]

@@ -4,9 +4,9 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Literal
+from typing import Literal, get_args
 
-from stopwise.readers.headers import fold, means
+from stopwise.readers.headers import WORDS, fold, means
 from stopwise.readers.sheet import cell_at, plain
 from stopwise.readers.times import TimeCells
 
@@ -30,9 +30,11 @@ class GridLayout:
 
 @lru_cache(maxsize=4096)
 def event_of(cell: str) -> Event | None:
-    if means(cell, "arrival"):
-        return "arrival"
-    return "departure" if means(cell, "departure") else _SHORT.get(fold(cell))
+    word = fold(cell)
+    for event in get_args(Event):
+        if word in WORDS[event] and word not in ("in", "out", "sta"):  # parts of many names
+            return event
+    return _SHORT.get(word)
 
 
 def is_header(cells: list[str]) -> bool:
