@@ -1,7 +1,9 @@
 """What running times say about a station's place, where the order of calls does not say it."""
 
 from collections.abc import Sequence
+from functools import cache
 from itertools import pairwise
+from math import inf
 from statistics import median
 
 import numpy as np
@@ -15,24 +17,25 @@ _DETOUR_MIN, _STOP_MIN = 10, 6  # beyond the line's own time, and what each stop
 
 def is_detour(along: Sequence[Journey], line: list[str], station: str) -> bool:
     """Whether the few trains that call there lose much more time than their stops explain."""
-    known, calling, late = set(line), 0, 0
     reached = [dict(zip(*journey, strict=True)) for journey in along]
+    calling = [minutes for minutes in reached if station in minutes]
     others = [minutes for minutes in reached if station not in minutes]
-    for minutes in (minutes for minutes in reached if station in minutes):
+
+    @cache
+    def usual(start: str, end: str) -> float:
+        return median([o[end] - o[start] for o in others if start in o and end in o] or [inf])
+
+    def is_late(minutes: dict[str, int]) -> bool:
         names = list(minutes)
         at = names.index(station)
-        start = next((name for name in names[at::-1] if name in known), None)
-        end = next((name for name in names[at:] if name in known), None)
-        calling += 1
-        if (
-            start
-            and end
-            and (usual := [o[end] - o[start] for o in others if {start, end} <= o.keys()])
-        ):
-            stops = names.index(end) - names.index(start) - 1
-            allowed = median(usual) + _DETOUR_MIN + stops * _STOP_MIN
-            late += minutes[end] - minutes[start] > allowed
-    return calling < len(others) and 2 * late > calling
+        start = next((name for name in names[at::-1] if name in line), None)
+        end = next((name for name in names[at:] if name in line), None)
+        if start is None or end is None:
+            return False
+        stops = names.index(end) - names.index(start) - 1
+        return minutes[end] - minutes[start] > usual(start, end) + _DETOUR_MIN + stops * _STOP_MIN
+
+    return len(calling) < len(others) and 2 * sum(map(is_late, calling)) > len(calling)
 
 
 def place_by_time(

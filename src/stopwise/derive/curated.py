@@ -46,7 +46,7 @@ class Curated:
     frames: Mapping[str, pl.DataFrame]  # by table name, as in schema.curated
     problem: Problem
     published: Timetable  # each train's whole way, with passing times interpolated
-    start: Timetable | None  # the published stops, re-timed to keep every rule, if they can
+    start: Timetable | None  # near the published one and within every rule, if one was found
     warnings: tuple[str, ...]
     service_day: date | None  # None where the source names no dates
     time_zone: str | None

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from stopwise.demand.rules import with_demand
+from stopwise.demand.rules import add_demand
 from stopwise.demand.table import place_demand
 from stopwise.derive.assembly import assemble
 from stopwise.derive.curated import Curated
@@ -40,9 +40,11 @@ def derive_line(
     aliases = {name: settings.stations[m] for name, m in settings.positions().items()}
     trips, notes = place_demand(problem, demand, aliases)
     warnings += notes
+    placed = assembled.placed
+    start = placed if placed and check(problem, placed).valid else None
     if settings.demand.use:
         rules = settings.demand.model_dump(include={"trips_per_train", "weight"})
-        problem, notes = with_demand(problem, published, trips, **rules)
+        problem, start, notes = add_demand(problem, published, trips, start, **rules)
         warnings += notes
 
     faults = check(problem, published).faults
@@ -51,12 +53,11 @@ def derive_line(
     frames[PUBLISHED_FAULTS.name] = frame_of(
         PUBLISHED_FAULTS, ((n, *fault) for n, fault in enumerate(faults, 1))
     )
-    placed = assembled.placed
     return Curated(
         frames=frames,
         problem=problem,
         published=published,
-        start=placed if placed and check(problem, placed).valid else None,
+        start=start,
         warnings=(*raw.warnings, *warnings),
         service_day=day,
         time_zone=settings.time_zone or raw.time_zone,

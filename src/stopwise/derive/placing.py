@@ -14,6 +14,8 @@ from stopwise.optimiser.plan import Plan
 _PRICE_RISE, _HIGHEST_PRICE = 2.0, 1e9
 _PLACINGS_PER_TRAIN = 6
 _SPARE_PLACINGS = 600
+# Many trains that clash, round after round, mean that the line is over-full.
+_CROWD, _STUCK_SHARE = 40, 0.9
 _UNBREAKABLE = 1e15
 
 
@@ -25,7 +27,7 @@ def place_trains(line: Line, published: Plan, outside: Boundaries) -> Plan | Non
     for i in range(count):
         place(line, published, plan, i, price[i], outside)
     effort = _PLACINGS_PER_TRAIN * count + _SPARE_PLACINGS
-    suspects = np.arange(count)
+    suspects, clashed = np.arange(count), 2 * count
     while effort > 0:
         moved = []
         for i in suspects:
@@ -39,6 +41,9 @@ def place_trains(line: Line, published: Plan, outside: Boundaries) -> Plan | Non
             return plan
         effort -= len(moved)
         clashing = [(i, rivals) for i in moved if len(rivals := _rivals(line, plan, i))]
+        if len(clashing) > max(_CROWD, count / 3, _STUCK_SHARE * clashed):
+            break
+        clashed = len(clashing)
         # Those who were run into move first.
         order = [j for _, rivals in clashing for j in rivals] + [i for i, _ in clashing]
         suspects = np.array(list(dict.fromkeys(order)), int)
