@@ -10,10 +10,10 @@ from math import inf
 
 import numpy as np
 
-from stopwise.optimiser.bound.budget import Budget
 from stopwise.optimiser.bound.patterns import NODES, Pattern, PatternLP
 from stopwise.optimiser.bound.stretch import Running, Stretch
 from stopwise.optimiser.line import Floats
+from stopwise.optimiser.mip.deadline import Deadline
 
 
 class CrowdedLP(PatternLP):
@@ -37,14 +37,14 @@ class CrowdedLP(PatternLP):
             self.allow_miss(row)
         self.add(before.in_use())
 
-    def solve_stretches(self, budget: Budget) -> None:
+    def solve_stretches(self, deadline: Deadline) -> None:
         """Raise the bound, if the trial prices prove more than the best."""
-        bound, dearer = self._price_delays(budget)
+        bound, dearer = self._price_delays(deadline)
         if bound == -inf:
             return
         for n, (stretch, row) in enumerate(zip(self.stretches, self._stretch_rows, strict=True)):
             # A stretch may take more than its share of the time, but not all of it.
-            share = budget.share(min(3 / (len(self.stretches) - n), 1))
+            share = deadline.share(min(3 / (len(self.stretches) - n), 1))
             least, running = stretch.cheapest(dearer, self.session.choice, share)
             bound += stretch.copies * least
             if running:
@@ -55,21 +55,21 @@ class CrowdedLP(PatternLP):
                 self.session.set_cost(below, -max(dearer[k][minutes] - self.reach, 0))
                 self.session.set_cost(above, dearer[k][minutes] + self.reach)
 
-    def choose_prices(self, budget: Budget) -> float:
+    def choose_prices(self, deadline: Deadline) -> float:
         """Set the next trial prices; returns how much the bound might still gain near them."""
-        while budget.left and (duals := self.solve(budget)) is not None:
+        while not deadline.passed() and (duals := self.solve(deadline)) is not None:
             self._trial = (self.prices + duals[: len(self.prices)]) / 2
-            if not self.price(duals, budget).added:
+            if not self.price(duals, deadline).added:
                 return self.solved.objective - self.bound
         return 0.0
 
-    def _price_delays(self, budget: Budget) -> tuple[float, list[Floats]]:
+    def _price_delays(self, deadline: Deadline) -> tuple[float, list[Floats]]:
         """The patterns' own bound, and how much dearer each delay is than its kind's cheapest."""
         bound, dearer = float(self._trial @ self.least), []
         for k, (kind, pricer) in enumerate(zip(self.kinds, self.pricers, strict=True)):
             least = np.full(len(kind.window_cost), inf)
             for minutes in kind.delays:
-                if not budget.left:
+                if deadline.passed():
                     return -inf, []
                 only = np.where(np.arange(len(least)) == minutes, kind.window_cost, inf)
                 least[minutes], found, _ = pricer.cheapest(self._trial, only, inf, NODES[1])

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stopwise.optimiser.bound.budget import Budget
 from stopwise.optimiser.bound.kinds import Kind
 from stopwise.optimiser.bound.needs import Needs
 from stopwise.optimiser.bound.pricer import Pricer
 from stopwise.optimiser.bound.result import round_up
 from stopwise.optimiser.line import Flags, Floats
 from stopwise.optimiser.mip.choice import SolverChoice
+from stopwise.optimiser.mip.deadline import Deadline
 from stopwise.optimiser.mip.model import Model
 from stopwise.optimiser.mip.outcome import Outcome
 from stopwise.optimiser.mip.session import Session
@@ -77,7 +77,7 @@ class PatternLP:
             self.patterns[variable] = Pattern(k, stops)
         return len(self.patterns) - before
 
-    def converge(self, budget: Budget, step: float) -> bool:
+    def converge(self, deadline: Deadline, step: float) -> bool:
         """Generate columns until the bound, rounded up to `step`, can rise no further.
 
         Returns whether that point was reached with every row kept.
@@ -85,8 +85,8 @@ class PatternLP:
         if not self.patterns:
             self._start()
         effort = raises = 0
-        while budget.left and (duals := self.solve(budget)) is not None:
-            bound, added, complete = self.price(duals, budget, NODES[effort])
+        while not deadline.passed() and (duals := self.solve(deadline)) is not None:
+            bound, added, complete = self.price(duals, deadline, NODES[effort])
             if bound > self.bound:
                 self.bound, self.prices = bound, duals[: len(self.least)]
             settled = complete and not added
@@ -101,20 +101,20 @@ class PatternLP:
                 break
         return False
 
-    def solve(self, budget: Budget) -> Floats | None:
+    def solve(self, deadline: Deadline) -> Floats | None:
         """The duals, with the signs that the Lagrangian bound needs; None if cut off."""
-        outcome = self.session.solve(budget.limits())
+        outcome = self.session.solve(deadline.limits())
         if outcome.duals is None:
             return None
         self.solved = outcome
         return np.where(np.isinf(self.model.row_high), np.maximum(outcome.duals, 0), outcome.duals)
 
-    def price(self, duals: Floats, budget: Budget, nodes: int = NODES[0]) -> Priced:
+    def price(self, duals: Floats, deadline: Deadline, nodes: int = NODES[0]) -> Priced:
         """Add the patterns that would lower the LP. The bound counts no row after the kinds'."""
         prices = duals[: len(self.least)]
         bound, added, complete = float(prices @ self.least), 0, True
         for k, kind in enumerate(self.kinds):
-            if not budget.left:
+            if deadline.passed():
                 return Priced(-inf, added, False)
             by_delay = kind.window_cost.copy()
             by_delay[list(self.delay_rows[k])] -= duals[list(self.delay_rows[k].values())]

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator
 from threading import Event
 
-from stopwise.optimiser.bound.budget import Budget
 from stopwise.optimiser.bound.kinds import Kind, kinds_of
 from stopwise.optimiser.bound.needs import Needs
 from stopwise.optimiser.bound.patterns import PatternLP
@@ -13,6 +12,7 @@ from stopwise.optimiser.bound.result import Bound, objective_step, round_up
 from stopwise.optimiser.bound.strengthen import strengthen
 from stopwise.optimiser.line import Line
 from stopwise.optimiser.mip.choice import SolverChoice
+from stopwise.optimiser.mip.deadline import Deadline
 from stopwise.optimiser.plan import Plan
 
 __all__ = ["load", "prove_bound"]
@@ -32,14 +32,14 @@ def prove_bound(
     It returns early when it can gain little more, when `incumbent` is proven best, and when the
     stop rules conflict. `on_bound` is told of each better bound.
     """
-    budget, step = Budget.of(seconds, stop), objective_step(line)
+    deadline, step = Deadline(seconds, stop), objective_step(line)
     if choice.name == "none":
         choice = SolverChoice("highs")
     needs = Needs.of(line)
     kinds = kinds_of(line, needs)
     best = counted_bound(line, needs, kinds)
     on_bound(best)
-    for objective, stops in _proofs(line, needs, kinds, best.stops, choice, budget):
+    for objective, stops in _proofs(line, needs, kinds, best.stops, choice, deadline):
         bound = Bound(max(best.objective, round_up(objective, step)), stops)
         if bound != best:
             on_bound(best := bound)
@@ -49,33 +49,38 @@ def prove_bound(
 
 
 def _proofs(
-    line: Line, needs: Needs, kinds: list[Kind], stops: int, choice: SolverChoice, budget: Budget
+    line: Line,
+    needs: Needs,
+    kinds: list[Kind],
+    stops: int,
+    choice: SolverChoice,
+    deadline: Deadline,
 ) -> Iterator[tuple[float, int]]:
     """Bounds on the objective and on the stops, the quickest first."""
     step, lp = objective_step(line), PatternLP(kinds, needs, stops, choice)
     with lp.session:
-        converged = lp.converge(budget, step)
+        converged = lp.converge(deadline, step)
     yield lp.bound, stops
     if not converged:
         return
     planned = lp.mean_stops().sum()
     if planned > stops + 1e-6:
-        stops = _fewest_stops(lp, budget.share(0.5))
+        stops = _fewest_stops(lp, deadline.share(0.5))
         yield lp.bound, stops
     if planned < stops - 1e-6:
         patterns, lp = lp.patterns.values(), PatternLP(kinds, needs, stops, choice)
         lp.add(patterns)
         with lp.session:
-            converged = lp.converge(budget, step)
+            converged = lp.converge(deadline, step)
         yield lp.bound, stops
     if converged:
-        yield from ((bound, stops) for bound in strengthen(line, lp, budget))
+        yield from ((bound, stops) for bound in strengthen(line, lp, deadline))
 
 
-def _fewest_stops(lp: PatternLP, budget: Budget) -> int:
+def _fewest_stops(lp: PatternLP, deadline: Deadline) -> int:
     kinds = [kind.counting_stops() for kind in lp.kinds]
     fewest = PatternLP(kinds, lp.needs, 0, lp.session.choice)
     fewest.add(lp.in_use())
     with fewest.session:
-        fewest.converge(budget, step=1)
+        fewest.converge(deadline, step=1)
     return round(max(round_up(fewest.bound, 1), lp.stops))

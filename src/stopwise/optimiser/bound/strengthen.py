@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 from time import monotonic
 
-from stopwise.optimiser.bound.budget import Budget
 from stopwise.optimiser.bound.crowding import CrowdedLP
 from stopwise.optimiser.bound.grouping import closeness, group_trains
 from stopwise.optimiser.bound.patterns import PatternLP
 from stopwise.optimiser.bound.stretch import stretches_of
 from stopwise.optimiser.bound.ways import Ways
 from stopwise.optimiser.line import Line
+from stopwise.optimiser.mip.deadline import Deadline
 
 SIZES = 6, 9, 13, 18  # trains in a stretch
 SLOWDOWN = 3  # a round of the next size takes at least this many times as long
@@ -17,7 +17,7 @@ PATIENCE = 5  # rounds without a gain
 NEGLIGIBLE = 0.02  # as a share of all that conflicts have added so far
 
 
-def strengthen(line: Line, lp: PatternLP, budget: Budget) -> Iterator[float]:
+def strengthen(line: Line, lp: PatternLP, deadline: Deadline) -> Iterator[float]:
     """Yield a bound after each round. `lp` must have converged."""
     rules, ways = line.problem.rules, Ways.of(line)
     minute = max(rules.weight_time_and_stops, rules.weight_deviation)
@@ -25,7 +25,7 @@ def strengthen(line: Line, lp: PatternLP, budget: Budget) -> Iterator[float]:
     unhindered, tried = lp.bound, [[0]]
     for size in SIZES:
         groups = sorted(map(sorted, group_trains(close, size)))
-        if not (groups and minute and budget.left) or groups == tried:
+        if not (groups and minute) or deadline.passed() or groups == tried:
             return
         before, tried = lp.bound, groups
         lp = CrowdedLP(lp, stretches_of(line, ways, close, lp.kinds, groups), reach=minute)
@@ -33,12 +33,12 @@ def strengthen(line: Line, lp: PatternLP, budget: Budget) -> Iterator[float]:
             idle = 0
             while idle < PATIENCE:
                 best, began = lp.bound, monotonic()
-                lp.solve_stretches(budget)
+                lp.solve_stretches(deadline)
                 seconds = monotonic() - began
                 yield lp.bound
                 idle = 0 if lp.bound > best + minute / 100 else idle + 1
                 negligible = max(NEGLIGIBLE * (lp.bound - unhindered), minute / 10)
-                if lp.choose_prices(budget) < negligible / 2:
+                if lp.choose_prices(deadline) < negligible / 2:
                     break
-        if lp.bound < before + negligible or budget.left < SLOWDOWN * seconds:
+        if lp.bound < before + negligible or deadline.left < SLOWDOWN * seconds:
             return

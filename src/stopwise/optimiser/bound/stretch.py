@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stopwise.optimiser.bound.budget import Budget
 from stopwise.optimiser.bound.kinds import Kind
 from stopwise.optimiser.bound.timing import TimingModel
 from stopwise.optimiser.bound.ways import Ways
 from stopwise.optimiser.line import Floats, Line
 from stopwise.optimiser.mip.choice import SolverChoice
+from stopwise.optimiser.mip.deadline import Deadline
 from stopwise.optimiser.mip.session import solve
 
 
@@ -34,7 +34,7 @@ class Stretch:
         self._widest = list(timing.model.high)
 
     def cheapest(
-        self, prices: list[Floats], choice: SolverChoice, budget: Budget
+        self, prices: list[Floats], choice: SolverChoice, deadline: Deadline
     ) -> tuple[float, Running | None]:
         """A bound on the priced cost of any running, and one that is cheaper than those known.
 
@@ -42,10 +42,10 @@ class Stretch:
         """
         known = min(self.runnings, key=lambda running: running.priced(prices), default=None)
         ceiling = known.priced(prices) if known else inf
-        if ceiling < 1e-6 or not budget.left:
+        if ceiling < 1e-6 or deadline.passed():
             return 0.0, None
         self._set_prices(prices, ceiling)
-        limits = budget.limits()
+        limits = deadline.limits(small=True)
         outcome = solve(self.timing.model, choice, limits, known.values if known else None)
         if outcome.status == "infeasible":  # then so is the problem, which others explain
             return 0.0, None
