@@ -32,14 +32,15 @@ def account(problem: Problem, conflict: list[Rule], cures: list[Cure]) -> str:
     lines = ["No timetable exists: these rules cannot all be kept."]
     for alike in by_kind(conflict):
         lines += [f"- {statement}." for statement in _statements(problem, alike)]
-    if not cures:
-        return "\n".join([*lines, "Ease or drop one of them."])
-    lines.append("Any one of these changes ends this conflict:")
-    for rules, steps in cures:
-        key = rules[0].key
-        names = "" if KINDS[key].owner == "line" else _names(problem, rules)
-        lines.append(f"- {_CHANGES[key].format(names=names, steps=steps)}")
-    return "\n".join(lines)
+    lines.append("Any one of these changes ends this conflict:" if cures else "Ease or drop one.")
+    return "\n".join([*lines, *(f"- {_change(problem, cure)}" for cure in cures)])
+
+
+def _change(problem: Problem, cure: Cure) -> str:
+    key = cure.rules[0].key
+    names = "" if KINDS[key].owner == "line" else _names(problem, cure.rules)
+    each = " each" if len(cure.rules) > 1 and "{steps}" in _CHANGES[key] else ""
+    return _CHANGES[key].format(names=names, steps=cure.steps) + each
 
 
 def _statements(problem: Problem, alike: list[Rule]) -> Iterator[str]:

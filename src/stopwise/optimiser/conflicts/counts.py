@@ -3,7 +3,11 @@
 from stopwise.errors import NoTimetableExists
 from stopwise.optimiser.conflicts.crowding import crowded_sections
 from stopwise.optimiser.conflicts.needs import Needs
-from stopwise.optimiser.conflicts.service import pair_conflicts, station_conflicts
+from stopwise.optimiser.conflicts.service import (
+    pair_conflicts,
+    pair_limit_conflicts,
+    station_conflicts,
+)
 from stopwise.optimiser.conflicts.stop_budget import stop_budget_conflicts
 from stopwise.optimiser.conflicts.trains import arrival_conflicts, train_conflicts
 from stopwise.optimiser.conflicts.waits import wait_conflicts
@@ -29,5 +33,6 @@ def plain_conflicts(line: Line) -> list[str]:
         return conflicts
     needs = Needs.of(line)
     service = [*station_conflicts(needs)] or [*pair_conflicts(needs)]
-    service = service or [*stop_budget_conflicts(needs), *wait_conflicts(needs)]
+    service = service or [*stop_budget_conflicts(needs)] or [*pair_limit_conflicts(needs)]
+    service = service or [*wait_conflicts(needs)]
     return [*service, *crowded_sections(line, needs.reach)]

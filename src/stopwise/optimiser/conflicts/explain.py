@@ -13,7 +13,8 @@ from stopwise.errors import NoTimetableExists
 from stopwise.optimiser.conflicts.account import account
 from stopwise.optimiser.conflicts.counts import raise_plain_conflicts
 from stopwise.optimiser.conflicts.narrowing import cures, narrowed
-from stopwise.optimiser.conflicts.rules import KINDS, Rule
+from stopwise.optimiser.conflicts.rules import KINDS, Rule, is_about_time
+from stopwise.optimiser.conflicts.suspects import suspects
 from stopwise.optimiser.conflicts.trial import Trials
 from stopwise.optimiser.exact.windows import minutes_apart
 from stopwise.optimiser.line import Line
@@ -22,8 +23,7 @@ from stopwise.optimiser.mip.deadline import Deadline
 from stopwise.optimiser.plan import Plan
 
 # Once a conflict is proven the run is lost anyway, so explaining it gets its own time.
-NARROWING_SECONDS = 3.0
-CURING_SECONDS = 2.0
+EXPLAINING_SECONDS = 5.0
 FEW_TRAINS, MORE_TRAINS = 6, 18
 PART_SHARE = 0.2
 
@@ -49,9 +49,18 @@ def _raise_if_conflict(
     answer = trials.attempt(rules, deadline.share(share))
     if not answer.conflict:
         return answer.plan
-    conflict = narrowed(trials, rules, Deadline(NARROWING_SECONDS, deadline.stop))
-    changes = list(cures(trials, conflict, Deadline(CURING_SECONDS, deadline.stop)))
-    raise NoTimetableExists(account(trials.problem, conflict, changes))
+    raise NoTimetableExists(_explained(trials, rules, Deadline(EXPLAINING_SECONDS, deadline.stop)))
+
+
+def _explained(trials: Trials, rules: list[Rule], deadline: Deadline) -> str:
+    in_conflict = set(rules)
+    rules = [rule for rule in trials.rules if rule in in_conflict]  # kind by kind
+    if not trials.timed:
+        rules = suspects(trials, rules, deadline.share(0.5))
+    conflict = narrowed(trials, rules, deadline.share(0.5))
+    if any(is_about_time(trials.problem, rule) for rule in conflict):
+        trials = Trials(trials.problem, trials.choice, timed=True)  # or a cure might not work
+    return account(trials.problem, conflict, list(cures(trials, conflict, deadline)))
 
 
 def _parts(line: Line, rules: list[Rule]) -> Iterator[list[Rule]]:

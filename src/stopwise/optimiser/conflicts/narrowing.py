@@ -10,7 +10,7 @@ from stopwise.optimiser.mip.deadline import Deadline
 
 # One hard question must not use up the time of all those after it.
 TRIAL_SHARE = 0.25
-MOST_TRIED_SINGLY = 3
+MOST_TRIED_SINGLY = 4
 
 
 class Cure(NamedTuple):
@@ -23,21 +23,29 @@ def narrowed(trials: Trials, rules: list[Rule], deadline: Deadline) -> list[Rule
 
     Given the time, no rule of the result can be dropped.
     """
-    pending = by_kind(rules)
-    while pending and not deadline.passed():
-        part = pending.pop(0)
+    provable_quickly = trials.attempt(rules, deadline.share(TRIAL_SHARE), relaxed=True).conflict
+
+    def drop(part: list[Rule], *, halving: bool, relaxed: bool) -> None:
+        nonlocal rules
         leaving = set(part)
         rest = [rule for rule in rules if rule not in leaving]
-        if trials.attempt(rest, deadline.share(TRIAL_SHARE)).conflict:
+        if trials.attempt(rest, deadline.share(TRIAL_SHARE), relaxed=relaxed).conflict:
             rules = rest
-        elif len(part) > 1:
-            pending += [part[: len(part) // 2], part[len(part) // 2 :]]
+        elif halving and len(part) > 1 and not deadline.passed():
+            drop(part[: len(part) // 2], halving=True, relaxed=relaxed)
+            drop(part[len(part) // 2 :], halving=True, relaxed=relaxed)
+
+    for relaxed in (True, False) if provable_quickly else (False,):
+        for halving in False, True:
+            # Traffic makes models large, so it is thinned out first.
+            for alike in sorted(by_kind(rules), key=lambda alike: alike[0].key != "traffic"):
+                drop(alike, halving=halving, relaxed=relaxed)
     return rules
 
 
 def cures(trials: Trials, conflict: list[Rule], deadline: Deadline) -> Iterator[Cure]:
     """For each setting, the least easing with which a solver keeps the conflicting rules."""
-    groups = [[Rule("max_shift", 0)]]
+    groups = [[Rule("max_shift", 0)]] if trials.timed else []
     if any(rule.key == "traffic" for rule in conflict):
         groups += [[Rule("headway", 0)], [Rule("max_dwell", 0)]]
     for alike in by_kind(conflict):

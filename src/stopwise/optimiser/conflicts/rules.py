@@ -75,6 +75,12 @@ def rules_of(problem: Problem) -> list[Rule]:
     return sorted(_rules(problem), key=lambda rule: order.index(rule.key))
 
 
+def is_about_time(problem: Problem, rule: Rule) -> bool:
+    if rule.key == "od_minimum":
+        return problem.od_minimum[rule.position].period is not None
+    return rule.key in ("first_by", "last_from", "depart_between", "arrive_between")
+
+
 def eased(problem: Problem, steps: Mapping[Rule, int]) -> Problem:
     """The problem with each of these rules eased by its number of steps."""
     parts: dict[str, list[Any]] = {
@@ -121,7 +127,8 @@ def _rules(problem: Problem) -> Iterator[Rule]:
         binds = {
             "min_service": station.min_service > 0,
             "max_service": station.max_service < passing,
-            "mandatory": station.mandatory,
+            "mandatory": station.mandatory
+            and any(t.origin < m < t.destination for t in problem.trains),
         }
         for key in "max_wait", "first_by", "last_from", "tracks":
             binds[key] = getattr(station, key) is not None

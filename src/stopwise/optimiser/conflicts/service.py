@@ -9,6 +9,7 @@ from stopwise.optimiser.conflicts.wording import counted, pair_name, train_names
 from stopwise.optimiser.exact.reach import stands_at
 from stopwise.optimiser.exact.service_rules import pair_servers
 from stopwise.optimiser.line import Flags
+from stopwise.problem import PairMinimum, Problem
 
 
 def station_conflicts(needs: Needs) -> Iterator[str]:
@@ -41,42 +42,51 @@ def station_conflicts(needs: Needs) -> Iterator[str]:
 
 
 def pair_conflicts(needs: Needs) -> Iterator[str]:
-    line, problem = needs.line, needs.line.problem
-    spare = line.max_stops - line.must_stop.sum(axis=1)
-    optional = (~line.must_stop).astype(np.int64)
+    problem = needs.line.problem
     for pair in problem.od_minimum:
-        m, n = pair.origin, pair.destination
-        direct = counted(pair.trains, "direct train")
-        wants = f"{pair_name(problem, pair)} needs {direct} (`od_minimum`)"
-        for station in problem.stations[m], problem.stations[n]:
-            if (over := pair.trains - station.max_service) > 0:
-                yield (
-                    f"{wants}, but {station.name} may have {station.max_service} (`max_service`). "
-                    f"Lower the one or raise the other by {over}."
-                )
-        able = (
-            needs.can_stop[:, m] & needs.can_stop[:, n] & (optional[:, m] + optional[:, n] <= spare)
-        )
-        supply = _supply(needs, m, n, able)
-        if pair.period:
-            able &= pair_servers(needs.reach, pair)[1]
-            supply = f"{able.sum()} can leave then and stop at both"
-        if pair.trains > able.sum():
-            yield f"{wants}; {supply}. Lower it by {pair.trains - able.sum()}."
+        m, n, wants = pair.origin, pair.destination, _wants(problem, pair)
+        able = needs.can_stop[:, m] & needs.can_stop[:, n]
+        tightest = min(problem.stations[m], problem.stations[n], key=lambda s: s.max_service)
+        if (over := pair.trains - tightest.max_service) > 0:
+            yield (
+                f"{wants}, but {tightest.name} may have {tightest.max_service} (`max_service`). "
+                f"Lower the one or raise the other by {over}."
+            )
+        if (over := pair.trains - able.sum()) > 0:
+            yield f"{wants}; {_supply(needs, m, n, able)}. Lower it by {over}."
+        elif pair.period:
+            in_time = (able & pair_servers(needs.reach, pair)[1]).sum()
+            if (over := pair.trains - in_time) > 0:
+                yield f"{wants}; {in_time} can leave then and stop at both. Lower it by {over}."
+
+
+def pair_limit_conflicts(needs: Needs) -> Iterator[str]:
+    """Pairs whose trains have no stops to spare for both stations."""
+    problem = needs.line.problem
+    for pair in problem.od_minimum:
+        able = needs.can_stop[:, pair.origin] & needs.can_stop[:, pair.destination]
+        able &= pair_servers(needs.reach, pair)[1]
+        full = able & ~needs.has_room(pair.origin, pair.destination)
+        if (over := pair.trains - (able & ~full).sum()) > 0:
+            yield (
+                f"{_wants(problem, pair)}; {able.sum()} could stop at both, but the `max_stops` of "
+                f"{train_names(problem, np.flatnonzero(full))} are too low. Raise them for "
+                f"{counted(over, 'train')}, or lower the minimum by {over}."
+            )
+
+
+def _wants(problem: Problem, pair: PairMinimum) -> str:
+    return f"{pair_name(problem, pair)} needs {counted(pair.trains, 'direct train')} (`od_minimum`)"
 
 
 def _supply(needs: Needs, m: int, n: int, able: Flags) -> str:
     """Such as "32 pass it", and what keeps some of those from stopping."""
-    line = needs.line
-    passing = (line.origin <= m) & (n <= line.destination)
-    text = (
-        f"{passing.sum()} {'passes' if passing.sum() == 1 else 'pass'} {'it' if m == n else 'both'}"
-    )
-    barred = np.flatnonzero(passing & ~able)
-    if not len(barred):
+    problem = needs.line.problem
+    passing = (needs.line.origin <= m) & (n <= needs.line.destination)
+    verb = "passes" if passing.sum() == 1 else "pass"
+    text = f"{passing.sum()} {verb} {'it' if m == n else 'both'}"
+    if not (barred := np.flatnonzero(passing & ~able).tolist()):
         return text
-    why = {"`fixed_stops`" if line.problem.trains[i].fixed_stops else "`max_stops`" for i in barred}
-    if any(line.problem.stations[k].tracks == 0 for k in (m, n)):
-        why = {"no `tracks`"}
-    names = train_names(line.problem, barred)
-    return f"{text}, but {names} cannot stop there ({', '.join(sorted(why))})"
+    trackless = any(problem.stations[k].tracks == 0 for k in (m, n))
+    why = "no `tracks`" if trackless else "`fixed_stops`"
+    return f"{text}, but {train_names(problem, barred)} cannot stop there ({why})"

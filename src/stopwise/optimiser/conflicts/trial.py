@@ -14,11 +14,12 @@ from stopwise.optimiser.line import Line
 from stopwise.optimiser.mip.builder import Abandoned
 from stopwise.optimiser.mip.choice import SolverChoice
 from stopwise.optimiser.mip.deadline import Deadline
-from stopwise.optimiser.mip.session import solve
+from stopwise.optimiser.mip.session import Session
 from stopwise.optimiser.plan import Plan
 from stopwise.problem import Problem
 
-LARGEST_MODEL = 30_000  # beyond this, a solver proves nothing within seconds
+# Beyond these sizes a solver proves nothing within seconds.
+LARGEST_TIMED, LARGEST_UNTIMED = 30_000, 200_000
 
 
 class Answer(NamedTuple):
@@ -36,14 +37,32 @@ class Trials:
         self.rules = rules_of(problem)
 
     def attempt(
-        self, kept: Sequence[Rule], deadline: Deadline, steps: Mapping[Rule, int] | None = None
+        self,
+        kept: Sequence[Rule],
+        deadline: Deadline,
+        steps: Mapping[Rule, int] | None = None,
+        *,
+        relaxed: bool = False,
     ) -> Answer:
-        """Drop every rule but those `kept`, and ease some of them by `steps`."""
-        if deadline.passed():
-            return Answer()
+        """Drop every rule but those `kept`, and ease some of them by `steps`.
+
+        With `relaxed`, a train may half stop: that is quick, and a conflict is still a proof.
+        """
+        f = self.formulation(kept, deadline, steps)
+        if f is None or f.contradictory:
+            return Answer(conflict=f is not None)
+        with Session(f.model, self.choice, relaxed=relaxed) as session:
+            outcome = session.solve(deadline.limits(), None if self.timed else f.start)
+        plan = None if relaxed or outcome.values is None else f.plan(outcome.values)
+        return Answer(outcome.status == "infeasible", plan)
+
+    def formulation(
+        self, kept: Sequence[Rule], deadline: Deadline, steps: Mapping[Rule, int] | None = None
+    ) -> Formulation | None:
+        """The model with no objective; or None if it is too large for the time."""
         trains, in_force = self._trains(kept), set(kept)
-        if not trains:
-            return Answer()
+        if deadline.passed() or not trains:
+            return None
         playing = set(trains)
         dropped = {
             rule: DROPPED
@@ -56,22 +75,17 @@ class Trials:
         reach = Reach.of(line)
         published = (line.published | line.must_stop) & line.may_stop
         start = Plan(published, reach.earliest_arrival, reach.earliest_departure)
-        f = Formulation(
-            line, reach, start, give_up=lambda n: n > LARGEST_MODEL or deadline.passed()
-        )
+        largest = LARGEST_TIMED if self.timed else LARGEST_UNTIMED
+        f = Formulation(line, reach, start, give_up=lambda n: n > largest or deadline.passed())
         try:
             if self.timed:
                 add_rules(f, crowd=np.array([Rule("traffic", i) in in_force for i in trains]))
             else:
                 add_stop_rules(f)
         except Abandoned:
-            return Answer()
-        if f.contradictory:
-            return Answer(conflict=True)
-        f.model.cost = [0] * len(f.model.cost)  # any solution settles it
-        outcome = solve(f.model, self.choice, deadline.limits(), None if self.timed else f.start)
-        plan = None if outcome.values is None else f.plan(outcome.values)
-        return Answer(outcome.status == "infeasible", plan)
+            return None
+        f.model.cost = [0] * len(f.model.cost)
+        return f
 
     def _trains(self, kept: Sequence[Rule]) -> list[int]:
         """Any train may help to serve a station; otherwise only the trains named matter."""

@@ -63,7 +63,7 @@ def wait_conflicts(needs: Needs) -> Iterator[str]:
 def _calls(needs: Needs, m: int) -> Calls:
     line, station = needs.line, needs.line.problem.stations[m]
     earliest, latest = needs.reach.earliest_call[:, m], needs.reach.latest_departure[:, m]
-    able, must = needs.can_stop[:, m] & (earliest <= latest), line.must_stop[:, m]
+    able, must = needs.has_room(m) & (earliest <= latest), line.must_stop[:, m]
     ends = line.destination[able] == m
     spacing = line.arrival_headway if ends.all() else 0 if ends.any() else line.departure_headway
     opens = latest[must].min(initial=NEVER if station.first_by is None else station.first_by)

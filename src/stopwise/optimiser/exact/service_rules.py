@@ -17,7 +17,7 @@ def station_service(f: Formulation) -> None:
     held = f.reach.must_stop[~f.free].sum(axis=0).tolist()
     for m, station in enumerate(f.line.problem.stations):
         stopping = total(f.x(i, m) for i in f.trains if f.reach.may_stop[i, m]) + held[m]
-        f.require("service", stopping, station.min_service, station.max_service)
+        f.require(f"service_{m}", stopping, station.min_service, station.max_service)
 
 
 def direct_trains(f: Formulation, *, timed: bool = True) -> None:
@@ -44,7 +44,7 @@ def direct_trains(f: Formulation, *, timed: bool = True) -> None:
             serving.append(w)
             if not (must[i, m] or must[i, n]):
                 partners[i, m][n] = partners[i, n][m] = w
-        f.require("od_minimum", total(serving), low=needed)
+        f.require(f"od_minimum_{number}", total(serving), low=needed)
     _limit_partners(f, partners)
 
 
@@ -69,4 +69,4 @@ def _limit_partners(f: Formulation, partners: dict[Cell, dict[int, Linear]]) -> 
     spare = (f.line.max_stops - f.reach.must_stop.sum(axis=1)).tolist()
     for (i, m), served in partners.items():
         if len(served) >= spare[i]:
-            f.require("partners", total(served.values()) - (spare[i] - 1) * f.x(i, m), high=0)
+            f.require(f"partners_{i}", total(served.values()) - (spare[i] - 1) * f.x(i, m), high=0)

@@ -8,7 +8,7 @@ def stops_per_train(f: Formulation) -> None:
     """Eq. 6: min_stops(i) <= Σm x(i, m) <= max_stops(i)"""
     for i in f.trains:
         stops = total(f.x(i, m) for m in f.way(i))
-        f.require("stops", stops, int(f.line.min_stops[i]), int(f.line.max_stops[i]))
+        f.require(f"stops_{i}", stops, int(f.line.min_stops[i]), int(f.line.max_stops[i]))
 
 
 def dwell_times(f: Formulation) -> None:

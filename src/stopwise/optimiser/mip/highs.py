@@ -71,6 +71,7 @@ class Highs:
             time_limit=inf if limits.seconds is None else spent + max(limits.seconds, 0.0),
             mip_max_nodes=highspy.kHighsIInf if limits.nodes is None else limits.nodes,
             threads=limits.threads,
+            solver="ipm" if limits.interior else "choose",
             **(_BRANCHING_ONLY if limits.small else {}),
         )
         if start is not None and self.is_mip:

@@ -21,6 +21,7 @@ class Limits:
     threads: int = 1
     stop: Event | None = None
     small: bool = False  # branching alone settles the model, so spend nothing on heuristics
+    interior: bool = False  # an LP on which HiGHS's simplex method stalls
 
 
 @dataclass(frozen=True, kw_only=True)
