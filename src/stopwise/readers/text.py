@@ -20,6 +20,8 @@ _MARKS = (
 _SAMPLE = 200_000
 # Characters that nearly every Chinese timetable has, and a wrong decoding almost never.
 _RAILWAY = frozenset("站车車次到发發时時间間北南东東西台臺州")
+# The everyday characters of the mainland's and Taiwan's character sets.
+_FIRST_LEVELS = {"gb2312": (b"\xb0\xa1", b"\xd7\xf9"), "big5": (b"\xa4\x40", b"\xc6\x7e")}
 _WESTERN_MARKS = frozenset("–—‘’“”„…•·°½«»€£§©®\xa0")
 
 
@@ -94,7 +96,10 @@ def _guess(sample: bytes, name: str) -> str:
 def _chinese(text: str) -> float:
     """The share of everyday characters. One alone inside a Latin word is a misread accent."""
     counts = Counter(char for char in text if not char.isascii())
-    common = sum(count for char, count in counts.items() if _is_everyday(char))
+    common = max(
+        sum(count for char, count in counts.items() if _is_everyday(char, script))
+        for script in _FIRST_LEVELS
+    )
     stray = len(
         re.findall(r"(?<![^\0-\x7f])[^\0-\x7f](?=[a-z])|[a-z][^\0-\x7f](?![^\0-\x7f])", text)
     )
@@ -102,15 +107,10 @@ def _chinese(text: str) -> float:
 
 
 @cache
-def _is_everyday(char: str) -> bool:
-    """Punctuation, and the first level of the mainland's or Taiwan's character set."""
-    simplified, traditional = char.encode("gb2312", "ignore"), char.encode("big5", "ignore")
-    return (
-        "\uff01" <= char <= "\uff5e"
-        or char in "\u3000、。—…·↓↑→"
-        or b"\xb0" <= simplified < b"\xd8"
-        or b"\xa4\x40" <= traditional <= b"\xc6\x7e"
-    )
+def _is_everyday(char: str, script: str) -> bool:
+    first, last = _FIRST_LEVELS[script]
+    is_punctuation = "\uff01" <= char <= "\uff5e" or char in "\u3000、。—…·↓↑→"
+    return is_punctuation or first <= char.encode(script, "ignore") <= last
 
 
 def _western(text: str) -> float:
@@ -121,5 +121,5 @@ def _western(text: str) -> float:
         letters = [char for char in run[0] if char not in _WESTERN_MARKS]
         around = text[max(run.start() - 2, 0) : run.end() + 2]
         in_word = len(letters) <= 2 and re.search("[A-Za-z]", around) is not None
-        likely += not letters or (in_word and all(char.isalpha() for char in letters))
+        likely += not letters or (in_word and all(c.isalpha() and c != "ƒ" for c in letters))
     return likely / max(len(runs), 1)

@@ -119,6 +119,7 @@ def _code(row: Row, cells: Cells, field: str, yes_no: str) -> bool:
 
 
 def _date(row: Row, text: str) -> date:
+    text = text.removesuffix(".0")
     try:
         if len(text) == 8 and text.isdigit():
             return date.fromisoformat(plain(text))
