@@ -25,8 +25,9 @@ class Needs:
     counts: Flags  # [train, row]
 
     @classmethod
-    def of(cls, line: Line) -> "Needs":
-        rows = [*_station_rows(line), *_pair_rows(line)]
+    def of(cls, line: Line, *, pairs: bool = True) -> "Needs":
+        """Without `pairs`, a pair's minimum only holds for each of its two stations."""
+        rows = [*_station_rows(line), *(_pair_rows(line) if pairs else ())]
         first, second, sign, least, counts = map(np.array, zip(*rows, strict=True))
         return cls(first, second, sign, least, counts.T)
 
@@ -34,7 +35,7 @@ class Needs:
 Row = tuple[int, int, int, int, Flags]
 
 
-def least_service(station: Station) -> int:
+def _least_service(station: Station) -> int:
     """The calls that a station needs, given also its first and last train and its longest wait."""
     if station.first_by is None and station.last_from is None:
         return station.min_service
@@ -45,8 +46,12 @@ def least_service(station: Station) -> int:
 
 
 def _station_rows(line: Line) -> Iterator[Row]:
+    least = [_least_service(station) for station in line.problem.stations]
+    for pair in line.problem.od_minimum:
+        for m in pair.origin, pair.destination:
+            least[m] = max(least[m], pair.trains)
     for m, station in enumerate(line.problem.stations):
-        yield m, m, 1, least_service(station), line.may_stop[:, m]
+        yield m, m, 1, least[m], line.may_stop[:, m]
         yield m, m, -1, -station.max_service, line.may_stop[:, m]
 
 
@@ -59,9 +64,7 @@ def _pair_rows(line: Line) -> Iterator[Row]:
         if pair.period:
             counts &= (latest[:, m] >= pair.period[0]) & (soonest[:, m] < pair.period[1])
             timed[m, n].append((pair, counts))
-        if pair.trains > (counts & line.must_stop[:, m] & line.must_stop[:, n]).sum() or (
-            pair.trains and pair.period
-        ):
+        if pair.trains > (counts & line.must_stop[:, m] & line.must_stop[:, n]).sum():
             yield m, n, 1, pair.trains, counts
     # A train counts in every period that it could leave in, but leaves in only one of them.
     for (m, n), periods in timed.items():

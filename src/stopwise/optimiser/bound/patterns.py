@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from math import inf
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -77,11 +77,8 @@ class PatternLP:
             self.patterns[variable] = Pattern(k, stops)
         return len(self.patterns) - before
 
-    def converge(self, deadline: Deadline, step: float) -> bool:
-        """Generate columns until the bound, rounded up to `step`, can rise no further.
-
-        Returns whether that point was reached with every row kept.
-        """
+    def converge(self, deadline: Deadline, step: float) -> Literal["solved", "conflict", "cut off"]:
+        """Generate columns until the bound, rounded up to `step`, can rise no further."""
         if not self.patterns:
             self._start()
         effort = raises = 0
@@ -92,14 +89,16 @@ class PatternLP:
             settled = complete and not added
             if not self._misses_rows():
                 if settled or round_up(self.bound, step) >= round_up(self.solved.objective, step):
-                    return True
-            elif settled and (raises := raises + 1) <= 2:
+                    return "solved"
+            elif settled:
+                if (raises := raises + 1) > 2:
+                    return "conflict"
                 self._raise_penalty()
                 continue
             effort = 0 if added else effort + 1
-            if settled or effort == len(NODES):
+            if effort == len(NODES):
                 break
-        return False
+        return "cut off"
 
     def solve(self, deadline: Deadline) -> Floats | None:
         """The duals, with the signs that the Lagrangian bound needs; None if cut off."""

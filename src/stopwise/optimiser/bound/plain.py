@@ -10,16 +10,9 @@ from stopwise.optimiser.line import Ints, Line
 
 def plain_bound(line: Line) -> Bound:
     """Every train runs undisturbed, with the fewest stops that it or else the stations need."""
-    needs = Needs.of(line)
-    return counted_bound(line, needs, kinds_of(line, needs))
-
-
-def counted_bound(line: Line, needs: Needs, kinds: list[Kind]) -> Bound:
-    service = line.must_stop.sum(axis=0)
-    forced = service.copy()
-    np.maximum.at(service, needs.first, needs.least)
-    np.maximum.at(service, needs.second, needs.least)
-    wanted = service - forced
+    needs = Needs.of(line, pairs=False)
+    kinds = kinds_of(line, needs)
+    wanted = needs.least[needs.sign > 0] - line.must_stop.sum(axis=0)
     objective = _least_cost(kinds, wanted)
     stops = _least_cost([kind.counting_stops() for kind in kinds], wanted)
     return Bound(max(round_up(objective, objective_step(line)), 0.0), round(stops))

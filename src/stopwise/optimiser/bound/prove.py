@@ -3,10 +3,10 @@
 from collections.abc import Callable, Iterator
 from threading import Event
 
-from stopwise.optimiser.bound.kinds import Kind, kinds_of
+from stopwise.optimiser.bound.kinds import kinds_of
 from stopwise.optimiser.bound.needs import Needs
 from stopwise.optimiser.bound.patterns import PatternLP
-from stopwise.optimiser.bound.plain import counted_bound
+from stopwise.optimiser.bound.plain import plain_bound
 from stopwise.optimiser.bound.pricing import load
 from stopwise.optimiser.bound.result import Bound, objective_step, round_up
 from stopwise.optimiser.bound.strengthen import strengthen
@@ -16,6 +16,10 @@ from stopwise.optimiser.mip.deadline import Deadline
 from stopwise.optimiser.plan import Plan
 
 __all__ = ["load", "prove_bound"]
+
+# Shares of the time that is left.
+LP_SHARE = 0.7
+STOPS_SHARE = 0.5
 
 
 def prove_bound(
@@ -35,11 +39,8 @@ def prove_bound(
     deadline, step = Deadline(seconds, stop), objective_step(line)
     if choice.name == "none":
         choice = SolverChoice("highs")
-    needs = Needs.of(line)
-    kinds = kinds_of(line, needs)
-    best = counted_bound(line, needs, kinds)
-    on_bound(best)
-    for objective, stops in _proofs(line, needs, kinds, best.stops, choice, deadline):
+    on_bound(best := plain_bound(line))
+    for objective, stops in _proofs(line, best.stops, choice, deadline):
         bound = Bound(max(best.objective, round_up(objective, step)), stops)
         if bound != best:
             on_bound(best := bound)
@@ -49,31 +50,32 @@ def prove_bound(
 
 
 def _proofs(
-    line: Line,
-    needs: Needs,
-    kinds: list[Kind],
-    stops: int,
-    choice: SolverChoice,
-    deadline: Deadline,
+    line: Line, stops: int, choice: SolverChoice, deadline: Deadline
 ) -> Iterator[tuple[float, int]]:
     """Bounds on the objective and on the stops, the quickest first."""
-    step, lp = objective_step(line), PatternLP(kinds, needs, stops, choice)
-    with lp.session:
-        converged = lp.converge(deadline, step)
-    yield lp.bound, stops
-    if not converged:
+    step = objective_step(line)
+    # Where the pairs' rows are too many to solve in time, conflicts can still be priced.
+    for pairs in True, False:
+        needs = Needs.of(line, pairs=pairs)
+        lp = PatternLP(kinds_of(line, needs), needs, stops, choice)
+        with lp.session:
+            status = lp.converge(deadline.share(LP_SHARE), step)
+        yield lp.bound, stops
+        if status != "cut off" or deadline.passed():
+            break
+    if status != "solved":
         return
     planned = lp.mean_stops().sum()
     if planned > stops + 1e-6:
-        stops = _fewest_stops(lp, deadline.share(0.5))
+        stops = _fewest_stops(lp, deadline.share(STOPS_SHARE))
         yield lp.bound, stops
     if planned < stops - 1e-6:
-        patterns, lp = lp.patterns.values(), PatternLP(kinds, needs, stops, choice)
+        patterns, lp = lp.patterns.values(), PatternLP(lp.kinds, needs, stops, choice)
         lp.add(patterns)
         with lp.session:
-            converged = lp.converge(deadline, step)
+            status = lp.converge(deadline, step)
         yield lp.bound, stops
-    if converged:
+    if status == "solved":
         yield from ((bound, stops) for bound in strengthen(line, lp, deadline))
 
 
