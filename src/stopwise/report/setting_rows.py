@@ -1,4 +1,4 @@
-"""A run's stored settings as lines that could stand in `line.toml`."""
+"""A run's stored settings, laid out like `line.toml`."""
 
 from collections.abc import Mapping
 from typing import Any
