@@ -10,9 +10,10 @@ from threading import Event
 from typing import NamedTuple
 
 from stopwise.errors import NoTimetableExists
+from stopwise.optimiser.bound import prove
 from stopwise.optimiser.bound.plain import plain_bound
-from stopwise.optimiser.bound.prove import prove_bound
-from stopwise.optimiser.exact.polish import polish
+from stopwise.optimiser.conflicts.explain import raise_if_impossible
+from stopwise.optimiser.exact.polish import polish, takes_whole_model
 from stopwise.optimiser.exact.whole import Solved, solve_whole
 from stopwise.optimiser.line import Line
 from stopwise.optimiser.mip.choice import SolverChoice, choose_solver
@@ -24,7 +25,8 @@ from stopwise.solution import SolverName
 # Shares of the seconds.
 BOUND_SHARE = 0.4
 WINDOWS_SHARE = 0.05
-WHOLE_MODEL_SHARE = 0.5
+LARGE_MODEL_SHARE = 0.4  # for Gurobi under a full licence
+SMALL_MODEL_SHARE = 0.85  # where the solver is likely to prove the optimum, and end early
 # A search that has nothing valid by then may be chasing rules that conflict.
 PATIENCE_SECONDS = 1.0
 LEAST_EXPLAINING_SECONDS = 1.0
@@ -64,6 +66,8 @@ class Engines:
     def run(self, *, bound: bool) -> None:
         """Leave the result on the board. Without a search, solve the whole model."""
         board = self.board
+        if bound:
+            prove.load()
         board.start_clock()
         plain = plain_bound(self.line)
         board.raise_bound(plain.objective, plain.stops)
@@ -104,30 +108,32 @@ class Engines:
         work.result()
 
     def _search(self, search: Search) -> None:
-        share = 0.0 if self.choice.name == "none" else WINDOWS_SHARE
-        if self.choice.name == "gurobi" and self.choice.size_limit is None:
-            share = WHOLE_MODEL_SHARE
         search.run(
-            seconds=self.effort.seconds * (1 - share),
+            seconds=self.effort.seconds * (1 - self._solver_share()),
             moves=self.effort.moves,
             on_valid=self.board.offer,
             should_stop=self._over.is_set,
         )
 
+    def _solver_share(self) -> float:
+        if self.choice.name == "none":
+            return 0.0
+        if takes_whole_model(self.line, SolverChoice("highs")):
+            return SMALL_MODEL_SHARE
+        return LARGE_MODEL_SHARE if takes_whole_model(self.line, self.choice) else WINDOWS_SHARE
+
     def _prove(self) -> None:
-        bound = prove_bound(
+        prove.prove_bound(
             self.line,
             self._prover,
             seconds=max(self.effort.seconds * BOUND_SHARE, min(self.effort.seconds, 2.0)),
             stop=self._over,
             incumbent=lambda: self.board.best,
+            on_bound=lambda bound: self.board.raise_bound(bound.objective, bound.stops),
         )
-        self.board.raise_bound(bound.objective, bound.stops)
 
     def _explain(self) -> Future[None]:
         def explain() -> None:
-            from stopwise.optimiser.conflicts.explain import raise_if_impossible
-
             seconds = max(self._seconds_left(), LEAST_EXPLAINING_SECONDS)
             plan = raise_if_impossible(self.line, self._prover, seconds=seconds, stop=self._found)
             if not self.effort.moves:
@@ -165,6 +171,7 @@ class Engines:
             seconds=None if effort.moves else self._seconds_left(),
             windows=1 + effort.moves // MOVES_PER_WINDOW if effort.moves else None,
             seed=effort.seed,
+            threads=1 if effort.moves else effort.threads,
             stop=self._over,
         )
 

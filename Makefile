@@ -1,0 +1,42 @@
+# Each target works alone in a fresh clone, with Python 3.11 or later.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+PROBLEMS ?= benchmarks/problems
+
+.PHONY: demo test lint serve bench figures
+
+demo: $(VENV)/installed
+	$(BIN)/stopwise run wuhan-guangzhou --force
+
+test: $(VENV)/installed-dev
+	$(BIN)/python -m pytest $(PYTEST_ARGS)
+
+# mypy and import-linter cannot follow package-dir, so they read links laid out as the wheel is.
+lint: $(VENV)/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	rm -rf build/lint && mkdir -p build/lint/stopwise
+	ln -s "$(CURDIR)"/src/stopwise/* "$(CURDIR)/flows" "$(CURDIR)/tasks" build/lint/stopwise/
+	cd build/lint && "$(abspath $(BIN))/mypy" --config-file ../../pyproject.toml --cache-dir ../mypy stopwise
+	cd build/lint && "$(abspath $(BIN))/lint-imports" --config ../../pyproject.toml --no-cache
+
+serve: $(VENV)/installed
+	$(BIN)/stopwise serve
+
+bench: $(VENV)/installed
+	$(BIN)/python benchmarks/bench.py $(PROBLEMS) $(BENCH_ARGS)
+
+figures: $(VENV)/installed-dev
+	$(BIN)/python docs/images/make.py
+
+$(VENV)/installed: pyproject.toml constraints.txt
+	@echo "Installing Stopwise into $(VENV); the first time takes a few minutes."
+	$(PYTHON) -m venv $(VENV)
+	$(PIP) -e .
+	touch $@
+
+$(VENV)/installed-dev: $(VENV)/installed
+	$(PIP) -e '.[dev]'
+	touch $@

@@ -1,0 +1,76 @@
+import os
+import signal
+from pathlib import Path
+from threading import Event
+
+import pytest
+
+from stopwise.errors import NoTimetableFound
+from stopwise.optimiser.solve import solve
+from stopwise.problem_file import load_problem
+from stopwise.verifier.check import check
+
+PROBLEMS = Path(__file__).parents[2] / "benchmarks" / "problems"
+STUDY = load_problem(PROBLEMS / "wuhan-guangzhou.json")
+SEARCH_ALONE = {"solver": "none", "bound": False}
+
+
+@pytest.fixture(scope="module")
+def good():
+    return solve(STUDY, moves=2_000_000, threads=2, **SEARCH_ALONE)
+
+
+def test_the_search_beats_the_study(good):
+    assert check(STUDY, good.timetable).objective == good.objective < 9360 < 9466.6
+    objectives = [improvement.objective for improvement in good.progress]
+    assert objectives == sorted(objectives, reverse=True)
+    assert good.stages[0].gain == pytest.approx(objectives[0] - good.objective)
+
+
+def test_station_rules_are_kept():
+    even = load_problem(PROBLEMS / "wuhan-guangzhou-even.json")
+    assert solve(even, moves=1_000_000, threads=1, **SEARCH_ALONE).objective < 9420
+
+
+@pytest.mark.parametrize("solver", ["none", "highs", "gurobi"])
+def test_moves_seed_and_threads_decide_the_timetable(solver):
+    def timetable(seed):
+        return solve(
+            STUDY, moves=200_000, seed=seed, threads=2, solver=solver, bound=False
+        ).timetable
+
+    assert timetable(1) == timetable(1) != timetable(2)
+
+
+def test_the_result_is_never_worse_than_the_start(good):
+    again = solve(STUDY, moves=1000, start=good.timetable, **SEARCH_ALONE)
+    assert again.objective <= good.objective
+
+
+def test_a_start_that_breaks_the_rules_is_not_returned(good):
+    tight = STUDY.with_rules(max_shift=0)
+    solution = solve(tight, moves=1_000_000, start=good.timetable, **SEARCH_ALONE)
+    assert check(tight, solution.timetable).deviation == 0
+
+
+def test_ctrl_c_keeps_the_best_timetable():
+    def press_once_valid(progress):
+        if progress.objective is not None:
+            os.kill(os.getpid(), signal.SIGINT)
+
+    solution = solve(STUDY, seconds=600, on_progress=press_once_valid)
+    assert solution.interrupted
+    assert check(STUDY, solution.timetable).valid
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+def test_no_timetable_in_time_lists_what_still_breaks():
+    with pytest.raises(NoTimetableFound, match=r"(?s)in 1 moves; one may still exist.*it needs"):
+        solve(STUDY, seconds=0.1, moves=1, **SEARCH_ALONE)
+
+
+def test_stopping_before_any_timetable_says_so():
+    stop = Event()
+    stop.set()
+    with pytest.raises(NoTimetableFound, match="before the interruption"):
+        solve(STUDY, stop=stop, **SEARCH_ALONE)
