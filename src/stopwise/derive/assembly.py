@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cache
 from typing import NamedTuple
 
 from stopwise.derive.curated import Limits
@@ -20,6 +21,10 @@ from stopwise.timetable import Timetable
 
 # Trains are placed within this shift at most, so that a wider one changes no derived rule.
 _SHIFT_TRIED = 10
+_CROWDED = (
+    "The published stops could not be re-timed to keep both the headways and the held times. If "
+    "no timetable is found, lower `buffer`, or raise `max_shift` or `hold.tolerance`."
+)
 
 
 class Assembled(NamedTuple):
@@ -63,35 +68,33 @@ def assemble(name: str, running: Running, settings: LineSettings) -> Assembled:
         rules = derive_rules(running, limits, settings)
         return replace(strict, rules=rules, classes=derive_classes(running, limits, settings))
 
+    @cache
+    def placed(limits: Limits, buffer: int = 0, shift: int = _SHIFT_TRIED) -> Plan | None:
+        return _placed(under(limits).with_rules(buffer=buffer, max_shift=shift), published, holds)
+
     # The planner's buffer and shift are wishes: they must not talk a headway down.
-    limits, plan = tightest, None
-    if looser:
-        for tried in (tightest, *looser):
-            usual = under(tried).with_rules(buffer=0, max_shift=_SHIFT_TRIED)
-            if plan := _placed(usual, published, holds):
-                limits = tried
-                break
-    problem = under(limits)
-    if not looser or problem.rules.buffer or problem.rules.max_shift < _SHIFT_TRIED:
-        shift = min(problem.rules.max_shift, _SHIFT_TRIED)
-        plan = _placed(problem.with_rules(max_shift=shift), published, holds)
+    limits = next(filter(placed, (tightest, *looser)), tightest) if looser else tightest
     if limits != tightest:
         changed = (f"{k} = {v}" for k, v in vars(limits).items() if v != getattr(tightest, k))
         warnings.append(
             f"The published trains did not fit the usual rules, so these are used: "
             f"{', '.join(changed)}."
         )
+    problem = under(limits)
+    wishes = problem.rules.buffer, min(problem.rules.max_shift, _SHIFT_TRIED)
+    plan = placed(limits) if wishes == (0, _SHIFT_TRIED) else placed(limits, *wishes)
 
     # With no such plan, windows still widen for what each train cannot do even alone.
-    alone = problem.with_rules(departure_headway=0, arrival_headway=0, buffer=0)
-    if holds and (needed := plan or _placed(alone, published, holds)):
+    alone = replace(limits, departure_headway=0, arrival_headway=0)
+    if holds and (needed := plan or placed(limits) or placed(alone)):
         problem, notes = widened(problem, holds, needed)
         warnings += notes
     if plan is None:
+        warnings += [_CROWDED] if holds else []
         return Assembled(problem, published, None, limits, pinned, warnings)
     problem, notes = _with_waits_for(problem, plan, settings)
-    placed = plan.to_timetable(Line.of(problem))
-    return Assembled(problem, published, placed, limits, pinned, warnings + notes)
+    timetable = plan.to_timetable(Line.of(problem))
+    return Assembled(problem, published, timetable, limits, pinned, warnings + notes)
 
 
 def _placed(problem: Problem, published: Timetable, holds: Mapping[str, Hold]) -> Plan | None:

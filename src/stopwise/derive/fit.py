@@ -1,6 +1,6 @@
 """Running times in whole minutes, fitted to the published legs by least absolute deviation."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
@@ -40,7 +40,7 @@ def fit_running_times(
     Rounding short sections up would otherwise make every plan slower than today's. `lengths`
     shares out the time of sections that no stop tells apart.
     """
-    weights: dict[tuple[int, Leg], float] = Counter()
+    weights: dict[tuple[int, Leg], float] = defaultdict(float)
     legs: Counter[tuple[int, Leg]] = Counter()
     for c, trains in enumerate(classes.values()):
         for train in trains:

@@ -8,6 +8,7 @@ all, leaves its window. It does not look at the rules of stations and pairs.
 import numpy as np
 
 from stopwise.derive.path import Boundaries, clash, place
+from stopwise.derive.tightening import tightened
 from stopwise.optimiser.line import Ints, Line
 from stopwise.optimiser.plan import Plan
 
@@ -27,7 +28,7 @@ def place_trains(line: Line, published: Plan, outside: Boundaries) -> Plan | Non
     for i in range(count):
         place(line, published, plan, i, price[i], outside)
     effort = _PLACINGS_PER_TRAIN * count + _SPARE_PLACINGS
-    suspects, clashed = np.arange(count), 2 * count
+    suspects, clashed = list(range(count)), 2 * count
     while effort > 0:
         moved = []
         for i in suspects:
@@ -37,8 +38,7 @@ def place_trains(line: Line, published: Plan, outside: Boundaries) -> Plan | Non
                 place(line, published, plan, i, price[i], outside)
                 moved.append(i)
         if not moved:
-            _draw_in(line, published, plan, outside)
-            return plan
+            return _drawn_in(line, published, plan, outside)
         effort -= len(moved)
         clashing = [(i, rivals) for i in moved if len(rivals := _rivals(line, plan, i))]
         if len(clashing) > max(_CROWD, count / 3, _STUCK_SHARE * clashed):
@@ -46,7 +46,7 @@ def place_trains(line: Line, published: Plan, outside: Boundaries) -> Plan | Non
         clashed = len(clashing)
         # Those who were run into move first.
         order = [j for _, rivals in clashing for j in rivals] + [i for i, _ in clashing]
-        suspects = np.array(list(dict.fromkeys(order)), int)
+        suspects = list(dict.fromkeys(map(int, order)))
     return None
 
 
@@ -61,11 +61,12 @@ def _rivals(line: Line, plan: Plan, i: int) -> Ints:
     return np.flatnonzero((broken & shared).any(axis=1))
 
 
-def _draw_in(line: Line, published: Plan, plan: Plan, outside: Boundaries) -> None:
-    """Bring each train that left a window back as far as the others now allow."""
+def _drawn_in(line: Line, published: Plan, plan: Plan, outside: Boundaries) -> Plan:
+    """Bring back the trains that left a window: each as the others allow, then all together."""
     trains = np.arange(len(line.origin))
     leaves, arrives = plan.departure[trains, line.origin], plan.arrival[trains, line.destination]
     kept = (line.earliest_departure <= leaves) & (leaves <= line.latest_departure)
     kept &= (line.earliest_arrival <= arrives) & (arrives <= line.latest_arrival)
-    for i in np.flatnonzero(~kept):
+    for i in np.flatnonzero(~kept).tolist():
         place(line, published, plan, i, _UNBREAKABLE * (trains != i), outside)
+    return plan if kept.all() else tightened(line, plan, outside)

@@ -1,7 +1,7 @@
 """Each train's own rules: how many stops it makes, and what a planner pinned."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from stopwise.derive.line_train import LineTrain
 from stopwise.derive.running import Running
@@ -71,7 +71,7 @@ def _overridden(least: int, most: int, given: TypeSettings | TrainSettings) -> t
 
 def unused_tables(running: Running, ids: Sequence[str], settings: LineSettings) -> list[str]:
     """Only a warning: a train or a type may be missing from one month's timetable."""
-    known = {
+    known: dict[str, tuple[Iterable[str], set[str]]] = {
         "train": (settings.train, {n for train in running.trains for n in _numbers(train)}),
         "type": (settings.types, {type_name(train, running, ids) for train in running.trains}),
     }

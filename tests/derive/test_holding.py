@@ -1,0 +1,113 @@
+import pytest
+from python_calamine import CalamineWorkbook
+
+from stopwise.clock import to_minutes
+from stopwise.optimiser.solve import solve
+from stopwise.verifier.check import check
+from support.scrapes import derive, derive_source, run, train, usual_day
+
+HOLD = 'through = "hold"\n'
+WUHAN = """武汉 咸宁北 赤壁北 岳阳东 汨罗东 长沙南 株洲西 衡山西 衡阳东 耒阳西 郴州西 韶关
+    英德西 清远 广州北 广州南"""
+BEIJING = """北京南 廊坊 天津南 沧州西 德州东 济南西 泰安 曲阜东 滕州东 枣庄 徐州东 宿州东
+    蚌埠南 定远 滁州 南京南 镇江南 丹阳北 常州北 无锡东 苏州北 昆山南 上海虹桥"""
+
+
+def window(earliest, latest):
+    return to_minutes(earliest), to_minutes(latest)
+
+
+def windows(curated, number):
+    return train(curated, number).depart_between, train(curated, number).arrive_between
+
+
+def test_only_the_ends_that_meet_another_line_are_held(tmp_path):
+    rows = usual_day() + run("In", "12:00", "XAE") + run("Out", "14:00", "AEY")
+    curated = derive(tmp_path, rows, HOLD)
+    assert windows(curated, "In") == (window("12:18", "12:24"), None)
+    assert windows(curated, "Out") == (None, window("15:01", "15:07"))
+    assert windows(curated, "T1") == (None, None)
+    assert curated.problem.classes["all"].max_slack == (3, 4, 3, 4)
+    assert curated.warnings == ()
+
+    free = derive(tmp_path, rows)
+    assert windows(free, "In") == (None, None)
+    assert free.problem.classes["all"].max_slack is None
+    assert windows(derive(tmp_path, rows, HOLD + 'train.In.through = "free"'), "In") == (None, None)
+
+
+@pytest.mark.parametrize(("late", "wider"), [(-6, 0), (-9, 3)])
+def test_a_window_widens_by_the_least_that_the_running_times_need(tmp_path, late, wider):
+    rows = usual_day() + run("Fast", "12:00", "XAEY", late={"E": late})
+    rows += run("Slow", "14:00", "AE", late={"E": 9})  # or the fit would shorten the line
+    curated = derive(tmp_path, rows, HOLD)
+    assert sum(last - first for first, last in windows(curated, "Fast")) == 12 + wider
+    assert any("Fast may" in warning for warning in curated.warnings) == bool(wider)
+    assert check(curated.problem, curated.start).valid
+
+
+def test_windows_widen_for_other_trains_headways(tmp_path):
+    # Four trains a minute apart need nine minutes from first to last; their windows span five.
+    rows = [row for n in range(4) for row in run(f"H{n}", f"12:0{n}", "XAE")]
+    curated = derive(tmp_path, usual_day() + rows, HOLD, tolerance=1, departure_headway=3)
+    widths = [last - first for first, last in (windows(curated, f"H{n}")[0] for n in range(4))]
+    assert sum(widths) - 4 * 2 == 4
+    assert check(curated.problem, curated.start).valid
+
+
+def test_a_planner_pins_stops_and_times(tmp_path):
+    toml = """
+        train.T1 = { fixed_stops = true }
+        train.T3 = { fixed_times = true }
+        train.T4 = { depart_between = ["08:05", 08:07:00] }
+    """
+    curated = derive(tmp_path, usual_day(), toml, keep_share=0, pair_keep_share=0, waits=False)
+    calls = solve(
+        curated.problem, moves=20_000, threads=1, solver="none", bound=False
+    ).timetable.calls
+    published = curated.published.calls
+    assert all(call.stops for call in calls["T1"])
+    assert not all(call.stops for call in calls["T5"])
+    assert (calls["T3"][0], calls["T3"][-1]) == (published["T3"][0], published["T3"][-1])
+    assert calls["T4"][0].departure == to_minutes("08:05")
+    assert curated.pinned == {"T3", "T4"}
+
+
+def scraped_calls(workbook):
+    """Each number's listings as (station, arrival, departure), read without our reader."""
+    listings = {}
+    for row in CalamineWorkbook.from_path(workbook).get_sheet_by_index(3).to_python()[1:]:
+        if row[0]:
+            listings.setdefault(row[0], []).append(calls := [])
+        times = (None if time == "----" else time.hour * 60 + time.minute for time in row[9:11])
+        calls.append((row[8], *times))
+    return listings
+
+
+@pytest.mark.parametrize("line", [WUHAN, BEIJING], ids=["wuhan", "beijing"])
+def test_held_trains_keep_the_scrapes_times_and_the_line_still_gains(samples, line):
+    workbook, stations = samples / "china-2016-03/timetable.xlsx", line.split()
+    curated = derive_source(workbook, HOLD + 'trains = "G*"\nservice_day = 2016-03-10', stations)
+    solution = solve(
+        curated.problem, moves=300_000, threads=1, solver="none", bound=False, start=curated.start
+    )
+    assert solution.objective <= 0.99 * check(curated.problem, curated.published).objective
+
+    listings, said, held = scraped_calls(workbook), " ".join(curated.warnings), 0
+    for number, calls in solution.timetable.calls.items():
+        first, last = curated.published.calls[number][0], curated.published.calls[number][-1]
+        listing = next(
+            {station: times for station, *times in listed}
+            for listed in listings[number]
+            if (first.station, first.departure) in {(s, leaves) for s, _, leaves in listed}
+            and (last.station, last.arrival) in {(s, arrives) for s, arrives, _ in listed}
+        )
+        off = []
+        if next(iter(listing)) != first.station:
+            off.append(calls[0].departure - listing[first.station][1])
+        if next(reversed(listing)) != last.station:
+            off.append(calls[-1].arrival - listing[last.station][0])
+        held += bool(off)
+        assert all(abs(minutes) <= 3 for minutes in off) or f"{number} may" in said
+    assert held > 100
+    assert said.count(" may ") <= 2
