@@ -1,8 +1,17 @@
-"""Small lines and timetables whose figures can be worked out on paper."""
+"""Small timetables whose figures can be worked out on paper, and the examples without Prefect."""
+
+from pathlib import Path
 
 from stopwise.clock import to_minutes
+from stopwise.demand.table import read_demand
+from stopwise.derive.line import derive_line
+from stopwise.optimiser.solve import solve
 from stopwise.problem import Problem, Rules, Station, Train, TrainClass
+from stopwise.readers.snapshot import read_snapshot
+from stopwise.settings.load import load_settings
 from stopwise.timetable import Call, Timetable
+
+EXAMPLES = Path(__file__).parents[2] / "data_raw"
 
 
 def timetable(**trains):
@@ -55,3 +64,24 @@ def problem_of(published, stations="ABC", **rules):
         classes={"all": TrainClass(min_dwell=2, max_dwell=20, run=(20,) * (len(stations) - 1))},
         trains=tuple(trains),
     )
+
+
+def derive(line_folder, snapshot, scenario=None, demand=None, **overrides):
+    """Return the raw snapshot, the settings and what is derived; `demand` is another folder."""
+    settings = load_settings(line_folder, scenario, overrides)
+    raw = read_snapshot(line_folder / snapshot, settings.read_options())
+    trips = read_demand(demand or line_folder / snapshot)
+    return raw, settings, derive_line(raw, settings, snapshot, trips)
+
+
+def study(scenario=None, **overrides):
+    return derive(EXAMPLES / "wuhan-guangzhou", "2025-06-01", scenario, **overrides)[2]
+
+
+def search(problem, moves=200_000, **options):
+    """The same timetable on every machine."""
+    return solve(problem, moves=moves, threads=1, bound=False, solver="none", **options)
+
+
+def with_cell(frame, row, column, value):
+    return frame.with_columns(frame[column].clone().scatter(row, value))

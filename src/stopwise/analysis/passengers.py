@@ -3,7 +3,7 @@
 import polars as pl
 
 from stopwise.analysis.times import Times
-from stopwise.demand.trips import Trips, board, direct_trains, trips_of
+from stopwise.demand.trips import Trips, board, direct_trains, trains_in_period, trips_of
 from stopwise.problem import Problem
 from stopwise.schema.analysis import PASSENGERS
 from stopwise.schema.frames import frame_of
@@ -20,7 +20,7 @@ def passenger_hours(
     rows = []
     for trips in trips_of(problem, demand):
         # Stranding trips takes their hours out of the total, so it must not pass for a gain.
-        last_in_both = min(max(_departures(times, trips), default=0) for times in both.values())
+        last_in_both = min(_last_departure(times, trips) for times in both.values())
         for name, times in both.items():
             served, compared = board(times, trips), board(times, trips, until=last_in_both)
             figures = {
@@ -29,7 +29,6 @@ def passenger_hours(
                 "riding_hours": served.count @ served.riding / 60,
                 "compared_hours": compared.count @ (compared.waiting + compared.riding) / 60,
             }
-            in_period = sum(trips.start <= time < trips.end for time in _departures(times, trips))
             rows.append(
                 {
                     "timetable": name,
@@ -39,7 +38,7 @@ def passenger_hours(
                     "from_min": trips.start,
                     "to_min": trips.end,
                     "trips": trips.count,
-                    "direct_trains": in_period,
+                    "direct_trains": trains_in_period(times, trips),
                     **{key: round(float(value), 6) for key, value in figures.items()},
                 }
             )
@@ -54,5 +53,5 @@ def passenger_totals(passengers: pl.DataFrame) -> pl.DataFrame:
     return passengers.group_by("timetable").agg(sums).sort("timetable", descending=True)
 
 
-def _departures(times: Times, trips: Trips) -> list[int]:
-    return [int(time) for time in times.departure[direct_trains(times, trips), trips.origin]]
+def _last_departure(times: Times, trips: Trips) -> int:
+    return int(times.departure[direct_trains(times, trips), trips.origin].max(initial=0))

@@ -1,51 +1,69 @@
 """From trips to rules: least direct trains for each pair and period, and a cost for each stop."""
 
-import heapq
 import math
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from stopwise.analysis.times import Times
 from stopwise.clock import to_clock
-from stopwise.demand.draft import Draft
-from stopwise.demand.trips import Trips, board, trips_of
+from stopwise.demand.trial import trial_timetable, with_stop_costs
+from stopwise.demand.trips import Trips, board, trains_in_period, trips_of
+from stopwise.demand.wishes import wished_stops
 from stopwise.optimiser.line import Floats, Line
 from stopwise.problem import PairMinimum, Problem
 from stopwise.timetable import Timetable
 
+_SHORTEST_PART_MIN = 60
+_NO_TRIAL = (
+    "A short search found no timetable for the line's other rules, so the demand sets the costs "
+    "of stops but no least number of direct trains."
+)
 
-def with_demand(
+
+class DemandRules(NamedTuple):
+    problem: Problem
+    start: Timetable | None  # keeps every rule of `problem`, if such a timetable is known
+    warnings: tuple[str, ...]
+
+
+def add_demand(
     problem: Problem,
     published: Timetable,
     demand: pl.DataFrame,
+    start: Timetable | None = None,
     *,
     trips_per_train: float,
     weight: float,
-) -> tuple[Problem, tuple[str, ...]]:
-    """Add the rules to a problem that has all its others; also return warnings.
+) -> DemandRules:
+    """Add the rules to a problem that has all its others.
 
-    `demand` comes from `place_demand`, and `weight` is the cost of one passenger's minute.
+    `demand` comes from `place_demand`, and `weight` is the cost of one passenger's minute. No more
+    direct trains are required than a trial timetable runs, so demand never makes rules conflict.
     """
     groups = _merged(trips_of(problem, demand))
     if not groups:
-        return problem, ()
+        return DemandRules(problem, start, ())
     line, times = Line.of(problem), Times.of(problem, published)
+    problem = with_stop_costs(problem, weight * _minutes_sat_through(line, times, groups))
     wanted = [math.ceil(trips.count / trips_per_train) for trips in groups]
-    granted = _grant_trains(Draft(line, times), groups, wanted)
+    trial = trial_timetable(line, wished_stops(line, times, groups, wanted), start)
+    if trial is None:
+        return DemandRules(problem, None, (_NO_TRIAL,))
+
+    shown = Times.of(problem, trial)
+    granted = [min(n, trains_in_period(shown, t)) for n, t in zip(wanted, groups, strict=True)]
     minimums = tuple(
-        PairMinimum(trips.origin, trips.destination, trains, (trips.start, trips.end))
+        minimum
         for trips, trains in zip(groups, granted, strict=True)
-        if trains
+        for minimum in _minimums(trips, trains, shown)
     )
-    costs = np.round(weight * _minutes_sat_through(line, times, groups), 2)
-    trains = tuple(
-        replace(train, stop_costs=tuple((int(m), float(row[m])) for m in np.flatnonzero(row)))
-        for train, row in zip(problem.trains, costs, strict=True)
-    )
-    planned = replace(problem, trains=trains, od_minimum=problem.od_minimum + minimums)
-    return planned, _shortfall(problem, groups, wanted, granted)
+    problem = replace(problem, od_minimum=problem.od_minimum + minimums)
+    return DemandRules(problem, trial, _shortfall(problem, groups, wanted, granted))
 
 
 def _merged(rows: list[Trips]) -> list[Trips]:
@@ -58,28 +76,16 @@ def _merged(rows: list[Trips]) -> list[Trips]:
     return [trips for trips in merged.values() if trips.count]
 
 
-def _grant_trains(draft: Draft, groups: list[Trips], wanted: list[int]) -> list[int]:
-    """Hand out direct trains one at a time, each where it saves the most waiting."""
-    granted, tried = [0] * len(groups), [set[int]() for _ in groups]
-
-    def turn(g: int) -> tuple[float, int]:
-        # With n evenly spread trains, the mean wait is in proportion to period / (n + 1).
-        trips, n = groups[g], granted[g]
-        return -trips.count * (trips.end - trips.start) / ((n + 1) * (n + 2)), g
-
-    queue = sorted(map(turn, range(len(groups))))
-    while queue:
-        _, g = heapq.heappop(queue)
-        for train in draft.candidates(groups[g]):
-            if train in tried[g]:
-                continue
-            tried[g].add(train)
-            if draft.promise(train, groups[g]):
-                granted[g] += 1
-                if granted[g] < wanted[g]:
-                    heapq.heappush(queue, turn(g))
-                break
-    return granted
+def _minimums(trips: Trips, trains: int, trial: Times) -> Iterator[PairMinimum]:
+    """The period's trains, and one in each part of it, or they could all leave together."""
+    if trains:
+        yield PairMinimum(trips.origin, trips.destination, trains, (trips.start, trips.end))
+    length = trips.end - trips.start
+    parts = min(trains, length // _SHORTEST_PART_MIN)
+    if parts > 1:
+        for start, end in pairwise(trips.start + length * n // parts for n in range(parts + 1)):
+            if trains_in_period(trial, trips._replace(start=start, end=end)):
+                yield PairMinimum(trips.origin, trips.destination, 1, (start, end))
 
 
 def _minutes_sat_through(line: Line, published: Times, groups: list[Trips]) -> Floats:
@@ -103,7 +109,7 @@ def _shortfall(
     trips, stations = groups[worst], problem.stations
     return (
         f"In {len(short)} of {len(groups)} pairs and periods, the demand asks for more direct "
-        f"trains than the other rules leave room for, so fewer are required. The largest gap: "
+        f"trains than were found to fit the other rules, so fewer are required. The largest gap: "
         f"{stations[trips.origin].name} to {stations[trips.destination].name} from "
         f"{to_clock(trips.start)} until {to_clock(trips.end)} (demand.csv, row {trips.row}) "
         f"asks for {wanted[worst]} and gets {granted[worst]}.",

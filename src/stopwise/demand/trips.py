@@ -46,6 +46,12 @@ def direct_trains(times: Times, trips: Trips) -> Ints:
     return trains[np.argsort(times.departure[trains, trips.origin], kind="stable")]
 
 
+def trains_in_period(times: Times, trips: Trips) -> int:
+    """How many direct trains leave in the trips' period."""
+    leaves = times.departure[direct_trains(times, trips), trips.origin]
+    return int(((trips.start <= leaves) & (leaves < trips.end)).sum())
+
+
 def board(times: Times, trips: Trips, until: int | None = None) -> Boardings:
     """Put each trip on the direct train that arrives first, however long it has to wait.
 

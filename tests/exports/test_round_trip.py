@@ -1,0 +1,69 @@
+"""An export comes back through `add-line` with the same calls and times."""
+
+import gtfs_kit
+import pytest
+
+from stopwise.cli.main import main
+from stopwise.exports.formats import export_run
+from stopwise.verifier.check import check
+from support.analysis import derive, search
+from support.runs import HOSTILE_NAMES, OPTIMISED, make_record, new_workspace
+
+FILES = {"csv": "timetable.csv", "xlsx": "timetable.xlsx", "gtfs": "feed.zip"}
+CALTRAIN = "--from", "San Francisco Caltrain Station", "--to", "Gilroy Station"
+
+
+def added(folder, source, *flags):
+    """The settings and curated tables of a new line made from the source."""
+    workspace = new_workspace(folder / "home")
+    assert main(["add-line", "line", str(source), *flags, "--home", str(workspace.home)]) == 0
+    return derive(workspace.line_folder("line"), workspace.snapshots("line")[0])[1:]
+
+
+def stops(timetable):
+    return {train: [call for call in way if call.stops] for train, way in timetable.calls.items()}
+
+
+@pytest.mark.parametrize("format", FILES)
+def test_hostile_names_and_a_train_past_midnight(tmp_path, format):
+    plan = OPTIMISED | {"F4": (0, 1430, {1: 1})}
+    record = make_record(names=HOSTILE_NAMES, plan=plan, note="Reconstructed: not what ran.")
+    export_run(record, format, tmp_path / FILES[format])
+    ends = "--from", HOSTILE_NAMES[0], "--to", HOSTILE_NAMES[-1]
+    _, again = added(tmp_path, tmp_path / FILES[format], *ends)
+    assert stops(again.published) == stops(record.solution.timetable)
+
+
+@pytest.fixture(scope="module")
+def caltrain(samples, tmp_path_factory):
+    source = samples / "caltrain-2026-06" / "gtfs.zip"
+    settings, line = added(
+        tmp_path_factory.mktemp("caltrain"), source, *CALTRAIN, "--date", "2026-09-02"
+    )
+    solution = search(line.problem, moves=100_000, start=line.start)
+    return make_record(
+        settings_json=settings.as_json(),
+        service_day=line.service_day,
+        problem=line.problem,
+        published=line.published,
+        solution=solution,
+        verdict=check(line.problem, solution.timetable),
+        curated=line.frames,
+    )
+
+
+@pytest.mark.parametrize("format", FILES)
+def test_caltrain(caltrain, tmp_path, format):
+    export_run(caltrain, format, tmp_path / FILES[format])
+    _, again = added(tmp_path, tmp_path / FILES[format], *CALTRAIN)
+    assert len(again.published.calls) == 56
+    assert stops(again.published) == stops(caltrain.solution.timetable)
+
+
+def test_another_library_reads_caltrain_s_feed(caltrain, tmp_path):
+    export_run(caltrain, "gtfs", tmp_path / "feed.zip")
+    feed = gtfs_kit.read_feed(tmp_path / "feed.zip", dist_units="km")
+    assert list(feed.agency["agency_timezone"]) == ["America/Los_Angeles"]
+    assert len(feed.get_trips("20260902")) == 56
+    assert len(feed.get_stop_times("20260902")) == caltrain.verdict.stops
+    assert feed.stops["stop_lat"].between(36.9, 37.8).all()

@@ -1,0 +1,73 @@
+import json
+from dataclasses import replace
+
+import polars as pl
+import pytest
+
+from stopwise.timetable import Timetable
+from stopwise.validation import raise_if_failed
+from stopwise.validation.after import result_checks, validate_result
+from stopwise.validation.engine import run_checks
+from support.analysis import with_cell
+
+
+def t1(change):
+    """Damage the calls of T1, which runs the whole line."""
+
+    def damage(solution, analysis):
+        calls = solution.timetable.calls
+        timetable = Timetable({**calls, "T1": tuple(change(list(calls["T1"])))})
+        return replace(solution, timetable=timetable), analysis
+
+    return damage
+
+
+def call(n, **fields):
+    return t1(lambda calls: [*calls[:n], calls[n]._replace(**fields), *calls[n + 1 :]])
+
+
+def figure(table, row, column, value):
+    return lambda solution, analysis: (
+        solution,
+        {**analysis, table: with_cell(analysis[table], row, column, value)},
+    )
+
+
+def score(**fields):
+    return lambda solution, analysis: (replace(solution, **fields), analysis)
+
+
+DAMAGE = {
+    "times_run_forward": call(4, arrival=0),
+    "leaves_after_arriving": call(2, departure=0),
+    "calls_in_line_order": t1(lambda calls: [calls[0], calls[2], calls[1], *calls[3:]]),
+    "unique_key": t1(lambda calls: [*calls, calls[-1]]),
+    "known_station": call(1, station="Nowhere"),
+    "same_origin": t1(lambda calls: calls[1:]),
+    "same_destination": t1(lambda calls: []),
+    "not_too_fast": t1(lambda calls: [*calls[:4], calls[4]._replace(arrival=calls[3].departure)]),
+    "not_too_slow": call(4, arrival=900),
+    "plausible_dwell": call(2, departure=900),
+    "objective_agrees": score(objective=1.0),
+    "bound_holds": score(bound=1e6),
+    "parts_add_up": figure("results.savings", 0, "saved_min", 999),
+    "trips_agree": figure("results.passengers", 1, "trips", 49),
+}
+
+
+def test_a_sound_result_passes_and_every_check_has_a_failing_test(result):
+    checks = validate_result(*result)
+    raise_if_failed(checks)
+    assert not checks.select("table_name", "rule").is_duplicated().any()
+    own = checks.filter(~pl.col("rule").str.contains("_filled$|_in_range$"))
+    assert set(own["rule"]) == set(DAMAGE)
+
+
+@pytest.mark.parametrize("rule", DAMAGE)
+def test_each_check_fails_on_its_damage(result, rule):
+    curated, solution, analysis = result
+    checks = result_checks(curated, *DAMAGE[rule](solution, analysis))
+    (row,) = run_checks("after", [next(c for c in checks if c.rule == rule)]).to_dicts()
+    assert not row["passed"]
+    offending = json.loads(row["offending_rows"])
+    assert {each.get("train_id", "T1") for each in offending} == {"T1"}
