@@ -1,10 +1,12 @@
 """Runs a user's query, which can read the database and touch nothing else."""
 
+from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, NamedTuple
 
 import duckdb
 
 from stopwise.errors import InputError
+from stopwise.warehouse.engine import Connection
 from stopwise.warehouse.read import connect
 from stopwise.workspace import Workspace
 
@@ -38,16 +40,32 @@ def run_query(workspace: Workspace, sql: str) -> Answer:
                 raise InputError(_READ_ONLY)
             if len(statements) != 1:
                 raise InputError(f"Give one SQL statement, not {len(statements)}.")
-            result = con.execute(statements[0])
-            return Answer(
-                _distinct([column[0] for column in result.description]), result.fetchall()
-            )
+            return _interruptibly(con, statements[0])
         except UnicodeError:
             raise InputError("The query is not UTF-8 text. Save it as UTF-8.") from None
         except duckdb.PermissionException:
             raise InputError(_READ_ONLY) from None
         except duckdb.Error as error:
             raise InputError(str(error)) from None
+
+
+def _interruptibly(con: Connection, statement: duckdb.Statement) -> Answer:
+    """In a thread, because a long query does not notice Ctrl-C by itself."""
+
+    def answer() -> Answer:
+        result = con.execute(statement)
+        return Answer(_distinct([column[0] for column in result.description]), result.fetchall())
+
+    with ThreadPoolExecutor(1) as pool:
+        work = pool.submit(answer)
+        try:
+            while not work.done():
+                wait([work], timeout=0.1)
+        finally:
+            while not work.done():
+                con.interrupt()
+                wait([work], timeout=0.1)
+        return work.result()
 
 
 def _distinct(names: list[str]) -> list[str]:

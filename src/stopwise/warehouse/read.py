@@ -41,8 +41,10 @@ def connect(workspace: Workspace) -> Iterator[Connection]:
     try:
         with _open(database) as con:
             yield con
-    except (duckdb.IOException, duckdb.CatalogException) as error:
-        raise damaged(database, error) from error
+    except duckdb.Error as error:
+        if "Corrupt database" in str(error):  # it has no class of its own in an Arrow stream
+            raise damaged(database, error) from None
+        raise InputError(f"{database}: {error}") from error
 
 
 @contextmanager
