@@ -33,7 +33,8 @@ class Workspace:
 
     @property
     def database(self) -> Path:
-        return self.curated / "stopwise.duckdb"
+        # Writes replace the file, which must not put it in the place of a link to it.
+        return (self.curated / "stopwise.duckdb").resolve()
 
     def lines(self) -> list[str]:
         return sorted(path.parent.name for path in self.raw.glob(f"[!.]*/{SETTINGS_FILE}"))
