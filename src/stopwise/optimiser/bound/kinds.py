@@ -29,6 +29,16 @@ class Kind:
         forced = self.window_cost[self.delay @ stops]
         return float(self.running_cost + self.stop_cost @ stops + forced)
 
+    def allows(self, stops: Flags) -> bool:
+        chosen = int(stops[self.optional].sum())
+        return (
+            np.array_equal(
+                np.delete(stops, self.optional), np.delete(self.must_stop, self.optional)
+            )
+            and self.fewest <= chosen <= self.most
+            and self.cost(stops) < np.inf
+        )
+
     @cached_property
     def delays(self) -> Ints:
         """The totals that its optional stops can add, within its limits and windows."""

@@ -72,15 +72,20 @@ class PatternLP:
             column = dict(zip(rows.tolist(), needs.sign[rows].tolist(), strict=True))
             column |= {len(needs.least): int(stops.sum()), self._kind_rows[k]: 1}
             if self.delay_rows[k]:
-                column[self.delay_rows[k][kind.delay @ stops]] = 1
+                column[self.delay_rows[k][int(kind.delay @ stops)]] = 1
             variable = self.model.variable(cost=kind.cost(stops), column=column)
             self.patterns[variable] = Pattern(k, stops)
         return len(self.patterns) - before
 
+    def start_from(self, published: Flags) -> None:
+        """The published patterns mostly keep the needs, which spares the first, wild rounds."""
+        for k, kind in enumerate(self.kinds):
+            usable = [published[i] for i in kind.trains if kind.allows(published[i])]
+            _, found, _ = self.pricers[k].cheapest(self.prices, kind.window_cost, inf, NODES[0])
+            self.add(Pattern(k, stops) for stops in usable + found[:1])
+
     def converge(self, deadline: Deadline, step: float) -> Literal["solved", "conflict", "cut off"]:
         """Generate columns until the bound, rounded up to `step`, can rise no further."""
-        if not self.patterns:
-            self._start()
         effort = raises = 0
         while not deadline.passed() and (duals := self.solve(deadline)) is not None:
             bound, added, complete = self.price(duals, deadline, NODES[effort])
@@ -141,11 +146,6 @@ class PatternLP:
         values = self.solved.values if self.solved.values is not None else np.zeros(0)
         used = np.flatnonzero(values > 1e-9).tolist()
         return [(self.patterns[v], float(values[v])) for v in used if v in self.patterns]
-
-    def _start(self) -> None:
-        for k, kind in enumerate(self.kinds):
-            _, found, _ = self.pricers[k].cheapest(self.prices, kind.window_cost, inf, NODES[0])
-            self.add(Pattern(k, stops) for stops in found)
 
     def _misses_rows(self) -> bool:
         return self.solved.values is None or self.solved.values[self._misses].sum() > 1e-6

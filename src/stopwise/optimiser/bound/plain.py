@@ -24,7 +24,7 @@ def _least_cost(kinds: list[Kind], wanted: Ints) -> float:
     offers: list[list[float]] = [[] for _ in wanted]
     for kind in kinds:
         size, windows = len(kind.trains), kind.window_cost.min()
-        forced += size * (kind.running_cost + kind.stop_cost @ kind.must_stop)
+        forced += size * (kind.running_cost + kind.stop_cost[kind.must_stop].sum())
         forced += size * windows if np.isfinite(windows) else 0  # if not, no timetable exists
         by_train += size * _cheapest(kind.stop_cost[kind.optional].tolist(), kind.fewest)
         for m in kind.optional:

@@ -58,6 +58,7 @@ def _proofs(
     for pairs in True, False:
         needs = Needs.of(line, pairs=pairs)
         lp = PatternLP(kinds_of(line, needs), needs, stops, choice)
+        lp.start_from(line.published)
         with lp.session:
             status = lp.converge(deadline.share(LP_SHARE), step)
         yield lp.bound, stops

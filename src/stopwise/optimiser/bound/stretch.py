@@ -19,7 +19,7 @@ class Running(NamedTuple):
 
     delays: tuple[tuple[int, int], ...]  # each train's kind, and the minutes that its stops add
     cost: float
-    values: Floats
+    values: list[float]
 
     def priced(self, prices: list[Floats]) -> float:
         return self.cost + sum(prices[k][minutes] for k, minutes in self.delays)
@@ -58,7 +58,7 @@ class Stretch:
             for i, (k, kind) in self.kinds.items()
         )
         cost = outcome.objective - sum(prices[k][minutes] for k, minutes in delays)
-        self.runnings.append(Running(delays, cost, outcome.values))
+        self.runnings.append(Running(delays, cost, outcome.values.tolist()))
         return least, self.runnings[-1]
 
     def _set_prices(self, prices: list[Floats], ceiling: float) -> None:

@@ -1,0 +1,113 @@
+"""The bound is never above a valid timetable."""
+
+import os
+from threading import Event
+
+import numpy as np
+import pytest
+
+from stopwise.optimiser.bound import patterns
+from stopwise.optimiser.bound.kinds import kinds_of
+from stopwise.optimiser.bound.needs import Needs
+from stopwise.optimiser.bound.plain import plain_bound
+from stopwise.optimiser.bound.prove import prove_bound
+from stopwise.optimiser.bound.timing import TimingModel
+from stopwise.optimiser.bound.ways import Ways
+from stopwise.optimiser.exact.whole import solve_whole
+from stopwise.optimiser.line import Line
+from stopwise.optimiser.mip.choice import SolverChoice, choose_solver
+from stopwise.optimiser.mip.deadline import Deadline
+from stopwise.optimiser.mip.session import solve
+from stopwise.optimiser.plan import Plan
+from stopwise.verifier.check import check
+from support.crowded import crowded_problem
+from support.tiny import optimum, tiny_problem
+
+HIGHS = SolverChoice("highs")
+SEEDS = int(os.environ.get("STOPWISE_SEEDS", "40"))
+
+
+@pytest.mark.parametrize("seed", range(SEEDS))
+def test_never_above_the_enumerated_optimum(seed):
+    problem = tiny_problem(seed)
+    line = Line.of(problem)
+    bound = prove_bound(line, choose_solver("gurobi" if seed % 2 else "highs"), seconds=60)
+    assert plain_bound(line).objective <= bound.objective < np.inf
+    if best := optimum(problem):
+        assert bound.objective <= best[0]
+        assert bound.stops <= check(problem, best[1]).stops
+
+
+@pytest.mark.parametrize("seed", range(SEEDS // 4))
+def test_never_above_the_whole_models_optimum_on_a_crowded_line(seed):
+    problem, timetable = crowded_problem(seed, trains=7, stations=5)
+    line = Line.of(problem)
+    start = Plan.from_timetable(line, timetable)
+    best = solve_whole(line, choose_solver("gurobi"), seconds=60, start=start, slots=False).plan
+    verdict = check(problem, best.to_timetable(line))
+    bound = prove_bound(line, HIGHS, seconds=60)
+    assert verdict.valid
+    assert bound.objective <= verdict.objective
+    assert bound.stops <= verdict.stops
+
+
+@pytest.mark.parametrize("seed", range(SEEDS))
+def test_a_valid_timetable_keeps_the_needs_and_the_timing_model_at_its_own_cost(seed):
+    problem, timetable = crowded_problem(seed, trains=10)
+    assert check(problem, timetable).valid
+    line = Line.of(problem)
+    plan, needs = Plan.from_timetable(line, timetable), Needs.of(line)
+    served = needs.counts & plan.stops[:, needs.first] & plan.stops[:, needs.second]
+    assert (needs.sign * served.sum(axis=0) >= needs.least).all()
+
+    kinds = {i: kind for kind in kinds_of(line, needs) for i in kind.trains}
+    delays = {i: kind.delay @ plan.stops[i] for i, kind in kinds.items()}
+    assert all(delays[i] in kind.delays for i, kind in kinds.items())
+    only = {i: np.array([minutes]) for i, minutes in delays.items()}
+    meet = np.less.outer(line.origin, line.destination)
+    timing = TimingModel(line, Ways.of(line), meet & meet.T, only)
+    for (i, point), variable in timing.time.items():
+        minute = (plan.departure if point % 2 else plan.arrival)[i, point // 2]
+        timing.model.row({variable: 1}, minute, minute)
+    outcome = solve(timing.model, HIGHS)
+    undisturbed = sum(k.cost(plan.stops[i]) - k.window_cost[delays[i]] for i, k in kinds.items())
+    assert outcome.status == "optimal"
+    assert undisturbed + outcome.objective <= plan.objective(line) + 1e-4
+
+
+class StopsAfter(Event):
+    """Is set once it has been asked so many times."""
+
+    def __init__(self, asks):
+        super().__init__()
+        self.asks = asks
+
+    def is_set(self):
+        self.asks -= 1
+        return self.asks < 0
+
+
+@pytest.mark.parametrize("asks", [0, 1, 5, 12, 30, 60, 100, 150, 220, 300, 400])
+def test_true_wherever_it_is_stopped(asks):
+    problem, timetable = crowded_problem(3)
+    line, told = Line.of(problem), []
+    bound = prove_bound(line, HIGHS, seconds=60, stop=StopsAfter(asks), on_bound=told.append)
+    assert told[0] == plain_bound(line)
+    assert told[-1] == bound
+    assert bound.objective <= check(problem, timetable).objective
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_true_when_the_pricing_is_cut_off(seed, monkeypatch):
+    line = Line.of(crowded_problem(seed, stations=10)[0])
+    needs = Needs.of(line)
+
+    def lp_bound():
+        lp = patterns.PatternLP(kinds_of(line, needs), needs, 0, HIGHS)
+        lp.start_from(line.published)
+        lp.converge(Deadline(60), step=0)
+        return lp.bound
+
+    exact = lp_bound()
+    monkeypatch.setattr(patterns, "NODES", (9, 10, 11))
+    assert lp_bound() <= exact + 1e-4
