@@ -14,7 +14,7 @@ def stop_budget_conflicts(needs: Needs) -> Iterator[str]:
     optional = needs.can_stop & ~line.must_stop
     made, given = line.must_stop.sum(axis=1), line.must_stop.sum(axis=0)
 
-    short, stations, trains = _shortage(optional.T, needs.least - given, line.max_stops - made)
+    short, stations, trains = shortage(optional.T, needs.least - given, line.max_stops - made)
     if short:
         wanted = needs.least[stations].sum()
         settings = listed(sorted({needs.setting(m) for m in stations}))
@@ -25,7 +25,7 @@ def stop_budget_conflicts(needs: Needs) -> Iterator[str]:
             f"`max_stops` of {train_names(problem, trains)} by {short} in all, or ask for that "
             "many fewer stops."
         )
-    short, trains, stations = _shortage(optional, line.min_stops - made, needs.most - given)
+    short, trains, stations = shortage(optional, line.min_stops - made, needs.most - given)
     if short:
         wanted = line.min_stops[trains].sum()
         raising = f", or raise the `max_service` of {station_names(problem, stations)} by as many"
@@ -36,7 +36,7 @@ def stop_budget_conflicts(needs: Needs) -> Iterator[str]:
         )
 
 
-def _shortage(links: Flags, wants: Ints, has: Ints) -> tuple[int, list[int], list[int]]:
+def shortage(links: Flags, wants: Ints, has: Ints) -> tuple[int, list[int], list[int]]:
     """Each row wants some of the columns it is linked to, and a column can serve only so many.
 
     Return the wants that the best matching leaves unmet, the rows that compete for them, and the

@@ -41,6 +41,8 @@ def polish(
         nodes = None if windows is None else windows * NODES_PER_WINDOW
         return solve_formulation(whole, choice, deadline.limits(nodes=nodes, threads=threads), plan)
     solved = _by_windows(line, plan, choice, deadline, windows, np.random.default_rng(seed))
+    if solved.solver != "gurobi":
+        return solved
     if unlimited:
         why = "The time was too short to write the whole model"
     elif choice.size_limit:
@@ -86,6 +88,7 @@ def _by_windows(
     # The search has tried every small change, so what is left needs many trains to move together.
     retiming = WindowSource(line, rng, trains=24, stations=0, minutes=4)
     restopping = WindowSource(line, rng, trains=12, stations=3, minutes=8)
+    notes: tuple[str, ...] = ()
     turns = count() if windows is None else range(windows)
     for _, source in zip(turns, cycle([retiming, retiming, restopping]), strict=False):
         if deadline.passed():
@@ -102,8 +105,10 @@ def _by_windows(
         limits = deadline.limits(nodes=NODES_PER_WINDOW, small=True)
         solved = solve_formulation(f, choice, limits, plan)
         plan = solved.plan or plan
+        if solved.solver != choice.name:
+            choice, notes = SolverChoice("highs"), solved.notes
         if solved.status != "optimal":
             source.shrink()
         elif f.model.size < 0.7 * largest:
             source.grow()
-    return Solved(status="cut off", plan=plan, solver=choice.name)
+    return Solved(status="cut off", plan=plan, solver=choice.name, notes=notes)

@@ -61,18 +61,12 @@ def solve_formulation(
         plans.append(f.plan(outcome.values))
     best = min(plans, key=lambda plan: plan.objective(f.line), default=None)
     bound = min(round(outcome.bound, 6), best.objective(f.line) if best else inf)
-    notes = []
-    if session.name != choice.name:
-        notes.append(
-            f"The Gurobi licence admits only {choice.size_limit:,} variables and rows and the "
-            f"whole model needs {f.model.size:,}, so HiGHS runs in its place."
-        )
     return Solved(
         status=outcome.status,
         plan=best,
         bound=bound if isfinite(bound) else None,
         solver=session.name,
-        notes=tuple(notes),
+        notes=(session.note,) if session.note else (),
     )
 
 

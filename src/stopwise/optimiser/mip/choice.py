@@ -56,8 +56,13 @@ def gurobi_licence() -> Licence:
     except gurobipy.GurobiError as error:
         if error.errno == gurobipy.GRB.Error.SIZE_LIMIT_EXCEEDED:
             return Licence(size_limit=RESTRICTED_SIZE)
-        if "expired" in str(error).casefold():
-            return Licence("The Gurobi licence has expired")
-        reason = str(error).strip().partition("\n")[0].rstrip(".")
-        return Licence(f"Gurobi has no usable licence ({reason})")
+        return Licence(gurobi_fault(error))
     return Licence()
+
+
+def gurobi_fault(error: Exception) -> str:
+    if "expired" in str(error).casefold():
+        return "The Gurobi licence has expired"
+    reason = str(error).strip().partition("\n")[0].rstrip(".")
+    trouble = "has no usable licence" if "licens" in reason.casefold() else "cannot run"
+    return f"Gurobi {trouble} ({reason})"

@@ -72,8 +72,11 @@ class Highs:
             mip_max_nodes=highspy.kHighsIInf if limits.nodes is None else limits.nodes,
             threads=limits.threads,
             solver="ipm" if limits.interior else "choose",
-            **(_BRANCHING_ONLY if limits.small else {}),
+            # On a large model this heuristic runs for seconds, deaf to the clock.
+            mip_heuristic_run_feasibility_jump=self.model.size < 10_000,
         )
+        if limits.small:
+            self._set(**_BRANCHING_ONLY)
         if start is not None and self.is_mip:
             solver.setSolution(len(start), np.arange(len(start), dtype=np.int32), np.array(start))
         self._run(limits.stop or Event())

@@ -8,7 +8,7 @@ from typing import Protocol, Self
 
 import numpy as np
 
-from stopwise.optimiser.mip.choice import SolverChoice
+from stopwise.optimiser.mip.choice import SolverChoice, gurobi_fault
 from stopwise.optimiser.mip.model import Model
 from stopwise.optimiser.mip.outcome import Limits, Outcome
 
@@ -26,7 +26,7 @@ class BackEnd(Protocol):
 class Session:
     """Between solves the model may gain variables and rows; an LP goes on from its last basis.
 
-    A model that outgrows the Gurobi licence moves to HiGHS, and `name` says so.
+    A model that Gurobi will not take moves to HiGHS, and `name` and `note` say so.
     With `relaxed`, whole-number variables are continuous.
     """
 
@@ -35,6 +35,7 @@ class Session:
             raise ValueError("a model cannot be solved with the solver 'none'")
         self.model, self.choice, self.relaxed = model, choice, relaxed
         self.name = choice.name
+        self.note: str | None = None
         self._back_end: BackEnd | None = None
         self._variables = self._rows = 0  # how many the back end has
         self._changed: set[int] = set()
@@ -60,21 +61,37 @@ class Session:
 
     def solve(self, limits: Limits = NO_LIMITS, start: Sequence[float] | None = None) -> Outcome:
         """`start` gives a value for every variable. The objective must be bounded below."""
-        began = monotonic()
+        began, choice = monotonic(), self.choice
         if not self.model.low:
             return self._without_variables()
         if limits.stop is not None and limits.stop.is_set():
             return Outcome(status="cut off")
+        if self.name == "gurobi" and not choice.admits(self.model.size):
+            self._fall_back(
+                f"The Gurobi licence admits only {choice.size_limit:,} variables and rows and the "
+                f"model needs {self.model.size:,}"
+            )
+        if self.name == "gurobi":
+            from gurobipy import GurobiError
+
+            try:
+                return self._solve(limits, start, began)
+            except GurobiError as error:  # such as a shared licence whose last seat was just taken
+                self._fall_back(gurobi_fault(error))
+        return self._solve(limits, start, began)
+
+    def _solve(self, limits: Limits, start: Sequence[float] | None, began: float) -> Outcome:
         back_end = self._up_to_date()
         if limits.seconds is not None:
             limits = replace(limits, seconds=limits.seconds - (monotonic() - began))
         return back_end.solve(limits, start)
 
+    def _fall_back(self, why: str) -> None:
+        self.close()
+        self.name, self.note = "highs", f"{why}, so HiGHS runs in its place."
+
     def _up_to_date(self) -> BackEnd:
         model = self.model
-        if self.name == "gurobi" and not self.choice.admits(model.size):
-            self.close()
-            self.name = "highs"
         back_end = self._back_end = self._back_end or self._open()
         columns = [
             {row: value for row, value in model.columns.get(v, {}).items() if row < self._rows}
