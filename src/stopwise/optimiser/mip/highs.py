@@ -16,6 +16,7 @@ from stopwise.optimiser.mip.model import Model
 from stopwise.optimiser.mip.outcome import ABSOLUTE_GAP, Limits, Outcome
 
 _INFEASIBLE = HighsModelStatus.kInfeasible, HighsModelStatus.kUnboundedOrInfeasible
+_PRIMAL_SIMPLEX = 4
 _BRANCHING_ONLY = {
     "mip_heuristic_effort": 0.0,
     "mip_heuristic_run_feasibility_jump": False,
@@ -75,6 +76,8 @@ class Highs:
             # On a large model this heuristic runs for seconds, deaf to the clock.
             mip_heuristic_run_feasibility_jump=self.model.size < 10_000,
         )
+        if limits.primal:
+            self._set(simplex_strategy=_PRIMAL_SIMPLEX)
         if limits.small:
             self._set(**_BRANCHING_ONLY)
         if start is not None and self.is_mip:

@@ -22,6 +22,7 @@ class Limits:
     stop: Event | None = None
     small: bool = False  # branching alone settles the model, so spend nothing on heuristics
     interior: bool = False  # an LP on which HiGHS's simplex method stalls
+    primal: bool = False  # only columns or costs changed, so the LP's last basis is still feasible
 
 
 @dataclass(frozen=True, kw_only=True)
