@@ -65,6 +65,10 @@ CASES = {
         three_stations(train(600, "slow", min_stops=3), train(609), max_shift=0),
         2 * DIRECT + 0.8 * 10 + STOP + 0.8 * 5,
     ),
+    "a second overtake at that station costs one more headway": (
+        three_stations(train(600, "slow", min_stops=3), train(609), train(612), max_shift=0),
+        3 * DIRECT + 0.8 * 10 + STOP + 0.8 * 8,
+    ),
     "an arrival window forces an early start": (
         three_stations(train(600, arrive_between=(0, 618))),
         DIRECT + 0.2 * 4,

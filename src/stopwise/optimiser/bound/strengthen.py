@@ -14,7 +14,7 @@ from stopwise.optimiser.mip.deadline import Deadline
 SIZES = 6, 9, 13, 18  # trains in a stretch
 SLOWDOWN = 3  # a round of the next size takes at least this many times as long
 PATIENCE = 5  # rounds without a gain
-NEGLIGIBLE = 0.02  # as a share of all that conflicts have added so far
+NEGLIGIBLE = 0.05  # as a share of all that conflicts have added so far
 
 
 def strengthen(line: Line, lp: PatternLP, deadline: Deadline) -> Iterator[float]:
@@ -37,8 +37,8 @@ def strengthen(line: Line, lp: PatternLP, deadline: Deadline) -> Iterator[float]
                 seconds = monotonic() - began
                 yield lp.bound
                 idle = 0 if lp.bound > best + minute / 100 else idle + 1
-                negligible = max(NEGLIGIBLE * (lp.bound - unhindered), minute / 10)
-                if lp.choose_prices(deadline) < negligible / 2:
+                negligible = max(NEGLIGIBLE * (lp.bound - unhindered), minute / 4)
+                if lp.choose_prices(deadline) < negligible / 5:
                     break
         if lp.bound < before + negligible or deadline.left < SLOWDOWN * seconds:
             return
