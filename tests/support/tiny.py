@@ -5,6 +5,7 @@ The enumeration reads the `Problem` itself and shares no code with the engines.
 
 import random
 from dataclasses import replace
+from functools import cache
 from itertools import combinations, pairwise, product
 from math import inf, prod
 from typing import NamedTuple
@@ -24,6 +25,7 @@ class Run(NamedTuple):
     departure: dict
 
 
+@cache
 def tiny_problem(seed):
     """2 to 4 trains on 3 to 5 stations. About one problem in four has no timetable."""
     rng = random.Random(seed)

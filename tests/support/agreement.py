@@ -1,0 +1,67 @@
+"""Every engine's answer to one tiny problem, beside the enumeration's."""
+
+from typing import NamedTuple
+
+from stopwise.errors import NoTimetableExists
+from stopwise.optimiser.bound.prove import prove_bound
+from stopwise.optimiser.conflicts.explain import raise_if_impossible
+from stopwise.optimiser.exact.whole import solve_whole
+from stopwise.optimiser.line import Line
+from stopwise.optimiser.mip.choice import choose_solver
+from stopwise.optimiser.search.team import Search
+from stopwise.verifier.check import check
+from support.tiny import optimum, tiny_problem
+
+TOLERANCE = 1e-5
+
+
+class Comparison(NamedTuple):
+    feasible: bool
+    search_found_optimum: bool
+    disagreements: list
+
+
+def compare(seed, moves=50_000):
+    problem = tiny_problem(seed)
+    line, found = Line.of(problem), optimum(problem)
+    best, wrong = found and found[0], []
+
+    def score(who, timetable):
+        verdict = check(problem, timetable)
+        wrong.extend(f"{who}: {fault.message}" for fault in verdict.faults)
+        return verdict.objective
+
+    def expect(who, objective):
+        if not _same(objective, best):
+            wrong.append(f"{who} has {objective}, the enumeration {best}")
+
+    expect("the verifier", found and score("the enumeration", found[1]))
+    for name in "gurobi", "highs":
+        choice = choose_solver(name)
+        for slots in False, True:
+            who = f"{name} with z" if slots else name
+            solved = solve_whole(line, choice, slots=slots)
+            if (solved.solver, solved.status) != (name, "optimal" if found else "infeasible"):
+                wrong.append(f"{who}: {solved.solver} ended {solved.status}")
+            expect(who, solved.plan and score(who, solved.plan.to_timetable(line)))
+            expect(f"the bound of {who}", solved.bound)
+        if found and (bound := prove_bound(line, choice, seconds=5).objective) > best + TOLERANCE:
+            wrong.append(f"the bound under {name} is {bound}, above {best}")
+
+    try:
+        raise_if_impossible(line, choose_solver("highs"), seconds=None)
+        if not found:
+            wrong.append("no conflict is reported")
+    except NoTimetableExists as conflict:
+        if found:
+            wrong.append(f"a conflict is reported: {conflict}")
+
+    plans = []
+    search = Search(line, seed=seed, threads=1, start=None)
+    search.run(seconds=60, moves=moves, on_valid=plans.append, should_stop=lambda: False)
+    searched = min((score("the search", plan.to_timetable(line)) for plan in plans), default=None)
+    return Comparison(bool(found), bool(found) and _same(searched, best), wrong)
+
+
+def _same(one, other):
+    return one is other if None in (one, other) else abs(one - other) < TOLERANCE
