@@ -1,6 +1,7 @@
 """The stop-pattern LP: how many trains of each kind run each pattern, ignoring conflicts."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from math import inf
 from typing import Literal, NamedTuple
 
@@ -107,7 +108,7 @@ class PatternLP:
 
     def solve(self, deadline: Deadline) -> Floats | None:
         """The duals, with the signs that the Lagrangian bound needs; None if cut off."""
-        outcome = self.session.solve(deadline.limits())
+        outcome = self.session.solve(replace(deadline.limits(), primal=True))
         if outcome.duals is None:
             return None
         self.solved = outcome
