@@ -11,7 +11,6 @@ from typing import Any
 from dask.system import CPU_COUNT
 from distributed import KilledWorker
 from prefect.runtime import flow_run
-from prefect.utilities.annotations import opaque
 from prefect_dask import DaskTaskRunner
 from stopwise.tasks.optimise import Order, Timetables, optimise
 from stopwise.tasks.watch import Interrupted, stop_event, stop_searches, tell
@@ -37,9 +36,9 @@ class Cluster:
         for key, order in orders:
             order = replace(order, threads=order.threads or self._threads)
             try:
-                self._running.append((key, self._runner.submit(optimise, {"order": opaque(order)})))
+                self._running.append((key, self._runner.submit(optimise, {"order": order})))
             except Exception as error:
-                yield key, StopwiseError(f"The Dask cluster cannot be reached: {error}")
+                yield key, StopwiseError(f"The Dask cluster did not take the line: {error}")
             yield from self._finished()
         staffed_at = time.monotonic()
         while self._running:

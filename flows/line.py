@@ -1,7 +1,7 @@
 """The order of one line's steps, on either side of the optimiser, and which of them are retried."""
 
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import polars as pl
 from prefect import State
@@ -11,15 +11,17 @@ from stopwise.tasks.ingest import ingest
 from stopwise.tasks.job import Job
 from stopwise.tasks.optimise import Order, Timetables
 from stopwise.tasks.outcome import Outcome, Result, failed, in_words, succeeded
-from stopwise.tasks.publish import publish
+from stopwise.tasks.publish import publish, publish_kept
 from stopwise.tasks.report import attach_summary, report
 from stopwise.tasks.step import do
 from stopwise.tasks.validate import validate_inputs, validate_result
 from stopwise.tasks.watch import raise_if_stopped, warn
 
-from stopwise.derive.curated import Curated
-from stopwise.readers.raw import RawSnapshot
 from stopwise.workspace import Workspace
+
+if TYPE_CHECKING:
+    from stopwise.derive.curated import Curated
+    from stopwise.readers.raw import RawSnapshot
 
 
 def _may_pass(task: Any, task_run: Any, state: State) -> bool:
@@ -36,8 +38,8 @@ RETRY: dict[str, Any] = {
 
 class Prepared(NamedTuple):
     job: Job
-    raw: RawSnapshot
-    curated: Curated
+    raw: "RawSnapshot"
+    curated: "Curated"
     checks: pl.DataFrame
 
     @property
@@ -45,7 +47,7 @@ class Prepared(NamedTuple):
         return Order.of(self.job, self.curated)
 
 
-def prepare(job: Job, raw: RawSnapshot | None = None) -> Prepared | Outcome:
+def prepare(job: Job, raw: "RawSnapshot | None" = None) -> Prepared | Outcome:
     """Everything before the optimiser. Give `raw` if the snapshot has just been ingested."""
     try:
         raise_if_stopped()
@@ -68,7 +70,7 @@ def finish(prepared: Prepared, found: Timetables | Exception) -> Outcome:
     except Exception as error:
         return failed(job, error)
     assert record.run_id is not None
-    page = write_page(job.workspace, record.run_id, job.label)
+    page = _write_page(job.workspace, record.run_id, job.label)
     try:
         do(attach_summary, job, record)
     except Exception as error:
@@ -76,7 +78,12 @@ def finish(prepared: Prepared, found: Timetables | Exception) -> Outcome:
     return succeeded(job, "stored", Result.of(record, record.run_id, page))
 
 
-def write_page(workspace: Workspace, run_id: int, name: str) -> Path | None:
+def finish_kept_runs(workspace: Workspace) -> None:
+    for run_id in do(publish_kept, workspace):
+        _write_page(workspace, run_id, f"run {run_id}")
+
+
+def _write_page(workspace: Workspace, run_id: int, name: str) -> Path | None:
     """The run is stored by now, so a failure here does not fail it."""
     try:
         return do(report.with_options(**RETRY), workspace, run_id, name)

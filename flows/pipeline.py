@@ -6,7 +6,7 @@ from typing import Annotated
 
 from prefect import flow
 from pydantic import Field
-from stopwise.flows.line import Prepared, finish, prepare, write_page
+from stopwise.flows.line import Prepared, finish, finish_kept_runs, prepare
 from stopwise.flows.names import run_name
 from stopwise.flows.spread import Optimisers, optimisers
 from stopwise.tasks.choose import lines_to_run, make_jobs, skip_if_unchanged
@@ -14,7 +14,7 @@ from stopwise.tasks.fetch import day_to_fetch, fetch
 from stopwise.tasks.job import Effort, Job
 from stopwise.tasks.optimise import Order
 from stopwise.tasks.outcome import Outcome, failed, raise_if_any_failed
-from stopwise.tasks.publish import pass_on_notices, publish_kept
+from stopwise.tasks.publish import pass_on_notices
 from stopwise.tasks.step import do
 from stopwise.tasks.watch import ctrl_c_keeps_the_best, raise_if_stopped
 
@@ -66,8 +66,7 @@ def plan_lines(
     outcomes: list[Outcome] = []
     queues: list[list[Job]] = []
     with ctrl_c_keeps_the_best():
-        for run_id in do(publish_kept, workspace):
-            write_page(workspace, run_id, f"run {run_id}")
+        finish_kept_runs(workspace)
         for line in names:
             try:
                 raise_if_stopped()

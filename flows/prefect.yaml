@@ -25,8 +25,8 @@ deployments:
     entrypoint: stopwise.flows.pipeline.plan_lines
     work_pool: *pool
     schedules:
-      - cron: "0 3 1 * *" # 03:00 on the first of each month
-        timezone: Asia/Shanghai
+      - cron: "0 10 1 * *" # 10:00 on the first of each month
+        timezone: UTC # or your own, such as Asia/Shanghai
 
   - name: manual
     description: Plans the lines, snapshot and scenario that you choose.

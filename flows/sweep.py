@@ -6,19 +6,19 @@ from uuid import uuid4
 
 from prefect import flow
 from pydantic import Field
-from stopwise.flows.line import Prepared, finish, prepare
+from stopwise.flows.line import Prepared, finish, finish_kept_runs, prepare
 from stopwise.flows.names import run_name
 from stopwise.flows.pipeline import Count, Seconds
 from stopwise.flows.spread import Optimisers, optimisers
 from stopwise.tasks.choose import make_jobs
 from stopwise.tasks.job import Effort
-from stopwise.tasks.neighbours import best_of_all, draft, from_best_neighbour
+from stopwise.tasks.neighbours import best_of_all, draft, final_or_draft, from_best_neighbour
 from stopwise.tasks.optimise import Timetables
 from stopwise.tasks.outcome import Outcome, raise_if_any_failed
-from stopwise.tasks.publish import pass_on_notices, publish_kept
+from stopwise.tasks.publish import pass_on_notices
 from stopwise.tasks.report import chart_sweep
 from stopwise.tasks.step import do
-from stopwise.tasks.watch import Interrupted, ctrl_c_keeps_the_best, tell
+from stopwise.tasks.watch import ctrl_c_keeps_the_best, tell
 
 from stopwise.run_record import SweepMark
 from stopwise.solution import SolverName
@@ -50,7 +50,7 @@ def sweep_line(
     outcomes: list[Outcome] = []
     ready: list[Prepared] = []
     with ctrl_c_keeps_the_best():
-        do(publish_kept, workspace)
+        finish_kept_runs(workspace)
         for job in jobs:
             prepared = prepare(job, ready[0].raw if ready else None)
             if isinstance(prepared, Outcome):
@@ -82,8 +82,7 @@ def _optimise_with_neighbours(
     lent += _timetables(finals)
     results = []
     for n, order in enumerate(orders):
-        # After Ctrl-C, a value may have only its draft.
-        own = drafts[n] if isinstance(finals[n], Interrupted) else finals[n]
+        own = final_or_draft(finals[n], drafts[n])
         results.append(own if isinstance(own, Exception) else best_of_all(order.problem, own, lent))
     return results
 

@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from stopwise.tasks.optimise import Order, Timetables
+from stopwise.tasks.watch import Interrupted
 
 from stopwise.problem import Problem
 from stopwise.solution import Improvement, Stage
@@ -24,6 +25,15 @@ def draft(order: Order) -> Order:
 def from_best_neighbour(order: Order, found: Iterable[Timetables]) -> Order:
     best = _best(order.problem, found)
     return replace(order.part(1 - DRAFT_SHARE), start=best[1] if best else order.start)
+
+
+def final_or_draft(
+    final: Timetables | Exception, drafted: Timetables | Exception
+) -> Timetables | Exception:
+    """After Ctrl-C, a value may have only its draft."""
+    if isinstance(final, Interrupted) and isinstance(drafted, Timetables):
+        return Timetables(replace(drafted.solution, interrupted=True))
+    return final
 
 
 def best_of_all(problem: Problem, own: Timetables, found: Iterable[Timetables]) -> Timetables:

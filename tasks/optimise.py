@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from stopwise.tasks.job import Job
 from stopwise.tasks.step import step
-from stopwise.tasks.watch import WATCHER, raise_if_stopped, stop_event
+from stopwise.tasks.watch import raise_if_stopped, search_bar, stop_event
 
 from stopwise.analysis.companions import companion_problems
 from stopwise.derive.curated import Curated
@@ -73,7 +73,7 @@ def optimise(order: Order) -> Timetables:
     sides = {} if order.draft else companion_problems(order.problem, order.pinned)
     # Moves are not shared out: `--moves N` gives the same timetable as in `stopwise solve`.
     seconds = order.seconds * (1 - sum(SIDE_SHARES[name] for name in sides))
-    with WATCHER.get().search_bar() as on_progress:
+    with search_bar() as on_progress:
         try:
             solution = solve(
                 order.problem,

@@ -39,6 +39,11 @@ def warn(message: str) -> None:
     tell(message, logging.WARNING)
 
 
+def search_bar() -> AbstractContextManager[Any]:
+    """Tasks go to Dask workers with the globals that they name, and WATCHER cannot be pickled."""
+    return WATCHER.get().search_bar()
+
+
 def stop_event(flow_run_id: str | None = None) -> threading.Event:
     """By flow run, since one Dask worker may serve several."""
     return _stops.setdefault(flow_run_id or flow_run.id, threading.Event())

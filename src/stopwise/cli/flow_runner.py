@@ -1,12 +1,15 @@
 """Runs a flow from the command line: with a server, a quiet terminal and a progress bar."""
 
+import atexit
 import gc
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from contextlib import nullcontext
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from stopwise.cli.output import say
+from stopwise.cli.services.checker import RARE_COLLECTIONS, checker
 from stopwise.cli.services.environment import keep_logs_off_the_terminal
 from stopwise.cli.services.server import server_for_a_run
 from stopwise.errors import StopwiseError
@@ -21,27 +24,33 @@ SLOW_IMPORTS = ("stopwise.validation.before", "stopwise.optimiser.solve", "stopw
 
 def run_flow(workspace: Workspace, entrypoint: str, **parameters: Any) -> Sequence["Outcome"]:
     """Return how each line ended, the failed ones too."""
+    gc.set_threshold(RARE_COLLECTIONS)
+    atexit.register(gc.freeze)  # or it looks everything over once more on the way out
     keep_logs_off_the_terminal()
-    with server_for_a_run(workspace) as server:
+    with (
+        server_for_a_run(workspace) as server,
+        nullcontext() if server.temporary else checker() as elsewhere,
+    ):
         say("Starting Prefect..." if server.temporary else "Connecting to Prefect...")
         module, _, name = entrypoint.rpartition(".")
-        with _no_garbage_collection():
-            flow = getattr(import_module(module), name)
-            for slow in SLOW_IMPORTS if server.temporary else ():
-                import_module(slow)
+        flow = getattr(import_module(module), name)
+        for slow in SLOW_IMPORTS if server.temporary else ():
+            import_module(slow)
         server.wait()
-        return _watched(flow, home=str(workspace.home), **parameters)
+        return _watched(flow, elsewhere, home=str(workspace.home), **parameters)
 
 
-def _watched(flow: Any, **parameters: Any) -> Sequence["Outcome"]:
+def _watched(flow: Any, checks: Executor | None, **parameters: Any) -> Sequence["Outcome"]:
     import httpx
     from prefect.events.worker import EventsWorker
     from prefect.logging.handlers import APILogWorker
 
     from stopwise.cli.progress import search_bar
     from stopwise.tasks.outcome import LinesFailed
+    from stopwise.tasks.validate import CHECKER
     from stopwise.tasks.watch import WATCHER, Watcher
 
+    CHECKER.set(checks)
     WATCHER.set(Watcher(say, search_bar))
     try:
         outcomes: Sequence[Outcome] = flow(**parameters)
@@ -57,14 +66,3 @@ def _watched(flow: Any, **parameters: Any) -> Sequence["Outcome"]:
         EventsWorker.drain_all(timeout=5)
         APILogWorker.drain_all(timeout=5)
     return outcomes
-
-
-@contextmanager
-def _no_garbage_collection() -> Iterator[None]:
-    """Imports make millions of objects that live for good; looking them over costs seconds."""
-    gc.disable()
-    try:
-        yield
-    finally:
-        gc.freeze()
-        gc.enable()

@@ -31,7 +31,12 @@ def as_json(outcome: "Outcome") -> dict[str, Any]:
 
 def print_one(outcome: "Outcome", result: "Result") -> None:
     before, after = result.published, result.optimised
-    print(f"\n{outcome.label}: run {result.run_id}")
+    print()
+    _print_wrapped(" ".join(result.verdict))
+    for caution in result.cautions:
+        _print_wrapped(f"Caution: {caution}")
+    _print_notes([outcome])
+    print(f"\n{outcome.label}: run {result.run_id}, verified")
     print_table(
         ("", "published", "optimised", "change"),
         [
@@ -44,13 +49,10 @@ def print_one(outcome: "Outcome", result: "Result") -> None:
         ],
     )
     print()
-    _print_wrapped(" ".join(result.verdict))
-    for caution in result.cautions:
-        _print_wrapped(caution)
-    _print_notes([outcome])
 
 
 def print_many(outcomes: Sequence["Outcome"]) -> None:
+    print_remarks(outcomes)
     print()
     print_table(
         ("line", "status", "run", "published", "optimised", "gain", "bound", "gap"),
@@ -58,7 +60,6 @@ def print_many(outcomes: Sequence["Outcome"]) -> None:
         left=2,
     )
     print()
-    print_remarks(outcomes)
 
 
 def print_remarks(outcomes: Sequence["Outcome"]) -> None:

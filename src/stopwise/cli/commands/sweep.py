@@ -50,8 +50,8 @@ def run(args: argparse.Namespace) -> int:
         entries = zip(marks, outcomes, strict=True)
         print_json([mark | show.as_json(each) | {"chart": each.chart} for mark, each in entries])
     elif any(outcome.result for outcome in outcomes):
-        _print_table(setting, outcomes)
         show.print_remarks(outcomes)
+        _print_table(setting, outcomes)
         print(f"Results: {workspace.database} (the view results.sweeps)")
         print(f"Chart:   {outcomes[0].chart}")
     return show.say_failures(outcomes)

@@ -1,0 +1,49 @@
+"""A second process for the data checks.
+
+Great Expectations takes as long to import as Prefect and the rest of Stopwise together. Where no
+server has to be started, the other core is free to do that meanwhile.
+"""
+
+import gc
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Iterator
+from concurrent.futures import Executor, ProcessPoolExecutor
+from contextlib import contextmanager
+from importlib import import_module
+
+# Imports make millions of objects that live for good. At Python's own threshold, looking them over
+# for garbage takes seconds.
+RARE_COLLECTIONS = 500_000
+
+
+@contextmanager
+def checker() -> Iterator[Executor]:
+    others = set(multiprocessing.active_children())
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _begin) as executor:
+        executor.submit(_load)
+        started = set(multiprocessing.active_children()) - others
+        try:
+            yield executor
+        finally:
+            for process in started:  # it holds nothing, and may still be importing
+                process.kill()
+
+
+def _begin() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # after Ctrl-C there is a result to check
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+
+
+def _load() -> None:
+    gc.set_threshold(RARE_COLLECTIONS)
+    import_module("stopwise.validation.before")
+
+
+def _end_with_parent() -> None:
+    parent = multiprocessing.parent_process()
+    assert parent
+    parent.join()
+    os._exit(0)

@@ -1,0 +1,173 @@
+import json
+import threading
+from datetime import date
+from http.server import BaseHTTPRequestHandler, HTTPServer
+
+import pytest
+
+from stopwise.cli import outcomes as show
+from stopwise.errors import StopwiseError
+from support.flows import (
+    QUICK,
+    STUDY,
+    add_settings,
+    add_snapshot,
+    api,
+    copy_line,
+    of_flow_run,
+    rows,
+    wait_until,
+)
+
+
+def test_the_studys_line_is_stored_with_named_tasks_and_a_summary(run, home, server):
+    (outcome,) = run(STUDY, moves=300_000)
+
+    result = outcome.result
+    assert (result.published.travel, result.published.stops) == (11_790, 343)
+    assert result.optimised.valid
+    assert result.bound <= result.optimised.objective < result.published.objective
+    assert result.report.exists()
+    assert rows(home, "SELECT DISTINCT stage, passed FROM results.checks ORDER BY 1") == [
+        ("after", True),
+        ("before", True),
+    ]
+    assert rows(home, "SELECT bool_or(estimated) FROM results.savings") == [(False,)]
+    ((flow_run,),) = rows(home, "SELECT flow_run_id FROM results.runs")
+    assert api(server, f"flow_runs/{flow_run}")["name"] == f"{STUDY} 2025-06-01"
+    steps = ("ingest", "derive", "validate inputs", "optimise", "validate result", "publish")
+    wanted = {f"{step} {STUDY} 2025-06-01" for step in steps}
+    assert wait_until(
+        lambda: wanted <= {task["name"] for task in of_flow_run(server, "task_runs", flow_run)}, 60
+    )
+    (artifact,) = of_flow_run(server, "artifacts", flow_run)
+    assert f"{result.optimised.objective:,.1f}" in artifact["data"]
+
+
+def test_a_line_runs_again_only_if_something_changed(run, home):
+    def status(**parameters):
+        (outcome,) = run(**parameters)
+        return outcome.status, outcome.result.run_id
+
+    assert status() == ("stored", 1)
+    add_settings(home, "# A comment is no change.")
+    assert status() == ("skipped", 1)
+    assert status(force=True) == ("stored", 2)
+    add_settings(home, "[stress]\ndays = 10")
+    assert status() == ("stored", 3)
+    source = home / "data_raw/toy/2026-01-01/timetable.csv"
+    source.write_text(source.read_text().replace("07:29,07:32", "07:29,07:31"))
+    assert status() == ("stored", 4)
+    assert status(seed=1) == ("stored", 5)
+    assert rows(home, "SELECT count(*) FROM raw.snapshots") == [(2,)]
+
+
+def test_backfill_runs_the_missing_months_and_the_newest_stays_the_latest(run, home):
+    add_snapshot(home, "2026-02-01")
+    add_snapshot(home, "2026-03-01")
+    assert [outcome.snapshot for outcome in run()] == ["2026-03-01"]
+
+    done = [(each.snapshot, each.status, each.result.run_id) for each in run(backfill=True)]
+
+    assert done == [
+        ("2026-01-01", "stored", 2),
+        ("2026-02-01", "stored", 3),
+        ("2026-03-01", "skipped", 1),
+    ]
+    assert rows(home, "SELECT run_id FROM results.latest_runs") == [(1,)]
+
+
+def test_bad_lines_fail_the_flow_by_name_but_do_not_stop_a_good_one(home, server):
+    from stopwise.flows.pipeline import plan_lines
+
+    copy_line(home, "broken")
+    add_settings(home, "[rulez]", line="broken")
+
+    state = plan_lines(["broken", "absent", "toy"], home=str(home), **QUICK, return_state=True)
+
+    assert state.is_failed()
+    assert "2 of 3 failed: broken, absent." in state.message
+    assert "rulez" in state.message
+    assert rows(home, "SELECT line FROM results.runs") == [("toy",)]
+
+
+def test_a_failed_check_is_stored_and_no_timetable_is(run, home):
+    add_settings(home, "[checks]\nmax_dwell = 5")
+
+    with pytest.raises(StopwiseError, match=r"(?s)plausible_dwell.*train_id=T5"):
+        run()
+
+    assert rows(home, "SELECT count(*) FROM results.runs") == [(0,)]
+    assert rows(home, "SELECT rule FROM results.checks WHERE NOT passed") == [("plausible_dwell",)]
+
+
+def test_a_run_that_met_a_locked_database_is_stored_by_the_next(run, home, monkeypatch):
+    from filelock import FileLock
+
+    monkeypatch.setattr("stopwise.warehouse.write.LOCK_SECONDS", 0.1)
+    with FileLock(home / "data_curated/.stopwise.lock"), pytest.raises(StopwiseError, match="kept"):
+        run()
+
+    (outcome,) = run()
+
+    assert (outcome.status, outcome.result.run_id) == ("skipped", 1)
+    assert len(list(home.glob("data_curated/reports/*.html"))) == 1
+
+
+def test_a_run_that_gains_nothing_says_so(run, home, capsys):
+    settings = home / "data_raw/toy/line.toml"
+    settings.write_text(settings.read_text().replace("min_dwell = 2", "min_dwell = 9"))
+    (outcome,) = run()
+    assert outcome.result.optimised.objective > outcome.result.published.objective
+
+    show.print_one(outcome, outcome.result)
+    assert "gains nothing" in capsys.readouterr().out
+    show.print_many([outcome])
+    assert "gains nothing" in capsys.readouterr().out
+
+
+def test_todays_snapshot_is_fetched_once_and_prefect_never_sees_the_token(
+    run, home, server, monkeypatch
+):
+    content, asked = (home / "data_raw/toy/2026-01-01/timetable.csv").read_bytes(), []
+
+    class Source(BaseHTTPRequestHandler):
+        def do_GET(self):
+            asked.append(self.path)
+            self.send_response(200)
+            self.send_header("Content-Length", str(len(content)))
+            self.end_headers()
+            self.wfile.write(content)
+
+    monkeypatch.setenv("TOY_TOKEN", "s3cret-token")
+    with HTTPServer(("127.0.0.1", 0), Source) as source:
+        threading.Thread(target=source.serve_forever, daemon=True).start()
+        url = f"http://127.0.0.1:{source.server_port}/{{date}}.csv?key=${{TOY_TOKEN}}"
+        add_settings(home, f'[fetch]\nurl = "{url}"')
+        first_day = date.today().isoformat()
+        (fetched,) = run()
+        (again,) = run(snapshot=fetched.snapshot)
+        source.shutdown()
+
+    assert fetched.snapshot in (first_day, date.today().isoformat())
+    assert (fetched.status, again.status) == ("stored", "skipped")
+    assert asked == [f"/{fetched.snapshot}.csv?key=s3cret-token"]
+    ((flow_run,),) = rows(home, "SELECT flow_run_id FROM results.runs")
+    logs = {"logs": {"flow_run_id": {"any_": [str(flow_run)]}}}
+    assert wait_until(lambda: "stored as run" in str(api(server, "logs/filter", logs)), 60)
+    seen = [api(server, "logs/filter", logs), of_flow_run(server, "task_runs", flow_run)]
+    assert "s3cret" not in json.dumps(seen)
+
+
+def test_prefect_does_not_walk_through_a_tasks_arguments(server):
+    from stopwise.tasks.step import do, step
+
+    class Untouchable(list):
+        def __iter__(self):
+            raise AssertionError("walked")
+
+    @step("count")
+    def count(things):
+        return len(things)
+
+    assert do(count, Untouchable([1, 2])) == 2

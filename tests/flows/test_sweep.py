@@ -1,0 +1,66 @@
+from itertools import pairwise
+
+import pytest
+
+from stopwise.errors import StopwiseError
+from stopwise.optimiser.solve import solve
+from stopwise.settings.load import load_settings
+from stopwise.verifier.check import check
+from support.flows import QUICK, STUDY, rows
+
+
+@pytest.fixture
+def sweep(server, home):
+    from stopwise.flows.sweep import sweep_line
+
+    return lambda *words, **more: sweep_line(*words, home=str(home), **QUICK | more)
+
+
+def test_over_dask_a_looser_rule_never_scores_worse(sweep, home):
+    outcomes = sweep(STUDY, "max_shift", [12, 10, 11], moves=400_000)
+
+    stored = rows(home, "SELECT value, objective, sweep_id FROM results.sweeps ORDER BY value")
+    values, objectives, sweep_ids = zip(*stored, strict=True)
+    assert values == (10, 11, 12)
+    assert all(looser <= tighter for tighter, looser in pairwise(objectives))
+    assert len(set(sweep_ids)) == 1
+    assert outcomes[0].chart.exists()
+    assert rows(home, "FROM results.latest_runs") == []
+
+
+def test_an_impossible_value_is_named_and_a_dear_change_is_not_made(sweep, home):
+    with pytest.raises(StopwiseError, match=r"1 of 2 failed: toy 2026-01-01 departure_headway=90"):
+        sweep("toy", "departure_headway", [3, 90])
+    sweep("toy", "weight_change", [100])
+
+    stored = rows(home, "SELECT setting, changes > 0 FROM results.sweeps ORDER BY run_id")
+    assert stored == [("departure_headway", True), ("weight_change", False)]
+
+
+def test_a_poor_search_takes_over_a_neighbours_timetable_only_if_it_suits(home):
+    from stopwise.tasks.neighbours import best_of_all
+    from stopwise.tasks.optimise import Timetables
+
+    from stopwise.derive.line import derive_line
+    from stopwise.readers.snapshot import read_snapshot
+
+    folder = home / "data_raw" / STUDY
+    settings = load_settings(folder)
+    raw = read_snapshot(folder / "2025-06-01", settings.read_options())
+    base = derive_line(raw, settings, "2025-06-01", None).problem
+    problems = [base.with_rules(max_shift=shift) for shift in (8, 10, 20)]
+    # The tightest rule gets the longest search, so that a looser one has something to take over.
+    efforts = (2_000_000, 200_000, 200_000)
+    options = {"threads": 1, "solver": "none", "bound": False}
+    found = [
+        Timetables(solve(problem, moves=moves, **options))
+        for problem, moves in zip(problems, efforts, strict=True)
+    ]
+
+    best = [best_of_all(p, own, found).solution for p, own in zip(problems, found, strict=True)]
+
+    assert all(looser.objective <= tighter.objective for tighter, looser in pairwise(best))
+    assert "neighbour" in [solution.stages[-1].name for solution in best]
+    for problem, solution in zip(problems, best, strict=True):
+        verdict = check(problem, solution.timetable)
+        assert (verdict.valid, verdict.objective) == (True, solution.objective)
