@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from stopwise.analysis.delays import Delays, draw_late_starts, propagate
-from stopwise.analysis.times import Times
 from stopwise.clock import to_clock
+from stopwise.demand.times import Times
 from stopwise.optimiser.line import Line
 from support.analysis import problem_of, timetable
 

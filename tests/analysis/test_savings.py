@@ -70,3 +70,5 @@ def test_the_saving_with_boundaries_held_and_free():
         ("free", 0, 14),
     ]
     assert compare_boundaries(PROBLEM, PUBLISHED, RETIMED, None).is_empty()
+    pinned = compare_boundaries(held, PUBLISHED, RETIMED, RETIMED, pinned={"T1"})
+    assert pinned["held_trains"].to_list() == [0, 0]

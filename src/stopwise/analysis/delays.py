@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stopwise.analysis.times import Times
+from stopwise.demand.times import Times
 from stopwise.optimiser.line import Floats, Ints, Line
 
 

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from stopwise.analysis.times import Times
+from stopwise.demand.times import Times
 from stopwise.demand.trips import Trips, board, direct_trains, trains_in_period, trips_of
 from stopwise.problem import Problem
 from stopwise.schema.analysis import PASSENGERS
@@ -24,10 +24,10 @@ def passenger_hours(
         for name, times in both.items():
             served, compared = board(times, trips), board(times, trips, until=last_in_both)
             figures = {
-                "no_train_trips": max(0.0, trips.count - served.count.sum()),
-                "waiting_hours": served.count @ served.waiting / 60,
-                "riding_hours": served.count @ served.riding / 60,
-                "compared_hours": compared.count @ (compared.waiting + compared.riding) / 60,
+                "no_train_trips": max(0.0, trips.passengers - served.passengers.sum()),
+                "waiting_hours": served.passengers @ served.waiting / 60,
+                "riding_hours": served.passengers @ served.riding / 60,
+                "compared_hours": compared.passengers @ (compared.waiting + compared.riding) / 60,
             }
             rows.append(
                 {
@@ -37,7 +37,7 @@ def passenger_hours(
                     "destination_id": problem.stations[trips.destination].id,
                     "from_min": trips.start,
                     "to_min": trips.end,
-                    "trips": trips.count,
+                    "trips": trips.passengers,
                     "direct_trains": trains_in_period(times, trips),
                     **{key: round(float(value), 6) for key, value in figures.items()},
                 }

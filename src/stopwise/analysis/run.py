@@ -1,5 +1,7 @@
 """Every figure that a run stores about its timetable."""
 
+from collections.abc import Collection
+
 import polars as pl
 
 from stopwise.analysis.delays import Delays
@@ -21,12 +23,13 @@ def analyse(
     free: Timetable | None,
     demand: pl.DataFrame | None,
     delays: Delays,
+    pinned: Collection[str] = (),
 ) -> dict[str, pl.DataFrame]:
     """Frames by table name. `retimed` and `free` solve the problems of `companion_problems`."""
     optimised = solution.timetable
     return {
         SAVINGS.name: split_savings(problem, published, retimed, optimised),
-        BOUNDARIES.name: compare_boundaries(problem, published, optimised, free),
+        BOUNDARIES.name: compare_boundaries(problem, published, optimised, free, pinned),
         STRESS.name: stress(problem, published, optimised, delays),
         PASSENGERS.name: passenger_hours(problem, published, optimised, demand),
     }

@@ -3,6 +3,7 @@
 published -> with fitted running times -> with its stops re-timed -> optimised
 """
 
+from collections.abc import Collection
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -55,12 +56,17 @@ def split_savings(
 
 
 def compare_boundaries(
-    problem: Problem, published: Timetable, held: Timetable, free: Timetable | None
+    problem: Problem,
+    published: Timetable,
+    held: Timetable,
+    free: Timetable | None,
+    pinned: Collection[str] = (),
 ) -> pl.DataFrame:
-    """Rows of results.boundaries."""
+    """Rows of results.boundaries. `pinned` trains keep their windows in both timetables."""
     if free is None:
         return frame_of(BOUNDARIES)
-    before, held_trains = _score(problem, published), sum(map(is_held, problem.trains))
+    before = _score(problem, published)
+    held_trains = sum(is_held(train) and train.id not in pinned for train in problem.trains)
     rows = []
     for name, count, timetable in (("held", held_trains, held), ("free", 0, free)):
         score = _score(problem, timetable)

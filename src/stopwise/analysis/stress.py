@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from stopwise.analysis.delays import Delays, draw_late_starts, propagate
-from stopwise.analysis.times import Times
+from stopwise.demand.times import Times
 from stopwise.optimiser.line import Floats, Line
 from stopwise.problem import Problem
 from stopwise.schema.analysis import STRESS

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from stopwise.analysis.times import Times
 from stopwise.clock import to_clock
+from stopwise.demand.times import Times
 from stopwise.demand.trial import trial_timetable, with_stop_costs
 from stopwise.demand.trips import Trips, board, trains_in_period, trips_of
 from stopwise.demand.wishes import wished_stops
@@ -50,7 +50,7 @@ def add_demand(
         return DemandRules(problem, start, ())
     line, times = Line.of(problem), Times.of(problem, published)
     problem = with_stop_costs(problem, weight * _minutes_sat_through(line, times, groups))
-    wanted = [math.ceil(trips.count / trips_per_train) for trips in groups]
+    wanted = [math.ceil(trips.passengers / trips_per_train) for trips in groups]
     trial = trial_timetable(line, wished_stops(line, times, groups, wanted), start)
     if trial is None:
         return DemandRules(problem, None, (_NO_TRIAL,))
@@ -71,9 +71,9 @@ def _merged(rows: list[Trips]) -> list[Trips]:
     merged: dict[tuple[int, ...], Trips] = {}
     for trips in rows:
         key = trips.origin, trips.destination, trips.start, trips.end
-        first = merged.get(key, trips._replace(count=0))
-        merged[key] = first._replace(count=first.count + trips.count)
-    return [trips for trips in merged.values() if trips.count]
+        first = merged.get(key, trips._replace(passengers=0))
+        merged[key] = first._replace(passengers=first.passengers + trips.passengers)
+    return [trips for trips in merged.values() if trips.passengers]
 
 
 def _minimums(trips: Trips, trains: int, trial: Times) -> Iterator[PairMinimum]:
@@ -93,7 +93,9 @@ def _minutes_sat_through(line: Line, published: Times, groups: list[Trips]) -> F
     aboard = np.zeros(published.stops.shape)
     for trips in groups:
         boardings = board(published, trips)
-        aboard[boardings.train, trips.origin + 1 : trips.destination] += boardings.count[:, None]
+        aboard[boardings.train, trips.origin + 1 : trips.destination] += boardings.passengers[
+            :, None
+        ]
     rules = line.problem.rules
     optional = line.may_stop & ~line.must_stop
     return aboard * optional * (rules.stop_extra + line.min_dwell + rules.start_extra)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from stopwise.analysis.times import Times
+from stopwise.demand.times import Times
 from stopwise.optimiser.line import Floats, Ints
 from stopwise.problem import Problem
 
@@ -18,14 +18,14 @@ class Trips(NamedTuple):
     destination: int
     start: int
     end: int
-    count: float
+    passengers: float
 
 
 class Boardings(NamedTuple):
     """Groups of trips that take the same train; times are means, in minutes."""
 
     train: Ints
-    count: Floats
+    passengers: Floats
     waiting: Floats
     riding: Ints
 
@@ -69,6 +69,6 @@ def board(times: Times, trips: Trips, until: int | None = None) -> Boardings:
     end = trips.end if until is None else max(trips.start, min(trips.end, until))
     last_wish = np.clip(leaves, trips.start, end)
     first_wish = np.concatenate([[trips.start], last_wish])[:-1]
-    count = trips.count * (last_wish - first_wish) / (trips.end - trips.start)
+    count = trips.passengers * (last_wish - first_wish) / (trips.end - trips.start)
     waiting = np.maximum(leaves - (first_wish + last_wish) / 2, 0)
     return Boardings(trains, count, waiting, arrives - leaves)

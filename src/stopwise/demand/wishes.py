@@ -4,7 +4,7 @@ import heapq
 
 import numpy as np
 
-from stopwise.analysis.times import Times
+from stopwise.demand.times import Times
 from stopwise.demand.trips import Trips
 from stopwise.optimiser.line import Floats, Ints, Line
 
@@ -22,7 +22,7 @@ def wished_stops(line: Line, published: Times, groups: list[Trips], wanted: list
     def turn(g: int) -> tuple[float, int]:
         # With n evenly spread trains, the mean wait is in proportion to period / (n + 1).
         trips, n = groups[g], len(given[g])
-        return -trips.count * (trips.end - trips.start) / ((n + 1) * (n + 2)), g
+        return -trips.passengers * (trips.end - trips.start) / ((n + 1) * (n + 2)), g
 
     queue = sorted(map(turn, range(len(groups))))
     while queue:

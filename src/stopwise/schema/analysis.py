@@ -30,7 +30,7 @@ BOUNDARIES = Table(
     "free. Empty for a run that holds no train.",
     (
         Column("boundaries", "VARCHAR", "'held' (the run itself) or 'free'"),
-        Column("held_trains", "INTEGER", "trains with a time window at an end", least=0),
+        Column("held_trains", "INTEGER", "through trains held, not counting pinned ones", least=0),
         Column("travel_min", "INTEGER", "travel time of all trains", "min", least=0),
         Column("objective", "DOUBLE", "the timetable's score; lower is better", least=0),
         Column("saved_min", "INTEGER", "travel time saved against the published one", "min"),

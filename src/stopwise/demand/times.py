@@ -1,4 +1,4 @@
-"""A timetable as arrays."""
+"""A timetable as arrays, for following passengers and delays through it."""
 
 from dataclasses import dataclass
 
