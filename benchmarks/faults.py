@@ -22,7 +22,7 @@ from pathlib import Path
 import duckdb
 from processes import OWN_SERVER, STOPWISE, left_running, start, wait_until
 
-AIMS = ("run", "snapshot", "any moment", "run", "kept run")
+AIMS = ("run", "kept run", "any moment", "snapshot", "run")
 EFFORT = ("--moves", "20000", "--threads", "1", "--solver", "none", "--json")
 Contents = dict[int, dict[str, tuple[int, int]]]  # by run, then table: its rows and their hash
 
@@ -33,6 +33,7 @@ class Trial:
         self.curated = home / "data_curated"
         self.draft = self.curated / ".stopwise.draft"
         self.run_seconds = self.write_seconds = 0.0
+        self.reach = {"run": 0.9, "snapshot": 0.4, "kept run": 0.0}  # in lengths of a write
 
     def whole_run(self) -> int:
         """Also measures how long a run and a write take, which is what the kills are aimed by."""
@@ -60,12 +61,14 @@ class Trial:
         }
         if aim in signs:
             wait_until(lambda: signs[aim]() or process.poll() is not None, 600, 0.001)
-            time.sleep(0 if aim == "kept run" else self.chance.uniform(0, self.write_seconds))
+            time.sleep(self.chance.uniform(0, self.reach[aim] * self.write_seconds))
         else:
             time.sleep(self.chance.uniform(0, self.run_seconds))
         process.send_signal(signal.SIGKILL)
         process.communicate()
         in_write = self.draft.exists() or any(self.curated.glob("pending/*"))
+        if aim in signs and not in_write:
+            self.reach[aim] *= 0.8
         return in_write, any(self.curated.glob("pending/*.zip"))
 
     def writing(self) -> bool:
@@ -147,6 +150,7 @@ def main() -> None:
             hits[in_write := one_round(trial, aim)] += 1
             when = "during a write" if in_write else "outside the writes"
             print(f"{number + 1}: aimed at {aim}, killed {when}: all is well", flush=True)
+    require(args.rounds < 20 or hits[True] > hits[False], "most kills missed the writes")
     print(f"{args.rounds} kills, {hits[True]} during writes: nothing lost, nothing left running.")
 
 

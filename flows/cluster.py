@@ -11,6 +11,7 @@ from typing import Any
 from dask.system import CPU_COUNT
 from distributed import KilledWorker
 from prefect.runtime import flow_run
+from prefect.settings import PREFECT_CLIENT_SERVER_VERSION_CHECK_ENABLED, temporary_settings
 from prefect_dask import DaskTaskRunner
 from stopwise.tasks.optimise import Order, Timetables, optimise
 from stopwise.tasks.watch import Interrupted, stop_event, stop_searches, tell
@@ -34,9 +35,8 @@ class Cluster:
     ) -> Iterator[tuple[Any, Timetables | Exception]]:
         """If a worker dies, Dask gives its problem to another."""
         for key, order in orders:
-            order = replace(order, threads=order.threads or self._threads)
             try:
-                self._running.append((key, self._runner.submit(optimise, {"order": order})))
+                self._running.append((key, self._submit(order)))
             except Exception as error:
                 yield key, StopwiseError(f"The Dask cluster did not take the line: {error}")
             yield from self._finished()
@@ -57,6 +57,12 @@ class Cluster:
             self._told_to_stop = True
             with suppress(Exception):  # a cluster that is gone has stopped
                 self._runner.client.run(stop_searches, flow_run.id, on_error="ignore")
+
+    def _submit(self, order: Order) -> Any:
+        order = replace(order, threads=order.threads or self._threads)
+        # A worker on another machine cannot reach a server on our 127.0.0.1, and need not.
+        with temporary_settings({PREFECT_CLIENT_SERVER_VERSION_CHECK_ENABLED: False}):
+            return self._runner.submit(optimise, {"order": order})
 
     def _finished(self) -> Iterator[tuple[Any, Timetables | Exception]]:
         if stop_event().is_set():

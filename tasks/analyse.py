@@ -19,6 +19,7 @@ def analyse(job: Job, curated: Curated, found: Timetables) -> dict[str, pl.DataF
         found.solution,
         retimed=found.retimed,
         free=found.free,
+        pinned=curated.pinned,
         demand=curated.frames[DEMAND.name],
         delays=Delays(**job.settings.stress.model_dump()),
     )

@@ -159,6 +159,7 @@ def test_todays_snapshot_is_fetched_once_and_prefect_never_sees_the_token(
     assert "s3cret" not in json.dumps(seen)
 
 
+@pytest.mark.filterwarnings("ignore:Logger .* without a flow run id")
 def test_prefect_does_not_walk_through_a_tasks_arguments(server):
     from stopwise.tasks.step import do, step
 
