@@ -19,14 +19,15 @@ from stopwise.optimiser.line import Line
 from stopwise.optimiser.mip.choice import SolverChoice, choose_solver
 from stopwise.optimiser.plan import Plan
 from stopwise.optimiser.scoreboard import OnProgress, Progress, Scoreboard
-from stopwise.optimiser.search.team import Search
+from stopwise.optimiser.search.team import Orders, Search
 from stopwise.solution import SolverName
 
 # Shares of the seconds.
-BOUND_SHARE = 0.4
+BOUND_SHARE = 0.3
 WINDOWS_SHARE = 0.05
 LARGE_MODEL_SHARE = 0.4  # for Gurobi under a full licence
 SMALL_MODEL_SHARE = 0.85  # where the solver is likely to prove the optimum, and end early
+BOUND_SECONDS = 2.0, 15.0  # the least and the most, whatever its share
 # A search that has nothing valid by then may be chasing rules that conflict.
 PATIENCE_SECONDS = 1.0
 LEAST_EXPLAINING_SECONDS = 1.0
@@ -108,12 +109,8 @@ class Engines:
         work.result()
 
     def _search(self, search: Search) -> None:
-        search.run(
-            seconds=self.effort.seconds * (1 - self._solver_share()),
-            moves=self.effort.moves,
-            on_valid=self.board.offer,
-            should_stop=self._over.is_set,
-        )
+        seconds = self.effort.seconds * (1 - self._solver_share())
+        search.run(Orders(seconds, self.effort.moves, self.board.offer, self._over.is_set))
 
     def _solver_share(self) -> float:
         if self.choice.name == "none":
@@ -123,10 +120,11 @@ class Engines:
         return LARGE_MODEL_SHARE if takes_whole_model(self.line, self.choice) else WINDOWS_SHARE
 
     def _prove(self) -> None:
+        least, most = BOUND_SECONDS
         prove.prove_bound(
             self.line,
             self._prover,
-            seconds=max(self.effort.seconds * BOUND_SHARE, min(self.effort.seconds, 2.0)),
+            seconds=min(max(self.effort.seconds * BOUND_SHARE, least), most),
             stop=self._over,
             incumbent=lambda: self.board.best,
             on_bound=lambda bound: self.board.raise_bound(bound.objective, bound.stops),

@@ -7,9 +7,35 @@ from numba import njit
 
 from stopwise.optimiser.search.compiled import SOURCE_DIGEST, borrow, compiled, inlined
 from stopwise.optimiser.search.lifting import lift
-from stopwise.optimiser.search.penalties import REVIEW_MOVES, review_weights
+from stopwise.optimiser.search.penalties import review_weights, reweigh
+from stopwise.optimiser.search.putting_back import put_as_saved, put_back
 from stopwise.optimiser.search.state import State
-from stopwise.optimiser.search.step import TOLERANCE, put_back, step
+from stopwise.optimiser.search.step import TOLERANCE, step
+
+
+@compiled
+def _run(s: State, moves: int, temperature: float, retime_share: float) -> None:
+    if moves and s.now.moves == 0:
+        _lay_out(s)
+    for _ in range(moves):
+        step(s, temperature, retime_share)
+        _save_if_best(s)
+        s.now.moves += 1
+        review_weights(s)
+
+
+@compiled
+def _lay_out(s: State) -> None:
+    """Put the trains on the empty line, at the times to start from if there are any."""
+    for n in range(len(s.trains)):
+        i = s.first_order[n]
+        if s.best[i, s.trains[i].origin].stops:
+            put_as_saved(s, i)
+        else:
+            lift(s, i)
+            put_back(s, inf)
+    reweigh(s, 1.0, 1.0)
+    _save_if_best(s)
 
 
 @inlined
@@ -28,37 +54,14 @@ def _save_if_best(s: State) -> None:
                     s.best[i, m] = s.calls[i, m]
 
 
-@compiled
-def _lay_out(s: State) -> None:
-    """Put the trains on the empty line, those with fewest chances to wait first."""
-    for n in range(len(s.trains)):
-        lift(s, s.first_order[n])
-        put_back(s, inf)
-    review_weights(s, 1.0, 1.0)
-    _save_if_best(s)
-
-
-@compiled
-def _run(s: State, moves: int, temperature: float) -> None:
-    now = s.now
-    if moves and now.moves == 0:
-        _lay_out(s)
-    for _ in range(moves):
-        step(s, temperature)
-        _save_if_best(s)
-        now.moves += 1
-        if now.moves % int(s.knobs[26]) == 0:
-            review_weights(s, s.knobs[27], s.knobs[28])
-
-
-def _entry_point(digest: str) -> Callable[[State, int, float], str]:
+def _entry_point(digest: int) -> Callable[[State, int, float, float], int]:
     # The digest is part of the cache's key because the closure holds it.
     @njit(cache=True, nogil=True, _nrt=False)
-    def anneal(state: State, moves: int, temperature: float) -> int:
-        _run(borrow(state), moves, temperature)
+    def anneal(state: State, moves: int, temperature: float, retime_share: float) -> int:
+        _run(borrow(state), moves, temperature, retime_share)
         return digest
 
     return anneal
 
 
-anneal = _entry_point(int(SOURCE_DIGEST[:15], 16))
+anneal = _entry_point(SOURCE_DIGEST)

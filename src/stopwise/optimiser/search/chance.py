@@ -24,3 +24,8 @@ def uniform(s: State) -> float:
 @inlined
 def between(s: State, least: int, most: int) -> int:
     return least + (_draw(s) * (most - least + 1) >> 32)
+
+
+@inlined
+def happens(s: State, chance: float) -> bool:
+    return uniform(s) < chance

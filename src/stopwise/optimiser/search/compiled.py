@@ -4,8 +4,8 @@ Numba copies a tuple of arrays into every call, counts references to each array,
 index for a negative value. `borrow` turns the state into one pointer that does none of this.
 """
 
-import hashlib
 import operator
+import zlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
@@ -25,9 +25,9 @@ from numba.extending import (
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Numba's cache notices a change only in the entry point's own file, so that holds this digest.
-SOURCE_DIGEST = hashlib.sha256(
+SOURCE_DIGEST = zlib.crc32(
     b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-).hexdigest()
+)
 
 _INNER = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
@@ -87,7 +87,11 @@ def _read_field(context: Any, builder: Any, borrowed: _Borrowed, pointer: Any, n
 def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     kind, index = signature.args[:2]
     single = isinstance(index, types.Integer)
-    parts = [(args[1], index)] if single else zip(cgutils.unpack_tuple(builder, args[1]), index)  # noqa: B905
+    parts = (
+        [(args[1], index)]
+        if single
+        else zip(cgutils.unpack_tuple(builder, args[1]), index, strict=True)
+    )
     indices = [context.cast(builder, value, each, types.intp) for value, each in parts]
     array = context.make_array(kind)(context, builder, args[0])
     check = context.enable_boundscheck

@@ -58,12 +58,10 @@ def toggle(table: Table, m: int, minute: int) -> None:
 
 @inlined
 def toggle_run(table: Table, m: int, start: int, length: int) -> None:
-    while True:
+    while length > 0:
         run, word, bit = ALL >> max(WIDTH - length, 0), start >> 6, start & 63
         table[m, word] ^= run << bit
         table[m, word + 1] ^= run >> 1 >> (63 - bit)
-        if length <= WIDTH:
-            return
         start, length = start + WIDTH, length - WIDTH
 
 

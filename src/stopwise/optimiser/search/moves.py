@@ -1,91 +1,83 @@
 """The ways in which a move changes the stops of one or two trains."""
 
-from stopwise.optimiser.search.chance import between, uniform
-from stopwise.optimiser.search.compiled import compiled, inlined
+from stopwise.optimiser.search import mix
+from stopwise.optimiser.search.chance import between, happens, uniform
+from stopwise.optimiser.search.compiled import inlined
 from stopwise.optimiser.search.state import State
 
-_TRIES = 6
-
-
-@compiled
-def propose(s: State, i: int) -> int:
-    """List the stops to flip in `flips`. Return the second train (i if none), or -1 for no move."""
-    s.now.flips = 0
-    train, kind = s.trains[i], uniform(s)
-    if kind < s.knobs[0] or train.destination - train.origin < 2:
-        return i
-    kind = uniform(s)
-    m = between(s, train.origin + 1, train.destination - 1)
-    if kind < s.knobs[1]:
-        return _alone(s, i, m)
-    j = _partner(s, i, m)
-    first = max(train.origin, s.trains[j].origin)
-    last = min(train.destination, s.trains[j].destination)
-    if kind < s.knobs[1] + s.knobs[2]:
-        _exchange_stops(s, i, j, first, last)
-    else:
-        # A head, a tail, the whole of their common way, or a stretch within it.
-        shape = uniform(s)
-        if shape < s.knobs[3]:
-            pass
-        elif shape < s.knobs[3] + s.knobs[4]:
-            other = between(s, first, last)
-            first, last = min(m, other), max(m, other)
-        elif between(s, 0, 1):
-            first = m
-        else:
-            last = m
-        for m in range(first, last + 1):
-            if _differ(s, i, j, m):
-                _exchange(s, i, j, m)
-    return j if s.now.flips and _keeps_limits(s, i) and _keeps_limits(s, j) else -1
+NO_MOVE = -1
+_TRIES = 4
 
 
 @inlined
-def _alone(s: State, i: int, m: int) -> int:
-    """Add a stop, drop one, or move one."""
-    train, way = s.trains[i], s.ways[i, m]
-    if not way.optional:
-        return -1
-    _flip(s, i, m)
-    if between(s, 0, 1):
-        for _ in range(_TRIES):
-            other = between(s, train.origin + 1, train.destination - 1)
-            if s.ways[i, other].optional and s.ways[i, other].stops != way.stops:
-                _flip(s, i, other)
-                break
-    return i if _keeps_limits(s, i) else -1
+def propose(s: State, i: int, m: int) -> int:
+    """List in `flips` stations, m among them, where train i is to add or drop a stop.
+
+    Return the train that does the opposite there, or i if none does, or NO_MOVE.
+    """
+    if not s.ways[i, m].optional:
+        return NO_MOVE
+    kind = uniform(s)
+    j = i if kind < mix.ONE_TRAIN else _partner(s, i, m)
+    if j == NO_MOVE:
+        return NO_MOVE
+    first = max(s.trains[i].origin, s.trains[j].origin) + 1
+    last = min(s.trains[i].destination, s.trains[j].destination) - 1
+    if kind < mix.ONE_TRAIN + mix.HAND_OVER:
+        s.flips[0], s.now.flips = m, 1
+        if happens(s, mix.ONE_TRAIN_MOVES_STOP if j == i else mix.HAND_OVER_AND_BACK):
+            _flip_back(s, i, j, first, last)
+    else:
+        _exchange_stretch(s, i, j, m, first, last)
+    gained = 0
+    for n in range(s.now.flips):
+        gained += 1 - 2 * s.ways[i, s.flips[n]].stops
+    return j if _may_gain(s, i, gained) and (j == i or _may_gain(s, j, -gained)) else NO_MOVE
 
 
 @inlined
 def _partner(s: State, i: int, m: int) -> int:
-    """A train that gets to station m: at about the same time, or at any."""
+    """A train that does at station m what train i does not: at about the same time, or at any."""
     first, last, rank = 0, s.stations[m].passing - 1, s.ways[i, m].rank
-    if uniform(s) < s.knobs[5]:
-        near = int(s.knobs[6])
-        first, last = max(first, rank - near), min(last, rank + near)
-    return s.passing[m, between(s, first, last)]
-
-
-@inlined
-def _exchange_stops(s: State, i: int, j: int, first: int, last: int) -> None:
-    """One train hands a stop to the other, and may take one back."""
-    given = _pick_difference(s, i, j, first, last, -1)
-    if given >= 0:
-        _exchange(s, i, j, given)
-        if uniform(s) < s.knobs[7]:
-            taken = _pick_difference(s, i, j, first, last, 0 if s.ways[i, given].stops else 1)
-            if taken >= 0:
-                _exchange(s, i, j, taken)
-
-
-@inlined
-def _pick_difference(s: State, i: int, j: int, first: int, last: int, stops: int) -> int:
+    if happens(s, mix.PARTNER_NEARBY):
+        first, last = max(first, rank - mix.NEARBY_TRAINS), min(last, rank + mix.NEARBY_TRAINS)
     for _ in range(_TRIES):
-        m = between(s, first, last)
-        if _differ(s, i, j, m) and (stops < 0 or s.ways[i, m].stops != (stops == 0)):
-            return m
-    return -1
+        j = s.passing[m, between(s, first, last)]
+        if _differ(s, i, j, m):
+            return j
+    return NO_MOVE
+
+
+@inlined
+def _flip_back(s: State, i: int, j: int, first: int, last: int) -> None:
+    """Drop a stop for the one added, or add one for the one dropped."""
+    stops, found = s.ways[i, s.flips[0]].stops, 0
+    for m in range(first, last + 1):
+        way = s.ways[i, m]
+        s.flips[1 + found] = m  # written always and counted sometimes, which needs no branch
+        found += (way.stops != stops) & way.optional & ((j == i) | _differ(s, i, j, m))
+    if found:
+        s.flips[1], s.now.flips = s.flips[between(s, 1, found)], 2
+
+
+@inlined
+def _exchange_stretch(s: State, i: int, j: int, m: int, first: int, last: int) -> None:
+    """Exchange the whole of two trains' common way, a stretch from m, a tail or a head."""
+    shape = uniform(s)
+    if shape < mix.WHOLE_WAY:
+        pass
+    elif shape < mix.WHOLE_WAY + mix.INNER_STRETCH:
+        other = between(s, first, last)
+        first, last = min(m, other), max(m, other)
+    elif happens(s, 0.5):
+        first = m
+    else:
+        last = m
+    found = 0
+    for m in range(first, last + 1):
+        s.flips[found] = m
+        found += _differ(s, i, j, m)
+    s.now.flips = found
 
 
 @inlined
@@ -95,23 +87,6 @@ def _differ(s: State, i: int, j: int, m: int) -> bool:
 
 
 @inlined
-def _exchange(s: State, i: int, j: int, m: int) -> None:
-    _flip(s, i, m)
-    _flip(s, j, m)
-
-
-@inlined
-def _flip(s: State, i: int, m: int) -> None:
-    flip = s.flips[s.now.flips]
-    flip.train, flip.station = i, m
-    s.now.flips += 1
-
-
-@inlined
-def _keeps_limits(s: State, i: int) -> bool:
+def _may_gain(s: State, i: int, stops: int) -> bool:
     train = s.trains[i]
-    stops = train.stops
-    for n in range(s.now.flips):
-        if s.flips[n].train == i:
-            stops += -1 if s.ways[i, s.flips[n].station].stops else 1
-    return train.min_stops <= stops <= train.max_stops
+    return train.min_stops <= train.stops + stops <= train.max_stops

@@ -27,12 +27,13 @@ def occupy(s: State, i: int, row: int, change: int) -> None:
     train, fixed = s.trains[i], s.fixed
     departures, leaving, calls = s.departures, s.leaving, s.calls
     departure_shadow, arrival_shadow = s.departure_shadow, s.arrival_shadow
+    train.row = row if change > 0 else -1
     for m in range(train.origin, train.destination):
         leaves, arrives = calls[row, m].departure, calls[row, m + 1].arrival
         toggle(departures, m, leaves)
         toggle_run(departure_shadow, m, leaves, fixed.departure_headway)
         toggle_run(arrival_shadow, m, arrives, fixed.arrival_headway)
-        leaving[m, leaves] = row
+        leaving[m, leaves] = i
     if fixed.track_rules:
         for m in range(train.origin + 1, train.destination):
             call, tracks = calls[row, m], s.stations[m].tracks
@@ -70,22 +71,37 @@ def may_overtake(s: State, m: int, run: int, slack: int) -> bool:
 @compiled
 def keeps_order(s: State, m: int, leaves: int, run: int, slack: int) -> tuple[Mask, Mask]:
     """The delays that swap places with no train in the section, and those it may slow through."""
-    station, arrival_headway = s.stations[m], s.fixed.arrival_headway
-    both = s.fixed.departure_headway + arrival_headway
-    barred, walls = NONE, NONE
+    station, barred, walls = s.stations[m], NONE, NONE
+    if s.fixed.departure_headway == 0:
+        # Trains may then share a minute, which `departures` cannot show.
+        for rank in range(station.passing):
+            other = s.trains[s.passing[m, rank]]
+            if other.row >= 0 and m < other.destination:
+                bars, wall = _swaps_with(s, other.row, m, leaves, run, slack)
+                barred, walls = barred | bars, walls | wall
+        return ~barred, ~walls
     first, end = leaves - (station.slowest - run), leaves + WIDTH + run - station.quickest
     for start in range(first, end, WIDTH):
         others = window(s.departures, m, start)
         while others:
-            other_leaves = start + earliest(others)
+            other = s.trains[s.leaving[m, start + earliest(others)]]
             others &= others - ONE
-            other_arrives = s.calls[s.leaving[m, other_leaves], m + 1].arrival
-            # The delays at which the two would leave, or arrive, in the same minute.
-            level_out, level_in = other_leaves - leaves, other_arrives - leaves - run
-            if level_in - level_out >= both:
-                barred |= span(level_out, level_in - arrival_headway)
-            elif level_out - level_in + slack >= both:
-                barred |= span(level_in, level_out)
-            if slack and level_out - level_in + slack >= both:
-                walls |= span(level_in, level_in)
+            bars, wall = _swaps_with(s, other.row, m, leaves, run, slack)
+            barred, walls = barred | bars, walls | wall
     return ~barred, ~walls
+
+
+@inlined
+def _swaps_with(s: State, row: int, m: int, leaves: int, run: int, slack: int) -> tuple[Mask, Mask]:
+    out_headway, in_headway = s.fixed.departure_headway, s.fixed.arrival_headway
+    # The delays at which the two trains would leave, or arrive, in the same minute.
+    level_out, level_in = (
+        s.calls[row, m].departure - leaves,
+        s.calls[row, m + 1].arrival - leaves - run,
+    )
+    overtakes = span(level_out + max(out_headway, 1), level_in - max(in_headway, 1))
+    if level_out - level_in + slack < max(out_headway, 1) + max(in_headway, 1):
+        return overtakes, NONE
+    passed = level_in + (in_headway == 0)
+    overtaken = span(passed, level_out - max(out_headway, 1))
+    return overtakes | overtaken, span(passed, passed) if slack else NONE

@@ -1,61 +1,61 @@
 """Rules that the search may break for a while, at a price that rises until they are kept."""
 
+from typing import Any
+
 from stopwise.optimiser.search.compiled import compiled, inlined
 from stopwise.optimiser.search.state import State
 
-# Faster changes make the search lurch between broken and dear timetables.
-REVIEW_MOVES = 30_000
-_RISE = 1.1
+# Faster changes make the search lurch between broken timetables and dear ones.
+_REVIEW_MOVES, _RISE, _FALL = 32_768, 1.17, 1.1
+# Until a first timetable is valid, that is worth it.
+_HURRIED_MOVES, _HURRIED_RISE = 4_096, 1.2
 _MOST_RISE = 1e5
 
 
 @inlined
-def _excess(count: int, least: int, most: int) -> int:
-    return max(least - count, 0) + max(count - most, 0)
+def excess(rule: Any) -> int:
+    return max(rule.least - rule.count, 0) + max(rule.count - rule.most, 0)
 
 
 @inlined
 def count(s: State, r: int, change: int) -> None:
     """Change rule r's count, and the penalty with it."""
     rule = s.rules[r]
-    was = _excess(rule.count, rule.least, rule.most)
+    was = excess(rule)
     rule.count += change
-    worse = _excess(rule.count, rule.least, rule.most) - was
+    worse = excess(rule) - was
     s.now.broken += worse
     s.now.penalty += worse * rule.weight
 
 
-@compiled
-def flip_stop(s: State, i: int, m: int) -> None:
-    """Add or drop train i's stop at station m, in every count that does not depend on times."""
-    train, way, ways, pair_rule = s.trains[i], s.ways[i, m], s.ways, s.pair_rule
-    change = -1 if way.stops else 1
-    way.stops = False
-    for other in range(train.origin, train.destination + 1):
-        if ways[i, other].stops:
-            count(s, pair_rule[m, other], change)
-    way.stops = change > 0
-    count(s, s.stations[m].service_rule, change)
-    train.stops += change
-    train.fastest += change * (way.min_dwell + s.fixed.start_extra + s.fixed.stop_extra)
-    s.now.objective += change * way.stop_cost
+@inlined
+def price_of(s: State, r: int, change: int) -> float:
+    """What `count` would add to the penalty."""
+    rule = s.rules[r]
+    then = rule.count + change
+    return (max(rule.least - then, 0) + max(then - rule.most, 0) - excess(rule)) * rule.weight
+
+
+@inlined
+def review_weights(s: State) -> None:
+    """Now and then raise the weights of broken rules, or lower all if none is broken."""
+    if s.now.best_broken:
+        if s.now.moves % _HURRIED_MOVES == 0:
+            reweigh(s, _HURRIED_RISE, 1.0)
+    elif s.now.moves % _REVIEW_MOVES == 0:
+        reweigh(s, _RISE, 1.0 if s.now.broken else 1 / _FALL)
 
 
 @compiled
-def review_weights(s: State, rise: float, fall: float) -> None:
-    """Raise the weights of broken rules, or lower all while none is broken. Then add up afresh."""
+def reweigh(s: State, if_broken: float, if_kept: float) -> None:
+    """Multiply each weight, and add up the penalties afresh."""
     now = s.now
-    relax = now.broken == 0
     now.penalty, now.timed_penalty, now.broken = 0.0, 0.0, 0
     for r in range(len(s.rules)):
         rule = s.rules[r]
-        excess = _excess(rule.count, rule.least, rule.most)
-        if excess:
-            rule.weight = min(rule.weight * rise, rule.floor * _MOST_RISE)
-        elif relax:
-            rule.weight = max(rule.weight / fall, rule.floor)
-        else:
-            rule.weight = max(rule.weight / s.knobs[14], rule.floor)
-        now.broken += excess
-        now.penalty += excess * rule.weight
-        now.timed_penalty += excess * rule.weight * rule.timed
+        missed = excess(rule)
+        weight = rule.weight * (if_broken if missed else if_kept)
+        rule.weight = min(max(weight, rule.floor), rule.floor * _MOST_RISE)
+        now.broken += missed
+        now.penalty += missed * rule.weight
+        now.timed_penalty += missed * rule.weight * rule.timed

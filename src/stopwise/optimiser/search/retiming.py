@@ -7,7 +7,7 @@ reach the end, and the earliest path from each departure gives the cheapest one.
 
 from math import inf
 
-from stopwise.optimiser.search.chance import between
+from stopwise.optimiser.search.chance import between, happens
 from stopwise.optimiser.search.compiled import compiled, inlined
 from stopwise.optimiser.search.minutes import (
     ALL,
@@ -26,6 +26,7 @@ from stopwise.optimiser.search.state import State
 
 # Of a mask's minutes, these may go to the choice of departure; the rest are for waiting.
 MOST_LEEWAY = 20
+NOWHERE, EVERYWHERE = -1, -2  # for a wish's `hold_at`
 
 
 @compiled
@@ -50,16 +51,22 @@ def retime(s: State, n: int, row: int, allowed: float) -> float:
         s.legs[k - 1].open &= wait_back(leg.open, leg.room, leg.may_wait) << leg.skipped
     start = _cheapest_start(s, legs, wish.aim - first)
     end = _earliest_path(s, legs, start)
-    travel = s.calls[row, train.destination].arrival + end - first - start
-    loss = fixed.minute_cost * (travel - train.fastest)
-    loss += fixed.shift_cost * abs(first + start - train.expected)
+    leaves, arrives = first + start, s.calls[row, train.destination].arrival + end
+    loss = loss_of(s, i, leaves, arrives)
     if loss > allowed:
         return inf
     # Waiting sooner costs the same, and leaves other gaps to the trains that come after.
-    if travel > train.fastest and between(s, 0, 1) and _latest_path(s, legs, end) != start:
+    if arrives - leaves > train.fastest and happens(s, 0.5) and _latest_path(s, legs, end) != start:
         _earliest_path(s, legs, start)
     _add_delays(s, i, row)
     return loss
+
+
+@inlined
+def loss_of(s: State, i: int, leaves: int, arrives: int) -> float:
+    train, fixed = s.trains[i], s.fixed
+    shift, lost = abs(leaves - train.expected), arrives - leaves - train.fastest
+    return fixed.shift_cost * shift + fixed.minute_cost * lost
 
 
 @inlined
@@ -75,7 +82,9 @@ def _trace(s: State, n: int, row: int, time: int, reach: Mask) -> int:
         way, call = ways[i, m], calls[row, m]
         call.arrival, call.stops = time, way.stops
         hold = wish.hold if m == wish.hold_at else 0
-        if owed > 0:
+        if wish.hold_at == EVERYWHERE and happens(s, 0.5):
+            hold = between(s, 0, way.spare_dwell + way.slack)
+        elif owed > 0:
             hold = min(owed, between(s, 0, 2 * (way.spare_dwell + way.slack)))
         if way.stops and m > train.origin:
             held = min(hold, way.spare_dwell)

@@ -1,23 +1,47 @@
-"""How the temperature falls, from the problem's own costs."""
+"""The three phases of a search, and their temperatures, all from the problem's own costs."""
 
 from dataclasses import dataclass
 
 from stopwise.optimiser.line import Line
-from stopwise.optimiser.search.setup import stop_price
+from stopwise.optimiser.search import mix
+from stopwise.optimiser.search.prices import stop_price
+
+# The shares of the effort at which the phases end.
+WARM, COOLED, FINISHED = 0.02, 0.95, 1.0
 
 
 @dataclass(frozen=True)
-class Cooling:
+class Phase:
+    begins: float
+    ends: float
     hot: float
     cold: float
+    retime_share: float = mix.RETIME_WHILE_COOLING
 
-    @classmethod
-    def of(cls, line: Line) -> "Cooling":
-        """Start where a needless stop is sometimes taken; end where a needless minute seldom is."""
-        rules, price = line.problem.rules, stop_price(line)
-        costs = (rules.weight_time_and_stops, rules.weight_deviation, price / 8)
-        return cls(hot=price * 0.25, cold=0.6 * min(cost for cost in costs if cost > 0))
+    def temperature(self, done: float) -> float:
+        through = max(done - self.begins, 0) / (self.ends - self.begins)
+        return float(self.hot * (self.cold / self.hot) ** through)
 
-    def at(self, done: float) -> float:
-        """The temperature when this share of the effort is spent."""
-        return float(self.hot * (self.cold / self.hot) ** done)
+
+def warming_up(line: Line) -> Phase:
+    """Hot enough that a needless stop is sometimes taken."""
+    hot = 0.28 * stop_price(line)
+    return Phase(0.0, WARM, hot, hot)
+
+
+def cooling(line: Line, loss_per_train: float) -> Phase:
+    """The more time trains lose to each other, the more heat it takes to reorder them."""
+    hot = warming_up(line).hot + 0.35 * loss_per_train
+    return Phase(WARM, COOLED, hot, min(hot / 10, 2 * _least_cost(line)))
+
+
+def finishing(line: Line, cooled: Phase) -> Phase:
+    """From the best timetable, down to where no needless minute is taken."""
+    hot = 0.8 * cooled.cold
+    return Phase(COOLED, FINISHED, hot, min(hot, _least_cost(line)) / 4, mix.RETIME_WHILE_FINISHING)
+
+
+def _least_cost(line: Line) -> float:
+    rules = line.problem.rules
+    costs = (rules.weight_time_and_stops, rules.weight_deviation, stop_price(line) / 8)
+    return min(cost for cost in costs if cost > 0)

@@ -26,6 +26,7 @@ TRAIN = _record(
     stops=np.int32,
     fastest=np.int32,  # its travel time with these stops on an empty line
     unplaced_rule=np.int32,
+    row=np.int32,  # of `State.calls`, with the times at which it is on the line; else -1
     loss=np.float64,  # the cost of its shift and of its minutes above `fastest`
     placed=np.bool_,  # false while it fits nowhere
     lifted=np.bool_,
@@ -66,6 +67,9 @@ RULE = _record(
     timed=np.bool_,
     weight=np.float64,
     floor=np.float64,
+    train=np.int16,  # what it is about: an unplaced train, or else a station or two
+    station=np.int16,
+    other=np.int16,
 )
 # A lifted train, and the wishes with which it goes back.
 LIFTED = _record(
@@ -85,21 +89,20 @@ LEG = _record(
     skipped=np.int32,  # by how much its masks start later than those of the leg before
     delay=np.int32,
 )
-FLIP = _record(train=np.int32, station=np.int32)
+RECOUNT = _record(rule=np.int32, change=np.int32)
 NOW = _record(
     seed=np.uint64,
     objective=np.float64,
     penalty=np.float64,
     timed_penalty=np.float64,  # the part that re-timing alone could cure
     broken=np.int64,
-    unplaced=np.int64,
     best_broken=np.int64,
     best_objective=np.float64,
     moves=np.int64,
-    lifted=np.int64,
+    focus=np.int64,  # the broken rule being worked on
+    lifted=np.int64,  # how many entries of the state's lists are in use
     flips=np.int64,
-    tried=np.int64,
-    taken=np.int64,
+    recounts=np.int64,
 )
 
 
@@ -110,6 +113,7 @@ class Fixed(NamedTuple):
     arrival_headway: int
     minute_cost: float
     shift_cost: float
+    stop_price: float
     margin: int  # keeps every minute that the search looks at inside its tables
     timed_rules: bool
     track_rules: bool
@@ -121,7 +125,7 @@ class State(NamedTuple):
     trains: Any  # TRAIN[train]
     ways: Any  # WAY[train, station]
     calls: Any  # CALL[row, station]: a row per train, then a trial row per lifted train
-    best: Any  # CALL[train, station]
+    best: Any  # CALL[train, station]: the best timetable, or one to start from
     stations: Any  # STATION[station]
     passing: Any  # [station, rank]: the trains that get there, in order of time
     first_order: Any  # [n]: the order in which trains first go on the line
@@ -131,12 +135,14 @@ class State(NamedTuple):
     departures: Table  # [section]: the minutes at which a train enters it
     departure_shadow: Table  # those and the rest of the headway after each
     arrival_shadow: Table  # the same at the section's far end
-    leaving: Any  # [section, minute]: the row of `calls` behind a bit of `departures`
+    leaving: Any  # [section, minute]: the train behind a bit of `departures`
     standing: Any  # [station, minute]: trains on its tracks
     full: Table  # [station]: the minutes with no track free
     calling: Any  # [station, minute]: trains that call
     called: Table  # [station]: the minutes with a call
-    lifted: Any  # LIFTED[n]
+    lifted: Any  # LIFTED[n], and a spare one for shuffling
     legs: Any  # LEG[n]
-    flips: Any  # FLIP[n]: the stops that this move has added or dropped
-    knobs: Any
+    flips: Any  # [n]: the stations where this move adds or drops a stop
+    flipped: Any  # [station]
+    witnesses: Any  # [n]: the other stations whose pairs with those it changes
+    recounts: Any  # RECOUNT[n]

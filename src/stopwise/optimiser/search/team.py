@@ -1,85 +1,108 @@
-"""Runs one annealer on each thread, in rounds, and keeps the best timetable of any."""
+"""Runs one annealer on each thread through the phases, and keeps the best timetable of any."""
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from math import inf
+from math import ceil, inf
 from time import monotonic
+from typing import NamedTuple
 
 import numpy as np
 from numba.core import event
 
-from stopwise.optimiser.line import Line
+from stopwise.optimiser.line import Ints, Line
 from stopwise.optimiser.plan import Plan
+from stopwise.optimiser.search import schedule
 from stopwise.optimiser.search.anneal import anneal
-from stopwise.optimiser.search.schedule import Cooling
-from stopwise.optimiser.search.setup import first_stops, new_state
+from stopwise.optimiser.search.first_stops import first_stops
+from stopwise.optimiser.search.setup import new_state
 from stopwise.optimiser.search.state import State
 
-ROUNDS = 50
-BATCH = 10_000  # moves between two looks at the clock
+_BATCH = 10_000  # moves between two looks at the clock
+
+
+class Orders(NamedTuple):
+    seconds: float
+    moves: int | None  # for each thread, in place of the seconds
+    on_valid: Callable[[Plan], None]
+    should_stop: Callable[[], bool]
 
 
 class Search:
     def __init__(self, line: Line, *, seed: int, threads: int, start: Plan | None = None) -> None:
+        """`start` gives only the first stops, so it may break any rule."""
+        self._line, self._random = line, np.random.default_rng(seed)
         stops = first_stops(line, line.published if start is None else start.stops)
-        seeds = np.random.SeedSequence(seed).generate_state(threads, np.uint64)
-        self._states = [new_state(line, stops, int(each)) for each in seeds]
-        self._cooling = Cooling.of(line)
-        self._offered = inf
+        self._states = [new_state(line, stops, self._next_seed()) for _ in range(threads)]
+        self._moves = [0] * threads
+        self._offered, self._began = inf, 0.0
         self.done = 0.0  # the share of its effort that is spent
 
     @property
     def moves(self) -> int:
-        return sum(int(state.now["moves"]) for state in self._states)
+        return sum(self._moves)
 
     def load(self, on_compile: Callable[[], None]) -> None:
         """Compile the search, or read it from Numba's cache."""
         with event.install_listener("numba:compile", _FirstCompile(on_compile)):
-            anneal(self._states[0], 0, self._cooling.hot)
+            anneal(self._states[0], 0, 1.0, 0.0)
 
-    def run(
-        self,
-        *,
-        seconds: float,
-        moves: int | None,
-        on_valid: Callable[[Plan], None],
-        should_stop: Callable[[], bool],
-    ) -> None:
-        """Cool over so many seconds or, if given, so many moves on each thread."""
-        began, made = monotonic(), self._states[0].now["moves"]
-
-        def work(state: State, until: float) -> None:
-            while True:
-                if not state.now["best_broken"] and state.now["best_objective"] < self._offered:
-                    self._offered = state.now["best_objective"]
-                    on_valid(_best_plan(state))
-                if moves is None:
-                    done, batch = (monotonic() - began) / seconds, BATCH
-                else:
-                    own = state.now["moves"] - made
-                    done, batch = own / moves, min(BATCH, moves - own)
-                self.done = min(done, 1.0)
-                if done >= until or should_stop():
-                    return
-                anneal(state, int(batch), self._cooling.at(done))
-
-        with ThreadPoolExecutor(len(self._states), "stopwise-search") as pool:
-            for n in range(1, ROUNDS + 1):
-                for future in [pool.submit(work, state, n / ROUNDS) for state in self._states]:
-                    future.result()
+    def run(self, orders: Orders) -> None:
+        line, self._began = self._line, monotonic()
+        self._run_phase(schedule.warming_up(line), orders)
+        loss = np.mean([state.trains["loss"] for state in self._states])
+        cooling = schedule.cooling(line, float(loss))
+        self._run_phase(cooling, orders)
+        if self._offered < inf:
+            leader = self._leader()
+            self._states = [self._resumed_from(leader) for _ in self._states]
+        self._run_phase(schedule.finishing(line, cooling), orders)
         if self._offered < inf:
             # Of equal timetables end on the first thread's, not on the one found first.
-            on_valid(self.best_attempt())
+            orders.on_valid(self.best_attempt())
 
     def best_attempt(self) -> Plan:
         """The timetable that breaks least, and then costs least."""
-        return _best_plan(
-            min(self._states, key=lambda s: (s.now["best_broken"], s.now["best_objective"]))
-        )
+        return _best_plan(self._leader())
+
+    def _run_phase(self, phase: schedule.Phase, orders: Orders) -> None:
+        threads = len(self._states)
+        with ThreadPoolExecutor(threads, "stopwise-search") as pool:
+            list(pool.map(lambda thread: self._work(thread, phase, orders), range(threads)))
+
+    def _work(self, thread: int, phase: schedule.Phase, orders: Orders) -> None:
+        state = self._states[thread]
+        while True:
+            if orders.moves is None:
+                done, batch = (monotonic() - self._began) / orders.seconds, _BATCH
+            else:
+                done = self._moves[thread] / orders.moves
+                batch = min(_BATCH, max(ceil(phase.ends * orders.moves) - self._moves[thread], 1))
+            if done >= phase.ends or orders.should_stop():
+                if state.now["moves"]:
+                    return
+                batch = 1  # its first move lays the trains out
+            anneal(state, batch, phase.temperature(min(done, phase.ends)), phase.retime_share)
+            self._moves[thread] += batch
+            self.done = min(done, 1.0)
+            if not state.now["best_broken"] and state.now["best_objective"] < self._offered:
+                self._offered = state.now["best_objective"]
+                orders.on_valid(_best_plan(state))
+
+    def _leader(self) -> State:
+        return min(self._states, key=lambda s: (s.now["best_broken"], s.now["best_objective"]))
+
+    def _resumed_from(self, leader: State) -> State:
+        state = new_state(self._line, leader.best["stops"], self._next_seed())
+        state.best[:] = leader.best
+        state.rules["weight"] = 2 * leader.rules["weight"]  # no time is left to mend much
+        return state
+
+    def _next_seed(self) -> int:
+        return int(self._random.integers(2**63))
 
 
 def _best_plan(state: State) -> Plan:
-    def times(name: str) -> np.ndarray:
+    def times(name: str) -> Ints:
         return np.maximum(state.best[name].astype(np.int64) - state.fixed.margin, 0)
 
     return Plan(state.best["stops"].copy(), times("arrival"), times("departure"))

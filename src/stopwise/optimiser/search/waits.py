@@ -1,5 +1,6 @@
 """The counts that depend on when trains call: stations' waits, and direct trains in a period."""
 
+from stopwise.clock import DAY
 from stopwise.optimiser.search.compiled import compiled, inlined
 from stopwise.optimiser.search.minutes import after, before, toggle
 from stopwise.optimiser.search.penalties import count
@@ -7,11 +8,11 @@ from stopwise.optimiser.search.state import State
 
 # A wait rule counts the minutes too many, and these on top, so that a near miss is worth curing.
 MISS = 5
-UNSERVED = 240  # a station that needs a first or last train, and has none
+UNSERVED = 10 * DAY  # no train at all must count more than one train at the worst time
 
 
 @inlined
-def _overdue(s: State, m: int, earlier: int, later: int) -> int:
+def overdue(s: State, m: int, earlier: int, later: int) -> int:
     """What the gap between two calls counts; -1 stands for the start or the end of the day."""
     station = s.stations[m]
     if earlier < 0 and later < 0:
@@ -34,8 +35,8 @@ def book_call(s: State, m: int, minute: int, change: int) -> None:
         return  # another train calls in the same minute
     toggle(s.called, m, minute)
     earlier, later = before(s.called, m, minute), after(s.called, m, minute)
-    worse = _overdue(s, m, earlier, minute) + _overdue(s, m, minute, later)
-    worse -= _overdue(s, m, earlier, later)
+    worse = overdue(s, m, earlier, minute) + overdue(s, m, minute, later)
+    worse -= overdue(s, m, earlier, later)
     if earlier < 0 and later < 0 and station.needs_call:
         worse -= UNSERVED
     count(s, station.wait_rule, change * worse)
