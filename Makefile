@@ -20,7 +20,7 @@ lint: $(VENV)/installed-dev
 	rm -rf build/lint && mkdir -p build/lint/stopwise
 	ln -s "$(CURDIR)"/src/stopwise/* "$(CURDIR)/flows" "$(CURDIR)/tasks" build/lint/stopwise/
 	cd build/lint && "$(abspath $(BIN))/mypy" --config-file ../../pyproject.toml --cache-dir ../mypy stopwise
-	cd build/lint && "$(abspath $(BIN))/lint-imports" --config ../../pyproject.toml --no-cache
+	cd build/lint && "$(abspath $(BIN))/lint-imports" --no-logo --config ../../pyproject.toml --no-cache
 
 serve: $(VENV)/installed
 	$(BIN)/stopwise serve

@@ -1,7 +1,7 @@
 """Checks a problem document entry by entry, and builds the `Problem`."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NoReturn
 
 from stopwise.clock import DAY, to_minutes
@@ -147,11 +147,11 @@ def _pair(entry: Any, where: str, position: dict[str, int]) -> PairMinimum:
 
 
 def _fields(
-    entry: Any, where: str, needed: dict[str, Reader], optional: dict[str, Reader]
+    entry: Any, where: str, needed: Mapping[str, Reader], optional: Mapping[str, Reader]
 ) -> dict[str, Any]:
     if not isinstance(entry, dict):
         _fail(where, f"must be a JSON object with the keys {', '.join(needed)}")
-    readers, found = needed | optional, {}
+    readers, found = {**needed, **optional}, {}
     for key, value in entry.items():
         if key not in readers:
             _fail(where, f"unknown key {key!r}.{suggest(key, readers) or ' Remove it'}")

@@ -8,7 +8,7 @@ from stopwise.optimiser.conflicts.explain import raise_if_impossible
 from stopwise.optimiser.exact.whole import solve_whole
 from stopwise.optimiser.line import Line
 from stopwise.optimiser.mip.choice import choose_solver
-from stopwise.optimiser.search.team import Search
+from stopwise.optimiser.search.team import Orders, Search
 from stopwise.verifier.check import check
 from support.tiny import optimum, tiny_problem
 
@@ -21,7 +21,7 @@ class Comparison(NamedTuple):
     disagreements: list
 
 
-def compare(seed, moves=50_000):
+def compare(seed, moves=200_000):
     problem = tiny_problem(seed)
     line, found = Line.of(problem), optimum(problem)
     best, wrong = found and found[0], []
@@ -58,7 +58,7 @@ def compare(seed, moves=50_000):
 
     plans = []
     search = Search(line, seed=seed, threads=1, start=None)
-    search.run(seconds=60, moves=moves, on_valid=plans.append, should_stop=lambda: False)
+    search.run(Orders(60, moves, plans.append, should_stop=lambda: False))
     searched = min((score("the search", plan.to_timetable(line)) for plan in plans), default=None)
     return Comparison(bool(found), bool(found) and _same(searched, best), wrong)
 

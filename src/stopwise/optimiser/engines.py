@@ -110,7 +110,10 @@ class Engines:
 
     def _search(self, search: Search) -> None:
         seconds = self.effort.seconds * (1 - self._solver_share())
-        search.run(Orders(seconds, self.effort.moves, self.board.offer, self._over.is_set))
+        search.run(Orders(seconds, self.effort.moves, self.board.offer, self._should_stop))
+
+    def _should_stop(self) -> bool:
+        return self._over.is_set() or self.stop.is_set()
 
     def _solver_share(self) -> float:
         if self.choice.name == "none":

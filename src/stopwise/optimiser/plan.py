@@ -55,6 +55,7 @@ class Plan:
             for call in timetable.calls[train.id]:
                 m = position[call.station]
                 plan.stops[i, m] = call.stops
-                plan.arrival[i, m] = call.departure if m == train.origin else call.arrival
-                plan.departure[i, m] = call.arrival if m == train.destination else call.departure
+                plan.arrival[i, m] = (call.departure if m == train.origin else call.arrival) or 0
+                leaves = call.arrival if m == train.destination else call.departure
+                plan.departure[i, m] = leaves or 0
         return plan
