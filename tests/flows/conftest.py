@@ -10,7 +10,7 @@ import pytest
 
 from stopwise.cli.main import main
 from stopwise.cli.services.environment import NO_TELEMETRY
-from support.flows import left_running, start
+from support.flows import OWN_SERVER, QUICK, left_running, start
 
 os.environ.update(NO_TELEMETRY)  # before any test module imports Prefect
 
@@ -30,7 +30,7 @@ def home(tmp_path):
 def served(tmp_path_factory):
     """Its end is a test too: Ctrl-C stops the server and the worker."""
     home = init(tmp_path_factory.mktemp("served") / "our workspace")
-    own_server = {"PREFECT_API_URL": "", "PREFECT_HOME": "", "PREFECT_WORKER_QUERY_SECONDS": "2"}
+    own_server = OWN_SERVER | {"PREFECT_WORKER_QUERY_SECONDS": "2"}
     with (home / "log").open("w") as log:
         process = start(home, "serve", "--port", "0", env=own_server, stderr=log)
     try:
@@ -64,8 +64,6 @@ def server(served, monkeypatch, tmp_path):
 def run(server, home):
     """Run the pipeline in this process, and return each line's outcome."""
     from stopwise.flows.pipeline import plan_lines
-
-    from support.flows import QUICK
 
     def run(*lines, **parameters):
         return plan_lines(list(lines) or ["toy"], home=str(home), **QUICK | parameters)

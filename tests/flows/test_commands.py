@@ -12,7 +12,7 @@ import pytest
 
 from stopwise.cli.main import main
 from stopwise.cli.services.environment import team_server
-from support.flows import QUICK_FLAGS, STUDY, left_running, rows, start, wait_until
+from support.flows import OWN_SERVER, QUICK_FLAGS, STUDY, left_running, rows, start, wait_until
 
 
 def test_init_overwrites_nothing(home, capsys):
@@ -80,8 +80,9 @@ def test_a_profile_names_the_team_server_unless_the_environment_does(tmp_path, m
 
 
 def test_two_commands_at_once_both_land_with_servers_of_their_own(home):
-    own = {"PREFECT_API_URL": "", "PREFECT_HOME": ""}
-    both = [start(home, "run", "toy", *QUICK_FLAGS, "--seed", seed, env=own) for seed in "12"]
+    both = [
+        start(home, "run", "toy", *QUICK_FLAGS, "--seed", seed, env=OWN_SERVER) for seed in "12"
+    ]
 
     for process in both:
         out, err = process.communicate()
@@ -119,5 +120,6 @@ def test_ctrl_c_during_the_search_stores_the_best_so_far(home, server):
         ("stored", True)
     ]
     assert b"Traceback" not in shown
+    assert b"UserWarning" not in shown
     assert rows(home, "SELECT interrupted FROM results.runs") == [(True,)]
     assert left_running(home) == []

@@ -6,7 +6,17 @@ import httpx
 import psutil
 import pytest
 
-from support.flows import QUICK, QUICK_FLAGS, add_snapshot, api, rows, start, started_in, wait_until
+from support.flows import (
+    OWN_SERVER,
+    QUICK,
+    QUICK_FLAGS,
+    add_snapshot,
+    api,
+    rows,
+    start,
+    started_in,
+    wait_until,
+)
 
 
 def trigger(served, name):
@@ -36,8 +46,9 @@ def test_a_trigger_stores_a_run_a_new_snapshot_a_second_and_then_it_skips(served
     assert "skipped, unchanged since run 2" in (served.home / "log").read_text()
 
     # A command in the same workspace uses that server, and starts none.
-    own = {"PREFECT_API_URL": "", "PREFECT_HOME": ""}
-    out, err = start(served.home, "run", "toy", *QUICK_FLAGS, "--json", env=own).communicate()
+    out, err = start(
+        served.home, "run", "toy", *QUICK_FLAGS, "--json", env=OWN_SERVER
+    ).communicate()
     assert [(entry["status"], entry["run_id"]) for entry in json.loads(out)] == [("skipped", 2)]
     assert "Connecting to Prefect" in err
 
@@ -64,9 +75,8 @@ def test_it_listens_on_this_machine_only_and_sends_no_telemetry(served):
 
 
 def test_a_second_serve_and_a_taken_port_are_refused(served, home):
-    own = {"PREFECT_API_URL": "", "PREFECT_HOME": ""}
-    twice = start(served.home, "serve", "--port", "0", env=own)
+    twice = start(served.home, "serve", "--port", "0", env=OWN_SERVER)
     assert "already running" in twice.communicate()[1]
-    taken = start(home, "serve", "--port", str(httpx.URL(served.url).port), env=own)
+    taken = start(home, "serve", "--port", str(httpx.URL(served.url).port), env=OWN_SERVER)
     assert "Choose another port with --port" in taken.communicate()[1]
     assert (twice.returncode, taken.returncode) == (1, 1)

@@ -11,9 +11,9 @@ import httpx
 BENCHMARKS = Path(__file__).parents[2] / "benchmarks"
 sys.path.append(str(BENCHMARKS))  # the tests watch processes as the fault script does
 
-from processes import left_running, start, started_in, wait_until  # noqa: E402
+from processes import OWN_SERVER, left_running, start, started_in, wait_until  # noqa: E402
 
-__all__ = ["left_running", "start", "started_in", "wait_until"]
+__all__ = ["OWN_SERVER", "left_running", "start", "started_in", "wait_until"]
 
 QUICK = {"moves": 20_000, "threads": 1, "solver": "none"}
 QUICK_FLAGS = ("--moves", "20000", "--threads", "1", "--solver", "none")

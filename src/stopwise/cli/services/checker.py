@@ -23,13 +23,14 @@ RARE_COLLECTIONS = 500_000
 def checker() -> Iterator[Executor]:
     others = set(multiprocessing.active_children())
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _begin) as executor:
-        executor.submit(_load)
+        loading = executor.submit(_load)
         started = set(multiprocessing.active_children()) - others
         try:
             yield executor
         finally:
-            for process in started:  # it holds nothing, and may still be importing
-                process.kill()
+            if not loading.done():  # no line needed checking, so do not wait for it
+                for process in started:
+                    process.kill()
 
 
 def _begin() -> None:
@@ -40,6 +41,7 @@ def _begin() -> None:
 def _load() -> None:
     gc.set_threshold(RARE_COLLECTIONS)
     import_module("stopwise.validation.before")
+    gc.freeze()
 
 
 def _end_with_parent() -> None:
