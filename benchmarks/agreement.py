@@ -20,7 +20,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--problems", type=int, default=300)
     parser.add_argument("--first-seed", type=int, default=0)
-    parser.add_argument("--moves", type=int, default=50_000, help="for the search, per problem")
+    parser.add_argument("--moves", type=int, default=200_000, help="for the search, per problem")
     args = parser.parse_args()
 
     feasible = optima = disagreements = 0

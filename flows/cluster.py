@@ -13,10 +13,10 @@ from distributed import KilledWorker
 from prefect.runtime import flow_run
 from prefect.settings import PREFECT_CLIENT_SERVER_VERSION_CHECK_ENABLED, temporary_settings
 from prefect_dask import DaskTaskRunner
-from stopwise.tasks.optimise import Order, Timetables, optimise
-from stopwise.tasks.watch import Interrupted, stop_event, stop_searches, tell
 
 from stopwise.errors import InputError, StopwiseError
+from stopwise.tasks.optimise import Order, Timetables, optimise
+from stopwise.tasks.watch import Interrupted, stop_event, stop_searches, tell
 
 CONNECT_S = 15
 NO_WORKER_S = 300  # long enough for a cluster that scales up on demand

@@ -3,10 +3,10 @@
 from contextlib import suppress
 
 from prefect.runtime import flow_run
-from stopwise.tasks.fetch import day_to_fetch
-from stopwise.tasks.job import label
 
 from stopwise.errors import StopwiseError
+from stopwise.tasks.fetch import day_to_fetch
+from stopwise.tasks.job import label
 from stopwise.workspace import Workspace
 
 NAMED = 3

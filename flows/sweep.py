@@ -6,10 +6,13 @@ from uuid import uuid4
 
 from prefect import flow
 from pydantic import Field
+
 from stopwise.flows.line import Prepared, finish, finish_kept_runs, prepare
 from stopwise.flows.names import run_name
 from stopwise.flows.pipeline import Count, Seconds
 from stopwise.flows.spread import Optimisers, optimisers
+from stopwise.run_record import SweepMark
+from stopwise.solution import SolverName
 from stopwise.tasks.choose import make_jobs
 from stopwise.tasks.job import Effort
 from stopwise.tasks.neighbours import best_of_all, draft, final_or_draft, from_best_neighbour
@@ -19,9 +22,6 @@ from stopwise.tasks.publish import pass_on_notices
 from stopwise.tasks.report import chart_sweep
 from stopwise.tasks.step import do
 from stopwise.tasks.watch import ctrl_c_keeps_the_best, tell
-
-from stopwise.run_record import SweepMark
-from stopwise.solution import SolverName
 from stopwise.workspace import Workspace
 
 

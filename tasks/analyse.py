@@ -1,14 +1,14 @@
 """The figures of a timetable: its saving, its delays and its passengers."""
 
 import polars as pl
-from stopwise.tasks.job import Job
-from stopwise.tasks.optimise import Timetables
-from stopwise.tasks.step import step
 
 from stopwise.analysis import run
 from stopwise.analysis.delays import Delays
 from stopwise.derive.curated import Curated
 from stopwise.schema.curated import DEMAND
+from stopwise.tasks.job import Job
+from stopwise.tasks.optimise import Timetables
+from stopwise.tasks.step import step
 
 
 @step("analyse {job.label}")

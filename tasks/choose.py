@@ -2,14 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 
+from stopwise.errors import InputError
+from stopwise.readers.snapshot import snapshot_hash
+from stopwise.settings.load import load_settings
 from stopwise.tasks.job import Effort, Job
 from stopwise.tasks.outcome import Outcome, Result, succeeded
 from stopwise.tasks.step import step
 from stopwise.tasks.watch import tell, warn
-
-from stopwise.errors import InputError
-from stopwise.readers.snapshot import snapshot_hash
-from stopwise.settings.load import load_settings
 from stopwise.warehouse.read import connect, load_run, unchanged_run
 from stopwise.workspace import SETTINGS_FILE, Workspace
 

@@ -1,13 +1,12 @@
 """Step 2: the curated tables, and the problem that they pose."""
 
-from stopwise.tasks.job import Job
-from stopwise.tasks.step import step
-from stopwise.tasks.watch import tell, warn
-
 from stopwise.demand.table import read_demand
 from stopwise.derive.curated import Curated
 from stopwise.derive.line import derive_line
 from stopwise.readers.raw import RawSnapshot
+from stopwise.tasks.job import Job
+from stopwise.tasks.step import step
+from stopwise.tasks.watch import tell, warn
 
 
 @step("derive {job.label}")

@@ -3,10 +3,9 @@
 from datetime import date, datetime
 from zoneinfo import ZoneInfo
 
+from stopwise.settings.load import load_settings
 from stopwise.tasks.step import step
 from stopwise.tasks.watch import tell
-
-from stopwise.settings.load import load_settings
 from stopwise.workspace import Workspace
 
 

@@ -1,10 +1,9 @@
 """Step 1: a snapshot's files go into `raw`."""
 
-from stopwise.tasks.job import Job
-from stopwise.tasks.step import step
-
 from stopwise.readers.raw import RawSnapshot
 from stopwise.readers.snapshot import read_snapshot
+from stopwise.tasks.job import Job
+from stopwise.tasks.step import step
 from stopwise.warehouse.publish import store_snapshot
 
 

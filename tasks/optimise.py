@@ -3,15 +3,14 @@
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from stopwise.tasks.job import Job
-from stopwise.tasks.step import step
-from stopwise.tasks.watch import raise_if_stopped, search_bar, stop_event
-
 from stopwise.analysis.companions import companion_problems
 from stopwise.derive.curated import Curated
 from stopwise.errors import NoTimetableExists, NoTimetableFound
 from stopwise.problem import Problem
 from stopwise.solution import Solution, SolverName
+from stopwise.tasks.job import Job
+from stopwise.tasks.step import step
+from stopwise.tasks.watch import raise_if_stopped, search_bar, stop_event
 from stopwise.timetable import Timetable
 
 # Of the run's time. Re-timing fixed stops is easy; freeing through trains is a search of its own.

@@ -4,10 +4,10 @@ import re
 from pathlib import Path
 
 from prefect.artifacts import create_markdown_artifact
-from stopwise.tasks.job import Job, label
-from stopwise.tasks.step import step
 
 from stopwise.run_record import RunRecord
+from stopwise.tasks.job import Job, label
+from stopwise.tasks.step import step
 from stopwise.workspace import Workspace
 
 

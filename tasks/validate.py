@@ -7,13 +7,13 @@ from contextvars import ContextVar
 
 import polars as pl
 from prefect.runtime import flow_run
-from stopwise.tasks.by_name import call_by_name
-from stopwise.tasks.job import Job
-from stopwise.tasks.step import step
 
 from stopwise.derive.curated import Curated
 from stopwise.readers.raw import RawSnapshot
 from stopwise.solution import Solution
+from stopwise.tasks.by_name import call_by_name
+from stopwise.tasks.job import Job
+from stopwise.tasks.step import step
 from stopwise.validation import raise_if_failed
 from stopwise.warehouse.publish import store_failed_checks
 from stopwise.warehouse.read import previous_train_count
