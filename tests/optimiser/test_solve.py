@@ -47,6 +47,15 @@ def test_the_result_is_never_worse_than_the_start(good):
     assert again.objective <= good.objective
 
 
+def test_the_search_works_from_a_valid_start_however_few_its_moves():
+    rough = solve(STUDY, moves=100_000, threads=1, **SEARCH_ALONE)
+    with pytest.raises(NoTimetableFound):
+        solve(STUDY, seconds=0.1, moves=2000, threads=1, **SEARCH_ALONE)
+    wider = STUDY.with_rules(departure_headway=4, arrival_headway=4)
+    again = solve(wider, moves=2000, threads=1, start=rough.timetable, **SEARCH_ALONE)
+    assert again.objective < rough.objective
+
+
 def test_a_start_that_breaks_the_rules_is_not_returned(good):
     tight = STUDY.with_rules(max_shift=0)
     solution = solve(tight, moves=1_000_000, start=good.timetable, **SEARCH_ALONE)

@@ -24,7 +24,7 @@ from stopwise.solution import SolverName
 
 # Shares of the seconds.
 BOUND_SHARE = 0.3
-WINDOWS_SHARE = 0.05
+WINDOWS_SHARE = 0.04
 LARGE_MODEL_SHARE = 0.4  # for Gurobi under a full licence
 SMALL_MODEL_SHARE = 0.85  # where the solver is likely to prove the optimum, and end early
 BOUND_SECONDS = 2.0, 15.0  # the least and the most, whatever its share
@@ -59,9 +59,9 @@ class Engines:
         self._explaining: Future[None] | None = None
 
     def prepare_search(self, start: Plan | None) -> None:
-        self.search = Search(
-            self.line, seed=self.effort.seed, threads=self.effort.threads, start=start
-        )
+        """A valid start must be on the board already."""
+        seed, threads, valid = self.effort.seed, self.effort.threads, self.board.best is not None
+        self.search = Search(self.line, seed=seed, threads=threads, start=start, valid=valid)
         self.search.load(on_compile=lambda: self._on_progress(Progress("compile", 0, None, 0)))
 
     def run(self, *, bound: bool) -> None:

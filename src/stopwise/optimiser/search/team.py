@@ -17,7 +17,8 @@ from stopwise.optimiser.search.first_stops import first_stops
 from stopwise.optimiser.search.setup import new_state
 from stopwise.optimiser.search.state import State
 
-_BATCH = 10_000  # moves between two looks at the clock
+_BATCH = 25_000  # moves between two looks at the clock, each of which waits for Python's lock
+_LEAST_BATCHES = 50  # of a search that is given few moves
 
 
 class Orders(NamedTuple):
@@ -28,11 +29,16 @@ class Orders(NamedTuple):
 
 
 class Search:
-    def __init__(self, line: Line, *, seed: int, threads: int, start: Plan | None = None) -> None:
-        """`start` gives only the first stops, so it may break any rule."""
+    def __init__(
+        self, line: Line, *, seed: int, threads: int, start: Plan | None = None, valid: bool = False
+    ) -> None:
+        """`start` gives the first stops and, if it is `valid`, the first times too."""
         self._line, self._random = line, np.random.default_rng(seed)
         stops = first_stops(line, line.published if start is None else start.stops)
         self._states = [new_state(line, stops, self._next_seed()) for _ in range(threads)]
+        if start and valid:
+            for state in self._states:
+                _start_at(state, start)
         self._moves = [0] * threads
         self._offered, self._began = inf, 0.0
         self.done = 0.0  # the share of its effort that is spent
@@ -76,7 +82,8 @@ class Search:
                 done, batch = (monotonic() - self._began) / orders.seconds, _BATCH
             else:
                 done = self._moves[thread] / orders.moves
-                batch = min(_BATCH, max(ceil(phase.ends * orders.moves) - self._moves[thread], 1))
+                left = ceil(phase.ends * orders.moves) - self._moves[thread]
+                batch = max(min(_BATCH, left, orders.moves // _LEAST_BATCHES), 1)
             if done >= phase.ends or orders.should_stop():
                 if state.now["moves"]:
                     return
@@ -99,6 +106,14 @@ class Search:
 
     def _next_seed(self) -> int:
         return int(self._random.integers(2**63))
+
+
+def _start_at(state: State, plan: Plan) -> None:
+    margin = state.fixed.margin
+    if (plan.arrival.max(axis=1) + margin <= state.trains["latest_arrival"]).all():
+        state.best["stops"] = plan.stops
+        state.best["arrival"] = plan.arrival + margin
+        state.best["departure"] = plan.departure + margin
 
 
 def _best_plan(state: State) -> Plan:
