@@ -11,7 +11,7 @@ demo: $(VENV)/installed
 	$(BIN)/stopwise run wuhan-guangzhou --force
 
 test: $(VENV)/installed-dev
-	$(BIN)/python -m pytest $(PYTEST_ARGS)
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal $(PYTEST_ARGS)
 
 # mypy and import-linter cannot follow package-dir, so they read links laid out as the wheel is.
 lint: $(VENV)/installed-dev

@@ -8,6 +8,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any
 
+import dask
 from dask.system import CPU_COUNT
 from distributed import KilledWorker
 from prefect.runtime import flow_run
@@ -15,7 +16,7 @@ from prefect.settings import PREFECT_CLIENT_SERVER_VERSION_CHECK_ENABLED, tempor
 from prefect_dask import DaskTaskRunner
 
 from stopwise.errors import InputError, StopwiseError
-from stopwise.tasks.optimise import Order, Timetables, optimise
+from stopwise.tasks.optimise import Order, Timetables, compile_engines, optimise
 from stopwise.tasks.watch import Interrupted, stop_event, stop_searches, tell
 
 CONNECT_S = 15
@@ -25,8 +26,8 @@ IGNORE_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)\n"
 
 
 class Cluster:
-    def __init__(self, runner: DaskTaskRunner, threads: int) -> None:
-        self._runner, self._threads = runner, threads
+    def __init__(self, runner: DaskTaskRunner, threads: int, *, local: bool = False) -> None:
+        self._runner, self._threads, self._must_compile = runner, threads, local
         self._running: list[tuple[Any, Any]] = []
         self._told_to_stop = False
 
@@ -59,6 +60,9 @@ class Cluster:
                 self._runner.client.run(stop_searches, flow_run.id, on_error="ignore")
 
     def _submit(self, order: Order) -> Any:
+        if self._must_compile:  # once here, and not in every worker at the same time
+            self._must_compile = False
+            compile_engines(order)
         order = replace(order, threads=order.threads or self._threads)
         # A worker on another machine cannot reach a server on our 127.0.0.1, and need not.
         with temporary_settings({PREFECT_CLIENT_SERVER_VERSION_CHECK_ENABLED: False}):
@@ -96,9 +100,11 @@ def local_cluster(at_once: int) -> Iterator[Cluster]:
         "preload": [IGNORE_CTRL_C],
     }
     tell(f"Optimising on a local Dask cluster, {workers} at a time.")
-    with DaskTaskRunner(cluster_kwargs=options) as runner:
+    # Dask's profiler would interrupt the optimiser a hundred times a second.
+    no_profiler = dask.config.set({"distributed.worker.profile.enabled": False})
+    with no_profiler, DaskTaskRunner(cluster_kwargs=options) as runner:
         runner.client  # noqa: B018 (starts it, so that the workers load while lines are read)
-        yield from _until_done(Cluster(runner, CPU_COUNT // workers))
+        yield from _until_done(Cluster(runner, CPU_COUNT // workers, local=True))
 
 
 @contextmanager

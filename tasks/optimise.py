@@ -66,7 +66,7 @@ class Timetables(NamedTuple):
 
 @step("optimise {order.label}")
 def optimise(order: Order) -> Timetables:
-    from stopwise.optimiser.solve import solve  # with a cluster, only its workers need Numba
+    from stopwise.optimiser.solve import solve  # with a team's cluster, only workers need Numba
 
     raise_if_stopped()
     sides = {} if order.draft else companion_problems(order.problem, order.pinned)
@@ -96,6 +96,15 @@ def optimise(order: Order) -> Timetables:
         for name, problem in sides.items()
     }
     return Timetables(solution, **solved)
+
+
+def compile_engines(order: Order) -> None:
+    """Fill this machine's cache of compiled code, if it is empty."""
+    from stopwise.optimiser.engines import compile_for
+
+    if not order.exact:
+        with search_bar() as on_progress:
+            compile_for(order.problem, on_progress)
 
 
 def _side(order: Order) -> Timetable | None:

@@ -20,6 +20,7 @@ from stopwise.optimiser.mip.choice import SolverChoice, choose_solver
 from stopwise.optimiser.plan import Plan
 from stopwise.optimiser.scoreboard import OnProgress, Progress, Scoreboard
 from stopwise.optimiser.search.team import Orders, Search
+from stopwise.problem import Problem
 from stopwise.solution import SolverName
 
 # Shares of the seconds.
@@ -42,6 +43,17 @@ class Effort(NamedTuple):
     threads: int
 
 
+def compile_for(problem: Problem, on_progress: OnProgress | None) -> None:
+    """Compile what a solve needs, or read it from Numba's cache, and say so if it takes long."""
+
+    def tell() -> None:
+        if on_progress:
+            on_progress(Progress("compile", 0, None, 0))
+
+    Search(Line.of(problem), seed=0, threads=1).load(on_compile=tell)
+    prove.load()
+
+
 class Engines:
     def __init__(
         self, line: Line, effort: Effort, solver: SolverName, on_progress: OnProgress, stop: Event
@@ -62,13 +74,12 @@ class Engines:
         """A valid start must be on the board already."""
         seed, threads, valid = self.effort.seed, self.effort.threads, self.board.best is not None
         self.search = Search(self.line, seed=seed, threads=threads, start=start, valid=valid)
-        self.search.load(on_compile=lambda: self._on_progress(Progress("compile", 0, None, 0)))
 
     def run(self, *, bound: bool) -> None:
         """Leave the result on the board. Without a search, solve the whole model."""
         board = self.board
-        if bound:
-            prove.load()
+        if self.search:
+            compile_for(self.line.problem, self._on_progress)
         board.start_clock()
         plain = plain_bound(self.line)
         board.raise_bound(plain.objective, plain.stops)

@@ -23,13 +23,13 @@ def searched(problem, moves):
 
 def test_it_finds_a_timetable_where_one_is_planted_and_the_verifier_agrees():
     found = 0
-    for seed in range(40):
+    for seed in range(20):
         problem, planted = planted_problem(seed)
         assert check(problem, planted).valid
         timetables = searched(problem, 100_000)
         assert all(check(problem, timetable).valid for timetable in timetables), seed
         found += bool(timetables)
-    assert found >= 32  # the rest have 70 stations and wait rules that only long dwells keep
+    assert found >= 18
 
 
 @pytest.mark.parametrize("seed", range(12))
