@@ -53,12 +53,15 @@ class Trial:
 
     def killed_run(self, aim: str) -> tuple[bool, bool]:
         """Return whether the kill came during a write, and whether the run had been kept."""
+        # An earlier kill may have left a half-written file, which is no sign of this run's write.
+        stale = set(self.curated.glob("pending/*"))
+        require(not self.draft.exists(), "a finished run has left its draft behind")
+
+        def keeping() -> bool:
+            return bool(set(self.curated.glob("pending/*")) - stale)
+
         process = self.start()
-        signs = {
-            "snapshot": self.draft.exists,
-            "kept run": lambda: any(self.curated.glob("pending/*")),
-            "run": self.writing,
-        }
+        signs = {"snapshot": self.draft.exists, "kept run": keeping, "run": self.writing}
         if aim in signs:
             wait_until(lambda: signs[aim]() or process.poll() is not None, 600, 0.001)
             time.sleep(self.chance.uniform(0, self.reach[aim] * self.write_seconds))
@@ -66,7 +69,7 @@ class Trial:
             time.sleep(self.chance.uniform(0, self.run_seconds))
         process.send_signal(signal.SIGKILL)
         process.communicate()
-        in_write = self.draft.exists() or any(self.curated.glob("pending/*"))
+        in_write = self.draft.exists() or keeping()
         if aim in signs and not in_write:
             self.reach[aim] *= 0.8
         return in_write, any(self.curated.glob("pending/*.zip"))

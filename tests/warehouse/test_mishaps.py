@@ -1,5 +1,6 @@
 """Runs at the same time, killed runs, and disks that are full or locked."""
 
+import os
 import shutil
 import signal
 from concurrent.futures import ThreadPoolExecutor
@@ -132,3 +133,12 @@ def test_damage_inside_the_file_gets_a_message(workspace, command):
         file.write(b"damage")
     status, _, error = command(workspace, "runs")
     assert status == 1 and "Restore it from a backup" in error
+
+
+def test_a_half_written_run_is_cleared_away_once_nobody_can_be_writing_it(workspace):
+    old, new = (workspace.curated / "pending" / name for name in ("old.part", "new.part"))
+    old.touch()
+    os.utime(old, (0, 0))
+    new.touch()
+    store_run(workspace)
+    assert list(new.parent.iterdir()) == [new]

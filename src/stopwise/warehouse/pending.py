@@ -7,6 +7,7 @@ written before the database is touched, and deleted once the run is in.
 import json
 import os
 import tempfile
+import time
 from contextlib import suppress
 from hashlib import sha256
 from io import BytesIO
@@ -22,6 +23,8 @@ from stopwise.warehouse.batch import Batch
 from stopwise.warehouse.files import replace_durably
 from stopwise.warehouse.migrations import migrations
 from stopwise.workspace import Workspace
+
+_ABANDONED_SECONDS = 3600  # a file is written in well under a second
 
 
 class UnreadableRun(StopwiseError):
@@ -56,6 +59,7 @@ def keep(workspace: Workspace, batch: Batch) -> Path | None:
         try:
             folder.mkdir(parents=True, exist_ok=True, mode=0o700 if n else 0o777)
             if n == 0 or _is_ours(folder):
+                _remove_abandoned(folder)
                 part.write_bytes(content)
                 replace_durably(part, path)
                 return path
@@ -81,6 +85,14 @@ def read(path: Path) -> Batch:
         raise UnreadableRun("this user may not read it") from None
     except (BadZipFile, KeyError, TypeError, ValueError, pl.exceptions.PolarsError) as error:
         raise UnreadableRun(f"it is damaged ({error})") from None
+
+
+def _remove_abandoned(folder: Path) -> None:
+    """Delete what killed runs half wrote, but not what another run is writing now."""
+    for part in folder.glob("*.part"):
+        with suppress(OSError):
+            if time.time() - part.stat().st_mtime > _ABANDONED_SECONDS:
+                part.unlink()
 
 
 def _pack(batch: Batch) -> bytes:
