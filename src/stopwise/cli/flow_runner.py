@@ -1,15 +1,14 @@
 """Runs a flow from the command line: with a server, a quiet terminal and a progress bar."""
 
-import atexit
-import gc
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from contextlib import nullcontext
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from stopwise.cli.garbage import collect_rarely
 from stopwise.cli.output import say
-from stopwise.cli.services.checker import RARE_COLLECTIONS, checker
+from stopwise.cli.services.checker import checker
 from stopwise.cli.services.environment import keep_logs_off_the_terminal
 from stopwise.cli.services.server import server_for_a_run
 from stopwise.errors import StopwiseError
@@ -24,8 +23,7 @@ SLOW_IMPORTS = ("stopwise.validation.before", "stopwise.optimiser.solve", "stopw
 
 def run_flow(workspace: Workspace, entrypoint: str, **parameters: Any) -> Sequence["Outcome"]:
     """Return how each line ended, the failed ones too."""
-    gc.set_threshold(RARE_COLLECTIONS)
-    atexit.register(gc.freeze)  # or it looks everything over once more on the way out
+    collect_rarely()
     keep_logs_off_the_terminal()
     with (
         server_for_a_run(workspace) as server,

@@ -14,9 +14,7 @@ from concurrent.futures import Executor, ProcessPoolExecutor
 from contextlib import contextmanager
 from importlib import import_module
 
-# Imports make millions of objects that live for good. At Python's own threshold, looking them over
-# for garbage takes seconds.
-RARE_COLLECTIONS = 500_000
+from stopwise.cli.garbage import collect_rarely
 
 
 @contextmanager
@@ -39,7 +37,7 @@ def _begin() -> None:
 
 
 def _load() -> None:
-    gc.set_threshold(RARE_COLLECTIONS)
+    collect_rarely()
     import_module("stopwise.validation.before")
     gc.freeze()
 
