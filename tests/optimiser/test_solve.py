@@ -67,10 +67,11 @@ def test_ctrl_c_keeps_the_best_timetable():
         if progress.objective is not None:
             os.kill(os.getpid(), signal.SIGINT)
 
+    handler = signal.getsignal(signal.SIGINT)
     solution = solve(STUDY, seconds=600, on_progress=press_once_valid)
     assert solution.interrupted
     assert check(STUDY, solution.timetable).valid
-    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    assert signal.getsignal(signal.SIGINT) is handler
 
 
 def test_no_timetable_in_time_lists_what_still_breaks():

@@ -30,9 +30,7 @@ def search_bar() -> Iterator[OnProgress]:
 
     def show(progress: Progress) -> None:
         if progress.stage == "compile":
-            say(
-                "Compiling the search for this machine. This happens once, and takes half a minute."
-            )
+            say("Compiling the search for this machine. This happens once, in under a minute.")
             return
         best = "none yet" if progress.objective is None else f"{progress.objective:,.1f}"
         scores = f"best {best}, bound {progress.bound:,.1f}"
