@@ -63,7 +63,10 @@ def _time(cell: str) -> int | None:
 def _rows(path: str | PathLike[str]) -> Iterator[tuple[int, dict[str, str]]]:
     text = _decode(path)
     first_line = text.lstrip().partition("\n")[0]
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=max(",;\t", key=first_line.count))
+    delimiter = max(",;\t", key=first_line.count)
+    # An id may start with a space, so spaces are padding only where the header has them too.
+    padded = f"{delimiter} " in first_line
+    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=padded)
     try:
         rows = [(reader.line_num, cells) for cells in reader if any(map(str.strip, cells))]
     except csv.Error as error:

@@ -17,7 +17,7 @@ def test_the_file_has_a_row_for_each_station_and_blank_ends():
     ]
 
 
-@pytest.mark.parametrize("name", ["=1+1", "'=1+1", "'tis", 'a,"b', "NA", "武汉"])
+@pytest.mark.parametrize("name", ["=1+1", "'=1+1", "'tis", 'a,"b', "NA", "武汉", " x"])
 def test_names_and_slots_come_back_and_no_cell_is_a_formula(tmp_path, name):
     timetable = replace(small_timetable(**{name: journey(1, 2, 3, 4)}), slots={name: 7})
     save_timetable(timetable, tmp_path / "t.csv")
@@ -25,7 +25,9 @@ def test_names_and_slots_come_back_and_no_cell_is_a_formula(tmp_path, name):
     assert "\n=" not in (tmp_path / "t.csv").read_text("utf-8")
 
 
-@pytest.mark.parametrize(("encoding", "delimiter"), [("utf-8-sig", ";"), ("utf-16", "\t")])
+@pytest.mark.parametrize(
+    ("encoding", "delimiter"), [("utf-8-sig", ";"), ("utf-16", "\t"), ("utf-8", ", ")]
+)
 def test_as_a_spreadsheet_saves_it(tmp_path, encoding, delimiter):
     text = timetable_to_csv(small_timetable()).replace(",", delimiter).replace("\n", "\r\n\r\n")
     (tmp_path / "t.csv").write_bytes(text.encode(encoding))

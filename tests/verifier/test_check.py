@@ -66,8 +66,14 @@ def test_missing_and_unknown_trains_are_faults():
     verdict = check(small_problem(), small_timetable(fast=calls["fast"][:2], ghost=calls["fast"]))
     assert [fault.message for fault in verdict.faults if fault.rule == "trains"] == [
         "ghost is not in the problem",
-        "fast needs one row for each station from A to C",
+        "fast needs one row for each station from A to C; C has none",
     ]
+
+
+def test_a_mistyped_station_is_named():
+    first, *rest = small_timetable().calls["fast"]
+    timetable = small_timetable(fast=(first._replace(station="A "), *rest))
+    assert "'A ' is not one of them" in check(small_problem(), timetable).faults[0].message
 
 
 def test_only_alike_trains_exchange_slots():

@@ -32,9 +32,14 @@ def read_journeys(problem: Problem, timetable: Timetable) -> tuple[list[Journey]
     for train in problem.trains:
         way = {problem.stations[m].id: m for m in range(train.origin, train.destination + 1)}
         calls = timetable.calls.get(train.id, ())
-        if sorted(call.station for call in calls) != sorted(way):
+        listed = [call.station for call in calls]
+        if sorted(listed) != sorted(way):
             first, *_, last = way
             message = f"{train.id} needs one row for each station from {first} to {last}"
+            if strays := [station for station in listed if station not in way]:
+                message += f"; {strays[0]!r} is not one of them"
+            elif missing := [station for station in way if station not in listed]:
+                message += f"; {missing[0]} has none"
             faults.append(Fault("trains", message))
             continue
         arrival = {way[c.station]: c.arrival for c in calls if c.arrival is not None}
