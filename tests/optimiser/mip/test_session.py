@@ -34,7 +34,7 @@ def market_split():
     return model
 
 
-def test_an_lp_gives_duals_and_takes_new_columns_costs_and_bounds(choice, capfd):
+def test_an_lp_gives_duals_and_takes_new_columns_and_costs(choice, capfd):
     def answer():
         outcome = session.solve()
         return outcome.objective, *outcome.duals
@@ -45,8 +45,6 @@ def test_an_lp_gives_duals_and_takes_new_columns_costs_and_bounds(choice, capfd)
         assert answer() == pytest.approx((7, 1))
         session.set_cost(cheaper, -1)
         assert answer() == pytest.approx((-6, -1))
-        session.set_bounds(cheaper, 0, 1)
-        assert answer() == pytest.approx((8, 2))
     assert capfd.readouterr() == ("", "")
 
 

@@ -58,15 +58,10 @@ class Gurobi:
                 [self.solver.addLConstr(total, sense, to) for sense, to in limits if abs(to) < inf]
             )
 
-    def change_variables(self, changed: list[int]) -> None:
+    def change_costs(self, changed: list[int]) -> None:
         variables = [self.variables[v] for v in changed]
         self.solver.update()
-        for name, values in (
-            ("LB", self.model.low),
-            ("UB", self.model.high),
-            ("Obj", self.model.cost),
-        ):
-            self.solver.setAttr(name, variables, [values[v] for v in changed])
+        self.solver.setAttr("Obj", variables, [self.model.cost[v] for v in changed])
 
     def solve(self, limits: Limits, start: Sequence[float] | None) -> Outcome:
         solver = self.solver

@@ -54,9 +54,8 @@ class Highs:
         low, high = np.array(model.row_low[first:], float), np.array(model.row_high[first:], float)
         self.solver.addRows(len(low), low, high, *_packed(model.rows[first:]))
 
-    def change_variables(self, changed: list[int]) -> None:
+    def change_costs(self, changed: list[int]) -> None:
         for v in changed:
-            self.solver.changeColBounds(v, self.model.low[v], self.model.high[v])
             self.solver.changeColCost(v, self.model.cost[v])
 
     def solve(self, limits: Limits, start: Sequence[float] | None) -> Outcome:

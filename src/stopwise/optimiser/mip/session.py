@@ -18,7 +18,7 @@ NO_LIMITS = Limits()
 class BackEnd(Protocol):
     def add_variables(self, first: int, columns: list[dict[int, float]]) -> None: ...
     def add_rows(self, first: int) -> None: ...
-    def change_variables(self, changed: list[int]) -> None: ...
+    def change_costs(self, changed: list[int]) -> None: ...
     def solve(self, limits: Limits, start: Sequence[float] | None) -> Outcome: ...
     def close(self) -> None: ...
 
@@ -53,10 +53,6 @@ class Session:
 
     def set_cost(self, variable: int, cost: float) -> None:
         self.model.cost[variable] = cost
-        self._changed.add(variable)
-
-    def set_bounds(self, variable: int, low: float, high: float) -> None:
-        self.model.low[variable], self.model.high[variable] = low, high
         self._changed.add(variable)
 
     def solve(self, limits: Limits = NO_LIMITS, start: Sequence[float] | None = None) -> Outcome:
@@ -99,7 +95,7 @@ class Session:
         ]
         back_end.add_variables(self._variables, columns)
         back_end.add_rows(self._rows)
-        back_end.change_variables(sorted(self._changed))
+        back_end.change_costs(sorted(self._changed))
         self._variables, self._rows, self._changed = len(model.low), len(model.rows), set()
         return back_end
 

@@ -10,7 +10,7 @@ from stopwise.clock import to_clock
 Spec = dict[str, Any]
 
 # Okabe and Ito's colours. Shape, sign or position always says the same as the colour.
-BLUE, ORANGE, VERMILION, PURPLE, SKY = "#0072b2", "#e69f00", "#d55e00", "#cc79a7", "#56b4e9"
+BLUE, ORANGE, VERMILION, PURPLE = "#0072b2", "#e69f00", "#d55e00", "#cc79a7"
 INK, GREY, FAINT = "#1c2733", "#7b8794", "#e3e8ee"
 
 _FONT = (
