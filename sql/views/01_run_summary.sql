@@ -3,6 +3,7 @@
 -- averaging_min: Minutes of the saving that are slack, averaged away by the fitted running times.
 -- retiming_min: Minutes of the saving that come from re-timing the published stops.
 -- changing_stops_min: Minutes of the saving that come from changing stops.
+-- split_estimated: If true, retiming_min is only an upper limit and changing_stops_min a lower one.
 -- free_saved_min: The saving if through trains were not held; NULL if none is.
 -- knock_on_min: Minutes a day that trains are held behind late ones, in the simulation.
 -- punctual_share: The share of calls that are punctual, in the simulation.
@@ -16,7 +17,7 @@ SELECT
         AS gain_percent,
     published_travel_min, travel_min AS optimised_travel_min,
     published_travel_min - travel_min AS saved_min,
-    averaging_min, retiming_min, changing_stops_min, free_saved_min,
+    averaging_min, retiming_min, changing_stops_min, split_estimated, free_saved_min,
     published_stops, stops AS optimised_stops,
     published_dwell_min, dwell_min AS optimised_dwell_min,
     deviation_min, changes,
@@ -30,7 +31,8 @@ LEFT JOIN (
         run_id,
         max(saved_min) FILTER (part = 'averaging') AS averaging_min,
         max(saved_min) FILTER (part = 'retiming') AS retiming_min,
-        max(saved_min) FILTER (part = 'stops') AS changing_stops_min
+        max(saved_min) FILTER (part = 'stops') AS changing_stops_min,
+        bool_or(estimated) AS split_estimated
     FROM results.savings GROUP BY run_id
 ) AS parts USING (run_id)
 LEFT JOIN (

@@ -47,6 +47,13 @@ def test_the_sections_come_in_order_with_the_stored_figures(workspace):
         assert expected in text
 
 
+def test_an_estimated_split_is_shown_as_limits(workspace):
+    measured = words(write_report(workspace, store_run(workspace)))
+    estimated = words(write_report(workspace, store_run(workspace, retimed=None)))
+    for limit in ("published stops (at most)", "Changing stops (at least)"):
+        assert limit in estimated and limit not in measured
+
+
 def test_plotly_accepts_every_figure(workspace):
     """They are written as dictionaries, where a mistyped key would pass unnoticed."""
     run_id = store_run(workspace, sweep=SweepMark("s", "weight_change", 1))

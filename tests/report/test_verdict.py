@@ -29,6 +29,14 @@ def test_it_gives_the_gain_and_gap_their_source_and_the_price():
     assert "Cedar loses trains (from 3 to 2), 1 train takes longer (by 3 min)" in price
 
 
+def test_without_a_retimed_timetable_only_the_sum_of_the_two_parts_is_claimed():
+    _, source, _ = sentences(make_record(retimed=None))
+    assert source.endswith(
+        "; re-timing with changed stops saves 6 min "
+        "(no timetable was found for the published stops)."
+    )
+
+
 def test_a_run_that_scores_worse_gains_nothing():
     gain, source, _ = sentences(make_record(plan=PUBLISHED | {"S5": (1, 540, {2: 9})}))
     assert gain.startswith("This run gains nothing: its timetable scores 160.0 against")

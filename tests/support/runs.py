@@ -1,4 +1,4 @@
-"""A small finished run that is planned by hand, so it needs no search, solver or Prefect.
+"""A small finished run whose plan is written out, so it needs no search, solver or Prefect.
 
 Four stations, A to D, 10 min apart; starting costs 1 min and stopping 1 min.
 
@@ -60,7 +60,9 @@ def store_run(workspace, **options):
     return publish(workspace, record, make_raw(record.snapshot_hash))
 
 
-def make_record(*, names=NAMES, plan=OPTIMISED, demand=(), settings="", max_shift=10, **changes):
+def make_record(
+    *, names=NAMES, plan=OPTIMISED, retimed=RETIMED, demand=(), settings="", max_shift=10, **changes
+):
     """`demand` holds (origin, destination, from_min, to_min, trips), with stations counted from 0;
     `settings` is more TOML; `changes` replace fields of the record, such as `line` or `sweep`.
     """
@@ -89,7 +91,7 @@ def make_record(*, names=NAMES, plan=OPTIMISED, demand=(), settings="", max_shif
             problem,
             published,
             solution,
-            retimed=timetable_of(problem, RETIMED),
+            retimed=timetable_of(problem, retimed) if retimed else None,
             free=timetable,
             demand=frames[curated.DEMAND.name],
             delays=Delays(days=50),

@@ -1,4 +1,4 @@
-"""The figures are worked out by hand from the timetables at the top of support/runs.py."""
+"""The figures are worked out from the timetables at the top of support/runs.py."""
 
 import random
 from dataclasses import replace
@@ -92,7 +92,7 @@ PAIRS_RECOUNTED = """
 
 
 @pytest.mark.parametrize("sql", CASES, ids=lambda sql: sql.split("FROM ")[1].split()[0])
-def test_a_view_gives_the_figures_worked_out_by_hand(one_run, rows, sql):
+def test_a_view_gives_the_worked_figures(one_run, rows, sql):
     found = rows(one_run, sql.replace("FROM ", "FROM results."))
     assert sorted(found, key=str) == sorted(CASES[sql], key=str)
 
@@ -133,6 +133,12 @@ def test_the_views_agree_with_the_verifier_on_random_timetables(workspace):
     assert recounted == [(*row[:3], row[-1]) for row in expected]
     assert shifts == [(row[4],) for row in expected[::2]]
     assert max(row[-1] for row in found) > 1 and late > "24:00"
+
+
+def test_the_summary_says_when_the_split_is_estimated(workspace, rows):
+    store_run(workspace, retimed=None)
+    found = rows(workspace, "SELECT split_estimated FROM results.run_summary ORDER BY run_id")
+    assert found == [(False,), (True,)]
 
 
 def test_latest_runs_sweeps_and_months(workspace, rows):

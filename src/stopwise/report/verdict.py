@@ -43,18 +43,24 @@ def _gain(record: RunRecord, published: Verdict) -> str:
 
 def _sources(record: RunRecord, published: Verdict) -> str:
     parts = record.analysis[SAVINGS.name].rows_by_key("part", named=True, unique=True)
-    effects = []
-    for part, words in _PARTS.items():
-        saved, about = parts[part]["saved_min"], "about " * parts[part]["estimated"]
-        effect = f"{'saves' if saved > 0 else 'costs'} {about}{abs(saved):,} min"
-        effects.append(f"{words} {effect if saved else 'saves nothing'}")
+    effects = [f"{words} {_effect(parts[part]['saved_min'])}" for part, words in _PARTS.items()]
     averaging, planning = effects[0].capitalize(), listed(effects[1:])
+    if parts["retiming"]["estimated"]:  # the two parts are then only limits, but their sum is exact
+        both = parts["retiming"]["saved_min"] + parts["stops"]["saved_min"]
+        planning = (
+            f"re-timing with changed stops {_effect(both)} "
+            "(no timetable was found for the published stops)"
+        )
     if parts["averaging"]["saved_min"]:
         averaging += ", which is not the optimiser's doing"
     gain = published.objective - record.solution.objective
     if _NO_GAIN < gain < parts["averaging"]["saved_objective"] + _NO_GAIN:
         averaging += " and is all of the gain"
     return f"{averaging}; {planning}."
+
+
+def _effect(saved: int) -> str:
+    return f"{'saves' if saved > 0 else 'costs'} {abs(saved):,} min" if saved else "saves nothing"
 
 
 def _price(record: RunRecord) -> str:

@@ -1,4 +1,4 @@
-"""The bound sees what it should, in cases worked out by hand and on the study's line."""
+"""The bound sees what it should, in small worked cases and on the study's line."""
 
 from dataclasses import replace
 from pathlib import Path
