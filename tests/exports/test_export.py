@@ -1,7 +1,9 @@
 import csv
 import json
+import zipfile
 from datetime import timedelta
 from pathlib import Path
+from xml.etree import ElementTree
 
 import highspy
 import openpyxl
@@ -62,6 +64,28 @@ def test_the_workbook_is_the_printed_grid(workspace, export):
     assert sheet["E9"].fill.fgColor.rgb.endswith("D9D9D9")  # S3 drops Cedar
     assert sheet["F7"].font.bold  # F4 adds Birch
     assert not sheet["E7"].font.bold
+
+
+@pytest.mark.parametrize(
+    ("note", "footer"),
+    [
+        ("R&D's draft.", "R&&D's draft."),
+        ("D&G", "D&&&B&BG"),
+        ("x" + "&" * 200, "x…"),
+        ("站" * 300, "站" * 248 + "…"),
+    ],
+    ids=["ampersand", "picture-code", "cut-in-an-ampersand", "long"],
+)
+def test_every_printed_page_has_the_title_the_legend_and_the_note(workspace, export, note, footer):
+    store_run(workspace, note=note)
+    path = export(1, "xlsx")
+    sheet = openpyxl.load_workbook(path).active
+    assert sheet.print_area == "'Timetable'!$A$4:$G$12"
+    assert sheet["A3"].value == note
+    with zipfile.ZipFile(path) as book:
+        page = ElementTree.fromstring(book.read("xl/worksheets/sheet1.xml"))
+    assert page.findtext(".//{*}oddHeader") == f"&L{sheet['A1'].value}\n{sheet['A2'].value}"
+    assert page.findtext(".//{*}oddFooter") == f"&L&8&I{footer}"
 
 
 def test_hostile_names_stay_text_in_spreadsheets(workspace, export):

@@ -15,6 +15,7 @@ PASSES = "|"
 _LEGEND = f"{PASSES} passes without stopping. Bold: a stop added. Shaded: a stop dropped."
 _HEADER_ROW = 3
 _FIRST_TRAIN_COLUMN = 2
+_PAGE_TEXT_LIMIT = 255  # Excel's, for a page's header or footer
 
 
 def grid_workbook(record: RunRecord) -> bytes:
@@ -26,6 +27,7 @@ def grid_workbook(record: RunRecord) -> bytes:
         for column, train in enumerate(_in_print_order(record), _FIRST_TRAIN_COLUMN):
             _write_train(book, sheet, column, train, record.solution.timetable.calls[train.id])
         _set_up_pages(sheet, record.problem)
+        _caption_pages(sheet, record)
     return file.getvalue()
 
 
@@ -43,10 +45,14 @@ def _rows_of(m: int) -> tuple[int, int]:
     return _HEADER_ROW + 1 + 2 * m, _HEADER_ROW + 2 + 2 * m
 
 
+def _title(record: RunRecord) -> str:
+    stations = record.problem.stations
+    return f"{record.line}, run {record.run_id}: {stations[0].name} to {stations[-1].name}"
+
+
 def _write_margins(book: Any, sheet: Any, record: RunRecord) -> None:
     stations = record.problem.stations
-    title = f"{record.line}, run {record.run_id}: {stations[0].name} to {stations[-1].name}"
-    sheet.write_string(0, 0, title, book.add_format({"bold": True, "font_size": 14}))
+    sheet.write_string(0, 0, _title(record), book.add_format({"bold": True, "font_size": 14}))
     sheet.write_string(1, 0, _LEGEND)
     if record.note:
         sheet.write_string(2, 0, record.note, book.add_format({"italic": True}))
@@ -87,10 +93,26 @@ def _set_up_pages(sheet: Any, problem: Problem) -> None:
     sheet.set_column(_FIRST_TRAIN_COLUMN, last_column, train_width)
     sheet.ignore_errors({"number_stored_as_text": "A1:XFD1048576"})
     sheet.freeze_panes(_HEADER_ROW + 1, _FIRST_TRAIN_COLUMN)
+    _, last_row = _rows_of(len(problem.stations) - 1)
+    sheet.print_area(_HEADER_ROW, 0, last_row, last_column)
     sheet.repeat_rows(_HEADER_ROW)
     sheet.repeat_columns(0, 1)
     sheet.set_landscape()
     sheet.fit_to_pages(0, 1)
+
+
+def _caption_pages(sheet: Any, record: RunRecord) -> None:
+    """Page breaks would cut the rows above the grid, so print has their text in its margins."""
+    sheet.set_header(_page_text("&L", f"{_title(record)}\n{_LEGEND}"))
+    sheet.set_footer(_page_text("&L&8&I", record.note or ""))
+
+
+def _page_text(codes: str, text: str) -> str:
+    """A lone & would start a code, such as the one for the file's path."""
+    room = _PAGE_TEXT_LIMIT - len(codes)
+    # XlsxWriter takes even &&G for a picture; bold on and off keeps the two apart.
+    escaped = text.replace("&", "&&").replace("&G", "&&B&BG")
+    return codes + (escaped if len(escaped) <= room else escaped[: room - 1].rstrip("&") + "…")
 
 
 def _width(text: str) -> int:
