@@ -7,21 +7,21 @@ import argparse
 from pathlib import Path
 from time import process_time
 
+from stopwise.model.network import Network
+from stopwise.model.problem_file import load_problem
+from stopwise.optimiser.backends.choice import choose_solver
 from stopwise.optimiser.bound.prove import load, prove_bound
 from stopwise.optimiser.bound.result import Bound
-from stopwise.optimiser.line import Line
-from stopwise.optimiser.mip.choice import choose_solver
-from stopwise.problem_file import load_problem
 
 MARKS = 1, 3, 10  # CPU-seconds
 
 
 def measure(path: Path, seconds: float) -> list[str]:
-    line = Line.of(load_problem(path))
+    network = Network.of(load_problem(path))
     history: list[tuple[float, Bound]] = []
     began = process_time()
     final = prove_bound(
-        line,
+        network,
         choose_solver("highs"),
         seconds=seconds,
         on_bound=lambda bound: history.append((process_time() - began, bound)),

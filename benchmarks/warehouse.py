@@ -22,10 +22,11 @@ from stopwise.analysis.run import analyse
 from stopwise.cli.output import print_table
 from stopwise.demand.table import read_demand
 from stopwise.derive.line import derive_line
+from stopwise.model.run_record import RunRecord
+from stopwise.model.workspace import Workspace
 from stopwise.optimiser.solve import solve
 from stopwise.readers.raw import RawSnapshot
 from stopwise.readers.snapshot import read_snapshot
-from stopwise.run_record import RunRecord
 from stopwise.settings.load import load_settings
 from stopwise.validation.before import validate_inputs
 from stopwise.verifier.check import check
@@ -35,7 +36,6 @@ from stopwise.warehouse.publish import publish
 from stopwise.warehouse.read import connect, load_run
 from stopwise.warehouse.views import views
 from stopwise.warehouse.write import transaction, writers_lock
-from stopwise.workspace import Workspace
 
 REPEATS = 5
 LATEST = "SELECT run_id FROM results.latest_runs WHERE line = 'line-0'"

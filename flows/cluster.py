@@ -15,7 +15,7 @@ from prefect.runtime import flow_run
 from prefect.settings import PREFECT_CLIENT_SERVER_VERSION_CHECK_ENABLED, temporary_settings
 from prefect_dask import DaskTaskRunner
 
-from stopwise.errors import InputError, StopwiseError
+from stopwise.model.errors import InputError, StopwiseError
 from stopwise.tasks.optimise import Order, Timetables, compile_engines, optimise
 from stopwise.tasks.watch import Interrupted, stop_event, stop_searches, tell
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import polars as pl
 from prefect import State
 
+from stopwise.model.workspace import Workspace
 from stopwise.tasks.analyse import analyse
 from stopwise.tasks.derive import derive
 from stopwise.tasks.ingest import ingest
@@ -17,7 +18,6 @@ from stopwise.tasks.report import attach_summary, report
 from stopwise.tasks.step import do
 from stopwise.tasks.validate import validate_inputs, validate_result
 from stopwise.tasks.watch import raise_if_stopped, warn
-from stopwise.workspace import Workspace
 
 if TYPE_CHECKING:
     from stopwise.derive.curated import Curated

@@ -4,10 +4,10 @@ from contextlib import suppress
 
 from prefect.runtime import flow_run
 
-from stopwise.errors import StopwiseError
+from stopwise.model.errors import StopwiseError
+from stopwise.model.workspace import Workspace
 from stopwise.tasks.fetch import day_to_fetch
 from stopwise.tasks.job import label
-from stopwise.workspace import Workspace
 
 NAMED = 3
 

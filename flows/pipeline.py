@@ -10,7 +10,8 @@ from pydantic import Field
 from stopwise.flows.line import Prepared, finish, finish_kept_runs, prepare
 from stopwise.flows.names import run_name
 from stopwise.flows.spread import Optimisers, optimisers
-from stopwise.solution import SolverName
+from stopwise.model.solution import SolverName
+from stopwise.model.workspace import Workspace
 from stopwise.tasks.choose import lines_to_run, make_jobs, skip_if_unchanged
 from stopwise.tasks.fetch import day_to_fetch, fetch
 from stopwise.tasks.job import Effort, Job
@@ -19,7 +20,6 @@ from stopwise.tasks.outcome import Outcome, failed, raise_if_any_failed
 from stopwise.tasks.publish import pass_on_notices
 from stopwise.tasks.step import do
 from stopwise.tasks.watch import ctrl_c_keeps_the_best, raise_if_stopped
-from stopwise.workspace import Workspace
 
 Seconds = Annotated[float, Field(gt=0)]
 Count = Annotated[int, Field(ge=1)]

@@ -11,8 +11,9 @@ from stopwise.flows.line import Prepared, finish, finish_kept_runs, prepare
 from stopwise.flows.names import run_name
 from stopwise.flows.pipeline import Count, Seconds
 from stopwise.flows.spread import Optimisers, optimisers
-from stopwise.run_record import SweepMark
-from stopwise.solution import SolverName
+from stopwise.model.run_record import SweepMark
+from stopwise.model.solution import SolverName
+from stopwise.model.workspace import Workspace
 from stopwise.tasks.choose import make_jobs
 from stopwise.tasks.job import Effort
 from stopwise.tasks.neighbours import best_of_all, draft, final_or_draft, from_best_neighbour
@@ -22,7 +23,6 @@ from stopwise.tasks.publish import pass_on_notices
 from stopwise.tasks.report import chart_sweep
 from stopwise.tasks.step import do
 from stopwise.tasks.watch import ctrl_c_keeps_the_best, tell
-from stopwise.workspace import Workspace
 
 
 @flow(name="stopwise-sweep", flow_run_name=run_name, persist_result=False)

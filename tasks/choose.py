@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 
-from stopwise.errors import InputError
+from stopwise.model.errors import InputError
+from stopwise.model.workspace import SETTINGS_FILE, Workspace
 from stopwise.readers.snapshot import snapshot_hash
 from stopwise.settings.load import load_settings
 from stopwise.tasks.job import Effort, Job
@@ -10,7 +11,6 @@ from stopwise.tasks.outcome import Outcome, Result, succeeded
 from stopwise.tasks.step import step
 from stopwise.tasks.watch import tell, warn
 from stopwise.warehouse.read import connect, load_run, unchanged_run
-from stopwise.workspace import SETTINGS_FILE, Workspace
 
 
 def lines_to_run(workspace: Workspace, named: Sequence[str] | None) -> list[str]:

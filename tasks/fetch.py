@@ -3,10 +3,10 @@
 from datetime import date, datetime
 from zoneinfo import ZoneInfo
 
+from stopwise.model.workspace import Workspace
 from stopwise.settings.load import load_settings
 from stopwise.tasks.step import step
 from stopwise.tasks.watch import tell
-from stopwise.workspace import Workspace
 
 
 def day_to_fetch(workspace: Workspace, line: str, snapshot: str | None) -> date | None:

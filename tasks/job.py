@@ -4,10 +4,10 @@ import json
 from dataclasses import asdict, dataclass
 from hashlib import sha256
 
-from stopwise.run_record import SweepMark
+from stopwise.model.run_record import SweepMark
+from stopwise.model.solution import SolverName
+from stopwise.model.workspace import Workspace
 from stopwise.settings.line import LineSettings
-from stopwise.solution import SolverName
-from stopwise.workspace import Workspace
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,14 +8,14 @@ from typing import Literal
 
 from prefect import get_run_logger
 
-from stopwise.errors import StopwiseError
+from stopwise.model.errors import StopwiseError
+from stopwise.model.run_record import RunRecord, SweepMark
+from stopwise.model.verdict import Verdict
 from stopwise.report.cautions import cautions
 from stopwise.report.verdict import verdict
-from stopwise.run_record import RunRecord, SweepMark
 from stopwise.tasks.job import Job, label
 from stopwise.tasks.watch import WATCHER, Interrupted
 from stopwise.verifier.check import check
-from stopwise.verifier.verdict import Verdict
 
 
 @dataclass(frozen=True, kw_only=True)

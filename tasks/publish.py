@@ -7,16 +7,16 @@ import polars as pl
 from prefect.runtime import flow_run
 
 from stopwise.derive.curated import Curated
+from stopwise.model.run_record import RunRecord
+from stopwise.model.solution import Solution
+from stopwise.model.workspace import Workspace
 from stopwise.readers.raw import RawSnapshot
-from stopwise.run_record import RunRecord
-from stopwise.solution import Solution
 from stopwise.tasks.job import Job
 from stopwise.tasks.step import step
 from stopwise.tasks.watch import tell, warn
 from stopwise.verifier.check import check
 from stopwise.warehouse import publish as warehouse
 from stopwise.warehouse.notices import notices
-from stopwise.workspace import Workspace
 
 
 @step("publish {job.label}")

@@ -5,10 +5,10 @@ from pathlib import Path
 
 from prefect.artifacts import create_markdown_artifact
 
-from stopwise.run_record import RunRecord
+from stopwise.model.run_record import RunRecord
+from stopwise.model.workspace import Workspace
 from stopwise.tasks.job import Job, label
 from stopwise.tasks.step import step
-from stopwise.workspace import Workspace
 
 
 @step("report {name}")

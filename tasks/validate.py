@@ -9,8 +9,8 @@ import polars as pl
 from prefect.runtime import flow_run
 
 from stopwise.derive.curated import Curated
+from stopwise.model.solution import Solution
 from stopwise.readers.raw import RawSnapshot
-from stopwise.solution import Solution
 from stopwise.tasks.by_name import call_by_name
 from stopwise.tasks.job import Job
 from stopwise.tasks.step import step

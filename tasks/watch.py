@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from prefect import get_run_logger
 from prefect.runtime import flow_run
 
-from stopwise.errors import StopwiseError
+from stopwise.model.errors import StopwiseError
 
 
 class Interrupted(StopwiseError):

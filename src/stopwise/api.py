@@ -5,15 +5,15 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from stopwise.errors import InputError, NoTimetableExists, NoTimetableFound, StopwiseError
-from stopwise.problem import Problem
-from stopwise.problem_file import load_problem
-from stopwise.solution import Solution, SolverName
-from stopwise.timetable import Timetable
-from stopwise.timetable_file import load_timetable, save_timetable
+from stopwise.model.errors import InputError, NoTimetableExists, NoTimetableFound, StopwiseError
+from stopwise.model.problem import Problem
+from stopwise.model.problem_file import load_problem
+from stopwise.model.solution import Solution, SolverName
+from stopwise.model.timetable import Timetable
+from stopwise.model.timetable_file import load_timetable, save_timetable
+from stopwise.model.verdict import Verdict
+from stopwise.model.workspace import Workspace
 from stopwise.verifier.check import check
-from stopwise.verifier.verdict import Verdict
-from stopwise.workspace import Workspace
 
 if TYPE_CHECKING:
     import polars as pl

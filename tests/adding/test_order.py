@@ -4,7 +4,7 @@ import pytest
 
 from stopwise.adding.request import Request
 from stopwise.adding.stations import choose_stations
-from stopwise.errors import InputError
+from stopwise.model.errors import InputError
 from stopwise.readers.snapshot import read_snapshot
 from support.scrapes import PLACE, random_day, run, usual_day, write_csv
 

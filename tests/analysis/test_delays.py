@@ -5,16 +5,16 @@ import numpy as np
 import pytest
 
 from stopwise.analysis.delays import Delays, draw_late_starts, propagate
-from stopwise.clock import to_clock
-from stopwise.demand.times import Times
-from stopwise.optimiser.line import Line
+from stopwise.model.clock import to_clock
+from stopwise.model.network import Network
+from stopwise.model.plan import Plan
 from support.analysis import problem_of, timetable
 
 
 def one_day(planned, late_starts, recovery=0.05, **rules):
     problem = problem_of(planned, **rules)
-    times = Times.of(problem, planned)
-    knock_on, late = propagate(Line.of(problem), times, np.array([late_starts]), recovery)
+    times = Plan.of(problem, planned)
+    knock_on, late = propagate(Network.of(problem), times, np.array([late_starts]), recovery)
     return knock_on[0], late[0].round(9).tolist()
 
 
@@ -95,7 +95,7 @@ def test_agrees_with_moving_trains_one_event_at_a_time(seed):
     planned = timetable(**ways)
     starts = [rng.choice([0, rng.uniform(0, 15)]) for _ in ways]
     problem = problem_of(planned, "ABCD")
-    outcome = propagate(Line.of(problem), Times.of(problem, planned), np.array([starts]), 0.05)
+    outcome = propagate(Network.of(problem), Plan.of(problem, planned), np.array([starts]), 0.05)
 
     late = dict(zip(ways, starts, strict=True))
     for m, station in enumerate("ABC"):

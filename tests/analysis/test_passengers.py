@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 
 from stopwise.analysis.passengers import passenger_hours, passenger_totals
-from stopwise.clock import to_clock
+from stopwise.model.clock import to_clock
 from support.analysis import problem_of, timetable
 
 FIGURES = "no_train_trips", "waiting_hours", "riding_hours"

@@ -4,7 +4,7 @@ import pytest
 
 from stopwise.analysis.companions import companion_problems
 from stopwise.analysis.savings import compare_boundaries, split_savings
-from stopwise.problem import PairMinimum
+from stopwise.model.problem import PairMinimum
 from stopwise.verifier.check import check
 from support.analysis import problem_of, timetable
 

@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 
 from stopwise.demand.rules import add_demand
-from stopwise.problem import PairMinimum
+from stopwise.model.problem import PairMinimum
 from stopwise.verifier.check import check
 from support.analysis import EXAMPLES, derive, problem_of, timetable
 

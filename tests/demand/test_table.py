@@ -1,7 +1,7 @@
 import pytest
 
 from stopwise.demand.table import place_demand, read_demand
-from stopwise.errors import InputError
+from stopwise.model.errors import InputError
 from support.runs import make_problem
 
 HEADER = "origin,destination,from,to,trips\n"

@@ -1,7 +1,7 @@
 import pytest
 from python_calamine import CalamineWorkbook
 
-from stopwise.clock import to_minutes
+from stopwise.model.clock import to_minutes
 from stopwise.optimiser.solve import solve
 from stopwise.verifier.check import check
 from support.scrapes import derive, derive_source, run, train, usual_day

@@ -3,9 +3,9 @@ from dataclasses import replace
 
 import pytest
 
-from stopwise.clock import to_clock
-from stopwise.problem import PairMinimum
-from stopwise.problem_file import load_problem
+from stopwise.model.clock import to_clock
+from stopwise.model.problem import PairMinimum
+from stopwise.model.problem_file import load_problem
 from stopwise.verifier.check import check
 from support.scrapes import derive, derive_source, random_day, run, train, usual_day
 

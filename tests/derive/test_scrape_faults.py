@@ -3,8 +3,8 @@ from collections import Counter
 
 import pytest
 
-from stopwise.clock import to_clock, to_minutes
-from stopwise.errors import InputError
+from stopwise.model.clock import to_clock, to_minutes
+from stopwise.model.errors import InputError
 from stopwise.verifier.check import check
 from support.scrapes import PLACE, derive, derive_source, run, train, usual_day, write_csv
 

@@ -12,8 +12,8 @@ import pytest
 
 from stopwise.cli.commands.export import SUFFIXES
 from stopwise.cli.main import main
-from stopwise.problem_file import load_problem
-from stopwise.timetable_file import load_timetable
+from stopwise.model.problem_file import load_problem
+from stopwise.model.timetable_file import load_timetable
 from stopwise.verifier.check import check
 from support.runs import HOSTILE_NAMES, make_record, store_run
 

@@ -5,9 +5,9 @@ import gtfs_kit
 import polars as pl
 import pytest
 
-from stopwise.errors import InputError
 from stopwise.exports.formats import export_run
 from stopwise.exports.gtfs import gtfs_warnings
+from stopwise.model.errors import InputError
 from support.runs import HOSTILE_NAMES, OPTIMISED, make_record
 
 

@@ -4,7 +4,7 @@ import socket
 
 import pytest
 
-from stopwise.errors import StopwiseError
+from stopwise.model.errors import StopwiseError
 from support.flows import run_script
 
 

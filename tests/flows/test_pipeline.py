@@ -6,7 +6,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import pytest
 
 from stopwise.cli import outcomes as show
-from stopwise.errors import StopwiseError
+from stopwise.model.errors import StopwiseError
 from support.flows import (
     QUICK,
     STUDY,

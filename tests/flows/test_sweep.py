@@ -2,7 +2,7 @@ from itertools import pairwise
 
 import pytest
 
-from stopwise.errors import StopwiseError
+from stopwise.model.errors import StopwiseError
 from stopwise.optimiser.solve import solve
 from stopwise.settings.load import load_settings
 from stopwise.verifier.check import check

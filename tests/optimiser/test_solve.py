@@ -5,9 +5,9 @@ from threading import Event
 
 import pytest
 
-from stopwise.errors import NoTimetableFound
+from stopwise.model.errors import NoTimetableFound
+from stopwise.model.problem_file import load_problem
 from stopwise.optimiser.solve import solve
-from stopwise.problem_file import load_problem
 from stopwise.verifier.check import check
 
 PROBLEMS = Path(__file__).parents[2] / "benchmarks" / "problems"

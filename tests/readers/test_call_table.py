@@ -3,7 +3,7 @@ from datetime import date
 
 import pytest
 
-from stopwise.errors import InputError
+from stopwise.model.errors import InputError
 from support.sources import (
     CALLS,
     TABLE,

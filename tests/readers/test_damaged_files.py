@@ -8,7 +8,7 @@ import zipfile
 
 import pytest
 
-from stopwise.errors import InputError
+from stopwise.model.errors import InputError
 from support.sources import FEED, GRID, TABLE, reply_12306, reply_tdx, workbook, zipped
 
 JUNK = [

@@ -2,7 +2,7 @@ from datetime import date
 
 import pytest
 
-from stopwise.errors import InputError
+from stopwise.model.errors import InputError
 from support.sources import CALLS, FEED, calls_of, faults_of, trains_on, zipped
 
 STOP_TIMES = "trip_id,arrival_time,departure_time,stop_id,stop_sequence,"

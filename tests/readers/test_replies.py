@@ -5,7 +5,7 @@ from datetime import date
 
 import pytest
 
-from stopwise.errors import InputError
+from stopwise.model.errors import InputError
 from support.sources import CALLS, calls_of, faults_of, reply_12306, reply_tdx, trains_on
 
 

@@ -5,7 +5,7 @@ from datetime import datetime, time, timedelta
 
 import pytest
 
-from stopwise.errors import InputError
+from stopwise.model.errors import InputError
 from support.sources import CALLS, GRID, TABLE, calls_of, cells_of, workbook, zipped
 
 FULL_WIDTH = str.maketrans("0123456789:", "０１２３４５６７８９：")

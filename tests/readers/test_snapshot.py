@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 from openpyxl import Workbook
 
-from stopwise.errors import InputError
+from stopwise.model.errors import InputError
 from stopwise.readers import limits
 from stopwise.readers.small_table import read_small_table
 from stopwise.readers.snapshot import read_snapshot, snapshot_hash

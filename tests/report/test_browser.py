@@ -2,9 +2,9 @@
 
 import pytest
 
+from stopwise.model.run_record import SweepMark
 from stopwise.report.page import write_report
 from stopwise.report.sweep import write_sweep_chart
-from stopwise.run_record import SweepMark
 from support.runs import new_workspace, store_run
 
 # Harmless if they did run: a dialog, bold text, a link within the page, a hover variable.

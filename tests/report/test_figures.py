@@ -1,7 +1,7 @@
 from dataclasses import replace
 from itertools import pairwise
 
-from stopwise.problem import TrainClass
+from stopwise.model.problem import TrainClass
 from stopwise.report.figures.chart import label
 from stopwise.report.figures.diagram import diagram
 from stopwise.report.figures.stop_plan import stop_plan

@@ -6,10 +6,10 @@ import pytest
 from plotly.graph_objects import Figure
 
 from stopwise.cli.main import main
-from stopwise.errors import InputError
+from stopwise.model.errors import InputError
+from stopwise.model.run_record import SweepMark
 from stopwise.report.page import write_report
 from stopwise.report.sweep import write_sweep_chart
-from stopwise.run_record import SweepMark
 from support.runs import RETIMED, store_run
 
 

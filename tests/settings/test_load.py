@@ -4,7 +4,7 @@ from datetime import date
 
 import pytest
 
-from stopwise.errors import InputError
+from stopwise.model.errors import InputError
 from stopwise.settings.load import load_settings
 from stopwise.settings.service_day import day_by_rule
 

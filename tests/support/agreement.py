@@ -2,12 +2,12 @@
 
 from typing import NamedTuple
 
-from stopwise.errors import NoTimetableExists
+from stopwise.model.errors import NoTimetableExists
+from stopwise.model.network import Network
+from stopwise.optimiser.backends.choice import choose_solver
 from stopwise.optimiser.bound.prove import prove_bound
-from stopwise.optimiser.conflicts.explain import raise_if_impossible
 from stopwise.optimiser.exact.whole import solve_whole
-from stopwise.optimiser.line import Line
-from stopwise.optimiser.mip.choice import choose_solver
+from stopwise.optimiser.infeasibility.explain import raise_if_impossible
 from stopwise.optimiser.search.team import Orders, Search
 from stopwise.verifier.check import check
 from support.tiny import optimum, tiny_problem
@@ -23,7 +23,7 @@ class Comparison(NamedTuple):
 
 def compare(seed, moves=200_000):
     problem = tiny_problem(seed)
-    line, found = Line.of(problem), optimum(problem)
+    network, found = Network.of(problem), optimum(problem)
     best, wrong = found and found[0], []
 
     def score(who, timetable):
@@ -40,16 +40,19 @@ def compare(seed, moves=200_000):
         choice = choose_solver(name)
         for slots in False, True:
             who = f"{name} with z" if slots else name
-            solved = solve_whole(line, choice, slots=slots)
+            solved = solve_whole(network, choice, slots=slots)
             if (solved.solver, solved.status) != (name, "optimal" if found else "infeasible"):
                 wrong.append(f"{who}: {solved.solver} ended {solved.status}")
-            expect(who, solved.plan and score(who, solved.plan.to_timetable(line)))
+            expect(who, solved.plan and score(who, solved.plan.to_timetable(network.problem)))
             expect(f"the bound of {who}", solved.bound)
-        if found and (bound := prove_bound(line, choice, seconds=5).objective) > best + TOLERANCE:
+        if (
+            found
+            and (bound := prove_bound(network, choice, seconds=5).objective) > best + TOLERANCE
+        ):
             wrong.append(f"the bound under {name} is {bound}, above {best}")
 
     try:
-        raise_if_impossible(line, choose_solver("highs"), seconds=None)
+        raise_if_impossible(network, choose_solver("highs"), seconds=None)
         if not found:
             wrong.append("no conflict is reported")
     except NoTimetableExists as conflict:
@@ -57,9 +60,11 @@ def compare(seed, moves=200_000):
             wrong.append(f"a conflict is reported: {conflict}")
 
     plans = []
-    search = Search(line, seed=seed, threads=1, start=None)
+    search = Search(network, seed=seed, threads=1, start=None)
     search.run(Orders(60, moves, plans.append, should_stop=lambda: False))
-    searched = min((score("the search", plan.to_timetable(line)) for plan in plans), default=None)
+    searched = min(
+        (score("the search", plan.to_timetable(network.problem)) for plan in plans), default=None
+    )
     return Comparison(bool(found), bool(found) and _same(searched, best), wrong)
 
 

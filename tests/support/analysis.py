@@ -2,14 +2,15 @@
 
 from pathlib import Path
 
-from stopwise.clock import to_minutes
 from stopwise.demand.table import read_demand
 from stopwise.derive.line import derive_line
+from stopwise.model.clock import to_minutes
+from stopwise.model.problem import Problem, Station, Train, TrainClass
+from stopwise.model.rules import Rules
+from stopwise.model.timetable import Call, Timetable
 from stopwise.optimiser.solve import solve
-from stopwise.problem import Problem, Rules, Station, Train, TrainClass
 from stopwise.readers.snapshot import read_snapshot
 from stopwise.settings.load import load_settings
-from stopwise.timetable import Call, Timetable
 
 EXAMPLES = Path(__file__).parents[2] / "data_raw"
 

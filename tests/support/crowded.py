@@ -6,8 +6,9 @@ They are too large to enumerate, so the timetable is drawn first and the rules a
 import random
 from itertools import combinations
 
-from stopwise.problem import PairMinimum, Problem, Rules, Station, Train, TrainClass
-from stopwise.timetable import Call, Timetable
+from stopwise.model.problem import PairMinimum, Problem, Station, Train, TrainClass
+from stopwise.model.rules import Rules
+from stopwise.model.timetable import Call, Timetable
 
 
 def crowded_problem(seed, trains=8, stations=6):

@@ -6,8 +6,9 @@ Their sizes strain the search's 64-minute masks: long headways and dwells, wide 
 import random
 from itertools import combinations, pairwise
 
-from stopwise.problem import PairMinimum, Problem, Rules, Station, Train, TrainClass
-from stopwise.timetable import Call, Timetable
+from stopwise.model.problem import PairMinimum, Problem, Station, Train, TrainClass
+from stopwise.model.rules import Rules
+from stopwise.model.timetable import Call, Timetable
 
 
 def planted_problem(seed):

@@ -18,18 +18,19 @@ from hashlib import sha256
 
 from stopwise.analysis.delays import Delays
 from stopwise.analysis.run import analyse
-from stopwise.problem import PairMinimum, Problem, Rules, Station, Train, TrainClass
+from stopwise.model.problem import PairMinimum, Problem, Station, Train, TrainClass
+from stopwise.model.rules import Rules
+from stopwise.model.run_record import RunRecord
+from stopwise.model.solution import Improvement, Solution, Stage
+from stopwise.model.timetable import Call, Timetable
+from stopwise.model.workspace import Workspace
 from stopwise.readers.raw import CALLS, STATIONS, RawSnapshot
-from stopwise.run_record import RunRecord
 from stopwise.schema import curated, raw
 from stopwise.schema.checks import CHECKS
 from stopwise.schema.frames import frame_of
 from stopwise.settings.load import parse_settings
-from stopwise.solution import Improvement, Solution, Stage
-from stopwise.timetable import Call, Timetable
 from stopwise.verifier.check import check
 from stopwise.warehouse.publish import publish
-from stopwise.workspace import Workspace
 
 NAMES = ("Alder", "Birch", "Cedar", "Dunlin")
 HOSTILE_NAMES = ("<script>", "=1+1", "a'; DROP", "[red]武汉")

@@ -3,8 +3,8 @@
 import json
 import random
 
-from stopwise.clock import to_clock, to_minutes
 from stopwise.derive.line import derive_line
+from stopwise.model.clock import to_clock, to_minutes
 from stopwise.readers.snapshot import read_snapshot
 from stopwise.settings.load import parse_settings
 

@@ -2,8 +2,8 @@
 
 import copy
 
-from stopwise.problem_parser import parse_problem
-from stopwise.timetable import Call, Timetable
+from stopwise.model.problem_file import parse_problem
+from stopwise.model.timetable import Call, Timetable
 
 DOCUMENT = {
     "name": "small",

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
-from stopwise.problem_file import load_problem
+from stopwise.model.problem_file import load_problem
 
 PROBLEMS = Path(__file__).parents[2] / "benchmarks" / "problems"
 

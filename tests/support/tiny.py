@@ -10,8 +10,9 @@ from itertools import combinations, pairwise, product
 from math import inf, prod
 from typing import NamedTuple
 
-from stopwise.problem import PairMinimum, Problem, Rules, Station, Train, TrainClass
-from stopwise.timetable import Call, Timetable
+from stopwise.model.problem import PairMinimum, Problem, Station, Train, TrainClass
+from stopwise.model.rules import Rules
+from stopwise.model.timetable import Call, Timetable
 
 MOST_COMBINATIONS = 400_000
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 import polars as pl
 import pytest
 
-from stopwise.timetable import Timetable
+from stopwise.model.timetable import Timetable
 from stopwise.validation import raise_if_failed
 from stopwise.validation.after import result_checks, validate_result
 from stopwise.validation.engine import run_checks

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import pytest
 
-from stopwise.run_record import SweepMark
-from stopwise.timetable import Timetable
+from stopwise.model.run_record import SweepMark
+from stopwise.model.timetable import Timetable
 from support.runs import HOSTILE_NAMES, RETIMED, make_record, store_run
 
 NAMES = "SELECT station_name FROM results.run_stations WHERE run_id = 2 ORDER BY position"

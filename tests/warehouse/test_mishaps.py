@@ -10,7 +10,7 @@ import duckdb
 import pytest
 from filelock import FileLock
 
-from stopwise.errors import InputError
+from stopwise.model.errors import InputError
 from stopwise.warehouse import aside, pending, write
 from stopwise.warehouse.notices import notices
 from stopwise.warehouse.publish import RunKept, publish_pending, store_snapshot

@@ -1,6 +1,6 @@
 import json
 
-from stopwise.run_record import SweepMark
+from stopwise.model.run_record import SweepMark
 from stopwise.schema.stored import STORED_TABLES
 from stopwise.warehouse.read import connect
 from stopwise.warehouse.views import views

@@ -4,8 +4,8 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
-from stopwise.errors import InputError, StopwiseError
-from stopwise.run_record import SweepMark
+from stopwise.model.errors import InputError, StopwiseError
+from stopwise.model.run_record import SweepMark
 from stopwise.warehouse.publish import publish, store_failed_checks, store_snapshot
 from stopwise.warehouse.read import (
     connect,

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pytest
 
-from stopwise.run_record import SweepMark
+from stopwise.model.run_record import SweepMark
 from stopwise.verifier.check import check
 from stopwise.warehouse.batch import run_batch, snapshot_batch
 from stopwise.warehouse.insert import insert_run

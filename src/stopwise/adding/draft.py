@@ -10,11 +10,11 @@ from stopwise.adding.request import Addition, Request
 from stopwise.adding.settings_text import with_opposite
 from stopwise.demand.table import read_demand
 from stopwise.derive.day import span
-from stopwise.errors import InputError
+from stopwise.model.errors import InputError
+from stopwise.model.workspace import Workspace
 from stopwise.readers.raw import RawSnapshot
 from stopwise.readers.snapshot import read_snapshot
 from stopwise.settings.load import load_settings, settings_text
-from stopwise.workspace import Workspace
 
 _OTHER_WAY = "{}-reverse"
 

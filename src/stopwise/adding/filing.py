@@ -5,9 +5,9 @@ import tempfile
 from pathlib import Path
 
 from stopwise.adding.request import Addition
-from stopwise.errors import InputError
+from stopwise.model.errors import InputError
+from stopwise.model.workspace import SETTINGS_FILE, Workspace
 from stopwise.readers.sources import source_paths
-from stopwise.workspace import SETTINGS_FILE, Workspace
 
 
 def file_addition(workspace: Workspace, addition: Addition, source: Path) -> None:

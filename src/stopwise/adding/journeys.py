@@ -9,7 +9,7 @@ from typing import NamedTuple
 import polars as pl
 
 from stopwise.derive.selection import mark_unwanted
-from stopwise.errors import InputError, suggest
+from stopwise.model.errors import InputError, suggest
 from stopwise.readers.raw import RawSnapshot
 from stopwise.settings.names import fold
 

@@ -6,11 +6,11 @@ from itertools import count
 from pathlib import Path
 
 from stopwise.derive.day import has_regular_trains
-from stopwise.errors import InputError
+from stopwise.model.errors import InputError
+from stopwise.model.workspace import Workspace
 from stopwise.readers.raw import RawSnapshot
 from stopwise.readers.snapshot import snapshot_hash
 from stopwise.settings.service_day import USUAL_RULE, date_in, day_by_rule
-from stopwise.workspace import Workspace
 
 _LONGEST_NAME = 60
 _SAFE_NAME = re.compile(r"[^\W_]([\w.-]*\w)?")

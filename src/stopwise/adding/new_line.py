@@ -11,10 +11,10 @@ from stopwise.adding.stations import choose_stations
 from stopwise.derive.curated import Curated
 from stopwise.derive.day import planned_day
 from stopwise.derive.line import derive_line
+from stopwise.model.workspace import SETTINGS_FILE
 from stopwise.readers.raw import RawSnapshot
 from stopwise.settings.load import parse_settings
 from stopwise.settings.service_day import SNAPSHOT
-from stopwise.workspace import SETTINGS_FILE
 
 
 def draft_lines(

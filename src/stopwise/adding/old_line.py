@@ -8,12 +8,12 @@ from stopwise.adding.journeys import StationNames
 from stopwise.adding.naming import snapshot_name
 from stopwise.adding.request import Addition, Request
 from stopwise.derive.line import derive_line
-from stopwise.errors import InputError
+from stopwise.model.errors import InputError
+from stopwise.model.workspace import Workspace
 from stopwise.readers.options import ReadOptions
 from stopwise.readers.raw import RawSnapshot
 from stopwise.settings.line import LineSettings
 from stopwise.settings.names import fold
-from stopwise.workspace import Workspace
 
 
 def draft_snapshot(

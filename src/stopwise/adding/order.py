@@ -14,8 +14,8 @@ from shlex import quote
 from stopwise.adding.journeys import Journey
 from stopwise.adding.spine import find_spine
 from stopwise.adding.timing import is_detour, place_by_time
-from stopwise.errors import InputError
-from stopwise.problem_parser import MAX_STATIONS
+from stopwise.model.errors import InputError
+from stopwise.model.values import MAX_STATIONS
 
 # A route with at most this share of the other one's trains is a parallel line, not a branch.
 _MINOR_SHARE = 1 / 3

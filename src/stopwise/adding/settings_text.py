@@ -8,7 +8,7 @@ import tomlkit
 from stopwise.derive.curated import Curated
 from stopwise.readers.options import ReadOptions
 from stopwise.settings.line import FORMAT
-from stopwise.settings.rules import HoldSettings, ServiceSettings
+from stopwise.settings.rules import HoldSettings, RuleSettings, ServiceSettings
 
 _WIDTH = 92
 _COMMENTS = {
@@ -46,7 +46,8 @@ def rules_text(curated: Curated) -> str:
     holds = any(train.depart_between or train.arrive_between for train in curated.problem.trains)
     if holds or not limits["slower_share"]:
         del limits["slower_share"]  # it follows `through`
-    rules = asdict(curated.problem.rules)
+    given = asdict(curated.problem.rules)
+    rules = {key: value for key, value in given.items() if key in RuleSettings.model_fields}
     extras = {key: rules[key] for key in ("start_extra", "stop_extra")}
     recipe = ServiceSettings().model_dump(include={*_RECIPE, *_WAITS})
     return (

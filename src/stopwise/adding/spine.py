@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from stopwise.adding.journeys import Journey
-from stopwise.errors import InputError
+from stopwise.model.errors import InputError
 
 _CHANGE_MIN = 30  # what a change of trains counts for, against minutes of running
 _MOST_RIDES = 250

@@ -7,7 +7,7 @@ from itertools import pairwise
 from stopwise.adding.journeys import Journey, StationNames, journeys_of
 from stopwise.adding.order import infer_order
 from stopwise.adding.request import Request
-from stopwise.errors import InputError, suggest
+from stopwise.model.errors import InputError, suggest
 from stopwise.readers.raw import RawSnapshot
 
 

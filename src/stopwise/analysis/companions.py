@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from dataclasses import replace
 
-from stopwise.problem import Problem, Train
+from stopwise.model.problem import Problem, Train
 
 
 def companion_problems(problem: Problem, pinned: Collection[str] = ()) -> dict[str, Problem]:

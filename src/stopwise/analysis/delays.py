@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stopwise.demand.times import Times
-from stopwise.optimiser.line import Floats, Ints, Line
+from stopwise.model.network import Network
+from stopwise.model.plan import Floats, Ints, Plan
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,16 +32,16 @@ def draw_late_starts(delays: Delays, days: int, trains: int, rng: np.random.Gene
     return is_late * rng.exponential(delays.mean_delay, (days, trains))
 
 
-def propagate(line: Line, times: Times, late_starts: Floats, recovery_share: float) -> Outcome:
+def propagate(network: Network, times: Plan, late_starts: Floats, recovery_share: float) -> Outcome:
     """Run each day with its late starts. Trains keep their planned order, and never run early."""
-    rules = line.problem.rules  # the bare headways: a buffer is there to be used up
+    rules = network.problem.rules  # the bare headways: a buffer is there to be used up
     days, stations = len(late_starts), times.stops.shape[1]
     delay, knock_on = late_starts.astype(np.float64), np.zeros(days)
     late = np.zeros((days, *times.stops.shape))
-    spare_dwell = np.maximum(times.departure - times.arrival - line.min_dwell, 0)
+    spare_dwell = np.maximum(times.departure - times.arrival - network.min_dwell, 0)
 
     for m in range(stations - 1):
-        on = np.flatnonzero((line.origin <= m) & (m < line.destination))
+        on = np.flatnonzero((network.origin <= m) & (m < network.destination))
         leaves, arrives = times.departure[on, m], times.arrival[on, m + 1]
 
         ready = np.maximum(delay[:, on] - spare_dwell[on, m], 0)
@@ -50,7 +50,7 @@ def propagate(line: Line, times: Times, late_starts: Floats, recovery_share: flo
         arriving = _keep_headway(unhindered, arrives, leaves, rules.arrival_headway)
 
         knock_on += (leaving - ready + arriving - unhindered).sum(axis=1)
-        starting = line.origin[on] == m
+        starting = network.origin[on] == m
         late[:, on[starting], m] = leaving[:, starting]
         late[:, on, m + 1] = delay[:, on] = arriving
     return Outcome(knock_on, late)

@@ -2,12 +2,12 @@
 
 import polars as pl
 
-from stopwise.demand.times import Times
 from stopwise.demand.trips import Trips, board, direct_trains, trains_in_period, trips_of
-from stopwise.problem import Problem
+from stopwise.model.plan import Plan
+from stopwise.model.problem import Problem
+from stopwise.model.timetable import Timetable
 from stopwise.schema.analysis import PASSENGERS
 from stopwise.schema.frames import frame_of
-from stopwise.timetable import Timetable
 
 
 def passenger_hours(
@@ -16,7 +16,7 @@ def passenger_hours(
     """Rows of results.passengers."""
     if demand is None:
         return frame_of(PASSENGERS)
-    both = {"published": Times.of(problem, published), "optimised": Times.of(problem, optimised)}
+    both = {"published": Plan.of(problem, published), "optimised": Plan.of(problem, optimised)}
     rows = []
     for trips in trips_of(problem, demand):
         # Stranding trips takes their hours out of the total, so it must not pass for a gain.
@@ -53,5 +53,5 @@ def passenger_totals(passengers: pl.DataFrame) -> pl.DataFrame:
     return passengers.group_by("timetable").agg(sums).sort("timetable", descending=True)
 
 
-def _last_departure(times: Times, trips: Trips) -> int:
+def _last_departure(times: Plan, trips: Trips) -> int:
     return int(times.departure[direct_trains(times, trips), trips.origin].max(initial=0))

@@ -8,10 +8,10 @@ from stopwise.analysis.delays import Delays
 from stopwise.analysis.passengers import passenger_hours
 from stopwise.analysis.savings import compare_boundaries, split_savings
 from stopwise.analysis.stress import stress
-from stopwise.problem import Problem
+from stopwise.model.problem import Problem
+from stopwise.model.solution import Solution
+from stopwise.model.timetable import Timetable
 from stopwise.schema.analysis import BOUNDARIES, PASSENGERS, SAVINGS, STRESS
-from stopwise.solution import Solution
-from stopwise.timetable import Timetable
 
 
 def analyse(

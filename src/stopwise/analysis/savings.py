@@ -10,11 +10,11 @@ from typing import NamedTuple
 import polars as pl
 
 from stopwise.analysis.companions import is_held
-from stopwise.optimiser.line import Line
-from stopwise.problem import Problem
+from stopwise.model.network import Network
+from stopwise.model.problem import Problem
+from stopwise.model.timetable import Timetable
 from stopwise.schema.analysis import BOUNDARIES, SAVINGS
 from stopwise.schema.frames import frame_of
-from stopwise.timetable import Timetable
 from stopwise.verifier.check import check
 
 PARTS = {
@@ -33,15 +33,15 @@ def split_savings(
     problem: Problem, published: Timetable, retimed: Timetable | None, optimised: Timetable
 ) -> pl.DataFrame:
     """Rows of results.savings. Without `retimed`, every published stop gets its least dwell."""
-    line, before = Line.of(problem), check(problem, published)
-    running = int(line.run.sum()) + before.extra
+    network, before = Network.of(problem), check(problem, published)
+    running = int(network.run.sum()) + before.extra
 
     def published_with(dwell: int) -> Score:
         saved = before.travel - running - dwell
         weight = problem.rules.weight_time_and_stops
         return Score(running + dwell, before.objective - weight * saved)
 
-    least_dwell = int(line.min_dwell[line.published].sum())
+    least_dwell = int(network.min_dwell[network.published_stops].sum())
     scores = (
         Score(before.travel, before.objective),
         published_with(before.dwell),

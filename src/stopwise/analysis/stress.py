@@ -6,12 +6,12 @@ import numpy as np
 import polars as pl
 
 from stopwise.analysis.delays import Delays, draw_late_starts, propagate
-from stopwise.demand.times import Times
-from stopwise.optimiser.line import Floats, Line
-from stopwise.problem import Problem
+from stopwise.model.network import Network
+from stopwise.model.plan import Floats, Plan
+from stopwise.model.problem import Problem
+from stopwise.model.timetable import Timetable
 from stopwise.schema.analysis import STRESS
 from stopwise.schema.frames import frame_of
-from stopwise.timetable import Timetable
 
 _DAYS_AT_ONCE = 250  # bounds the memory on a large line
 _NOTICEABLE_SHARE = 0.001  # punctuality is shown to a tenth of a percent
@@ -21,9 +21,9 @@ def stress(
     problem: Problem, published: Timetable, optimised: Timetable, delays: Delays
 ) -> pl.DataFrame:
     """Rows of results.stress."""
-    line = Line.of(problem)
-    before = _simulate(line, Times.of(problem, published), delays)
-    after = _simulate(line, Times.of(problem, optimised), delays)
+    network = Network.of(problem)
+    before = _simulate(network, Plan.of(problem, published), delays)
+    after = _simulate(network, Plan.of(problem, optimised), delays)
     difference = after["knock_on_min"] - before["knock_on_min"]
     shared = {
         "days": delays.days,
@@ -62,18 +62,18 @@ def fragility(figures: pl.DataFrame) -> str:
     )
 
 
-def _simulate(line: Line, times: Times, delays: Delays) -> dict[str, Floats]:
+def _simulate(network: Network, times: Plan, delays: Delays) -> dict[str, Floats]:
     """Each figure for each day. The seed alone decides the late starts."""
-    rng, trains = np.random.default_rng(delays.seed), np.arange(len(line.origin))
+    rng, trains = np.random.default_rng(delays.seed), np.arange(len(network.origin))
     batches = []
     for done in range(0, delays.days, _DAYS_AT_ONCE):
         starts = draw_late_starts(delays, min(_DAYS_AT_ONCE, delays.days - done), len(trains), rng)
-        knock_on, late = propagate(line, times, starts, delays.recovery_share)
+        knock_on, late = propagate(network, times, starts, delays.recovery_share)
         batches.append(
             {
                 "late_start_min": starts.sum(axis=1),
                 "knock_on_min": knock_on,
-                "end_delay_min": late[:, trains, line.destination].mean(axis=1),
+                "end_delay_min": late[:, trains, network.destination].mean(axis=1),
                 "punctual_share": (late[:, times.stops] < delays.punctual_limit).mean(axis=1),
             }
         )

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import polars as pl
 
-from stopwise.run_record import RunRecord
+from stopwise.model.run_record import RunRecord
+from stopwise.model.timetable import Timetable
 from stopwise.schema.curated import TRAINS
 from stopwise.settings.names import fold
-from stopwise.timetable import Timetable
 
 
 class Working(NamedTuple):

@@ -2,9 +2,9 @@
 
 import argparse
 
-from stopwise.problem import Problem
-from stopwise.problem_file import load_problem
-from stopwise.verifier.verdict import Verdict
+from stopwise.model.problem import Problem
+from stopwise.model.problem_file import load_problem
+from stopwise.model.verdict import Verdict
 
 
 def read_problem(args: argparse.Namespace) -> Problem:

@@ -11,8 +11,8 @@ from stopwise.cli.output import say
 from stopwise.cli.services.checker import checker
 from stopwise.cli.services.environment import keep_logs_off_the_terminal
 from stopwise.cli.services.server import server_for_a_run
-from stopwise.errors import StopwiseError
-from stopwise.workspace import Workspace
+from stopwise.model.errors import StopwiseError
+from stopwise.model.workspace import Workspace
 
 if TYPE_CHECKING:
     from stopwise.tasks.outcome import Outcome

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from stopwise import __version__
-from stopwise.errors import StopwiseError
+from stopwise.model.errors import StopwiseError
 
 COMMANDS = {
     "init": "make a workspace with the example lines",

@@ -9,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from stopwise.clock import to_clock
-from stopwise.demand.times import Times
 from stopwise.demand.trial import trial_timetable, with_stop_costs
 from stopwise.demand.trips import Trips, board, trains_in_period, trips_of
 from stopwise.demand.wishes import wished_stops
-from stopwise.optimiser.line import Floats, Line
-from stopwise.problem import PairMinimum, Problem
-from stopwise.timetable import Timetable
+from stopwise.model.clock import to_clock
+from stopwise.model.network import Network
+from stopwise.model.plan import Floats, Plan
+from stopwise.model.problem import PairMinimum, Problem
+from stopwise.model.timetable import Timetable
 
 _SHORTEST_PART_MIN = 60
 _NO_TRIAL = (
@@ -48,14 +48,14 @@ def add_demand(
     groups = _merged(trips_of(problem, demand))
     if not groups:
         return DemandRules(problem, start, ())
-    line, times = Line.of(problem), Times.of(problem, published)
-    problem = with_stop_costs(problem, weight * _minutes_sat_through(line, times, groups))
+    network, times = Network.of(problem), Plan.of(problem, published)
+    problem = with_stop_costs(problem, weight * _minutes_sat_through(network, times, groups))
     wanted = [math.ceil(trips.passengers / trips_per_train) for trips in groups]
-    trial = trial_timetable(line, wished_stops(line, times, groups, wanted), start)
+    trial = trial_timetable(network, wished_stops(network, times, groups, wanted), start)
     if trial is None:
         return DemandRules(problem, None, (_NO_TRIAL,))
 
-    shown = Times.of(problem, trial)
+    shown = Plan.of(problem, trial)
     granted = [min(n, trains_in_period(shown, t)) for n, t in zip(wanted, groups, strict=True)]
     minimums = tuple(
         minimum
@@ -76,7 +76,7 @@ def _merged(rows: list[Trips]) -> list[Trips]:
     return [trips for trips in merged.values() if trips.passengers]
 
 
-def _minimums(trips: Trips, trains: int, trial: Times) -> Iterator[PairMinimum]:
+def _minimums(trips: Trips, trains: int, trial: Plan) -> Iterator[PairMinimum]:
     """The period's trains, and one in each part of it, or they could all leave together."""
     if trains:
         yield PairMinimum(trips.origin, trips.destination, trains, (trips.start, trips.end))
@@ -88,7 +88,7 @@ def _minimums(trips: Trips, trains: int, trial: Times) -> Iterator[PairMinimum]:
                 yield PairMinimum(trips.origin, trips.destination, 1, (start, end))
 
 
-def _minutes_sat_through(line: Line, published: Times, groups: list[Trips]) -> Floats:
+def _minutes_sat_through(network: Network, published: Plan, groups: list[Trips]) -> Floats:
     """[train, station]: what a stop costs those who ride past it in the published timetable."""
     aboard = np.zeros(published.stops.shape)
     for trips in groups:
@@ -96,9 +96,9 @@ def _minutes_sat_through(line: Line, published: Times, groups: list[Trips]) -> F
         aboard[boardings.train, trips.origin + 1 : trips.destination] += boardings.passengers[
             :, None
         ]
-    rules = line.problem.rules
-    optional = line.may_stop & ~line.must_stop
-    return aboard * optional * (rules.stop_extra + line.min_dwell + rules.start_extra)
+    rules = network.problem.rules
+    optional = network.may_stop & ~network.must_stop
+    return aboard * optional * (rules.stop_extra + network.min_dwell + rules.start_extra)
 
 
 def _shortfall(

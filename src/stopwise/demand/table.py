@@ -7,9 +7,9 @@ from pathlib import Path
 
 import polars as pl
 
-from stopwise.clock import DAY, to_clock
-from stopwise.errors import InputError, suggest
-from stopwise.problem import Problem
+from stopwise.model.clock import DAY, to_clock
+from stopwise.model.errors import InputError, suggest
+from stopwise.model.problem import Problem
 from stopwise.readers.small_table import read_small_table
 from stopwise.readers.times import read_clock
 from stopwise.settings.names import fold

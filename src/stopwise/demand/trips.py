@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from stopwise.demand.times import Times
-from stopwise.optimiser.line import Floats, Ints
-from stopwise.problem import Problem
+from stopwise.model.plan import Floats, Ints, Plan
+from stopwise.model.problem import Problem
 
 
 class Trips(NamedTuple):
@@ -40,19 +39,19 @@ def trips_of(problem: Problem, demand: pl.DataFrame) -> list[Trips]:
     ]
 
 
-def direct_trains(times: Times, trips: Trips) -> Ints:
+def direct_trains(times: Plan, trips: Trips) -> Ints:
     """The trains that stop at both stations, in order of departure."""
     trains = np.flatnonzero(times.stops[:, trips.origin] & times.stops[:, trips.destination])
     return trains[np.argsort(times.departure[trains, trips.origin], kind="stable")]
 
 
-def trains_in_period(times: Times, trips: Trips) -> int:
+def trains_in_period(times: Plan, trips: Trips) -> int:
     """How many direct trains leave in the trips' period."""
     leaves = times.departure[direct_trains(times, trips), trips.origin]
     return int(((trips.start <= leaves) & (leaves < trips.end)).sum())
 
 
-def board(times: Times, trips: Trips, until: int | None = None) -> Boardings:
+def board(times: Plan, trips: Trips, until: int | None = None) -> Boardings:
     """Put each trip on the direct train that arrives first, however long it has to wait.
 
     Trips that wish to leave after the last direct train, or after `until`, are left out.

@@ -4,19 +4,21 @@ import heapq
 
 import numpy as np
 
-from stopwise.demand.times import Times
 from stopwise.demand.trips import Trips
-from stopwise.optimiser.line import Floats, Ints, Line
+from stopwise.model.network import Network
+from stopwise.model.plan import Floats, Ints, Plan
 
 
-def wished_stops(line: Line, published: Times, groups: list[Trips], wanted: list[int]) -> Floats:
+def wished_stops(
+    network: Network, published: Plan, groups: list[Trips], wanted: list[int]
+) -> Floats:
     """[train, station]: from 1 for the stop wished most down towards 0, and 0 for all others.
 
     Direct trains are handed out one at a time, each where it saves the most waiting, until the
     trains or the stations have no stop left to give.
     """
-    most_service = np.array([station.max_service for station in line.problem.stations])
-    taken, in_order = line.must_stop.copy(), []
+    most_service = np.array([station.max_service for station in network.problem.stations])
+    taken, in_order = network.must_stop.copy(), []
     given: list[list[int]] = [[] for _ in groups]
 
     def turn(g: int) -> tuple[float, int]:
@@ -31,10 +33,10 @@ def wished_stops(line: Line, published: Times, groups: list[Trips], wanted: list
         ends = [trips.origin, trips.destination]
         passing, new = published.departure[:, trips.origin], ~taken[:, ends]
         could = (
-            line.may_stop[:, ends].all(axis=1)
+            network.may_stop[:, ends].all(axis=1)
             & (trips.start <= passing)
             & (passing < trips.end)
-            & (taken.sum(axis=1) + new.sum(axis=1) <= line.max_stops)
+            & (taken.sum(axis=1) + new.sum(axis=1) <= network.max_stops)
             & (taken[:, ends].sum(axis=0) + new <= most_service[ends]).all(axis=1)
         )
         could[given[g]] = False

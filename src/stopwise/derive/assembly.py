@@ -13,11 +13,11 @@ from stopwise.derive.published import published_timetable
 from stopwise.derive.running import Running
 from stopwise.derive.service import allowing, derive_pairs, derive_stations
 from stopwise.derive.train_rules import derive_trains, train_settings, unused_tables
-from stopwise.optimiser.line import Line
-from stopwise.optimiser.plan import Plan
-from stopwise.problem import Problem, PublishedTotals
+from stopwise.model.network import Network
+from stopwise.model.plan import Plan
+from stopwise.model.problem import Problem, PublishedTotals
+from stopwise.model.timetable import Timetable
 from stopwise.settings.line import LineSettings
-from stopwise.timetable import Timetable
 
 # Trains are placed within this shift at most, so that a wider one changes no derived rule.
 _SHIFT_TRIED = 10
@@ -93,14 +93,14 @@ def assemble(name: str, running: Running, settings: LineSettings) -> Assembled:
         warnings += [_CROWDED] if holds else []
         return Assembled(problem, published, None, limits, pinned, warnings)
     problem, notes = _with_waits_for(problem, plan, settings)
-    timetable = plan.to_timetable(Line.of(problem))
+    timetable = plan.to_timetable(problem)
     return Assembled(problem, published, timetable, limits, pinned, warnings + notes)
 
 
 def _placed(problem: Problem, published: Timetable, holds: Mapping[str, Hold]) -> Plan | None:
-    line = Line.of(problem)
+    network = Network.of(problem)
     return place_trains(
-        line, Plan.from_timetable(line, published), boundaries(problem.trains, holds)
+        network, Plan.of(network.problem, published), boundaries(problem.trains, holds)
     )
 
 

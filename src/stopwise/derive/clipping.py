@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from itertools import pairwise
 
-from stopwise.clock import DAY, to_clock
 from stopwise.derive.ledger import Ledger
 from stopwise.derive.line_train import LineTrain, Row, Stop
-from stopwise.problem_parser import LATEST_TIME
+from stopwise.model.clock import DAY, to_clock
+from stopwise.model.values import LATEST_TIME
 
 
 class _Untrusted(Exception):

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import polars as pl
 
-from stopwise.problem import Problem
-from stopwise.timetable import Timetable
+from stopwise.model.problem import Problem
+from stopwise.model.timetable import Timetable
 
 
 class LeftOut(NamedTuple):

@@ -2,7 +2,7 @@
 
 from datetime import date
 
-from stopwise.errors import InputError
+from stopwise.model.errors import InputError
 from stopwise.readers.raw import RawSnapshot
 from stopwise.settings.service_day import USUAL_RULE, date_in, day_by_rule
 

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stopwise.clock import to_clock
 from stopwise.derive.ledger import counted
 from stopwise.derive.line_train import LineTrain
 from stopwise.derive.path import Boundaries
-from stopwise.optimiser.plan import Plan
-from stopwise.problem import Problem, Train, Window
+from stopwise.model.clock import to_clock
+from stopwise.model.plan import Plan
+from stopwise.model.problem import Problem, Train, Window
 from stopwise.settings.line import LineSettings
 from stopwise.settings.overrides import TrainSettings
 

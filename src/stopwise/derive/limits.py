@@ -10,7 +10,8 @@ from stopwise.derive.curated import Limits
 from stopwise.derive.line_train import LineTrain
 from stopwise.derive.running import Running
 from stopwise.derive.service import dwells, share_of, usual_dwell
-from stopwise.problem import Rules, TrainClass
+from stopwise.model.problem import TrainClass
+from stopwise.model.rules import Rules
 from stopwise.settings.line import LineSettings
 from stopwise.settings.overrides import ClassSettings
 

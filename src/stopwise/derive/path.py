@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stopwise.optimiser.line import NEVER, Floats, Ints, Line
-from stopwise.optimiser.plan import Plan
+from stopwise.model.network import NEVER, Network
+from stopwise.model.plan import Floats, Ints, Plan
 
 _COST_OF_MOVING = 0.01  # for each minute between a call and its published time
 # Two calls that each stay this near cannot lengthen a wait by more than the usual rule allows.
@@ -22,40 +22,42 @@ class Boundaries:
 
 
 def place(
-    line: Line, published: Plan, plan: Plan, i: int, clash_cost: Floats, outside: Boundaries
+    network: Network, published: Plan, plan: Plan, i: int, clash_cost: Floats, outside: Boundaries
 ) -> None:
     """Write train i's cheapest times into `plan`; a broken headway with j costs `clash_cost[j]`.
 
     A time is held as the minutes behind the train's fastest run from its earliest departure.
     """
-    rules, first, last = line.problem.rules, int(line.origin[i]), int(line.destination[i])
+    rules, first, last = network.problem.rules, int(network.origin[i]), int(network.destination[i])
     stops, way = plan.stops[i], slice(first, last)
-    section = line.run[i, way] + rules.start_extra * stops[way]
+    section = network.run[i, way] + rules.start_extra * stops[way]
     section += rules.stop_extra * stops[first + 1 : last + 1]
-    stand = (line.min_dwell[i] * stops)[first + 1 : last + 1]
-    earliest = max(0, int(line.expected[i]) - rules.max_shift)
+    stand = (network.min_dwell[i] * stops)[first + 1 : last + 1]
+    earliest = max(0, int(network.expected[i]) - rules.max_shift)
     reaches = earliest + np.cumsum(section + stand) - stand
     leaves = reaches - section
-    due = max(published.arrival[i, last], line.earliest_arrival[i])
+    due = max(published.arrival[i, last], network.earliest_arrival[i])
     behind = np.arange(max(due - reaches[-1], 0) + 2 * rules.max_shift + _SPARE_MIN)
 
     times = earliest + behind
-    window = line.problem.trains[i].depart_between or (0, NEVER)
+    window = network.problem.trains[i].depart_between or (0, NEVER)
     cost = outside.departure[i] * _beyond(times, *window)
-    cost[times > line.expected[i] + rules.max_shift] = np.inf
+    cost[times > network.expected[i] + rules.max_shift] = np.inf
     choices = []
     for k, m in enumerate(range(first, last)):
         if stops[m]:
             cost = cost + _moving(leaves[k] + behind - published.departure[i, m])
-        left = behind[:, None] - np.arange(line.slack[i, m] + 1)
-        clashes = _clashes(line, plan, m, leaves[k] + left, reaches[k] + behind, clash_cost)
+        left = behind[:, None] - np.arange(network.slack[i, m] + 1)
+        clashes = _clashes(network, plan, m, leaves[k] + left, reaches[k] + behind, clash_cost)
         cost, left_at = _cheapest(cost, left, clashes)
-        spare = (line.max_dwell[i, m + 1] - line.min_dwell[i, m + 1]) * stops[m + 1]
+        spare = (network.max_dwell[i, m + 1] - network.min_dwell[i, m + 1]) * stops[m + 1]
         cost, came_at = _cheapest(cost, behind[:, None] - np.arange(spare + 1), 0)
         choices.append((left_at, came_at))
 
     times = reaches[-1] + behind
-    cost += outside.arrival[i] * _beyond(times, line.earliest_arrival[i], line.latest_arrival[i])
+    cost += outside.arrival[i] * _beyond(
+        times, network.earliest_arrival[i], network.latest_arrival[i]
+    )
     at = np.argmin(cost + _moving(times - published.arrival[i, last]))
     for k, (left_at, came_at) in reversed(list(enumerate(choices))):
         plan.arrival[i, first + k + 1] = reaches[k] + came_at[at]
@@ -83,21 +85,21 @@ def _cheapest(cost: Floats, before: Ints, added: Floats | int) -> tuple[Floats, 
 
 
 def _clashes(
-    line: Line, plan: Plan, m: int, leaves: Ints, arrives: Ints, clash_cost: Floats
+    network: Network, plan: Plan, m: int, leaves: Ints, arrives: Ints, clash_cost: Floats
 ) -> Floats | int:
     left, arrived = plan.departure[:, m], plan.arrival[:, m + 1]
-    gap = max(line.departure_headway, line.arrival_headway)
-    near = (line.origin <= m) & (line.destination > m) & (clash_cost > 0)
+    gap = max(network.departure_headway, network.arrival_headway)
+    near = (network.origin <= m) & (network.destination > m) & (clash_cost > 0)
     near &= (arrived > leaves[0, -1] - gap) & (left < arrives[-1] + gap)
     if not near.any():
         return 0
-    broken = clash(line, leaves[:, :, None] - left[near], arrives[:, None, None] - arrived[near])
+    broken = clash(network, leaves[:, :, None] - left[near], arrives[:, None, None] - arrived[near])
     return broken @ clash_cost[near]
 
 
-def clash(line: Line, leaves_after: Ints, arrives_after: Ints) -> np.ndarray:
+def clash(network: Network, leaves_after: Ints, arrives_after: Ints) -> np.ndarray:
     """Neither train is a headway ahead of the other at both ends of the section."""
-    departure, arrival = line.departure_headway, line.arrival_headway
+    departure, arrival = network.departure_headway, network.arrival_headway
     follows = (leaves_after >= departure) & (arrives_after >= arrival)
     leads = (leaves_after <= -departure) & (arrives_after <= -arrival)
     return ~(follows | leads)

@@ -9,8 +9,8 @@ import numpy as np
 
 from stopwise.derive.path import Boundaries, clash, place
 from stopwise.derive.tightening import tightened
-from stopwise.optimiser.line import Ints, Line
-from stopwise.optimiser.plan import Plan
+from stopwise.model.network import Network
+from stopwise.model.plan import Ints, Plan
 
 _PRICE_RISE, _HIGHEST_PRICE = 2.0, 1e9
 _PLACINGS_PER_TRAIN = 6
@@ -20,27 +20,27 @@ _CROWD, _STUCK_SHARE = 40, 0.9
 _UNBREAKABLE = 1e15
 
 
-def place_trains(line: Line, published: Plan, outside: Boundaries) -> Plan | None:
+def place_trains(network: Network, published: Plan, outside: Boundaries) -> Plan | None:
     """None if some trains still clash when the effort, which grows with the trains, is spent."""
-    count = len(line.origin)
+    count = len(network.origin)
     plan = Plan(published.stops, published.arrival.copy(), published.departure.copy())
     price = 1 - np.eye(count, dtype=np.float32)
     for i in range(count):
-        place(line, published, plan, i, price[i], outside)
+        place(network, published, plan, i, price[i], outside)
     effort = _PLACINGS_PER_TRAIN * count + _SPARE_PLACINGS
     suspects, clashed = list(range(count)), 2 * count
     while effort > 0:
         moved = []
         for i in suspects:
-            if len(rivals := _rivals(line, plan, i)):
+            if len(rivals := _rivals(network, plan, i)):
                 price[i, rivals] = np.minimum(price[i, rivals] * _PRICE_RISE, _HIGHEST_PRICE)
                 price[rivals, i] = price[i, rivals]
-                place(line, published, plan, i, price[i], outside)
+                place(network, published, plan, i, price[i], outside)
                 moved.append(i)
         if not moved:
-            return _drawn_in(line, published, plan, outside)
+            return _drawn_in(network, published, plan, outside)
         effort -= len(moved)
-        clashing = [(i, rivals) for i in moved if len(rivals := _rivals(line, plan, i))]
+        clashing = [(i, rivals) for i in moved if len(rivals := _rivals(network, plan, i))]
         if len(clashing) > max(_CROWD, count / 3, _STUCK_SHARE * clashed):
             break
         clashed = len(clashing)
@@ -50,23 +50,26 @@ def place_trains(line: Line, published: Plan, outside: Boundaries) -> Plan | Non
     return None
 
 
-def _rivals(line: Line, plan: Plan, i: int) -> Ints:
+def _rivals(network: Network, plan: Plan, i: int) -> Ints:
     """The trains that break a headway with train i."""
-    first, last = line.origin[i], line.destination[i]
+    first, last = network.origin[i], network.destination[i]
     sections = np.arange(first, last)
-    shared = (line.origin[:, None] <= sections) & (line.destination[:, None] > sections)
+    shared = (network.origin[:, None] <= sections) & (network.destination[:, None] > sections)
     shared[i] = False
     leaves, arrives = plan.departure[:, first:last], plan.arrival[:, first + 1 : last + 1]
-    broken = clash(line, leaves[i] - leaves, arrives[i] - arrives)
+    broken = clash(network, leaves[i] - leaves, arrives[i] - arrives)
     return np.flatnonzero((broken & shared).any(axis=1))
 
 
-def _drawn_in(line: Line, published: Plan, plan: Plan, outside: Boundaries) -> Plan:
+def _drawn_in(network: Network, published: Plan, plan: Plan, outside: Boundaries) -> Plan:
     """Bring back the trains that left a window: each as the others allow, then all together."""
-    trains = np.arange(len(line.origin))
-    leaves, arrives = plan.departure[trains, line.origin], plan.arrival[trains, line.destination]
-    kept = (line.earliest_departure <= leaves) & (leaves <= line.latest_departure)
-    kept &= (line.earliest_arrival <= arrives) & (arrives <= line.latest_arrival)
+    trains = np.arange(len(network.origin))
+    leaves, arrives = (
+        plan.departure[trains, network.origin],
+        plan.arrival[trains, network.destination],
+    )
+    kept = (network.earliest_departure <= leaves) & (leaves <= network.latest_departure)
+    kept &= (network.earliest_arrival <= arrives) & (arrives <= network.latest_arrival)
     for i in np.flatnonzero(~kept).tolist():
-        place(line, published, plan, i, _UNBREAKABLE * (trains != i), outside)
-    return plan if kept.all() else tightened(line, plan, outside)
+        place(network, published, plan, i, _UNBREAKABLE * (trains != i), outside)
+    return plan if kept.all() else tightened(network, plan, outside)

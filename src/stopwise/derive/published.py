@@ -5,7 +5,7 @@ from itertools import accumulate, pairwise
 
 from stopwise.derive.line_train import LineTrain
 from stopwise.derive.running import Running
-from stopwise.timetable import Call, Timetable
+from stopwise.model.timetable import Call, Timetable
 
 
 def published_timetable(running: Running, ids: Sequence[str]) -> Timetable:

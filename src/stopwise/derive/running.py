@@ -9,7 +9,7 @@ from stopwise.derive.curated import FitQuality
 from stopwise.derive.fit import Fit, fit_running_times
 from stopwise.derive.ledger import Ledger
 from stopwise.derive.line_train import LineTrain
-from stopwise.errors import InputError
+from stopwise.model.errors import InputError
 from stopwise.settings.line import LineSettings
 
 

@@ -10,8 +10,8 @@ from stopwise.derive.clipping import clip
 from stopwise.derive.doubles import with_own_ids, without_doubles
 from stopwise.derive.ledger import Ledger
 from stopwise.derive.line_train import LineTrain, Row
-from stopwise.errors import InputError, suggest
-from stopwise.problem_parser import MAX_TRAINS
+from stopwise.model.errors import InputError, suggest
+from stopwise.model.values import MAX_TRAINS
 from stopwise.readers.raw import RawSnapshot
 from stopwise.settings.line import LineSettings
 from stopwise.settings.names import fits, fold

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stopwise.derive.line_train import LineTrain
-from stopwise.problem import PairMinimum, Station
+from stopwise.model.problem import PairMinimum, Station
 from stopwise.settings.line import LineSettings
 from stopwise.settings.names import fold
 from stopwise.settings.overrides import StationSettings

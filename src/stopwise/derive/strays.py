@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from stopwise.derive.ledger import Ledger
 from stopwise.derive.line_train import LineTrain, Row
-from stopwise.errors import InputError, suggest
+from stopwise.model.errors import InputError, suggest
 from stopwise.settings.line import LineSettings
 
 

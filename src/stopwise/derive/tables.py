@@ -9,7 +9,7 @@ import polars as pl
 from stopwise.derive.running import Running
 from stopwise.derive.selection import source_positions
 from stopwise.derive.train_rules import type_name
-from stopwise.problem import Problem
+from stopwise.model.problem import Problem
 from stopwise.readers.raw import RawSnapshot
 from stopwise.schema import curated
 from stopwise.schema.frames import conform, frame_of
@@ -78,7 +78,8 @@ def _running_times(running: Running, problem: Problem) -> Rows:
     for name, grade in problem.classes.items():
         for m, (here, there) in enumerate(pairwise(problem.stations)):
             slack = grade.max_slack[m] if grade.max_slack else 0
-            yield name, m + 1, here.id, there.id, grade.run[m], running.fitted.run[name][m], slack
+            run = running.planned.run[name][m]
+            yield name, m + 1, here.id, there.id, run, running.fitted.run[name][m], slack
 
 
 def _train_types(trains: pl.DataFrame) -> pl.DataFrame:

@@ -12,8 +12,8 @@ from scipy.optimize import LinearConstraint, milp
 from scipy.sparse import coo_array, hstack
 
 from stopwise.derive.path import Boundaries
-from stopwise.optimiser.line import Line
-from stopwise.optimiser.plan import Plan
+from stopwise.model.network import Network
+from stopwise.model.plan import Plan
 
 _COST_OF_MOVING = 1e-3
 
@@ -22,10 +22,10 @@ Event = tuple[int, int, int]  # 0 for an arrival or 1 for a departure, the train
 Gap = tuple[Event, Event | None, float, float, float | None]
 
 
-def tightened(line: Line, plan: Plan, outside: Boundaries) -> Plan:
+def tightened(network: Network, plan: Plan, outside: Boundaries) -> Plan:
     """`plan` must keep the headways."""
     times = np.stack([plan.arrival, plan.departure])
-    gaps = [*_own_gaps(line, plan, outside), *_headways(line, plan)]
+    gaps = [*_own_gaps(network, plan, outside), *_headways(network, plan)]
     column: dict[Event, int] = {}
     rows, columns, signs = zip(
         *(
@@ -53,15 +53,15 @@ def tightened(line: Line, plan: Plan, outside: Boundaries) -> Plan:
     later, earlier = found.x[: 2 * len(column)].reshape(2, -1)
     times[events] += np.rint(later - earlier).astype(int)
     arrival, departure = times
-    trains = np.arange(len(line.origin))
-    arrival[trains, line.origin] = departure[trains, line.origin]
-    departure[trains, line.destination] = arrival[trains, line.destination]
+    trains = np.arange(len(network.origin))
+    arrival[trains, network.origin] = departure[trains, network.origin]
+    departure[trains, network.destination] = arrival[trains, network.destination]
     return Plan(plan.stops, arrival, departure)
 
 
-def _own_gaps(line: Line, plan: Plan, outside: Boundaries) -> Iterator[Gap]:
-    rules = line.problem.rules
-    for i, train in enumerate(line.problem.trains):
+def _own_gaps(network: Network, plan: Plan, outside: Boundaries) -> Iterator[Gap]:
+    rules = network.problem.rules
+    for i, train in enumerate(network.problem.trains):
         stops, leaves, arrives = plan.stops[i], (1, i, train.origin), (0, i, train.destination)
         earliest = max(0, train.departure - rules.max_shift)
         yield leaves, None, earliest, train.departure + rules.max_shift, None
@@ -70,17 +70,17 @@ def _own_gaps(line: Line, plan: Plan, outside: Boundaries) -> Iterator[Gap]:
         if train.arrive_between:
             yield arrives, None, *train.arrive_between, outside.arrival[i]
         for m in range(train.origin, train.destination):
-            run = line.run[i, m] + rules.start_extra * stops[m] + rules.stop_extra * stops[m + 1]
-            yield (0, i, m + 1), (1, i, m), run, run + line.slack[i, m], None
+            run = network.run[i, m] + rules.start_extra * stops[m] + rules.stop_extra * stops[m + 1]
+            yield (0, i, m + 1), (1, i, m), run, run + network.slack[i, m], None
             if m > train.origin:
-                least, most = line.min_dwell[i, m] * stops[m], line.max_dwell[i, m] * stops[m]
+                least, most = network.min_dwell[i, m] * stops[m], network.max_dwell[i, m] * stops[m]
                 yield (1, i, m), (0, i, m), least, most, None
 
 
-def _headways(line: Line, plan: Plan) -> Iterator[Gap]:
-    for m in range(len(line.problem.stations) - 1):
-        running = np.flatnonzero((line.origin <= m) & (line.destination > m))
+def _headways(network: Network, plan: Plan) -> Iterator[Gap]:
+    for m in range(len(network.problem.stations) - 1):
+        running = np.flatnonzero((network.origin <= m) & (network.destination > m))
         order = np.lexsort((plan.arrival[running, m + 1], plan.departure[running, m]))
         for ahead, behind in pairwise(running[order].tolist()):
-            yield (1, behind, m), (1, ahead, m), line.departure_headway, inf, None
-            yield (0, behind, m + 1), (0, ahead, m + 1), line.arrival_headway, inf, None
+            yield (1, behind, m), (1, ahead, m), network.departure_headway, inf, None
+            yield (0, behind, m + 1), (0, ahead, m + 1), network.arrival_headway, inf, None

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from stopwise.derive.line_train import LineTrain
 from stopwise.derive.running import Running
-from stopwise.errors import suggest
-from stopwise.problem import Train
+from stopwise.model.errors import suggest
+from stopwise.model.problem import Train
 from stopwise.settings.line import LineSettings
 from stopwise.settings.names import fold
 from stopwise.settings.overrides import TrainSettings, TypeSettings

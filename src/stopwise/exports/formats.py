@@ -7,10 +7,10 @@ from tempfile import TemporaryDirectory
 from stopwise.exports.grid import grid_workbook
 from stopwise.exports.gtfs import gtfs_feed
 from stopwise.exports.parquet import parquet_table
+from stopwise.model.problem_file import problem_to_json
+from stopwise.model.run_record import RunRecord
+from stopwise.model.timetable_file import timetable_to_csv
 from stopwise.optimiser.exact.whole import write_mps
-from stopwise.problem_file import problem_to_json
-from stopwise.run_record import RunRecord
-from stopwise.timetable_file import timetable_to_csv
 
 
 def export_run(record: RunRecord, format: str, path: Path) -> None:

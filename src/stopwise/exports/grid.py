@@ -6,10 +6,10 @@ from unicodedata import east_asian_width
 
 from xlsxwriter import Workbook
 
-from stopwise.clock import DAY
-from stopwise.problem import Problem, Train
-from stopwise.run_record import RunRecord
-from stopwise.timetable import Call
+from stopwise.model.clock import DAY
+from stopwise.model.problem import Problem, Train
+from stopwise.model.run_record import RunRecord
+from stopwise.model.timetable import Call
 
 PASSES = "|"
 _LEGEND = f"{PASSES} passes without stopping. Bold: a stop added. Shaded: a stop dropped."
@@ -36,7 +36,8 @@ def _in_print_order(record: RunRecord) -> list[Train]:
 
     def projected(train: Train) -> int:
         departure = record.solution.timetable.calls[train.id][0].departure or 0
-        return departure - sum(record.problem.classes[train.train_class].run[: train.origin])
+        run = record.problem.classes[train.train_class].run or ()
+        return departure - sum(run[: train.origin])
 
     return sorted(record.problem.trains, key=projected)
 

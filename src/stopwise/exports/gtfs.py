@@ -10,9 +10,9 @@ from zipfile import ZIP_DEFLATED, ZipFile
 
 import polars as pl
 
-from stopwise.clock import to_clock
-from stopwise.errors import InputError
-from stopwise.run_record import RunRecord
+from stopwise.model.clock import to_clock
+from stopwise.model.errors import InputError
+from stopwise.model.run_record import RunRecord
 from stopwise.schema.curated import STATIONS
 
 Rows = Sequence[dict[str, Any]]

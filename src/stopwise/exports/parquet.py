@@ -4,7 +4,7 @@ import io
 
 import polars as pl
 
-from stopwise.run_record import RunRecord
+from stopwise.model.run_record import RunRecord
 
 _COLUMNS = {
     "run_id": pl.Int32,

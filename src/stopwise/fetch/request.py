@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from datetime import date
 from urllib.parse import quote, quote_plus
 
-from stopwise.errors import StopwiseError
+from stopwise.model.errors import StopwiseError
 
 _PLACEHOLDER = re.compile(r"\$\{(?P<variable>\w+)\}|\{(?P<name>\w*)(?::(?P<format>[^{}]*))?\}")
 _SECRET_NAME = re.compile("token|key|secret|pass|auth|cred", re.IGNORECASE)

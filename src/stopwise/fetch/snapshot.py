@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from datetime import date
 from pathlib import Path
 
-from stopwise.errors import InputError
 from stopwise.fetch.download import Reply, Setback, download, retrying
 from stopwise.fetch.request import FetchError, Request
+from stopwise.model.errors import InputError
 from stopwise.readers.options import ReadOptions
 from stopwise.readers.reading import CUT_OFF
 from stopwise.readers.snapshot import read_snapshot

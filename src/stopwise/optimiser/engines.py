@@ -9,19 +9,19 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from threading import Event
 from typing import NamedTuple
 
-from stopwise.errors import NoTimetableExists
+from stopwise.model.errors import NoTimetableExists
+from stopwise.model.network import Network
+from stopwise.model.plan import Plan
+from stopwise.model.problem import Problem
+from stopwise.model.solution import SolverName
+from stopwise.optimiser.backends.choice import SolverChoice, choose_solver
 from stopwise.optimiser.bound import prove
 from stopwise.optimiser.bound.plain import plain_bound
-from stopwise.optimiser.conflicts.explain import raise_if_impossible
 from stopwise.optimiser.exact.polish import polish, takes_whole_model
 from stopwise.optimiser.exact.whole import Solved, solve_whole
-from stopwise.optimiser.line import Line
-from stopwise.optimiser.mip.choice import SolverChoice, choose_solver
-from stopwise.optimiser.plan import Plan
+from stopwise.optimiser.infeasibility.explain import raise_if_impossible
 from stopwise.optimiser.scoreboard import OnProgress, Progress, Scoreboard
 from stopwise.optimiser.search.team import Orders, Search
-from stopwise.problem import Problem
-from stopwise.solution import SolverName
 
 # Shares of the seconds.
 BOUND_SHARE = 0.3
@@ -50,16 +50,21 @@ def compile_for(problem: Problem, on_progress: OnProgress | None) -> None:
         if on_progress:
             on_progress(Progress("compile", 0, None, 0))
 
-    Search(Line.of(problem), seed=0, threads=1).load(on_compile=tell)
+    Search(Network.of(problem), seed=0, threads=1).load(on_compile=tell)
     prove.load()
 
 
 class Engines:
     def __init__(
-        self, line: Line, effort: Effort, solver: SolverName, on_progress: OnProgress, stop: Event
+        self,
+        network: Network,
+        effort: Effort,
+        solver: SolverName,
+        on_progress: OnProgress,
+        stop: Event,
     ) -> None:
-        self.line, self.effort, self.stop = line, effort, stop
-        self.board = Scoreboard(line)
+        self.network, self.effort, self.stop = network, effort, stop
+        self.board = Scoreboard(network)
         self.search: Search | None = None
         self.choice = choose_solver(solver)
         self.notes = [self.choice.note] if self.choice.note else []
@@ -73,15 +78,15 @@ class Engines:
     def prepare_search(self, start: Plan | None) -> None:
         """A valid start must be on the board already."""
         seed, threads, valid = self.effort.seed, self.effort.threads, self.board.best is not None
-        self.search = Search(self.line, seed=seed, threads=threads, start=start, valid=valid)
+        self.search = Search(self.network, seed=seed, threads=threads, start=start, valid=valid)
 
     def run(self, *, bound: bool) -> None:
         """Leave the result on the board. Without a search, solve the whole model."""
         board = self.board
         if self.search:
-            compile_for(self.line.problem, self._on_progress)
+            compile_for(self.network.problem, self._on_progress)
         board.start_clock()
-        plain = plain_bound(self.line)
+        plain = plain_bound(self.network)
         board.raise_bound(plain.objective, plain.stops)
         try:
             proving = self._pool.submit(self._prove if bound else lambda: None)
@@ -129,14 +134,14 @@ class Engines:
     def _solver_share(self) -> float:
         if self.choice.name == "none":
             return 0.0
-        if takes_whole_model(self.line, SolverChoice("highs")):
+        if takes_whole_model(self.network, SolverChoice("highs")):
             return SMALL_MODEL_SHARE
-        return LARGE_MODEL_SHARE if takes_whole_model(self.line, self.choice) else WINDOWS_SHARE
+        return LARGE_MODEL_SHARE if takes_whole_model(self.network, self.choice) else WINDOWS_SHARE
 
     def _prove(self) -> None:
         least, most = BOUND_SECONDS
         prove.prove_bound(
-            self.line,
+            self.network,
             self._prover,
             seconds=min(max(self.effort.seconds * BOUND_SHARE, least), most),
             stop=self._over,
@@ -147,7 +152,9 @@ class Engines:
     def _explain(self) -> Future[None]:
         def explain() -> None:
             seconds = max(self._seconds_left(), LEAST_EXPLAINING_SECONDS)
-            plan = raise_if_impossible(self.line, self._prover, seconds=seconds, stop=self._found)
+            plan = raise_if_impossible(
+                self.network, self._prover, seconds=seconds, stop=self._found
+            )
             if not self.effort.moves:
                 self.board.offer(plan)
 
@@ -177,7 +184,7 @@ class Engines:
         effort = self.effort
         assert self.board.best is not None
         return polish(
-            self.line,
+            self.network,
             self.board.best,
             self.choice,
             seconds=None if effort.moves else self._seconds_left(),
@@ -189,7 +196,7 @@ class Engines:
 
     def _solve_whole(self) -> Solved:
         solved = solve_whole(
-            self.line,
+            self.network,
             self._prover,
             seconds=self._seconds_left(),
             start=self.board.best,

@@ -6,9 +6,9 @@ from threading import Lock
 from time import monotonic
 from typing import NamedTuple
 
-from stopwise.optimiser.line import Line
-from stopwise.optimiser.plan import Plan
-from stopwise.solution import Improvement, Stage
+from stopwise.model.network import Network
+from stopwise.model.plan import Plan
+from stopwise.model.solution import Improvement, Stage
 
 EQUAL = 1e-6
 
@@ -24,8 +24,8 @@ OnProgress = Callable[[Progress], None]
 
 
 class Scoreboard:
-    def __init__(self, line: Line) -> None:
-        self.line = line
+    def __init__(self, network: Network) -> None:
+        self.network = network
         self.best: Plan | None = None
         self.objective = inf
         self.bound = 0.0
@@ -48,7 +48,7 @@ class Scoreboard:
 
     def offer(self, plan: Plan | None) -> None:
         """Keep a valid timetable if it is as good as the best."""
-        objective = inf if plan is None else plan.objective(self.line)
+        objective = inf if plan is None else self.network.objective(plan)
         with self._lock:
             if objective < self.objective - EQUAL:
                 self.improvements.append(Improvement(round(self.seconds, 3), objective))

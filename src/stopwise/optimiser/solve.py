@@ -8,15 +8,15 @@ from contextlib import contextmanager
 from threading import Event
 from typing import get_args
 
-from stopwise.errors import NoTimetableFound
-from stopwise.optimiser.conflicts.counts import raise_plain_conflicts
+from stopwise.model.errors import NoTimetableFound
+from stopwise.model.network import Network
+from stopwise.model.plan import Plan
+from stopwise.model.problem import Problem
+from stopwise.model.solution import Solution, SolverName
+from stopwise.model.timetable import Timetable
 from stopwise.optimiser.engines import Effort, Engines
-from stopwise.optimiser.line import Line
-from stopwise.optimiser.plan import Plan
+from stopwise.optimiser.infeasibility.counts import raise_plain_conflicts
 from stopwise.optimiser.scoreboard import OnProgress
-from stopwise.problem import Problem
-from stopwise.solution import Solution, SolverName
-from stopwise.timetable import Timetable
 from stopwise.verifier.check import check
 
 _FAULTS_SHOWN = 10
@@ -48,15 +48,15 @@ def solve(
         raise ValueError("seconds, moves and threads must be above 0")
     if solver not in get_args(SolverName):
         raise ValueError(f"solver must be one of {', '.join(get_args(SolverName))}")
-    line = Line.of(problem)
-    raise_plain_conflicts(line)
+    network = Network.of(problem)
+    raise_plain_conflicts(network)
     effort = Effort(seconds, moves, seed, threads or _cores())
-    engines = Engines(line, effort, solver, on_progress or (lambda _: None), stop or Event())
+    engines = Engines(network, effort, solver, on_progress or (lambda _: None), stop or Event())
     board, first = engines.board, None
     if start is not None:
         faults = check(problem, start).faults
         if not any(fault.rule == "trains" for fault in faults):
-            first = Plan.from_timetable(line, start)
+            first = Plan.of(network.problem, start)
         if not faults and not start.slots:
             board.offer(first)
     if not exact:
@@ -66,7 +66,7 @@ def solve(
     if board.best is None:
         raise NoTimetableFound(_what_still_breaks(engines))
 
-    timetable = board.best.to_timetable(line)
+    timetable = board.best.to_timetable(network.problem)
     verdict = check(problem, timetable)
     if not verdict.valid or board.bound > verdict.objective + 1e-6 * (1 + verdict.objective):
         raise RuntimeError(f"An engine is at fault; please report this: {board.bound=}, {verdict}")
@@ -106,14 +106,16 @@ def _ctrl_c_sets(stop: Event | None) -> Iterator[None]:
 
 
 def _what_still_breaks(engines: Engines) -> str:
-    effort, line = engines.effort, engines.line
+    effort, network = engines.effort, engines.network
     when = f"in {effort.moves:,} moves" if effort.moves else f"in {effort.seconds:g} s"
     if engines.stop.is_set():
         when = "before the interruption"
     verdict = f"No timetable found {when}; one may still exist."
     if engines.search is None:
         return f"{verdict} Allow more time, or leave out --exact so that the search runs."
-    faults = check(line.problem, engines.search.best_attempt().to_timetable(line)).faults
+    faults = check(
+        network.problem, engines.search.best_attempt().to_timetable(network.problem)
+    ).faults
     listed = [f"  - {fault.message} ({fault.rule})" for fault in faults[:_FAULTS_SHOWN]]
     if len(faults) > _FAULTS_SHOWN:
         listed.append(f"  - and {len(faults) - _FAULTS_SHOWN} more")

@@ -6,7 +6,7 @@ import re
 from collections import Counter
 from itertools import islice
 
-from stopwise.errors import InputError
+from stopwise.model.errors import InputError
 from stopwise.readers import limits
 from stopwise.readers.sheet import Sheet, Tidy
 

@@ -7,7 +7,7 @@ from functools import cached_property
 from pathlib import PurePosixPath
 from typing import Any
 
-from stopwise.errors import InputError
+from stopwise.model.errors import InputError
 from stopwise.readers import limits
 from stopwise.readers.delimited import read_delimited
 from stopwise.readers.sheet import Sheet, tidy

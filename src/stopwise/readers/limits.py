@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from stopwise.errors import InputError
+from stopwise.model.errors import InputError
 
 _MB = 1024 * 1024
 

@@ -1,6 +1,6 @@
 """Puts a record's times on one clock that runs past 24:00, with or without day marks."""
 
-from stopwise.clock import DAY
+from stopwise.model.clock import DAY
 from stopwise.readers.reading import Call
 
 # A time that steps back has passed midnight if that makes a leg or a dwell no longer than these.

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from itertools import zip_longest
 from typing import Any
 
-from stopwise.errors import InputError
+from stopwise.model.errors import InputError
 from stopwise.readers.service import EVERY_DAY, Service
 
 CUT_OFF = "the file ends in the middle of this row; fetch or save it again"

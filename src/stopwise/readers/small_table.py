@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from stopwise.errors import InputError
+from stopwise.model.errors import InputError
 from stopwise.readers.document import Document
 from stopwise.readers.headers import fold, spellings
 from stopwise.readers.limits import Refused

@@ -3,7 +3,7 @@
 import re
 from pathlib import Path, PurePosixPath
 
-from stopwise.errors import InputError
+from stopwise.model.errors import InputError
 from stopwise.readers import limits
 from stopwise.readers.assemble import FileResult, assemble
 from stopwise.readers.dates import date_in_name

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
-from stopwise.errors import InputError
+from stopwise.model.errors import InputError
 from stopwise.readers import limits
 
 _LITTER = ("__macosx", "thumbs.db", "desktop.ini")

@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from functools import cache
 
-from stopwise.errors import InputError
+from stopwise.model.errors import InputError
 from stopwise.readers.limits import Refused
 from stopwise.readers.options import setting
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from functools import lru_cache
 
-from stopwise.clock import DAY
+from stopwise.model.clock import DAY
 from stopwise.readers.dates import split_date
 from stopwise.readers.sheet import plain
 

@@ -7,7 +7,7 @@ from datetime import date, datetime, time, timedelta
 
 from python_calamine import CalamineWorkbook
 
-from stopwise.errors import InputError
+from stopwise.model.errors import InputError
 from stopwise.readers import limits
 from stopwise.readers.sheet import Sheet, Tidy
 

@@ -2,8 +2,8 @@
 
 from itertools import pairwise
 
-from stopwise.problem import Problem
-from stopwise.timetable import Call, Timetable
+from stopwise.model.problem import Problem
+from stopwise.model.timetable import Call, Timetable
 
 Visit = tuple[int, str]  # the time and the train
 

@@ -9,10 +9,10 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from plotly.offline import get_plotlyjs
 
 from stopwise import __version__
-from stopwise.clock import to_clock
-from stopwise.errors import InputError
+from stopwise.model.clock import to_clock
+from stopwise.model.errors import InputError
+from stopwise.model.workspace import Workspace
 from stopwise.report import wording
-from stopwise.workspace import Workspace
 
 
 def report_path(workspace: Workspace, name: str) -> Path:

@@ -7,7 +7,9 @@ import polars as pl
 
 from stopwise.analysis.passengers import passenger_totals
 from stopwise.analysis.stress import fragility, is_more_fragile
-from stopwise.errors import InputError
+from stopwise.model.errors import InputError
+from stopwise.model.run_record import RunRecord
+from stopwise.model.workspace import Workspace
 from stopwise.report.cautions import cautions
 from stopwise.report.figures.diagram import diagram
 from stopwise.report.figures.pairs import pair_matrix
@@ -19,12 +21,10 @@ from stopwise.report.html import report_path, write_page
 from stopwise.report.setting_rows import setting_rows
 from stopwise.report.stored import StoredRun, read_run
 from stopwise.report.verdict import verdict
-from stopwise.run_record import RunRecord
 from stopwise.schema import curated
 from stopwise.schema.analysis import BOUNDARIES, PASSENGERS, SAVINGS, STRESS
 from stopwise.verifier.check import check
 from stopwise.warehouse.read import connect
-from stopwise.workspace import Workspace
 
 
 def write_report(workspace: Workspace, run_id: int, out: Path | None = None) -> Path:

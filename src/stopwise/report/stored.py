@@ -7,7 +7,7 @@ from typing import Any
 import polars as pl
 
 from stopwise.analysis.train_sets import train_sets
-from stopwise.run_record import RunRecord
+from stopwise.model.run_record import RunRecord
 from stopwise.warehouse.engine import Connection
 from stopwise.warehouse.read import load_run, query
 

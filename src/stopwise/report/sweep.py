@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
-from stopwise.errors import InputError
+from stopwise.model.errors import InputError
+from stopwise.model.workspace import Workspace
 from stopwise.report.figures.sweep import against_value, gain_against_changes
 from stopwise.report.html import report_path, write_page
 from stopwise.warehouse.read import connect, query
-from stopwise.workspace import Workspace
 
 _RUNS = """
     SELECT sweeps.*, note FROM results.sweeps JOIN results.runs USING (run_id)

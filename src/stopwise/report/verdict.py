@@ -3,12 +3,12 @@
 These work from the record alone, so that the Prefect summary says what the page says.
 """
 
+from stopwise.model.run_record import RunRecord
+from stopwise.model.timetable import Call
+from stopwise.model.verdict import Verdict
 from stopwise.report.calls import visits
 from stopwise.report.wording import count, listed, number
-from stopwise.run_record import RunRecord
 from stopwise.schema.analysis import SAVINGS
-from stopwise.timetable import Call
-from stopwise.verifier.verdict import Verdict
 
 _NO_GAIN = 1e-6
 _PARTS = {

@@ -4,13 +4,14 @@ import csv
 import re
 from collections.abc import Iterator, Sequence
 from difflib import get_close_matches
-from typing import Any, get_args, get_origin
+from typing import get_args, get_origin
 
 from pydantic import ValidationError
 
-from stopwise.errors import InputError, suggest
+from stopwise.model.errors import InputError, suggest
+from stopwise.model.values import what_is_wrong
 from stopwise.settings.line import LineSettings
-from stopwise.settings.values import Section
+from stopwise.settings.section import Section
 
 ANY_NAME = "NAME"
 Key = tuple[str, ...]
@@ -63,28 +64,7 @@ def explain(error: ValidationError, source: str, text: str) -> str:
         return f"{where}: unknown key {key!r}.{_nearest(path)}"
     if fault["type"] == "missing" and fault["loc"] == path:
         return f"{source}: add the missing `{key}`."
-    what = fault["msg"].removeprefix("Value error, ").rstrip(".")
-    if fault["type"] != "value_error":
-        what = f"{_shown(fault['input'])} will not do: {_wanted(fault['type'], what)}"
-    return f"{where}: {f'`{key}`: ' if key else ''}{what}{'' if what.endswith('?') else '.'}"
-
-
-def _wanted(kind: str, message: str) -> str:
-    plain = {
-        "model_type": "give a table",
-        "dict_type": "give a table",
-        "tuple_type": "give a list in square brackets",
-        "missing": "give two values",
-        "string_type": "give text in quotes",
-        "bool_parsing": "give true or false",
-        "int_from_float": "give a whole number",
-        "int_parsing": "give a whole number",
-    }
-    return plain.get(kind) or message.replace("Input should", "it should").replace("Tuple", "list")
-
-
-def _shown(value: Any) -> str:
-    return f"{value!r:.60}"
+    return f"{where}: {f'`{key}`: ' if key else ''}{what_is_wrong(fault)}"
 
 
 def _nearest(path: Key) -> str:

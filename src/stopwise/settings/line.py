@@ -7,18 +7,18 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import BeforeValidator, Field, PrivateAttr, field_validator, model_validator
 
-from stopwise.errors import suggest
-from stopwise.problem_parser import MAX_STATIONS
+from stopwise.model.errors import suggest
+from stopwise.model.solution import SolverName
+from stopwise.model.values import MAX_STATIONS, Amount, Count, Minutes, Name, Names
+from stopwise.model.workspace import SETTINGS_FILE
 from stopwise.readers.options import ReadOptions
 from stopwise.settings.names import fold
 from stopwise.settings.overrides import ClassSettings, StationSettings, TrainSettings, TypeSettings
 from stopwise.settings.planning import AgencySettings, DemandSettings, StressSettings
 from stopwise.settings.rules import CheckSettings, HoldSettings, RuleSettings, ServiceSettings
+from stopwise.settings.section import Section
 from stopwise.settings.service_day import tidy_service_day
 from stopwise.settings.source import FetchSettings, SourceSettings
-from stopwise.settings.values import Amount, Count, Minutes, Name, Names, Section
-from stopwise.solution import SolverName
-from stopwise.workspace import SETTINGS_FILE
 
 FORMAT = 1
 

@@ -7,10 +7,10 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from stopwise.errors import InputError, suggest
+from stopwise.model.errors import InputError, suggest
+from stopwise.model.workspace import SETTINGS_FILE
 from stopwise.settings.keys import explain, full_key
 from stopwise.settings.line import FORMAT, LineSettings
-from stopwise.workspace import SETTINGS_FILE
 
 Document = dict[str, Any]
 

@@ -4,16 +4,8 @@ from typing import Literal
 
 from pydantic import Field
 
-from stopwise.settings.values import (
-    Amount,
-    Count,
-    Minutes,
-    Name,
-    Names,
-    Section,
-    Time,
-    TimeWindow,
-)
+from stopwise.model.values import Amount, Count, Minutes, Name, Names, Time, TimeWindow
+from stopwise.settings.section import Section
 
 
 class StationSettings(Section):

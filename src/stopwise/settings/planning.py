@@ -2,7 +2,8 @@
 
 from pydantic import Field
 
-from stopwise.settings.values import Amount, Count, Minutes, Section, Share
+from stopwise.model.values import Amount, Count, Minutes, Share
+from stopwise.settings.section import Section
 
 
 class DemandSettings(Section):

@@ -4,7 +4,8 @@ from typing import Literal
 
 from pydantic import Field
 
-from stopwise.settings.values import Amount, Count, Minutes, Section, Share
+from stopwise.model.values import Amount, Count, Minutes, Share
+from stopwise.settings.section import Section
 
 
 class RuleSettings(Section):

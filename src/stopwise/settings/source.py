@@ -2,9 +2,10 @@
 
 from pydantic import Field, field_validator
 
-from stopwise.errors import suggest
+from stopwise.model.errors import suggest
+from stopwise.model.values import Amount, Count, Name
 from stopwise.readers.options import FIELDS, DateOrder
-from stopwise.settings.values import Amount, Count, Name, Section
+from stopwise.settings.section import Section
 
 
 class SourceSettings(Section):

@@ -8,7 +8,7 @@ from typing import Any
 
 import polars as pl
 
-from stopwise.errors import StopwiseError
+from stopwise.model.errors import StopwiseError
 
 _CHECKS_SHOWN = 5
 _ROWS_SHOWN = 5

@@ -9,10 +9,10 @@ from collections.abc import Iterator, Mapping
 import polars as pl
 
 from stopwise.derive.curated import Curated
+from stopwise.model.solution import Solution
+from stopwise.model.timetable import Timetable
 from stopwise.schema import analysis as figures
 from stopwise.schema import curated as tables
-from stopwise.solution import Solution
-from stopwise.timetable import Timetable
 from stopwise.validation import expect
 from stopwise.validation.calls import order_checks, totals_agree, with_previous_call
 from stopwise.validation.columns import column_checks

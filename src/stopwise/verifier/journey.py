@@ -1,23 +1,28 @@
-"""One train's rows, once they are known to cover its way."""
+"""One train's rows, once they are known to cover its route."""
 
 from dataclasses import dataclass
 
-from stopwise.problem import Problem, Train
-from stopwise.timetable import Timetable
-from stopwise.verifier.verdict import Fault
+from stopwise.model.problem import Problem, Train
+from stopwise.model.timetable import Call, Timetable, published_path
+from stopwise.model.verdict import Fault
 
 
 @dataclass(frozen=True)
 class Journey:
+    """Stops and times are by station."""
+
     train: Train
     slot: int
+    place: dict[int, int]  # on its route, in running order
     stops: set[int]
     arrival: dict[int, int]
     departure: dict[int, int]
+    published: dict[int, Call]  # empty without `published_times`
+    unchanged: bool
 
     @property
-    def between(self) -> range:
-        return range(self.train.origin + 1, self.train.destination)
+    def between(self) -> tuple[int, ...]:
+        return self.train.stations[1:-1]
 
     def call_time(self, m: int) -> int:
         return self.arrival[m] if m == self.train.destination else self.departure[m]
@@ -30,30 +35,48 @@ def read_journeys(problem: Problem, timetable: Timetable) -> tuple[list[Journey]
     ]
     journeys = []
     for train in problem.trains:
-        way = {problem.stations[m].id: m for m in range(train.origin, train.destination + 1)}
+        route = {problem.stations[m].id: m for m in train.stations}
         calls = timetable.calls.get(train.id, ())
-        listed = [call.station for call in calls]
-        if sorted(listed) != sorted(way):
-            first, *_, last = way
-            message = f"{train.id} needs one row for each station from {first} to {last}"
-            if strays := [station for station in listed if station not in way]:
-                message += f"; {strays[0]!r} is not one of them"
-            elif missing := [station for station in way if station not in listed]:
-                message += f"; {missing[0]} has none"
-            faults.append(Fault("trains", message))
+        if lack := _missing_rows(train, route, calls) or _missing_times(train, route, calls):
+            faults.append(Fault("trains", f"{train.id} {lack}"))
             continue
-        arrival = {way[c.station]: c.arrival for c in calls if c.arrival is not None}
-        departure = {way[c.station]: c.departure for c in calls if c.departure is not None}
-        untimed = [
-            station
-            for station, m in way.items()
-            if (m != train.origin and arrival.get(m, -1) < 0)
-            or (m != train.destination and departure.get(m, -1) < 0)
-        ]
-        if untimed:
-            faults.append(Fault("trains", f"{train.id} lacks a time at {', '.join(untimed)}"))
-            continue
-        stops = {way[call.station] for call in calls if call.stops}
-        slot = timetable.slots.get(train.id, train.departure)
-        journeys.append(Journey(train, slot, stops, arrival, departure))
+        at = {route[call.station]: call for call in calls}
+        at[train.origin] = at[train.origin]._replace(arrival=None)
+        at[train.destination] = at[train.destination]._replace(departure=None)
+        published = {route[call.station]: call for call in published_path(problem, train)}
+        journeys.append(
+            Journey(
+                train=train,
+                slot=timetable.slots.get(train.id, train.departure),
+                place={m: k for k, m in enumerate(train.stations)},
+                stops={m for m, call in at.items() if call.stops},
+                arrival={m: c.arrival for m, c in at.items() if c.arrival is not None},
+                departure={m: c.departure for m, c in at.items() if c.departure is not None},
+                published=published,
+                unchanged=at == published,
+            )
+        )
     return journeys, faults
+
+
+def _missing_rows(train: Train, route: dict[str, int], calls: tuple[Call, ...]) -> str | None:
+    listed = [call.station for call in calls]
+    if sorted(listed) == sorted(route):
+        return None
+    first, *_, last = route
+    message = f"needs one row for each station from {first} to {last}"
+    if unknown := [station for station in listed if station not in route]:
+        return f"{message}; {unknown[0]!r} is not one of them"
+    if missing := [station for station in route if station not in listed]:
+        return f"{message}; {missing[0]} has none"
+    return message
+
+
+def _missing_times(train: Train, route: dict[str, int], calls: tuple[Call, ...]) -> str | None:
+    untimed = [
+        station
+        for station, _, arrival, departure in calls
+        if (route[station] != train.origin and (arrival is None or arrival < 0))
+        or (route[station] != train.destination and (departure is None or departure < 0))
+    ]
+    return f"lacks a time at {', '.join(untimed)}" if untimed else None

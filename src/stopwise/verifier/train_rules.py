@@ -1,51 +1,70 @@
 """The rules that one train keeps or breaks by itself."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 
-from stopwise.clock import to_clock
-from stopwise.problem import Problem
+from stopwise.model.clock import to_clock
+from stopwise.model.problem import Problem
+from stopwise.model.rule_table import broken
+from stopwise.model.verdict import Fault
 from stopwise.verifier.journey import Journey
-from stopwise.verifier.verdict import Fault
 
 
 def stop_faults(problem: Problem, journey: Journey) -> Iterator[Fault]:
     train, count = journey.train, len(journey.stops)
-    for m in range(train.origin, train.destination + 1):
-        station = problem.stations[m]
-        if m not in journey.stops and (station.mandatory or m not in journey.between):
-            yield Fault("mandatory", f"{train.id} must stop at {station.name}")
+    for m in train.stations:
+        station, is_end = problem.stations[m], m in (train.origin, train.destination)
+        if m not in journey.stops and (is_end or (station.mandatory and not train.fixed)):
+            yield broken("mandatory", train=train.id, station=station.name)
     if count < train.min_stops:
-        yield Fault("min_stops", f"{train.id} makes {count} stops; it needs {train.min_stops}")
+        yield broken("min_stops", train=train.id, found=count, limit=train.min_stops)
     if count > train.max_stops:
-        yield Fault("max_stops", f"{train.id} makes {count} stops; it may make {train.max_stops}")
+        yield broken("max_stops", train=train.id, found=count, limit=train.max_stops)
     if train.fixed_stops and journey.stops != set(train.published_stops or ()):
-        yield Fault("fixed_stops", f"{train.id} must keep its published stops")
+        yield broken("fixed_stops", train=train.id)
+    if train.fixed and not journey.unchanged:
+        yield broken("fixed", train=train.id)
+
+
+def dwell_faults(problem: Problem, journey: Journey) -> Iterator[Fault]:
+    grade = problem.classes[journey.train.train_class]
+    for m in journey.between:
+        station, was = problem.stations[m], journey.published.get(m)
+        dwell, least, most = journey.departure[m] - journey.arrival[m], 0, 0
+        if m in journey.stops:
+            least = max(grade.min_dwell, station.min_dwell or 0)
+            most = max(least, grade.max_dwell)
+            if was and was.stops:
+                today = (was.departure or 0) - (was.arrival or 0)
+                least, most = min(least, today), max(most, today)
+        if not least <= dwell <= most:
+            yield broken(
+                "min_dwell" if dwell < least else "max_dwell",
+                train=journey.train.id,
+                station=station.name,
+                found=dwell,
+                limit=_span(least, most),
+            )
 
 
 def running_faults(problem: Problem, journey: Journey) -> Iterator[Fault]:
+    """An unchanged train's running times are never at fault."""
+    if journey.unchanged:
+        return
     train, rules, stations = journey.train, problem.rules, problem.stations
-    grade = problem.classes[train.train_class]
-    for m in journey.between:
-        dwell, least, most = journey.departure[m] - journey.arrival[m], 0, 0
-        if m in journey.stops:
-            least = max(grade.min_dwell, stations[m].min_dwell or 0)
-            most = max(least, grade.max_dwell)
-        if not least <= dwell <= most:
-            yield Fault(
-                "min_dwell" if dwell < least else "max_dwell",
-                f"{train.id} stands {dwell} min at {stations[m].name}, not {_span(least, most)}",
-            )
-    for m in range(train.origin, train.destination):
-        least = grade.run[m]
+    runs, slacks = problem.by_section(train, "run"), problem.by_section(train, "max_slack")
+    for (m, n), least, slack in zip(pairwise(train.stations), runs, slacks, strict=True):
         least += rules.start_extra if m in journey.stops else 0
-        least += rules.stop_extra if m + 1 in journey.stops else 0
-        most = least + (grade.max_slack[m] if grade.max_slack else 0)
-        taken = journey.arrival[m + 1] - journey.departure[m]
-        if not least <= taken <= most:
-            yield Fault(
+        least += rules.stop_extra if n in journey.stops else 0
+        taken = journey.arrival[n] - journey.departure[m]
+        if not least <= taken <= least + slack:
+            yield broken(
                 "run",
-                f"{train.id} takes {taken} min from {stations[m].name} to {stations[m + 1].name}, "
-                f"not {_span(least, most)}",
+                train=train.id,
+                station=stations[m].name,
+                other=stations[n].name,
+                found=taken,
+                limit=_span(least, least + slack),
             )
 
 
@@ -53,17 +72,15 @@ def window_faults(problem: Problem, journey: Journey) -> Iterator[Fault]:
     train, allowed = journey.train, problem.rules.max_shift
     leaves, arrives = journey.departure[train.origin], journey.arrival[train.destination]
     if (shift := abs(leaves - journey.slot)) > allowed:
-        yield Fault(
-            "max_shift",
-            f"{train.id} leaves {shift} min from {to_clock(journey.slot)}; {allowed} are allowed",
-        )
-    for rule, verb, window, time in (
-        ("depart_between", "leaves", train.depart_between, leaves),
-        ("arrive_between", "arrives", train.arrive_between, arrives),
+        slot = to_clock(journey.slot)
+        yield broken("max_shift", train=train.id, found=shift, time=slot, limit=allowed)
+    for key, window, time in (
+        ("depart_between", train.depart_between, leaves),
+        ("arrive_between", train.arrive_between, arrives),
     ):
         if window and not window[0] <= time <= window[1]:
             wanted = " and ".join(map(to_clock, window))
-            yield Fault(rule, f"{train.id} {verb} at {to_clock(time)}, not between {wanted}")
+            yield broken(key, train=train.id, time=to_clock(time), limit=wanted)
 
 
 def _span(least: int, most: int) -> str:

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import duckdb
 
-from stopwise.errors import InputError
+from stopwise.model.errors import InputError
+from stopwise.model.workspace import Workspace
 from stopwise.warehouse.engine import Connection
 from stopwise.warehouse.read import connect
-from stopwise.workspace import Workspace
 
 # Without external access alone, a query could still write to the database's own path and log.
 _SEAL = """

@@ -12,7 +12,7 @@ import os
 from hashlib import sha256
 from pathlib import Path
 
-from stopwise.run_record import utc_now
+from stopwise.model.run_record import utc_now
 from stopwise.warehouse.files import has_log, held_for_writing, log_of
 from stopwise.warehouse.own_tables import lost_objects
 

@@ -1,6 +1,5 @@
 """Snapshots and runs as batches: the rows that one transaction adds, by table, before any ids."""
 
-from dataclasses import astuple
 from hashlib import sha256
 from typing import TYPE_CHECKING
 from uuid import uuid4
@@ -8,14 +7,14 @@ from uuid import uuid4
 import polars as pl
 
 from stopwise import __version__
-from stopwise.problem import Problem
-from stopwise.problem_file import problem_to_json
-from stopwise.run_record import RunRecord, utc_now
+from stopwise.model.problem import Problem
+from stopwise.model.problem_file import problem_to_json
+from stopwise.model.run_record import RunRecord, utc_now
+from stopwise.model.timetable import Timetable
 from stopwise.schema import results, versions
 from stopwise.schema.checks import CHECKS
 from stopwise.schema.columns import Table
 from stopwise.schema.frames import frame_of
-from stopwise.timetable import Timetable
 from stopwise.verifier.check import check
 from stopwise.warehouse.pairs import pair_rows
 
@@ -39,7 +38,9 @@ def run_batch(record: RunRecord) -> Batch:
         versions.PUBLISHED_TIMES: _times(problem, record.published),
         results.RUNS: [_run(record)],
         results.INPUTS: [(record.settings_json, problem_to_json(problem))],
-        results.RULES: [astuple(problem.rules)],
+        results.RULES: [
+            [getattr(problem.rules, c.name.removesuffix("_min")) for c in results.RULES.columns]
+        ],
         results.STATIONS: _stations(problem),
         results.TRAINS: _trains(problem, solution.timetable),
         results.PAIR_MINIMUMS: [

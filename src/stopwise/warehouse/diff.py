@@ -4,10 +4,10 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
-from stopwise.clock import to_clock
-from stopwise.problem_file import problem_to_dict
-from stopwise.run_record import RunRecord
-from stopwise.timetable import Call
+from stopwise.model.clock import to_clock
+from stopwise.model.problem_file import problem_to_dict
+from stopwise.model.run_record import RunRecord
+from stopwise.model.timetable import Call
 from stopwise.warehouse.engine import Connection, query
 from stopwise.warehouse.load import load_run
 

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from stopwise.run_record import utc_now
+from stopwise.model.run_record import utc_now
 from stopwise.schema.results import FAILED_RUNS, RUNS
 from stopwise.schema.versions import DERIVATIONS, SNAPSHOTS
 from stopwise.warehouse.batch import Batch, rows_hash

@@ -5,18 +5,18 @@ from collections.abc import Iterable
 
 import polars as pl
 
-from stopwise.errors import InputError
-from stopwise.problem import Problem
-from stopwise.problem_file import problem_from_json
-from stopwise.run_record import RunRecord, SweepMark
+from stopwise.model.errors import InputError
+from stopwise.model.problem import Problem
+from stopwise.model.problem_file import problem_from_json
+from stopwise.model.run_record import RunRecord, SweepMark
+from stopwise.model.solution import Improvement, Solution, Stage
+from stopwise.model.timetable import Call, Timetable
+from stopwise.model.verdict import Verdict
 from stopwise.schema import analysis, curated, results
 from stopwise.schema.checks import CHECKS
 from stopwise.schema.columns import Table
 from stopwise.schema.frames import conform
 from stopwise.schema.versions import PUBLISHED_TIMES
-from stopwise.solution import Improvement, Solution, Stage
-from stopwise.timetable import Call, Timetable
-from stopwise.verifier.verdict import Verdict
 from stopwise.warehouse.engine import Connection, query
 
 

@@ -4,8 +4,8 @@ from importlib.resources import files
 from pathlib import Path
 
 from stopwise import __version__
-from stopwise.errors import StopwiseError
-from stopwise.run_record import utc_now
+from stopwise.model.errors import StopwiseError
+from stopwise.model.run_record import utc_now
 from stopwise.warehouse.engine import Connection, value
 
 

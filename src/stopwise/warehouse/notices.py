@@ -3,9 +3,9 @@
 from contextlib import suppress
 from pathlib import Path
 
+from stopwise.model.workspace import Workspace
 from stopwise.warehouse import aside, pending
 from stopwise.warehouse.engine import literal
-from stopwise.workspace import Workspace
 
 
 def notices(workspace: Workspace) -> list[str]:

@@ -16,13 +16,13 @@ from zipfile import BadZipFile, ZipFile
 
 import polars as pl
 
-from stopwise.errors import StopwiseError
+from stopwise.model.errors import StopwiseError
+from stopwise.model.workspace import Workspace
 from stopwise.schema.results import RUNS
 from stopwise.schema.stored import STORED_TABLES
 from stopwise.warehouse.batch import Batch
 from stopwise.warehouse.files import replace_durably
 from stopwise.warehouse.migrations import migrations
-from stopwise.workspace import Workspace
 
 _ABANDONED_SECONDS = 3600  # a file is written in well under a second
 

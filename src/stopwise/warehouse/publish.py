@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING
 import duckdb
 import polars as pl
 
-from stopwise.errors import StopwiseError
-from stopwise.run_record import RunRecord
+from stopwise.model.errors import StopwiseError
+from stopwise.model.run_record import RunRecord
+from stopwise.model.workspace import Workspace
 from stopwise.verifier.check import check
 from stopwise.warehouse import aside, pending
 from stopwise.warehouse.batch import failed_run_batch, run_batch, snapshot_batch
 from stopwise.warehouse.insert import find_snapshot, insert_run, insert_snapshot
 from stopwise.warehouse.read import NoDatabase, connect
 from stopwise.warehouse.write import NotWritable, transaction, writers_lock
-from stopwise.workspace import Workspace
 
 if TYPE_CHECKING:
     from stopwise.readers.raw import RawSnapshot

@@ -7,7 +7,8 @@ from pathlib import Path
 
 import duckdb
 
-from stopwise.errors import InputError, suggest
+from stopwise.model.errors import InputError, suggest
+from stopwise.model.workspace import Workspace
 from stopwise.warehouse import aside
 from stopwise.warehouse.engine import Connection, attach, query, value
 from stopwise.warehouse.files import copy_database, copy_from_outside, has_log
@@ -15,7 +16,6 @@ from stopwise.warehouse.load import load_run
 from stopwise.warehouse.migrations import migrations, stored_format
 from stopwise.warehouse.views import bring_up_to_date
 from stopwise.warehouse.write import damaged, open_copy
-from stopwise.workspace import Workspace
 
 __all__ = [
     "NoDatabase",

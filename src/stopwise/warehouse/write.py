@@ -12,7 +12,7 @@ from pathlib import Path
 import duckdb
 from filelock import FileLock, Timeout
 
-from stopwise.errors import InputError, StopwiseError
+from stopwise.model.errors import InputError, StopwiseError
 from stopwise.warehouse import aside
 from stopwise.warehouse.engine import Connection, attach, literal, value
 from stopwise.warehouse.files import (

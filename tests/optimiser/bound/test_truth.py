@@ -6,6 +6,11 @@ from threading import Event
 import numpy as np
 import pytest
 
+from stopwise.model.network import Network
+from stopwise.model.plan import Plan
+from stopwise.optimiser.backends.choice import SolverChoice, choose_solver
+from stopwise.optimiser.backends.deadline import Deadline
+from stopwise.optimiser.backends.session import solve
 from stopwise.optimiser.bound import patterns
 from stopwise.optimiser.bound.kinds import kinds_of
 from stopwise.optimiser.bound.needs import Needs
@@ -14,11 +19,6 @@ from stopwise.optimiser.bound.prove import prove_bound
 from stopwise.optimiser.bound.timing import TimingModel
 from stopwise.optimiser.bound.ways import Ways
 from stopwise.optimiser.exact.whole import solve_whole
-from stopwise.optimiser.line import Line
-from stopwise.optimiser.mip.choice import SolverChoice, choose_solver
-from stopwise.optimiser.mip.deadline import Deadline
-from stopwise.optimiser.mip.session import solve
-from stopwise.optimiser.plan import Plan
 from stopwise.verifier.check import check
 from support.crowded import crowded_problem
 from support.tiny import optimum, tiny_problem
@@ -30,9 +30,9 @@ SEEDS = int(os.environ.get("STOPWISE_SEEDS", "40"))
 @pytest.mark.parametrize("seed", range(SEEDS))
 def test_never_above_the_enumerated_optimum(seed):
     problem = tiny_problem(seed)
-    line = Line.of(problem)
-    bound = prove_bound(line, choose_solver("gurobi" if seed % 2 else "highs"), seconds=60)
-    assert plain_bound(line).objective <= bound.objective < np.inf
+    network = Network.of(problem)
+    bound = prove_bound(network, choose_solver("gurobi" if seed % 2 else "highs"), seconds=60)
+    assert plain_bound(network).objective <= bound.objective < np.inf
     if best := optimum(problem):
         assert bound.objective <= best[0]
         assert bound.stops <= check(problem, best[1]).stops
@@ -41,11 +41,11 @@ def test_never_above_the_enumerated_optimum(seed):
 @pytest.mark.parametrize("seed", range(SEEDS // 4))
 def test_never_above_the_whole_models_optimum_on_a_crowded_line(seed):
     problem, timetable = crowded_problem(seed, trains=7, stations=5)
-    line = Line.of(problem)
-    start = Plan.from_timetable(line, timetable)
-    best = solve_whole(line, choose_solver("gurobi"), seconds=60, start=start, slots=False).plan
-    verdict = check(problem, best.to_timetable(line))
-    bound = prove_bound(line, HIGHS, seconds=60)
+    network = Network.of(problem)
+    start = Plan.of(network.problem, timetable)
+    best = solve_whole(network, choose_solver("gurobi"), seconds=60, start=start, slots=False).plan
+    verdict = check(problem, best.to_timetable(network.problem))
+    bound = prove_bound(network, HIGHS, seconds=60)
     assert verdict.valid
     assert bound.objective <= verdict.objective
     assert bound.stops <= verdict.stops
@@ -55,24 +55,24 @@ def test_never_above_the_whole_models_optimum_on_a_crowded_line(seed):
 def test_a_valid_timetable_keeps_the_needs_and_the_timing_model_at_its_own_cost(seed):
     problem, timetable = crowded_problem(seed, trains=10)
     assert check(problem, timetable).valid
-    line = Line.of(problem)
-    plan, needs = Plan.from_timetable(line, timetable), Needs.of(line)
+    network = Network.of(problem)
+    plan, needs = Plan.of(network.problem, timetable), Needs.of(network)
     served = needs.counts & plan.stops[:, needs.first] & plan.stops[:, needs.second]
     assert (needs.sign * served.sum(axis=0) >= needs.least).all()
 
-    kinds = {i: kind for kind in kinds_of(line, needs) for i in kind.trains}
+    kinds = {i: kind for kind in kinds_of(network, needs) for i in kind.trains}
     delays = {i: kind.delay @ plan.stops[i] for i, kind in kinds.items()}
     assert all(delays[i] in kind.delays for i, kind in kinds.items())
     only = {i: np.array([minutes]) for i, minutes in delays.items()}
-    meet = np.less.outer(line.origin, line.destination)
-    timing = TimingModel(line, Ways.of(line), meet & meet.T, only)
+    meet = np.less.outer(network.origin, network.destination)
+    timing = TimingModel(network, Ways.of(network), meet & meet.T, only)
     for (i, point), variable in timing.time.items():
         minute = (plan.departure if point % 2 else plan.arrival)[i, point // 2]
         timing.model.row({variable: 1}, minute, minute)
     outcome = solve(timing.model, HIGHS)
     undisturbed = sum(k.cost(plan.stops[i]) - k.window_cost[delays[i]] for i, k in kinds.items())
     assert outcome.status == "optimal"
-    assert undisturbed + outcome.objective <= plan.objective(line) + 1e-4
+    assert undisturbed + outcome.objective <= network.objective(plan) + 1e-4
 
 
 class StopsAfter(Event):
@@ -90,21 +90,21 @@ class StopsAfter(Event):
 @pytest.mark.parametrize("asks", [0, 1, 5, 12, 30, 60, 100, 150, 220, 300, 400])
 def test_true_wherever_it_is_stopped(asks):
     problem, timetable = crowded_problem(3)
-    line, told = Line.of(problem), []
-    bound = prove_bound(line, HIGHS, seconds=60, stop=StopsAfter(asks), on_bound=told.append)
-    assert told[0] == plain_bound(line)
+    network, told = Network.of(problem), []
+    bound = prove_bound(network, HIGHS, seconds=60, stop=StopsAfter(asks), on_bound=told.append)
+    assert told[0] == plain_bound(network)
     assert told[-1] == bound
     assert bound.objective <= check(problem, timetable).objective
 
 
 @pytest.mark.parametrize("seed", range(10))
 def test_true_when_the_pricing_is_cut_off(seed, monkeypatch):
-    line = Line.of(crowded_problem(seed, stations=10)[0])
-    needs = Needs.of(line)
+    network = Network.of(crowded_problem(seed, stations=10)[0])
+    needs = Needs.of(network)
 
     def lp_bound():
-        lp = patterns.PatternLP(kinds_of(line, needs), needs, 0, HIGHS)
-        lp.start_from(line.published)
+        lp = patterns.PatternLP(kinds_of(network, needs), needs, 0, HIGHS)
+        lp.start_from(network.published_stops)
         lp.converge(Deadline(60), step=0)
         return lp.bound
 

@@ -1,7 +1,7 @@
 import pytest
 
-from stopwise.optimiser.line import Line
-from stopwise.optimiser.plan import Plan
+from stopwise.model.network import Network
+from stopwise.model.plan import Plan
 from stopwise.optimiser.solve import solve
 from support.study import study
 
@@ -12,4 +12,4 @@ def rough():
     problem = study("-even")
     careless = problem.with_rules(weight_deviation=0)
     solution = solve(careless, moves=400_000, threads=1, bound=False, solver="none")
-    return Line.of(problem), Plan.from_timetable(Line.of(problem), solution.timetable)
+    return Network.of(problem), Plan.of(problem, solution.timetable)

@@ -2,7 +2,7 @@
 
 import pytest
 
-from stopwise.optimiser.conflicts.rules import KINDS, rules_of
+from stopwise.optimiser.infeasibility.rules import KINDS, rules_of
 from support.agreement import compare
 from support.tiny import tiny_problem
 

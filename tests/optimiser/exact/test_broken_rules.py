@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import pytest
 
+from stopwise.model.network import Network
+from stopwise.model.plan import Plan
+from stopwise.model.timetable import Timetable
+from stopwise.optimiser.backends.choice import SolverChoice
+from stopwise.optimiser.backends.session import solve
 from stopwise.optimiser.exact.build import whole_model
-from stopwise.optimiser.line import Line
-from stopwise.optimiser.mip.choice import SolverChoice
-from stopwise.optimiser.mip.session import solve
-from stopwise.optimiser.plan import Plan
-from stopwise.timetable import Timetable
 from stopwise.verifier.check import check
 from support.tiny import optimum, runs, timetable_of, tiny_problem
 
@@ -64,8 +64,8 @@ def by_broken_rule():
 
 def objective_in_model(problem, timetable):
     """None if the model has no solution with these stops and times."""
-    line = Line.of(problem)
-    f, plan = whole_model(line), Plan.from_timetable(line, timetable)
+    network = Network.of(problem)
+    f, plan = whole_model(network), Plan.of(network.problem, timetable)
     for i, m in f.cells():
         for amount, table in (f.x, plan.stops), (f.a, plan.arrival), (f.d, plan.departure):
             f.require("pinned", amount(i, m), int(table[i, m]), int(table[i, m]))

@@ -4,15 +4,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from stopwise.model.network import Network
+from stopwise.model.plan import Plan
+from stopwise.model.timetable import Timetable
+from stopwise.optimiser.backends.choice import RESTRICTED_SIZE, SolverChoice
+from stopwise.optimiser.backends.outcome import Limits
 from stopwise.optimiser.exact.polish import polish, takes_whole_model
 from stopwise.optimiser.exact.reach import Reach
 from stopwise.optimiser.exact.whole import solve_formulation
 from stopwise.optimiser.exact.windows import Window, window_model
-from stopwise.optimiser.line import Line
-from stopwise.optimiser.mip.choice import RESTRICTED_SIZE, SolverChoice
-from stopwise.optimiser.mip.outcome import Limits
-from stopwise.optimiser.plan import Plan
-from stopwise.timetable import Timetable
 from stopwise.verifier.check import check
 from support.crowded import crowded_problem
 from support.tiny import optimum, runs, timetable_of, tiny_problem
@@ -38,12 +38,12 @@ def test_a_window_is_solved_to_the_optimum_that_the_held_trains_leave():
             continue
         i = random.Random(seed).randrange(len(problem.trains))
         worst, timetable = max(rerun(problem, best[1], problem.trains[i]), key=lambda r: r[0])
-        line = Line.of(problem)
-        plan = Plan.from_timetable(line, timetable)
+        network = Network.of(problem)
+        plan = Plan.of(network.problem, timetable)
         window = Window(np.array([i]), np.ones(len(problem.stations), bool), minutes=99)
-        f = window_model(line, Reach.of(line), plan, window)
+        f = window_model(network, Reach.of(network), plan, window)
         solved = solve_formulation(f, HIGHS, Limits(), None)
-        verdict = check(problem, solved.plan.to_timetable(line))
+        verdict = check(problem, solved.plan.to_timetable(network.problem))
         assert verdict.valid and verdict.objective == pytest.approx(best[0]), seed
         improved += worst > best[0]
     assert improved > 25
@@ -51,11 +51,11 @@ def test_a_window_is_solved_to_the_optimum_that_the_held_trains_leave():
 
 @pytest.mark.parametrize("choice", [PIP, HIGHS], ids=["gurobi", "highs"])
 def test_windows_improve_the_studys_line_the_same_way_each_time(rough, choice):
-    line, plan = rough
-    first, again = (polish(line, plan, choice, windows=3, seed=4) for _ in range(2))
-    verdict = check(line.problem, first.plan.to_timetable(line))
-    assert verdict.valid and verdict.objective < plan.objective(line)
-    assert first.plan.to_timetable(line) == again.plan.to_timetable(line)
+    network, plan = rough
+    first, again = (polish(network, plan, choice, windows=3, seed=4) for _ in range(2))
+    verdict = check(network.problem, first.plan.to_timetable(network.problem))
+    assert verdict.valid and verdict.objective < network.objective(plan)
+    assert first.plan.to_timetable(network.problem) == again.plan.to_timetable(network.problem)
     assert first.solver == choice.name
     assert first.bound is None  # a window's bound says nothing of the line
     assert ["windows" in note for note in first.notes] == ([True] if choice is PIP else [])
@@ -64,11 +64,11 @@ def test_windows_improve_the_studys_line_the_same_way_each_time(rough, choice):
 @pytest.mark.parametrize("choice", [PIP, FULL, HIGHS], ids=["pip", "full", "highs"])
 def test_a_small_line_is_solved_whole_and_proven(choice):
     problem, timetable = crowded_problem(2, trains=5, stations=5)
-    line = Line.of(problem)
-    assert takes_whole_model(line, choice)
-    solved = polish(line, Plan.from_timetable(line, timetable), choice, seconds=60)
+    network = Network.of(problem)
+    assert takes_whole_model(network, choice)
+    solved = polish(network, Plan.of(network.problem, timetable), choice, seconds=60)
     assert (solved.status, solved.solver, solved.notes) == ("optimal", choice.name, ())
-    assert solved.bound == pytest.approx(solved.plan.objective(line))
+    assert solved.bound == pytest.approx(network.objective(solved.plan))
     assert solved.bound < check(problem, timetable).objective
 
 
@@ -78,5 +78,5 @@ def test_only_a_full_licence_takes_the_studys_model_whole(rough):
 
 
 def test_with_no_time_the_timetable_comes_back_as_it_was(rough):
-    line, plan = rough
-    assert polish(line, plan, HIGHS, seconds=0).plan is plan
+    network, plan = rough
+    assert polish(network, plan, HIGHS, seconds=0).plan is plan

@@ -6,13 +6,13 @@ import highspy
 import numpy as np
 import pytest
 
+from stopwise.model.network import Network
+from stopwise.optimiser.backends.choice import SolverChoice
+from stopwise.optimiser.backends.gurobi import quiet_environment
+from stopwise.optimiser.backends.session import solve
 from stopwise.optimiser.exact.build import whole_model
 from stopwise.optimiser.exact.reach import Reach
 from stopwise.optimiser.exact.whole import solve_whole, write_mps
-from stopwise.optimiser.line import Line
-from stopwise.optimiser.mip.choice import SolverChoice
-from stopwise.optimiser.mip.gurobi import quiet_environment
-from stopwise.optimiser.mip.session import solve
 from stopwise.verifier.check import check
 from support.crowded import crowded_problem
 from support.study import study
@@ -35,19 +35,19 @@ def first_trains(*departures):
 
 @pytest.mark.parametrize("slots", [False, True])
 def test_a_searched_timetable_satisfies_every_row_of_the_studys_model(rough, slots):
-    line, plan = rough
-    f = whole_model(line, plan, slots=slots)
+    network, plan = rough
+    f = whole_model(network, plan, slots=slots)
     model, start = f.model, f.start
     assert all(np.less_equal(model.low, start)) and all(np.less_equal(start, model.high))
     totals = [sum(c * start[v] for v, c in row.items()) for row in model.rows]
     assert all(np.less_equal(model.row_low, totals)) and all(np.less_equal(totals, model.row_high))
-    assert model.offset + np.dot(model.cost, start) == pytest.approx(plan.objective(line))
+    assert model.offset + np.dot(model.cost, start) == pytest.approx(network.objective(plan))
 
 
 @pytest.mark.parametrize("seed", range(25))
 def test_times_are_bounded_as_tightly_as_a_trains_own_rules_allow(seed):
     problem = tiny_problem(seed)
-    reach = Reach.of(Line.of(problem))
+    reach = Reach.of(Network.of(problem))
     for i, train in enumerate(problem.trains):
         ways = runs(problem, train)
         for m in ways[0].departure if ways else ():
@@ -61,7 +61,7 @@ def test_times_are_bounded_as_tightly_as_a_trains_own_rules_allow(seed):
 
 def test_trains_that_cannot_meet_get_no_ordering_variable():
     def orders(*departures):
-        names = whole_model(Line.of(first_trains(*departures))).model.names
+        names = whole_model(Network.of(first_trains(*departures))).model.names
         return [name for name in names if name.startswith("y_")]
 
     assert orders(400, 410)
@@ -70,35 +70,35 @@ def test_trains_that_cannot_meet_get_no_ordering_variable():
 
 def test_trains_that_exchange_slots_come_back_under_the_slots_own_names():
     problem = first_trains(400, 900)
-    line = Line.of(problem)
-    f = whole_model(line, slots=True)
+    network = Network.of(problem)
+    f = whole_model(network, slots=True)
     f.require("exchange", f.slots[0, 1], low=1)
     plan = f.plan(solve(f.model, HIGHS).values)
-    assert check(problem, plan.to_timetable(line)).valid
+    assert check(problem, plan.to_timetable(network.problem)).valid
     assert plan.departure[:, 0].tolist() == [400, 900]
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_the_solvers_agree_where_trains_overtake(seed):
     problem, timetable = crowded_problem(seed, trains=6, stations=5)
-    line = Line.of(problem)
-    plans = [solve_whole(line, SolverChoice(name)).plan for name in ("gurobi", "highs")]
-    gurobi, highs = (check(problem, plan.to_timetable(line)) for plan in plans)
+    network = Network.of(problem)
+    plans = [solve_whole(network, SolverChoice(name)).plan for name in ("gurobi", "highs")]
+    gurobi, highs = (check(problem, plan.to_timetable(network.problem)) for plan in plans)
     assert gurobi.valid and highs.valid
     assert gurobi.objective == pytest.approx(highs.objective, abs=1e-4)
     assert highs.objective <= check(problem, timetable).objective
 
 
 def test_a_model_too_large_for_the_licence_goes_to_highs_with_one_sentence():
-    solved = solve_whole(Line.of(first_trains(400, 900)), SolverChoice("gurobi", size_limit=10))
+    solved = solve_whole(Network.of(first_trains(400, 900)), SolverChoice("gurobi", size_limit=10))
     assert (solved.solver, solved.status) == ("highs", "optimal")
     assert len(solved.notes) == 1 and "admits only 10 variables" in solved.notes[0]
 
 
 def test_a_stopped_solve_returns_its_start(rough):
-    line, plan = rough
+    network, plan = rough
     (stop := Event()).set()
-    solved = solve_whole(line, HIGHS, start=plan, stop=stop)
+    solved = solve_whole(network, HIGHS, start=plan, stop=stop)
     assert solved.status == "cut off" and solved.plan is plan and solved.bound is None
 
 

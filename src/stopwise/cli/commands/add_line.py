@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from stopwise.cli.flags import add_home, add_json
-from stopwise.errors import suggest
+from stopwise.model.errors import suggest
+from stopwise.model.workspace import SETTINGS_FILE, Workspace
 from stopwise.readers.options import FIELDS, ReadOptions
-from stopwise.workspace import SETTINGS_FILE, Workspace
 
 if TYPE_CHECKING:
     from stopwise.adding.request import Addition

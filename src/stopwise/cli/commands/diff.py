@@ -21,9 +21,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from stopwise.cli.output import print_json
+    from stopwise.model.workspace import Workspace
     from stopwise.warehouse.diff import diff_runs
     from stopwise.warehouse.read import connect, resolve_run
-    from stopwise.workspace import Workspace
 
     with connect(Workspace.at(args.home)) as con:
         diff = diff_runs(con, resolve_run(con, args.first), resolve_run(con, args.second))

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from stopwise.cli.flags import add_home, add_json
 from stopwise.cli.output import print_json, say
-from stopwise.errors import InputError
-from stopwise.workspace import Workspace
+from stopwise.model.errors import InputError
+from stopwise.model.workspace import Workspace
 
 SUFFIXES = {
     "csv": ".csv",

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from stopwise.cli.flags import add_json
 from stopwise.cli.output import print_json
-from stopwise.errors import InputError
-from stopwise.workspace import Workspace
+from stopwise.model.errors import InputError
+from stopwise.model.workspace import Workspace
 
 EXAMPLES = ("toy", "wuhan-guangzhou")
 

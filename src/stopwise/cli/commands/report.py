@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from stopwise.cli import flags
-from stopwise.workspace import Workspace
+from stopwise.model.workspace import Workspace
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -3,7 +3,7 @@
 import argparse
 
 from stopwise.cli.flags import add_effort, add_home, add_json, add_solver
-from stopwise.workspace import Workspace
+from stopwise.model.workspace import Workspace
 
 PARAMETERS = ("snapshot", "scenario", "seconds", "moves", "seed", "threads", "solver", "cluster")
 

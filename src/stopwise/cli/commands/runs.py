@@ -27,10 +27,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from stopwise.cli.output import print_json, print_table, say
-    from stopwise.errors import InputError, suggest
+    from stopwise.model.errors import InputError, suggest
+    from stopwise.model.workspace import Workspace
     from stopwise.warehouse.notices import notices
     from stopwise.warehouse.read import NoDatabase, connect, query
-    from stopwise.workspace import Workspace
 
     workspace = Workspace.at(args.home)
     for notice in notices(workspace):

@@ -7,8 +7,8 @@ from contextlib import suppress
 
 from stopwise.cli.flags import add_home, whole_number
 from stopwise.cli.output import say
-from stopwise.errors import StopwiseError
-from stopwise.workspace import Workspace
+from stopwise.model.errors import StopwiseError
+from stopwise.model.workspace import Workspace
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from stopwise.cli.flags import add_effort, add_json, add_max_shift, add_solver
 from stopwise.cli.garbage import collect_rarely
-from stopwise.errors import InputError
+from stopwise.model.errors import InputError
 
 DEFAULT_SECONDS = 10.0
 
@@ -33,8 +33,8 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(f"{args.out} is the problem file; give --out another name.")
 
     from stopwise.cli.progress import search_bar
+    from stopwise.model.timetable_file import save_timetable
     from stopwise.optimiser.solve import solve
-    from stopwise.timetable_file import save_timetable
     from stopwise.verifier.check import check
 
     with search_bar() as on_progress:

@@ -12,7 +12,7 @@ from decimal import Decimal
 from typing import Any
 
 from stopwise.cli.flags import add_home
-from stopwise.csv_text import guard
+from stopwise.model.csv_text import guard
 
 TABLE_ROWS = 5000
 
@@ -34,9 +34,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from stopwise.cli.output import print_json, say
+    from stopwise.model.workspace import Workspace
     from stopwise.warehouse.adhoc import run_query
     from stopwise.warehouse.notices import notices
-    from stopwise.workspace import Workspace
 
     workspace = Workspace.at(args.home)
     for notice in notices(workspace):

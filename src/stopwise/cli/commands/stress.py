@@ -8,7 +8,7 @@ from typing import Any
 
 from stopwise.cli.flags import add_home, add_json, whole_number
 from stopwise.cli.output import print_json, print_table
-from stopwise.workspace import Workspace
+from stopwise.model.workspace import Workspace
 
 
 def _number(most: float) -> Callable[[str], float]:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from stopwise.cli.commands.run import PARAMETERS, add_shared
-from stopwise.workspace import Workspace
+from stopwise.model.workspace import Workspace
 
 if TYPE_CHECKING:
     from stopwise.tasks.outcome import Outcome

@@ -4,7 +4,7 @@ import os
 import tomllib
 from pathlib import Path
 
-from stopwise.workspace import Workspace
+from stopwise.model.workspace import Workspace
 
 NO_TELEMETRY = {
     "DO_NOT_TRACK": "1",

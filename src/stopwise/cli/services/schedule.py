@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import yaml
 
 from stopwise.cli.services.child import child
-from stopwise.errors import InputError
-from stopwise.workspace import Workspace
+from stopwise.model.errors import InputError
+from stopwise.model.workspace import Workspace
 
 PREFECT = (sys.executable, "-P", "-m", "prefect", "--no-prompt")
 

@@ -11,8 +11,8 @@ from filelock import FileLock, Timeout
 
 from stopwise.cli.services.child import child
 from stopwise.cli.services.environment import NO_TELEMETRY, own_home, team_server, use_own_server
-from stopwise.errors import StopwiseError
-from stopwise.workspace import Workspace
+from stopwise.model.errors import StopwiseError
+from stopwise.model.workspace import Workspace
 
 
 class Server(NamedTuple):

@@ -10,10 +10,10 @@ from math import inf
 
 import numpy as np
 
+from stopwise.model.plan import Floats
+from stopwise.optimiser.backends.deadline import Deadline
 from stopwise.optimiser.bound.patterns import NODES, Pattern, PatternLP
 from stopwise.optimiser.bound.stretch import Running, Stretch
-from stopwise.optimiser.line import Floats
-from stopwise.optimiser.mip.deadline import Deadline
 
 
 class CrowdedLP(PatternLP):

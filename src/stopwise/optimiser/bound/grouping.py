@@ -5,24 +5,28 @@ Any grouping gives a true bound. A good one leaves few conflicts between two gro
 
 import numpy as np
 
+from stopwise.model.network import Network
+from stopwise.model.plan import Floats
 from stopwise.optimiser.bound.ways import Ways, elapsed
-from stopwise.optimiser.line import Floats, Line
 
 CLEAR, SATURATED = -4, 5  # in units of the delay that one conflict typically causes
 
 
-def closeness(line: Line, ways: Ways, stops: Floats) -> Floats:
+def closeness(network: Network, ways: Ways, stops: Floats) -> Floats:
     """[train, train]: how hard two trains press on each other if both run on time; 0 if clear."""
-    rules = line.problem.rules
-    times = line.expected[:, None] + elapsed(line, stops)
+    rules = network.problem.rules
+    times = network.expected[:, None] + elapsed(network, stops)
     trains = np.arange(len(times))
     first, last = np.maximum.outer(ways.first, ways.first), np.minimum.outer(ways.last, ways.last)
     leaves, arrives = times[trains, first], times[trains, last]
     # The minutes by which one of the two must give way to stay behind the other throughout.
     behind = np.maximum(
-        line.departure_headway - (leaves - leaves.T), line.arrival_headway - (arrives - arrives.T)
+        network.departure_headway - (leaves - leaves.T),
+        network.arrival_headway - (arrives - arrives.T),
     )
-    typical = line.departure_headway + line.arrival_headway + rules.start_extra + rules.stop_extra
+    typical = (
+        network.departure_headway + network.arrival_headway + rules.start_extra + rules.stop_extra
+    )
     pressure = np.minimum(np.minimum(behind, behind.T) / max(typical / 2, 1), SATURATED)
     meet = (first < last) & (pressure > CLEAR) & (trains != trains[:, None])
     return np.where(meet, np.logaddexp(0, pressure), 0)

@@ -6,8 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
+from stopwise.model.network import Network
+from stopwise.model.plan import Flags, Floats, Ints
 from stopwise.optimiser.bound.needs import Needs
-from stopwise.optimiser.line import Flags, Floats, Ints, Line
 
 
 @dataclass(frozen=True)
@@ -58,45 +59,45 @@ class Kind:
         )
 
 
-def kinds_of(line: Line, needs: Needs) -> list[Kind]:
+def kinds_of(network: Network, needs: Needs) -> list[Kind]:
     alike: dict[tuple[object, ...], list[Kind]] = defaultdict(list)
-    for i in range(len(line.origin)):
-        kind = _kind_of(line, i, needs.counts[i])
+    for i in range(len(network.origin)):
+        kind = _kind_of(network, i, needs.counts[i])
         key = (v.tobytes() if isinstance(v, np.ndarray) else v for v in vars(kind).values())
         alike[tuple(key)[1:]].append(kind)
     return [replace(same[0], trains=tuple(k.trains[0] for k in same)) for same in alike.values()]
 
 
-def _kind_of(line: Line, i: int, counts: Flags) -> Kind:
-    rules, must_stop = line.problem.rules, line.must_stop[i]
+def _kind_of(network: Network, i: int, counts: Flags) -> Kind:
+    rules, must_stop = network.problem.rules, network.must_stop[i]
     extras = rules.start_extra + rules.stop_extra
-    optional = line.may_stop[i] & ~must_stop
-    delay = optional * (extras + line.min_dwell[i])
+    optional = network.may_stop[i] & ~must_stop
+    delay = optional * (extras + network.min_dwell[i])
     # The two ends share one start and one stop.
-    fastest = int(line.run[i].sum() + must_stop @ (extras + line.min_dwell[i]) - extras)
+    fastest = int(network.run[i].sum() + must_stop @ (extras + network.min_dwell[i]) - extras)
     forced = int(must_stop.sum())
     return Kind(
         trains=(i,),
         must_stop=must_stop,
         optional=np.flatnonzero(optional),
-        fewest=max(int(line.min_stops[i]) - forced, 0),
-        most=min(int(line.max_stops[i]) - forced, int(optional.sum())),
+        fewest=max(int(network.min_stops[i]) - forced, 0),
+        most=min(int(network.max_stops[i]) - forced, int(optional.sum())),
         delay=delay,
-        running_cost=float(line.base_cost[i] + rules.weight_time_and_stops * fastest),
-        stop_cost=line.stop_cost[i] + rules.weight_time_and_stops * delay,
-        window_cost=_window_cost(line, i, fastest + np.arange(delay.sum() + 1)),
+        running_cost=float(network.base_cost[i] + rules.weight_time_and_stops * fastest),
+        stop_cost=network.stop_cost[i] + rules.weight_time_and_stops * delay,
+        window_cost=_window_cost(network, i, fastest + np.arange(delay.sum() + 1)),
         counts=counts,
     )
 
 
-def _window_cost(line: Line, i: int, travel: Ints) -> Floats:
+def _window_cost(network: Network, i: int, travel: Ints) -> Floats:
     """For each least travel time, the cheapest shift and padding that keep the train's windows."""
-    rules = line.problem.rules
-    earliest = line.earliest_departure[i]
-    latest = np.minimum(line.latest_departure[i], line.latest_arrival[i] - travel)
-    unpadded = line.earliest_arrival[i] - travel
+    rules = network.problem.rules
+    earliest = network.earliest_departure[i]
+    latest = np.minimum(network.latest_departure[i], network.latest_arrival[i] - travel)
+    unpadded = network.earliest_arrival[i] - travel
     # The cost is convex in the departure, so it is least at one of its two kinks or at an end.
-    leaves = np.clip([np.full_like(travel, line.expected[i]), unpadded], earliest, latest)
-    cost = rules.weight_deviation * np.abs(leaves - line.expected[i])
+    leaves = np.clip([np.full_like(travel, network.expected[i]), unpadded], earliest, latest)
+    cost = rules.weight_deviation * np.abs(leaves - network.expected[i])
     cost = cost + rules.weight_time_and_stops * np.maximum(unpadded - leaves, 0)
     return np.where(earliest <= latest, cost.min(axis=0), np.inf)

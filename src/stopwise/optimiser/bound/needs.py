@@ -7,8 +7,9 @@ from math import ceil
 
 import numpy as np
 
-from stopwise.optimiser.line import NEVER, Flags, Ints, Line
-from stopwise.problem import PairMinimum, Station
+from stopwise.model.network import NEVER, Network
+from stopwise.model.plan import Flags, Ints
+from stopwise.model.problem import PairMinimum, Station
 
 
 @dataclass(frozen=True)
@@ -25,9 +26,9 @@ class Needs:
     counts: Flags  # [train, row]
 
     @classmethod
-    def of(cls, line: Line, *, pairs: bool = True) -> "Needs":
+    def of(cls, network: Network, *, pairs: bool = True) -> "Needs":
         """Without `pairs`, a pair's minimum only holds for each of its two stations."""
-        rows = [*_station_rows(line), *(_pair_rows(line) if pairs else ())]
+        rows = [*_station_rows(network), *(_pair_rows(network) if pairs else ())]
         first, second, sign, least, counts = map(np.array, zip(*rows, strict=True))
         return cls(first, second, sign, least, counts.T)
 
@@ -45,26 +46,26 @@ def _least_service(station: Station) -> int:
     return max(station.min_service, 1 + max(waits, 0))
 
 
-def _station_rows(line: Line) -> Iterator[Row]:
-    least = [_least_service(station) for station in line.problem.stations]
-    for pair in line.problem.od_minimum:
+def _station_rows(network: Network) -> Iterator[Row]:
+    least = [_least_service(station) for station in network.problem.stations]
+    for pair in network.problem.od_minimum:
         for m in pair.origin, pair.destination:
             least[m] = max(least[m], pair.trains)
-    for m, station in enumerate(line.problem.stations):
-        yield m, m, 1, least[m], line.may_stop[:, m]
-        yield m, m, -1, -station.max_service, line.may_stop[:, m]
+    for m, station in enumerate(network.problem.stations):
+        yield m, m, 1, least[m], network.may_stop[:, m]
+        yield m, m, -1, -station.max_service, network.may_stop[:, m]
 
 
-def _pair_rows(line: Line) -> Iterator[Row]:
-    soonest, latest = _departure_ranges(line)
+def _pair_rows(network: Network) -> Iterator[Row]:
+    soonest, latest = _departure_ranges(network)
     timed: dict[tuple[int, int], list[tuple[PairMinimum, Flags]]] = defaultdict(list)
-    for pair in line.problem.od_minimum:
+    for pair in network.problem.od_minimum:
         m, n = pair.origin, pair.destination
-        counts = line.may_stop[:, m] & line.may_stop[:, n]
+        counts = network.may_stop[:, m] & network.may_stop[:, n]
         if pair.period:
             counts &= (latest[:, m] >= pair.period[0]) & (soonest[:, m] < pair.period[1])
             timed[m, n].append((pair, counts))
-        if pair.trains > (counts & line.must_stop[:, m] & line.must_stop[:, n]).sum():
+        if pair.trains > (counts & network.must_stop[:, m] & network.must_stop[:, n]).sum():
             yield m, n, 1, pair.trains, counts
     # A train counts in every period that it could leave in, but leaves in only one of them.
     for (m, n), periods in timed.items():
@@ -82,14 +83,14 @@ def _without_overlap(periods: list[tuple[PairMinimum, Flags]]) -> list[tuple[Pai
     return apart
 
 
-def _departure_ranges(line: Line) -> tuple[Ints, Ints]:
+def _departure_ranges(network: Network) -> tuple[Ints, Ints]:
     """[train, station]: the soonest and the latest that a train can leave, were it to stop."""
-    rules = line.problem.rules
+    rules = network.problem.rules
     extras = rules.start_extra + rules.stop_extra
-    fastest = line.run + line.must_stop * (extras + line.min_dwell)
-    slowest = line.run + line.slack + line.may_stop * (extras + line.max_dwell)
+    fastest = network.run + network.must_stop * (extras + network.min_dwell)
+    slowest = network.run + network.slack + network.may_stop * (extras + network.max_dwell)
     # Of the origin's extras only the start is due, and of this station's only the stop.
-    soonest = line.earliest_departure[:, None] + fastest.cumsum(1) - fastest + line.min_dwell
-    latest = line.latest_departure[:, None] + slowest.cumsum(1) - slowest + line.max_dwell
-    onward = fastest[:, ::-1].cumsum(1)[:, ::-1] - fastest + line.run
-    return soonest, np.minimum(latest, line.latest_arrival[:, None] - onward)
+    soonest = network.earliest_departure[:, None] + fastest.cumsum(1) - fastest + network.min_dwell
+    latest = network.latest_departure[:, None] + slowest.cumsum(1) - slowest + network.max_dwell
+    onward = fastest[:, ::-1].cumsum(1)[:, ::-1] - fastest + network.run
+    return soonest, np.minimum(latest, network.latest_arrival[:, None] - onward)

@@ -7,16 +7,16 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from stopwise.model.plan import Flags, Floats
+from stopwise.optimiser.backends.choice import SolverChoice
+from stopwise.optimiser.backends.deadline import Deadline
+from stopwise.optimiser.backends.model import Model
+from stopwise.optimiser.backends.outcome import Outcome
+from stopwise.optimiser.backends.session import Session
 from stopwise.optimiser.bound.kinds import Kind
 from stopwise.optimiser.bound.needs import Needs
 from stopwise.optimiser.bound.pricer import Pricer
 from stopwise.optimiser.bound.result import round_up
-from stopwise.optimiser.line import Flags, Floats
-from stopwise.optimiser.mip.choice import SolverChoice
-from stopwise.optimiser.mip.deadline import Deadline
-from stopwise.optimiser.mip.model import Model
-from stopwise.optimiser.mip.outcome import Outcome
-from stopwise.optimiser.mip.session import Session
 
 NODES = 2_000, 50_000, 1_000_000  # per kind and round; the next is tried when one finds nothing
 NOISE = 1e-7

@@ -2,20 +2,21 @@
 
 import numpy as np
 
+from stopwise.model.network import Network
+from stopwise.model.plan import Ints
 from stopwise.optimiser.bound.kinds import Kind, kinds_of
 from stopwise.optimiser.bound.needs import Needs
 from stopwise.optimiser.bound.result import Bound, objective_step, round_up
-from stopwise.optimiser.line import Ints, Line
 
 
-def plain_bound(line: Line) -> Bound:
+def plain_bound(network: Network) -> Bound:
     """Every train runs undisturbed, with the fewest stops that it or else the stations need."""
-    needs = Needs.of(line, pairs=False)
-    kinds = kinds_of(line, needs)
-    wanted = needs.least[needs.sign > 0] - line.must_stop.sum(axis=0)
+    needs = Needs.of(network, pairs=False)
+    kinds = kinds_of(network, needs)
+    wanted = needs.least[needs.sign > 0] - network.must_stop.sum(axis=0)
     objective = _least_cost(kinds, wanted)
     stops = _least_cost([kind.counting_stops() for kind in kinds], wanted)
-    return Bound(max(round_up(objective, objective_step(line)), 0.0), round(stops))
+    return Bound(max(round_up(objective, objective_step(network)), 0.0), round(stops))
 
 
 def _least_cost(kinds: list[Kind], wanted: Ints) -> float:

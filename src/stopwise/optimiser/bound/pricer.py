@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from stopwise.model.plan import Flags, Floats
 from stopwise.optimiser.bound.kinds import Kind
 from stopwise.optimiser.bound.needs import Needs
 from stopwise.optimiser.bound.pricing import cheapest_patterns
-from stopwise.optimiser.line import Flags, Floats
 
 PATTERNS_PER_ROUND = 3
 

@@ -7,7 +7,7 @@ limit on its stops this is NP-hard, so the search may be cut off; its bound hold
 import numpy as np
 from numba import njit
 
-from stopwise.optimiser.line import Flags, Floats, Ints
+from stopwise.model.plan import Flags, Floats, Ints
 
 
 def load() -> None:

@@ -3,6 +3,10 @@
 from collections.abc import Callable, Iterator
 from threading import Event
 
+from stopwise.model.network import Network
+from stopwise.model.plan import Plan
+from stopwise.optimiser.backends.choice import SolverChoice
+from stopwise.optimiser.backends.deadline import Deadline
 from stopwise.optimiser.bound.kinds import kinds_of
 from stopwise.optimiser.bound.needs import Needs
 from stopwise.optimiser.bound.patterns import PatternLP
@@ -10,10 +14,6 @@ from stopwise.optimiser.bound.plain import plain_bound
 from stopwise.optimiser.bound.pricing import load
 from stopwise.optimiser.bound.result import Bound, objective_step, round_up
 from stopwise.optimiser.bound.strengthen import strengthen
-from stopwise.optimiser.line import Line
-from stopwise.optimiser.mip.choice import SolverChoice
-from stopwise.optimiser.mip.deadline import Deadline
-from stopwise.optimiser.plan import Plan
 
 __all__ = ["load", "prove_bound"]
 
@@ -23,7 +23,7 @@ STOPS_SHARE = 0.5
 
 
 def prove_bound(
-    line: Line,
+    network: Network,
     choice: SolverChoice,
     *,
     seconds: float,
@@ -36,29 +36,29 @@ def prove_bound(
     It returns early when it can gain little more, when `incumbent` is proven best, and when the
     stop rules conflict. `on_bound` is told of each better bound.
     """
-    deadline, step = Deadline(seconds, stop), objective_step(line)
+    deadline, step = Deadline(seconds, stop), objective_step(network)
     if choice.name == "none":
         choice = SolverChoice("highs")
-    on_bound(best := plain_bound(line))
-    for objective, stops in _proofs(line, best.stops, choice, deadline):
+    on_bound(best := plain_bound(network))
+    for objective, stops in _proofs(network, best.stops, choice, deadline):
         bound = Bound(max(best.objective, round_up(objective, step)), stops)
         if bound != best:
             on_bound(best := bound)
-        if (plan := incumbent()) is not None and plan.objective(line) <= best.objective:
+        if (plan := incumbent()) is not None and network.objective(plan) <= best.objective:
             break
     return best
 
 
 def _proofs(
-    line: Line, stops: int, choice: SolverChoice, deadline: Deadline
+    network: Network, stops: int, choice: SolverChoice, deadline: Deadline
 ) -> Iterator[tuple[float, int]]:
     """Bounds on the objective and on the stops, the quickest first."""
-    step = objective_step(line)
+    step = objective_step(network)
     # Where the pairs' rows are too many to solve in time, conflicts can still be priced.
     for pairs in True, False:
-        needs = Needs.of(line, pairs=pairs)
-        lp = PatternLP(kinds_of(line, needs), needs, stops, choice)
-        lp.start_from(line.published)
+        needs = Needs.of(network, pairs=pairs)
+        lp = PatternLP(kinds_of(network, needs), needs, stops, choice)
+        lp.start_from(network.published_stops)
         with lp.session:
             status = lp.converge(deadline.share(LP_SHARE), step)
         yield lp.bound, stops
@@ -77,7 +77,7 @@ def _proofs(
             status = lp.converge(deadline, step)
         yield lp.bound, stops
     if status == "solved":
-        yield from ((bound, stops) for bound in strengthen(line, lp, deadline))
+        yield from ((bound, stops) for bound in strengthen(network, lp, deadline))
 
 
 def _fewest_stops(lp: PatternLP, deadline: Deadline) -> int:

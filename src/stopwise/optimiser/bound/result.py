@@ -5,7 +5,7 @@ from math import ceil, floor, isfinite
 
 import numpy as np
 
-from stopwise.optimiser.line import Line
+from stopwise.model.network import Network
 
 MILLIONTHS = 10**6  # objectives are reported to six decimals
 TOLERANCE = 1e-5  # above the solvers' own, so that their noise is never rounded up
@@ -19,11 +19,11 @@ class Bound:
     stops: int
 
 
-def objective_step(line: Line) -> float:
+def objective_step(network: Network) -> float:
     """The largest number of which every objective is a multiple, or 0 if none is known."""
-    rules = line.problem.rules
+    rules = network.problem.rules
     weights = [rules.weight_time_and_stops, rules.weight_deviation]
-    costs = np.unique(np.concatenate([weights, line.stop_cost.ravel(), line.base_cost]))
+    costs = np.unique(np.concatenate([weights, network.stop_cost.ravel(), network.base_cost]))
     scaled = costs * MILLIONTHS
     if np.abs(scaled).max() > 2**50 or np.abs(scaled - scaled.round()).max() > 1e-6:
         return 0.0

@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 from time import monotonic
 
+from stopwise.model.network import Network
+from stopwise.optimiser.backends.deadline import Deadline
 from stopwise.optimiser.bound.crowding import CrowdedLP
 from stopwise.optimiser.bound.grouping import closeness, group_trains
 from stopwise.optimiser.bound.patterns import PatternLP
 from stopwise.optimiser.bound.stretch import stretches_of
 from stopwise.optimiser.bound.ways import Ways
-from stopwise.optimiser.line import Line
-from stopwise.optimiser.mip.deadline import Deadline
 
 SIZES = 6, 9, 13, 18  # trains in a stretch
 SLOWDOWN = 3  # a round of the next size takes at least this many times as long
@@ -17,18 +17,18 @@ PATIENCE = 5  # rounds without a gain
 NEGLIGIBLE = 0.05  # as a share of all that conflicts have added so far
 
 
-def strengthen(line: Line, lp: PatternLP, deadline: Deadline) -> Iterator[float]:
+def strengthen(network: Network, lp: PatternLP, deadline: Deadline) -> Iterator[float]:
     """Yield a bound after each round. `lp` must have converged."""
-    rules, ways = line.problem.rules, Ways.of(line)
+    rules, ways = network.problem.rules, Ways.of(network)
     minute = max(rules.weight_time_and_stops, rules.weight_deviation)
-    close = closeness(line, ways, lp.mean_stops())
+    close = closeness(network, ways, lp.mean_stops())
     unhindered, tried = lp.bound, [[0]]
     for size in SIZES:
         groups = sorted(map(sorted, group_trains(close, size)))
         if not (groups and minute) or deadline.passed() or groups == tried:
             return
         before, tried = lp.bound, groups
-        lp = CrowdedLP(lp, stretches_of(line, ways, close, lp.kinds, groups), reach=minute)
+        lp = CrowdedLP(lp, stretches_of(network, ways, close, lp.kinds, groups), reach=minute)
         with lp.session:
             idle = 0
             while idle < PATIENCE:

@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stopwise.model.network import Network
+from stopwise.model.plan import Floats
+from stopwise.optimiser.backends.choice import SolverChoice
+from stopwise.optimiser.backends.deadline import Deadline
+from stopwise.optimiser.backends.session import solve
 from stopwise.optimiser.bound.kinds import Kind
 from stopwise.optimiser.bound.timing import TimingModel
 from stopwise.optimiser.bound.ways import Ways
-from stopwise.optimiser.line import Floats, Line
-from stopwise.optimiser.mip.choice import SolverChoice
-from stopwise.optimiser.mip.deadline import Deadline
-from stopwise.optimiser.mip.session import solve
 
 
 class Running(NamedTuple):
@@ -78,24 +79,26 @@ class Stretch:
 
 
 def stretches_of(
-    line: Line, ways: Ways, close: Floats, kinds: list[Kind], groups: list[list[int]]
+    network: Network, ways: Ways, close: Floats, kinds: list[Kind], groups: list[list[int]]
 ) -> list[Stretch]:
     """Groups that repeat, as in a clock-face timetable, share one stretch."""
     kind_of = {i: (k, kind) for k, kind in enumerate(kinds) for i in kind.trains}
     stretches: dict[tuple[object, ...], Stretch] = {}
     for group in groups:
-        trains = sorted(group, key=lambda i: (line.expected[i], kind_of[i][0]))
-        key = tuple((kind_of[i][0], _timing(line, i, line.expected[trains[0]])) for i in trains)
+        trains = sorted(group, key=lambda i: (network.expected[i], kind_of[i][0]))
+        key = tuple(
+            (kind_of[i][0], _timing(network, i, network.expected[trains[0]])) for i in trains
+        )
         if key in stretches:
             stretches[key].copies += 1
         else:
-            timing = TimingModel(line, ways, close, {i: kind_of[i][1].delays for i in trains})
+            timing = TimingModel(network, ways, close, {i: kind_of[i][1].delays for i in trains})
             stretches[key] = Stretch(timing, {i: kind_of[i] for i in trains})
     return list(stretches.values())
 
 
-def _timing(line: Line, i: int, start: int) -> tuple[object, ...]:
+def _timing(network: Network, i: int, start: int) -> tuple[object, ...]:
     """All that the timing model knows of a train besides its kind, with times from `start`."""
-    train = line.problem.trains[i]
-    times = line.expected[i], line.earliest_departure[i], line.latest_departure[i]
+    train = network.problem.trains[i]
+    times = network.expected[i], network.earliest_departure[i], network.latest_departure[i]
     return train.train_class, *(time - start for time in (*times, *(train.arrive_between or ())))

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stopwise.optimiser.line import Floats, Ints, Line
+from stopwise.model.network import Network
+from stopwise.model.plan import Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -21,15 +22,19 @@ class Ways:
     last: Ints
 
     @classmethod
-    def of(cls, line: Line) -> "Ways":
-        fastest = elapsed(line, line.must_stop.astype(float)).astype(np.int64)
-        all_stops = elapsed(line, (line.may_stop | line.must_stop).astype(float)).astype(np.int64)
+    def of(cls, network: Network) -> "Ways":
+        fastest = elapsed(network, network.must_stop.astype(float)).astype(np.int64)
+        all_stops = elapsed(network, (network.may_stop | network.must_stop).astype(float)).astype(
+            np.int64
+        )
         return cls(
             fastest=fastest,
             delay=all_stops - fastest,
-            padding=_accumulate(line.may_stop * (line.max_dwell - line.min_dwell), line.slack),
-            first=2 * line.origin + 1,
-            last=2 * line.destination,
+            padding=_accumulate(
+                network.may_stop * (network.max_dwell - network.min_dwell), network.slack
+            ),
+            first=2 * network.origin + 1,
+            last=2 * network.destination,
         )
 
     def shared(self, i: int, j: int) -> tuple[int, int]:
@@ -37,12 +42,12 @@ class Ways:
         return int(max(self.first[i], self.first[j])), int(min(self.last[i], self.last[j]))
 
 
-def elapsed(line: Line, stops: Floats) -> Floats:
+def elapsed(network: Network, stops: Floats) -> Floats:
     """[train, point] at the least dwells; `stops` may hold fractions of a stop."""
-    rules, stations = line.problem.rules, np.arange(stops.shape[1])
-    runs = (line.origin[:, None] <= stations) & (stations < line.destination[:, None])
+    rules, stations = network.problem.rules, np.arange(stops.shape[1])
+    runs = (network.origin[:, None] <= stations) & (stations < network.destination[:, None])
     extras = rules.start_extra * stops + rules.stop_extra * np.roll(stops, -1, axis=1)
-    return _accumulate(stops * line.min_dwell, runs * (line.run + extras))
+    return _accumulate(stops * network.min_dwell, runs * (network.run + extras))
 
 
 def _accumulate(at_station: np.ndarray, on_section: np.ndarray) -> np.ndarray:

@@ -4,21 +4,23 @@ from collections.abc import Callable
 
 import numpy as np
 
+from stopwise.model.network import Network
+from stopwise.model.plan import Flags, Plan
 from stopwise.optimiser.exact import headways, service_rules, station_rules, train_rules
 from stopwise.optimiser.exact.formulation import Formulation
 from stopwise.optimiser.exact.reach import Reach
 from stopwise.optimiser.exact.slots import slot_assignment, with_any_slot
-from stopwise.optimiser.line import Flags, Line
-from stopwise.optimiser.plan import Plan
 
 GiveUp = Callable[[int], bool] | None
 
 
 def whole_model(
-    line: Line, start: Plan | None = None, *, slots: bool = False, give_up: GiveUp = None
+    network: Network, start: Plan | None = None, *, slots: bool = False, give_up: GiveUp = None
 ) -> Formulation:
     """Every train is free. With `slots`, trains of a type may exchange expected departures."""
-    f = Formulation(line, Reach.of(with_any_slot(line) if slots else line), start, give_up=give_up)
+    f = Formulation(
+        network, Reach.of(with_any_slot(network) if slots else network), start, give_up=give_up
+    )
     add_rules(f, slots=slots)
     return f
 

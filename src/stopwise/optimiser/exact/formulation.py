@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
+from stopwise.model.network import Network
+from stopwise.model.plan import Flags, Plan
+from stopwise.optimiser.backends.builder import Builder
+from stopwise.optimiser.backends.linear import Linear
 from stopwise.optimiser.exact.reach import Reach
-from stopwise.optimiser.line import Flags, Line
-from stopwise.optimiser.mip.builder import Builder
-from stopwise.optimiser.mip.linear import Linear
-from stopwise.optimiser.plan import Plan
 
 Cell = tuple[int, int]  # train, station
 
@@ -22,18 +22,18 @@ class Formulation(Builder):
 
     def __init__(
         self,
-        line: Line,
+        network: Network,
         reach: Reach,
         known: Plan | None = None,
         free: Flags | None = None,
         give_up: Callable[[int], bool] | None = None,
     ) -> None:
         super().__init__(give_up)
-        self.line, self.reach = line, reach
+        self.network, self.reach = network, reach
         self.known = known or Plan(
             reach.must_stop, reach.earliest_arrival, reach.earliest_departure
         )
-        self.free = np.ones(len(line.origin), np.bool_) if free is None else free
+        self.free = np.ones(len(network.origin), np.bool_) if free is None else free
         self.trains: list[int] = np.flatnonzero(self.free).tolist()
         self.slots: dict[Cell, Linear] = {}  # z(i, k): train i takes train k's expected departure
         self._x: dict[Cell, Linear] = {}
@@ -41,7 +41,7 @@ class Formulation(Builder):
         self._d: dict[Cell, Linear] = {}
 
     def way(self, i: int) -> range:
-        return range(self.line.origin[i], self.line.destination[i] + 1)
+        return range(self.network.origin[i], self.network.destination[i] + 1)
 
     def cells(self) -> Iterator[Cell]:
         return ((i, m) for i in self.trains for m in self.way(i))
@@ -70,7 +70,7 @@ class Formulation(Builder):
         for i, m in self.cells():
             leaves = self.variable(f"d_{i}_{m}", *(int(times[i, m]) for times in departures))
             self._d[i, m] = self._a[i, m] = leaves
-            if reach.may_stop[i, m] and self.line.max_dwell[i, m]:
+            if reach.may_stop[i, m] and self.network.max_dwell[i, m]:
                 self._a[i, m] = self.variable(f"a_{i}_{m}", *(int(t[i, m]) for t in arrivals))
 
     def plan(self, values: Sequence[float] | np.ndarray) -> Plan:

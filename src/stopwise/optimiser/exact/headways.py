@@ -4,10 +4,11 @@ from itertools import compress
 
 import numpy as np
 
+from stopwise.model.network import NEVER
+from stopwise.model.plan import Flags, Ints
+from stopwise.optimiser.backends.linear import ONE, Linear, total
 from stopwise.optimiser.exact.formulation import Cell, Formulation
 from stopwise.optimiser.exact.reach import on_section
-from stopwise.optimiser.line import NEVER, Flags, Ints
-from stopwise.optimiser.mip.linear import ONE, Linear, total
 
 
 def headways(f: Formulation, crowd: Flags) -> None:
@@ -20,12 +21,12 @@ def headways(f: Formulation, crowd: Flags) -> None:
     time of the train ahead less the earliest of the train behind. Trains that cannot meet get no
     y, and two trains keep their y through a station where neither can wait for the other.
     """
-    line, reach, known = f.line, f.reach, f.known
-    both = line.departure_headway + line.arrival_headway
-    can_wait = reach.may_stop * line.max_dwell >= both
+    network, reach, known = f.network, f.reach, f.known
+    both = network.departure_headway + network.arrival_headway
+    can_wait = reach.may_stop * network.max_dwell >= both
     previous: dict[Cell, Linear] = {}
-    for m in range(line.run.shape[1] - 1):
-        trains = np.flatnonzero(on_section(line, m) & f.free & crowd)
+    for m in range(network.run.shape[1] - 1):
+        trains = np.flatnonzero(on_section(network, m) & f.free & crowd)
         earliest = reach.earliest_departure[trains, m], reach.earliest_arrival[trains, m + 1]
         latest = reach.latest_departure[trains, m], reach.latest_arrival[trains, m + 1]
         started = known.departure[trains, m], known.arrival[trains, m + 1]
@@ -54,41 +55,41 @@ def gaps_between_held_trains(f: Formulation) -> None:
 
     That is five rows, however many trains it can meet, and needs no M.
     """
-    line, reach, known = f.line, f.reach, f.known
-    for m in range(line.run.shape[1] - 1):
-        running = on_section(line, m)
+    network, reach, known = f.network, f.reach, f.known
+    for m in range(network.run.shape[1] - 1):
+        running = on_section(network, m)
         held, free = np.flatnonzero(running & ~f.free), np.flatnonzero(running & f.free)
         if not (len(held) and len(free)):
             continue
-        leave = _gaps(known.departure[held, m], line.departure_headway)
-        arrive = _gaps(known.arrival[held, m + 1], line.arrival_headway)
+        leave = _gaps(known.departure[held, m], network.departure_headway)
+        arrive = _gaps(known.arrival[held, m + 1], network.arrival_headway)
         for i in free.tolist():
             leaves = _within(leave, reach.earliest_departure[i, m], reach.latest_departure[i, m])
             arrives = _within(
                 arrive, reach.earliest_arrival[i, m + 1], reach.latest_arrival[i, m + 1]
             )
             fits = (leaves[0] <= leaves[1]) & (arrives[0] <= arrives[1])
-            fits &= leaves[0] + line.run[i, m] <= arrives[1]
+            fits &= leaves[0] + network.run[i, m] <= arrives[1]
             _take_one_gap(f, i, m, leaves[:, fits].tolist(), arrives[:, fits].tolist())
 
 
 def _ahead(f: Formulation, first: tuple[Ints, Ints], second: tuple[Ints, Ints]) -> Flags:
     """[p, q]: p at its `first` departure and arrival is clear ahead of q at its `second`."""
-    return (first[0][:, None] + f.line.departure_headway <= second[0]) & (
-        first[1][:, None] + f.line.arrival_headway <= second[1]
+    return (first[0][:, None] + f.network.departure_headway <= second[0]) & (
+        first[1][:, None] + f.network.arrival_headway <= second[1]
     )
 
 
 def _keep_behind(f: Formulation, m: int, ahead: int, behind: int, flag: Linear) -> None:
     leaving, arriving = f.d(behind, m) - f.d(ahead, m), f.a(behind, m + 1) - f.a(ahead, m + 1)
-    f.require_if("departure_headway", flag, leaving, f.line.departure_headway)
-    f.require_if("arrival_headway", flag, arriving, f.line.arrival_headway)
+    f.require_if("departure_headway", flag, leaving, f.network.departure_headway)
+    f.require_if("arrival_headway", flag, arriving, f.network.arrival_headway)
 
 
 def _wait_to_be_overtaken(f: Formulation, i: int, m: int, overtaken: Linear) -> None:
     """d(i, m) − a(i, m) >= headways · (y(i, j, m−1) − y(i, j, m)): implied, but has no M."""
     if f.span(overtaken)[1] > 0:
-        both = f.line.departure_headway + f.line.arrival_headway
+        both = f.network.departure_headway + f.network.arrival_headway
         f.require("overtaken", f.d(i, m) - f.a(i, m) - both * overtaken, low=0)
 
 

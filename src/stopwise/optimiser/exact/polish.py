@@ -6,23 +6,23 @@ from threading import Event
 
 import numpy as np
 
+from stopwise.model.network import Network
+from stopwise.model.plan import Plan
+from stopwise.optimiser.backends.builder import Abandoned
+from stopwise.optimiser.backends.choice import RESTRICTED_SIZE, SolverChoice
+from stopwise.optimiser.backends.deadline import Deadline
 from stopwise.optimiser.exact.build import whole_model
 from stopwise.optimiser.exact.formulation import Formulation
 from stopwise.optimiser.exact.reach import Reach
 from stopwise.optimiser.exact.whole import Solved, solve_formulation
 from stopwise.optimiser.exact.windows import WindowSource, window_model
-from stopwise.optimiser.line import Line
-from stopwise.optimiser.mip.builder import Abandoned
-from stopwise.optimiser.mip.choice import RESTRICTED_SIZE, SolverChoice
-from stopwise.optimiser.mip.deadline import Deadline
-from stopwise.optimiser.plan import Plan
 
 NODES_PER_WINDOW = 200
 BUILDING_SHARE = 0.6  # of the time, beyond which a whole model would be left none to be solved in
 
 
 def polish(
-    line: Line,
+    network: Network,
     plan: Plan,
     choice: SolverChoice,
     *,
@@ -37,10 +37,10 @@ def polish(
         raise ValueError("give seconds, windows or both")
     deadline = Deadline(seconds, stop)
     unlimited = _is_unlimited(choice) and seconds is not None
-    if whole := _whole(line, plan, deadline.share(BUILDING_SHARE) if unlimited else None):
+    if whole := _whole(network, plan, deadline.share(BUILDING_SHARE) if unlimited else None):
         nodes = None if windows is None else windows * NODES_PER_WINDOW
         return solve_formulation(whole, choice, deadline.limits(nodes=nodes, threads=threads), plan)
-    solved = _by_windows(line, plan, choice, deadline, windows, np.random.default_rng(seed))
+    solved = _by_windows(network, plan, choice, deadline, windows, np.random.default_rng(seed))
     if solved.solver != "gurobi":
         return solved
     if unlimited:
@@ -55,39 +55,39 @@ def polish(
     return replace(solved, notes=(f"{why}, so Gurobi improves windows of the timetable.",))
 
 
-def takes_whole_model(line: Line, choice: SolverChoice) -> bool:
+def takes_whole_model(network: Network, choice: SolverChoice) -> bool:
     """Will `polish` solve the whole model, given the time?"""
-    return choice.name != "none" and (_is_unlimited(choice) or bool(_whole(line, None, None)))
+    return choice.name != "none" and (_is_unlimited(choice) or bool(_whole(network, None, None)))
 
 
 def _is_unlimited(choice: SolverChoice) -> bool:
     return choice.name == "gurobi" and choice.size_limit is None
 
 
-def _whole(line: Line, plan: Plan | None, deadline: Deadline | None) -> Formulation | None:
+def _whole(network: Network, plan: Plan | None, deadline: Deadline | None) -> Formulation | None:
     """The whole model if it is written by the deadline; or, with none, if it is small."""
 
     def give_up(size: int) -> bool:
         return deadline.passed() if deadline else size > RESTRICTED_SIZE
 
     try:
-        return whole_model(line, plan, give_up=give_up)
+        return whole_model(network, plan, give_up=give_up)
     except Abandoned:
         return None
 
 
 def _by_windows(
-    line: Line,
+    network: Network,
     plan: Plan,
     choice: SolverChoice,
     deadline: Deadline,
     windows: int | None,
     rng: np.random.Generator,
 ) -> Solved:
-    reach, largest = Reach.of(line), choice.size_limit or RESTRICTED_SIZE
+    reach, largest = Reach.of(network), choice.size_limit or RESTRICTED_SIZE
     # The search has tried every small change, so what is left needs many trains to move together.
-    retiming = WindowSource(line, rng, trains=24, stations=0, minutes=4)
-    restopping = WindowSource(line, rng, trains=12, stations=3, minutes=8)
+    retiming = WindowSource(network, rng, trains=24, stations=0, minutes=4)
+    restopping = WindowSource(network, rng, trains=12, stations=3, minutes=8)
     notes: tuple[str, ...] = ()
     turns = count() if windows is None else range(windows)
     for _, source in zip(turns, cycle([retiming, retiming, restopping]), strict=False):
@@ -96,7 +96,9 @@ def _by_windows(
         f = None
         while f is None and not deadline.passed():
             try:
-                f = window_model(line, reach, plan, source.draw(plan), lambda size: size > largest)
+                f = window_model(
+                    network, reach, plan, source.draw(plan), lambda size: size > largest
+                )
             except Abandoned:
                 if not source.shrink():
                     break

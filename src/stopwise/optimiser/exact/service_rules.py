@@ -5,17 +5,17 @@ from math import inf
 
 import numpy as np
 
+from stopwise.model.plan import Flags
+from stopwise.model.problem import PairMinimum
+from stopwise.optimiser.backends.linear import ZERO, Linear, total
 from stopwise.optimiser.exact.formulation import Cell, Formulation
 from stopwise.optimiser.exact.reach import Reach
-from stopwise.optimiser.line import Flags
-from stopwise.optimiser.mip.linear import ZERO, Linear, total
-from stopwise.problem import PairMinimum
 
 
 def station_service(f: Formulation) -> None:
     """Eq. 5: min_service(m) <= Σi x(i, m) <= max_service(m)"""
     held = f.reach.must_stop[~f.free].sum(axis=0).tolist()
-    for m, station in enumerate(f.line.problem.stations):
+    for m, station in enumerate(f.network.problem.stations):
         stopping = total(f.x(i, m) for i in f.trains if f.reach.may_stop[i, m]) + held[m]
         f.require(f"service_{m}", stopping, station.min_service, station.max_service)
 
@@ -29,7 +29,7 @@ def direct_trains(f: Formulation, *, timed: bool = True) -> None:
     must = f.reach.must_stop.astype(np.int64)
     sure_all_day = must.T @ must
     partners: dict[Cell, dict[int, Linear]] = defaultdict(dict)
-    for number, pair in enumerate(f.line.problem.od_minimum):
+    for number, pair in enumerate(f.network.problem.od_minimum):
         m, n = pair.origin, pair.destination
         if not pair.period and sure_all_day[m, n] >= pair.trains:
             continue
@@ -66,7 +66,7 @@ def _limit_partners(f: Formulation, partners: dict[Cell, dict[int, Linear]]) -> 
 
     Eq. 6 implies this; without it, a train that half stops everywhere half serves every pair.
     """
-    spare = (f.line.max_stops - f.reach.must_stop.sum(axis=1)).tolist()
+    spare = (f.network.max_stops - f.reach.must_stop.sum(axis=1)).tolist()
     for (i, m), served in partners.items():
         if len(served) >= spare[i]:
             f.require(f"partners_{i}", total(served.values()) - (spare[i] - 1) * f.x(i, m), high=0)

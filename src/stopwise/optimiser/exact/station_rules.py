@@ -4,10 +4,10 @@ from math import inf
 
 import numpy as np
 
+from stopwise.model.plan import Flags
+from stopwise.optimiser.backends.linear import Linear, total
 from stopwise.optimiser.exact.formulation import Formulation
 from stopwise.optimiser.exact.reach import stands_at
-from stopwise.optimiser.line import Flags
-from stopwise.optimiser.mip.linear import Linear, total
 
 
 def tracks(f: Formulation, crowd: Flags) -> None:
@@ -19,10 +19,10 @@ def tracks(f: Formulation, crowd: Flags) -> None:
     some train arrives, so no other minute needs a row.
     """
     reach = f.reach
-    for m, station in enumerate(f.line.problem.stations):
+    for m, station in enumerate(f.network.problem.stations):
         if station.tracks is None:
             continue
-        trains = np.flatnonzero(stands_at(f.line, m) & reach.may_stop[:, m] & crowd)
+        trains = np.flatnonzero(stands_at(f.network, m) & reach.may_stop[:, m] & crowd)
         arrives = reach.earliest_arrival[trains, m]
         meets = (arrives <= reach.latest_arrival[trains, m, None]) & (
             arrives[:, None] <= reach.latest_departure[trains, m]
@@ -40,7 +40,7 @@ def first_and_last_calls(f: Formulation, *, timed: bool = True) -> None:
     Likewise for d(i, m) >= last_from(m). Without `timed`, any train that can call then will do.
     """
     reach = f.reach
-    for m, station in enumerate(f.line.problem.stations):
+    for m, station in enumerate(f.network.problem.stations):
         earliest, latest = reach.earliest_call[:, m], reach.latest_departure[:, m]
         periods: dict[str, tuple[float, float]] = {}
         if station.first_by is not None:
@@ -67,7 +67,7 @@ def longest_waits(f: Formulation) -> None:
     d(i, m) >= close(m), and close(m) >= d(j, m) for every train j that stops.
     """
     reach = f.reach
-    for m, station in enumerate(f.line.problem.stations):
+    for m, station in enumerate(f.network.problem.stations):
         if station.max_wait is None or not (reach.may_stop[:, m] & f.free).any():
             continue
         wait, trains = station.max_wait, np.flatnonzero(reach.may_stop[:, m])

@@ -1,14 +1,14 @@
 """The rules that bind one train at a time, and the objective. Numbers are the study's equations."""
 
+from stopwise.optimiser.backends.linear import Linear, total
 from stopwise.optimiser.exact.formulation import Formulation
-from stopwise.optimiser.mip.linear import Linear, total
 
 
 def stops_per_train(f: Formulation) -> None:
     """Eq. 6: min_stops(i) <= Σm x(i, m) <= max_stops(i)"""
     for i in f.trains:
         stops = total(f.x(i, m) for m in f.way(i))
-        f.require(f"stops_{i}", stops, int(f.line.min_stops[i]), int(f.line.max_stops[i]))
+        f.require(f"stops_{i}", stops, int(f.network.min_stops[i]), int(f.network.max_stops[i]))
 
 
 def dwell_times(f: Formulation) -> None:
@@ -16,8 +16,8 @@ def dwell_times(f: Formulation) -> None:
     for i in f.trains:
         for m in f.way(i)[1:-1]:
             dwell, stops = f.d(i, m) - f.a(i, m), f.x(i, m)
-            f.require("min_dwell", dwell - int(f.line.min_dwell[i, m]) * stops, low=0)
-            f.require("max_dwell", dwell - int(f.line.max_dwell[i, m]) * stops, high=0)
+            f.require("min_dwell", dwell - int(f.network.min_dwell[i, m]) * stops, low=0)
+            f.require("max_dwell", dwell - int(f.network.max_dwell[i, m]) * stops, high=0)
 
 
 def running_times(f: Formulation) -> None:
@@ -25,11 +25,11 @@ def running_times(f: Formulation) -> None:
 
     0 <= a(i, m+1) − d(i, m) − run − start_extra · x(i, m) − stop_extra · x(i, m+1) <= max_slack
     """
-    rules = f.line.problem.rules
+    rules = f.network.problem.rules
     for i in f.trains:
         for m in f.way(i)[:-1]:
             extras = rules.start_extra * f.x(i, m) + rules.stop_extra * f.x(i, m + 1)
-            run, slack = int(f.line.run[i, m]), int(f.line.slack[i, m])
+            run, slack = int(f.network.run[i, m]), int(f.network.slack[i, m])
             f.require("run", f.a(i, m + 1) - f.d(i, m) - extras, run, run + slack)
 
 
@@ -38,9 +38,9 @@ def departure_shifts(f: Formulation, expected: dict[int, Linear] | None = None) 
 
     `expected` gives e(i) where trains may exchange slots.
     """
-    rules = f.line.problem.rules
+    rules = f.network.problem.rules
     for i in f.trains:
-        slot = expected[i] if expected else Linear(int(f.line.expected[i]))
+        slot = expected[i] if expected else Linear(int(f.network.expected[i]))
         late = f.d(i, f.way(i)[0]) - slot
         shift = f.variable(f"u_{i}", 0, rules.max_shift, abs(f.value(late)))
         f.require("max_shift", shift - late, low=0)
@@ -54,9 +54,9 @@ def travel_and_stop_costs(f: Formulation) -> None:
     A stop costs α1, its passengers' time, and `weight_change` more or less as it is new or
     published.
     """
-    line = f.line
+    network = f.network
     for i in f.trains:
         way = f.way(i)
-        f.add_cost(line.problem.rules.weight_time_and_stops * (f.a(i, way[-1]) - f.d(i, way[0])))
-        stops = total(float(line.stop_cost[i, m]) * f.x(i, m) for m in way)
-        f.add_cost(stops + float(line.base_cost[i]))
+        f.add_cost(network.problem.rules.weight_time_and_stops * (f.a(i, way[-1]) - f.d(i, way[0])))
+        stops = total(float(network.stop_cost[i, m]) * f.x(i, m) for m in way)
+        f.add_cost(stops + float(network.base_cost[i]))

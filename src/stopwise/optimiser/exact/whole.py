@@ -8,16 +8,16 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from threading import Event
 
+from stopwise.model.network import Network
+from stopwise.model.plan import Plan
+from stopwise.model.problem import Problem
+from stopwise.optimiser.backends.builder import Abandoned
+from stopwise.optimiser.backends.choice import SolverChoice
+from stopwise.optimiser.backends.deadline import Deadline
+from stopwise.optimiser.backends.outcome import Limits, Status
+from stopwise.optimiser.backends.session import Session
 from stopwise.optimiser.exact.build import whole_model
 from stopwise.optimiser.exact.formulation import Formulation
-from stopwise.optimiser.line import Line
-from stopwise.optimiser.mip.builder import Abandoned
-from stopwise.optimiser.mip.choice import SolverChoice
-from stopwise.optimiser.mip.deadline import Deadline
-from stopwise.optimiser.mip.outcome import Limits, Status
-from stopwise.optimiser.mip.session import Session
-from stopwise.optimiser.plan import Plan
-from stopwise.problem import Problem
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,7 +32,7 @@ class Solved:
 
 
 def solve_whole(
-    line: Line,
+    network: Network,
     choice: SolverChoice,
     *,
     seconds: float | None = None,
@@ -44,7 +44,7 @@ def solve_whole(
     """`start` must keep every rule. A model too large for the Gurobi licence goes to HiGHS."""
     deadline = Deadline(seconds, stop)
     try:
-        f = whole_model(line, start, slots=slots, give_up=lambda _: deadline.passed())
+        f = whole_model(network, start, slots=slots, give_up=lambda _: deadline.passed())
     except Abandoned:
         note = "The time ran out while the whole model was being written."
         return Solved(status="cut off", plan=start, solver=choice.name, notes=(note,))
@@ -59,8 +59,8 @@ def solve_formulation(
     plans = [start] if start else []
     if outcome.values is not None:
         plans.append(f.plan(outcome.values))
-    best = min(plans, key=lambda plan: plan.objective(f.line), default=None)
-    bound = min(round(outcome.bound, 6), best.objective(f.line) if best else inf)
+    best = min(plans, key=lambda plan: f.network.objective(plan), default=None)
+    bound = min(round(outcome.bound, 6), f.network.objective(best) if best else inf)
     return Solved(
         status=outcome.status,
         plan=best,
@@ -72,9 +72,9 @@ def solve_formulation(
 
 def write_mps(problem: Problem, path: str | PathLike[str], *, slots: bool = True) -> None:
     """Write the model that `--exact` solves. Names count trains and stations from 0."""
-    from stopwise.optimiser.mip.highs import Highs
+    from stopwise.optimiser.backends.highs import Highs
 
     with TemporaryDirectory() as folder:
         draft = Path(folder, "model.mps")  # HiGHS takes the format from the suffix
-        Highs.write(whole_model(Line.of(problem), slots=slots).model, draft)
+        Highs.write(whole_model(Network.of(problem), slots=slots).model, draft)
         shutil.copyfile(draft, path)

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stopwise.model.network import NEVER, Network
+from stopwise.model.plan import Flags, Ints, Plan
 from stopwise.optimiser.exact.build import GiveUp, add_rules
 from stopwise.optimiser.exact.formulation import Formulation
 from stopwise.optimiser.exact.reach import Reach
-from stopwise.optimiser.line import NEVER, Flags, Ints, Line
-from stopwise.optimiser.plan import Plan
 
 
 @dataclass(frozen=True)
@@ -22,18 +22,24 @@ class WindowSource:
     """Draws windows of one kind: a train and those that run closest to it, all through the day."""
 
     def __init__(
-        self, line: Line, rng: np.random.Generator, *, trains: int, stations: int, minutes: int
+        self,
+        network: Network,
+        rng: np.random.Generator,
+        *,
+        trains: int,
+        stations: int,
+        minutes: int,
     ) -> None:
-        self.line, self.rng = line, rng
+        self.network, self.rng = network, rng
         self.trains, self.stations, self.minutes = trains, stations, minutes
-        self._visits = rng.random(len(line.origin))  # the fraction breaks ties
+        self._visits = rng.random(len(network.origin))  # the fraction breaks ties
 
     def draw(self, plan: Plan) -> Window:
-        line, centre = self.line, int(self._visits.argmin())
-        trains = np.argsort(minutes_apart(line, plan.departure, centre), kind="stable")
+        network, centre = self.network, int(self._visits.argmin())
+        trains = np.argsort(minutes_apart(network, plan.departure, centre), kind="stable")
         self._visits[trains[: (self.trains + 1) // 2]] += 1
-        optional = np.flatnonzero(line.may_stop[centre] & ~line.must_stop[centre])
-        stations = np.zeros(line.run.shape[1], np.bool_)
+        optional = np.flatnonzero(network.may_stop[centre] & ~network.must_stop[centre])
+        stations = np.zeros(network.run.shape[1], np.bool_)
         stations[self.rng.permutation(optional)[: self.stations]] = True
         return Window(trains[: self.trains], stations, self.minutes)
 
@@ -46,20 +52,20 @@ class WindowSource:
         return before > 1
 
 
-def minutes_apart(line: Line, times: Ints, i: int) -> Ints:
+def minutes_apart(network: Network, times: Ints, i: int) -> Ints:
     """How close in time each train comes to train i at a station; -1 for i itself."""
-    way = np.arange(line.origin[i], line.destination[i] + 1)
-    shared = (line.origin[:, None] <= way) & (way <= line.destination[:, None])
+    way = np.arange(network.origin[i], network.destination[i] + 1)
+    shared = (network.origin[:, None] <= way) & (way <= network.destination[:, None])
     apart = np.where(shared, np.abs(times[:, way] - times[i, way]), NEVER).min(axis=1)
     apart[i] = -1
     return apart
 
 
 def window_model(
-    line: Line, reach: Reach, plan: Plan, window: Window, give_up: GiveUp = None
+    network: Network, reach: Reach, plan: Plan, window: Window, give_up: GiveUp = None
 ) -> Formulation:
     """`plan` must keep every rule; it is one of the model's solutions."""
-    free = np.zeros(len(line.origin), np.bool_)
+    free = np.zeros(len(network.origin), np.bool_)
     free[window.trains] = True
     may_change, leeway = free[:, None] & window.stations, window.minutes * free[:, None]
     earliest_departure = np.maximum(reach.earliest_departure, plan.departure - leeway)
@@ -72,6 +78,6 @@ def window_model(
         latest_departure=np.minimum(reach.latest_departure, plan.departure + leeway),
         earliest_call=np.maximum(reach.earliest_call, earliest_departure),
     )
-    f = Formulation(line, narrowed, plan, free, give_up)
+    f = Formulation(network, narrowed, plan, free, give_up)
     add_rules(f)
     return f

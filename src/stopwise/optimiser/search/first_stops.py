@@ -2,18 +2,19 @@
 
 import numpy as np
 
-from stopwise.optimiser.line import Flags, Line
+from stopwise.model.network import Network
+from stopwise.model.plan import Flags
 
 
-def first_stops(line: Line, wanted: Flags) -> Flags:
+def first_stops(network: Network, wanted: Flags) -> Flags:
     """The wanted stops, brought within each train's limits where stations need it most."""
-    stops = (wanted & line.may_stop) | line.must_stop
-    need = np.array([station.min_service for station in line.problem.stations])
+    stops = (wanted & network.may_stop) | network.must_stop
+    need = np.array([station.min_service for station in network.problem.stations])
     for i, own in enumerate(stops):
-        missing, surplus = line.min_stops[i] - own.sum(), own.sum() - line.max_stops[i]
+        missing, surplus = network.min_stops[i] - own.sum(), own.sum() - network.max_stops[i]
         if missing > 0 or surplus > 0:
             neediest = np.argsort(stops.sum(axis=0) / np.maximum(need, 0.5), kind="stable")
-            optional = neediest[(line.may_stop[i] & ~line.must_stop[i])[neediest]]
+            optional = neediest[(network.may_stop[i] & ~network.must_stop[i])[neediest]]
             own[optional[~own[optional]][: max(missing, 0)]] = True
             own[optional[own[optional]][::-1][: max(surplus, 0)]] = False
     return stops

@@ -2,19 +2,20 @@
 
 import numpy as np
 
-from stopwise.optimiser.line import Floats, Ints, Line
+from stopwise.model.network import Network
+from stopwise.model.plan import Floats, Ints
 
 
-def stop_price(line: Line) -> float:
+def stop_price(network: Network) -> float:
     """What a stop typically costs: the scale of the weights and of the temperature."""
-    rules, optional = line.problem.rules, line.may_stop & ~line.must_stop
-    costs = np.abs(stop_costs(line)[optional if optional.any() else line.may_stop])
+    rules, optional = network.problem.rules, network.may_stop & ~network.must_stop
+    costs = np.abs(stop_costs(network)[optional if optional.any() else network.may_stop])
     return max(float(costs.mean()), 4 * rules.weight_deviation) or 1.0
 
 
-def stop_minutes(line: Line) -> Ints:
-    return line.min_dwell + line.problem.rules.start_extra + line.problem.rules.stop_extra
+def stop_minutes(network: Network) -> Ints:
+    return network.min_dwell + network.problem.rules.start_extra + network.problem.rules.stop_extra
 
 
-def stop_costs(line: Line) -> Floats:
-    return line.stop_cost + line.problem.rules.weight_time_and_stops * stop_minutes(line)
+def stop_costs(network: Network) -> Floats:
+    return network.stop_cost + network.problem.rules.weight_time_and_stops * stop_minutes(network)

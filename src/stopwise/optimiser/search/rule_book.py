@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from stopwise.optimiser.line import NEVER, Flags, Line
+from stopwise.model.network import NEVER, Network
+from stopwise.model.plan import Flags
 from stopwise.optimiser.search.prices import stop_price
 from stopwise.optimiser.search.state import PERIOD
 from stopwise.optimiser.search.waits import UNSERVED
@@ -15,9 +16,9 @@ _LEAST_SHARE = 0.05  # of its first weight, below which a weight never falls
 
 
 class RuleBook:
-    def __init__(self, line: Line, stops: Flags) -> None:
+    def __init__(self, network: Network, stops: Flags) -> None:
         self.rules: list[tuple[object, ...]] = []  # in the order of RULE's fields
-        self._problem, self._stops, self._price = line.problem, stops, stop_price(line)
+        self._problem, self._stops, self._price = network.problem, stops, stop_price(network)
 
     def add_unplaced_rules(self, trains: Any) -> None:
         trains["unplaced_rule"] = [

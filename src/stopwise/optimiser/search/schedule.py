@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from stopwise.optimiser.line import Line
+from stopwise.model.network import Network
 from stopwise.optimiser.search import mix
 from stopwise.optimiser.search.prices import stop_price
 
@@ -23,25 +23,27 @@ class Phase:
         return float(self.hot * (self.cold / self.hot) ** through)
 
 
-def warming_up(line: Line) -> Phase:
+def warming_up(network: Network) -> Phase:
     """Hot enough that a needless stop is sometimes taken."""
-    hot = 0.28 * stop_price(line)
+    hot = 0.28 * stop_price(network)
     return Phase(0.0, WARM, hot, hot)
 
 
-def cooling(line: Line, loss_per_train: float) -> Phase:
+def cooling(network: Network, loss_per_train: float) -> Phase:
     """The more time trains lose to each other, the more heat it takes to reorder them."""
-    hot = warming_up(line).hot + 0.35 * loss_per_train
-    return Phase(WARM, COOLED, hot, min(hot / 10, 2 * _least_cost(line)))
+    hot = warming_up(network).hot + 0.35 * loss_per_train
+    return Phase(WARM, COOLED, hot, min(hot / 10, 2 * _least_cost(network)))
 
 
-def finishing(line: Line, cooled: Phase) -> Phase:
+def finishing(network: Network, cooled: Phase) -> Phase:
     """From the best timetable, down to where no needless minute is taken."""
     hot = 0.8 * cooled.cold
-    return Phase(COOLED, FINISHED, hot, min(hot, _least_cost(line)) / 4, mix.RETIME_WHILE_FINISHING)
+    return Phase(
+        COOLED, FINISHED, hot, min(hot, _least_cost(network)) / 4, mix.RETIME_WHILE_FINISHING
+    )
 
 
-def _least_cost(line: Line) -> float:
-    rules = line.problem.rules
-    costs = (rules.weight_time_and_stops, rules.weight_deviation, stop_price(line) / 8)
+def _least_cost(network: Network) -> float:
+    rules = network.problem.rules
+    costs = (rules.weight_time_and_stops, rules.weight_deviation, stop_price(network) / 8)
     return min(cost for cost in costs if cost > 0)

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from stopwise.clock import DAY
-from stopwise.optimiser.line import NEVER, Flags, Ints, Line
+from stopwise.model.clock import DAY
+from stopwise.model.network import NEVER, Network
+from stopwise.model.plan import Flags, Ints
 from stopwise.optimiser.search import state as records
 from stopwise.optimiser.search.minutes import ALL, WIDTH
 from stopwise.optimiser.search.prices import stop_costs, stop_minutes, stop_price
@@ -14,54 +15,54 @@ from stopwise.optimiser.search.rule_book import RuleBook
 from stopwise.optimiser.search.state import MOST_LIFTED, Fixed, State
 
 
-def new_state(line: Line, stops: Flags, seed: int) -> State:
-    trains, stations = line.run.shape
-    rules = line.problem.rules
+def new_state(network: Network, stops: Flags, seed: int) -> State:
+    trains, stations = network.run.shape
+    rules = network.problem.rules
     extras = rules.start_extra + rules.stop_extra
-    longest_step = int((line.run + line.slack + line.max_dwell).max()) + extras
-    margin = 2 * longest_step + max(line.departure_headway, line.arrival_headway) + 4 * WIDTH
-    all_stop = (line.run + line.min_dwell + extras * line.may_stop).sum(axis=1)
-    spare = np.minimum((line.slack + line.max_dwell).sum(axis=1), 2 * DAY)
-    last_arrival = line.latest_departure + all_stop + spare
+    longest_step = int((network.run + network.slack + network.max_dwell).max()) + extras
+    margin = 2 * longest_step + max(network.departure_headway, network.arrival_headway) + 4 * WIDTH
+    all_stop = (network.run + network.min_dwell + extras * network.may_stop).sum(axis=1)
+    spare = np.minimum((network.slack + network.max_dwell).sum(axis=1), 2 * DAY)
+    last_arrival = network.latest_departure + all_stop + spare
     minutes = int(last_arrival.max()) + 2 * margin
 
     def table() -> Any:
         return np.zeros((stations, minutes // WIDTH + 2), np.uint64)
 
-    fleet, places = _trains(line, stops, margin, last_arrival), _stations(line, margin)
-    passing, rank = _passing(line)
-    book = RuleBook(line, stops)
+    fleet, places = _trains(network, stops, margin, last_arrival), _stations(network, margin)
+    passing, rank = _passing(network)
+    book = RuleBook(network, stops)
     book.add_unplaced_rules(fleet)
     periods = book.add_station_rules(places, margin)
     pair_rule = book.add_pair_rules()
     now = np.zeros(1, records.NOW)[0]
     now["seed"], now["best_broken"], now["best_objective"] = seed, 2**62, inf
     travel = rules.weight_time_and_stops * fleet["fastest"].sum()
-    now["objective"] = travel + line.stop_cost[stops].sum() + line.base_cost.sum()
+    now["objective"] = travel + network.stop_cost[stops].sum() + network.base_cost.sum()
     full = table()
     full[places["tracks"] == 0] = ALL
     return State(
         fixed=Fixed(
             start_extra=rules.start_extra,
             stop_extra=rules.stop_extra,
-            departure_headway=line.departure_headway,
-            arrival_headway=line.arrival_headway,
+            departure_headway=network.departure_headway,
+            arrival_headway=network.arrival_headway,
             minute_cost=float(rules.weight_time_and_stops),
             shift_cost=float(rules.weight_deviation),
-            stop_price=stop_price(line),
+            stop_price=stop_price(network),
             margin=margin,
             timed_rules=bool(len(periods) or (places["wait_rule"] >= 0).any()),
             track_rules=bool((places["tracks"] >= 0).any()),
         ),
         now=now,
         trains=fleet,
-        ways=_ways(line, stops, rank),
+        ways=_ways(network, stops, rank),
         calls=np.zeros((trains + MOST_LIFTED, stations), records.CALL),
         best=np.zeros((trains, stations), records.CALL),
         stations=places,
         passing=passing,
         # Trains that seldom stop have the fewest chances to give way.
-        first_order=np.argsort(fleet["stops"] / _on_way(line).sum(axis=1), kind="stable"),
+        first_order=np.argsort(fleet["stops"] / _on_way(network).sum(axis=1), kind="stable"),
         rules=np.array(book.rules, records.RULE),
         pair_rule=pair_rule,
         periods=periods,
@@ -82,43 +83,43 @@ def new_state(line: Line, stops: Flags, seed: int) -> State:
     )
 
 
-def _trains(line: Line, stops: Flags, margin: int, last_arrival: Ints) -> Any:
+def _trains(network: Network, stops: Flags, margin: int, last_arrival: Ints) -> Any:
     trains = np.zeros(len(stops), records.TRAIN)
     for name in ("origin", "destination", "min_stops", "max_stops"):
-        trains[name] = getattr(line, name)
+        trains[name] = getattr(network, name)
     for name in ("expected", "earliest_departure", "latest_departure", "earliest_arrival"):
-        trains[name] = getattr(line, name) + margin
-    trains["latest_arrival"] = np.minimum(line.latest_arrival, last_arrival) + margin
+        trains[name] = getattr(network, name) + margin
+    trains["latest_arrival"] = np.minimum(network.latest_arrival, last_arrival) + margin
     trains["row"] = -1
     trains["stops"] = stops.sum(axis=1)
     # The two ends together take one start extra and one stop extra.
-    ends = line.problem.rules.start_extra + line.problem.rules.stop_extra
-    trains["fastest"] = (line.run + stops * stop_minutes(line)).sum(axis=1) - ends
+    ends = network.problem.rules.start_extra + network.problem.rules.stop_extra
+    trains["fastest"] = (network.run + stops * stop_minutes(network)).sum(axis=1) - ends
     return trains
 
 
-def _ways(line: Line, stops: Flags, rank: Ints) -> Any:
+def _ways(network: Network, stops: Flags, rank: Ints) -> Any:
     ways = np.zeros(stops.shape, records.WAY)
-    ways["run"], ways["slack"], ways["min_dwell"] = line.run, line.slack, line.min_dwell
-    ways["spare_dwell"] = line.max_dwell - line.min_dwell
-    ways["optional"] = line.may_stop & ~line.must_stop
-    ways["stops"], ways["stop_cost"], ways["rank"] = stops, stop_costs(line), rank
+    ways["run"], ways["slack"], ways["min_dwell"] = network.run, network.slack, network.min_dwell
+    ways["spare_dwell"] = network.max_dwell - network.min_dwell
+    ways["optional"] = network.may_stop & ~network.must_stop
+    ways["stops"], ways["stop_cost"], ways["rank"] = stops, stop_costs(network), rank
     return ways
 
 
-def _passing(line: Line) -> tuple[Any, Ints]:
-    time = line.expected[:, None] + line.run.cumsum(axis=1) - line.run
-    order = np.argsort(np.where(_on_way(line), time, NEVER), axis=0, kind="stable")
+def _passing(network: Network) -> tuple[Any, Ints]:
+    time = network.expected[:, None] + network.run.cumsum(axis=1) - network.run
+    order = np.argsort(np.where(_on_way(network), time, NEVER), axis=0, kind="stable")
     return np.ascontiguousarray(order.T, np.int16), np.argsort(order, axis=0)
 
 
-def _on_way(line: Line) -> Flags:
-    station = np.arange(line.run.shape[1])
-    return (line.origin[:, None] <= station) & (station <= line.destination[:, None])
+def _on_way(network: Network) -> Flags:
+    station = np.arange(network.run.shape[1])
+    return (network.origin[:, None] <= station) & (station <= network.destination[:, None])
 
 
-def _stations(line: Line, margin: int) -> Any:
-    problem, on_way = line.problem, _on_way(line)
+def _stations(network: Network, margin: int) -> Any:
+    problem, on_way = network.problem, _on_way(network)
     places = np.zeros(len(problem.stations), records.STATION)
     extras = problem.rules.start_extra + problem.rules.stop_extra
     for m, (station, place) in enumerate(zip(problem.stations, places, strict=True)):
@@ -128,7 +129,7 @@ def _stations(line: Line, margin: int) -> Any:
         place["first_by"] = NEVER if station.first_by is None else station.first_by + margin
         place["last_from"] = 0 if station.last_from is None else station.last_from + margin
         place["needs_call"] = station.first_by is not None or station.last_from is not None
-        if (runs := on_way[:, m] & (m < line.destination)).any():
-            place["quickest"] = line.run[runs, m].min()
-            place["slowest"] = (line.run + line.slack)[runs, m].max() + extras
+        if (runs := on_way[:, m] & (m < network.destination)).any():
+            place["quickest"] = network.run[runs, m].min()
+            place["slowest"] = (network.run + network.slack)[runs, m].max() + extras
     return places

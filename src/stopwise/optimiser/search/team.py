@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numba.core import event
 
-from stopwise.optimiser.line import Ints, Line
-from stopwise.optimiser.plan import Plan
+from stopwise.model.network import Network
+from stopwise.model.plan import Ints, Plan
 from stopwise.optimiser.search import schedule
 from stopwise.optimiser.search.anneal import anneal
 from stopwise.optimiser.search.first_stops import first_stops
@@ -30,12 +30,18 @@ class Orders(NamedTuple):
 
 class Search:
     def __init__(
-        self, line: Line, *, seed: int, threads: int, start: Plan | None = None, valid: bool = False
+        self,
+        network: Network,
+        *,
+        seed: int,
+        threads: int,
+        start: Plan | None = None,
+        valid: bool = False,
     ) -> None:
         """`start` gives the first stops and, if it is `valid`, the first times too."""
-        self._line, self._random = line, np.random.default_rng(seed)
-        stops = first_stops(line, line.published if start is None else start.stops)
-        self._states = [new_state(line, stops, self._next_seed()) for _ in range(threads)]
+        self._line, self._random = network, np.random.default_rng(seed)
+        stops = first_stops(network, network.published_stops if start is None else start.stops)
+        self._states = [new_state(network, stops, self._next_seed()) for _ in range(threads)]
         if start and valid:
             for state in self._states:
                 _start_at(state, start)
@@ -53,15 +59,15 @@ class Search:
             anneal(self._states[0], 0, 1.0, 0.0)
 
     def run(self, orders: Orders) -> None:
-        line, self._began = self._line, monotonic()
-        self._run_phase(schedule.warming_up(line), orders)
+        network, self._began = self._line, monotonic()
+        self._run_phase(schedule.warming_up(network), orders)
         loss = np.mean([state.trains["loss"] for state in self._states])
-        cooling = schedule.cooling(line, float(loss))
+        cooling = schedule.cooling(network, float(loss))
         self._run_phase(cooling, orders)
         if self._offered < inf:
             leader = self._leader()
             self._states = [self._resumed_from(leader) for _ in self._states]
-        self._run_phase(schedule.finishing(line, cooling), orders)
+        self._run_phase(schedule.finishing(network, cooling), orders)
         if self._offered < inf:
             # Of equal timetables end on the first thread's, not on the one found first.
             orders.on_valid(self.best_attempt())

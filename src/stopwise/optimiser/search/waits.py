@@ -1,6 +1,6 @@
 """The counts that depend on when trains call: stations' waits, and direct trains in a period."""
 
-from stopwise.clock import DAY
+from stopwise.model.clock import DAY
 from stopwise.optimiser.search.compiled import compiled, inlined
 from stopwise.optimiser.search.minutes import after, before, toggle
 from stopwise.optimiser.search.penalties import count

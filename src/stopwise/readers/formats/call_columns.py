@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from itertools import pairwise
 
-from stopwise.errors import suggest
+from stopwise.model.errors import suggest
 from stopwise.readers.headers import WORDS, fold, rank
 from stopwise.readers.limits import Refused
 from stopwise.readers.options import FIELDS, ReadOptions, setting

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from itertools import pairwise
 
-from stopwise.clock import DAY
+from stopwise.model.clock import DAY
 from stopwise.readers.reading import Call
 from stopwise.readers.sheet import plain
 

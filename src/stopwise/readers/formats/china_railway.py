@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from stopwise.errors import InputError
+from stopwise.model.errors import InputError
 from stopwise.readers.document import Document
 from stopwise.readers.formats.json_calls import get, in_order, read_call, text, whole_number
 from stopwise.readers.headers import train_in_name

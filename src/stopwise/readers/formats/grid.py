@@ -3,7 +3,7 @@
 import re
 from itertools import pairwise
 
-from stopwise.clock import DAY
+from stopwise.model.clock import DAY
 from stopwise.readers.dates import read_service, settle_order
 from stopwise.readers.document import Document
 from stopwise.readers.formats.grid_layout import (

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date
 
-from stopwise.errors import InputError
+from stopwise.model.errors import InputError
 from stopwise.readers.dates import read_service
 from stopwise.readers.document import Document
 from stopwise.readers.limits import Refused

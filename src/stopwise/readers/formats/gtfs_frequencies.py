@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from dataclasses import replace
 
-from stopwise.clock import to_clock
+from stopwise.model.clock import to_clock
 from stopwise.readers import limits
 from stopwise.readers.formats.gtfs_feed import Feed
 from stopwise.readers.reading import Record

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 from unicodedata import east_asian_width
 
-from stopwise.clock import to_clock
+from stopwise.model.clock import to_clock
 
 Spec = dict[str, Any]
 

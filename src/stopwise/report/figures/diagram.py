@@ -3,11 +3,11 @@
 from collections import Counter
 from itertools import accumulate
 
-from stopwise.clock import to_clock
-from stopwise.problem import Problem, Train
+from stopwise.model.clock import to_clock
+from stopwise.model.problem import Problem, Train
+from stopwise.model.timetable import Call, Timetable
 from stopwise.report.figures import chart
 from stopwise.report.figures.chart import Chart, Spec, View, plain
-from stopwise.timetable import Call, Timetable
 
 _HEIGHT = 480  # pixels for the stations, on a line with few enough
 _LEAST_GAP = 14  # pixels between two stations' names
@@ -51,7 +51,7 @@ def _classes_by_size(problem: Problem) -> list[str]:
 
 def _places(problem: Problem) -> list[float]:
     """Space stations by running time, but never so close that their names collide."""
-    runs = [max(1, run) for run in problem.classes[_classes_by_size(problem)[0]].run]
+    runs = [max(1, run) for run in problem.classes[_classes_by_size(problem)[0]].run or ()]
     scale = _HEIGHT / sum(runs)
     for _ in runs:  # widening the short sections leaves less for the others
         roomy = [run for run in runs if run * scale > _LEAST_GAP]

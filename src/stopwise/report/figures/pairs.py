@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from stopwise.problem import Problem
+from stopwise.model.problem import Problem
 from stopwise.report.figures import chart
 from stopwise.report.figures.chart import Chart, Spec, View, plain
 from stopwise.report.wording import number

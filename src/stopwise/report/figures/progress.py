@@ -1,8 +1,8 @@
 """The best objective over the search's seconds, against the bound."""
 
+from stopwise.model.solution import Improvement, Solution
 from stopwise.report.figures import chart
 from stopwise.report.figures.chart import Chart, Spec
-from stopwise.solution import Improvement, Solution
 
 _EARLIEST = 0.001  # a logarithmic axis has no zero
 _TICKS = [float(f"{digit}e{power}") for power in range(-3, 6) for digit in (1, 2, 5)]

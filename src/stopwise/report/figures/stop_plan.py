@@ -1,11 +1,11 @@
 """The stop plan: stations down, trains across, a mark per stop."""
 
-from stopwise.clock import to_clock
-from stopwise.problem import Problem, Train
+from stopwise.model.clock import to_clock
+from stopwise.model.problem import Problem, Train
+from stopwise.model.timetable import Timetable
 from stopwise.report.calls import call_time
 from stopwise.report.figures import chart
 from stopwise.report.figures.chart import Chart, Spec, plain
-from stopwise.timetable import Timetable
 
 _TRAINS_PER_SHEET = 60  # as many as leave each train's number legible across a page
 _MARKS = {
@@ -20,7 +20,7 @@ _MARKS = {
 
 def stop_plan(problem: Problem, published: Timetable, optimised: Timetable) -> list[Chart]:
     """One sheet for each run of trains, in the order in which they would pass the first station."""
-    run = next(iter(problem.classes.values())).run
+    run = next(iter(problem.classes.values())).run or ()
     trains = sorted(problem.trains, key=lambda t: t.departure - sum(run[: t.origin]))
     sheets = -(-len(trains) // _TRAINS_PER_SHEET)
     width = -(-len(trains) // sheets)

@@ -1,0 +1,291 @@
+"""Everything the optimiser needs for a line or a network. Its fields are the problem file's keys.
+
+In memory a station is its position in `stations`, and a time is minutes since midnight.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Annotated, Any, NamedTuple
+
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    SerializationInfo,
+    ValidationInfo,
+    WithJsonSchema,
+    WrapSerializer,
+    with_config,
+)
+
+from stopwise.model.errors import suggest
+from stopwise.model.rules import (
+    ClassRules,
+    DelayModel,
+    Rules,
+    ServiceRules,
+    StationRules,
+    TrainRules,
+    rule,
+)
+from stopwise.model.values import (
+    MAX_STATIONS,
+    MAX_TRAINS,
+    Amount,
+    Count,
+    Minutes,
+    Time,
+    TimeWindow,
+)
+
+Window = tuple[int, int]
+
+
+def known(name: object, names: Any) -> str:
+    if not isinstance(name, str) or name not in names:
+        raise ValueError(
+            f"{name!r} is not defined.{suggest(str(name), names) or ' Add or mend it'}"
+        )
+    return name
+
+
+def _position(name: object, info: ValidationInfo) -> int:
+    assert info.context is not None
+    return int(info.context[known(name, info.context)])
+
+
+def _station_id(position: int, info: SerializationInfo) -> str:
+    assert info.context is not None
+    return str(info.context[position])
+
+
+def _sorted_items(costs: Any) -> Any:
+    return list(costs.items()) if isinstance(costs, dict) else costs
+
+
+def _with_period(entry: Any) -> Any:
+    if not isinstance(entry, list) or len(entry) not in (3, 5):
+        raise ValueError("write [from, to, trains] or [from, to, trains, start, end]")
+    return [*entry[:3], entry[3:] or None]
+
+
+StationId = Annotated[
+    int,
+    BeforeValidator(_position),
+    PlainSerializer(_station_id),
+    WithJsonSchema({"type": "string"}),
+]
+StationSet = Annotated[tuple[StationId, ...], AfterValidator(lambda ids: tuple(sorted(set(ids))))]
+StopCosts = Annotated[
+    tuple[tuple[StationId, Amount], ...],
+    BeforeValidator(_sorted_items),
+    AfterValidator(lambda costs: tuple(sorted(costs))),
+    WrapSerializer(lambda costs, dump: dict(dump(costs))),
+    WithJsonSchema({"type": "object", "additionalProperties": {"type": "number", "minimum": 0}}),
+]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Direction(ServiceRules):
+    """Service rules for the trains that leave a station towards one of its neighbours."""
+
+    towards: StationId = rule("direction", "The next station of the trains that count.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Station(StationRules):
+    """A station. On a line, they are listed in running order."""
+
+    id: str = rule("id", "What other entries and the timetable file call it.")
+    name: str = rule("name", "What people call it. Unset: its id.", "")
+    directions: tuple[Direction, ...] = rule(
+        "directions", "Service rules that hold for one direction each.", ()
+    )
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "name", self.name or self.id)
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrainClass(ClassRules):
+    """A class of train, keyed by its name."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Train(TrainRules):
+    """A train. It is *changed* if any stop or time differs from its `published_times`."""
+
+    id: str = rule("id", "Its number or name.")
+    train_class: Annotated[str, Field(alias="class")] = rule("class", "Its class's name.")
+    origin: StationId = rule("origin", "Its first station.")
+    destination: StationId = rule("destination", "Its last station.")
+    departure: Time = rule("expected departure", "Its expected departure from its origin.")
+    route: tuple[StationId, ...] | None = rule(
+        "route",
+        "Its stations in running order, each once, in place of the order of `stations`. It then "
+        "gives its own `run`, and its own `max_slack` or none.",
+        None,
+    )
+    track: tuple[Count, ...] | None = rule(
+        "parallel track",
+        "For each of its sections, which of the parallel tracks it uses. Unset: 0. Headways hold "
+        "within a track.",
+        None,
+    )
+    run: tuple[Minutes, ...] | None = rule(
+        "running time", "Pure running time of each of its sections, in place of its class's.", None
+    )
+    max_slack: tuple[Minutes, ...] | None = rule(
+        "running-time supplement", "The same for the minutes by which it may run slower.", None
+    )
+    published_stops: StationSet | None = rule(
+        "published stops", "Where the search starts, and what `weight_change` counts from.", None
+    )
+    published_times: tuple[tuple[Time | None, Time | None], ...] | None = rule(
+        "published path",
+        "`[arrival, departure]` at each station of its route, passed ones too, with `null` at the "
+        "two ends. It may always keep this path, whatever its running times.",
+        None,
+    )
+    stop_costs: StopCosts = rule(
+        "cost of stops", "By station id, a cost added to the objective if it stops there.", ()
+    )
+
+    @property
+    def stations(self) -> tuple[int, ...]:
+        """Its route, whether or not the file spells it out."""
+        return self.route or tuple(range(self.origin, self.destination + 1))
+
+
+class PairMinimum(NamedTuple):
+    """At least `trains` stop at both; with a period, leaving `origin` in [start, end)."""
+
+    origin: StationId
+    destination: StationId
+    trains: Count
+    period: TimeWindow | None = None
+
+
+class Demand(NamedTuple):
+    """Trips that wish to leave evenly over [start, end), in the middle of each minute."""
+
+    origin: StationId
+    destination: StationId
+    start: Time
+    end: Time
+    trips: Amount
+
+
+class SingleTrack(NamedTuple):
+    one_end: StationId
+    other_end: StationId
+    margin: Minutes
+
+
+class Link(NamedTuple):
+    train: str
+    arrives_at: StationId
+    later_train: str
+    leaves_from: StationId
+    least: Minutes
+    most: Minutes | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class PublishedTotals:
+    travel: Count
+    stops: Count
+    dwell: Count
+
+
+_PairEntry = Annotated[
+    PairMinimum,
+    BeforeValidator(_with_period),
+    WrapSerializer(lambda pair, dump: [*(entry := dump(pair))[:3], *(entry[3] or ())]),
+    WithJsonSchema({"type": "array", "minItems": 3, "maxItems": 5}),
+]
+
+
+@with_config(ConfigDict(extra="forbid", allow_inf_nan=False))
+@dataclass(frozen=True, kw_only=True)
+class Problem:
+    """The top of a problem file."""
+
+    name: str = rule("name", "Any text.", "")
+    rules: Rules = rule("rules", "Rules and weights for every train.")
+    stations: Annotated[tuple[Station, ...], Field(min_length=2, max_length=MAX_STATIONS)] = rule(
+        "stations", "The stations."
+    )
+    classes: dict[str, TrainClass] = rule("classes", "The classes of train, by name.")
+    trains: Annotated[tuple[Train, ...], Field(min_length=1, max_length=MAX_TRAINS)] = rule(
+        "trains", "The trains."
+    )
+    od_minimum: tuple[_PairEntry, ...] = rule(
+        "direct trains",
+        "Entries `[from, to, trains]`: at least that many trains stop at both, in this order. With "
+        "`[from, to, trains, start, end]`, only those that leave `from` at `start` or later and "
+        "before `end` count.",
+        (),
+        broken="{station} to {other} has {found} direct trains{time}; it needs {limit}",
+        asks="needs {value} direct train{s}",
+        eased="lower",
+    )
+    single_track: tuple[SingleTrack, ...] = rule(
+        "single track",
+        "Entries `[a, b, margin]`: a train enters track 0 of this section at least `margin` min "
+        "after one from the other direction has left it.",
+        (),
+        broken="{train} and {other} meet on the single track {station}",
+        asks="is single track",
+        eased="lift",
+    )
+    links: tuple[Link, ...] = rule(
+        "turnaround or connection",
+        "Entries `[train, station, later train, station, least, most]`: both stop, and the later "
+        "one leaves `least` to `most` (`null`: any) min after the first arrives.",
+        (),
+        broken="{other} must leave {station} {limit} min after {train} arrives, and both must stop",
+        asks="is a turnaround or connection",
+        eased="lift",
+    )
+    families: tuple[tuple[str, ...], ...] = rule(
+        "clock-face family",
+        "Lists of train ids. At each station the members all stop or all pass, and lie the same "
+        "minutes off their published times.",
+        (),
+        broken="the family of {train} does not change as one at {station}",
+        asks="changes as one",
+        eased="lift",
+    )
+    demand: tuple[Demand, ...] = rule(
+        "demand",
+        "Entries `[from, to, start, end, trips]`: trips that wish to leave evenly over the period. "
+        "Each takes the direct train with the least riding time plus weighted displacement.",
+        (),
+        broken="the trips from {station} to {other} have no direct train",
+    )
+    demand_assumed: bool = rule(
+        "assumed demand", "The demand is assumed from the published service, not measured.", False
+    )
+    delays: DelayModel = rule(
+        "delays", "The delays that `no_worse` and `minimise` are judged under.", DelayModel()
+    )
+    published: PublishedTotals | None = rule(
+        "published totals", "The source timetable's `travel`, `stops` and `dwell`.", None
+    )
+
+    def with_rules(self, **changes: Any) -> "Problem":
+        """Return a copy with some of `rules` changed, such as `max_shift=5`."""
+        return replace(self, rules=replace(self.rules, **changes))
+
+    def by_section(self, train: Train, key: str) -> tuple[int, ...]:
+        """A train's `run`, `max_slack` or `track`: its own, else its class's, else zeros."""
+        own, shared = getattr(train, key), getattr(self.classes[train.train_class], key, None)
+        if own or not shared or train.route:
+            return own or (0,) * (len(train.stations) - 1)
+        return tuple(shared[train.origin : train.destination])
+
+    @property
+    def has_published_paths(self) -> bool:
+        return all(train.published_times for train in self.trains)

@@ -1,0 +1,38 @@
+"""Phrases that the explanations share."""
+
+from collections.abc import Iterable, Sequence
+
+from stopwise.model.clock import to_clock
+from stopwise.model.problem import PairMinimum, Problem
+
+MOST_NAMED = 6
+
+
+def listed(names: Sequence[str]) -> str:
+    """ "A", "A and B", "A, B and C", or the first few "and 9 more"."""
+    if len(names) > MOST_NAMED + 1:
+        names = [*names[:MOST_NAMED], f"{len(names) - MOST_NAMED} more"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number} {noun}" if number == 1 else f"{number} {noun}s"
+
+
+def train_names(problem: Problem, trains: Iterable[int]) -> str:
+    return listed([problem.trains[i].id for i in trains])
+
+
+def station_names(problem: Problem, stations: Iterable[int]) -> str:
+    return listed([problem.stations[m].name for m in stations])
+
+
+def pair_name(problem: Problem, pair: PairMinimum) -> str:
+    name = f"{problem.stations[pair.origin].name} to {problem.stations[pair.destination].name}"
+    return f"{name} (leaving {between(*pair.period)})" if pair.period else name
+
+
+def between(start: int, end: int) -> str:
+    if start == end:
+        return f"at {to_clock(start)}"
+    return f"between {to_clock(start)} and {to_clock(end)}"

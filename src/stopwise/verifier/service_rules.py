@@ -1,0 +1,92 @@
+"""The rules on the service that stations and pairs of stations get."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from stopwise.model.clock import to_clock
+from stopwise.model.problem import Demand, Problem
+from stopwise.model.rule_table import broken
+from stopwise.model.rules import ServiceRules
+from stopwise.model.verdict import Fault
+from stopwise.verifier.journey import Journey
+
+Calling = list[list[Journey]]  # by station
+
+
+def calling_trains(problem: Problem, journeys: list[Journey]) -> Calling:
+    calling: Calling = [[] for _ in problem.stations]
+    for journey in journeys:
+        for m in journey.stops:
+            calling[m].append(journey)
+    return calling
+
+
+def station_faults(problem: Problem, calling: Calling) -> Iterator[Fault]:
+    for m, station in enumerate(problem.stations):
+        yield from _service_faults(station.name, station, [j.call_time(m) for j in calling[m]])
+        for direction in station.directions:
+            n = direction.towards
+            times = [j.departure[m] for j in calling[m] if j.place.get(n) == j.place[m] + 1]
+            name = f"{station.name} towards {problem.stations[n].name}"
+            yield from _service_faults(name, direction, times)
+
+
+def _service_faults(name: str, rules: ServiceRules, times: list[int]) -> Iterator[Fault]:
+    times = sorted(times)
+    if len(times) < rules.min_service:
+        yield broken("min_service", station=name, found=len(times), limit=rules.min_service)
+    if len(times) > rules.max_service:
+        yield broken("max_service", station=name, found=len(times), limit=rules.max_service)
+    if rules.first_by is not None and not (times and times[0] <= rules.first_by):
+        yield broken("first_by", station=name, time=to_clock(rules.first_by))
+    if rules.last_from is not None and not (times and times[-1] >= rules.last_from):
+        yield broken("last_from", station=name, time=to_clock(rules.last_from))
+    for earlier, later in pairwise(times):
+        if rules.max_wait is not None and (wait := later - earlier) > rules.max_wait:
+            after = to_clock(earlier)
+            yield broken("max_wait", station=name, found=wait, time=after, limit=rules.max_wait)
+
+
+def pair_faults(problem: Problem, calling: Calling) -> Iterator[Fault]:
+    for m, n, trains, period in problem.od_minimum:
+        leaving, when = [j.departure[m] for j in _direct(calling, m, n)], ""
+        if period:
+            leaving = [time for time in leaving if period[0] <= time < period[1]]
+            when = f" from {to_clock(period[0])} until {to_clock(period[1])}"
+        if len(leaving) < trains:
+            ends = _names(problem, m, n)
+            yield broken("od_minimum", **ends, found=len(leaving), time=when, limit=trains)
+
+
+def passenger_minutes(problem: Problem, calling: Calling) -> tuple[float, list[Fault]]:
+    """Every wished minute is tried against every direct train."""
+    periods: dict[tuple[int, int], list[Demand]] = defaultdict(list)
+    for row in problem.demand:
+        if row.trips:
+            periods[row.origin, row.destination].append(row)
+    total, faults = 0.0, []
+    for (m, n), rows in periods.items():
+        if not (trains := _direct(calling, m, n)):
+            faults.append(broken("demand", **_names(problem, m, n)))
+            continue
+        _, _, starts, ends, trips = np.array(rows).T
+        wished = np.arange(starts.min(), ends.max()) + 0.5
+        least = np.full(len(wished), np.inf)
+        for journey in trains:
+            displacement = problem.rules.displacement_weight * np.abs(wished - journey.departure[m])
+            np.minimum(least, journey.arrival[n] - journey.departure[m] + displacement, out=least)
+        summed = np.append(0, least.cumsum())
+        before, after = (summed[np.searchsorted(wished, times)] for times in (starts, ends))
+        total += float(trips / (ends - starts) @ (after - before))
+    return total, faults
+
+
+def _direct(calling: Calling, m: int, n: int) -> list[Journey]:
+    return [j for j in calling[m] if n in j.stops and j.place[m] < j.place[n]]
+
+
+def _names(problem: Problem, m: int, n: int) -> dict[str, str]:
+    return {"station": problem.stations[m].name, "other": problem.stations[n].name}

@@ -1,0 +1,57 @@
+import json
+import random
+
+import pytest
+
+from stopwise.model.errors import InputError
+from stopwise.model.problem_file import load_problem, problem_from_json, problem_to_json
+from support.small_line import small_document
+from support.tiny import tiny_problem
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_problem_comes_back_from_its_file(seed):
+    problem = tiny_problem(seed)
+    assert problem_from_json(problem_to_json(problem)) == problem
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_encodings(tmp_path, encoding):
+    path = tmp_path / "p.json"
+    path.write_text(json.dumps(small_document(name="武汉"), ensure_ascii=False), encoding)
+    assert load_problem(path).name == "武汉"
+
+
+@pytest.mark.parametrize(
+    ("path", "changes", "message"),
+    [
+        (["rules"], {"max_shfit": 3}, "rules: unknown key 'max_shfit'. Did you mean 'max_shift'"),
+        (["trains", 1], {"departure": "8h"}, "train 2, `departure`: '8h' is not a time"),
+        (["trains", 1], {"id": "slow"}, "the id 'slow' is used twice"),
+        (["trains", 0], {"origin": "C"}, "destination must come after its origin"),
+        (["trains", 0], {"class": "al"}, "'al' is not defined. Did you mean 'all'"),
+        (["classes", "all"], {"run": [10]}, "give one for each of 2 sections"),
+        (["stations", 1], {"min_service": 1.5}, "station 2, `min_service`: 1.5 will not do"),
+        ([], {"od_minimum": [["B", "A", 1]]}, "od_minimum entry 1: 'A' must come after 'B'"),
+    ],
+)
+def test_errors_name_the_file_the_entry_and_the_cure(tmp_path, path, changes, message):
+    file = tmp_path / "p.json"
+    file.write_text(json.dumps(small_document(*path, **changes)))
+    with pytest.raises(InputError, match=r"p\.json") as error:
+        load_problem(file)
+    assert message in str(error.value)
+
+
+def test_a_damaged_file_gives_a_problem_or_a_clear_error(tmp_path):
+    rng, file, refused = random.Random(1), tmp_path / "p.json", 0
+    words = json.dumps(small_document(), separators=(" , ", " : ")).split()
+    for _ in range(300):
+        damaged = list(words)
+        damaged[rng.randrange(len(words))] = rng.choice(["null", "-1", "[]", "{}", '""', "NaN", ""])
+        file.write_text(" ".join(damaged))
+        try:
+            load_problem(file)
+        except InputError:
+            refused += 1
+    assert 200 < refused < 300

@@ -1,0 +1,57 @@
+import sys
+
+import pytest
+
+from stopwise.optimiser.backends import choice
+from stopwise.optimiser.backends.choice import Licence, SolverChoice, choose_solver, gurobi_licence
+from stopwise.optimiser.solve import solve
+from support.small_line import small_problem
+
+EXPIRED = "TYPE=PIP\nVERSION=14\nEXPIRATION=2020-01-01\nKEY=AAAAAAAA\n"
+
+
+@pytest.fixture(autouse=True)
+def fresh_licence():
+    gurobi_licence.cache_clear()
+    yield
+    gurobi_licence.cache_clear()
+
+
+@pytest.mark.parametrize(
+    ("licence", "asked", "runs", "limit", "noted"),
+    [
+        (Licence(), "auto", "gurobi", None, False),
+        (Licence(), "gurobi", "gurobi", None, False),
+        (Licence(), "highs", "highs", None, False),
+        (Licence(), "none", "none", None, False),
+        (Licence(size_limit=2000), "auto", "highs", None, True),
+        (Licence(size_limit=2000), "gurobi", "gurobi", 2000, False),
+        (Licence("No licence"), "auto", "highs", None, True),
+    ],
+)
+def test_who_runs(monkeypatch, licence, asked, runs, limit, noted):
+    monkeypatch.setattr(choice, "gurobi_licence", lambda: licence)
+    chosen = choose_solver(asked)
+    assert (chosen.name, chosen.size_limit, bool(chosen.note)) == (runs, limit, noted)
+
+
+@pytest.mark.parametrize(
+    ("text", "says"),
+    [(None, "no usable licence"), ("junk", "no usable licence"), (EXPIRED, "has expired")],
+)
+def test_a_bad_licence_gives_one_sentence_and_a_finished_run(
+    monkeypatch, tmp_path, capfd, text, says
+):
+    if text:
+        (tmp_path / "gurobi.lic").write_text(text)
+    monkeypatch.setenv("GRB_LICENSE_FILE", str(tmp_path / "gurobi.lic"))
+    solution = solve(small_problem(), moves=2000, threads=1, solver="gurobi")
+    assert "gurobi" not in solution.engine
+    assert len(solution.notes) == 1 and says in solution.notes[0]
+    assert capfd.readouterr().out == ""
+
+
+def test_without_gurobipy_highs_runs(monkeypatch):
+    monkeypatch.setitem(sys.modules, "gurobipy", None)
+    note = "Gurobi (gurobipy) is not installed, so HiGHS runs in its place."
+    assert choose_solver("gurobi") == SolverChoice("highs", note=note)
