@@ -12,10 +12,11 @@ from stopwise.model.solution import SolverName
 from stopwise.model.values import MAX_STATIONS, Amount, Count, Minutes, Name, Names
 from stopwise.model.workspace import SETTINGS_FILE
 from stopwise.readers.options import ReadOptions
+from stopwise.settings.checks import CheckSettings
 from stopwise.settings.names import fold
 from stopwise.settings.overrides import ClassSettings, StationSettings, TrainSettings, TypeSettings
 from stopwise.settings.planning import AgencySettings, DemandSettings, StressSettings
-from stopwise.settings.rules import CheckSettings, HoldSettings, RuleSettings, ServiceSettings
+from stopwise.settings.rules import HoldSettings, RuleSettings, ServiceSettings
 from stopwise.settings.section import Section
 from stopwise.settings.service_day import tidy_service_day
 from stopwise.settings.source import FetchSettings, SourceSettings
