@@ -52,6 +52,23 @@ def add_max_shift(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_max_changed_trains(parser: argparse.ArgumentParser) -> None:
+    """Gives a whole number, "all", or None without the flag."""
+    parser.add_argument(
+        "--max-changed-trains",
+        type=_number_or_all,
+        metavar="N",
+        help="change at most this many trains; `all` lifts the limit (default: as in the rules)",
+    )
+
+
+def _number_or_all(text: str) -> int | str:
+    try:
+        return text if text == "all" else whole_number(0)(text)
+    except argparse.ArgumentTypeError:
+        raise argparse.ArgumentTypeError("give a number of trains, 0 or more, or `all`") from None
+
+
 def add_effort(parser: argparse.ArgumentParser, default_seconds: str) -> None:
     effort = parser.add_mutually_exclusive_group()
     effort.add_argument(
