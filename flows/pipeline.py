@@ -7,19 +7,20 @@ from typing import Annotated
 from prefect import flow
 from pydantic import Field
 
-from stopwise.flows.line import Prepared, finish, finish_kept_runs, prepare
+from stopwise.flows.fan_out import Optimisers, optimisers
 from stopwise.flows.names import run_name
-from stopwise.flows.spread import Optimisers, optimisers
+from stopwise.flows.steps import Prepared, failed, finish, finish_kept_runs, prepare
+from stopwise.jobs.due import day_to_fetch, lines_to_run
+from stopwise.jobs.job import Job, RunOptions
+from stopwise.jobs.outcome import JobOutcome, raise_if_any_failed
 from stopwise.model.solution import SolverName
 from stopwise.model.workspace import Workspace
-from stopwise.tasks.choose import lines_to_run, make_jobs, skip_if_unchanged
-from stopwise.tasks.fetch import day_to_fetch, fetch
-from stopwise.tasks.job import Effort, Job
+from stopwise.runtime.watch import ctrl_c_keeps_the_best, raise_if_stopped, warn
+from stopwise.tasks.choose import make_jobs, skip_if_unchanged
+from stopwise.tasks.fetch import fetch
 from stopwise.tasks.optimise import Order
-from stopwise.tasks.outcome import Outcome, failed, raise_if_any_failed
 from stopwise.tasks.publish import pass_on_notices
 from stopwise.tasks.step import do
-from stopwise.tasks.watch import ctrl_c_keeps_the_best, raise_if_stopped
 
 Seconds = Annotated[float, Field(gt=0)]
 Count = Annotated[int, Field(ge=1)]
@@ -40,7 +41,7 @@ def plan_lines(
     backfill: bool = False,
     cluster: str | None = None,
     home: str = ".",
-) -> list[Outcome]:
+) -> list[JobOutcome]:
     """Plan a better timetable for each line, and store it.
 
     Args:
@@ -59,11 +60,11 @@ def plan_lines(
         home: The workspace.
     """
     workspace = Workspace.at(home)
-    effort = Effort(
+    effort = RunOptions(
         seconds=seconds, moves=moves, seed=seed, threads=threads, solver=solver, exact=exact
     )
-    names = lines_to_run(workspace, lines)
-    outcomes: list[Outcome] = []
+    names = lines_to_run(workspace, lines, warn)
+    outcomes: list[JobOutcome] = []
     queues: list[list[Job]] = []
     with ctrl_c_keeps_the_best():
         finish_kept_runs(workspace)
@@ -87,7 +88,7 @@ def plan_lines(
     return outcomes
 
 
-def _is_due(job: Job, outcomes: list[Outcome]) -> bool:
+def _is_due(job: Job, outcomes: list[JobOutcome]) -> bool:
     try:
         ended = do(skip_if_unchanged, job)
     except Exception as error:
@@ -96,12 +97,12 @@ def _is_due(job: Job, outcomes: list[Outcome]) -> bool:
     return not ended
 
 
-def _run_side_by_side(jobs: list[Job], optimise: Optimisers, outcomes: list[Outcome]) -> None:
+def _run_side_by_side(jobs: list[Job], optimise: Optimisers, outcomes: list[JobOutcome]) -> None:
     """While workers optimise, this process reads the next line or stores a finished one."""
 
     def orders() -> Iterator[tuple[Prepared, Order]]:
         for prepared in map(prepare, jobs):
-            if isinstance(prepared, Outcome):
+            if isinstance(prepared, JobOutcome):
                 outcomes.append(prepared)
             else:
                 yield prepared, prepared.order

@@ -7,22 +7,22 @@ from uuid import uuid4
 from prefect import flow
 from pydantic import Field
 
-from stopwise.flows.line import Prepared, finish, finish_kept_runs, prepare
+from stopwise.flows.fan_out import Optimisers, optimisers
 from stopwise.flows.names import run_name
 from stopwise.flows.pipeline import Count, Seconds
-from stopwise.flows.spread import Optimisers, optimisers
+from stopwise.flows.steps import Prepared, finish, finish_kept_runs, prepare
+from stopwise.jobs.job import RunOptions
+from stopwise.jobs.outcome import JobOutcome, raise_if_any_failed
 from stopwise.model.run_record import SweepMark
 from stopwise.model.solution import SolverName
 from stopwise.model.workspace import Workspace
+from stopwise.runtime.watch import ctrl_c_keeps_the_best, tell
 from stopwise.tasks.choose import make_jobs
-from stopwise.tasks.job import Effort
 from stopwise.tasks.neighbours import best_of_all, draft, final_or_draft, from_best_neighbour
 from stopwise.tasks.optimise import Timetables
-from stopwise.tasks.outcome import Outcome, raise_if_any_failed
 from stopwise.tasks.publish import pass_on_notices
 from stopwise.tasks.report import chart_sweep
 from stopwise.tasks.step import do
-from stopwise.tasks.watch import ctrl_c_keeps_the_best, tell
 
 
 @flow(name="stopwise-sweep", flow_run_name=run_name, persist_result=False)
@@ -39,21 +39,21 @@ def sweep_line(
     solver: SolverName | None = None,
     cluster: str | None = None,
     home: str = ".",
-) -> list[Outcome]:
+) -> list[JobOutcome]:
     """Store a run of one line for each value of a numeric setting, and chart them."""
     workspace, sweep_id = Workspace.at(home), uuid4().hex[:8]
-    effort = Effort(seconds=seconds, moves=moves, seed=seed, threads=threads, solver=solver)
+    effort = RunOptions(seconds=seconds, moves=moves, seed=seed, threads=threads, solver=solver)
     jobs = []
     for value in sorted(set(values)):
         (job,) = do(make_jobs, workspace, line, snapshot, scenario, effort, False, {setting: value})
         jobs.append(replace(job, sweep=SweepMark(sweep_id, setting, value)))
-    outcomes: list[Outcome] = []
+    outcomes: list[JobOutcome] = []
     ready: list[Prepared] = []
     with ctrl_c_keeps_the_best():
         finish_kept_runs(workspace)
         for job in jobs:
             prepared = prepare(job, ready[0].raw if ready else None)
-            if isinstance(prepared, Outcome):
+            if isinstance(prepared, JobOutcome):
                 outcomes.append(prepared)
             else:
                 ready.append(prepared)

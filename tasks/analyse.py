@@ -5,8 +5,8 @@ import polars as pl
 from stopwise.analysis import run
 from stopwise.analysis.delays import Delays
 from stopwise.derive.curated import Curated
+from stopwise.jobs.job import Job
 from stopwise.schema.curated import DEMAND
-from stopwise.tasks.job import Job
 from stopwise.tasks.optimise import Timetables
 from stopwise.tasks.step import step
 

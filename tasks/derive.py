@@ -3,15 +3,15 @@
 from stopwise.demand.table import read_demand
 from stopwise.derive.curated import Curated
 from stopwise.derive.line import derive_line
+from stopwise.jobs.job import Job
 from stopwise.readers.raw import RawSnapshot
-from stopwise.tasks.job import Job
+from stopwise.runtime.watch import tell, warn
 from stopwise.tasks.step import step
-from stopwise.tasks.watch import tell, warn
 
 
 @step("derive {job.label}")
 def derive(job: Job, raw: RawSnapshot) -> Curated:
-    demand = read_demand(job.workspace.snapshot_folder(job.line, job.snapshot))
+    demand = read_demand(job.folder)
     curated = derive_line(raw, job.settings, job.snapshot, demand)
     problem = curated.problem
     tell(f"{job.label}: {len(problem.trains)} trains, {len(problem.stations)} stations.")

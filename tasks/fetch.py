@@ -1,25 +1,11 @@
 """Download a snapshot, for a line whose settings name a URL."""
 
-from datetime import date, datetime
-from zoneinfo import ZoneInfo
+from datetime import date
 
 from stopwise.model.workspace import Workspace
+from stopwise.runtime.watch import tell
 from stopwise.settings.load import load_settings
 from stopwise.tasks.step import step
-from stopwise.tasks.watch import tell
-
-
-def day_to_fetch(workspace: Workspace, line: str, snapshot: str | None) -> date | None:
-    """The named snapshot's day or else today, unless that snapshot is there already."""
-    settings = load_settings(workspace.line_folder(line))
-    if not settings.fetch.url:
-        return None
-    today = datetime.now(ZoneInfo(settings.time_zone) if settings.time_zone else None).date()
-    try:
-        day = date.fromisoformat(snapshot) if snapshot else today
-    except ValueError:
-        return None
-    return None if day.isoformat() in workspace.snapshots(line) else day
 
 
 @step("fetch {line} {day}")

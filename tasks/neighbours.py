@@ -7,11 +7,11 @@ larger value is the looser rule, or whether the setting is a rule at all.
 from collections.abc import Iterable
 from dataclasses import replace
 
+from stopwise.jobs import Interrupted
 from stopwise.model.problem import Problem
 from stopwise.model.solution import Improvement, Stage
 from stopwise.model.timetable import Timetable
 from stopwise.tasks.optimise import Order, Timetables
-from stopwise.tasks.watch import Interrupted
 from stopwise.verifier.check import check
 
 DRAFT_SHARE = 0.25

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 from stopwise.analysis.companions import companion_problems
 from stopwise.derive.curated import Curated
+from stopwise.jobs.job import Job
 from stopwise.model.errors import NoTimetableExists, NoTimetableFound
 from stopwise.model.problem import Problem
 from stopwise.model.solution import Solution, SolverName
 from stopwise.model.timetable import Timetable
-from stopwise.tasks.job import Job
+from stopwise.runtime.watch import raise_if_stopped, search_bar, stop_event
 from stopwise.tasks.step import step
-from stopwise.tasks.watch import raise_if_stopped, search_bar, stop_event
 
 # Of the run's time. Re-timing fixed stops is easy; freeing through trains is a search of its own.
 SIDE_SHARES = {"retimed": 0.04, "free": 0.15}

@@ -2,21 +2,24 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
-import polars as pl
 from prefect.runtime import flow_run
 
 from stopwise.derive.curated import Curated
+from stopwise.jobs.job import Job
+from stopwise.jobs.record import record_of
 from stopwise.model.run_record import RunRecord
 from stopwise.model.solution import Solution
 from stopwise.model.workspace import Workspace
 from stopwise.readers.raw import RawSnapshot
-from stopwise.tasks.job import Job
+from stopwise.runtime.watch import tell, warn
 from stopwise.tasks.step import step
-from stopwise.tasks.watch import tell, warn
-from stopwise.verifier.check import check
 from stopwise.warehouse import publish as warehouse
 from stopwise.warehouse.notices import notices
+
+if TYPE_CHECKING:
+    import polars as pl
 
 
 @step("publish {job.label}")
@@ -25,29 +28,10 @@ def publish(
     raw: RawSnapshot,
     curated: Curated,
     solution: Solution,
-    analysis: Mapping[str, pl.DataFrame],
-    checks: pl.DataFrame,
+    analysis: Mapping[str, "pl.DataFrame"],
+    checks: "pl.DataFrame",
 ) -> RunRecord:
-    record = RunRecord(
-        line=job.line,
-        snapshot=job.snapshot,
-        scenario=job.settings.scenario,
-        sweep=job.sweep,
-        snapshot_hash=raw.content_hash,
-        fingerprint=job.fingerprint(raw.content_hash),
-        settings_json=job.settings.as_json(),
-        problem=curated.problem,
-        published=curated.published,
-        solution=solution,
-        verdict=check(curated.problem, solution.timetable),
-        curated=curated.frames,
-        analysis=analysis,
-        checks=checks,
-        service_day=curated.service_day,
-        note=job.settings.note or None,
-        warnings=curated.warnings,
-        flow_run_id=flow_run.id,
-    )
+    record = record_of(job, raw, curated, solution, analysis, checks, flow_run.id)
     for note in solution.notes:
         tell(f"{job.label}: {note}")
     run_id = warehouse.publish(job.workspace, record, raw)

@@ -1,35 +1,25 @@
 """Step 3: Great Expectations, before the optimiser and after it."""
 
 from collections.abc import Mapping
-from concurrent.futures import BrokenExecutor, Executor
-from contextlib import suppress
-from contextvars import ContextVar
+from typing import TYPE_CHECKING
 
-import polars as pl
 from prefect.runtime import flow_run
 
 from stopwise.derive.curated import Curated
+from stopwise.jobs.gate import check_inputs, check_result
+from stopwise.jobs.job import Job
 from stopwise.model.solution import Solution
 from stopwise.readers.raw import RawSnapshot
-from stopwise.tasks.by_name import call_by_name
-from stopwise.tasks.job import Job
+from stopwise.runtime.checker import call_in_checker
 from stopwise.tasks.step import step
-from stopwise.validation import raise_if_failed
-from stopwise.warehouse.publish import store_failed_checks
-from stopwise.warehouse.read import previous_train_count
 
-# A process that has Great Expectations loaded already, if the command line started one.
-CHECKER: ContextVar[Executor | None] = ContextVar("checker", default=None)
+if TYPE_CHECKING:
+    import polars as pl
 
 
 @step("validate inputs {job.label}")
-def validate_inputs(job: Job, raw: RawSnapshot, curated: Curated) -> pl.DataFrame:
-    previous = previous_train_count(job.workspace, job.line, job.snapshot, job.settings.scenario)
-    checks = _run(
-        "stopwise.validation.before:validate_inputs", raw, curated, job.settings, previous
-    )
-    _stop_if_failed(job, raw, curated, checks)
-    return checks
+def validate_inputs(job: Job, raw: RawSnapshot, curated: Curated) -> "pl.DataFrame":
+    return check_inputs(job, raw, curated, call_in_checker, flow_run.id)
 
 
 @step("validate result {job.label}")
@@ -37,35 +27,10 @@ def validate_result(
     job: Job,
     raw: RawSnapshot,
     curated: Curated,
-    earlier: pl.DataFrame,
+    earlier: "pl.DataFrame",
     solution: Solution,
-    analysis: Mapping[str, pl.DataFrame],
-) -> pl.DataFrame:
-    """Return all the run's checks, the earlier ones first."""
-    later = _run("stopwise.validation.after:validate_result", curated, solution, analysis)
-    checks = pl.concat([earlier, later])
-    _stop_if_failed(job, raw, curated, checks)
-    return checks
-
-
-def _run(function: str, *args: object) -> pl.DataFrame:
-    """By name, so that Great Expectations is imported only where and when it is needed."""
-    if elsewhere := CHECKER.get():
-        with suppress(BrokenExecutor):
-            return elsewhere.submit(call_by_name, function, *args).result()
-    return call_by_name(function, *args)
-
-
-def _stop_if_failed(job: Job, raw: RawSnapshot, curated: Curated, checks: pl.DataFrame) -> None:
-    if not checks["passed"].all():
-        store_failed_checks(
-            job.workspace,
-            line=job.line,
-            snapshot=job.snapshot,
-            scenario=job.settings.scenario,
-            raw=raw,
-            curated=curated.frames,
-            checks=checks,
-            flow_run_id=flow_run.id,
-        )
-        raise_if_failed(checks)
+    analysis: Mapping[str, "pl.DataFrame"],
+) -> "pl.DataFrame":
+    return check_result(
+        job, raw, curated, earlier, solution, analysis, call_in_checker, flow_run.id
+    )

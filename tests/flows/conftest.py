@@ -9,7 +9,7 @@ from types import SimpleNamespace
 import pytest
 
 from stopwise.cli.main import main
-from stopwise.cli.services.environment import NO_TELEMETRY
+from stopwise.runtime.environment import NO_TELEMETRY
 from support.flows import OWN_SERVER, QUICK, left_running, start
 
 os.environ.update(NO_TELEMETRY)  # before any test module imports Prefect

@@ -11,7 +11,7 @@ import threading
 import pytest
 
 from stopwise.cli.main import main
-from stopwise.cli.services.environment import team_server
+from stopwise.runtime.environment import team_server
 from support.flows import OWN_SERVER, QUICK_FLAGS, STUDY, left_running, rows, start, wait_until
 
 

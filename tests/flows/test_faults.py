@@ -22,7 +22,7 @@ def test_killing_a_dask_worker_mid_solve_loses_no_line(server):
 
 
 def test_a_cluster_that_is_down_is_named(run, monkeypatch):
-    monkeypatch.setattr("stopwise.flows.cluster.CONNECT_S", 0.5)
+    monkeypatch.setattr("stopwise.runtime.cluster.CONNECT_S", 0.5)
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"

@@ -3,7 +3,7 @@
 import duckdb
 import pytest
 
-from stopwise.warehouse import aside
+from stopwise.warehouse import replaced
 from stopwise.warehouse.engine import attach
 from stopwise.warehouse.files import has_log
 from stopwise.warehouse.notices import notices
@@ -21,7 +21,7 @@ def test_a_reader_blocks_no_run_and_keeps_its_view(workspace, client):
     with Session(workspace.database, read_only=True, client=client) as analyst:
         assert analyst.sql("SELECT count(*) FROM results.timetable") == [[38]]
     assert notices(workspace) == []
-    assert not aside.folder(workspace.database).exists()
+    assert not replaced.folder(workspace.database).exists()
 
 
 @pytest.mark.parametrize("in_log", [True, False])
@@ -40,7 +40,7 @@ def test_a_writers_tables_are_carried_over(workspace, rows, client, in_log):
         assert analyst.sql(f"SELECT n, ({RUNS}) FROM results.seen") == [[7, 3]]
     publish_pending(workspace)
     assert notices(workspace) == []
-    assert not aside.folder(workspace.database).exists()
+    assert not replaced.folder(workspace.database).exists()
 
 
 @pytest.mark.parametrize("ending", ["closes", "crashes", "crashes after a second run"])
@@ -60,7 +60,7 @@ def test_what_a_writer_makes_later_is_kept_and_named(workspace, rows, client, en
             analyst.crash()
     last = store_run(workspace)
 
-    [(old, names)] = aside.kept(workspace.database).items()
+    [(old, names)] = replaced.kept(workspace.database).items()
     assert names == "main.early, main.late"
     assert [str(old) in notice and names in notice for notice in notices(workspace)] == [True]
     with attach(old, read_only=True) as con:
@@ -95,7 +95,7 @@ def test_an_open_transaction_is_not_carried_over_but_is_kept_once_committed(work
         store_run(workspace)
         analyst.sql("COMMIT")
     publish_pending(workspace)
-    assert list(aside.kept(workspace.database).values()) == ["main.mine"]
+    assert list(replaced.kept(workspace.database).values()) == ["main.mine"]
 
 
 def test_a_log_that_cannot_be_replayed_blocks_nothing_and_is_kept(workspace, rows):

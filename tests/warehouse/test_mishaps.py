@@ -11,7 +11,7 @@ import pytest
 from filelock import FileLock
 
 from stopwise.model.errors import InputError
-from stopwise.warehouse import aside, pending, write
+from stopwise.warehouse import pending, replaced, write
 from stopwise.warehouse.notices import notices
 from stopwise.warehouse.publish import RunKept, publish_pending, store_snapshot
 from stopwise.warehouse.read import connect, load_run
@@ -61,7 +61,7 @@ def test_a_kill_before_any_change_to_a_file_loses_nothing(workspace, rows, tmp_p
         lines = ["valley", "killed", "next"] if step > 1 else ["valley", "next"]
         assert rows(copy, CALLS_PER_RUN) == [(line, 19) for line in lines]
         assert rows(copy, "FROM mine") == [(7,)]
-        assert notices(copy) == [] and not aside.folder(copy.database).exists()
+        assert notices(copy) == [] and not replaced.folder(copy.database).exists()
         shutil.rmtree(copy.home)
     assert landed == {1, 2}
 

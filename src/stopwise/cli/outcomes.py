@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 from stopwise.cli.output import print_table, say
 
 if TYPE_CHECKING:
-    from stopwise.tasks.outcome import Outcome, Result
+    from stopwise.jobs.outcome import Headline, JobOutcome
 
 WIDTH = 100
 
 
-def as_json(outcome: "Outcome") -> dict[str, Any]:
+def as_json(outcome: "JobOutcome") -> dict[str, Any]:
     """Every entry has every key; a failed run's figures are null."""
     result = outcome.result
     figures = ("objective", "travel_min", "stops", "dwell_min")
@@ -29,7 +29,7 @@ def as_json(outcome: "Outcome") -> dict[str, Any]:
     }
 
 
-def print_one(outcome: "Outcome", result: "Result") -> None:
+def print_one(outcome: "JobOutcome", result: "Headline") -> None:
     before, after = result.published, result.optimised
     print()
     _print_wrapped(" ".join(result.verdict))
@@ -51,7 +51,7 @@ def print_one(outcome: "Outcome", result: "Result") -> None:
     print()
 
 
-def print_many(outcomes: Sequence["Outcome"]) -> None:
+def print_many(outcomes: Sequence["JobOutcome"]) -> None:
     print_remarks(outcomes)
     print()
     print_table(
@@ -62,7 +62,7 @@ def print_many(outcomes: Sequence["Outcome"]) -> None:
     print()
 
 
-def print_remarks(outcomes: Sequence["Outcome"]) -> None:
+def print_remarks(outcomes: Sequence["JobOutcome"]) -> None:
     """What a table of several runs does not show."""
     for outcome in outcomes:
         if result := outcome.result:
@@ -73,7 +73,7 @@ def print_remarks(outcomes: Sequence["Outcome"]) -> None:
     _print_notes(outcomes)
 
 
-def say_failures(outcomes: Sequence["Outcome"]) -> int:
+def say_failures(outcomes: Sequence["JobOutcome"]) -> int:
     """Return the exit code."""
     for outcome in outcomes:
         if outcome.error:
@@ -82,7 +82,7 @@ def say_failures(outcomes: Sequence["Outcome"]) -> int:
     return 130 if "interrupted" in statuses else 1 if "failed" in statuses else 0
 
 
-def _print_notes(outcomes: Sequence["Outcome"]) -> None:
+def _print_notes(outcomes: Sequence["JobOutcome"]) -> None:
     notes = [(each.line, each.result.note) for each in outcomes if each.result and each.result.note]
     for line, note in dict.fromkeys(notes):
         _print_wrapped(f"Note on {line}: {note}")
@@ -103,7 +103,7 @@ def _compared(name: str, before: float, after: float, style: str = ",") -> tuple
     return name, f"{before:{style}}", f"{after:{style}}", f"{after - before:+{style}}"
 
 
-def _scores(result: "Result | None") -> tuple[object, ...]:
+def _scores(result: "Headline | None") -> tuple[object, ...]:
     if result is None:
         return ()
     before, after = result.published.objective, result.optimised.objective

@@ -2,17 +2,20 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import TYPE_CHECKING
 
 from rich.console import Console
 from rich.progress import BarColumn, TaskProgressColumn, TextColumn
 from rich.progress import Progress as Bar
 
 from stopwise.cli.output import say
-from stopwise.optimiser.scoreboard import OnProgress, Progress
+
+if TYPE_CHECKING:
+    from stopwise.optimiser.scoreboard import OnProgress, Progress
 
 
 @contextmanager
-def search_bar() -> Iterator[OnProgress]:
+def search_bar() -> Iterator["OnProgress"]:
     """Draws on a terminal only, so that logs stay clean."""
     console = Console(stderr=True)
     bar = Bar(
@@ -28,7 +31,7 @@ def search_bar() -> Iterator[OnProgress]:
     )
     task = bar.add_task("", total=1, scores="")
 
-    def show(progress: Progress) -> None:
+    def show(progress: "Progress") -> None:
         if progress.stage == "compile":
             say("Compiling the search for this machine. This happens once, in under a minute.")
             return

@@ -9,7 +9,7 @@ from email.utils import parsedate_to_datetime
 import httpx
 from tenacity import RetryCallState, Retrying, retry_if_exception_type, stop_after_attempt
 
-from stopwise.fetch.request import FetchError, Request, http_logs_muted
+from stopwise.fetch.request import FeedRequest, FetchError, http_logs_muted
 
 _log = logging.getLogger(__name__)
 
@@ -33,7 +33,7 @@ class Setback(Exception):
         self.retry_after = retry_after
 
 
-def retrying(request: Request, attempts: int, backoff: float) -> Retrying:
+def retrying(request: FeedRequest, attempts: int, backoff: float) -> Retrying:
     def wait(state: RetryCallState) -> float:
         setback = state.outcome.exception() if state.outcome else None
         doubled = min(backoff * 2 ** (state.attempt_number - 1), _LONGEST_BACKOFF)
@@ -50,7 +50,7 @@ def retrying(request: Request, attempts: int, backoff: float) -> Retrying:
     )
 
 
-def download(request: Request, timeout: float, max_bytes: int) -> Reply:
+def download(request: FeedRequest, timeout: float, max_bytes: int) -> Reply:
     failure: Exception
     try:
         with http_logs_muted(), httpx.Client(timeout=timeout) as client:
@@ -66,7 +66,7 @@ def download(request: Request, timeout: float, max_bytes: int) -> Reply:
     raise failure  # out here, so that httpx's error, which holds the address, is not chained to it
 
 
-def _follow(client: httpx.Client, request: Request, timeout: float, max_bytes: int) -> Reply:
+def _follow(client: httpx.Client, request: FeedRequest, timeout: float, max_bytes: int) -> Reply:
     deadline = time.monotonic() + timeout * _TIMEOUTS_PER_DOWNLOAD
     url = first = httpx.URL(request.url)
     for _ in range(_MOST_REDIRECTS):

@@ -22,14 +22,14 @@ class FetchError(StopwiseError):
 
 
 @dataclass(frozen=True)
-class Request:
+class FeedRequest:
     shown: str  # the address for messages, without its query
     url: str = field(repr=False)
     headers: dict[str, str] = field(repr=False)
     variables: dict[str, str] = field(repr=False)
 
     @classmethod
-    def of(cls, url: str, headers: Mapping[str, str], day: date) -> "Request":
+    def of(cls, url: str, headers: Mapping[str, str], day: date) -> "FeedRequest":
         variables: dict[str, str] = {}
 
         def fill(match: re.Match[str], in_url: bool) -> str:

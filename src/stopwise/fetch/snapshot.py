@@ -6,7 +6,7 @@ from datetime import date
 from pathlib import Path
 
 from stopwise.fetch.download import Reply, Setback, download, retrying
-from stopwise.fetch.request import FetchError, Request
+from stopwise.fetch.request import FeedRequest, FetchError
 from stopwise.model.errors import InputError
 from stopwise.readers.options import ReadOptions
 from stopwise.readers.reading import CUT_OFF
@@ -29,7 +29,7 @@ def fetch_snapshot(
     folder = line_folder / day.isoformat()
     if folder.is_dir() and any(folder.iterdir()):
         return folder
-    request = Request.of(url_template, headers_template or {}, day)
+    request = FeedRequest.of(url_template, headers_template or {}, day)
     try:
         for attempt in retrying(request, attempts, backoff):
             with attempt:
@@ -44,7 +44,7 @@ def fetch_snapshot(
     raise FetchError(f"No snapshot {folder.name} from {request.shown}: {reason}.")
 
 
-def _file(reply: Reply, request: Request, folder: Path, options: ReadOptions | None) -> None:
+def _file(reply: Reply, request: FeedRequest, folder: Path, options: ReadOptions | None) -> None:
     suffix = _suffix(reply.body)
     ends_its_line = reply.body.rstrip(b"\0").endswith((b"\n", b"\r"))
     if suffix == "csv" and reply.body and not (reply.has_length or ends_its_line):

@@ -26,12 +26,12 @@ _READ_ONLY = (
 )
 
 
-class Answer(NamedTuple):
+class QueryResult(NamedTuple):
     columns: list[str]
     rows: list[tuple[Any, ...]]
 
 
-def run_query(workspace: Workspace, sql: str) -> Answer:
+def run_query(workspace: Workspace, sql: str) -> QueryResult:
     with connect(workspace) as con:
         con.execute(_SEAL)
         try:
@@ -49,12 +49,14 @@ def run_query(workspace: Workspace, sql: str) -> Answer:
             raise InputError(str(error)) from None
 
 
-def _interruptibly(con: Connection, statement: duckdb.Statement) -> Answer:
+def _interruptibly(con: Connection, statement: duckdb.Statement) -> QueryResult:
     """In a thread, because a long query does not notice Ctrl-C by itself."""
 
-    def answer() -> Answer:
+    def answer() -> QueryResult:
         result = con.execute(statement)
-        return Answer(_distinct([column[0] for column in result.description]), result.fetchall())
+        return QueryResult(
+            _distinct([column[0] for column in result.description]), result.fetchall()
+        )
 
     with ThreadPoolExecutor(1) as pool:
         work = pool.submit(answer)

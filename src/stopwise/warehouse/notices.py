@@ -4,7 +4,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from stopwise.model.workspace import Workspace
-from stopwise.warehouse import aside, pending
+from stopwise.warehouse import pending, replaced
 from stopwise.warehouse.engine import literal
 
 
@@ -14,7 +14,7 @@ def notices(workspace: Workspace) -> list[str]:
         f"A session had {database.name} open read-write when a run replaced the file. The tables "
         f"it had made by then were carried over. What it writes later stays in {old}; it should "
         "reconnect, read-only if it can."
-        for old in aside.unsettled(database)
+        for old in replaced.unsettled(database)
     ]
     # Another run may tidy these files away while they are being listed.
     with suppress(FileNotFoundError):
@@ -22,7 +22,7 @@ def notices(workspace: Workspace) -> list[str]:
             f"{old} holds an analyst's work that {database.name} lacks or has in another state: "
             f"{names}. Read it with ATTACH {literal(str(old))} AS old (READ_ONLY), copy what is "
             "wanted, then delete the file."
-            for old, names in aside.kept(database).items()
+            for old, names in replaced.kept(database).items()
         ]
     for path in pending.waiting(workspace):
         with suppress(FileNotFoundError):

@@ -12,7 +12,7 @@ from stopwise.model.errors import StopwiseError
 from stopwise.model.run_record import RunRecord
 from stopwise.model.workspace import Workspace
 from stopwise.verifier.check import check
-from stopwise.warehouse import aside, pending
+from stopwise.warehouse import pending, replaced
 from stopwise.warehouse.batch import failed_run_batch, run_batch, snapshot_batch
 from stopwise.warehouse.insert import find_snapshot, insert_run, insert_snapshot
 from stopwise.warehouse.read import NoDatabase, connect
@@ -51,7 +51,7 @@ def publish(workspace: Workspace, record: RunRecord, raw: "RawSnapshot") -> int:
 
 def publish_pending(workspace: Workspace) -> list[int]:
     """Store the runs that wait, if the disk now allows it; return their ids."""
-    if pending.waiting(workspace) or aside.folder(workspace.database).exists():
+    if pending.waiting(workspace) or replaced.folder(workspace.database).exists():
         with suppress(NotWritable), writers_lock(workspace.database):
             return _store_waiting(workspace)
     return []

@@ -9,7 +9,7 @@ import duckdb
 
 from stopwise.model.errors import InputError, suggest
 from stopwise.model.workspace import Workspace
-from stopwise.warehouse import aside
+from stopwise.warehouse import replaced
 from stopwise.warehouse.engine import Connection, attach, query, value
 from stopwise.warehouse.files import copy_database, copy_from_outside, has_log
 from stopwise.warehouse.load import load_run
@@ -57,7 +57,7 @@ def _open(database: Path) -> Iterator[Connection]:
                 return
     with tempfile.TemporaryDirectory(prefix="stopwise-") as folder:
         copy = Path(folder) / database.name
-        own_log = has_log(database) and aside.log_owner(database) == database
+        own_log = has_log(database) and replaced.log_owner(database) == database
         copy_database(database, copy, with_log=own_log, copy=copy_from_outside)
         with open_copy(copy, database) as con:
             bring_up_to_date(con, database)

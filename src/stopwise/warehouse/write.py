@@ -13,7 +13,7 @@ import duckdb
 from filelock import FileLock, Timeout
 
 from stopwise.model.errors import InputError, StopwiseError
-from stopwise.warehouse import aside
+from stopwise.warehouse import replaced
 from stopwise.warehouse.engine import Connection, attach, literal, value
 from stopwise.warehouse.files import (
     copy_database,
@@ -38,7 +38,7 @@ def writers_lock(database: Path) -> Iterator[None]:
     try:
         database.parent.mkdir(exist_ok=True)
         with FileLock(database.with_name(".stopwise.lock"), timeout=LOCK_SECONDS):
-            aside.settle(database)
+            replaced.settle(database)
             yield
     except Timeout as error:
         raise NotWritable(
@@ -65,7 +65,9 @@ def transaction(database: Path) -> Iterator[Connection]:
     try:
         copied = None
         if database.exists():
-            copied = copy_database(database, draft, with_log=aside.log_owner(database) == database)
+            copied = copy_database(
+                database, draft, with_log=replaced.log_owner(database) == database
+            )
         with _in_oldest_storage(open_copy(draft, database), draft) as con:
             con.execute("BEGIN")
             bring_up_to_date(con, database)
@@ -123,14 +125,14 @@ def _put_in_place(draft: Path, database: Path, copied: tuple[int, int, int] | No
         shutil.copymode(database, draft)
         shutil.chown(draft, group=database.stat().st_gid)
     logged = has_log(database)
-    old = aside.set_aside(database)
+    old = replaced.retain(database)
     try:
         replace_durably(draft, database)
         # Only now can no new session reach the old file, so only now is it safe to judge it.
         if old and not (held_for_writing(old) or logged or has_log(database)):
             untouched = stamp(old) == copied and not any(old.parent.glob(f"{old.stem}.*.log"))
             if untouched:
-                aside.discard(old)
+                replaced.discard(old)
     finally:
         with suppress(OSError):  # the next writer settles it
-            aside.settle(database)
+            replaced.settle(database)

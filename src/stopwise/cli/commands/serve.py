@@ -22,8 +22,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from stopwise.cli.services.schedule import deploy, read_schedule, workers
-    from stopwise.cli.services.server import server_for_the_schedule
+    from stopwise.runtime.schedule import deploy, read_schedule, workers
+    from stopwise.runtime.server import server_for_the_schedule
 
     workspace = Workspace.at(args.home)
     schedule = read_schedule(workspace)

@@ -4,8 +4,8 @@ import argparse
 from pathlib import Path
 
 from stopwise.cli.flags import add_effort, add_json, add_max_shift, add_solver
-from stopwise.cli.garbage import collect_rarely
 from stopwise.model.errors import InputError
+from stopwise.runtime.gc_tuning import raise_gc_threshold
 
 DEFAULT_SECONDS = 10.0
 
@@ -20,7 +20,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    collect_rarely()
+    raise_gc_threshold()
     from stopwise.cli.figures import figures_of, read_problem
     from stopwise.cli.output import print_json, print_table, say
 

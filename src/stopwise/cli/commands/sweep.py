@@ -9,7 +9,7 @@ from stopwise.cli.commands.run import PARAMETERS, add_shared
 from stopwise.model.workspace import Workspace
 
 if TYPE_CHECKING:
-    from stopwise.tasks.outcome import Outcome
+    from stopwise.jobs.outcome import JobOutcome
 
 MOST_VALUES = 100
 
@@ -29,8 +29,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from stopwise.cli import outcomes as show
-    from stopwise.cli.flow_runner import run_flow
-    from stopwise.cli.output import print_json
+    from stopwise.cli.output import print_json, say
+    from stopwise.cli.progress import search_bar
+    from stopwise.runtime.flow_runner import run_flow
     from stopwise.settings.load import load_settings
 
     if len(args.set) > 1:
@@ -42,7 +43,13 @@ def run(args: argparse.Namespace) -> int:
         load_settings(workspace.line_folder(args.line), args.scenario, {setting: value})
     parameters = {name: getattr(args, name) for name in (*PARAMETERS, "line")}
     outcomes = run_flow(
-        workspace, "stopwise.flows.sweep.sweep_line", setting=setting, values=values, **parameters
+        workspace,
+        "stopwise.flows.sweep.sweep_line",
+        say,
+        search_bar,
+        setting=setting,
+        values=values,
+        **parameters,
     )
 
     if args.json:
@@ -57,7 +64,7 @@ def run(args: argparse.Namespace) -> int:
     return show.say_failures(outcomes)
 
 
-def _print_table(setting: str, outcomes: Sequence["Outcome"]) -> None:
+def _print_table(setting: str, outcomes: Sequence["JobOutcome"]) -> None:
     from stopwise.cli.output import print_table
 
     rows: list[tuple[object, ...]] = []

@@ -5,19 +5,19 @@ import time
 from collections.abc import Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
-from dataclasses import replace
 from typing import Any
 
 import dask
 from dask.system import CPU_COUNT
 from distributed import KilledWorker
+from prefect import Task
 from prefect.runtime import flow_run
 from prefect.settings import PREFECT_CLIENT_SERVER_VERSION_CHECK_ENABLED, temporary_settings
 from prefect_dask import DaskTaskRunner
 
+from stopwise.jobs import Interrupted
 from stopwise.model.errors import InputError, StopwiseError
-from stopwise.tasks.optimise import Order, Timetables, compile_engines, optimise
-from stopwise.tasks.watch import Interrupted, stop_event, stop_searches, tell
+from stopwise.runtime.watch import stop_event, stop_searches, tell
 
 CONNECT_S = 15
 NO_WORKER_S = 300  # long enough for a cluster that scales up on demand
@@ -26,18 +26,20 @@ IGNORE_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)\n"
 
 
 class Cluster:
-    def __init__(self, runner: DaskTaskRunner, threads: int, *, local: bool = False) -> None:
-        self._runner, self._threads, self._must_compile = runner, threads, local
+    def __init__(self, runner: DaskTaskRunner, threads: int) -> None:
+        self._runner = runner
+        self.threads = threads  # that each task may use
         self._running: list[tuple[Any, Any]] = []
         self._told_to_stop = False
 
-    def optimise(
-        self, orders: Iterable[tuple[Any, Order]]
-    ) -> Iterator[tuple[Any, Timetables | Exception]]:
-        """If a worker dies, Dask gives its problem to another."""
-        for key, order in orders:
+    def map(self, task: Task, calls: Iterable[tuple[Any, dict]]) -> Iterator[tuple[Any, Any]]:
+        """From (key, parameters) to (key, result or exception), in the order of finishing.
+
+        If a worker dies, Dask gives its task to another.
+        """
+        for key, parameters in calls:
             try:
-                self._running.append((key, self._submit(order)))
+                self._running.append((key, self._submit(task, parameters)))
             except Exception as error:
                 yield key, StopwiseError(f"The Dask cluster did not take the line: {error}")
             yield from self._finished()
@@ -59,16 +61,12 @@ class Cluster:
             with suppress(Exception):  # a cluster that is gone has stopped
                 self._runner.client.run(stop_searches, flow_run.id, on_error="ignore")
 
-    def _submit(self, order: Order) -> Any:
-        if self._must_compile:  # once here, and not in every worker at the same time
-            self._must_compile = False
-            compile_engines(order)
-        order = replace(order, threads=order.threads or self._threads)
+    def _submit(self, task: Task, parameters: dict) -> Any:
         # A worker on another machine cannot reach a server on our 127.0.0.1, and need not.
         with temporary_settings({PREFECT_CLIENT_SERVER_VERSION_CHECK_ENABLED: False}):
-            return self._runner.submit(optimise, {"order": order})
+            return self._runner.submit(task, parameters)
 
-    def _finished(self) -> Iterator[tuple[Any, Timetables | Exception]]:
+    def _finished(self) -> Iterator[tuple[Any, Any]]:
         if stop_event().is_set():
             self.stop()
         for entry in [entry for entry in self._running if entry[1].wrapped_future.done()]:
@@ -104,7 +102,7 @@ def local_cluster(at_once: int) -> Iterator[Cluster]:
     no_profiler = dask.config.set({"distributed.worker.profile.enabled": False})
     with no_profiler, DaskTaskRunner(cluster_kwargs=options) as runner:
         runner.client  # noqa: B018 (starts it, so that the workers load while lines are read)
-        yield from _until_done(Cluster(runner, CPU_COUNT // workers, local=True))
+        yield from _until_done(Cluster(runner, CPU_COUNT // workers))
 
 
 @contextmanager
@@ -129,13 +127,12 @@ def _until_done(cluster: Cluster) -> Iterator[Cluster]:
         cluster.stop()
 
 
-def _result(future: Any) -> Timetables | Exception:
+def _result(future: Any) -> Any:
     try:
-        found: Timetables = future.result()
+        return future.result()
     except KilledWorker:
         return StopwiseError("Each Dask worker that took this line died. See the workers' logs.")
     except CancelledError:
         return StopwiseError("The Dask scheduler went away. Run again to finish the other lines.")
     except Exception as error:
         return error
-    return found

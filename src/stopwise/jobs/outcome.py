@@ -1,25 +1,21 @@
 """How each line's run ended."""
 
-import traceback
 from dataclasses import dataclass
-from logging import ERROR
 from pathlib import Path
 from typing import Literal
 
-from prefect import get_run_logger
-
+from stopwise.jobs import Interrupted
+from stopwise.jobs.job import Job, label
 from stopwise.model.errors import StopwiseError
 from stopwise.model.run_record import RunRecord, SweepMark
 from stopwise.model.verdict import Verdict
 from stopwise.report.cautions import cautions
 from stopwise.report.verdict import verdict
-from stopwise.tasks.job import Job, label
-from stopwise.tasks.watch import WATCHER, Interrupted
 from stopwise.verifier.check import check
 
 
 @dataclass(frozen=True, kw_only=True)
-class Result:
+class Headline:
     """The headline of a stored run."""
 
     run_id: int
@@ -34,7 +30,7 @@ class Result:
     report: Path | None
 
     @classmethod
-    def of(cls, record: RunRecord, run_id: int, report: Path | None) -> "Result":
+    def of(cls, record: RunRecord, run_id: int, report: Path | None) -> "Headline":
         published = check(record.problem, record.published)
         return cls(
             run_id=run_id,
@@ -51,14 +47,14 @@ class Result:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Outcome:
+class JobOutcome:
     status: Literal["stored", "skipped", "failed", "interrupted"]
     line: str
     snapshot: str | None = None
     scenario: str | None = None
     sweep: SweepMark | None = None
     chart: Path | None = None  # of the whole sweep
-    result: Result | None = None
+    result: Headline | None = None
     error: str | None = None
 
     @property
@@ -69,26 +65,22 @@ class Outcome:
 class LinesFailed(StopwiseError):
     """Ends the flow as failed, after every other line has had its turn."""
 
-    def __init__(self, message: str, outcomes: tuple[Outcome, ...] = ()) -> None:
+    def __init__(self, message: str, outcomes: tuple[JobOutcome, ...] = ()) -> None:
         super().__init__(message)
         self.outcomes = outcomes
 
 
-def succeeded(job: Job, status: Literal["stored", "skipped"], result: Result) -> Outcome:
-    return Outcome(status=status, result=result, **_about(job))
+def succeeded(job: Job, status: Literal["stored", "skipped"], result: Headline) -> JobOutcome:
+    return JobOutcome(status=status, result=result, **_about(job))
 
 
-def failed(what: Job | str, error: Exception) -> Outcome:
+def failure_of(what: Job | str, error: Exception) -> JobOutcome:
     """`what` is only a line's name if the failure came before its job was made."""
-    outcome = Outcome(
+    return JobOutcome(
         status="interrupted" if isinstance(error, Interrupted) else "failed",
         error=in_words(error),
         **(_about(what) if isinstance(what, Job) else {"line": what}),
     )
-    get_run_logger().log(ERROR, f"{outcome.label}: {outcome.error}")
-    if not isinstance(error, StopwiseError | OSError):
-        WATCHER.get().say("".join(traceback.format_exception(error)))
-    return outcome
 
 
 def in_words(error: Exception) -> str:
@@ -99,7 +91,7 @@ def in_words(error: Exception) -> str:
     return f"A fault in Stopwise; please report it. {type(error).__name__}: {error}"
 
 
-def raise_if_any_failed(outcomes: list[Outcome]) -> None:
+def raise_if_any_failed(outcomes: list[JobOutcome]) -> None:
     """The message is what Prefect's automations send on."""
     if bad := [outcome for outcome in outcomes if outcome.error]:
         names = ", ".join(outcome.label for outcome in bad)

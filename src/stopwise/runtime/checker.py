@@ -10,11 +10,28 @@ import os
 import signal
 import threading
 from collections.abc import Iterator
-from concurrent.futures import Executor, ProcessPoolExecutor
-from contextlib import contextmanager
+from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from importlib import import_module
+from pkgutil import resolve_name
+from typing import Any
 
-from stopwise.cli.garbage import collect_rarely
+from stopwise.runtime.gc_tuning import raise_gc_threshold
+
+CHECKER: ContextVar[Executor | None] = ContextVar("checker", default=None)
+
+
+def call_in_checker(function: str, *args: object) -> Any:
+    """`function` is "module:name". Without a second process, it runs in this one."""
+    if elsewhere := CHECKER.get():
+        with suppress(BrokenExecutor):
+            return elsewhere.submit(_call, function, *args).result()
+    return _call(function, *args)
+
+
+def _call(function: str, *args: object) -> Any:
+    return resolve_name(function)(*args)
 
 
 @contextmanager
@@ -37,7 +54,7 @@ def _begin() -> None:
 
 
 def _load() -> None:
-    collect_rarely()
+    raise_gc_threshold()
     import_module("stopwise.validation.before")
     gc.freeze()
 

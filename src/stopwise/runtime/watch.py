@@ -3,6 +3,7 @@
 import logging
 import signal
 import threading
+import traceback
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
@@ -11,11 +12,8 @@ from typing import Any, NamedTuple
 from prefect import get_run_logger
 from prefect.runtime import flow_run
 
+from stopwise.jobs import Interrupted
 from stopwise.model.errors import StopwiseError
-
-
-class Interrupted(StopwiseError):
-    """Ctrl-C came before there was a timetable to keep."""
 
 
 class Watcher(NamedTuple):
@@ -37,6 +35,13 @@ def tell(message: str, level: int = logging.INFO) -> None:
 
 def warn(message: str) -> None:
     tell(message, logging.WARNING)
+
+
+def log_failure(message: str, error: Exception) -> None:
+    """The terminal lists failures at the end, so now it gets only a fault's traceback."""
+    get_run_logger().error(message)
+    if not isinstance(error, StopwiseError | OSError):
+        WATCHER.get().say("".join(traceback.format_exception(error)))
 
 
 def search_bar() -> AbstractContextManager[Any]:

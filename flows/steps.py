@@ -3,23 +3,24 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-import polars as pl
 from prefect import State
 
+from stopwise.jobs.job import Job
+from stopwise.jobs.outcome import Headline, JobOutcome, failure_of, in_words, succeeded
 from stopwise.model.workspace import Workspace
+from stopwise.runtime.watch import log_failure, raise_if_stopped, warn
 from stopwise.tasks.analyse import analyse
 from stopwise.tasks.derive import derive
 from stopwise.tasks.ingest import ingest
-from stopwise.tasks.job import Job
 from stopwise.tasks.optimise import Order, Timetables
-from stopwise.tasks.outcome import Outcome, Result, failed, in_words, succeeded
 from stopwise.tasks.publish import publish, publish_kept
 from stopwise.tasks.report import attach_summary, report
 from stopwise.tasks.step import do
 from stopwise.tasks.validate import validate_inputs, validate_result
-from stopwise.tasks.watch import raise_if_stopped, warn
 
 if TYPE_CHECKING:
+    import polars as pl
+
     from stopwise.derive.curated import Curated
     from stopwise.readers.raw import RawSnapshot
 
@@ -40,14 +41,20 @@ class Prepared(NamedTuple):
     job: Job
     raw: "RawSnapshot"
     curated: "Curated"
-    checks: pl.DataFrame
+    checks: "pl.DataFrame"
 
     @property
     def order(self) -> Order:
         return Order.of(self.job, self.curated)
 
 
-def prepare(job: Job, raw: "RawSnapshot | None" = None) -> Prepared | Outcome:
+def failed(what: Job | str, error: Exception) -> JobOutcome:
+    outcome = failure_of(what, error)
+    log_failure(f"{outcome.label}: {outcome.error}", error)
+    return outcome
+
+
+def prepare(job: Job, raw: "RawSnapshot | None" = None) -> Prepared | JobOutcome:
     """Everything before the optimiser. Give `raw` if the snapshot has just been ingested."""
     try:
         raise_if_stopped()
@@ -58,7 +65,7 @@ def prepare(job: Job, raw: "RawSnapshot | None" = None) -> Prepared | Outcome:
         return failed(job, error)
 
 
-def finish(prepared: Prepared, found: Timetables | Exception) -> Outcome:
+def finish(prepared: Prepared, found: Timetables | Exception) -> JobOutcome:
     """Everything after the optimiser."""
     job, raw, curated, checks = prepared
     if isinstance(found, Exception):
@@ -75,7 +82,7 @@ def finish(prepared: Prepared, found: Timetables | Exception) -> Outcome:
         do(attach_summary, job, record)
     except Exception as error:
         warn(f"{job.label}: its summary is not attached to the Prefect run. {in_words(error)}")
-    return succeeded(job, "stored", Result.of(record, record.run_id, page))
+    return succeeded(job, "stored", Headline.of(record, record.run_id, page))
 
 
 def finish_kept_runs(workspace: Workspace) -> None:

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 import yaml
 
-from stopwise.cli.services.child import child
 from stopwise.model.errors import InputError
 from stopwise.model.workspace import Workspace
+from stopwise.runtime.child import child
 
 PREFECT = (sys.executable, "-P", "-m", "prefect", "--no-prompt")
 
@@ -79,7 +79,7 @@ def workers(schedule: Schedule) -> Iterator[Callable[[], bool]]:
     with ExitStack() as stack:
         start = (*PREFECT, "worker", "start", "--install-policy", "never", "--pool")
         processes = [
-            stack.enter_context(child("stopwise.cli.services.guard", *start, pool))
+            stack.enter_context(child("stopwise.runtime.guard", *start, pool))
             for pool in schedule.pools
         ]
         yield lambda: all(process.poll() is None for process in processes)

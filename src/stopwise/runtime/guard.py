@@ -7,7 +7,7 @@ from contextlib import suppress
 
 import psutil
 
-from stopwise.cli.services.child import when_parent_ends
+from stopwise.runtime.child import when_parent_ends
 
 PATIENCE_S = 10
 

@@ -43,7 +43,7 @@ def log_owner(database: Path) -> Path:
     return old[-1] if old and not held_for_writing(database) else database
 
 
-def set_aside(database: Path) -> Path | None:
+def retain(database: Path) -> Path | None:
     """Give the file a second name and take its log along. Only under the writers' lock."""
     old = folder(database) / f"before-{utc_now():%Y%m%dT%H%M%S-%f}.duckdb"
     old.parent.mkdir(exist_ok=True)

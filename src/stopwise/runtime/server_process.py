@@ -13,7 +13,7 @@ import threading
 import time
 from pathlib import Path
 
-from stopwise.cli.services.child import when_parent_ends
+from stopwise.runtime.child import when_parent_ends
 
 HOST = "127.0.0.1"
 PATIENCE_S = 3

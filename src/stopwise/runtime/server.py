@@ -9,10 +9,10 @@ from urllib.parse import urlsplit
 
 from filelock import FileLock, Timeout
 
-from stopwise.cli.services.child import child
-from stopwise.cli.services.environment import NO_TELEMETRY, own_home, team_server, use_own_server
 from stopwise.model.errors import StopwiseError
 from stopwise.model.workspace import Workspace
+from stopwise.runtime.child import child
+from stopwise.runtime.environment import NO_TELEMETRY, own_home, team_server, use_own_server
 
 
 class Server(NamedTuple):
@@ -80,7 +80,7 @@ def _start(home: Path, port: int, temporary: bool) -> Iterator[Server]:
         "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home / "ui"),
     }
     words = str(port), "temporary" if temporary else "full"
-    with child("stopwise.cli.services.server_process", *words, env=env, log=log) as process:
+    with child("stopwise.runtime.server_process", *words, env=env, log=log) as process:
 
         def hear() -> str:
             assert process.stdout

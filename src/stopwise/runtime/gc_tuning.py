@@ -8,6 +8,6 @@ import gc
 _OBJECTS_BETWEEN_COLLECTIONS = 500_000
 
 
-def collect_rarely() -> None:
+def raise_gc_threshold() -> None:
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)  # or it looks everything over once more on the way out

@@ -3,6 +3,7 @@
 import json
 from dataclasses import asdict, dataclass
 from hashlib import sha256
+from pathlib import Path
 
 from stopwise.model.run_record import SweepMark
 from stopwise.model.solution import SolverName
@@ -11,7 +12,7 @@ from stopwise.settings.line import LineSettings
 
 
 @dataclass(frozen=True, kw_only=True)
-class Effort:
+class RunOptions:
     """What was asked of the optimiser. Without `seconds` or `solver`, line.toml decides."""
 
     seconds: float | None = None
@@ -32,12 +33,16 @@ class Job:
     line: str
     snapshot: str
     settings: LineSettings
-    effort: Effort
+    effort: RunOptions
     sweep: SweepMark | None = None
 
     @property
     def label(self) -> str:
         return label(self.line, self.snapshot, self.settings.scenario, self.sweep)
+
+    @property
+    def folder(self) -> Path:
+        return self.workspace.snapshot_folder(self.line, self.snapshot)
 
     def fingerprint(self, snapshot_hash: str) -> str:
         """Equal for runs that need no repeating. The snapshot's name may choose the service day."""

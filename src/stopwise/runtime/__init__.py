@@ -1,0 +1,1 @@
+"""The processes behind a run: the Prefect server and worker, and the Dask cluster."""
