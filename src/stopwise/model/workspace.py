@@ -6,6 +6,7 @@ from pathlib import Path
 from stopwise.model.errors import InputError, suggest
 
 SETTINGS_FILE = "line.toml"
+EXPECTATIONS = "expectations"  # a folder of a team's own checks, in the workspace or a line's folder
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,8 @@ class Workspace:
 
     def snapshots(self, line: str) -> list[str]:
         """Oldest first: snapshots are named by date. Hidden folders are work in progress."""
-        return sorted(p.name for p in self.line_folder(line).glob("[!.]*") if p.is_dir())
+        folders = (path for path in self.line_folder(line).glob("[!.]*") if path.is_dir())
+        return sorted(path.name for path in folders if path.name != EXPECTATIONS)
 
     def snapshot_folder(self, line: str, snapshot: str | None = None) -> Path:
         """The named snapshot, or the newest."""
