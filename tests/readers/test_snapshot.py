@@ -8,7 +8,6 @@ from openpyxl import Workbook
 
 from stopwise.model.errors import InputError
 from stopwise.readers import limits
-from stopwise.readers.small_table import read_small_table
 from stopwise.readers.snapshot import read_snapshot, snapshot_hash
 from support.sources import CALLS, FEED, TABLE, calls_of, faults_of, workbook, write_files, zipped
 
@@ -95,12 +94,3 @@ ENDLESS = "trip_id,start_time,end_time,headway_secs\nt1,0:00:00,99:00:00,1\n"
 def test_a_small_file_that_would_grow_huge_is_refused(read, files, message):
     with pytest.raises(InputError, match=message):
         read(files)
-
-
-def test_a_small_table_is_read_as_people_save_it(tmp_path):
-    columns = {"origin": ("from station",), "trips": ()}
-    text = "Counts\n\nTRIPS (daily); From_Station\n12; Zürich \n"
-    path = write_files(tmp_path, text.encode("cp1252")) / "timetable.csv"
-    assert read_small_table(path, columns) == [(4, {"origin": "Zürich", "trips": "12"})]
-    with pytest.raises(InputError, match="has no column to"):
-        read_small_table(path, columns | {"to": ()})

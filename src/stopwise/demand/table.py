@@ -1,107 +1,179 @@
-"""A snapshot's demand.csv: `origin, destination, from, to, trips`."""
+"""A snapshot's demand table, with its stations as they are written."""
 
-import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cache, partial
+from itertools import pairwise
 from pathlib import Path
+from typing import Any, NamedTuple
 
-import polars as pl
-
+from stopwise.demand.layout import DemandLayout, Form, find_demand_layout
 from stopwise.model.clock import DAY, to_clock
-from stopwise.model.errors import InputError, suggest
-from stopwise.model.problem import Problem
-from stopwise.readers.small_table import read_small_table
-from stopwise.readers.times import read_clock
-from stopwise.settings.names import fold
+from stopwise.model.errors import InputError
+from stopwise.model.values import LATEST_TIME
+from stopwise.readers.dates import read_service, settle_order, split_date
+from stopwise.readers.limits import Refused
+from stopwise.readers.numbers import NumberCells
+from stopwise.readers.options import DateOrder
+from stopwise.readers.service import Service
+from stopwise.readers.sheet import Sheet, plain
+from stopwise.readers.small_table import read_sheets
+from stopwise.readers.snapshot import DEMAND_FILES
+from stopwise.readers.times import TimeCells
 
-DEMAND_FILE = "demand.csv"
-_HEADERS = {
-    "origin": ("origin",),
-    "destination": ("destination",),
-    "from": ("from", "start"),
-    "to": ("to", "end", "until"),
-    "trips": ("trips", "passengers"),
-}
-_FIGURES = {"from_min": pl.Int32, "to_min": pl.Int32, "trips": pl.Float64}
-_AS_READ = {"demand_row": pl.Int32, "origin": pl.String, "destination": pl.String, **_FIGURES}
-_PLACED = {"demand_row": pl.Int32, "origin_id": pl.String, "destination_id": pl.String, **_FIGURES}
 _MOST_TRIPS = 10_000_000
-_THOUSANDS = re.compile(r"[1-9]\d{0,2}(,\d{3})+(\.\d+)?")
+_FORMS = (
+    "Its header should be origin,destination,trips (with from,to or date,hour if it has them), or "
+    "station,boardings,alightings, or the stations of a matrix."
+)
+_HOUR = re.compile(r"([0-3]?\d)(?:\.0)? ?(?:h|uhr|[时時点點]台?)?")
+_UNTIL = re.compile(r" ?(?:[-–—~〜至]|\bto\b|\bbis\b) ?")
 
 
-def read_demand(snapshot_folder: Path) -> pl.DataFrame | None:
-    """The table with its stations as they are written, or None if the snapshot has none."""
-    path = snapshot_folder / DEMAND_FILE
-    if not path.is_file():
+class DemandRow(NamedTuple):
+    """Boardings have no destination, and alightings no origin. A day's total has no period."""
+
+    row: int
+    origin: str
+    destination: str
+    days: Service
+    start: int | None
+    end: int | None
+    trips: float
+
+
+@dataclass(frozen=True)
+class DemandTable:
+    file: str
+    form: Form
+    rows: list[DemandRow]
+    warnings: tuple[str, ...] = ()
+
+
+def read_demand(snapshot_folder: Path) -> Any:
+    """None if the snapshot has no table."""
+    paths = sorted(p for p in snapshot_folder.glob("*") if p.name.casefold() in DEMAND_FILES)
+    if not paths:
         return None
-    rows = []
-    for number, cells in read_small_table(path, _HEADERS):
-        try:
-            period = _period(cells["from"], cells["to"])
-            trips = _trips(cells["trips"])
-        except ValueError as error:
-            raise InputError(f"{path}, row {number}: {error}.") from None
-        rows.append((number, cells["origin"], cells["destination"], *period, trips))
+    path = paths[0]
+    if len(paths) > 1:
+        raise InputError(f"{snapshot_folder} has both {path.name} and {paths[1].name}. Keep one.")
+    found = [(s, layout) for s in read_sheets(path) if (layout := find_demand_layout(s))]
+    if not found:
+        raise InputError(f"{path} is no demand table that Stopwise knows. {_FORMS}")
+    (sheet, layout), *others = found
+    rows, warnings = _read_rows(path, sheet, layout)
     if not rows:
         raise InputError(f"{path} has a header but no trips. Add rows, or delete the file.")
-    return pl.DataFrame(rows, schema=pl.Schema(_AS_READ), orient="row")
+    if others:
+        warnings.append(f"only its first table, on sheet {sheet.name!r}, is read")
+    unused = layout.unused_titles() if layout.form != "matrix" else []
+    if (unused or layout.form == "matrix") and len({row[1:-1] for row in rows}) < len(rows):
+        titles = f", whatever stands under {', '.join(map(repr, unused))}" if unused else ""
+        warnings.append(f"rows for the same stations and period are added up{titles}")
+    return DemandTable(path.name, layout.form, rows, tuple(f"{path.name}: {w}." for w in warnings))
 
 
-def place_demand(
-    problem: Problem, demand: pl.DataFrame | None, aliases: Mapping[str, str] | None = None
-) -> tuple[pl.DataFrame, tuple[str, ...]]:
-    """Turn station names into ids; return the rows of curated.demand, and warnings.
-
-    One table may serve both directions of a line, so trips the other way are no error.
-    """
-    position = {fold(station.id): m for m, station in enumerate(problem.stations)}
-    position |= {fold(station.name): m for m, station in enumerate(problem.stations)}
-    for alias, name in (aliases or {}).items():
-        if fold(name) in position:
-            position.setdefault(fold(alias), position[fold(name)])
-
-    def find(name: str, row: int) -> int:
-        if fold(name) not in position:
-            hint = suggest(name, (station.name for station in problem.stations))
-            cure = hint or " Correct the name, or delete the row."
-            raise InputError(f"{DEMAND_FILE}, row {row}: {name!r} is not on the line.{cure}")
-        return position[fold(name)]
-
-    placed, other_way = [], []
-    for row, origin, destination, *figures in () if demand is None else demand.iter_rows():
-        m, n = find(origin, row), find(destination, row)
-        if m == n:
-            raise InputError(f"{DEMAND_FILE}, row {row}: origin and destination are both {origin}.")
-        if m < n:
-            placed.append((row, problem.stations[m].id, problem.stations[n].id, *figures))
-        else:
-            other_way.append(row)
-    warnings = []
-    if other_way:
-        warnings.append(
-            f"{DEMAND_FILE}: rows for the other direction are not used on this line "
-            f"({len(other_way)}, the first is row {other_way[0]})."
-        )
-    return pl.DataFrame(placed, schema=pl.Schema(_PLACED), orient="row"), tuple(warnings)
+def _read_rows(path: Path, sheet: Sheet, layout: DemandLayout) -> tuple[list[DemandRow], list[str]]:
+    for number, cells in layout.body:
+        if any(cells[len(layout.header) :]):
+            raise InputError(
+                f"{path}, row {number} has more cells than the header. "
+                "Put quotation marks around a cell that holds the separator."
+            )
+    distinct: dict[str, set[str]] = {key: set() for key in ("trips", "date", "from", "to", "hour")}
+    for _, fields in layout.entries():
+        for key, seen in distinct.items():
+            seen.add(fields[key])
+    numbers = NumberCells(distinct.pop("trips"), sheet)
+    order = _date_order(path, set().union(*distinct.values()))
+    periods = _Periods(distinct, has_end="to" in layout.columns)
+    trips_of, period_of = cache(partial(_trips, numbers)), cache(periods.read)
+    days_of = cache(partial(read_service, order=order))
+    rows = []
+    for number, fields in layout.entries():
+        try:
+            pair = fields["origin"], fields["destination"]
+            if not (any(pair) if layout.form == "counts" else all(pair)):
+                raise ValueError("a station is missing; name it, or delete the row")
+            day, start, end = period_of(fields["from"] or fields["hour"], fields["to"])
+            days = days_of(fields["date"] or day)
+            rows.append(DemandRow(number, *pair, days, start, end, trips_of(fields["trips"])))
+        except ValueError as error:
+            raise InputError(f"{path}, row {number}: {error}.") from None
+    if not numbers.doubt:
+        return rows, []
+    doubt = f"{numbers.doubt} is read as {numbers.read(numbers.doubt):g} trips"
+    return rows, [f"{doubt}; if that is wrong, save the numbers with no mark between thousands"]
 
 
-def _period(start_text: str, end_text: str) -> tuple[int, int]:
-    start, end = read_clock(start_text), read_clock(end_text)
-    if end == 0:  # "22:00 to 00:00" can only mean the coming midnight
-        end = DAY
-    if end <= start:
-        raise ValueError(
-            f"`to` ({to_clock(end)}) must be after `from` ({to_clock(start)}); "
-            "write a time past midnight as 25:00"
-        )
-    return start, end
-
-
-def _trips(text: str) -> float:
+def _date_order(path: Path, cells: Iterable[str]) -> DateOrder:
     try:
-        trips = float(text.replace(",", "") if _THOUSANDS.fullmatch(text) else text)
+        return settle_order(cells, None, str(path))
+    except Refused as error:
+        raise InputError(f"{str(error).split(' Set `')[0]} Write dates as 2026-01-31.") from None
+
+
+class _Periods:
+    """Reads `07:00` to `09:00`, `7-9`, or a start alone, such as `7` or `2026-03-04 07:15`."""
+
+    def __init__(self, cells: Mapping[str, set[str]], has_end: bool) -> None:
+        starts = cells["from"] | cells["hour"]
+        self._times = TimeCells(starts | cells["to"])
+        self._is_timed, self._has_end = any(starts), has_end
+        clock = sorted({self._minutes(cell) for cell in starts if self._is_time(cell)})
+        # A start alone lasts until the table's next one: an hour, or its quarters.
+        self._step = min([60, *(b - a for a, b in pairwise(clock))])
+        if len(clock) > 2 and len(steps := {b - a for a, b in pairwise(clock)}) == 1:
+            self._step = steps.pop()
+
+    def read(self, start_text: str, end_text: str) -> tuple[str, int | None, int | None]:
+        """The date that the start holds, if any, and the period."""
+        if not self._is_timed and not self._has_end:
+            return "", None, None
+        day, start_text = split_date(plain(start_text))
+        if not self._has_end and len(parts := _UNTIL.split(start_text)) == 2:
+            start_text, end_text = parts
+        start = self._minutes(start_text)
+        end = self._minutes(end_text) if end_text or self._has_end else start + self._step
+        if end % 60 == 59 and start % 60 == 0 and not self._has_end:  # 07:00-07:59
+            end += 1
+        end = end or DAY  # "22:00 to 00:00" can only mean the coming midnight
+        if not start < end <= LATEST_TIME:
+            raise ValueError(
+                f"`to` ({to_clock(end)}) must be after `from` ({to_clock(start)}), and within a "
+                "week; write a time past midnight as 25:00"
+            )
+        return day, start, end
+
+    def _minutes(self, text: str) -> int:
+        if hour := _HOUR.fullmatch(plain(text)):
+            return 60 * int(hour[1])
+        minutes, _ = self._times.read(text)
+        if minutes is None:
+            raise ValueError(f"{text!r} is not a time; write it as HH:MM, such as 06:05")
+        return minutes
+
+    def _is_time(self, text: str) -> bool:
+        return bool(_HOUR.fullmatch(plain(text))) or self._times.is_time(text)
+
+
+def _trips(numbers: NumberCells, text: str) -> float:
+    try:
+        if (trips := numbers.read(text)) <= _MOST_TRIPS:
+            return trips
     except ValueError:
-        trips = math.nan
-    if not 0 <= trips <= _MOST_TRIPS:
-        raise ValueError(f"`trips` is {text!r}; give a number from 0 to {_MOST_TRIPS:,}")
-    return trips
+        pass
+    raise ValueError(f"`trips` is {text[:40]!r}; give a number from 0 to {_MOST_TRIPS:,}")
+
+
+def place_demand(problem: Any, table: Any, aliases: Any) -> Any:
+    """Stands in until the derivation calls `with_demand`."""
+    import polars as pl
+
+    from stopwise.demand.apply import _named
+    from stopwise.demand.placing import PLACED, place_trips
+
+    trips = place_trips(problem, table, aliases, None)[0] if table else pl.DataFrame(schema=PLACED)
+    return _named(problem, trips.filter(pl.col("origin") < pl.col("destination"))), ()

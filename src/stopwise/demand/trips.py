@@ -1,10 +1,12 @@
 """Which trains the passengers take."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
+from stopwise.model.network import Network
 from stopwise.model.plan import Floats, Ints, Plan
 from stopwise.model.problem import Problem
 
@@ -18,6 +20,7 @@ class Trips(NamedTuple):
     start: int
     end: int
     passengers: float
+    trains: Ints  # whose route leads from the origin to the destination
 
 
 class Boardings(NamedTuple):
@@ -30,18 +33,21 @@ class Boardings(NamedTuple):
 
 
 def trips_of(problem: Problem, demand: pl.DataFrame) -> list[Trips]:
-    """Read the frame that `place_demand` gives."""
+    """Read the rows of curated.demand."""
+    network = Network.of(problem)
     position = {station.id: m for m, station in enumerate(problem.stations)}
+    trains = cache(lambda m, n: np.flatnonzero(network.runs_from(m, n)))
     columns = "demand_row", "origin_id", "destination_id", "from_min", "to_min", "trips"
     return [
-        Trips(row, position[origin], position[destination], start, end, count)
-        for row, origin, destination, start, end, count in demand.select(columns).iter_rows()
+        Trips(row, m := position[origin], n := position[to], start, end, count, trains(m, n))
+        for row, origin, to, start, end, count in demand.select(columns).iter_rows()
     ]
 
 
 def direct_trains(times: Plan, trips: Trips) -> Ints:
-    """The trains that stop at both stations, in order of departure."""
-    trains = np.flatnonzero(times.stops[:, trips.origin] & times.stops[:, trips.destination])
+    """The trains that stop at the origin and then at the destination, in order of departure."""
+    trains = trips.trains
+    trains = trains[times.stops[trains, trips.origin] & times.stops[trains, trips.destination]]
     return trains[np.argsort(times.departure[trains, trips.origin], kind="stable")]
 
 

@@ -6,7 +6,9 @@ from pathlib import Path
 from stopwise.model.errors import InputError, suggest
 
 SETTINGS_FILE = "line.toml"
-EXPECTATIONS = "expectations"  # a folder of a team's own checks, in the workspace or a line's folder
+EXPECTATIONS = (
+    "expectations"  # a folder of a team's own checks, in the workspace or a line's folder
+)
 
 
 @dataclass(frozen=True)

@@ -36,7 +36,8 @@ def read_delimited(text: str, name: str) -> Sheet:
         raise InputError(
             f"row {position} opens a quotation mark that it never closes, or has an endless cell"
         ) from None
-    return Sheet(None, rows, cut_off=not text.endswith(("\n", "\r")) and _ends_short(rows))
+    cut_off = not text.endswith(("\n", "\r")) and _ends_short(rows)
+    return Sheet(None, rows, cut_off, delimiter)
 
 
 def _delimiter(text: str) -> str:

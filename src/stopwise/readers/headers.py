@@ -3,7 +3,7 @@
 import re
 from functools import lru_cache
 
-from stopwise.readers.sheet import plain
+from stopwise.readers.sheet import plain, unaccented
 
 
 def _words(text: str) -> tuple[str, ...]:
@@ -27,7 +27,8 @@ WORDS = {
         "station stationname stopname stations 站名 车站 車站 车站名 車站名 车站名称 車站名稱 "
         "站点 站點 站点名称 停靠站 经停站 經停站 途经站 停靠车站 停靠車站 站 callingpoint "
         "callingat location locationname stn stop halt place stationcode stationid stopid 停站 "
-        "name"
+        "name bahnhof haltestelle halt betriebsstelle gare gares arret estacion estaciones parada "
+        "stazione stazioni fermata localita 駅 駅名 停車駅"
     ),
     "arrival": _times("arrival", "arrive", "arrives", "arriving", "arr", "arrivals")
     + _words(
@@ -60,7 +61,9 @@ WORDS = {
         "servicedate servicedates traindate rundate runningdates operatingdate operatingdates "
         "traveldate date dates serviceday servicedays runningdays operatingdays daysofoperation "
         "runson runs days day 运行日期 運行日期 开行日期 開行日期 行駛日期 行駛日 发车日期 "
-        "出发日期 乘车日期 日期"
+        "出发日期 乘车日期 日期 datum verkehrstage verkehrstag tage jours jour "
+        "joursdecirculation circulation fecha dias diasdecirculacion frecuencia data giorni "
+        "periodicita 運転日 運行日 日付"
     ),
     "trip": _words("tripid recordid runid journeyid trainuid"),
     "latitude": _words("latitude lat stoplat 纬度 緯度"),
@@ -71,9 +74,19 @@ _NUMBER_IN_NAME = re.compile(r"(?<![A-Za-z\d])[A-Za-z]{0,3}\d{1,5}[A-Za-z]?(?![A
 _DATE_IN_NAME = re.compile(r"(19|20)\d\d[-_.]?[01]\d[-_.]?[0-3]\d")
 
 
+_TOTAL = re.compile(
+    "(grand|sub)?(totals?|totale|totaux|sum|summe|gesamt|insgesamt)|[合总總小][计計]"
+)
+
+
+@lru_cache(maxsize=20_000)
 def fold(header: str) -> str:
-    """`Train No.`, `train_no` and `TRAIN #` are one header."""
-    return re.sub(r"[\W_]+", "", plain(header).replace("#", "no"))
+    """`Train No.`, `train_no` and `TRAIN #` are one header, and so are `Départ` and `Depart`."""
+    return re.sub(r"[\W_]+", "", unaccented(plain(header)).replace("#", "no"))
+
+
+def is_total(cell: str) -> bool:
+    return bool(_TOTAL.fullmatch(fold(cell)))
 
 
 @lru_cache(maxsize=4096)

@@ -18,6 +18,7 @@ class Sheet:
     name: str | None  # None for a text file
     rows: list[tuple[int, list[str]]]  # position from 1, and cells; empty rows are left out
     cut_off: bool = False  # the file ends in the middle of its last row
+    delimiter: str = ""
 
 
 class Tidy(dict[str, str]):
@@ -38,6 +39,12 @@ def tidy(cell: str) -> str:
 def plain(text: str) -> str:
     """Lower case, with full-width digits and signs as ASCII."""
     return unicodedata.normalize("NFKC", text).casefold().strip()
+
+
+def unaccented(text: str) -> str:
+    """Latin accents go; the voicing marks of kana stay."""
+    bare = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", text))
+    return unicodedata.normalize("NFC", bare)
 
 
 def cell_at(cells: list[str], column: int | None) -> str:

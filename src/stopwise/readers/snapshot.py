@@ -16,7 +16,7 @@ from stopwise.readers.reading import Call, NotATimetable, Reading, Record, Row
 from stopwise.readers.service import EVERY_DAY, Service
 from stopwise.readers.sources import SourceFile, hash_files, load_files, unpack
 
-DEMAND_FILE = "demand.csv"
+DEMAND_FILES = ("demand.csv", "demand.tsv", "demand.xlsx")
 _PAPERWORK = re.compile(r"(readme|licen[cs]e|notice|copying)\b.*|.*\.(md|pdf|png|jpe?g|toml)", re.I)
 _UNKNOWN = (
     "it is none of the formats that Stopwise reads: a table of calls, a printed grid, "
@@ -88,7 +88,7 @@ def _read_file(file: SourceFile, document: Document, options: ReadOptions) -> Fi
 
 
 def _is_aside(name: str) -> bool:
-    return name.casefold() == DEMAND_FILE or bool(_PAPERWORK.fullmatch(PurePosixPath(name).name))
+    return name.casefold() in DEMAND_FILES or bool(_PAPERWORK.fullmatch(PurePosixPath(name).name))
 
 
 def _require_calls(results: list[FileResult], source: Path) -> None:

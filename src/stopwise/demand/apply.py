@@ -1,0 +1,135 @@
+"""Gives a problem its passengers: from the demand table, or assumed from the published service."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from datetime import date
+from typing import Literal, NamedTuple
+
+import polars as pl
+
+from stopwise.demand.fitting import fit_pairs
+from stopwise.demand.placing import place_trips
+from stopwise.demand.rules import with_demand_rules
+from stopwise.demand.spreading import (
+    PAIR,
+    assumed_demand,
+    direct_journeys,
+    is_one_way,
+    on_service_day,
+    spread_totals,
+)
+from stopwise.demand.table import DemandTable
+from stopwise.model.problem import Demand, Problem
+from stopwise.model.timetable import Timetable
+from stopwise.schema.curated import DEMAND
+from stopwise.schema.frames import conform, frame_of
+
+_PERIOD = ("from_min", "to_min")
+
+
+class ProblemWithDemand(NamedTuple):
+    problem: Problem
+    rows: pl.DataFrame  # of curated.demand; none where the demand is assumed
+    warnings: tuple[str, ...]
+
+
+def with_demand(
+    problem: Problem,
+    published: Timetable,
+    table: DemandTable | None,
+    aliases: Mapping[str, str] | None = None,
+    *,
+    use: Literal["passengers", "rules", "report"] = "passengers",
+    day: date | None = None,
+    assumed_trips: float = 600,
+    trips_per_train: float = 100,
+    weight: float = 0.002,
+) -> ProblemWithDemand:
+    """Call it on a problem that has all its trains and other rules.
+
+    "passengers" fills `Problem.demand`. "rules" adds period minimums and stop costs, by
+    `trips_per_train` and `weight`. "report" leaves the problem as it is.
+    """
+    if table is None and use != "passengers":
+        return ProblemWithDemand(problem, frame_of(DEMAND), ())
+    journeys = direct_journeys(problem, published)
+    if table is None:
+        demand = _entries(assumed_demand(journeys, assumed_trips))
+        problem = replace(problem, demand=demand, demand_assumed=True)
+        return ProblemWithDemand(problem, frame_of(DEMAND), ())
+
+    trips, notes = _pairs(problem, table, aliases or {}, day, journeys)
+    if use == "passengers":
+        direct = trips.join(journeys, on=PAIR, how="semi", maintain_order="left")
+        problem = replace(problem, demand=_entries(direct), demand_assumed=False)
+        notes += _without_train(problem, trips.join(journeys, on=PAIR, how="anti"))
+        if not problem.demand:
+            notes.append("none of its trips takes these trains, so passengers count for nothing.")
+    elif use == "rules":
+        # A day's total asks for its trains once, not once for each part that it is spread over.
+        whole = trips.group_by("demand_row", *PAIR, maintain_order=True).agg(
+            pl.min("from_min"), pl.max("to_min"), pl.sum("trips")
+        )
+        problem, shortfall = with_demand_rules(
+            problem, published, _named(problem, whole), trips_per_train, weight
+        )
+        notes += shortfall
+    if trips["demand_row"].is_duplicated().any():  # it is the table's key
+        trips = trips.drop("demand_row").with_row_index("demand_row", 1)
+    warnings = (*table.warnings, *(f"{table.file}: {note}" for note in notes))
+    return ProblemWithDemand(problem, _named(problem, trips), warnings)
+
+
+def _pairs(
+    problem: Problem,
+    table: DemandTable,
+    aliases: Mapping[str, str],
+    day: date | None,
+    journeys: pl.DataFrame,
+) -> tuple[pl.DataFrame, list[str]]:
+    """Every form as pairs with periods."""
+    trips, notes = place_trips(problem, table, aliases, day)
+    if table.form != "periods":
+        trips = on_service_day(trips.filter(pl.col("trips") > 0), journeys)
+        trips = trips.group_by(*PAIR, *_PERIOD, maintain_order=True).agg(
+            pl.first("demand_row"), pl.sum("trips")
+        )
+    if table.form == "counts":
+        trips, misses = fit_pairs(problem, trips, journeys)
+        notes += misses
+    if is_one_way(problem):
+        # One table may serve both directions of a line, so trips the other way are no error.
+        is_forward = pl.col("origin") < pl.col("destination")
+        trips, other_way = trips.filter(is_forward), trips.filter(~is_forward)
+        if other_way.height:
+            count, first = other_way.select(pl.sum("trips"), pl.min("demand_row")).row(0)
+            notes.append(
+                f"{count:,.0f} trips in the other direction are not used on this line (the first "
+                f"is in row {first})."
+            )
+    return spread_totals(trips, journeys), notes
+
+
+def _entries(trips: pl.DataFrame) -> tuple[Demand, ...]:
+    merged = trips.group_by(*PAIR, *_PERIOD, maintain_order=True).agg(pl.sum("trips").round(6))
+    return tuple(map(Demand._make, merged.filter(pl.col("trips") > 0).iter_rows()))
+
+
+def _named(problem: Problem, trips: pl.DataFrame) -> pl.DataFrame:
+    ids = pl.Series([station.id for station in problem.stations])
+    named = {f"{end}_id": ids.gather(trips[end]) for end in PAIR}
+    return conform(DEMAND, trips.with_columns(**named))
+
+
+def _without_train(problem: Problem, trips: pl.DataFrame) -> list[str]:
+    """In the objective, they would make the published timetable break a rule."""
+    pairs = trips.group_by(*PAIR).agg(pl.sum("trips"), pl.min("demand_row"))
+    pairs = pairs.filter(pl.col("trips") > 0).sort(-pl.col("trips"), *PAIR)
+    if pairs.is_empty():
+        return []
+    m, n, most, row = pairs.row(0)
+    return [
+        f"{pairs['trips'].sum():,.0f} trips have no direct train in the published timetable, and "
+        f"are left out of the passenger minutes. Of their pairs ({pairs.height}), the largest is "
+        f"{problem.stations[m].name} to {problem.stations[n].name}, with {most:,.0f} (row {row})."
+    ]
