@@ -16,7 +16,7 @@ from support.sources import (
 )
 
 HEADER, *ROWS = TABLE.splitlines(keepends=True)
-GERMAN = "Zug,Nr,Bahnhof,Ankunft,Abfahrt\n" + "".join(ROWS)
+POLISH = "Pociag,Lp,Stacja,Przyjazd,Odjazd\n" + "".join(ROWS)
 
 
 def without_column(text, column):
@@ -98,21 +98,21 @@ def test_a_trains_own_times_under_the_same_header_are_not_its_calls(read):
 
 
 def test_unknown_headers_are_mapped_by_name_or_place(read):
-    with pytest.raises(InputError, match=r"Row 1 has 'Zug'.*`columns`"):
-        read(GERMAN)
-    names = {"train": "zug", "station": "Bahnhof", "arrival": "Ankunft", "departure": "#5"}
-    assert calls_of(read(GERMAN, columns=names)) == CALLS
+    with pytest.raises(InputError, match=r"Row 1 has 'Pociag'.*`columns`"):
+        read(POLISH)
+    names = {"train": "pociag", "station": "Stacja", "arrival": "Przyjazd", "departure": "#5"}
+    assert calls_of(read(POLISH, columns=names)) == CALLS
     places = {"train": "#1", "station": "#3", "arrival": "#4", "departure": "#5"}
     assert calls_of(read("".join(ROWS), columns=places)) == CALLS
-    with pytest.raises(InputError, match=r"no column 'Zuk'.*Did you mean 'Zug'"):
-        read(GERMAN, columns=names | {"train": "Zuk"})
+    with pytest.raises(InputError, match=r"no column 'Pociak'.*Did you mean 'Pociag'"):
+        read(POLISH, columns=names | {"train": "Pociak"})
 
 
 @pytest.mark.parametrize(
     ("known", "unknown", "message"),
     [
-        ("arrival", "Ankunft", "times under 'Ankunft'"),
-        ("train", "Zug", "is known as the train's"),
+        ("arrival", "Przyjazd", "times under 'Przyjazd'"),
+        ("train", "Pociag", "is known as the train's"),
         ("arrival", "departure", "two columns 'departure'"),
     ],
 )

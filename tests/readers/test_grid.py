@@ -60,17 +60,12 @@ def test_a_bad_cell_marks_only_its_own_train(read):
 
 def test_a_column_with_no_number_is_rejected(read):
     raw = read("Station,1,,5\nA,06:00,07:00,08:00\nB,06:10,07:10,08:10\n")
-    assert faults_of(raw) == [("(no number)", "column 3 has no train number above it")]
+    assert faults_of(raw) == [("(no number)", "column 3 has no train number")]
 
 
 def test_a_row_gives_the_running_days(read):
     raw = read(GRID.replace("Alder", "Days,,Mon-Fri,Daily\nAlder"))
     assert trains_on(raw, date(2026, 1, 3)) == ["G2"]
-
-
-def test_stations_across_are_not_taken_for_trains(read):
-    with pytest.raises(InputError, match="stations down and trains across"):
-        read("Train,Alder,Birch,Cedar\nG1,06:00,06:10,06:20\nG3,07:00,07:10,07:20\n")
 
 
 def test_sheets_that_list_the_same_train_name_the_setting(read):

@@ -75,3 +75,8 @@ def test_tdx_conventional_rail_has_an_envelope_and_cancellations(read):
     raw = read({"day.json": json.dumps({"TrainDate": "2026-01-05", "TrainTimetables": trains})})
     assert calls_of(raw) == CALLS
     assert trains_on(raw, date(2026, 1, 5)) == ["0803"]
+
+
+def test_a_reply_in_an_odata_envelope(read):
+    wrapped = f'{{"@odata.context": "trains", "value": {reply_tdx()}}}'
+    assert calls_of(read({"day.json": wrapped})) == CALLS

@@ -59,7 +59,7 @@ class DemandLayout:
         """
         for number, cells in self.body:
             fields = _BLANK | {field: cell_at(cells, c) for field, c in self.columns.items()}
-            if any(is_total(fields[key]) for key in ("origin", "destination", "station", "hour")):
+            if any(map(is_total, cells)):
                 continue
             if self.form == "matrix":
                 across = "destination" if "origin" in self.columns else "origin"
@@ -94,7 +94,7 @@ def find_demand_layout(sheet: Sheet) -> DemandLayout | None:
 def _is_data(cells: list[str], header: list[str]) -> bool:
     """Not the header again, nor a footnote."""
     filled = [cell for cell in cells if cell]
-    return cells != header and not (len(filled) == 1 and re.match(r"[#*]|.*[: ]", filled[0]))
+    return cells != header and not (len(filled) == 1 and re.match(r"[#*`]|.*[: ]", filled[0]))
 
 
 def _list_under(header: list[str], _: object) -> tuple[Form, dict[str, int]] | None:

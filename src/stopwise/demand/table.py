@@ -20,7 +20,7 @@ from stopwise.readers.service import Service
 from stopwise.readers.sheet import Sheet, plain
 from stopwise.readers.small_table import read_sheets
 from stopwise.readers.snapshot import DEMAND_FILES
-from stopwise.readers.times import TimeCells
+from stopwise.readers.time_cells import TimeCells
 
 _MOST_TRIPS = 10_000_000
 _FORMS = (

@@ -8,23 +8,31 @@ from itertools import pairwise
 from stopwise.readers.limits import Refused
 from stopwise.readers.options import DateOrder, setting
 from stopwise.readers.service import EVERY_DAY, Service
-from stopwise.readers.sheet import plain
+from stopwise.readers.sheet import plain, unaccented
 from stopwise.readers.weekdays import read_weekdays
 
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_MONTH_STEMS = (
+    "jan ene gen, feb fev, mar mrz, apr avr abr, may mai mag, juin jun giu, juil jul lug, "
+    "aug aou ago, sep set, oct okt ott, nov, dec dez dic"
+)
+_MONTHS = {stem: n for n, names in enumerate(_MONTH_STEMS.split(","), 1) for stem in names.split()}
 _MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]*\.?"
 _DATE = re.compile(
     r"(?<!\d)(?:(?P<y>\d{4}) ?[-/.年] ?(?P<m>\d\d?) ?[-/.月] ?(?P<d>\d\d?)[日号]?"
     r"|(?P<packed>(?:19|20)\d{6})"
     r"|(?P<a>\d\d?)(?P<mark>[-/.])(?P<b>\d\d?)(?P=mark)(?P<year>\d{4}|\d\d)"
-    rf"|(?P<d1>\d\d?)(?:st|nd|rd|th|\.)?[- /]?(?P<m1>{_MONTH})[-, /]*(?P<y1>\d{{4}}|\d\d)"
+    rf"|(?P<d1>\d\d?)(?:st|nd|rd|th|er| de|\.)?[- /]?(?P<m1>{_MONTH})(?: de)?[-, /]*"
+    rf"(?P<y1>\d{{4}}|\d\d)"
     rf"|(?P<m2>{_MONTH})[- ]?(?P<d2>\d\d?)(?:st|nd|rd|th)?[-, ]+(?P<y2>\d{{4}}))(?!\d)",
     re.ASCII,
 )
 _CLOCK = re.compile(r"[t ]\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[ap]m|z|[+-]\d\d:\d\d)?")
-_RANGE = re.compile(r" ?(-+|[–—~/至到]|\.\.+|to|until|through) ?")
-_EXCEPT = re.compile(r"\b(?:except|not)\b")
-_ALWAYS = ("", "all", "daily", "every day", "everyday", "每日", "每天", "全部", "*")
+_RANGE = re.compile(r" ?(-+|[–—~〜/至到]|\.\.+|to|until|through|bis|au|al) ?")
+_EXCEPT = re.compile(r"\b(?:except|not|ausser|nicht|sauf|excepto|eccetto|escluso)\b")
+_ALWAYS = re.compile(
+    r"|\*|all|daily|every ?day|每[日天]|毎日|全部|taglich|tgl\.?|tous les jours|quotidien|diario"
+    r"|todos los dias|giornaliero|tutti i giorni"
+)
 _SERIAL = re.compile(r"4\d{4}|5[0-4]\d{3}")  # date cells that lost their format
 
 
@@ -63,16 +71,16 @@ def settle_order(cells: Iterable[str], given: DateOrder | None, where: str) -> D
 
 def read_service(text: str, order: DateOrder = "dmy") -> Service:
     """Read dates, a range, weekdays or "daily", less any after "except". Raises ValueError."""
-    cell = plain(text)
-    if cell in _ALWAYS:
+    cell = unaccented(plain(text))
+    if _ALWAYS.fullmatch(cell):
         return EVERY_DAY
     if _SERIAL.fullmatch(cell):
         return Service(added=frozenset({date(1899, 12, 30) + timedelta(int(cell))}))
     running, *resting = _EXCEPT.split(_CLOCK.sub("", cell), maxsplit=1)
     try:
-        days, weekdays = _days(running, order)
+        days, weekdays = _days(running.strip() or "daily" * bool(resting), order)
         removed, rest_days = _days(resting[0], order) if resting else (set(), frozenset())
-        if not days and not weekdays:
+        if (not days and not weekdays) or text == "SO":  # Saturdays only, or Sonntag
             raise ValueError
     except ValueError:
         raise ValueError(
@@ -86,6 +94,18 @@ def read_service(text: str, order: DateOrder = "dmy") -> Service:
     return Service(added=frozenset(day for day in days - removed if day.weekday() in weekdays))
 
 
+def read_week(text: str) -> Service | None:
+    """Running days that need no header to be known as such: `Mon-Fri`, but not `SA` or `12`."""
+    if not re.search(r"[^\0-\x7f]|[A-Za-z]\W*[A-Za-z]\W*[A-Za-z]|[A-Z]-[A-Z]", text) or re.search(
+        r"\d", text
+    ):
+        return None
+    try:
+        return read_service(text[:200]) if any(map(str.isalpha, text)) else None
+    except ValueError:
+        return None
+
+
 def _days(text: str, order: DateOrder) -> tuple[set[date], frozenset[int]]:
     matches = list(_DATE.finditer(text))
     days = {_date(match, order) for match in matches}
@@ -97,7 +117,7 @@ def _days(text: str, order: DateOrder) -> tuple[set[date], frozenset[int]]:
             days.update(first + timedelta(n) for n in range((last - first).days))
     words = re.sub(f"\0(?:{_RANGE.pattern})\0|\0", " ", _DATE.sub("\0", text))
     words = words.strip(" ,;|、()[]'\"")
-    if words in _ALWAYS:
+    if _ALWAYS.fullmatch(words):
         return days, EVERY_DAY.weekdays if words else frozenset()
     return days, read_weekdays(words)
 
@@ -112,5 +132,6 @@ def _date(match: re.Match[str], order: DateOrder) -> date:
         day, month = (first, second) if order == "dmy" else (second, first)
     else:
         day, year = int(match["d1"] or match["d2"]), int(match["y1"] or match["y2"])
-        month = _MONTHS.index((match["m1"] or match["m2"])[:3]) + 1
+        name = match["m1"] or match["m2"]
+        month = _MONTHS.get(name[:4]) or _MONTHS[name[:3]]
     return date(year + 2000 if year < 100 else year, month, day)

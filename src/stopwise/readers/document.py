@@ -96,7 +96,13 @@ def _json_values(text: str) -> Any:
     values, end = [], 0
     while end < len(text):
         value, end = decoder.raw_decode(text, end)
-        values.append(value)
+        values.append(_without_envelope(value))
         while text[end : end + 1].isspace():
             end += 1
     return values if len(values) > 1 else values[0] or []
+
+
+def _without_envelope(value: Any) -> Any:
+    """OData wraps a list as `{"@odata.context": ..., "value": [...]}`."""
+    is_envelope = isinstance(value, dict) and isinstance(value.get("value"), list)
+    return value["value"] if is_envelope else value

@@ -1,6 +1,7 @@
-"""The words that head a timetable's columns, in English and Chinese."""
+"""The words that head a timetable's columns, in each language that Stopwise reads."""
 
 import re
+from collections.abc import Sequence
 from functools import lru_cache
 
 from stopwise.readers.sheet import plain, unaccented
@@ -15,26 +16,33 @@ def _times(*stems: str) -> tuple[str, ...]:
     return tuple(a + stem + b for a in prefixes for stem in stems for b in ("", "time", "at"))
 
 
+# English, Chinese, German, French, Spanish, Italian and Japanese.
 # Folded, with the surest word first.
 WORDS = {
     "train": _words(
         "train trainnumber trainnum trainnr traincode stationtraincode trainno trainid trains "
         "tripshortname headcode 车次 車次 车次号 車次號 列车车次 列車車次 车次编号 车号 車號 列车 "
         "列車 列车号 班次 servicenumber serviceno tripnumber tripno runnumber trainname trip "
-        "tripid service run serviceid 列车编号 列車編號 number"
+        "tripid service run serviceid 列车编号 列車編號 zug zugnummer zugnr fahrtnummer "
+        "numerodetrain numerodutrain numerotrain ndetrain ndutrain ntrain nodetrain nodutrain "
+        "notrain tren numerodetren nodetren notren ntren treno numerotreno numerodeltreno ntreno "
+        "notreno 列車番号 列番 number"
     ),
     "station": _words(
         "station stationname stopname stations 站名 车站 車站 车站名 車站名 车站名称 車站名稱 "
         "站点 站點 站点名称 停靠站 经停站 經停站 途经站 停靠车站 停靠車站 站 callingpoint "
         "callingat location locationname stn stop halt place stationcode stationid stopid 停站 "
-        "name bahnhof haltestelle halt betriebsstelle gare gares arret estacion estaciones parada "
-        "stazione stazioni fermata localita 駅 駅名 停車駅"
+        "bahnhof bahnhofe bahnhofsname haltestelle betriebsstelle bhf gare gares nomdelagare "
+        "nomgare arret estacion estaciones parada stazione stazioni fermata localita 駅 駅名 "
+        "停車駅 name"
     ),
     "arrival": _times("arrival", "arrive", "arrives", "arriving", "arr", "arrivals")
     + _words(
         "timearr timearrival timeofarrival timein sta 到站时间 到站時間 到达时间 到達時間 "
         "抵達時間 到达时刻 到達時刻 到站时刻 进站时间 到时 到時 到点 到點 到达 到達 抵達 到 到站 "
-        "in"
+        "ankunft ankunftszeit ank an arrivee heuredarrivee heurearrivee llegada horadellegada "
+        "horallegada arrivo oradiarrivo oraarrivo orariodiarrivo orarioarrivo 到着 到着時刻 "
+        "到着時間 着時刻 着 in"
     ),
     "departure": _times("departure", "depart", "departs", "departing", "dep", "dept", "departures")
     + _times("leave", "leaves")
@@ -42,16 +50,23 @@ WORDS = {
         "timedep timedeparture timeofdeparture timeout std starttime 出发时间 出發時間 发车时间 "
         "發車時間 开车时间 開車時間 离站时间 離站時間 离开时间 出站时间 出发时刻 出發時刻 "
         "发车时刻 发时 發時 开时 开点 開點 发点 出发 出發 发车 發車 开车 開車 离站 離站 发 發 开 "
-        "開 发站 out"
+        "開 发站 abfahrt abfahrtszeit abfahrtzeit abf ab heurededepart heuredepart salida "
+        "horadesalida horasalida partenza oradipartenza orapartenza orariodipartenza "
+        "orariopartenza 出発 出発時刻 出発時間 発車 発車時刻 発時刻 発 out"
     ),
-    "time": _words("time scheduledtime 时间 時間 时刻 時刻"),
+    "time": _words(
+        "time scheduledtime 时间 時間 时刻 時刻 zeit uhrzeit heure horaire hora ora orario"
+    ),
+    "half_day": _words("ampm 午前午後"),
     "order": _words(
         "stopsequence stopno stopnumber stoporder stopseq stopindex callno callorder sequence seq "
         "seqno sequenceno order 站序 站次 停靠顺序 停靠順序 顺序 順序 stationno stationorder 序号 "
-        "序號 停站序号"
+        "序號 停站序号 reihenfolge lfdnr haltnr ordre rang orden secuencia ordine progressivo "
+        "sequenza 停車順 駅順 順番"
     ),
     "stops": _words(
-        "stops stopping stopshere isstop calls stop 是否停车 是否停靠 是否停車 停靠 停车"
+        "stops stopping stopshere isstop calls stop 是否停车 是否停靠 是否停車 停靠 停车 "
+        "halt arret parada fermata 停車"
     ),
     "passes": _words("pass passes passing ispass nonstop 通过 通過 是否通过"),
     "day": _words(
@@ -66,14 +81,24 @@ WORDS = {
         "periodicita 運転日 運行日 日付"
     ),
     "trip": _words("tripid recordid runid journeyid trainuid"),
-    "latitude": _words("latitude lat stoplat 纬度 緯度"),
-    "longitude": _words("longitude lon lng long stoplon 经度 經度"),
+    "latitude": _words("latitude lat stoplat 纬度 緯度 breite latitud latitudine"),
+    "longitude": _words("longitude lon lng long stoplon 经度 經度 経度 lange longitud longitudine"),
 }
 _RANKS = {field: {word: n for n, word in enumerate(words)} for field, words in WORDS.items()}
 _NUMBER_IN_NAME = re.compile(r"(?<![A-Za-z\d])[A-Za-z]{0,3}\d{1,5}[A-Za-z]?(?![A-Za-z\d])")
 _DATE_IN_NAME = re.compile(r"(19|20)\d\d[-_.]?[01]\d[-_.]?[0-3]\d")
 
 
+_REMARK = re.compile(
+    r"kms?|pk|kilomet\w*|miles?|mileage|dist(ance|anz|anza|ancia)?(km)?|entfernung|zones?|fares?"
+    r"|plat(forms?)?|tracks?|gleis|voie|quai|via|anden|binario|code|no|nr|n|id|seq|order|numero"
+    r"|nummer|notes?|line|route|linie|ligne|linea|class|klasse|cars|seats|号|号数|番号|\w{0,2}番線"
+    r"|\w{0,2}キロ|里程|公里|站序|序号|站台"
+)
+_DURATION = re.compile(
+    r"(total|journey|travel|running|trip)(time|duration)\w*|duration|fahrzeit|reisezeit|dauer"
+    r"|duree|duracion|durata|所要時間|历时|歷時|全程\w*"
+)
 _TOTAL = re.compile(
     "(grand|sub)?(totals?|totale|totaux|sum|summe|gesamt|insgesamt)|[合总總小][计計]"
 )
@@ -83,6 +108,17 @@ _TOTAL = re.compile(
 def fold(header: str) -> str:
     """`Train No.`, `train_no` and `TRAIN #` are one header, and so are `Départ` and `Depart`."""
     return re.sub(r"[\W_]+", "", unaccented(plain(header)).replace("#", "no"))
+
+
+def is_remark(title: str, cells: Sequence[str] = ()) -> bool:
+    """Whether it heads no times of calls, but platforms, kilometres, journey times or the like.
+
+    Over cells such as 06:05, `Miles` is a station.
+    """
+    words = spellings(title)[:2]
+    if any(map(_DURATION.fullmatch, words)):
+        return True
+    return any(map(_REMARK.fullmatch, words)) and not any(":" in cell for cell in cells)
 
 
 def is_total(cell: str) -> bool:
@@ -104,6 +140,11 @@ def rank(header: str, field: str) -> int | None:
 
 def means(header: str, field: str) -> bool:
     return rank(header, field) is not None
+
+
+def train_number(cell: str) -> str:
+    """A column that has passed through floating point gives `101.0`."""
+    return cell[:-2] if cell.endswith(".0") and cell[:-2].isdigit() else cell
 
 
 def train_in_name(stem: str) -> str:

@@ -18,10 +18,16 @@ _MARKS = (
     ("\ufeff".encode("gb18030"), "gb18030"),
 )
 _SAMPLE = 200_000
-# Characters that nearly every Chinese timetable has, and a wrong decoding almost never.
-_RAILWAY = frozenset("站车車次到发發时時间間北南东東西台臺州")
-# The everyday characters of the mainland's and Taiwan's character sets.
-_FIRST_LEVELS = {"gb2312": (b"\xb0\xa1", b"\xd7\xf9"), "big5": (b"\xa4\x40", b"\xc6\x7e")}
+# Characters that most Chinese or Japanese timetables have, and a wrong decoding almost never.
+_RAILWAY = frozenset("站车車次到发發时時间間北南东東西台臺州駅着発列")
+# The everyday characters of the mainland's, Taiwan's and Japan's character sets.
+_FIRST_LEVELS = {
+    "gb2312": (b"\xb0\xa1", b"\xd7\xf9"),
+    "big5": (b"\xa4\x40", b"\xc6\x7e"),
+    "shift_jis": (b"\x81\x40", b"\x98\x72"),
+}
+_CHINESE = ("gb2312", "big5")
+_SCRIPTS = {"gb18030": _CHINESE, "cp950": _CHINESE, "cp932": ("shift_jis",), "cp1252": ()}
 _WESTERN_MARKS = frozenset("–—‘’“”„…•·°½«»€£§©®\xa0")
 
 
@@ -46,7 +52,7 @@ def decode(data: bytes, name: str, encoding: str | None) -> tuple[str, str]:
     if text is None:
         raise Refused(
             f"{name} is not {chosen} text throughout. Save it as UTF-8, or set "
-            f"{setting('encoding')} to a name such as gb18030, big5 or cp1252."
+            f"{setting('encoding')} to a name such as gb18030, cp932 or cp1252."
         )
     return text, chosen
 
@@ -81,24 +87,24 @@ def _require_not_damaged_utf8(data: bytes) -> None:
 
 def _guess(sample: bytes, name: str) -> str:
     scores = {}
-    for encoding, score in (("gb18030", _chinese), ("cp950", _chinese), ("cp1252", _western)):
+    for encoding, scripts in _SCRIPTS.items():
         if text := _decoded(sample, encoding):
-            scores[encoding] = score(text)
+            scores[encoding] = _east_asian(text, scripts) if scripts else _western(text)
     best, second, *_ = [*sorted(scores.values(), reverse=True), 0.0, 0.0]
     if best < 0.8 or best - second < 0.15:
         raise Refused(
             f"{name} is not UTF-8, and its bytes do not show which encoding it has. Save it as "
-            f"UTF-8, or set {setting('encoding')} to a name such as gb18030, big5 or cp1252."
+            f"UTF-8, or set {setting('encoding')} to a name such as gb18030, cp932 or cp1252."
         )
     return max(scores, key=lambda encoding: scores[encoding])
 
 
-def _chinese(text: str) -> float:
+def _east_asian(text: str, scripts: tuple[str, ...]) -> float:
     """The share of everyday characters. One alone inside a Latin word is a misread accent."""
     counts = Counter(char for char in text if not char.isascii())
     common = max(
         sum(count for char, count in counts.items() if _is_everyday(char, script))
-        for script in _FIRST_LEVELS
+        for script in scripts
     )
     stray = len(
         re.findall(r"(?<![^\0-\x7f])[^\0-\x7f](?=[a-z])|[a-z][^\0-\x7f](?![^\0-\x7f])", text)

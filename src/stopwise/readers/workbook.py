@@ -69,7 +69,7 @@ def _column_number(letters: bytes) -> int:
 
 def _text(value: object) -> str:
     if isinstance(value, float):
-        return str(int(value)) if value.is_integer() else repr(value)
+        return str(int(value)) if value.is_integer() else repr(round(value, 10))
     if isinstance(value, time):
         seconds = value.hour * 3600 + value.minute * 60 + value.second
         return _elapsed(seconds + value.microsecond / 1e6)

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from stopwise.model.errors import suggest
-from stopwise.readers.headers import WORDS, fold, rank
+from stopwise.readers.headers import WORDS, fold, is_remark, rank
 from stopwise.readers.limits import Refused
 from stopwise.readers.options import FIELDS, ReadOptions, setting
 from stopwise.readers.sheet import Sheet, cell_at, plain
+from stopwise.readers.time_cells import TimeCells
 
 _TITLE_ROWS = 50
 _BLANK = dict.fromkeys(WORDS, "")
@@ -16,16 +17,21 @@ _TIMES = ("arrival", "departure", "time")
 _CLOCK = re.compile(r"\d[:：]\d\d")
 _TRAIN_NUMBER = re.compile(r"[A-Za-z]{0,3} ?\d{1,5}")
 # Time columns that a table may hold beside its one time of the call.
-_DURATION = re.compile("dwell|stopover|duration|running|elapsed|停留|停车|历时|运行")
+_DURATION = re.compile(
+    "dwell|stopover|dur(a|[eé]e)|running|elapsed|停留|停[车車]|历时|运行|所要|aufenthalt|haltezeit"
+    "|fahrzeit|sosta"
+)
 YES = frozenset(("1", "1.0", "true", "t", "yes", "y", "x", "stop", "stops", "是", "停", "●", "✓"))
+YES |= {"ja", "oui", "si", "sí", "sì", "停車", "○"}
 NO = frozenset(
     ("0", "0.0", "false", "f", "no", "n", "pass", "passes", "否", "通过", "通過", "不停")
 )
+NO |= {"nein", "non"}
 DAY_MARK = re.compile(r"(?:day ?|第|\+)?(\d)(?:\.0|[天日])?|([当當次翌])[日天](?:到达)?")
 
 
 @dataclass(frozen=True)
-class Layout:
+class CallLayout:
     header_index: int
     header: list[str]
     columns: dict[str, int]
@@ -39,7 +45,7 @@ class Layout:
         return fields
 
 
-def find_layout(sheet: Sheet, options: ReadOptions, where: str) -> Layout | None:
+def find_layout(sheet: Sheet, options: ReadOptions, where: str) -> CallLayout | None:
     for field in options.columns:
         if field not in FIELDS:
             raise Refused(
@@ -64,7 +70,9 @@ def find_layout(sheet: Sheet, options: ReadOptions, where: str) -> Layout | None
             _require_one_time(columns, header, body, options, where)
         # Columns mapped by place alone may have no header above them.
         headless = any(_CLOCK.search(title) for title in header) and _by_place(options)
-        return Layout(index - 1, [], columns) if headless else Layout(index, header, columns)
+        return (
+            CallLayout(index - 1, [], columns) if headless else CallLayout(index, header, columns)
+        )
     return None
 
 
@@ -144,10 +152,14 @@ def _require_one_time(
     """Reading one time of two would lose every dwell without a word."""
     if any(options.columns.get(field) == "" for field in _TIMES):
         return
+    used = [columns[field] for field in _TIMES if field in columns]
+    times = TimeCells(cell_at(cells, column) for cells in body for column in used)
     for column, title in enumerate(header):
-        used = any(columns.get(field) == column for field in _TIMES)
-        clocks = sum(bool(_CLOCK.search(cell_at(cells, column))) for cells in body)
-        if not used and 3 * clocks > len(body) and not _DURATION.search(plain(title)):
+        texts = [cell_at(cells, column) for cells in body]
+        clocks = sum(bool(_CLOCK.search(text)) for text in texts)
+        if column not in columns.values() and not is_remark(title):
+            clocks = max(clocks, sum(map(times.is_usual, texts)))
+        if column not in used and 3 * clocks > len(body) and not _DURATION.search(plain(title)):
             raise Refused(
                 f"{where} has times under {title or f'#{column + 1}'!r}, which is not a known "
                 f"header. Name the arrival and the departure with {setting('columns')}; "

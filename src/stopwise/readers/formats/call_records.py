@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from stopwise.model.clock import DAY
+from stopwise.readers.formats.clocks import Marks
 from stopwise.readers.reading import Call
 from stopwise.readers.sheet import plain
 
@@ -12,19 +13,20 @@ _USUAL_LEG = 90
 
 
 @dataclass(slots=True)
-class Entry:
+class CallRow:
     call: Call
     train: str
     dates: str
     trip: str
     order: int | None = None
+    half_days: Marks = (None, None)
 
     @property
     def time(self) -> int | None:
         return self.call.arrival if self.call.departure is None else self.call.departure
 
 
-Group = list[Entry]
+Group = list[CallRow]
 
 
 def group_records(entries: Group, file_stem: str) -> list[Group]:
@@ -52,7 +54,7 @@ def _blocks(entries: Group) -> list[Group]:
 def _by_train(entries: Group) -> list[Group]:
     groups: dict[tuple[str, str], Group] = {}
     folded = {train: plain(train).replace(" ", "") for train in {e.train for e in entries}}
-    previous: Entry | None = None
+    previous: CallRow | None = None
     key = ("", "")
     for entry in entries:
         if not entry.train and previous and _follows(previous, entry):
@@ -69,7 +71,7 @@ def _by_train(entries: Group) -> list[Group]:
     return list(groups.values())
 
 
-def _keeps_date(group: Group, previous: Entry, entry: Entry) -> bool:
+def _keeps_date(group: Group, previous: CallRow, entry: CallRow) -> bool:
     if not entry.dates:
         return True
     start, now = group[0].time, entry.time
@@ -119,7 +121,7 @@ def _by_time(run: Group) -> Group:
     return ordered if clock[-1] >= DAY else ordered[start:] + ordered[:start]
 
 
-def _follows(last: Entry, entry: Entry) -> bool:
+def _follows(last: CallRow, entry: CallRow) -> bool:
     """Whether the row reads as the same train's next call."""
     if last.call.departure is None or entry.call.arrival is None:
         return False

@@ -1,97 +1,108 @@
-"""The printed timetable: stations down, trains across."""
+"""The printed timetable: stations down and trains across, or the other way round."""
 
 import re
 from itertools import pairwise
 
-from stopwise.model.clock import DAY
-from stopwise.readers.dates import read_service, settle_order
+from stopwise.model.clock import DAY, to_clock
+from stopwise.readers.dates import read_service, read_week, settle_order
 from stopwise.readers.document import Document
-from stopwise.readers.formats.grid_layout import (
-    CLOCK,
-    Event,
-    GridLayout,
-    Rows,
-    find_grid,
-    is_header,
-    layout_under,
-)
+from stopwise.readers.formats.clocks import Marks, check_clock, settle_half_days
+from stopwise.readers.formats.grid_layout import Rows, TrainColumns, event_of, has_digit
+from stopwise.readers.formats.grid_pages import GridPage, find_pages
+from stopwise.readers.formats.grid_repeats import read_repetition, repeated
 from stopwise.readers.formats.grid_rows import GridStation, sort_rows
-from stopwise.readers.headers import means
+from stopwise.readers.headers import is_remark, means, train_number
 from stopwise.readers.options import ReadOptions
 from stopwise.readers.reading import Call, Reading, Record, Row, keyed
 from stopwise.readers.sheet import Sheet, cell_at
-from stopwise.readers.times import TimeCells
+from stopwise.readers.time_cells import NOON, TimeCells, half_day_of
 
-_EVENT_MARK = re.compile(r"^(?:arr|dep|[ad到发])[.: ]*(?=\d)", re.IGNORECASE)
-_TWO_TIMES = re.compile(r"(.*\d[:：.]?\d\d(?: ?[apAP]\.?[mM]?\.?)?) ?[-–/~ ] ?(\d\d?[:：.]?\d\d.*)")
+_EVENT_MARK = re.compile(r"^(?:arr|dep|an|ab|[ad到发着発])[.: ]*(?=\d)|[着発]$", re.IGNORECASE)
+_BETWEEN_TIMES = re.compile(r" ?[-–/~ ] ?")
 
 
 def read(document: Document, sheet: Sheet, options: ReadOptions) -> Reading | None:
     times = TimeCells(cell for _, cells in sheet.rows for cell in cells[1:])
-    found = find_grid(sheet.rows, times)
-    if found is None:
+    pages = find_pages(sheet.rows, times)
+    if not pages:
         return None
     reading = Reading("grid")
-    aside = sheet.rows[: found[0]]
-    for layout, body in _pages(sheet.rows, *found, times):
-        stations, notes = sort_rows(body, layout, times)
-        aside += notes
-        days = next(
-            (cells for _, cells in aside[::-1] if means(cell_at(cells, layout.station), "dates")),
-            [],
-        )
-        order = settle_order(days, options.date_order, document.name)
-        for number, columns in layout.trains:
-            place = document.name, sheet.name
-            calls = [call for s in stations if (call := _call(place, s, number, columns, times))]
-            if not calls:
-                continue
-            record = Record(number or "(no number)", _forward(calls))
-            try:
-                record.service = read_service(cell_at(days, columns[0][0]), order)
-                if not number:
-                    raise ValueError(f"column {columns[0][0] + 1} has no train number above it")
-            except ValueError as error:
-                calls[0].fault = str(error)
-            reading.records.append(record)
-    reading.other_rows = [Row.of(document.name, sheet.name, n, keyed(cells)) for n, cells in aside]
-    if sheet.cut_off and any(CLOCK.search(cell) for cell in sheet.rows[-1][1]):
-        reading.note = f"row {sheet.rows[-1][0]}, its last, is short; the file may be cut off"
+    notes: list[str] = []
+    used: set[int] = set()
+    for page in pages:
+        stations, remarks = sort_rows(page.body, page.layout, times)
+        remarks = page.above + remarks
+        trains = _trains((document.name, sheet.name), page, stations, remarks, times)
+        _set_days(page, trains, remarks, options, document.name)
+        copies, said = _other_columns(page, stations, trains)
+        reading.records += [*trains.values(), *copies]
+        notes += said + _unread_remarks(page, remarks, times)
+        if page.sheet_rows:
+            used |= {page.sheet_rows[column] for column in trains}
+        else:
+            used |= {position for position, _ in page.body} - {position for position, _ in remarks}
+    reading.other_rows = [
+        Row.of(document.name, sheet.name, n, keyed(cells))
+        for n, cells in sheet.rows
+        if n not in used
+    ]
+    if sheet.cut_off and any(map(times.is_clock, sheet.rows[-1][1])):
+        notes.append(f"row {sheet.rows[-1][0]}, its last, is short; the file may be cut off")
+    reading.note = "; ".join(notes + check_clock(reading.records, times))
     return reading
 
 
-def _pages(
-    rows: Rows, first: int, layout: GridLayout, times: TimeCells
-) -> list[tuple[GridLayout, Rows]]:
-    """A long grid goes on below itself, under a new header."""
-    corner = rows[first][1][: layout.trains[0][1][0][0]]
-    starts = [first]
-    for index, (_, cells) in enumerate(rows[first + 3 :], first + 3):
-        numbers = cells[len(corner) :]
-        is_like = cells[: len(corner)] == corner and any(map(str.isdigit, "".join(numbers)))
-        is_bare = not any(corner) and any(map(times.is_time, numbers))
-        if is_like and (is_header(cells) or not is_bare):
-            starts.append(index)
-    pages: list[tuple[GridLayout, Rows]] = []
-    for start, end in pairwise([*starts, len(rows)]):
-        body = rows[start + 1 : end]
-        own = layout_under(rows[start][1], body[:400], times)
-        if own and pages and own.trains == pages[-1][0].trains:  # the header, printed again
-            pages[-1][1].extend(body)
-        elif own or not pages:
-            pages.append((own or layout, body))
-        else:
-            pages[-1][1].extend(rows[start:end])
-    return pages
+def _trains(
+    source: tuple[str, str | None],
+    page: GridPage,
+    stations: list[GridStation],
+    remarks: Rows,
+    times: TimeCells,
+) -> dict[int, Record]:
+    """By each train's first column."""
+    half_days = [(position, halves) for position, cells in remarks if (halves := _half_days(cells))]
+    is_numbered = any(number for number, _ in page.layout.trains)
+    trains = {}
+    for number, columns in page.layout.trains:
+        column = columns[0][0]
+        waiting = [(n, halves[min(column, len(halves) - 1)]) for n, halves in half_days]
+        calls: list[tuple[Call, Marks]] = []
+        for station in stations:
+            if found := _call(source, page, station, number, columns, times):
+                call, marks = found
+                while call.arrival is not None and waiting and waiting[0][0] < station.position:
+                    marks = waiting.pop(0)[1], marks[1]
+                calls.append((call, marks))
+        if not calls:
+            continue
+        calls = _forward(calls, is_12_hour=any(marks != (None, None) for _, marks in calls))
+        settle_half_days(calls)
+        first = calls[0][0]
+        if is_numbered and not number:
+            first.fault = f"{page.name_column(column)} has no train number"
+        name = "(no number)" if is_numbered else f"{first.station}@{to_clock(first.departure or 0)}"
+        trains[column] = Record(train_number(number) or name, [call for call, _ in calls])
+    return trains
+
+
+def _half_days(cells: list[str]) -> list[int | None]:
+    """A row of AM and PM, where one word may stand for the columns after it; else empty."""
+    halves = [half_day_of(cell) for cell in cells]
+    if all(half is None for half in halves):
+        return []
+    for column in range(1, len(halves)):
+        halves[column] = halves[column - 1] if halves[column] is None else halves[column]
+    return halves
 
 
 def _call(
-    place: tuple[str, str | None],
+    source: tuple[str, str | None],
+    page: GridPage,
     station: GridStation,
     number: str,
-    columns: list[tuple[int, Event | None]],
+    columns: TrainColumns,
     times: TimeCells,
-) -> Call | None:
+) -> tuple[Call, Marks] | None:
     """The train's cells at a station, or None where it does not run."""
     cells = [
         (row_event or column_event, cell_at(row, column))
@@ -99,40 +110,125 @@ def _call(
         for column, column_event in columns
     ]
     texts = [text for _, text in sorted(cells, key=lambda cell: cell[0] == "departure") if text]
-    if len(texts) == 1 and (both := _TWO_TIMES.fullmatch(texts[0][:60])):
-        texts = [both[1].strip(), both[2]]
+    parts = [part for text in texts for part in _one_or_two_times(text, times)]
     fault, read = None, []
     try:
-        read = [times.read(_EVENT_MARK.sub("", text)) for text in texts]
+        read = [times.read(part) for part in parts]
     except ValueError as error:
         fault = str(error)
-    minutes = [time for time, _ in read if time is not None]
+    timed = [
+        (t, times.half_day(part))
+        for (t, _), part in zip(read, parts, strict=False)
+        if t is not None
+    ]
     # A bar beside a plain time only fills the station's other row.
     passes = any(mark for _, mark in read) and all(mark for t, mark in read if t is not None)
-    if not (minutes or passes or fault):
+    if not (timed or passes or fault):
         return None
-    if len(minutes) > 2:
+    if len(timed) > 2:
         fault = "the station has more than two times; give it an arrival and a departure row"
-    content = {
-        "train": number,
-        "station": station.name,
-        "column": columns[0][0] + 1,
-        "cells": texts,
-    }
-    call = Call(Row.of(*place, station.position, content), station.name or None, fault=fault)
+    position, column = page.cell(station.position, columns[0][0])
+    content = {"train": number, "station": station.name, "column": column, "cells": texts}
+    call = Call(Row.of(*source, position, content), station.name or None, fault=fault)
     call.stops = not passes
-    if minutes:
-        call.arrival, call.departure = minutes[0], minutes[-1]
-    return call
+    if not timed:
+        return call, (None, None)
+    call.arrival, call.departure = timed[0][0], timed[-1][0]
+    return call, (timed[0][1], timed[-1][1])
 
 
-def _forward(calls: list[Call]) -> list[Call]:
+def _one_or_two_times(text: str, times: TimeCells) -> list[str]:
+    text = _EVENT_MARK.sub("", text)
+    if len(text) < 60 and not times.is_time(text):
+        for gap in _BETWEEN_TIMES.finditer(text):
+            parts = [text[: gap.start()], _EVENT_MARK.sub("", text[gap.end() :])]
+            if all(map(times.is_time, parts)):
+                return parts
+    return [text]
+
+
+def _forward(calls: list[tuple[Call, Marks]], is_12_hour: bool) -> list[tuple[Call, Marks]]:
     """Trains of the other direction are read upwards."""
-    clock = [call.arrival for call in calls if call.arrival is not None]
-    steps = [(later - earlier) % DAY for earlier, later in pairwise(clock) if later != earlier]
-    if 2 * sum(step > DAY * 2 // 3 for step in steps) <= len(steps):
+    clock = [call.arrival for call, _ in calls if call.arrival is not None]
+    is_marked = all(None not in marks for call, marks in calls if call.arrival is not None)
+    turn = NOON if is_12_hour and not is_marked else DAY
+    steps = [(later - earlier) % turn for earlier, later in pairwise(clock) if later != earlier]
+    if 2 * sum(step > turn * 2 // 3 for step in steps) <= len(steps):
         return calls
-    for call in calls:
-        if call.arrival is not None and ((call.departure or 0) - call.arrival) % DAY > DAY // 2:
-            call.arrival, call.departure = call.departure, call.arrival
-    return calls[::-1]
+    turned = []
+    for call, marks in reversed(calls):
+        if call.arrival is not None and ((call.departure or 0) - call.arrival) % turn > turn // 2:
+            call.arrival, call.departure, marks = call.departure, call.arrival, (marks[1], marks[0])
+        turned.append((call, marks))
+    return turned
+
+
+def _set_days(
+    page: GridPage, trains: dict[int, Record], remarks: Rows, options: ReadOptions, file: str
+) -> None:
+    """From a row that is headed Days, or holds nothing but days of the week."""
+    for _, cells in remarks:
+        own = [cell_at(cells, column) for column in trains]
+        is_headed = means(cell_at(cells, page.layout.station), "dates")
+        if not is_headed and (
+            sum(map(bool, cells)) < 2 or not all(map(read_week, filter(None, own)))
+        ):
+            continue
+        order = settle_order(own, options.date_order, file)
+        for record, text in zip(trains.values(), own, strict=True):
+            try:
+                record.service = read_service(text, order) if text else record.service
+            except ValueError as error:
+                record.calls[0].fault = str(error)
+
+
+def _other_columns(
+    page: GridPage, stations: list[GridStation], trains: dict[int, Record]
+) -> tuple[list[Record], list[str]]:
+    """The trains that "then every" stands for, and a note on each column that holds no train."""
+    layout, copies, notes = page.layout, [], []
+    rows = [cells for station in stations for _, cells in station.rows]
+    taken = {layout.station, layout.event, *(c for _, own in layout.trains for c, _ in own)}
+    names = {cell_at(cells, layout.station) for cells in rows}
+    for column in sorted(set(range(max(len(page.header), *map(len, rows), 0))) - taken):
+        title = cell_at(page.header, column)
+        cells = [cell for cells in rows if (cell := cell_at(cells, column))]
+        words = [title, *(cell_at(row, column) for _, row in page.body)]
+        text = " ".join(filter(None, words))
+        place = f"{page.name_column(column)} ({text[:60]!r})"
+        if rule := read_repetition(text):
+            before = [record for c, record in trains.items() if c < column]
+            after = next((record for c, record in trains.items() if c > column), None)
+            if more := repeated(before, rule, after):
+                copies += more
+                notes.append(f"{place} is read as {len(more)} more trains, such as {more[0].train}")
+            else:
+                notes.append(
+                    f"{place} does not show which trains repeat until when; write them out"
+                )
+        elif column > min(trains, default=0) and not is_remark(title):
+            is_known = all(cell in names or event_of(cell) for cell in cells)
+            is_inside = column < max(trains, default=0)
+            is_last_word = not title and not page.sheet_rows  # below the trains, it is a footnote
+            if not is_known and (is_inside or is_last_word or any(map(has_digit, cells))):
+                notes.append(f"{place} is not understood; if it stands for trains, write them out")
+    return copies, notes
+
+
+def _unread_remarks(page: GridPage, remarks: Rows, times: TimeCells) -> list[str]:
+    """Rows that were passed over although they look like times or running days."""
+    notes = []
+    for position, cells in remarks:
+        label = cell_at(cells, page.layout.station)
+        own = [c for _, ((n, _), *_) in page.layout.trains if (c := cell_at(cells, n))]
+        weeks = [read_week(cell) for cell in own]
+        is_timed = 2 * sum(bool(re.search(r"\d\W?\d\d", cell)) for cell in own) > max(len(own), 1)
+        is_known = is_remark(label) or means(label, "dates") or means(label, "train")
+        if (is_timed and not is_known and position > page.body[0][0]) or (
+            any(weeks) and not all(weeks) and not means(label, "dates")
+        ):
+            text = " ".join(filter(None, cells))
+            notes.append(
+                f"{page.name_row(position)} ({text[:60]!r}) is not understood, and is not read"
+            )
+    return notes

@@ -6,26 +6,25 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Literal, get_args
 
-from stopwise.readers.headers import WORDS, fold, means
-from stopwise.readers.sheet import cell_at, plain
-from stopwise.readers.times import TimeCells
+from stopwise.readers.formats.grid_repeats import read_repetition
+from stopwise.readers.headers import WORDS, fold, is_remark, means
+from stopwise.readers.sheet import cell_at
+from stopwise.readers.time_cells import TimeCells
 
 Event = Literal["arrival", "departure"]
 Rows = list[tuple[int, list[str]]]
+TrainColumns = list[tuple[int, Event | None]]
 
-_SHORT: dict[str, Event] = dict.fromkeys(("a", "ar", "an", "着"), "arrival")
-_SHORT |= dict.fromkeys(("d", "dp", "de", "lv", "ab", "発"), "departure")
-_NOT_A_TRAIN = re.compile(
-    r"km|kilomet|mile|dist|zone|plat|code|里程|公里|站序|序号|no$|id$|seq|order"
-)
-CLOCK = re.compile(r"\d[:：]\d")
+_SHORT: dict[str, Event] = dict.fromkeys(("a", "ar", "ll", "lleg"), "arrival")
+_SHORT |= dict.fromkeys(("d", "dp", "de", "lv", "p", "part", "s", "sal"), "departure")
+_TRAIN_NUMBER = re.compile(r"[A-Za-z]{0,4}[ -]?\d{1,6}(?:[A-Za-z]\d{0,2})?号?")
 
 
 @dataclass(frozen=True)
 class GridLayout:
     station: int
     event: int | None  # the column that says arr or dep
-    trains: list[tuple[str, list[tuple[int, Event | None]]]]  # each number, with its columns
+    trains: list[tuple[str, TrainColumns]]  # each with its number, which may be blank
 
 
 @lru_cache(maxsize=4096)
@@ -37,82 +36,116 @@ def event_of(cell: str) -> Event | None:
     return _SHORT.get(word)
 
 
-def is_header(cells: list[str]) -> bool:
-    """Whether the row opens with a word such as Station or Train, and holds no time."""
-    titles = [part for cell in cells[:4] for part in re.split(r"[/\\]", cell)]
-    named = any(means(title, "station") or means(title, "train") for title in titles)
-    return named and any(cells[1:]) and not any(CLOCK.search(cell) for cell in cells)
+def heads(cells: list[str], field: str) -> bool:
+    """Whether the row opens with a word for the field, as `Station` and `Station/Train` do."""
+    return any(means(part, field) for cell in cells[:4] for part in re.split(r"[/\\]", cell))
 
 
-def find_grid(rows: Rows, times: TimeCells) -> tuple[int, GridLayout] | None:
-    """The header's index and the layout. A row with a telling first word is tried first."""
+def is_header(cells: list[str], times: TimeCells) -> bool:
+    named = heads(cells, "station") or heads(cells, "train")
+    return named and any(cells[1:]) and not any(map(times.is_clock, cells))
+
+
+def numbered_share(cells: list[str]) -> float:
+    return share(cells, lambda cell: bool(_TRAIN_NUMBER.fullmatch(cell)))
+
+
+def share(cells: list[str], test: Callable[[str], object]) -> float:
+    filled = [cell for cell in cells if cell]
+    return sum(bool(test(cell)) for cell in filled) / max(len(filled), 1)
+
+
+def find_header(rows: Rows, times: TimeCells) -> tuple[int, GridLayout] | None:
+    """The index of the row of train numbers, and the layout under it."""
     top: list[int] = []
     for index, (_, cells) in enumerate(rows[:50]):
-        if sum(bool(CLOCK.search(cell)) for cell in cells[1:]) > 1:
+        if sum(map(times.is_clock, cells[1:])) > 1:
             break
         top.append(index)
     widths = [sum(map(bool, rows[index][1][1:])) for index in top]
-    titled = [index for index in top if is_header(rows[index][1])]
+    titled = [index for index in top if is_header(rows[index][1], times)]
     # Without a telling word, the header is the first row of its width: titles are narrower.
     wider = [n for n in top if widths[n] > max(widths[:n], default=0)]
-    for index in [*titled, *wider[::-1]]:
+    # Under a row of train types, the numbers may have no word or only "No." before them.
+    below = [n for n in top if _names_no_station(rows[n][1])]
+    tried = [*titled, *wider[::-1], *below]
+    for index in sorted(
+        tried, key=lambda n: share(rows[n][1][2:] or rows[n][1][1:], has_digit) <= 0.5
+    ):
         if layout := layout_under(rows[index][1], rows[index + 1 : index + 401], times):
             return index, layout
     return None
 
 
+def _names_no_station(cells: list[str]) -> bool:
+    label = next(cell for cell in cells if cell)
+    return has_digit(label) or fold(label) in ("no", "nr", "n", "numero", "nummer", "番号")
+
+
 def layout_under(header: list[str], body: Rows, times: TimeCells) -> GridLayout | None:
-    if any(CLOCK.search(cell) for cell in header) or len(body) < 2:
+    titles = [title for title in header if not read_repetition(title)]
+    if any(map(times.is_clock, titles)) or len(body) < 2:
         return None
-    width = max(len(cells) for _, cells in body)
+    width = max(len(header), *(len(cells) for _, cells in body))
     columns = [[cell_at(cells, column) for _, cells in body] for column in range(width)]
-    timed = [c for c in range(1, width) if _holds_times(cell_at(header, c), columns[c], times)]
-    if not timed:
-        return None
-    left = range(timed[0])
-    event = next((c for c in left if _share(columns[c], lambda t: bool(event_of(t))) > 0.5), None)
-    named = [c for c in left if c != event and any(columns[c])]
+    timed = [c for c in range(width) if _holds_times(cell_at(header, c), columns[c], times)]
+    repeats = [
+        c for c in range(width) if read_repetition(" ".join([cell_at(header, c), *columns[c]]))
+    ]
+    timed = [c for c in timed if c not in repeats]
+    others = [c for c in range(timed[-1] if timed else 0) if c not in timed and any(columns[c])]
+    # Stations stand before the trains, or between those read down and those read up.
+    labels = [c for c in others if c < timed[0]] or [c for c in others if c not in repeats]
+    event = next((c for c in labels if share(columns[c], event_of) > 0.5), None)
+    named = [c for c in labels if c != event]
     named.sort(key=lambda c: (not means(cell_at(header, c), "station"), -_letters(columns[c])))
-    if not named or not _holds_names(columns[named[0]]):
+    if not named or not _holds_names(columns[named[0]], times):
         return None
-    trains: list[tuple[str, list[tuple[int, Event | None]]]] = []
+    trains: list[tuple[str, TrainColumns]] = []
     for column in range(timed[0], width):
         number, under = cell_at(header, column), event_of(columns[column][0])
+        if column in (named[0], event, *repeats):
+            continue
         if under and trains and number in ("", trains[-1][0]):
             trains[-1][1].append((column, under))
-        elif column in timed or _has_digit(number):
+        elif column in timed or has_digit(number):
             trains.append((number, [(column, under)]))
-    numbered = sum(_has_digit(number) for number, _ in trains)
-    if 2 * numbered <= len(trains):
-        # Unknown headers over a call table's times, or stations across, must not pass for trains.
-        names = [name for name in columns[named[0]] if name]
-        is_list = len(set(names)) == len(names) and _share(names, _has_digit) < 0.5
-        is_sure = event is not None or (len(trains) > 2 and is_header(header) and is_list)
-        if not is_sure or not all(number for number, _ in trains):
-            return None
-    return GridLayout(named[0], event, trains)
+    is_grid = _is_grid(header, [number for number, _ in trains], columns[named[0]], event, times)
+    return GridLayout(named[0], event, trains) if is_grid else None
+
+
+def _is_grid(
+    header: list[str], numbers: list[str], names: list[str], event: int | None, times: TimeCells
+) -> bool:
+    """A call table under unknown headers, or a list of settings, must not pass for one."""
+    is_titled = heads(header, "station") or heads(header, "train")
+    if 2 * sum(map(has_digit, numbers)) > len(numbers):
+        return is_titled or event is not None or len(numbers) > 1 or times.style is None
+    names = [name for name in names if name]
+    is_list = len(set(names)) == len(names) and share(names, has_digit) < 0.5
+    is_sure = event is not None or (len(numbers) > 2 and heads(header, "station") and is_list)
+    return is_sure and bool(numbers) and (all(numbers) or not any(numbers))
 
 
 def _holds_times(title: str, cells: list[str], times: TimeCells) -> bool:
-    if not _has_digit(title) and _NOT_A_TRAIN.match(fold(title)):
+    if is_remark(title, cells) or means(title, "order") or means(title, "station"):
         return False
-    clocks = sum(bool(CLOCK.search(cell)) and len(cell) < 30 for cell in cells)
-    return clocks > 0 or (_has_digit(title) and sum(map(times.is_time, cells)) > 1)
+    if has_digit(title) and sum(map(times.is_time, cells)) > 1:
+        return True
+    usual, is_mostly = sum(map(times.is_usual, cells)), share(cells, times.is_usual) > 0.5
+    if times.style is None:  # a footnote's time does not make a train of the column of names
+        return usual > 0 and (is_mostly or _letters(cells) < 3 * len(cells))
+    # Among whole numbers, a column with no title more likely holds kilometres.
+    return usual > 1 and is_mostly and bool(title or times.style != "hhmm")
 
 
-def _holds_names(cells: list[str]) -> bool:
-    names = [plain(cell) for cell in cells if cell]
-    return len(set(names)) > 1 and _share(names, lambda name: not CLOCK.search(name)) > 0.5
-
-
-def _share(cells: list[str], test: Callable[[str], bool]) -> float:
-    filled = [cell for cell in cells if cell]
-    return sum(map(test, filled)) / max(len(filled), 1)
+def _holds_names(cells: list[str], times: TimeCells) -> bool:
+    return len(set(cells) - {""}) > 1 and share(cells, times.is_clock) < 0.5
 
 
 def _letters(cells: list[str]) -> int:
     return sum(char.isalpha() for cell in set(cells) for char in cell)
 
 
-def _has_digit(text: str) -> bool:
+def has_digit(text: str) -> bool:
     return any(map(str.isdigit, text))

@@ -1,15 +1,21 @@
 """CSV files and workbooks: each sheet is a table of calls, a printed grid, or neither."""
 
+import re
+from collections.abc import Set
 from contextlib import suppress
 
-from stopwise.readers.dates import read_service
+from stopwise.readers.dates import read_service, read_week
 from stopwise.readers.document import Document
 from stopwise.readers.formats import call_table, grid, station_list
+from stopwise.readers.formats.clocks import NO_CLOCK
+from stopwise.readers.formats.grid_repeats import read_repetition
 from stopwise.readers.limits import Refused
 from stopwise.readers.options import ReadOptions, setting
 from stopwise.readers.reading import NotATimetable, Reading, Row, keyed, keys_for
 from stopwise.readers.service import EVERY_DAY
 from stopwise.readers.sheet import Sheet, plain
+
+_CLOCK = re.compile(r"\d\d?[:：]\d\d")
 
 
 def read(document: Document, options: ReadOptions) -> Reading | None:
@@ -17,30 +23,82 @@ def read(document: Document, options: ReadOptions) -> Reading | None:
     if not sheets:
         return None
     found: dict[str | None, Reading] = {}
+    unread: list[tuple[Sheet, str]] = []
     for sheet in _chosen(document.name, sheets, options.sheet):
-        if reading := call_table.read(document, sheet, options) or grid.read(
-            document, sheet, options
-        ):
-            found[sheet.name] = reading
+        try:
+            found[sheet.name] = _read_sheet(document, sheet, options)
+        except NotATimetable as error:
+            unread.append((sheet, f"{_on(sheet)}{error}"))
     stations = [station for sheet in sheets for station in station_list.read(sheet)]
-    if not found and not stations:
-        raise NotATimetable(_no_timetable(_chosen(document.name, sheets, options.sheet)))
+    unread.sort(key=lambda pair: (-_timed_rows(pair[0]), -len(pair[0].rows)))
+    if not found and (not stations or _timed_rows(unread[0][0])):
+        raise NotATimetable(unread[0][1])
     whole = Reading(next((part.format for part in found.values()), "station list"))
     whole.stations = stations
-    if len(found) > 1:
-        whole.note = _keep_sheets_apart(document.name, found)
+    notes = [_keep_sheets_apart(document.name, found)] if len(found) > 1 else []
     for sheet in sheets:
         if part := found.get(sheet.name):
             whole.records += part.records
             whole.other_rows += part.other_rows
-            whole.note = whole.note or part.note
+            notes += [f"{_on(sheet)}{part.note}"] if part.note else []
         else:
             keys = keys_for(sheet.rows[0][1])
             whole.other_rows += [
                 Row.of(document.name, sheet.name, position, keyed(cells, keys))
                 for position, cells in sheet.rows
             ]
+    trains = {record.train for record in whole.records}
+    if skipped := [repr(sheet.name) for sheet, _ in unread if _timed_rows(sheet, trains) > 1]:
+        notes.append(
+            f"sheet {', '.join(skipped)} has times but is no table of calls or grid, and is not "
+            f"read; to hear why, or to read only another, set {setting('sheet')}"
+        )
+    whole.note = "; ".join(notes) or None
     return whole
+
+
+def _read_sheet(document: Document, sheet: Sheet, options: ReadOptions) -> Reading:
+    reading = call_table.read(document, sheet, options) or grid.read(document, sheet, options)
+    if reading is None:
+        raise NotATimetable(_no_timetable(sheet))
+    aside = {row.position for row in reading.other_rows}
+    rows = [(position, cells) for position, cells in sheet.rows if position in aside]
+    _apply_day_headings(reading, rows)
+    notes = [reading.note] if reading.note else []
+    for position, cells in rows:
+        text = " ".join(filter(None, cells))
+        is_timetable = sum(bool(_CLOCK.fullmatch(c[:5])) for c in cells) > 1 or read_repetition(
+            text
+        )
+        if is_timetable and text[:40] not in (reading.note or "") and len(notes) < 4:
+            notes.append(
+                f"row {position} ({text[:60]!r}) is not read; write out any trains that it means"
+            )
+    reading.note = "; ".join(notes)
+    return reading
+
+
+def _apply_day_headings(reading: Reading, rows: list[tuple[int, list[str]]]) -> None:
+    """Trains under a heading such as `Saturdays` run on those days, if there are other headings."""
+    alone = ((position, [cell for cell in cells if cell]) for position, cells in rows)
+    headings = [
+        (n, days) for n, texts in alone if len(texts) == 1 and (days := read_week(texts[0]))
+    ]
+    if len({days for _, days in headings}) > 1:
+        for record in reading.records:
+            above = [days for n, days in headings if n < record.calls[0].row.position]
+            if above and record.service == EVERY_DAY:
+                record.service = above[-1]
+
+
+def _on(sheet: Sheet) -> str:
+    return f"on sheet {sheet.name!r}, " if sheet.name else ""
+
+
+def _timed_rows(sheet: Sheet, trains: Set[str] = frozenset()) -> int:
+    """Rows about these trains do not count: a list of trains often stands beside their calls."""
+    rows = (cells for _, cells in sheet.rows[:200] if trains.isdisjoint(cells))
+    return sum(sum(bool(_CLOCK.match(cell)) for cell in cells) > 1 for cells in rows)
 
 
 def _chosen(file: str, sheets: list[Sheet], wanted: str | None) -> list[Sheet]:
@@ -74,12 +132,16 @@ def _keep_sheets_apart(file: str, found: dict[str | None, Reading]) -> str:
     return f"the sheets {names} were all read; to read one, set {setting('sheet')}"
 
 
-def _no_timetable(sheets: list[Sheet]) -> str:
-    largest = max(sheets, key=lambda sheet: len(sheet.rows))
-    position, header = max(largest.rows[:10], key=lambda row: min(sum(map(bool, row[1])), 3))
+def _no_timetable(sheet: Sheet) -> str:
+    position, header = max(sheet.rows[:10], key=lambda row: min(sum(map(bool, row[1])), 3))
+    body = [cell for n, cells in sheet.rows[:50] if n > position for cell in cells[1:] if cell]
+    numbers = [cell for cell in body if cell.isdigit()]
+    if len(header) > 2 and len(numbers) > 0.8 * len(body):
+        return f"its numbers, such as {numbers[0]}, are not read as clock times; {NO_CLOCK}"
     titles = ", ".join(repr(title[:30]) for title in header[:12])
     return (
-        f"no header names a station and its times, and it is no grid of stations down and trains "
-        f"across. Row {position} has {titles}. Say which is the train, station, arrival and "
-        f"departure with {setting('columns')}"
+        f"no header names a station and its times, and it is no grid of stations and trains. Row "
+        f"{position} has {titles}. A grid needs times such as 06:05, and Station or Train in its "
+        f"corner. For a table with a row for each call, say which column is the train, station, "
+        f"arrival and departure with {setting('columns')}"
     )
