@@ -5,7 +5,8 @@ from stopwise.warehouse.migrations import migrate
 
 _COLUMNS = """
     SELECT schema_name || '.' || table_name, string_agg('"' || column_name || '"')
-    FROM duckdb_columns() WHERE database_name = 'stopwise' AND table_name <> 'migrations'
+    FROM duckdb_columns() SEMI JOIN duckdb_tables() USING (table_oid)
+    WHERE database_name = 'stopwise' AND table_name <> 'migrations'
     GROUP BY ALL
 """
 

@@ -12,10 +12,29 @@ from stopwise.warehouse.publish import RunKept
 from support.runs import store_run
 
 _SESSION = """
-import json, sys, duckdb
+import json, os, sys, threading, duckdb
+
+def commit_during_a_checkpoint(con):
+    con.execute("SET checkpoint_threshold = '10GB'; CREATE TABLE during (n INT)")
+    con.execute("CREATE TABLE ballast (t TEXT)")
+    committed = 0
+    while True:
+        for _ in range(3):
+            con.execute("INSERT INTO ballast SELECT md5(range::TEXT) FROM range(100000)")
+        checkpoint = threading.Thread(target=con.cursor().execute, args=["CHECKPOINT"])
+        checkpoint.start()
+        while checkpoint.is_alive():
+            con.execute("INSERT INTO during VALUES (1)")
+            committed += 1
+            if os.path.exists(sys.argv[1] + ".wal.checkpoint"):
+                print(json.dumps([committed]), flush=True)
+                os.kill(os.getpid(), 9)
+
 config = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
 with duckdb.connect(sys.argv[1], read_only=sys.argv[2] == "True", config=config) as con:
     for line in sys.stdin:
+        if json.loads(line) == "CRASH":
+            commit_during_a_checkpoint(con)
         try:
             answer = con.execute(json.loads(line)).fetchall()
         except duckdb.Error as error:
@@ -47,6 +66,12 @@ class Session:
     def crash(self):
         self.process.kill()
         self.process.wait()
+
+    def crash_in_a_checkpoint(self):
+        """Return how many rows the table `during` has by then."""
+        [committed] = self.sql("CRASH")
+        self.process.wait()
+        return committed
 
     def __enter__(self):
         return self

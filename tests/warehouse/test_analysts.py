@@ -5,7 +5,7 @@ import pytest
 
 from stopwise.warehouse import replaced
 from stopwise.warehouse.engine import attach
-from stopwise.warehouse.files import has_log
+from stopwise.warehouse.files import has_log, logs_of
 from stopwise.warehouse.notices import notices
 from stopwise.warehouse.publish import publish_pending
 from support.runs import store_run
@@ -78,6 +78,24 @@ def test_the_log_of_a_crashed_session_is_carried_over(workspace, rows):
     assert store_run(workspace) == 2
     assert rows(workspace, "FROM mine") == [(7,)]
     assert notices(workspace) == []
+
+
+@pytest.mark.parametrize("replaced_first", [False, True])
+def test_commits_made_during_a_checkpoint_that_crashed_are_kept(workspace, rows, replaced_first):
+    with Session(workspace.database) as analyst:
+        if replaced_first:
+            store_run(workspace)
+            analyst.sql("CREATE TABLE first AS SELECT 1; CHECKPOINT")
+        committed = analyst.crash_in_a_checkpoint()
+    assert set(logs_of(workspace.database)) == {"", ".checkpoint"}
+
+    store_run(workspace)
+
+    assert logs_of(workspace.database) == {}
+    [holder] = replaced.kept(workspace.database) if replaced_first else [workspace.database]
+    with attach(holder, read_only=True) as con:
+        assert con.execute("SELECT count(*) FROM during").fetchall() == [(committed,)]
+    assert rows(workspace, RUNS) == [(2 + replaced_first,)]
 
 
 def test_a_writer_that_reconnects_keeps_its_new_tables(workspace, rows):

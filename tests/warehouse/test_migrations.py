@@ -35,10 +35,16 @@ def test_the_migrations_make_exactly_the_declared_tables(one_run, rows):
         "SELECT schema_name || '.' || table_name, column_name, data_type, is_nullable "
         "FROM duckdb_columns() WHERE table_oid IN (SELECT table_oid FROM duckdb_tables())",
     )
+    as_views = ("raw.rows", "raw.other_rows")
+    for name in as_views:
+        assert [row[:2] for row in rows(one_run, f"DESCRIBE {name}")] == [
+            (column.name, column.type) for column in STORED_TABLES[name].columns
+        ]
     assert set(made) == {
         (name, column.name, column.type, column.nullable)
         for name, table in STORED_TABLES.items()
         for column in table.columns
+        if name not in as_views
     }
 
 

@@ -21,6 +21,7 @@ COMMANDS = {
     "sweep": "run a line once for each value of a setting",
     "stress": "simulate delays on a run and on the published timetable",
     "serve": "run the monthly schedule on a Prefect server and worker",
+    "prune": "delete the raw rows of old snapshots, and keep every result",
     "solve": "optimise a problem file",
     "check": "verify a timetable file against a problem file",
 }

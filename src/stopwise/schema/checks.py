@@ -16,6 +16,13 @@ CHECKS = Table(
         Column("failed_rows", "INTEGER", "rows that break it", least=0),
         Column("offending_rows", "VARCHAR", "the first of them, as a JSON list", nullable=True),
         Column("cure", "VARCHAR", "what to do about a failure", nullable=True),
+        Column("suite", "VARCHAR", "the file of a team's own check; NULL for Stopwise's", "", True),
+        Column(
+            "severity",
+            "VARCHAR",
+            "in a suite: 'critical', or 'warning' or 'info', whose failure stops no run",
+            nullable=True,
+        ),
     ),
     key=("stage", "table_name", "rule"),
 )

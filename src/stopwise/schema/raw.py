@@ -4,6 +4,9 @@ from stopwise.schema.columns import Column, Table
 
 _FILE = Column("file", "VARCHAR", "The file's path in the snapshot, through any zip.")
 _FILE_HASH = Column("file_hash", "VARCHAR", "SHA-256 of the file's bytes.")
+_CONTENT = Column(
+    "content", "VARCHAR", "The row's cells as a JSON object, under the source's headers."
+)
 _PLACE = (
     _FILE,
     Column("sheet", "VARCHAR", "The sheet, in a workbook.", nullable=True),
@@ -14,7 +17,6 @@ _PLACE = (
         least=1,
     ),
     _FILE_HASH,
-    Column("content", "VARCHAR", "The row's cells as a JSON object, under the source's headers."),
 )
 
 FILES = Table(
@@ -35,16 +37,35 @@ FILES = Table(
 ROWS = Table(
     "raw.rows",
     "One row per call in the source: a table's row, a grid's cell or a reply's entry. "
-    "A file that cannot be read counts as one row.",
-    (Column("row_id", "INTEGER", "The row's number in the snapshot, from 1.", least=1), *_PLACE),
+    "A file that cannot be read counts as one row. A view; `stopwise prune` deletes old sources' "
+    "rows.",
+    (
+        Column("row_id", "INTEGER", "The row's number in the snapshot, from 1.", least=1),
+        *_PLACE,
+        _CONTENT,
+    ),
     key=("row_id",),
 )
 
 OTHER_ROWS = Table(
     "raw.other_rows",
     "Source rows that are not calls: titles, notes, other sheets, and the stops, trips, "
-    "calendars and frequencies of a GTFS feed.",
-    _PLACE,
+    "calendars and frequencies of a GTFS feed. A view, like raw.rows.",
+    (*_PLACE, _CONTENT),
 )
 
 TABLES = (FILES, ROWS, OTHER_ROWS)
+
+# How the database holds the two views.
+_TEXT_ID = Column("text_id", "BIGINT", "The row's text, in raw.row_texts.")
+ROW_TEXTS = Table(
+    "raw.row_texts",
+    "The texts of raw.rows and raw.other_rows. Versions of a feed share those that did not change.",
+    (_TEXT_ID, _CONTENT),
+    key=("text_id",),
+)
+ROW_PLACES = Table(
+    "raw.row_places",
+    "raw.rows and raw.other_rows without their texts.",
+    (Column("row_id", "INTEGER", "NULL for raw.other_rows.", nullable=True), *_PLACE, _TEXT_ID),
+)

@@ -28,7 +28,8 @@ STORED_TABLES: dict[str, Table] = {
     table.name: table
     for table in (
         *_under(SNAPSHOT_ID, versions.SNAPSHOTS),
-        *_under(SOURCE_ID, *raw.TABLES),
+        *_under(SOURCE_ID, *raw.TABLES, raw.ROW_PLACES),
+        raw.ROW_TEXTS,
         *_under(DERIVATION_ID, versions.DERIVATIONS, *curated.TABLES, versions.PUBLISHED_TIMES),
         *_under(RUN_ID, *results.TABLES, *analysis.TABLES),
         _CHECKS,

@@ -6,22 +6,45 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
+# Commits made during a checkpoint go to a second log, and recovery joins the two in a third.
+LOG_KINDS = ("", ".checkpoint", ".recovery")
 _COPY_SECONDS = 30
 _COPY = "import shutil, sys; shutil.copyfile(*sys.argv[1:])"
 
 
-def log_of(database: Path) -> Path:
+def log_of(database: Path, kind: str = "") -> Path:
     """DuckDB's write-ahead log: what a session has committed and not yet put in the file."""
-    return database.with_name(f"{database.name}.wal")
+    return database.with_name(f"{database.name}.wal{kind}")
+
+
+def logs_of(database: Path) -> dict[str, Path]:
+    """The parts of the log that hold anything, by kind."""
+    return {kind: log_of(database, kind) for kind in _log_inodes(database)}
 
 
 def has_log(database: Path) -> bool:
-    try:
-        return log_of(database).stat().st_size > 0
-    except FileNotFoundError:
-        return False
+    return bool(_log_inodes(database))
+
+
+def _log_inodes(database: Path) -> dict[str, int]:
+    found = {}
+    for kind in LOG_KINDS:
+        with suppress(FileNotFoundError):
+            if (status := log_of(database, kind).stat()).st_size:
+                found[kind] = status.st_ino
+    return found
+
+
+def await_checkpoint(database: Path, held_as: Path) -> None:
+    """A session ends a checkpoint by renaming its logs, so they must stay until then."""
+    deadline = time.monotonic() + _COPY_SECONDS
+    while log_of(database, ".checkpoint").exists() and held_for_writing(held_as):
+        if time.monotonic() > deadline:
+            raise _kept_writing(database)
+        time.sleep(0.05)
 
 
 def held_for_writing(database: Path) -> bool:
@@ -63,18 +86,23 @@ def copy_database(
     """Copy the file as it was at one moment, even while a session writes; return its stamp."""
     deadline = time.monotonic() + _COPY_SECONDS
     while time.monotonic() < deadline:
-        before = stamp(source)
+        before, logs = stamp(source), _log_inodes(source)
         copy(source, target)
-        log_of(target).unlink(missing_ok=True)
+        for kind in LOG_KINDS:
+            log_of(target, kind).unlink(missing_ok=True)
         try:
-            if with_log and has_log(source):
-                shutil.copyfile(log_of(source), log_of(target))
+            for kind in logs if with_log else ():
+                shutil.copyfile(log_of(source, kind), log_of(target, kind))
         except FileNotFoundError:  # a checkpoint has just folded it in
             continue
-        if stamp(source) == before:
+        if stamp(source) == before and (not with_log or _log_inodes(source) == logs):
             return before
         time.sleep(0.05)
-    raise TimeoutError(f"another program kept writing to {source} for {_COPY_SECONDS} s")
+    raise _kept_writing(source)
+
+
+def _kept_writing(database: Path) -> TimeoutError:
+    return TimeoutError(f"another program kept writing to {database} for {_COPY_SECONDS} s")
 
 
 def replace_durably(source: Path, target: Path) -> None:

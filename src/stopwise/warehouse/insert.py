@@ -3,10 +3,12 @@
 import polars as pl
 
 from stopwise.model.run_record import utc_now
+from stopwise.schema.raw import FILES
 from stopwise.schema.results import FAILED_RUNS, RUNS
 from stopwise.schema.versions import DERIVATIONS, SNAPSHOTS
 from stopwise.warehouse.batch import Batch, rows_hash
 from stopwise.warehouse.engine import Connection, append, value
+from stopwise.warehouse.raw_rows import has_rows, insert_rows
 
 
 def insert_run(con: Connection, batch: Batch) -> int:
@@ -35,6 +37,7 @@ def find_snapshot(con: Connection, batch: Batch) -> int | None:
 
 
 def insert_snapshot(con: Connection, batch: Batch) -> int:
+    source_id = _insert_source(con, batch)  # first, since that brings back pruned rows
     if stored := find_snapshot(con, batch):
         return stored
     new_id = _next_id(con, SNAPSHOTS.name, "snapshot_id")
@@ -43,7 +46,7 @@ def insert_snapshot(con: Connection, batch: Batch) -> int:
         "SELECT count(*) FROM raw.snapshots WHERE line = ? AND snapshot = ?",
         *batch[SNAPSHOTS.name].select("line", "snapshot").row(0),
     )
-    added = {"snapshot_version": earlier + 1, "source_id": _insert_source(con, batch)}
+    added = {"snapshot_version": earlier + 1, "source_id": source_id}
     append(
         con, SNAPSHOTS.name, batch[SNAPSHOTS.name], snapshot_id=new_id, stored_at=utc_now(), **added
     )
@@ -51,14 +54,14 @@ def insert_snapshot(con: Connection, batch: Batch) -> int:
 
 
 def _insert_source(con: Connection, batch: Batch) -> int:
-    frames = _layer(batch, "raw")
-    digest = frames.pop(SNAPSHOTS.name)["rows_hash"].item()
-    if stored := value(con, "SELECT source_id FROM raw.snapshots WHERE rows_hash = ?", digest):
-        return int(stored)
-    new_id = _next_id(con, SNAPSHOTS.name, "source_id")
-    for name, frame in frames.items():
-        append(con, name, frame, source_id=new_id)
-    return new_id
+    line, digest = batch[SNAPSHOTS.name].select("line", "rows_hash").row(0)
+    source_id = value(con, "SELECT source_id FROM raw.snapshots WHERE rows_hash = ?", digest)
+    if source_id is None:
+        source_id = _next_id(con, SNAPSHOTS.name, "source_id")
+        append(con, FILES.name, batch[FILES.name], source_id=source_id)
+    if not has_rows(con, source_id):
+        insert_rows(con, batch, line, source_id)
+    return int(source_id)
 
 
 def _insert_derivation(con: Connection, frames: Batch, snapshot_id: int) -> int:

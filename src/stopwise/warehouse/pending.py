@@ -34,12 +34,11 @@ class UnreadableRun(StopwiseError):
 def folders(workspace: Workspace) -> list[Path]:
     """In the workspace; failing that, in two places that may be on other disks."""
     name = sha256(os.fsencode(workspace.home.resolve())).hexdigest()[:16]
-    state = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state")
-    return [
-        workspace.curated / "pending",
-        state / "stopwise" / f"pending-{name}",
-        Path(tempfile.gettempdir()) / f"stopwise-pending-{name}",
-    ]
+    found = [workspace.curated / "pending"]
+    with suppress(RuntimeError):  # a user with no home
+        state = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state")
+        found.append(state / "stopwise" / f"pending-{name}")
+    return [*found, Path(tempfile.gettempdir()) / f"stopwise-pending-{name}"]
 
 
 def waiting(workspace: Workspace) -> list[Path]:

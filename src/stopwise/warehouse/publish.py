@@ -1,9 +1,13 @@
-"""Stores snapshots and runs. Each lands whole or not at all, and at most once."""
+"""Stores snapshots and runs. Each lands whole or not at all, and at most once.
 
-from collections.abc import Mapping
-from contextlib import suppress
+A write copies the database, so a finished run is first kept in a file, and one write then stores
+all that wait.
+"""
+
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import duckdb
 import polars as pl
@@ -13,10 +17,11 @@ from stopwise.model.run_record import RunRecord
 from stopwise.model.workspace import Workspace
 from stopwise.verifier.check import check
 from stopwise.warehouse import pending, replaced
-from stopwise.warehouse.batch import failed_run_batch, run_batch, snapshot_batch
+from stopwise.warehouse.batch import Batch, failed_run_batch, run_batch, snapshot_batch
+from stopwise.warehouse.engine import value
 from stopwise.warehouse.insert import find_snapshot, insert_run, insert_snapshot
 from stopwise.warehouse.read import NoDatabase, connect
-from stopwise.warehouse.write import NotWritable, transaction, writers_lock
+from stopwise.warehouse.write import NotWritable, RowsRefused, transaction, writers_lock
 
 if TYPE_CHECKING:
     from stopwise.readers.raw import RawSnapshot
@@ -26,41 +31,53 @@ class RunKept(StopwiseError):
     """The run is not in the database yet; it waits in a file for the next run."""
 
 
+class KeptRun(NamedTuple):
+    path: Path | None  # None if no disk took it
+    key: str = ""
+    line: str = ""
+    batch: Batch | None = None  # held only where there is no file
+
+
 def publish(workspace: Workspace, record: RunRecord, raw: "RawSnapshot") -> int:
-    """Store a run with its raw and curated rows, after any that wait; return its id."""
+    """Store one run with its raw and curated rows; return its id."""
+    (stored,) = store_runs(workspace, [keep_run(workspace, record, raw)])
+    if isinstance(stored, StopwiseError):
+        raise stored
+    return stored
+
+
+def keep_run(workspace: Workspace, record: RunRecord, raw: "RawSnapshot") -> KeptRun:
+    """From here on, the optimisation outlives a process that is killed."""
     if faults := check(record.problem, record.solution.timetable).faults:
         raise StopwiseError(f"The timetable breaks a rule and was not stored: {faults[0].message}.")
     batch = snapshot_batch(record.line, record.snapshot, raw) | run_batch(record)
-    # Kept first, so that the optimisation also outlives a process that is killed while it writes.
-    kept = pending.keep(workspace, batch)
-    try:
-        with writers_lock(workspace.database):
-            _store_waiting(workspace, but=kept)
-            with transaction(workspace.database) as con:
-                run_id = insert_run(con, batch)
-            _forget(kept)
-    except StopwiseError as error:
-        if kept is None:
-            raise StopwiseError(f"{error} No other disk could keep the run either.") from None
-        raise RunKept(
-            f"{error} The finished run of {record.line} is kept in {kept}, and the next run "
-            "will store it."
-        ) from None
-    return run_id
+    path = pending.keep(workspace, batch)
+    return KeptRun(path, record.key, record.line, None if path else batch)
+
+
+def store_runs(workspace: Workspace, runs: Sequence[KeptRun]) -> list[int | StopwiseError]:
+    """Store these after any others that wait. Give each one's id, or why it is not stored."""
+    ours = {run.path for run in runs}
+    earlier = [KeptRun(path) for path in pending.waiting(workspace) if path not in ours]
+    stored = _store(workspace, [*earlier, *runs])[len(earlier) :]
+    return [
+        each if isinstance(each, int) else _not_stored(run, each)
+        for run, each in zip(runs, stored, strict=True)
+    ]
 
 
 def publish_pending(workspace: Workspace) -> list[int]:
     """Store the runs that wait, if the disk now allows it; return their ids."""
-    if pending.waiting(workspace) or replaced.folder(workspace.database).exists():
-        with suppress(NotWritable), writers_lock(workspace.database):
-            return _store_waiting(workspace)
-    return []
+    waiting = [KeptRun(path) for path in pending.waiting(workspace)]
+    if not (waiting or replaced.folder(workspace.database).exists()):
+        return []
+    return [each for each in _store(workspace, waiting) if isinstance(each, int)]
 
 
 def store_snapshot(
     workspace: Workspace, line: str, snapshot: str, raw: "RawSnapshot"
 ) -> int | None:
-    """Return the snapshot's id; or None if the disk is full or locked, leaving it to `publish`."""
+    """For a snapshot that gave no run. Return its id, or None if the disk is full or locked."""
     batch = snapshot_batch(line, snapshot, raw)
     with suppress(NoDatabase), connect(workspace) as con:
         if stored := find_snapshot(con, batch):
@@ -101,23 +118,52 @@ def store_failed_checks(
                 insert_run(con, {name: batch[name] for name in batch if name not in curated})
 
 
-def _store_waiting(workspace: Workspace, but: Path | None = None) -> list[int]:
-    """A file that cannot be stored stays where it is, and holds up no other run."""
-    stored = []
-    for path in pending.waiting(workspace):
-        unfit = (duckdb.DataError, duckdb.IntegrityError, duckdb.BinderException)
-        with suppress(pending.UnreadableRun, *unfit):
-            if path != but:
-                batch = pending.read(path)
-                with transaction(workspace.database) as con:
-                    run_id = insert_run(con, batch)
-                stored.append(run_id)
-                _forget(path)
+def _store(workspace: Workspace, runs: Sequence[KeptRun]) -> list[int | StopwiseError]:
+    """A run that cannot be stored stays where it is, and holds up no other."""
+    try:
+        with writers_lock(workspace.database):
+            return _in_one_write(workspace, runs)
+    except StopwiseError as error:
+        if isinstance(error, RowsRefused) and (half := len(runs) // 2):
+            return _store(workspace, runs[:half]) + _store(workspace, runs[half:])
+        return [error] * len(runs)
+
+
+def _in_one_write(workspace: Workspace, runs: Sequence[KeptRun]) -> list[int | StopwiseError]:
+    stored: list[int | StopwiseError] = []
+    with ExitStack() as stack:
+        con = None
+        for run in runs:
+            try:
+                batch = pending.read(run.path) if run.path else run.batch
+            except FileNotFoundError:
+                stored.append(_stored_by_another(workspace, run))
+            except pending.UnreadableRun as error:
+                stored.append(StopwiseError(f"{run.path} cannot be stored: {error}."))
+            else:
+                assert batch is not None
+                con = con or stack.enter_context(transaction(workspace.database))
+                stored.append(insert_run(con, batch))
+    for run, each in zip(runs, stored, strict=True):
+        if run.path and isinstance(each, int):
+            with suppress(OSError):  # if the file stays, its key keeps it from being stored again
+                run.path.unlink()
     return stored
 
 
-def _forget(path: Path | None) -> None:
-    """If the file cannot be deleted, its key still keeps the run from being stored again."""
-    if path:
-        with suppress(OSError):
-            path.unlink()
+def _stored_by_another(workspace: Workspace, run: KeptRun) -> int | StopwiseError:
+    with suppress(NoDatabase), connect(workspace) as con:
+        if run_id := value(con, "SELECT run_id FROM results.runs WHERE run_key = ?", run.key):
+            return int(run_id)
+    return StopwiseError(f"{run.path} was deleted before it was stored.")
+
+
+def _not_stored(run: KeptRun, error: StopwiseError) -> StopwiseError:
+    if run.path is None:
+        return StopwiseError(f"{error} No other disk could keep the run either.")
+    if not run.path.exists():
+        return error
+    return RunKept(
+        f"{error} The finished run of {run.line} is kept in {run.path}, and the next run "
+        "will store it."
+    )

@@ -9,11 +9,19 @@ which it does not fit. It is moved to the file that it belongs to.
 """
 
 import os
+from contextlib import suppress
 from hashlib import sha256
 from pathlib import Path
 
 from stopwise.model.run_record import utc_now
-from stopwise.warehouse.files import has_log, held_for_writing, log_of
+from stopwise.warehouse.files import (
+    LOG_KINDS,
+    await_checkpoint,
+    has_log,
+    held_for_writing,
+    log_of,
+    logs_of,
+)
 from stopwise.warehouse.own_tables import lost_objects
 
 _HEADER_BYTES = 3 * 4096  # every checkpoint rewrites one of DuckDB's three headers
@@ -61,7 +69,8 @@ def retain(database: Path) -> Path | None:
 
 
 def discard(old: Path) -> None:
-    for path in (old, log_of(old), *old.parent.glob(f"{old.stem}.*.log"), old.with_suffix(".open")):
+    logs = [*(log_of(old, kind) for kind in LOG_KINDS), *old.parent.glob(f"{old.stem}.*.log")]
+    for path in (old, *logs, old.with_suffix(".open")):
         path.unlink(missing_ok=True)
     if not any(old.parent.iterdir()):
         old.parent.rmdir()
@@ -89,26 +98,26 @@ def settle(database: Path) -> None:
 
 def _take_log(database: Path, owner: Path) -> None:
     """The log's new name records the checkpoint that it follows: a later one makes it obsolete."""
-    log = log_of(database)
-    try:
-        if has_log(database):
-            log.rename(_waiting_log(owner))
-            if held_for_writing(owner):
+    await_checkpoint(database, held_as=owner)
+    for kind, log in logs_of(database).items():
+        with suppress(FileNotFoundError):  # the session has just folded it in
+            log.rename(_waiting_log(owner, kind))
+            if not kind and held_for_writing(owner):
                 log.touch()  # DuckDB 1.0 fails if it finds no log to delete
-    except FileNotFoundError:  # the session has just folded it in
-        pass
 
 
 def _restore_log(old: Path, target: Path) -> None:
-    if (log := _waiting_log(old)).exists() and not has_log(target):
-        log.replace(log_of(target))
+    taken = logs_of(target)
+    for kind in LOG_KINDS:
+        if (log := _waiting_log(old, kind)).exists() and kind not in taken:
+            log.replace(log_of(target, kind))
     for obsolete in old.parent.glob(f"{old.stem}.*.log"):
         obsolete.unlink()
 
 
-def _waiting_log(old: Path) -> Path:
+def _waiting_log(old: Path, kind: str) -> Path:
     with old.open("rb") as file:
-        return old.with_suffix(f".{sha256(file.read(_HEADER_BYTES)).hexdigest()[:12]}.log")
+        return old.with_suffix(f".{sha256(file.read(_HEADER_BYTES)).hexdigest()[:12]}{kind}.log")
 
 
 def _is_current(old: Path, database: Path) -> bool:

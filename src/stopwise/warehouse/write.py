@@ -19,7 +19,7 @@ from stopwise.warehouse.files import (
     copy_database,
     has_log,
     held_for_writing,
-    log_of,
+    logs_of,
     replace_durably,
     stamp,
 )
@@ -30,6 +30,10 @@ LOCK_SECONDS = 120.0
 
 class NotWritable(StopwiseError):
     """The disk is full or locked. Nothing was changed, and a later attempt may succeed."""
+
+
+class RowsRefused(StopwiseError):
+    """The change does not fit the tables. Nothing was changed."""
 
 
 @contextmanager
@@ -50,14 +54,15 @@ def writers_lock(database: Path) -> Iterator[None]:
     except (duckdb.IOException, duckdb.TransactionException, duckdb.FatalException) as error:
         raise NotWritable(f"{database} cannot be written: {error}") from None
     except duckdb.Error as error:
-        raise StopwiseError(
-            f"{database} refused a change and was left as it is: {error}"
-        ) from error
+        raise RowsRefused(f"{database} refused a change and was left as it is: {error}") from error
 
 
 @contextmanager
-def transaction(database: Path) -> Iterator[Connection]:
-    """Migrations and the caller's changes land together or not at all. Needs `writers_lock`."""
+def transaction(database: Path, *, compact: bool = False) -> Iterator[Connection]:
+    """Migrations and the caller's changes land together or not at all. Needs `writers_lock`.
+
+    DuckDB reuses the room of deleted rows, but only `compact` gives it back to the disk.
+    """
     drafts = database.with_name(".stopwise.draft")
     shutil.rmtree(drafts, ignore_errors=True)
     drafts.mkdir()
@@ -73,6 +78,8 @@ def transaction(database: Path) -> Iterator[Connection]:
             bring_up_to_date(con, database)
             yield con
             con.execute("COMMIT; CHECKPOINT stopwise")
+            if compact:
+                _rewrite(con, draft)
         _put_in_place(draft, database, copied)
     finally:
         shutil.rmtree(drafts, ignore_errors=True)
@@ -107,18 +114,24 @@ def _in_oldest_storage(con: Connection, draft: Path) -> Connection:
         con, "SELECT count(*) FROM duckdb_schemas() WHERE schema_name = 'results'"
     ):
         return con
-    older = draft.with_name("older.duckdb")
-    with con:
-        con.execute(f"ATTACH {literal(str(older))} AS older (STORAGE_VERSION 'v1.0.0')")
-        con.execute("COPY FROM DATABASE stopwise TO older; CHECKPOINT older")
-    older.replace(draft)
+    _rewrite(con, draft)
     return attach(draft, read_only=False)
+
+
+def _rewrite(con: Connection, draft: Path) -> None:
+    """Put all that the draft holds in a new file for DuckDB 1.x, and close the connection."""
+    fresh = draft.with_name("fresh.tmp")
+    with con:
+        options = "TYPE duckdb, STORAGE_VERSION 'v1.0.0'"
+        con.execute(f"ATTACH {literal(str(fresh))} AS fresh ({options})")
+        con.execute("COPY FROM DATABASE stopwise TO fresh; CHECKPOINT fresh")
+    fresh.replace(draft)
 
 
 def _put_in_place(draft: Path, database: Path, copied: tuple[int, int, int] | None) -> None:
     if copied is None:
-        if has_log(database):  # of a database that has been moved or deleted
-            log_of(database).replace(database.with_suffix(".former-wal"))
+        for kind, log in logs_of(database).items():  # of a database that was moved or deleted
+            log.replace(database.with_suffix(f".former-wal{kind}"))
         replace_durably(draft, database)
         return
     with suppress(PermissionError):
