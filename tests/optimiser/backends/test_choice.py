@@ -2,8 +2,8 @@ import sys
 
 import pytest
 
-from stopwise.optimiser.backends import choice
-from stopwise.optimiser.backends.choice import Licence, SolverChoice, choose_solver, gurobi_licence
+from stopwise.optimiser.backends import choice, environments
+from stopwise.optimiser.backends.choice import Licence, SolverChoice, choose_solver
 from stopwise.optimiser.solve import solve
 from support.small_line import small_problem
 
@@ -12,9 +12,9 @@ EXPIRED = "TYPE=PIP\nVERSION=14\nEXPIRATION=2020-01-01\nKEY=AAAAAAAA\n"
 
 @pytest.fixture(autouse=True)
 def fresh_licence():
-    gurobi_licence.cache_clear()
+    environments.close_idle()
     yield
-    gurobi_licence.cache_clear()
+    environments.close_idle()
 
 
 @pytest.mark.parametrize(
@@ -30,7 +30,7 @@ def fresh_licence():
     ],
 )
 def test_who_runs(monkeypatch, licence, asked, runs, limit, noted):
-    monkeypatch.setattr(choice, "gurobi_licence", lambda: licence)
+    monkeypatch.setattr(choice, "gurobi_licence", lambda patience: licence)
     chosen = choose_solver(asked)
     assert (chosen.name, chosen.size_limit, bool(chosen.note)) == (runs, limit, noted)
 

@@ -4,7 +4,7 @@ from threading import Event, Timer
 import gurobipy
 import pytest
 
-from stopwise.optimiser.backends import gurobi
+from stopwise.optimiser.backends import environments
 from stopwise.optimiser.backends.choice import SolverChoice
 from stopwise.optimiser.backends.model import Model
 from stopwise.optimiser.backends.outcome import Limits
@@ -86,7 +86,8 @@ def test_a_licence_that_fails_midway_leaves_the_work_to_highs(monkeypatch):
     def refuse():
         raise gurobipy.GurobiError(10009, "Request denied: license use limit (1) exceeded")
 
-    monkeypatch.setattr(gurobi, "quiet_environment", refuse)
+    environments.close_idle()
+    monkeypatch.setattr(environments, "quiet_environment", refuse)
     with Session(one_row(), SolverChoice("gurobi")) as session:
         assert session.solve().objective == 11
         assert "use limit" in session.note and session.name == "highs"

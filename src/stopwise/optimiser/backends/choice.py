@@ -1,7 +1,6 @@
 """Which solver runs, given what the user asked for and the Gurobi licence at hand."""
 
 from dataclasses import dataclass
-from functools import cache
 from typing import Literal, NamedTuple
 
 from stopwise.model.solution import SolverName
@@ -24,11 +23,14 @@ class Licence(NamedTuple):
     size_limit: int | None = None
 
 
-def choose_solver(name: SolverName) -> SolverChoice:
-    """`auto` is Gurobi under a full licence and HiGHS otherwise. No licence is ever an error."""
+def choose_solver(name: SolverName, seconds: float = 8.0) -> SolverChoice:
+    """`auto` is Gurobi under a full licence and HiGHS otherwise. No licence is ever an error.
+
+    `seconds` are those of the whole solve, and a licence server gets a quarter of them to answer.
+    """
     if name == "highs" or name == "none":
         return SolverChoice(name)
-    licence = gurobi_licence()
+    licence = gurobi_licence(seconds / 4)
     if licence.fault:
         return SolverChoice("highs", note=f"{licence.fault}, so HiGHS runs in its place.")
     if name == "auto" and licence.size_limit:
@@ -40,24 +42,29 @@ def choose_solver(name: SolverName) -> SolverChoice:
     return SolverChoice("gurobi", licence.size_limit)
 
 
-@cache
-def gurobi_licence() -> Licence:
+def gurobi_licence(patience: float) -> Licence:
     """Gurobi tells a licence's size limit only by refusing a model, so offer it one."""
     try:
         import gurobipy
 
-        from stopwise.optimiser.backends.gurobi import quiet_environment
+        from stopwise.optimiser.backends.environments import NoSeat, borrow, give_back
     except ImportError:
         return Licence("Gurobi (gurobipy) is not installed")
+    environment, licence = None, Licence()
     try:
-        with quiet_environment() as environment, gurobipy.Model(env=environment) as model:
+        environment = borrow(patience)
+        with gurobipy.Model(env=environment.started.result()) as model:
             model.addVars(RESTRICTED_SIZE + 1)
             model.optimize()
+    except NoSeat as error:
+        licence = Licence(str(error))
     except gurobipy.GurobiError as error:
-        if error.errno == gurobipy.GRB.Error.SIZE_LIMIT_EXCEEDED:
-            return Licence(size_limit=RESTRICTED_SIZE)
-        return Licence(gurobi_fault(error))
-    return Licence()
+        too_large = error.errno == gurobipy.GRB.Error.SIZE_LIMIT_EXCEEDED
+        licence = Licence(size_limit=RESTRICTED_SIZE) if too_large else Licence(gurobi_fault(error))
+    finally:
+        if environment:
+            give_back(environment, broken=bool(licence.fault))
+    return licence
 
 
 def gurobi_fault(error: Exception) -> str:

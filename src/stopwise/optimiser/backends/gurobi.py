@@ -8,35 +8,31 @@ import gurobipy as gp
 import numpy as np
 from gurobipy import GRB
 
+from stopwise.optimiser.backends.environments import borrow, give_back
 from stopwise.optimiser.backends.model import Model
 from stopwise.optimiser.backends.outcome import ABSOLUTE_GAP, Limits, Outcome
 
 
-def quiet_environment() -> gp.Env:
-    """Output is turned off before the start, or the licence banner lands on standard output."""
-    environment = gp.Env(empty=True)
-    try:
-        environment.setParam("OutputFlag", 0)
-        environment.start()
-    except gp.GurobiError:
-        environment.close()
-        raise
-    return environment
-
-
 class Gurobi:
-    def __init__(self, model: Model, relaxed: bool) -> None:
+    def __init__(self, model: Model, relaxed: bool, limits: Limits) -> None:
         self.model, self.relaxed = model, relaxed
-        self.environment = quiet_environment()
-        self.solver = gp.Model(env=self.environment)
+        # Half of the time at most, so that HiGHS can still do the work.
+        self.environment = borrow(
+            inf if limits.seconds is None else limits.seconds / 2, limits.stop
+        )
+        try:
+            self.solver = gp.Model(env=self.environment.started.result())
+        except gp.GurobiError:
+            give_back(self.environment, broken=True)
+            raise
         self.solver.Params.MIPGap = 0
         self.solver.Params.MIPGapAbs = ABSOLUTE_GAP
         self.variables: list[gp.Var] = []
         self.sides: list[list[gp.Constr]] = []  # a range is two of Gurobi's rows
 
-    def close(self) -> None:
+    def close(self, broken: bool = False) -> None:
         self.solver.close()
-        self.environment.close()
+        give_back(self.environment, broken=broken)
 
     def add_variables(self, first: int, columns: list[dict[int, float]]) -> None:
         model = self.model

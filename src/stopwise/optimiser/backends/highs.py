@@ -37,7 +37,7 @@ class Highs:
         self._set(output_flag=False)
         self.is_mip = False
 
-    def close(self) -> None:
+    def close(self, broken: bool = False) -> None:
         self.solver.clear()
 
     def add_variables(self, first: int, columns: list[dict[int, float]]) -> None:

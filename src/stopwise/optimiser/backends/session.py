@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from math import inf
+from threading import get_ident
 from time import monotonic
 from typing import Protocol, Self
 
@@ -20,7 +21,7 @@ class BackEnd(Protocol):
     def add_rows(self, first: int) -> None: ...
     def change_costs(self, changed: list[int]) -> None: ...
     def solve(self, limits: Limits, start: Sequence[float] | None) -> Outcome: ...
-    def close(self) -> None: ...
+    def close(self, broken: bool = False) -> None: ...
 
 
 class Session:
@@ -37,6 +38,7 @@ class Session:
         self.name = choice.name
         self.note: str | None = None
         self._back_end: BackEnd | None = None
+        self._thread = get_ident()
         self._variables = self._rows = 0  # how many the back end has
         self._changed: set[int] = set()
 
@@ -46,9 +48,9 @@ class Session:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def close(self) -> None:
+    def close(self, broken: bool = False) -> None:
         if self._back_end:
-            self._back_end.close()
+            self._back_end.close(broken)
         self._back_end, self._variables, self._rows = None, 0, 0
 
     def set_cost(self, variable: int, cost: float) -> None:
@@ -70,14 +72,24 @@ class Session:
         if self.name == "gurobi":
             from gurobipy import GurobiError
 
+            from stopwise.optimiser.backends.environments import NoSeat
+
+            if self._thread != get_ident():  # the old thread's other models share its environment
+                self.close()
+                self._thread = get_ident()
             try:
                 return self._solve(limits, start, began)
             except GurobiError as error:  # such as a shared licence whose last seat was just taken
+                self.close(broken=True)
                 self._fall_back(gurobi_fault(error))
+            except NoSeat as error:
+                if limits.stop is not None and limits.stop.is_set():
+                    return Outcome(status="cut off")
+                self._fall_back(str(error))
         return self._solve(limits, start, began)
 
     def _solve(self, limits: Limits, start: Sequence[float] | None, began: float) -> Outcome:
-        back_end = self._up_to_date()
+        back_end = self._up_to_date(limits)
         if limits.seconds is not None:
             limits = replace(limits, seconds=limits.seconds - (monotonic() - began))
         return back_end.solve(limits, start)
@@ -86,9 +98,9 @@ class Session:
         self.close()
         self.name, self.note = "highs", f"{why}, so HiGHS runs in its place."
 
-    def _up_to_date(self) -> BackEnd:
+    def _up_to_date(self, limits: Limits) -> BackEnd:
         model = self.model
-        back_end = self._back_end = self._back_end or self._open()
+        back_end = self._back_end = self._back_end or self._open(limits)
         columns = [
             {row: value for row, value in model.columns.get(v, {}).items() if row < self._rows}
             for v in range(self._variables, len(model.low))
@@ -99,11 +111,11 @@ class Session:
         self._variables, self._rows, self._changed = len(model.low), len(model.rows), set()
         return back_end
 
-    def _open(self) -> BackEnd:
+    def _open(self, limits: Limits) -> BackEnd:
         if self.name == "gurobi":
             from stopwise.optimiser.backends.gurobi import Gurobi
 
-            return Gurobi(self.model, self.relaxed)
+            return Gurobi(self.model, self.relaxed, limits)
         from stopwise.optimiser.backends.highs import Highs
 
         return Highs(self.model, self.relaxed)
