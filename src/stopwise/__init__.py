@@ -6,6 +6,8 @@ The names in `__all__` are the whole public interface. Every module below this o
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from stopwise.numba_cache import ensure_cache_folder
+
 if TYPE_CHECKING:
     from stopwise.api import (
         InputError,
@@ -41,6 +43,8 @@ __all__ = [
     "save_timetable",
     "solve",
 ]
+
+ensure_cache_folder()  # here, so that it comes before every compiled module
 
 
 def __getattr__(name: str) -> Any:
