@@ -1,6 +1,7 @@
 """The pipeline: from each line's snapshot to a better timetable in the database."""
 
 from collections.abc import Iterator
+from datetime import datetime
 from itertools import zip_longest
 from typing import Annotated
 
@@ -9,21 +10,24 @@ from pydantic import Field
 
 from stopwise.flows.fan_out import Optimisers, optimisers
 from stopwise.flows.names import run_name
-from stopwise.flows.steps import Prepared, failed, finish, finish_kept_runs, prepare
+from stopwise.flows.steps import Prepared, failed, finish_all, finish_kept_runs, prepare
 from stopwise.jobs.due import day_to_fetch, lines_to_run
 from stopwise.jobs.job import Job, RunOptions
 from stopwise.jobs.outcome import JobOutcome, raise_if_any_failed
 from stopwise.model.solution import SolverName
 from stopwise.model.workspace import Workspace
-from stopwise.runtime.watch import ctrl_c_keeps_the_best, raise_if_stopped, warn
+from stopwise.runtime.attempts import allow_retry, first_start
+from stopwise.runtime.locks import running_in, turn_of
+from stopwise.runtime.watch import raise_if_stopped, warn
 from stopwise.tasks.choose import make_jobs, skip_if_unchanged
-from stopwise.tasks.fetch import fetch
+from stopwise.tasks.fetch import Fetcher, fetch
 from stopwise.tasks.optimise import Order
 from stopwise.tasks.publish import pass_on_notices
 from stopwise.tasks.step import do
 
 Seconds = Annotated[float, Field(gt=0)]
 Count = Annotated[int, Field(ge=1)]
+RETRY_MINUTES = (0.5, 2, 10, 30, 60, 120, 240, 240, 240)
 
 
 @flow(name="stopwise", flow_run_name=run_name, persist_result=False)
@@ -41,6 +45,7 @@ def plan_lines(
     backfill: bool = False,
     cluster: str | None = None,
     home: str = ".",
+    retry_minutes: list[Annotated[float, Field(ge=0, le=10_080)]] | None = None,
 ) -> list[JobOutcome]:
     """Plan a better timetable for each line, and store it.
 
@@ -58,6 +63,8 @@ def plan_lines(
         backfill: Run the earlier snapshots too, oldest first.
         cluster: The address of a Dask scheduler. Empty: this machine.
         home: The workspace.
+        retry_minutes: Pauses between the attempts of a deployed run whose source is down.
+            Empty: nine more attempts, over 16 hours.
     """
     workspace = Workspace.at(home)
     effort = RunOptions(
@@ -66,46 +73,51 @@ def plan_lines(
     names = lines_to_run(workspace, lines, warn)
     outcomes: list[JobOutcome] = []
     queues: list[list[Job]] = []
-    with ctrl_c_keeps_the_best():
+    began, fetcher = first_start(), Fetcher(workspace)
+    with running_in(workspace), turn_of(workspace, names, scenario):
         finish_kept_runs(workspace)
         for line in names:
             try:
                 raise_if_stopped()
-                if day := day_to_fetch(workspace, line, snapshot):
-                    do(fetch, workspace, line, day)
+                if day := day_to_fetch(workspace, line, snapshot, scenario, began):
+                    do(fetch, fetcher, line, scenario, day, bool(snapshot))
                 jobs = do(make_jobs, workspace, line, snapshot, scenario, effort, backfill)
             except Exception as error:
                 outcomes.append(failed(line, error))
-            else:
-                queues.append([job for job in jobs if force or _is_due(job, outcomes)])
+                continue
+            if not force or began:  # a forced run repeats all but its own earlier attempts' work
+                jobs = [job for job in jobs if _is_due(job, began if force else None, outcomes)]
+            queues.append(jobs)
         # A line's snapshots go one after another, since each is checked against the one before.
         with optimisers(sum(map(bool, queues)), cluster) as optimise:
             for wave in zip_longest(*queues):
-                _run_side_by_side([job for job in wave if job], optimise, outcomes)
+                outcomes += _run_side_by_side([job for job in wave if job], optimise)
         pass_on_notices(workspace)
     outcomes.sort(key=lambda outcome: (names.index(outcome.line), outcome.snapshot or ""))
+    if outages := [each.retry_after for each in outcomes if each.retry_after is not None]:
+        allow_retry(RETRY_MINUTES if retry_minutes is None else retry_minutes, max(outages))
     raise_if_any_failed(outcomes)
     return outcomes
 
 
-def _is_due(job: Job, outcomes: list[JobOutcome]) -> bool:
+def _is_due(job: Job, since: datetime | None, outcomes: list[JobOutcome]) -> bool:
     try:
-        ended = do(skip_if_unchanged, job)
+        ended = do(skip_if_unchanged, job, since)
     except Exception as error:
         ended = failed(job, error)
     outcomes += [ended] if ended else []
     return not ended
 
 
-def _run_side_by_side(jobs: list[Job], optimise: Optimisers, outcomes: list[JobOutcome]) -> None:
-    """While workers optimise, this process reads the next line or stores a finished one."""
+def _run_side_by_side(jobs: list[Job], optimise: Optimisers) -> list[JobOutcome]:
+    """While workers optimise, this process reads the next line or checks a finished one."""
+    unprepared: list[JobOutcome] = []
 
     def orders() -> Iterator[tuple[Prepared, Order]]:
         for prepared in map(prepare, jobs):
             if isinstance(prepared, JobOutcome):
-                outcomes.append(prepared)
+                unprepared.append(prepared)
             else:
                 yield prepared, prepared.order
 
-    for prepared, found in optimise(orders()):
-        outcomes.append(finish(prepared, found))
+    return finish_all(optimise(orders())) + unprepared

@@ -2,29 +2,20 @@
 
 from datetime import date
 
-from stopwise.model.workspace import Workspace
-from stopwise.runtime.watch import tell
+from stopwise.fetch.snapshot import Fetcher
+from stopwise.runtime.watch import tell, warn
 from stopwise.settings.load import load_settings
 from stopwise.tasks.step import step
 
 
 @step("fetch {line} {day}")
-def fetch(workspace: Workspace, line: str, day: date) -> None:
+def fetch(fetcher: Fetcher, line: str, scenario: str | None, day: date, named: bool) -> None:
     """The URL is read here and is no parameter, so that Prefect never sees it."""
-    from stopwise.fetch import fetch_snapshot
-
-    folder = workspace.line_folder(line)
-    settings = load_settings(folder)
-    source = settings.fetch
-    assert source.url
     tell(f"{line} {day}: fetching.")
-    fetch_snapshot(
-        folder,
-        source.url,
-        day,
-        source.headers,
-        options=settings.read_options(),
-        timeout=source.timeout,
-        attempts=source.attempts,
-        max_bytes=int(source.max_megabytes * 1_000_000),
-    )
+    workspace = fetcher.workspace
+    settings = load_settings(workspace.line_folder(line), scenario)
+    folder, newest = fetcher.snapshot(settings, day, named=named), workspace.snapshot_folder(line)
+    if folder.name != day.isoformat():
+        tell(f"{line} {day}: the feed is unchanged since the snapshot {folder.name}.")
+    elif folder != newest and not named:
+        warn(f"{line}: {newest} is dated after today, so it is planned in place of today's feed.")

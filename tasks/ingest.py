@@ -1,4 +1,4 @@
-"""Step 1: a snapshot's files go into `raw`."""
+"""Step 1: read a snapshot's files. Their rows are stored with the run, or alone if it fails."""
 
 from stopwise.jobs.job import Job
 from stopwise.readers.raw import RawSnapshot
@@ -9,6 +9,9 @@ from stopwise.warehouse.publish import store_snapshot
 
 @step("ingest {job.label}")
 def ingest(job: Job) -> RawSnapshot:
-    raw = read_snapshot(job.folder, job.settings.read_options())
+    return read_snapshot(job.folder, job.settings.read_options())
+
+
+@step("store raw rows {job.label}")
+def store_raw(job: Job, raw: RawSnapshot) -> None:
     store_snapshot(job.workspace, job.line, job.snapshot, raw)
-    return raw

@@ -6,11 +6,14 @@ from typing import TYPE_CHECKING
 from prefect.runtime import flow_run
 
 from stopwise.derive.curated import Curated
-from stopwise.jobs.gate import check_inputs, check_result
+from stopwise.jobs.gate import Gate
 from stopwise.jobs.job import Job
+from stopwise.jobs.record import record_of
+from stopwise.model.run_record import RunRecord
 from stopwise.model.solution import Solution
 from stopwise.readers.raw import RawSnapshot
 from stopwise.runtime.checker import call_in_checker
+from stopwise.runtime.watch import warn
 from stopwise.tasks.step import step
 
 if TYPE_CHECKING:
@@ -19,7 +22,7 @@ if TYPE_CHECKING:
 
 @step("validate inputs {job.label}")
 def validate_inputs(job: Job, raw: RawSnapshot, curated: Curated) -> "pl.DataFrame":
-    return check_inputs(job, raw, curated, call_in_checker, flow_run.id)
+    return Gate(job, raw, curated, flow_run.id, call_in_checker, warn).check_inputs()
 
 
 @step("validate result {job.label}")
@@ -30,7 +33,6 @@ def validate_result(
     earlier: "pl.DataFrame",
     solution: Solution,
     analysis: Mapping[str, "pl.DataFrame"],
-) -> "pl.DataFrame":
-    return check_result(
-        job, raw, curated, earlier, solution, analysis, call_in_checker, flow_run.id
-    )
+) -> RunRecord:
+    record = record_of(job, raw, curated, solution, analysis, earlier, flow_run.id)
+    return Gate(job, raw, curated, flow_run.id, call_in_checker, warn).check_result(record)

@@ -1,66 +1,52 @@
-import threading
-from dataclasses import dataclass, field
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+import json
+import os
+from contextlib import ExitStack
+from datetime import date
 from types import SimpleNamespace
 
 import pytest
 
-
-@dataclass
-class Site:
-    """Answers requests from its script, and repeats the last answer."""
-
-    url: str = ""
-    script: list = field(default_factory=list)
-    requests: list = field(default_factory=list)
-
-    def answer(self, body=b"", status=200, headers=None, stall=None):
-        body = body.encode() if isinstance(body, str) else body
-        self.script.append((status, {"Content-Length": len(body)} | (headers or {}), body, stall))
-        return self
+from stopwise.fetch.snapshot import Fetcher
+from stopwise.model.workspace import Workspace
+from stopwise.settings.load import load_settings
+from support.sites import Site
 
 
 @pytest.fixture
 def new_site(monkeypatch):
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
-    servers = []
-
-    def start():
-        site = Site()
-
-        class Handler(BaseHTTPRequestHandler):
-            def do_GET(self):
-                turn = min(len(site.requests), len(site.script) - 1)
-                status, headers, body, stall = site.script[turn]
-                site.requests.append((self.path, self.headers))
-                if stall:
-                    threading.Event().wait(stall)
-                    return
-                self.send_response(status)
-                for name, value in headers.items():
-                    if value is not None:
-                        self.send_header(name, value)
-                self.end_headers()
-                self.wfile.write(body)
-
-            def log_message(self, *_):
-                pass
-
-        server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
-        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
-        servers.append(server)
-        site.url = f"http://127.0.0.1:{server.server_port}"
-        return site
-
-    yield start
-    for server in servers:
-        server.shutdown()
-        server.server_close()
+    for name in [name for name in os.environ if name.lower().endswith("_proxy")]:
+        monkeypatch.delenv(name)
+    with ExitStack() as stack:
+        yield lambda: stack.enter_context(Site())
 
 
 @pytest.fixture
 def site(new_site):
     return new_site()
+
+
+@pytest.fixture
+def fetch(tmp_path, monkeypatch):
+    """Fetch for a line whose [fetch] has the given keys, as if today were `today`."""
+
+    def fetch(url, today=date(2026, 1, 2), *, day=None, line="valley", by=None, above="", **keys):
+        monkeypatch.setattr("stopwise.fetch.snapshot.day_at", lambda _: today)
+        folder = tmp_path / "data_raw" / line
+        folder.mkdir(parents=True, exist_ok=True)
+        written = {"url": url, **keys}
+        table = [f"{k} = {json.dumps(v, separators=(',', '='))}" for k, v in written.items()]
+        (folder / "line.toml").write_text(
+            "\n".join(['stations = ["A", "B"]', above, "[fetch]", *table])
+        )
+        fetcher = by or Fetcher(Workspace(tmp_path))
+        return fetcher.snapshot(load_settings(folder), day or today, named=bool(day))
+
+    return fetch
+
+
+@pytest.fixture
+def filed(tmp_path):
+    return lambda: sorted(path.name for path in tmp_path.glob("data_raw/*/*/"))
 
 
 @pytest.fixture(autouse=True)

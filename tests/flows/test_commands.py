@@ -7,10 +7,12 @@ import pty
 import signal
 import socket
 import threading
+from unittest.mock import patch
 
 import pytest
 
 from stopwise.cli.main import main
+from stopwise.model.workspace import Workspace
 from stopwise.runtime.environment import team_server
 from support.flows import OWN_SERVER, QUICK_FLAGS, STUDY, left_running, rows, start, wait_until
 
@@ -57,32 +59,54 @@ def test_serve_explains_a_broken_schedule(home, text, capsys):
     assert "prefect.yaml" in capsys.readouterr().err
 
 
-def test_a_team_server_that_is_down_is_named(home, tmp_path):
+@pytest.mark.slow
+def test_a_team_server_that_is_down_is_named(home, tmp_path, monkeypatch):
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
         address = f"127.0.0.1:{silent.getsockname()[1]}"
-        env = {"PREFECT_API_URL": f"http://{address}/api", "PREFECT_HOME": str(tmp_path)}
-        process = start(home, "run", "toy", env=env)
+        (home / "prefect.toml").write_text(f'api.url = "http://{address}/api"')
+        monkeypatch.delenv("PREFECT_API_URL", raising=False)
+        process = start(home, "run", "toy", env={"PREFECT_HOME": str(tmp_path)})
         _, err = process.communicate()
     assert process.returncode == 1
     assert f"No Prefect server answers at {address}" in err
     assert "Traceback" not in err
 
 
-def test_a_profile_names_the_team_server_unless_the_environment_does(tmp_path, monkeypatch):
-    profile = 'active = "team"\n[profiles.team]\nPREFECT_API_URL = "http://127.0.0.1:1/api"'
-    (tmp_path / "profiles.toml").write_text(profile)
-    monkeypatch.setenv("PREFECT_HOME", str(tmp_path))
-    monkeypatch.delenv("PREFECT_API_URL", raising=False)
-    assert team_server() == "http://127.0.0.1:1/api"
-    monkeypatch.setenv("PREFECT_API_URL", "")
-    assert team_server() is None
+TEAM = "http://127.0.0.1:1/api"
+NAMING_THE_SERVER = {
+    "prefect.toml": f'[api]\nurl = "{TEAM}"\nkey = "k"',
+    "pyproject.toml": f'[tool.prefect.api]\nurl = "{TEAM}"\nkey = "k"',
+    ".env": f"PREFECT_API_URL={TEAM}\nPREFECT_API_KEY=k",
+    ".prefect/profiles.toml": "active = 'team'\n[profiles.team]\n"
+    f'PREFECT_API_URL = "{TEAM}"\nPREFECT_API_KEY = "k"',
+}
 
 
-def test_two_commands_at_once_both_land_with_servers_of_their_own(home):
-    both = [
-        start(home, "run", "toy", *QUICK_FLAGS, "--seed", seed, env=OWN_SERVER) for seed in "12"
-    ]
+@pytest.mark.parametrize("working_there", [True, False])
+@pytest.mark.parametrize("file", NAMING_THE_SERVER)
+def test_a_team_server_is_found_wherever_prefect_finds_it(home, monkeypatch, file, working_there):
+    from prefect import context
+
+    monkeypatch.setattr(context, "GLOBAL_SETTINGS_CONTEXT", context.GLOBAL_SETTINGS_CONTEXT)
+    monkeypatch.chdir(home if working_there else home.parent)
+    workspace = Workspace(home)
+    with patch.dict(os.environ, PREFECT_HOME=str(home / ".prefect")):
+        os.environ.pop("PREFECT_API_URL", None)
+        assert team_server(workspace) is None
+        (home / ".prefect").mkdir(exist_ok=True)
+        (home / file).write_text(NAMING_THE_SERVER[file])
+        assert team_server(workspace) == TEAM
+        assert (os.environ["PREFECT_API_URL"], os.environ["PREFECT_API_KEY"]) == (TEAM, "k")
+        os.environ["PREFECT_API_URL"] = ""
+        assert team_server(workspace) is None
+
+
+@pytest.mark.slow
+def test_two_forced_runs_at_once_both_land_with_servers_of_their_own(home):
+    # A proxy in the environment must not come between a command and its own server.
+    env = OWN_SERVER | {"ALL_PROXY": "socks5://127.0.0.1:1"}
+    both = [start(home, "run", "toy", *QUICK_FLAGS, "--force", env=env) for _ in range(2)]
 
     for process in both:
         out, err = process.communicate()
@@ -90,10 +114,11 @@ def test_two_commands_at_once_both_land_with_servers_of_their_own(home):
         assert all(word in out for word in ("published", "optimised", "bound", "gap", "duckdb"))
         assert "Traceback" not in err
         assert "Task run" not in err
-    assert rows(home, "SELECT seed FROM results.runs ORDER BY 1") == [(1,), (2,)]
+    assert rows(home, "SELECT run_id FROM results.runs ORDER BY 1") == [(1,), (2,)]
     assert left_running(home) == []
 
 
+@pytest.mark.slow
 def test_ctrl_c_during_the_search_stores_the_best_so_far(home, server):
     flags = ("--seconds", "3000", "--threads", "1", "--solver", "none", "--json")
     screen, terminal = pty.openpty()

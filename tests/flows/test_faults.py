@@ -7,6 +7,8 @@ import pytest
 from stopwise.model.errors import StopwiseError
 from support.flows import run_script
 
+pytestmark = pytest.mark.slow
+
 
 def test_sigkill_loses_nothing_and_leaves_no_server():
     done = run_script("faults.py", "--rounds", "3")

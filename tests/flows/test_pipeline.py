@@ -1,7 +1,5 @@
 import json
-import threading
 from datetime import date
-from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
@@ -18,6 +16,9 @@ from support.flows import (
     rows,
     wait_until,
 )
+from support.sites import Site
+
+pytestmark = pytest.mark.slow
 
 
 def test_the_studys_line_is_stored_with_named_tasks_and_a_summary(run, home, server):
@@ -101,6 +102,34 @@ def test_a_failed_check_is_stored_and_no_timetable_is(run, home):
     assert rows(home, "SELECT rule FROM results.checks WHERE NOT passed") == [("plausible_dwell",)]
 
 
+def test_the_rows_of_a_line_that_fails_are_stored_all_the_same(run, home):
+    settings = home / "data_raw/toy/line.toml"
+    settings.write_text('trains = ["none"]\n' + settings.read_text())
+    with pytest.raises(StopwiseError):
+        run()
+    assert rows(home, "SELECT count(*) FROM raw.rows") == [(24,)]
+
+
+def test_a_later_attempt_of_a_forced_run_does_only_what_is_left(client, home):
+    from prefect.flow_engine import run_flow
+
+    from stopwise.flows.pipeline import plan_lines
+
+    parameters = QUICK | {"lines": ["toy", "down"], "force": True, "retry_minutes": [0]}
+    parameters["home"] = str(home)
+    deployment = client.create_deployment(client.create_flow(plan_lines), "attempts")
+    flow_run = client.create_flow_run_from_deployment(deployment, parameters=parameters)
+
+    with Site().answer(status=503) as source:
+        copy_line(home, "down")
+        add_settings(home, f'[fetch]\nurl = "{source.url}"\nattempts = 1', line="down")
+        last = run_flow(plan_lines, flow_run=flow_run, parameters=parameters, return_type="state")
+
+    assert (last.name, len(source.requests)) == ("Failed", 2)
+    assert "1 of 2 failed: down" in last.message
+    assert rows(home, "SELECT line FROM results.runs") == [("toy",)]
+
+
 def test_a_run_that_met_a_locked_database_is_stored_by_the_next(run, home, monkeypatch):
     from filelock import FileLock
 
@@ -129,25 +158,14 @@ def test_a_run_that_gains_nothing_says_so(run, home, capsys):
 def test_todays_snapshot_is_fetched_once_and_prefect_never_sees_the_token(
     run, home, server, monkeypatch
 ):
-    content, asked = (home / "data_raw/toy/2026-01-01/timetable.csv").read_bytes(), []
-
-    class Source(BaseHTTPRequestHandler):
-        def do_GET(self):
-            asked.append(self.path)
-            self.send_response(200)
-            self.send_header("Content-Length", str(len(content)))
-            self.end_headers()
-            self.wfile.write(content)
-
+    content = (home / "data_raw/toy/2026-01-01/timetable.csv").read_bytes()
     monkeypatch.setenv("TOY_TOKEN", "s3cret-token")
-    with HTTPServer(("127.0.0.1", 0), Source) as source:
-        threading.Thread(target=source.serve_forever, daemon=True).start()
-        url = f"http://127.0.0.1:{source.server_port}/{{date}}.csv?key=${{TOY_TOKEN}}"
-        add_settings(home, f'[fetch]\nurl = "{url}"')
+    with Site().answer(content) as source:
+        add_settings(home, f'[fetch]\nurl = "{source.url}/{{date}}.csv?key=${{TOY_TOKEN}}"')
         first_day = date.today().isoformat()
         (fetched,) = run()
         (again,) = run(snapshot=fetched.snapshot)
-        source.shutdown()
+    asked = [path for path, _ in source.requests]
 
     assert fetched.snapshot in (first_day, date.today().isoformat())
     assert (fetched.status, again.status) == ("stored", "skipped")

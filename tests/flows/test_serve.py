@@ -1,6 +1,8 @@
-"""The deployments of prefect.yaml, on the real server and worker of `stopwise serve`."""
+"""`stopwise serve` with its own server and worker. They start slowly, so this is one long story."""
 
-import json
+import signal
+import threading
+from contextlib import contextmanager, suppress
 
 import httpx
 import psutil
@@ -10,73 +12,110 @@ from support.flows import (
     OWN_SERVER,
     QUICK,
     QUICK_FLAGS,
-    add_snapshot,
+    add_settings,
     api,
+    left_running,
     rows,
     start,
     started_in,
     wait_until,
 )
+from support.sites import Site
+
+pytestmark = pytest.mark.slow
+STORED = "SELECT snapshot, flow_run_id::VARCHAR FROM results.runs ORDER BY run_id"
+ALERTS = {"filter": {"event": {"name": ["prefect.automation.triggered"]}}}
+ENDS = ("COMPLETED", "FAILED", "CRASHED")
 
 
-def trigger(served, name):
-    deployment = api(served.url, f"deployments/name/stopwise/{name}")["id"]
-    body = {"parameters": {"lines": ["toy"], **QUICK}}
-    flow_run = api(served.url, f"deployments/{deployment}/create_flow_run", body)["id"]
-    ends = ("COMPLETED", "FAILED", "CRASHED")
-    wait_until(lambda: api(served.url, f"flow_runs/{flow_run}")["state_type"] in ends, 600, 0.5)
-    ended = api(served.url, f"flow_runs/{flow_run}")
-    assert ended["state_type"] == "COMPLETED", (served.home / "log").read_text()
-    return ended
+@contextmanager
+def serving(home):
+    with (home / "log").open("a") as log:
+        env = OWN_SERVER | {"PREFECT_WORKER_QUERY_SECONDS": "1"}
+        process = start(home, "serve", "--port", "0", env=env, stderr=log)
+    try:
+        first = process.stdout.readline()
+        assert first.startswith("Serving"), (home / "log").read_text()
+        assert "monthly (0 10 1 * * UTC), manual (started by hand)" in process.stdout.readline()
+        yield f"{first.split()[-1]}/api", process
+    finally:
+        process.send_signal(signal.SIGINT)
+        process.communicate(timeout=120)
 
 
-def test_a_trigger_stores_a_run_a_new_snapshot_a_second_and_then_it_skips(served):
-    stored = "SELECT snapshot, flow_run_id::VARCHAR FROM results.runs ORDER BY run_id"
-    first = trigger(served, "monthly")
-    assert rows(served.home, stored) == [("2026-01-01", first["id"])]
-
-    add_snapshot(served.home, "2026-02-01")
-    second = trigger(served, "monthly")
-    both = [("2026-01-01", first["id"]), ("2026-02-01", second["id"])]
-    assert rows(served.home, stored) == both
-    assert second["name"] == "toy 2026-02-01"
-
-    trigger(served, "manual")
-    assert rows(served.home, stored) == both
-    assert "skipped, unchanged since run 2" in (served.home / "log").read_text()
-
-    # A command in the same workspace uses that server, and starts none.
-    out, err = start(
-        served.home, "run", "toy", *QUICK_FLAGS, "--json", env=OWN_SERVER
-    ).communicate()
-    assert [(entry["status"], entry["run_id"]) for entry in json.loads(out)] == [("skipped", 2)]
-    assert "Connecting to Prefect" in err
+def trigger(url, name, **parameters):
+    deployment = api(url, f"deployments/name/stopwise/{name}")["id"]
+    body = {"parameters": {"lines": ["toy"], **QUICK, **parameters}}
+    return api(url, f"deployments/{deployment}/create_flow_run", body)["id"]
 
 
-def test_the_schedule_is_monthly_with_a_time_zone(served):
-    (entry,) = api(served.url, "deployments/name/stopwise/monthly")["schedules"]
-    assert entry["active"]
-    assert entry["schedule"]["cron"].split()[2:] == ["1", "*", "*"]
-    assert entry["schedule"]["timezone"]
-    assert api(served.url, "deployments/name/stopwise/manual")["schedules"] == []
+def states_at_the_end(url, run):
+    assert wait_until(lambda: api(url, f"flow_runs/{run}")["state_type"] in ENDS, 600, 0.5)
+    states = sorted(api(url, f"flow_run_states/?flow_run_id={run}"), key=lambda s: s["timestamp"])
+    return [state["name"] for state in states]
 
 
-@pytest.mark.parametrize("parameters", [{"seconds": -1}, {"solver": "cplex"}, {"lines": 3}])
-def test_parameters_are_typed(served, parameters):
-    deployment = api(served.url, "deployments/name/stopwise/manual")["id"]
-    with pytest.raises(httpx.HTTPStatusError, match=r"409|422"):
-        api(served.url, f"deployments/{deployment}/create_flow_run", {"parameters": parameters})
+def test_a_deployed_run_outlives_an_outage_a_kill_and_a_second_run(home, tmp_path):
+    table = (home / "data_raw/toy/2026-01-01/timetable.csv").read_bytes()
+    back, go_on = threading.Event(), threading.Event()
+    with Site() as source:
+        source.answer("<html>Maintenance</html>").answer(table)
+        source.answer(table, waits=back).answer(table, waits=go_on)
+        add_settings(home, f'[fetch]\nurl = "{source.url}/{{date}}"\nattempts = 1\ntimeout = 600')
+
+        with serving(home) as (url, process):
+            first = trigger(url, "monthly", snapshot="2026-02-01", retry_minutes=[0])
+            it_keeps_to_itself(home, url, tmp_path)
+            states = states_at_the_end(url, first)
+            assert "AwaitingRetry" in states and states[-1] == "Completed", states
+            assert "Failed" not in states
+            assert rows(home, STORED) == [("2026-02-01", first)]
+
+            alert_on_crashes(url)
+            killed = trigger(url, "manual", snapshot="2026-03-01", force=True)
+            assert wait_until(lambda: len(source.requests) == 3, 600)
+            for each in started_in(home):  # as a power cut does
+                with suppress(psutil.NoSuchProcess):
+                    each.kill()
+            back.set()
+
+        with serving(home) as (url, process):
+            assert states_at_the_end(url, killed)[-2:] == ["Running", "Crashed"]
+            assert wait_until(lambda: len(source.requests) == 4, 600)
+            words = ("run", "toy", "--snapshot", "2026-03-01", *QUICK_FLAGS)
+            by_hand = start(home, *words, env=OWN_SERVER)
+            assert "Connecting to Prefect" in by_hand.stderr.readline()  # it starts no server
+            assert "waiting for another run" in by_hand.stderr.readline()
+            go_on.set()
+            assert "skipped, unchanged since run 2" in by_hand.communicate()[1]
+
+            [_, (snapshot, repeat)] = rows(home, STORED)
+            assert (snapshot, states_at_the_end(url, repeat)[-1]) == ("2026-03-01", "Completed")
+            assert api(url, f"flow_runs/{repeat}")["name"] == "toy 2026-03-01"
+            assert wait_until(lambda: api(url, "events/filter", ALERTS)["total"], 120)
+    assert (by_hand.returncode, process.returncode) == (0, 0)
+    assert len(rows(home, STORED)) == 2
+    assert left_running(home) == []
 
 
-def test_it_listens_on_this_machine_only_and_sends_no_telemetry(served):
-    sockets = [each for process in started_in(served.home) for each in process.net_connections()]
+def alert_on_crashes(url):
+    """The first alert of docs/operations.md."""
+    trigger = {"type": "event", "posture": "Reactive", "expect": ["prefect.flow-run.Crashed"]}
+    body = {"name": "alert", "trigger": trigger, "actions": [{"type": "do-nothing"}]}
+    api(url, "automations/", body)
+
+
+def it_keeps_to_itself(home, url, tmp_path):
+    sockets = []
+    for process in started_in(home):
+        with suppress(psutil.NoSuchProcess):
+            sockets += process.net_connections()
     assert {each.laddr.ip for each in sockets if each.status == psutil.CONN_LISTEN} == {"127.0.0.1"}
-    assert api(served.url, "admin/settings")["server"]["analytics_enabled"] is False
+    assert api(url, "admin/settings")["server"]["analytics_enabled"] is False
 
-
-def test_a_second_serve_and_a_taken_port_are_refused(served, home):
-    twice = start(served.home, "serve", "--port", "0", env=OWN_SERVER)
+    twice = start(home, "serve", "--port", "0", env=OWN_SERVER)
     assert "already running" in twice.communicate()[1]
-    taken = start(home, "serve", "--port", str(httpx.URL(served.url).port), env=OWN_SERVER)
+    elsewhere = OWN_SERVER | {"PREFECT_HOME": str(tmp_path / "elsewhere")}
+    taken = start(home, "serve", "--port", str(httpx.URL(url).port), env=elsewhere)
     assert "Choose another port with --port" in taken.communicate()[1]
     assert (twice.returncode, taken.returncode) == (1, 1)

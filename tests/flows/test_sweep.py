@@ -8,6 +8,8 @@ from stopwise.settings.load import load_settings
 from stopwise.verifier.check import check
 from support.flows import QUICK, STUDY, rows
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def sweep(server, home):

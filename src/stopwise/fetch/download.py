@@ -1,123 +1,119 @@
-"""One whole reply over HTTP, with time-outs, a size limit and retries."""
+"""One whole reply over HTTP, with all its pages, within limits of time and size."""
 
-import logging
 import time
+from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import UTC, datetime
-from email.utils import parsedate_to_datetime
 
 import httpx
-from tenacity import RetryCallState, Retrying, retry_if_exception_type, stop_after_attempt
+from socksio import SOCKSError
 
-from stopwise.fetch.request import FeedRequest, FetchError, http_logs_muted
+from stopwise.fetch.errors import FetchError, SourceDown
+from stopwise.fetch.http import quiet_client, require_success
+from stopwise.fetch.oauth import access_token
+from stopwise.fetch.pages import as_files, is_whole, next_link, suffix_of
+from stopwise.fetch.request import FeedRequest
 
-_log = logging.getLogger(__name__)
-
-_LONGEST_BACKOFF = 60
-_LONGEST_RETRY_AFTER = 900
-_TIMEOUTS_PER_DOWNLOAD = 20  # a server that drips never trips a single time-out
+CUT_OFF = "the download was cut off"
+_TIMEOUTS_PER_PAGE = 20  # a server that drips never trips a single time-out
 _MOST_REDIRECTS = 10
+_MOST_PAGES = 10_000
+_VALIDATORS = {"ETag": "If-None-Match", "Last-Modified": "If-Modified-Since"}
 
 
 @dataclass(frozen=True)
 class Reply:
-    body: bytes
-    has_length: bool  # otherwise only the content can show that it is whole
+    files: dict[str, bytes]
+    validators: dict[str, str]  # headers that ask for the feed only if it has changed since
 
 
-class Setback(Exception):
-    """A failure that another attempt may cure."""
-
-    def __init__(self, reason: str, retry_after: float = 0) -> None:
-        super().__init__(reason)
-        self.retry_after = retry_after
-
-
-def retrying(request: FeedRequest, attempts: int, backoff: float) -> Retrying:
-    def wait(state: RetryCallState) -> float:
-        setback = state.outcome.exception() if state.outcome else None
-        doubled = min(backoff * 2 ** (state.attempt_number - 1), _LONGEST_BACKOFF)
-        seconds = max(doubled, getattr(setback, "retry_after", 0))
-        if state.attempt_number < attempts:
-            _log.warning("%s: %s; trying again in %.0f s", request.shown, setback, seconds)
-        return seconds
-
-    return Retrying(
-        retry=retry_if_exception_type(Setback),
-        stop=stop_after_attempt(attempts),
-        wait=wait,
-        reraise=True,
-    )
-
-
-def download(request: FeedRequest, timeout: float, max_bytes: int) -> Reply:
+def download(request: FeedRequest, validators: Mapping[str, str]) -> Reply | None:
+    """None if the server says that nothing has changed."""
     failure: Exception
     try:
-        with http_logs_muted(), httpx.Client(timeout=timeout) as client:
-            return _follow(client, request, timeout, max_bytes)
+        with quiet_client(request.source.timeout) as client:
+            return _Transfer(client, request).pages(validators)
     except httpx.TimeoutException:
-        failure = Setback(f"no answer within {timeout:g} s")
+        failure = SourceDown(f"no answer within {request.source.timeout:g} s")
     except (httpx.RemoteProtocolError, httpx.ReadError, httpx.DecodingError):
-        failure = Setback("the download was cut off")
+        failure = SourceDown(CUT_OFF)
     except (httpx.InvalidURL, httpx.UnsupportedProtocol, httpx.LocalProtocolError, ValueError):
         failure = FetchError("the address or a header is not valid; correct [fetch] in line.toml")
+    except SOCKSError:
+        failure = SourceDown("the proxy that the environment names does not answer in SOCKS 5")
     except httpx.HTTPError as error:
-        failure = Setback(f"no connection ({request.mask(str(error))})")
+        failure = SourceDown(f"no connection ({request.mask(str(error))})")
     raise failure  # out here, so that httpx's error, which holds the address, is not chained to it
 
 
-def _follow(client: httpx.Client, request: FeedRequest, timeout: float, max_bytes: int) -> Reply:
-    deadline = time.monotonic() + timeout * _TIMEOUTS_PER_DOWNLOAD
-    url = first = httpx.URL(request.url)
-    for _ in range(_MOST_REDIRECTS):
-        # httpx would hand a header such as X-Api-Key on to any other site.
-        is_ours = (url.scheme, url.netloc) == (first.scheme, first.netloc)
-        is_upgrade = (url.scheme, url.host, url.port) == ("https", first.host, None)
-        headers = request.headers if is_ours or is_upgrade else None
-        with client.stream("GET", url, headers=headers) as response:
-            if response.next_request is None:
-                _require_success(response)
-                return _read(response, deadline, max_bytes)
-            url = response.next_request.url
-    raise FetchError("the server redirects in a circle")
+class _Transfer:
+    def __init__(self, client: httpx.Client, request: FeedRequest) -> None:
+        self.client, self.request = client, request
+        self.first = httpx.URL(request.url)
+        self.bytes_left = request.source.max_megabytes * 1_000_000
+        self.headers = httpx.Headers(request.headers)
+        if request.token_url:
+            self.headers["Authorization"] = f"Bearer {access_token(client, request)}"
 
+    def pages(self, validators: Mapping[str, str]) -> Reply | None:
+        url, pages, seen = self.first, list[bytes](), set()
+        while url not in seen and len(pages) < _MOST_PAGES:
+            seen.add(url)
+            response, body = self._get(url, {} if pages else validators)
+            if response.status_code == 304:
+                return None
+            has_length = bool({"content-length", "transfer-encoding"} & set(response.headers))
+            ends_its_line = body.rstrip(b"\0").endswith((b"\n", b"\r"))
+            if suffix_of(body) == "csv" and body and not (has_length or ends_its_line):
+                raise SourceDown(CUT_OFF)
+            if pages and not is_whole(body, pages[0]):
+                raise SourceDown(f"page {len(pages) + 1} is cut off, or is an error page")
+            pages.append(self.request.mask_reply(body))
+            if not (link := _link_header(response) or next_link(body)):
+                # One page's tag says nothing about the others.
+                tags = {ask: response.headers.get(said) for said, ask in _VALIDATORS.items()}
+                kept = {k: v for k, v in tags.items() if v and v.isascii() and len(pages) == 1}
+                return Reply(as_files(pages), kept)
+            url = response.url.join(link)
+        raise FetchError(f"the reply's pages do not end, after {len(pages):,} of them")
 
-def _require_success(response: httpx.Response) -> None:
-    status = response.status_code
-    answer = f"the server answered {status} {httpx.codes.get_reason_phrase(status)}".strip()
-    if status in (408, 429) or status >= 500:
-        seconds = _retry_after(response.headers.get("Retry-After", ""))
-        if seconds > _LONGEST_RETRY_AFTER:
-            raise FetchError(f"{answer}, and asks for a wait of {seconds:.0f} s; run again then")
-        raise Setback(answer, seconds)
-    if status != 200:
-        cure = "the token" if status in (401, 403) else "[fetch] url in line.toml"
-        raise FetchError(f"{answer}; check {cure}")
+    def _get(self, url: httpx.URL, validators: Mapping[str, str]) -> tuple[httpx.Response, bytes]:
+        for _ in range(_MOST_REDIRECTS):
+            # httpx would hand a header such as X-Api-Key on to any other site.
+            is_ours = (url.scheme, url.netloc) == (self.first.scheme, self.first.netloc)
+            is_upgrade = (url.scheme, url.host, url.port) == ("https", self.first.host, None)
+            headers = httpx.Headers(self.headers if is_ours or is_upgrade else None)
+            headers.update(validators)
+            with self.client.stream("GET", url, headers=headers) as response:
+                if response.status_code == 304 and validators:
+                    return response, b""
+                if response.next_request is None:
+                    require_success(response, "the server", "the token", "[fetch] url")
+                    return response, self._read(response)
+                url = response.next_request.url
+        raise FetchError("the server redirects in a circle")
 
-
-def _retry_after(header: str) -> float:
-    """Seconds, given as a number or as a date."""
-    try:
-        if header.strip().replace(".", "", 1).isdigit():
-            return float(header)
-        moment = parsedate_to_datetime(header)
-        return (moment.replace(tzinfo=moment.tzinfo or UTC) - datetime.now(UTC)).total_seconds()
-    except (ValueError, OverflowError):
-        return 0
-
-
-def _read(response: httpx.Response, deadline: float, max_bytes: int) -> Reply:
-    too_large = FetchError(
-        f"the reply is larger than {max_bytes / 1e6:g} MB; see [fetch] max_megabytes in line.toml"
-    )
-    length = response.headers.get("Content-Length", "")
-    if length.isdecimal() and int(length) > max_bytes:
-        raise too_large
-    body = bytearray()
-    for chunk in response.iter_bytes():
-        body += chunk
-        if len(body) > max_bytes:
+    def _read(self, response: httpx.Response) -> bytes:
+        source = self.request.source
+        deadline = time.monotonic() + source.timeout * _TIMEOUTS_PER_PAGE
+        too_large = FetchError(
+            f"the reply is larger than {source.max_megabytes:g} MB; see [fetch] max_megabytes in "
+            "line.toml"
+        )
+        length = response.headers.get("Content-Length", "")
+        if length.isdecimal() and int(length) > self.bytes_left:
             raise too_large
-        if time.monotonic() > deadline:
-            raise Setback("the download is too slow")
-    return Reply(bytes(body), bool(length) or "Transfer-Encoding" in response.headers)
+        body = bytearray()
+        for chunk in response.iter_bytes():
+            body += chunk
+            if len(body) > self.bytes_left:
+                raise too_large
+            if time.monotonic() > deadline:
+                raise SourceDown("the download is too slow")
+        self.bytes_left -= len(body)
+        return bytes(body)
+
+
+def _link_header(response: httpx.Response) -> str | None:
+    """A link may have several relations, in any case."""
+    links = response.links.values()
+    return next((x["url"] for x in links if "next" in x.get("rel", "").lower().split()), None)

@@ -1,67 +1,158 @@
 """A download becomes a snapshot only once it reads as a timetable, and then all at once."""
 
+import logging
+import os
 import tempfile
-from collections.abc import Mapping
-from datetime import date
+from contextlib import suppress
+from datetime import date, datetime, timedelta
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
-from stopwise.fetch.download import Reply, Setback, download, retrying
-from stopwise.fetch.request import FeedRequest, FetchError
+from tenacity import RetryCallState, Retrying, retry_if_exception, stop_after_attempt
+
+from stopwise.fetch import download as transfer
+from stopwise.fetch.errors import ErrorPage, FetchError, NotThereYet, SourceDown
+from stopwise.fetch.last_download import LastDownload, read_note, write_note
+from stopwise.fetch.request import FeedRequest
 from stopwise.model.errors import InputError
-from stopwise.readers.options import ReadOptions
+from stopwise.model.workspace import Workspace
 from stopwise.readers.reading import CUT_OFF
 from stopwise.readers.snapshot import read_snapshot
+from stopwise.settings.line import LineSettings
+from stopwise.settings.service_day import date_in, day_by_rule
+
+_log = logging.getLogger(__name__)
+
+_FIRST_PAUSE_S, _LONGEST_PAUSE_S = 2, 60
+_LONGEST_RETRY_AFTER_S = 900
+_ERROR_PAGE_BYTES = 100_000  # a larger reply that cannot be read is a feed in a new form
+_FURTHEST_AHEAD = timedelta(days=366)
 
 
-def fetch_snapshot(
-    line_folder: Path,
-    url_template: str,
-    day: date,
-    headers_template: Mapping[str, str] | None = None,
-    *,
-    options: ReadOptions | None = None,
-    timeout: float = 30.0,
-    attempts: int = 5,
-    max_bytes: int = 200_000_000,
-    backoff: float = 1.0,
-) -> Path:
-    """Return the day's snapshot folder. One that exists is left as it is, with no request."""
-    folder = line_folder / day.isoformat()
-    if folder.is_dir() and any(folder.iterdir()):
+class Fetcher:
+    """Lines that share a feed share its download, or its failure. Make one for each run."""
+
+    def __init__(self, workspace: Workspace) -> None:
+        self.workspace = workspace
+        self._asked: dict[tuple[str, str | None], SourceDown | None] = {}
+
+    def snapshot(self, settings: LineSettings, day: date, *, named: bool = False) -> Path:
+        """The day's new snapshot; or, unless the user `named` the day, an earlier one like it."""
+        folder = self.workspace.line_folder(settings.line) / day.isoformat()
+        request = FeedRequest(settings.fetch, day)
+        asked = request.feed_key, request.asked_for
+        try:
+            _require_plausible(request, day_at(settings))
+            if failure := self._asked.get(asked):
+                raise failure
+            return _retrying(request)(self._attempt, asked, request, settings, folder, named)
+        except SourceDown as down:
+            if not isinstance(down, ErrorPage):
+                self._asked[asked] = down
+            reason, wait = request.mask(str(down)).rstrip("."), down.retry_after
+            if wait > _LONGEST_RETRY_AFTER_S:
+                reason += f", and asks for a wait of {wait:.0f} s"
+            elif not isinstance(down, NotThereYet) and settings.fetch.attempts > 1:
+                reason += f", after {settings.fetch.attempts} attempts"
+        except (FetchError, InputError) as error:
+            reason, wait = request.mask(str(error)).rstrip("."), None
+        except OSError as error:
+            reason, wait = f"{folder.parent} cannot be written ({error.strerror})", None
+        message = f"No snapshot {folder.name} from {request.shown}: {reason}."
+        raise FetchError(message) if wait is None else SourceDown(message, wait)
+
+    def _attempt(
+        self,
+        asked: tuple[str, str | None],
+        request: FeedRequest,
+        settings: LineSettings,
+        folder: Path,
+        named: bool,
+    ) -> Path:
+        key, asked_for = asked
+        last = read_note(self.workspace, key)
+        known = last.reply if last and last.asked_for == asked_for else None
+        reply = known if asked in self._asked else None
+        reply = reply or transfer.download(request, known.validators if known else {}) or known
+        assert reply
+        same = last if last and last.reply.files == reply.files else None
+        if same and not named and (earlier := self._serves_as_well(settings, folder, reply)):
+            folder = earlier
+        else:
+            _file(reply, same, folder, settings)
+        write_note(self.workspace, key, folder, reply, asked_for)
+        self._asked[asked] = None
         return folder
-    request = FeedRequest.of(url_template, headers_template or {}, day)
-    try:
-        for attempt in retrying(request, attempts, backoff):
-            with attempt:
-                _file(download(request, timeout, max_bytes), request, folder, options)
-        return folder
-    except Setback as setback:
-        reason = f"{setback}, after {attempts} attempt{'s' * (attempts > 1)}"
-    except (FetchError, InputError) as error:
-        reason = request.mask(str(error)).rstrip(".")
-    except OSError as error:
-        reason = f"{line_folder} cannot be written ({error.strerror})"
-    raise FetchError(f"No snapshot {folder.name} from {request.shown}: {reason}.")
+
+    def _serves_as_well(
+        self, settings: LineSettings, folder: Path, reply: transfer.Reply
+    ) -> Path | None:
+        """The line's newest snapshot, if it has these files and would plan the same day."""
+        with suppress(OSError, IndexError):
+            newest = folder.with_name(self.workspace.snapshots(settings.line)[-1])
+            same_files = all((newest / name).read_bytes() == b for name, b in reply.files.items())
+            if same_files and _planned_day(settings, newest) == _planned_day(settings, folder):
+                return newest
+        return None
 
 
-def _file(reply: Reply, request: FeedRequest, folder: Path, options: ReadOptions | None) -> None:
-    suffix = _suffix(reply.body)
-    ends_its_line = reply.body.rstrip(b"\0").endswith((b"\n", b"\r"))
-    if suffix == "csv" and reply.body and not (reply.has_length or ends_its_line):
-        raise Setback("the download was cut off")
+def day_at(settings: LineSettings, moment: datetime | None = None) -> date:
+    """Today, or the moment's day: in the line's time zone, or else the machine's."""
+    zone = ZoneInfo(settings.time_zone) if settings.time_zone else None
+    return (moment or datetime.now()).astimezone(zone).date()
+
+
+def _planned_day(settings: LineSettings, snapshot: Path) -> date | None:
+    """Where a rule such as "second thursday" takes it from the snapshot's name."""
+    rule, day = settings.service_day, date_in(snapshot.name)
+    return day_by_rule(rule, day) if rule and day and not date_in(rule) else None
+
+
+def _require_plausible(request: FeedRequest, today: date) -> None:
+    """A snapshot under a wrong date would pass for the newest."""
+    if not request.dated and request.day != today:
+        raise FetchError(
+            f"the address has no {{date}}, so it gives only the feed of today, {today}. Leave out "
+            "--snapshot, or file that day's timetable with `stopwise add-line`"
+        )
+    if request.day > today + _FURTHEST_AHEAD:
+        raise FetchError("that is over a year from now; correct --snapshot")
+
+
+def _retrying(request: FeedRequest) -> Retrying:
+    """For a blink of the network. A deployed run also tries again over hours."""
+
+    def soon(error: BaseException) -> bool:
+        passing = isinstance(error, SourceDown) and error.retry_after <= _LONGEST_RETRY_AFTER_S
+        return passing and not isinstance(error, NotThereYet)
+
+    def pause(state: RetryCallState) -> float:
+        down = state.outcome.exception() if state.outcome else None
+        doubled = min(_FIRST_PAUSE_S * 2 ** (state.attempt_number - 1), _LONGEST_PAUSE_S)
+        seconds = max(doubled, getattr(down, "retry_after", 0))
+        if state.attempt_number < request.source.attempts:
+            reason = request.mask(str(down)).partition("\n")[0].rstrip(".")
+            _log.warning("%s: %s; trying again in %.0f s", request.shown, reason, seconds)
+        return seconds
+
+    stop = stop_after_attempt(request.source.attempts)
+    return Retrying(retry=retry_if_exception(soon), stop=stop, wait=pause, reraise=True)
+
+
+def _file(
+    reply: transfer.Reply, same: LastDownload | None, folder: Path, settings: LineSettings
+) -> None:
     # Hidden, so that a run killed here leaves no snapshot behind.
     with tempfile.TemporaryDirectory(prefix=".fetch-", dir=folder.parent) as scratch:
         draft = Path(scratch) / folder.name
         draft.mkdir()
-        (draft / f"timetable.{suffix}").write_bytes(request.mask_reply(reply.body))
-        try:
-            faults = read_snapshot(draft, options).calls["fault"]
-        except InputError as error:
-            if not reply.has_length and "cut off" in str(error):
-                raise Setback("the download was cut off") from None
-            raise InputError(str(error).replace(str(draft), "the reply")) from None
-        if CUT_OFF in faults:
-            raise Setback("the download was cut off")
+        for name, content in reply.files.items():
+            if not (same and _shared(same.folder / name, draft / name)):
+                with (draft / name).open("wb") as file:
+                    file.write(content)
+                    file.flush()
+                    os.fsync(file.fileno())  # or a power cut leaves an empty snapshot
+        _require_timetable(draft, reply, settings)
         try:
             draft.rename(folder)
         except OSError:
@@ -69,11 +160,26 @@ def _file(reply: Reply, request: FeedRequest, folder: Path, options: ReadOptions
                 raise
 
 
-def _suffix(body: bytes) -> str:
-    """By content: the address and the server's file name may hold a token."""
-    if body.startswith(b"PK"):
-        return "xlsx" if b"xl/workbook.xml" in body[-100_000:] else "zip"
-    if body.startswith(b"\xd0\xcf"):
-        return "xls"
-    start = body[:200].lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n")[:1]
-    return {b"{": "json", b"[": "json", b"<": "html"}.get(start, "csv")
+def _shared(existing: Path, new: Path) -> bool:
+    """One file under both names. It is read-only, since an edit would change both snapshots."""
+    with suppress(OSError):
+        existing.chmod(existing.stat().st_mode & ~0o222)
+        new.hardlink_to(existing)
+        return True
+    return False
+
+
+def _require_timetable(draft: Path, reply: transfer.Reply, settings: LineSettings) -> None:
+    try:
+        faults = read_snapshot(draft, settings.read_options()).calls["fault"]
+    except InputError as error:
+        reason = str(error).replace(str(draft), "the reply")
+        if "cut off" in reason:
+            raise SourceDown(transfer.CUT_OFF) from None
+        if "timetable.html" in reply.files:
+            raise SourceDown(reason) from None
+        if sum(map(len, reply.files.values())) < _ERROR_PAGE_BYTES:
+            raise ErrorPage(reason) from None
+        raise InputError(reason) from None
+    if CUT_OFF in faults:
+        raise SourceDown(transfer.CUT_OFF)

@@ -1,16 +1,24 @@
 """What there is to do: which lines, which snapshots, and whether anything has changed."""
 
+import json
 from collections.abc import Callable, Mapping, Sequence
-from datetime import date, datetime
-from zoneinfo import ZoneInfo
+from contextlib import suppress
+from datetime import UTC, date, datetime
+from functools import partial
 
+from stopwise.fetch.snapshot import day_at
 from stopwise.jobs.job import Job, RunOptions
 from stopwise.jobs.outcome import Headline
 from stopwise.model.errors import InputError
 from stopwise.model.workspace import SETTINGS_FILE, Workspace
 from stopwise.readers.snapshot import snapshot_hash
+from stopwise.settings.line import LineSettings
 from stopwise.settings.load import load_settings
-from stopwise.warehouse.read import connect, load_run, unchanged_run
+from stopwise.settings.service_day import date_in
+from stopwise.validation.suite_files import find_suites
+from stopwise.warehouse.last_run import last_run
+from stopwise.warehouse.preview import table_names
+from stopwise.warehouse.read import connect, load_run
 
 
 def lines_to_run(
@@ -26,17 +34,29 @@ def lines_to_run(
     return workspace.lines()
 
 
-def day_to_fetch(workspace: Workspace, line: str, snapshot: str | None) -> date | None:
-    """The named snapshot's day or else today, unless that snapshot is there already."""
-    settings = load_settings(workspace.line_folder(line))
-    if not settings.fetch.url:
+def day_to_fetch(
+    workspace: Workspace,
+    line: str,
+    snapshot: str | None,
+    scenario: str | None = None,
+    first_start: datetime | None = None,
+) -> date | None:
+    """The named snapshot's day or else today, unless that snapshot is there already.
+
+    A later attempt of a run is content with what an earlier one fetched, even before midnight.
+    """
+    settings, known = (
+        load_settings(workspace.line_folder(line), scenario),
+        workspace.snapshots(line),
+    )
+    if not settings.fetch.url or snapshot in known:
         return None
-    today = datetime.now(ZoneInfo(settings.time_zone) if settings.time_zone else None).date()
-    try:
-        day = date.fromisoformat(snapshot) if snapshot else today
-    except ValueError:
-        return None
-    return None if day.isoformat() in workspace.snapshots(line) else day
+    if snapshot:
+        day = date_in(snapshot)
+        return day if day and day.isoformat() == snapshot else None
+    today = day_at(settings)
+    since = day_at(settings, first_start).isoformat()
+    return None if any(since <= name <= today.isoformat() for name in known) else today
 
 
 def jobs_of(
@@ -53,17 +73,27 @@ def jobs_of(
     settings = load_settings(workspace.line_folder(line), scenario, changes)
     chosen = workspace.snapshot_folder(line, snapshot).name
     names = [name for name in workspace.snapshots(line) if name <= chosen] if backfill else [chosen]
-    return [
-        Job(workspace=workspace, line=line, snapshot=name, settings=settings, effort=effort)
-        for name in names
-    ]
+    suites = find_suites(workspace, line, table_names())
+    alike = partial(Job, workspace=workspace, line=line, settings=settings, effort=effort)
+    return [alike(snapshot=name, suites=suites) for name in names]
 
 
-def stored_already(job: Job) -> Headline | None:
-    """The whole run that had the same files, settings and options."""
-    content = snapshot_hash(job.folder)
-    run_id = unchanged_run(job.workspace, job.line, job.settings.scenario, job.fingerprint(content))
-    if run_id is None:
+def stored_already(job: Job, since: datetime | None = None) -> Headline | None:
+    """The snapshot's last run, if it was whole and had the same files, settings and options."""
+    last = last_run(job.workspace, job.line, job.snapshot, job.settings.scenario)
+    if not last or last.interrupted or (since and last.finished_at.replace(tzinfo=UTC) < since):
+        return None
+    if not _means_the_same(last.settings_json, job.settings):
+        return None
+    if job.fingerprint(snapshot_hash(job.folder), last.settings_json) != last.fingerprint:
         return None
     with connect(job.workspace) as con:
-        return Headline.of(load_run(con, run_id), run_id, None)
+        return Headline.of(load_run(con, last.run_id), last.run_id, None)
+
+
+def _means_the_same(stored_json: str, settings: LineSettings) -> bool:
+    """An earlier release stored fewer keys, and an upgrade alone must rerun no line."""
+    stored, current = json.loads(stored_json), json.loads(settings.as_json())
+    with suppress(ValueError):
+        return stored == current or json.loads(LineSettings(**stored).as_json()) == current
+    return False

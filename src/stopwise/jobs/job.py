@@ -4,16 +4,25 @@ import json
 from dataclasses import asdict, dataclass
 from hashlib import sha256
 from pathlib import Path
+from typing import Literal
 
 from stopwise.model.run_record import SweepMark
 from stopwise.model.solution import SolverName
 from stopwise.model.workspace import Workspace
 from stopwise.settings.line import LineSettings
+from stopwise.validation.suite_files import SuiteFile
+
+# The options that replace a setting of line.toml.
+_AS_SETTINGS = {
+    "seconds": "seconds",
+    "solver": "solver",
+    "max_changed_trains": "rules.max_changed_trains",
+}
 
 
 @dataclass(frozen=True, kw_only=True)
 class RunOptions:
-    """What was asked of the optimiser. Without `seconds` or `solver`, line.toml decides."""
+    """What was asked of the optimiser. Where an option is None, line.toml decides."""
 
     seconds: float | None = None
     solver: SolverName | None = None
@@ -21,9 +30,10 @@ class RunOptions:
     seed: int = 0
     threads: int | None = None
     exact: bool = False
+    max_changed_trains: int | Literal["all"] | None = None
 
     def overrides(self) -> dict[str, object]:
-        given = {"seconds": self.seconds, "solver": self.solver}
+        given = {key: getattr(self, option) for option, key in _AS_SETTINGS.items()}
         return {key: value for key, value in given.items() if value is not None}
 
 
@@ -34,6 +44,7 @@ class Job:
     snapshot: str
     settings: LineSettings
     effort: RunOptions
+    suites: tuple[SuiteFile, ...] = ()
     sweep: SweepMark | None = None
 
     @property
@@ -44,10 +55,11 @@ class Job:
     def folder(self) -> Path:
         return self.workspace.snapshot_folder(self.line, self.snapshot)
 
-    def fingerprint(self, snapshot_hash: str) -> str:
+    def fingerprint(self, snapshot_hash: str, settings_json: str | None = None) -> str:
         """Equal for runs that need no repeating. The snapshot's name may choose the service day."""
-        effort = {k: v for k, v in asdict(self.effort).items() if k not in ("seconds", "solver")}
-        parts = [self.snapshot, snapshot_hash, json.loads(self.settings.as_json()), effort]
+        settings = json.loads(settings_json or self.settings.as_json())
+        options = {k: v for k, v in asdict(self.effort).items() if k not in _AS_SETTINGS}
+        parts = [self.snapshot, snapshot_hash, settings, options, *self.suites]
         return sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
 
 

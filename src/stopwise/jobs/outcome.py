@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
+from stopwise.fetch.errors import SourceDown
 from stopwise.jobs import Interrupted
 from stopwise.jobs.job import Job, label
 from stopwise.model.errors import StopwiseError
@@ -56,6 +57,7 @@ class JobOutcome:
     chart: Path | None = None  # of the whole sweep
     result: Headline | None = None
     error: str | None = None
+    retry_after: float | None = None  # seconds, if the error is an outage that may pass
 
     @property
     def label(self) -> str:
@@ -79,6 +81,7 @@ def failure_of(what: Job | str, error: Exception) -> JobOutcome:
     return JobOutcome(
         status="interrupted" if isinstance(error, Interrupted) else "failed",
         error=in_words(error),
+        retry_after=error.retry_after if isinstance(error, SourceDown) else None,
         **(_about(what) if isinstance(what, Job) else {"line": what}),
     )
 

@@ -1,6 +1,6 @@
 """Which Prefect server a command talks to: the team's, `stopwise serve`'s, or one of its own."""
 
-import os
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,7 +12,7 @@ from filelock import FileLock, Timeout
 from stopwise.model.errors import StopwiseError
 from stopwise.model.workspace import Workspace
 from stopwise.runtime.child import child
-from stopwise.runtime.environment import NO_TELEMETRY, own_home, team_server, use_own_server
+from stopwise.runtime.environment import own_home, prepare_environment, team_server, use_own_server
 
 
 class Server(NamedTuple):
@@ -20,31 +20,38 @@ class Server(NamedTuple):
     wait: Callable[[], None]  # until it is ready; raises if it never will be
     alive: Callable[[], bool] = lambda: True
     temporary: bool = False
+    of_team: bool = False
+
+    @property
+    def shown(self) -> str:
+        """Its address without a password."""
+        return re.sub(r"(?<=//)[^/]*@", "", self.url).removesuffix("/api")
 
 
 @contextmanager
 def server_for_a_run(workspace: Workspace) -> Iterator[Server]:
     """Yields while a temporary server is still starting. Enter it before importing Prefect."""
-    os.environ.update(NO_TELEMETRY)
-    if url := team_server():
-        yield Server(url, lambda: _reach(url))
+    prepare_environment(workspace)
+    if url := team_server(workspace):
+        yield Server(url, lambda: _reach(url), of_team=True)
         return
     home = own_home(workspace)
     if served := _served_at(home):
-        use_own_server(served)
+        use_own_server(served, home)
         yield Server(served, lambda: _reach(served))
         return
-    with _start(home, port=0, temporary=True) as server:
+    with server_process(home, port=0, temporary=True) as server:
+        use_own_server(server.url, home)
         yield server
 
 
 @contextmanager
 def server_for_the_schedule(workspace: Workspace, port: int) -> Iterator[Server]:
     """Yields a server that is ready, with the scheduler and the web pages."""
-    os.environ.update(NO_TELEMETRY)
-    if url := team_server():
+    prepare_environment(workspace)
+    if url := team_server(workspace):
         _reach(url)
-        yield Server(url, lambda: None)
+        yield Server(url, lambda: None, of_team=True)
         return
     home = own_home(workspace)
     lock = FileLock(home / "serve.lock")
@@ -54,7 +61,8 @@ def server_for_the_schedule(workspace: Workspace, port: int) -> Iterator[Server]
         raise StopwiseError(f"`stopwise serve` is already running with {home}.") from None
     try:
         (home / "serve.url").unlink(missing_ok=True)
-        with _start(home, port, temporary=False) as server:
+        with server_process(home, port, temporary=False) as server:
+            use_own_server(server.url, home)
             server.wait()
             (home / "serve.url").write_text(server.url)
             yield server
@@ -72,9 +80,10 @@ def _served_at(home: Path) -> str | None:
 
 
 @contextmanager
-def _start(home: Path, port: int, temporary: bool) -> Iterator[Server]:
+def server_process(home: Path, port: int, temporary: bool) -> Iterator[Server]:
     log = home / "server.log"
     env = {
+        "PREFECT_HOME": str(home),
         "PREFECT_SERVER_DATABASE_MIGRATE_ON_START": "false",  # server_process does it, under a lock
         "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": str(not temporary),
         "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home / "ui"),
@@ -96,7 +105,6 @@ def _start(home: Path, port: int, temporary: bool) -> Iterator[Server]:
                 pass
 
         url = f"http://127.0.0.1:{hear()}/api"
-        use_own_server(url)
         yield Server(url, wait, lambda: process.poll() is None, temporary)
 
 
@@ -109,6 +117,6 @@ def _reach(url: str) -> None:
     except Exception as error:  # whatever is wrong with the address, the cure is the same
         raise StopwiseError(
             f"No Prefect server answers at {urlsplit(url).netloc.rpartition('@')[2] or url} "
-            f"({type(error).__name__}). Start it, or correct PREFECT_API_URL; with that empty, "
-            "Stopwise starts a server of its own."
+            f"({type(error).__name__}). Start it, or correct Prefect's setting (`prefect config "
+            "view` says where it is). With PREFECT_API_URL empty, Stopwise starts its own server."
         ) from None

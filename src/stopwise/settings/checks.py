@@ -20,3 +20,5 @@ class CheckSettings(Section):
     """Longest plausible published stop."""
     max_run_ratio: Amount = Field(default=5, ge=1)
     """A published leg takes at most this many times its fitted time, and at least that part."""
+    data_docs: bool = False
+    """Write Great Expectations' Data Docs of each run's checks to `data_curated/data_docs/`."""

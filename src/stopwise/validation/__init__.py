@@ -12,15 +12,29 @@ from stopwise.model.errors import StopwiseError
 
 _CHECKS_SHOWN = 5
 _ROWS_SHOWN = 5
+_CRITICAL = pl.col("severity").fill_null("critical") == "critical"
 
 
 class ChecksFailed(StopwiseError):
     """A data check failed, so no timetable is stored."""
 
 
+def stopping(checks: pl.DataFrame) -> pl.DataFrame:
+    return checks.filter(~pl.col("passed") & _CRITICAL)
+
+
+def warnings_of(checks: pl.DataFrame) -> list[str]:
+    """The failures that stop no run, in words."""
+    failed = checks.filter(~pl.col("passed") & ~_CRITICAL).to_dicts()
+    return [
+        f"A check of severity {check['severity']} failed: " + "\n".join(_describe(check))
+        for check in failed
+    ]
+
+
 def raise_if_failed(checks: pl.DataFrame) -> None:
     """Given rows of results.checks, name each broken rule and the rows that break it."""
-    failed = checks.filter(~pl.col("passed")).to_dicts()
+    failed = stopping(checks).to_dicts()
     if not failed:
         return
     count = "A data check" if len(failed) == 1 else f"{len(failed)} data checks"

@@ -3,7 +3,9 @@
 import json
 import threading
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,12 +20,14 @@ from great_expectations.data_context.types.base import (
 
 from stopwise.schema.checks import CHECKS
 from stopwise.schema.frames import frame_of
+from stopwise.validation.suite_files import SuiteFile
 
 ROWS_KEPT = 20
 OUR_FAULT = "This points to a fault in Stopwise, not in your files; please report it."
 
 # Great Expectations keeps its current context in a global.
 _ONE_AT_A_TIME = threading.Lock()
+_RECORDED: ContextVar[list[tuple[str, Any]]] = ContextVar("recorded")
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +39,18 @@ class Check:
     expectation: Any
     cure: str = OUR_FAULT
     evidence: pl.DataFrame | None = None  # the rows to show, where `rows` is only a total
+    suite: SuiteFile | None = None  # that of a team's own check
+
+
+@contextmanager
+def recording() -> Iterator[list[tuple[str, Any]]]:
+    """Collects Great Expectations' own results, each with its table."""
+    results: list[tuple[str, Any]] = []
+    token = _RECORDED.set(results)
+    try:
+        yield results
+    finally:
+        _RECORDED.reset(token)
 
 
 def run_checks(
@@ -52,6 +68,7 @@ def run_checks(
             batch = batches.get_batch({"dataframe": _as_pandas(group[0].rows)})
             for check, result in zip(group, _validate(batch, group), strict=True):
                 found.append({"stage": stage, **_outcome(check, result, locate)})
+                _RECORDED.get([]).append((check.table, result))
     return frame_of(CHECKS, found)
 
 
@@ -76,6 +93,7 @@ def _validate(batch: Any, checks: list[Check]) -> list[Any]:
     results = batch.validate(
         gx.ExpectationSuite(name="checks", expectations=expectations),
         result_format={"result_format": "SUMMARY", "partial_unexpected_count": ROWS_KEPT},
+        expectation_parameters=checks[0].suite.parameters if checks[0].suite else None,
     ).results
     return sorted(results, key=lambda result: result.expectation_config.meta["n"])
 
@@ -88,10 +106,16 @@ def _outcome(check: Check, result: Any, locate: Callable[[int], str] | None) -> 
     if not passed and check.evidence is not None:
         offending, failed_rows = check.evidence.head(ROWS_KEPT), check.evidence.height
     shown = offending.to_dicts()
+    if not (passed or shown) and "observed_value" in result.result:
+        shown = [{"observed_value": result.result["observed_value"]}]
     for row in shown:
         if locate and row.get("row_id") is not None:
             row["source"] = locate(row.pop("row_id"))
-    cure = f"The check itself could not run ({error}). {OUR_FAULT}" if error else check.cure
+    cure, suite = check.cure, check.suite
+    if error:
+        columns = ", ".join(check.rows.columns)
+        mend = f"Correct {suite.name}. The table's columns are {columns}." if suite else OUR_FAULT
+        cure = f"The check itself could not run ({error}). {mend}"
     return {
         "table_name": check.table,
         "rule": check.rule,
@@ -102,6 +126,8 @@ def _outcome(check: Check, result: Any, locate: Callable[[int], str] | None) -> 
         "failed_rows": failed_rows,
         "offending_rows": json.dumps(shown, ensure_ascii=False, default=str) if shown else None,
         "cure": None if passed else cure,
+        "suite": suite and suite.name,
+        "severity": suite and check.expectation.severity.value,
     }
 
 

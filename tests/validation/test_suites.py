@@ -1,0 +1,163 @@
+"""A team's own suites, made with Great Expectations' API."""
+
+import json
+import re
+import shutil
+
+import great_expectations as gx
+import pytest
+from great_expectations import expectations as gxe
+
+from stopwise.jobs.due import jobs_of
+from stopwise.jobs.gate import Gate
+from stopwise.jobs.job import RunOptions
+from stopwise.jobs.record import record_of
+from stopwise.model.errors import InputError
+from stopwise.model.workspace import Workspace
+from stopwise.runtime.checker import call_in_checker
+from stopwise.validation import ChecksFailed
+from stopwise.warehouse.read import connect
+from support.analysis import EXAMPLES
+
+SHORT_DWELL = {"column": "dwell_min", "max_value": 5}
+
+
+@pytest.fixture
+def team(tmp_path, toy, monkeypatch):
+    """A workspace, and its gate for the toy line. Stopwise's own checks are tested elsewhere."""
+    shutil.copytree(EXAMPLES / "toy", tmp_path / "data_raw/toy")
+    raw, _, curated = toy
+    monkeypatch.setattr("stopwise.validation.before.input_checks", lambda *_: ())
+    monkeypatch.setattr("stopwise.validation.after.result_checks", lambda *_: ())
+
+    class Team:
+        workspace, warnings = Workspace(tmp_path), []
+
+        def write(self, name, *expectations, **more):
+            suite = gx.ExpectationSuite(name="ours", expectations=expectations, **more)
+            self.write_text(name, json.dumps(suite.to_json_dict()))
+
+        def write_text(self, name, text):
+            (tmp_path / name).parent.mkdir(exist_ok=True)
+            (tmp_path / name).write_text(text)
+
+        def gate(self, **overrides):
+            [job] = jobs_of(self.workspace, "toy", None, None, RunOptions(), False, overrides)
+            return Gate(job, raw, curated, None, call_in_checker, self.warnings.append)
+
+    return Team()
+
+
+def test_a_bad_row_stops_the_run_and_is_named_and_stored(team):
+    name = "data_raw/toy/expectations/curated.calls.json"
+    team.write(name, gxe.ExpectColumnValuesToBeBetween(**SHORT_DWELL))
+
+    with pytest.raises(ChecksFailed) as failure:
+        team.gate().check_inputs()
+
+    assert re.search(r"train_id=T5, .*source=timetable.csv, row \d+", str(failure.value))
+    assert name in str(failure.value)
+    with connect(team.workspace) as con:
+        stored = "SELECT suite, severity, failed_rows, run_id FROM results.checks WHERE NOT passed"
+        assert con.execute(stored).fetchall() == [(name, "critical", 1, None)]
+
+
+def test_both_folders_count_and_a_warning_stops_nothing(team):
+    lenient = gxe.ExpectColumnValuesToBeBetween(**SHORT_DWELL, severity="warning")
+    by_parameter = gxe.ExpectColumnValuesToBeBetween(
+        column="dwell_min", max_value={"$PARAMETER": "most"}
+    )
+    few = gxe.ExpectTableRowCountToBeBetween(max_value=2, severity="info", description="Few.")
+    team.write("expectations/curated.calls.json", lenient, few)
+    team.write(
+        "data_raw/toy/expectations/curated.calls.json", by_parameter, suite_parameters={"most": 60}
+    )
+    team.write_text("expectations/README.md", "Ours.")
+
+    checks = team.gate().check_inputs()
+
+    rule = "expect_column_values_to_be_between(dwell_min)"
+    assert checks.select("rule", "passed", "severity").rows() == [
+        (rule, False, "warning"),
+        ("expect_table_row_count_to_be_between", False, "info"),
+        (f"{rule} 2", True, "critical"),
+    ]
+    assert "train_id=T5" in team.warnings[0]
+    assert "Few.\n  observed_value=24" in team.warnings[1]
+
+
+def test_a_row_condition_still_names_the_right_row(team):
+    from great_expectations.expectations.row_conditions import Column
+
+    only = Column("train_id") == "T5"
+    team.write(
+        "expectations/curated.calls.json",
+        gxe.ExpectColumnValuesToBeBetween(**SHORT_DWELL, row_condition=only),
+    )
+    with pytest.raises(ChecksFailed, match="train_id=T5"):
+        team.gate().check_inputs()
+
+
+@pytest.mark.parametrize("severity", ["critical", "warning"])
+def test_a_suite_on_a_view_judges_the_new_timetable(team, result, severity):
+    curated, solution, analysis = result
+    elsewhere = gxe.ExpectColumnValuesToBeInSet(
+        column="train_id", value_set=["X"], severity=severity
+    )
+    team.write("expectations/results.stop_plan.json", elsewhere)
+    gate = team.gate()
+    record = record_of(gate.job, gate.raw, curated, solution, analysis, gate.check_inputs(), None)
+    if severity == "critical":
+        with pytest.raises(ChecksFailed, match=r"(?s)after the optimiser.*stop_plan.*train_id=T"):
+            gate.check_result(record)
+    else:
+        assert "results.stop_plan" in gate.check_result(record).warnings[-1]  # for the report
+
+
+def suite_of(kind, **kwargs):
+    return json.dumps({"name": "ours", "expectations": [{"type": kind, "kwargs": kwargs}]})
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "message"),
+    [
+        ("curated.call.json", "{}", "Did you mean 'curated.calls.json'"),
+        ("curated.calls.yml", "", "a suite is a JSON file"),
+        ("curated.calls.json", '{\n"name": }', "line 2: not valid JSON"),
+        ("curated.calls.json", "[]", "no list of `expectations`"),
+        ("curated.calls.json", suite_of("expect_miracles"), "expectation 1 .expect_miracles"),
+        ("results.runs.json", suite_of("expect_column_values_to_be_unique"), "cannot be used"),
+        ("raw.rows.json", suite_of("unexpected_rows_expectation"), "is a SQL query"),
+        (
+            "curated.calls.json",
+            suite_of("expect_column_values_to_be_unique", column="dwel"),
+            "could not run.*columns are train_id",
+        ),
+    ],
+)
+def test_a_suite_that_cannot_run_is_never_passed_over(team, name, text, message):
+    team.write_text(f"expectations/{name}", text)
+    with pytest.raises((InputError, ChecksFailed), match=message) as error:
+        team.gate().check_inputs()
+    assert f"expectations/{name}" in str(error.value)
+
+
+def test_a_changed_suite_makes_the_line_due(team):
+    before = team.gate().job.fingerprint("files")
+    team.write("expectations/curated.calls.json", gxe.ExpectColumnValuesToBeBetween(**SHORT_DWELL))
+    assert team.gate().job.fingerprint("files") != before
+
+
+def test_data_docs_show_a_failure_and_load_nothing_from_the_web(team):
+    team.write("expectations/curated.calls.json", gxe.ExpectColumnValuesToBeBetween(**SHORT_DWELL))
+    docs = team.workspace.curated / "data_docs"
+    for wanted in (False, True):
+        with pytest.raises(ChecksFailed):
+            team.gate(data_docs=wanted).check_inputs()
+        assert docs.exists() == wanted
+
+    [link] = re.findall('href="(.*?)"', (docs / "index.html").read_text())
+    page = (docs / link).read_text()
+    assert "dwell_min" in page and "1 unexpected values found" in page
+    assert "default-src 'none'" in page
+    assert not re.search(r"<(script|link|img|iframe)\b|url\(|@import", page)
