@@ -17,11 +17,11 @@ from pathlib import Path
 
 import polars as pl
 
-from stopwise.analysis.delays import Delays
 from stopwise.analysis.run import analyse
 from stopwise.cli.output import print_table
 from stopwise.demand.table import read_demand
 from stopwise.derive.line import derive_line
+from stopwise.model.rules import DelayModel
 from stopwise.model.run_record import RunRecord
 from stopwise.model.workspace import Workspace
 from stopwise.optimiser.solve import solve
@@ -51,7 +51,7 @@ def real_run(folder: Path) -> tuple[RunRecord, RawSnapshot]:
         curated.published,
         curated.frames["curated.demand"],
     )
-    solution = solve(problem, seconds=3, solver="none", bound=False)
+    solution = solve(problem, seconds=3, solver="none", draft=True)
     return RunRecord(
         line=folder.name,
         snapshot=snapshot.name,
@@ -64,7 +64,13 @@ def real_run(folder: Path) -> tuple[RunRecord, RawSnapshot]:
         verdict=check(problem, solution.timetable),
         curated=curated.frames,
         analysis=analyse(
-            problem, published, solution, retimed=None, free=None, demand=demand, delays=Delays()
+            problem,
+            published,
+            solution,
+            retimed=None,
+            free=None,
+            demand=demand,
+            delays=DelayModel(),
         ),
         checks=validate_inputs(raw, curated, settings, None),
     ), raw

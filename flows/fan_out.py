@@ -6,7 +6,8 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from stopwise.tasks.optimise import Order, Timetables, compile_engines, optimise
+from stopwise.jobs.order import Order, Timetables
+from stopwise.tasks.optimise import compile_engines, optimise
 from stopwise.tasks.step import do
 
 if TYPE_CHECKING:

@@ -13,6 +13,7 @@ from stopwise.flows.names import run_name
 from stopwise.flows.steps import Prepared, failed, finish_all, finish_kept_runs, prepare
 from stopwise.jobs.due import day_to_fetch, lines_to_run
 from stopwise.jobs.job import Job, RunOptions
+from stopwise.jobs.order import Order
 from stopwise.jobs.outcome import JobOutcome, raise_if_any_failed
 from stopwise.model.solution import SolverName
 from stopwise.model.workspace import Workspace
@@ -21,7 +22,6 @@ from stopwise.runtime.locks import running_in, turn_of
 from stopwise.runtime.watch import raise_if_stopped, warn
 from stopwise.tasks.choose import make_jobs, skip_if_unchanged
 from stopwise.tasks.fetch import Fetcher, fetch
-from stopwise.tasks.optimise import Order
 from stopwise.tasks.publish import pass_on_notices
 from stopwise.tasks.step import do
 

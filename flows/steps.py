@@ -9,13 +9,13 @@ from prefect import State
 
 from stopwise.jobs import Interrupted
 from stopwise.jobs.job import Job
+from stopwise.jobs.order import Order, Timetables
 from stopwise.jobs.outcome import Headline, JobOutcome, failure_of, in_words, succeeded
 from stopwise.model.workspace import Workspace
 from stopwise.runtime.watch import log_failure, raise_if_stopped, warn
 from stopwise.tasks.analyse import analyse
 from stopwise.tasks.derive import derive
 from stopwise.tasks.ingest import ingest, store_raw
-from stopwise.tasks.optimise import Order, Timetables
 from stopwise.tasks.publish import Finished, keep, publish, publish_kept
 from stopwise.tasks.report import attach_summary, report
 from stopwise.tasks.step import do

@@ -12,14 +12,14 @@ from stopwise.flows.names import run_name
 from stopwise.flows.pipeline import Count, Seconds
 from stopwise.flows.steps import Prepared, finish, finish_kept_runs, prepare
 from stopwise.jobs.job import RunOptions
+from stopwise.jobs.order import Timetables
 from stopwise.jobs.outcome import JobOutcome, raise_if_any_failed
+from stopwise.jobs.sweep import best_of_all, draft, from_best_neighbour
 from stopwise.model.run_record import SweepMark
 from stopwise.model.solution import SolverName
 from stopwise.model.workspace import Workspace
-from stopwise.runtime.watch import ctrl_c_keeps_the_best, tell
+from stopwise.runtime.watch import Interrupted, ctrl_c_keeps_the_best, tell
 from stopwise.tasks.choose import make_jobs
-from stopwise.tasks.neighbours import best_of_all, draft, final_or_draft, from_best_neighbour
-from stopwise.tasks.optimise import Timetables
 from stopwise.tasks.publish import pass_on_notices
 from stopwise.tasks.report import chart_sweep
 from stopwise.tasks.step import do
@@ -82,7 +82,9 @@ def _optimise_with_neighbours(
     lent += _timetables(finals)
     results = []
     for n, order in enumerate(orders):
-        own = final_or_draft(finals[n], drafts[n])
+        own, drafted = finals[n], drafts[n]
+        if isinstance(own, Interrupted) and isinstance(drafted, Timetables):  # Ctrl-C came between
+            own = Timetables(replace(drafted.solution, interrupted=True))
         results.append(own if isinstance(own, Exception) else best_of_all(order.problem, own, lent))
     return results
 

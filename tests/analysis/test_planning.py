@@ -4,10 +4,10 @@ import polars as pl
 import pytest
 
 from stopwise.analysis.companions import companion_problems
-from stopwise.analysis.delays import Delays
 from stopwise.analysis.passengers import passenger_hours, passenger_totals
 from stopwise.analysis.savings import split_savings
 from stopwise.analysis.stress import stress
+from stopwise.model.rules import DelayModel
 from stopwise.verifier.check import check
 from support.analysis import EXAMPLES, derive, search, study
 
@@ -34,7 +34,7 @@ def test_88_minutes_of_the_study_s_saving_are_averaging(line, plain):
 
 def test_a_buffer_lowers_the_knock_on_minutes(line, plain):
     buffered = search(study(buffer=1).problem, moves=500_000).timetable
-    without, with_buffer = stress(line.problem, plain, buffered, Delays())["knock_on_min"]
+    without, with_buffer = stress(line.problem, plain, buffered, DelayModel())["knock_on_min"]
     assert with_buffer < 0.95 * without
 
 

@@ -63,7 +63,7 @@ def test_a_planner_pins_stops_and_times(tmp_path):
     """
     curated = derive(tmp_path, usual_day(), toml, keep_share=0, pair_keep_share=0, waits=False)
     calls = solve(
-        curated.problem, moves=20_000, threads=1, solver="none", bound=False
+        curated.problem, moves=20_000, threads=1, solver="none", draft=True
     ).timetable.calls
     published = curated.published.calls
     assert all(call.stops for call in calls["T1"])
@@ -89,7 +89,7 @@ def test_held_trains_keep_the_scrapes_times_and_the_line_still_gains(samples, li
     workbook, stations = samples / "china-2016-03/timetable.xlsx", line.split()
     curated = derive_source(workbook, HOLD + 'trains = "G*"\nservice_day = 2016-03-10', stations)
     solution = solve(
-        curated.problem, moves=300_000, threads=1, solver="none", bound=False, start=curated.start
+        curated.problem, moves=300_000, threads=1, solver="none", draft=True, start=curated.start
     )
     assert solution.objective <= 0.99 * check(curated.problem, curated.published).objective
 

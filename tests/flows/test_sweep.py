@@ -41,9 +41,9 @@ def test_an_impossible_value_is_named_and_a_dear_change_is_not_made(sweep, home)
 
 def test_a_poor_search_takes_over_a_neighbours_timetable_only_if_it_suits(home):
     from stopwise.derive.line import derive_line
+    from stopwise.jobs.order import Timetables
+    from stopwise.jobs.sweep import best_of_all
     from stopwise.readers.snapshot import read_snapshot
-    from stopwise.tasks.neighbours import best_of_all
-    from stopwise.tasks.optimise import Timetables
 
     folder = home / "data_raw" / STUDY
     settings = load_settings(folder)

@@ -36,7 +36,7 @@ def test_station_rules_are_kept():
 def test_moves_seed_and_threads_decide_the_timetable(solver):
     def timetable(seed):
         return solve(
-            STUDY, moves=200_000, seed=seed, threads=2, solver=solver, bound=False
+            STUDY, moves=200_000, seed=seed, threads=2, solver=solver, draft=True
         ).timetable
 
     assert timetable(1) == timetable(1) != timetable(2)

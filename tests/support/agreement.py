@@ -5,12 +5,13 @@ from typing import NamedTuple
 from stopwise.model.errors import NoTimetableExists
 from stopwise.model.network import Network
 from stopwise.optimiser.backends.choice import choose_solver
+from stopwise.optimiser.bound.passengers import least_passenger_minutes
 from stopwise.optimiser.bound.prove import prove_bound
 from stopwise.optimiser.exact.whole import solve_whole
 from stopwise.optimiser.infeasibility.explain import raise_if_impossible
-from stopwise.optimiser.search.team import Orders, Search
+from stopwise.optimiser.search.threads import Orders, Search
 from stopwise.verifier.check import check
-from support.tiny import optimum, tiny_problem
+from support.enumeration import optimum
 
 TOLERANCE = 1e-5
 
@@ -21,8 +22,7 @@ class Comparison(NamedTuple):
     disagreements: list
 
 
-def compare(seed, moves=200_000):
-    problem = tiny_problem(seed)
+def compare(problem, moves=200_000):
     network, found = Network.of(problem), optimum(problem)
     best, wrong = found and found[0], []
 
@@ -45,10 +45,9 @@ def compare(seed, moves=200_000):
                 wrong.append(f"{who}: {solved.solver} ended {solved.status}")
             expect(who, solved.plan and score(who, solved.plan.to_timetable(network.problem)))
             expect(f"the bound of {who}", solved.bound)
-        if (
-            found
-            and (bound := prove_bound(network, choice, seconds=5).objective) > best + TOLERANCE
-        ):
+        passengers = problem.rules.weight_passenger * least_passenger_minutes(network)
+        bound = prove_bound(network, choice, seconds=5).objective + passengers
+        if found and bound > best + TOLERANCE:
             wrong.append(f"the bound under {name} is {bound}, above {best}")
 
     try:
@@ -60,7 +59,7 @@ def compare(seed, moves=200_000):
             wrong.append(f"a conflict is reported: {conflict}")
 
     plans = []
-    search = Search(network, seed=seed, threads=1, start=None)
+    search = Search(network, seed=1, threads=1, start=None)
     search.run(Orders(60, moves, plans.append, should_stop=lambda: False))
     searched = min(
         (score("the search", plan.to_timetable(network.problem)) for plan in plans), default=None

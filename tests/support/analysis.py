@@ -81,7 +81,7 @@ def study(scenario=None, **overrides):
 
 def search(problem, moves=200_000, **options):
     """The same timetable on every machine."""
-    return solve(problem, moves=moves, threads=1, bound=False, solver="none", **options)
+    return solve(problem, moves=moves, threads=1, draft=True, solver="none", **options)
 
 
 def with_cell(frame, row, column, value):

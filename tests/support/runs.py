@@ -16,10 +16,9 @@ from dataclasses import replace
 from datetime import date
 from hashlib import sha256
 
-from stopwise.analysis.delays import Delays
 from stopwise.analysis.run import analyse
 from stopwise.model.problem import PairMinimum, Problem, Station, Train, TrainClass
-from stopwise.model.rules import Rules
+from stopwise.model.rules import DelayModel, Rules
 from stopwise.model.run_record import RunRecord
 from stopwise.model.solution import Improvement, Solution, Stage
 from stopwise.model.timetable import Call, Timetable
@@ -95,7 +94,7 @@ def make_record(
             retimed=timetable_of(problem, retimed) if retimed else None,
             free=timetable,
             demand=frames[curated.DEMAND.name],
-            delays=Delays(days=50),
+            delays=DelayModel(days=50),
         ),
         checks=make_checks(),
         warnings=("Train X9 was rejected.",),

@@ -1,29 +1,26 @@
-"""Seeded random tiny problems with every rule, and their optimum by exhaustive enumeration.
-
-The enumeration reads the `Problem` itself and shares no code with the engines.
-"""
+"""Seeded random tiny problems with every rule: lines, and networks with published paths."""
 
 import random
 from dataclasses import replace
 from functools import cache
-from itertools import combinations, pairwise, product
-from math import inf, prod
-from typing import NamedTuple
+from itertools import combinations, pairwise
+from math import prod
 
-from stopwise.model.problem import PairMinimum, Problem, Station, Train, TrainClass
-from stopwise.model.rules import Rules
-from stopwise.model.timetable import Call, Timetable
+from stopwise.model.problem import (
+    Demand,
+    Direction,
+    Link,
+    PairMinimum,
+    Problem,
+    SingleTrack,
+    Station,
+    Train,
+    TrainClass,
+)
+from stopwise.model.rules import DelayModel, Rules
+from support.enumeration import optimum, runs
 
 MOST_COMBINATIONS = 400_000
-
-
-class Run(NamedTuple):
-    """One way for one train to keep its own rules. Times are by station."""
-
-    cost: float
-    stops: frozenset
-    arrival: dict
-    departure: dict
 
 
 @cache
@@ -137,132 +134,114 @@ def _draw(rng, name):
     )
 
 
-def runs(problem, train):
-    """Every way for one train to keep its own rules, the cheapest first."""
-    rules, grade = problem.rules, problem.classes[train.train_class]
-    first, last = train.origin, train.destination
-    shifts = range(-min(rules.max_shift, train.departure), rules.max_shift + 1)
-    found = []
-    for stops in _patterns(problem, train):
-        cost = rules.weight_time_and_stops * len(stops)
-        cost += sum(extra for m, extra in train.stop_costs if m in stops)
-        if train.published_stops is not None:
-            cost += rules.weight_change * len(stops ^ set(train.published_stops))
-        legs = []
-        for m in range(first, last):
-            run = grade.run[m] + rules.start_extra * (m in stops)
-            run += rules.stop_extra * (m + 1 in stops)
-            least = max(grade.min_dwell, problem.stations[m + 1].min_dwell or 0)
-            stands = m + 1 in stops and m + 1 != last
-            dwells = range(least, max(least, grade.max_dwell) + 1) if stands else [0]
-            slack = grade.max_slack[m] if grade.max_slack else 0
-            legs.append(list(product(range(run, run + slack + 1), dwells)))
-        for shift, *chosen in product(shifts, *legs):
-            arrival, departure = {}, {first: train.departure + shift}
-            for m, (run, dwell) in enumerate(chosen, first + 1):
-                arrival[m] = departure[m - 1] + run
-                departure[m] = arrival[m] + dwell
-            windows = (
-                (train.depart_between, departure[first]),
-                (train.arrive_between, arrival[last]),
-            )
-            if all(not window or window[0] <= time <= window[1] for window, time in windows):
-                timing = rules.weight_time_and_stops * (arrival[last] - departure[first])
-                timing += rules.weight_deviation * abs(shift)
-                found.append(Run(cost + timing, stops, arrival, departure))
-    return sorted(found, key=lambda run: run.cost)
+@cache
+def tiny_network(seed):
+    """A tiny line, some of whose trains turn round or take a branch, with published paths."""
+    rng = random.Random(f"network {seed}")
+    while True:
+        problem = _with_network_rules(rng, _with_paths(rng, _draw(rng, f"network-{seed}")))
+        ways = prod(len(runs(problem, train)) for train in problem.trains)
+        small = 0 < ways <= (4_000 if problem.demand else MOST_COMBINATIONS)
+        if small and (rng.random() < 0.05 or optimum(problem)):
+            return problem
 
 
-def _patterns(problem, train):
-    between = range(train.origin + 1, train.destination)
-    for size in range(len(between) + 1):
-        for chosen in combinations(between, size):
-            stops = frozenset({train.origin, *chosen, train.destination})
-            if (
-                train.min_stops <= len(stops) <= train.max_stops
-                and all(m in stops for m in between if problem.stations[m].mandatory)
-                and (not train.fixed_stops or stops == set(train.published_stops))
-            ):
-                yield stops
-
-
-def optimum(problem):
-    """The best objective and a timetable that has it, or None if no timetable keeps the rules."""
-    options = [runs(problem, train) for train in problem.trains]
-    if not all(options):
-        return None
-    best, best_runs = inf, None
-
-    def extend(chosen, cost, remaining):
-        nonlocal best, best_runs
-        if not remaining:
-            if _serves(problem, chosen):
-                best, best_runs = cost, chosen
-            return
-        rest = sum(later[0].cost for later in remaining[1:])
-        for run in remaining[0]:
-            if cost + run.cost + rest >= best - 1e-9:
-                return
-            clear = [[r for r in later if _apart(problem.rules, run, r)] for later in remaining[1:]]
-            if all(clear):
-                extend([*chosen, run], cost + run.cost, clear)
-
-    extend([], 0, options)
-    return best_runs and (round(best, 6), timetable_of(problem, best_runs))
-
-
-def timetable_of(problem, chosen):
-    """The timetable in which each train makes its chosen run."""
-    return Timetable(
-        {
-            train.id: tuple(
-                Call(
-                    problem.stations[m].id,
-                    m in run.stops,
-                    run.arrival.get(m),
-                    None if m == train.destination else run.departure[m],
-                )
-                for m in run.departure
-            )
-            for train, run in zip(problem.trains, chosen, strict=True)
-        }
-    )
-
-
-def _apart(rules, one, other):
-    leaving, arriving = rules.departure_headway + rules.buffer, rules.arrival_headway + rules.buffer
-    for m in one.arrival.keys() & other.arrival.keys():
-        left, came = (
-            one.departure[m - 1] - other.departure[m - 1],
-            one.arrival[m] - other.arrival[m],
+def _with_paths(rng, line):
+    trains, families, all_published = [], [], rng.random() < 0.8
+    for train in line.trains:
+        route, run = list(train.stations), list(line.by_section(train, "run"))
+        if len(route) > 3 and rng.random() < 0.2:
+            del route[1], run[1]
+        route = route[::-1] if rng.random() < 0.3 else route
+        train = replace(
+            train,
+            origin=route[0],
+            destination=route[-1],
+            route=tuple(route),
+            run=tuple(run),
+            max_slack=tuple(int(rng.random() < 0.2) for _ in run),
+            track=tuple(int(rng.random() < 0.1) for _ in run),
+            published_stops=None,
+            fixed_stops=False,
+            stop_costs=tuple(cost for cost in train.stop_costs if cost[0] in route),
         )
-        if not ((left >= leaving and came >= arriving) or (-left >= leaving and -came >= arriving)):
-            return False
-    return True
+        free = replace(train, depart_between=None, arrive_between=None, min_stops=2)
+        paths = runs(line.with_rules(max_shift=0), replace(free, max_stops=9))
+        if all_published or rng.random() < 0.5:
+            train = _published_as(train, rng.choice(paths), rng.choice([0, 0, 0, 0, -1, 2]))
+            train = replace(train, fixed=rng.random() < 0.12)
+        if trains and trains[-1].published_times and not families and rng.random() < 0.25:
+            lag, leader = rng.randint(3, 8), trains[-1]
+            times = tuple(tuple(t and t + lag for t in at) for at in leader.published_times)
+            train = replace(
+                leader, id=train.id, departure=leader.departure + lag, published_times=times
+            )
+            train = replace(train, depart_between=None, arrive_between=None)
+            families.append((leader.id, train.id))
+        trains.append(train)
+    return replace(line, trains=tuple(trains), families=tuple(families))
 
 
-def _serves(problem, chosen):
-    for m, station in enumerate(problem.stations):
-        calling = [run for run in chosen if m in run.stops]
-        if not station.min_service <= len(calling) <= station.max_service:
-            return False
-        times = sorted(run.departure[m] for run in calling)
-        if station.first_by is not None and min(times, default=inf) > station.first_by:
-            return False
-        if station.last_from is not None and max(times, default=-inf) < station.last_from:
-            return False
-        if station.max_wait is not None and any(
-            b - a > station.max_wait for a, b in pairwise(times)
-        ):
-            return False
-        if station.tracks is not None:
-            between = [run for run in calling if min(run.stops) < m < max(run.stops)]
-            minutes = [t for run in between for t in range(run.arrival[m], run.departure[m] + 1)]
-            if any(minutes.count(minute) > station.tracks for minute in minutes):
-                return False
-    for pair in problem.od_minimum:
-        start, end = pair.period or (0, inf)
-        direct = [run for run in chosen if {pair.origin, pair.destination} <= run.stops]
-        if sum(start <= run.departure[pair.origin] < end for run in direct) < pair.trains:
-            return False
-    return True
+def _published_as(train, run, slower):
+    """Its last section takes `slower` more minutes than its rules need."""
+    times = [(run.arrival.get(m), run.departure[m]) for m in train.stations]
+    times[-1] = times[-1][0] + slower, None
+    return replace(train, published_stops=tuple(sorted(run.stops)), published_times=tuple(times))
+
+
+def _with_network_rules(rng, problem):
+    def sometimes(chance, value, otherwise=None):
+        return value if rng.random() < chance else otherwise
+
+    def pair():
+        route = rng.choice(problem.trains).stations
+        return (route[k] for k in sorted(rng.sample(range(len(route)), 2)))
+
+    def directions(m):
+        onward = [n for t in problem.trains for here, n in pairwise(t.stations) if here == m]
+        if not onward or rng.random() > 0.2:
+            return ()
+        limits = {"min_service": rng.randint(0, 2), "max_service": rng.randint(1, 4)}
+        times = {
+            "max_wait": sometimes(0.4, rng.randint(3, 9)),
+            "first_by": sometimes(0.2, start + 18),
+        }
+        return (Direction(towards=rng.choice(onward), **limits, **times),)
+
+    start, links = problem.trains[0].departure, []
+    first, later = sorted(rng.sample(problem.trains, 2), key=lambda train: train.departure)
+    if rng.random() < 0.4:
+        ends = first.id, rng.choice(first.stations[1:]), later.id, rng.choice(later.stations[:-1])
+        links.append(Link(*ends, least := rng.randint(0, 3), sometimes(0.4, least + 4)))
+    demand = [
+        Demand(
+            *pair(),
+            begins := start + rng.randint(0, 15),
+            begins + rng.randint(1, 4),
+            rng.randint(1, 9),
+        )
+        for _ in range(sometimes(0.4, rng.randint(1, 3), 0))
+    ]
+    stations = tuple(
+        replace(station, overtaking=rng.random() < 0.6, directions=directions(m))
+        for m, station in enumerate(problem.stations)
+    )
+    sections = range(len(stations) - 1)
+    problem = replace(
+        problem,
+        stations=stations,
+        single_track=tuple(
+            SingleTrack(m, m + 1, rng.randint(0, 2)) for m in sections if rng.random() < 0.4
+        ),
+        links=tuple(links),
+        demand=tuple(demand),
+        od_minimum=tuple(PairMinimum(*pair(), 1, each.period) for each in problem.od_minimum[:1]),
+        delays=DelayModel(days=1, late_chance=0, incidents_per_hour=0),  # enumeration has no delays
+    ).with_rules(
+        weight_passenger=rng.choice([0, 0.05, 0.3]),
+        displacement_weight=rng.choice([0, 0.5, 1, 1, 2]),
+    )
+    if not problem.has_published_paths:
+        return problem
+    limit = sometimes(0.4, rng.randint(0, 2))
+    return problem.with_rules(max_changed_trains=limit, no_worse=rng.random() < 0.3)

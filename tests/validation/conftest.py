@@ -1,7 +1,7 @@
 import pytest
 
-from stopwise.analysis.delays import Delays
 from stopwise.analysis.run import analyse
+from stopwise.model.rules import DelayModel
 from support.analysis import EXAMPLES, derive, search
 
 
@@ -25,6 +25,6 @@ def result(toy):
         retimed=None,
         free=solution.timetable,
         demand=curated.frames["curated.demand"],
-        delays=Delays(days=20),
+        delays=DelayModel(days=20),
     )
     return curated, solution, analysis

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import pytest
 
-from stopwise.analysis.delays import Delays
 from stopwise.analysis.run import analyse
 from stopwise.derive.line import derive_line
+from stopwise.model.rules import DelayModel
 from stopwise.optimiser.solve import solve
 from stopwise.readers.snapshot import read_snapshot
 from stopwise.settings.load import load_settings
@@ -27,7 +27,7 @@ def study(tmp_path_factory):
     raw = read_snapshot(LINE / "2025-06-01", settings.read_options())
     curated = derive_line(raw, settings, "2025-06-01", None)
     problem, published = curated.problem, curated.published
-    solution = solve(problem, moves=1_000_000, threads=1, bound=False, solver="none")
+    solution = solve(problem, moves=1_000_000, threads=1, draft=True, solver="none")
     record = make_record(
         line=LINE.name,
         problem=problem,
@@ -42,7 +42,7 @@ def study(tmp_path_factory):
             retimed=None,
             free=None,
             demand=None,
-            delays=Delays(days=20),
+            delays=DelayModel(days=20),
         ),
     )
     workspace = new_workspace(tmp_path_factory.mktemp("study"))

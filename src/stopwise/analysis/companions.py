@@ -7,11 +7,11 @@ from stopwise.model.problem import Problem, Train
 
 
 def companion_problems(problem: Problem, pinned: Collection[str] = ()) -> dict[str, Problem]:
-    """Name "retimed" and, if a through train is held, "free".
+    """Name "retimed" unless the saving `splits_by_train`, and "free" if a through train is held.
 
     `pinned` are the trains whose windows the planner set; they keep them in both.
     """
-    companions = {"retimed": _retimed(problem)}
+    companions = {} if splits_by_train(problem) else {"retimed": _retimed(problem)}
     trains = tuple(
         train if train.id in pinned else replace(train, depart_between=None, arrive_between=None)
         for train in problem.trains
@@ -19,6 +19,17 @@ def companion_problems(problem: Problem, pinned: Collection[str] = ()) -> dict[s
     if trains != problem.trains:
         companions["free"] = replace(problem, trains=trains)
     return companions
+
+
+def splits_by_train(problem: Problem) -> bool:
+    """Whether the saving is split by which trains changed their stops, with no side problem.
+
+    Where few trains may change, or passengers and delays count, a short search with the published
+    stops would find too little, and so credit too much to changing stops.
+    """
+    rules = problem.rules
+    limited = rules.no_worse or rules.max_changed_trains is not None
+    return problem.has_published_paths and bool(limited or rules.weight_passenger)
 
 
 def is_held(train: Train) -> bool:
@@ -36,6 +47,7 @@ def _retimed(problem: Problem) -> Problem:
             max_wait=None,
             first_by=None,
             last_from=None,
+            directions=(),
         )
         for station in problem.stations
     )

@@ -4,11 +4,11 @@ from collections.abc import Collection
 
 import polars as pl
 
-from stopwise.analysis.delays import Delays
 from stopwise.analysis.passengers import passenger_hours
 from stopwise.analysis.savings import compare_boundaries, split_savings
 from stopwise.analysis.stress import stress
 from stopwise.model.problem import Problem
+from stopwise.model.rules import DelayModel
 from stopwise.model.solution import Solution
 from stopwise.model.timetable import Timetable
 from stopwise.schema.analysis import BOUNDARIES, PASSENGERS, SAVINGS, STRESS
@@ -22,7 +22,7 @@ def analyse(
     retimed: Timetable | None,
     free: Timetable | None,
     demand: pl.DataFrame | None,
-    delays: Delays,
+    delays: DelayModel,
     pinned: Collection[str] = (),
 ) -> dict[str, pl.DataFrame]:
     """Frames by table name. `retimed` and `free` solve the problems of `companion_problems`."""

@@ -7,10 +7,12 @@ from collections.abc import Collection
 from itertools import pairwise
 from typing import NamedTuple
 
+import numpy as np
 import polars as pl
 
-from stopwise.analysis.companions import is_held
+from stopwise.analysis.companions import is_held, splits_by_train
 from stopwise.model.network import Network
+from stopwise.model.plan import Plan
 from stopwise.model.problem import Problem
 from stopwise.model.timetable import Timetable
 from stopwise.schema.analysis import BOUNDARIES, SAVINGS
@@ -21,6 +23,10 @@ PARTS = {
     "averaging": "slack that the fitted running times average away",
     "retiming": "re-timing the published stops",
     "stops": "changing stops",
+}
+BY_TRAIN = PARTS | {
+    "retiming": "re-timing the trains that keep their stops",
+    "stops": "the trains that change their stops",
 }
 
 
@@ -33,25 +39,34 @@ def split_savings(
     problem: Problem, published: Timetable, retimed: Timetable | None, optimised: Timetable
 ) -> pl.DataFrame:
     """Rows of results.savings. Without `retimed`, every published stop gets its least dwell."""
-    network, before = Network.of(problem), check(problem, published)
-    running = int(network.run.sum()) + before.extra
+    network, before = Network.of(problem), _score(problem, published)
+    was, now = Plan.of(problem, published), Plan.of(problem, optimised)
+    # A train on running times of its own has no average to be put on.
+    fitted = np.array([train.run is None for train in problem.trains])
+    averaged = fitted & (now.differs_from(was) | ~network.has_path)
+    slack = int(network.supplement(was)[averaged].sum())
 
-    def published_with(dwell: int) -> Score:
-        saved = before.travel - running - dwell
+    def published_less(minutes: int) -> Score:
         weight = problem.rules.weight_time_and_stops
-        return Score(running + dwell, before.objective - weight * saved)
+        return Score(before.travel - minutes, before.objective - weight * minutes)
 
-    least_dwell = int(network.min_dwell[network.published_stops].sum())
-    scores = (
-        Score(before.travel, before.objective),
-        published_with(before.dwell),
-        published_with(least_dwell) if retimed is None else _score(problem, retimed),
-        _score(problem, optimised),
-    )
+    meanings = PARTS
+    if splits_by_train(problem):
+        same_stops = (now.stops == was.stops).all(axis=1)
+        mixed = _score(problem, was.with_trains(same_stops, now).to_timetable(problem))
+        later = int(network.supplement(was)[averaged & ~same_stops].sum())
+        weight = problem.rules.weight_time_and_stops
+        middle, meanings = Score(mixed.travel - later, mixed.objective - weight * later), BY_TRAIN
+    elif retimed is None:
+        spare = was.departure - was.arrival - network.min_dwell
+        middle = published_less(slack + int(spare[was.stops].sum()))
+    else:
+        middle = _score(problem, retimed)
+    scores = before, published_less(slack), middle, _score(problem, optimised)
     rows = []
     for step, (part, (old, new)) in enumerate(zip(PARTS, pairwise(scores), strict=True), 1):
-        estimated = retimed is None and part != "averaging"
-        rows.append((step, part, PARTS[part], *_saved(old, new), estimated))
+        estimated = retimed is None and meanings is PARTS and part != "averaging"
+        rows.append((step, part, meanings[part], *_saved(old, new), estimated))
     return frame_of(SAVINGS, rows)
 
 

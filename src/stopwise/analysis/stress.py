@@ -1,30 +1,39 @@
-"""The published and the optimised timetable under the same late starts."""
+"""The published and the optimised timetable under the same primary delays."""
 
+import json
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from stopwise.analysis.delays import Delays, draw_late_starts, propagate
 from stopwise.model.network import Network
-from stopwise.model.plan import Floats, Plan
+from stopwise.model.plan import Plan
 from stopwise.model.problem import Problem
+from stopwise.model.rules import DelayModel
 from stopwise.model.timetable import Timetable
 from stopwise.schema.analysis import STRESS
 from stopwise.schema.frames import frame_of
 
-_DAYS_AT_ONCE = 250  # bounds the memory on a large line
 _NOTICEABLE_SHARE = 0.001  # punctuality is shown to a tenth of a percent
 
 
+def delay_model(problem: Problem, settings_json: str) -> DelayModel:
+    """A run's. Release 0.1.0 kept it in the settings alone, and knew only late starts."""
+    stored = json.loads(settings_json).get("stress", {})
+    if "incidents_per_hour" in stored:
+        return problem.delays
+    return DelayModel(**{"days": 1000, "incidents_per_hour": 0, "slack_is_reserve": False} | stored)
+
+
 def stress(
-    problem: Problem, published: Timetable, optimised: Timetable, delays: Delays
+    problem: Problem, published: Timetable, optimised: Timetable, delays: DelayModel
 ) -> pl.DataFrame:
     """Rows of results.stress."""
-    network = Network.of(problem)
-    before = _simulate(network, Plan.of(problem, published), delays)
-    after = _simulate(network, Plan.of(problem, optimised), delays)
-    difference = after["knock_on_min"] - before["knock_on_min"]
+    from stopwise.simulation.days import SimulatedDays  # reading a stored run needs no Numba
+
+    days = SimulatedDays(Network.of(problem), delays)
+    before, after = (days.run(Plan.of(problem, each)) for each in (published, optimised))
+    difference = after.knock_on_min - before.knock_on_min
     shared = {
         "days": delays.days,
         "punctual_min": float(delays.punctual_limit),
@@ -33,8 +42,9 @@ def stress(
     return frame_of(
         STRESS,
         (
-            {"timetable": name, **shared, **{k: round(float(v.mean()), 6) for k, v in days.items()}}
-            for name, days in (("published", before), ("optimised", after))
+            {"timetable": name, **shared}
+            | {key: round(float(daily.mean()), 6) for key, daily in figures._asdict().items()}
+            for name, figures in (("published", before), ("optimised", after))
         ),
     )
 
@@ -60,24 +70,6 @@ def fragility(figures: pl.DataFrame) -> str:
         f"day, and {after['punctual_share']:.1%} against {before['punctual_share']:.1%} of calls "
         f"under {after['punctual_min']:g} min late."
     )
-
-
-def _simulate(network: Network, times: Plan, delays: Delays) -> dict[str, Floats]:
-    """Each figure for each day. The seed alone decides the late starts."""
-    rng, trains = np.random.default_rng(delays.seed), np.arange(len(network.origin))
-    batches = []
-    for done in range(0, delays.days, _DAYS_AT_ONCE):
-        starts = draw_late_starts(delays, min(_DAYS_AT_ONCE, delays.days - done), len(trains), rng)
-        knock_on, late = propagate(network, times, starts, delays.recovery_share)
-        batches.append(
-            {
-                "late_start_min": starts.sum(axis=1),
-                "knock_on_min": knock_on,
-                "end_delay_min": late[:, trains, network.destination].mean(axis=1),
-                "punctual_share": (late[:, times.stops] < delays.punctual_limit).mean(axis=1),
-            }
-        )
-    return {name: np.concatenate([batch[name] for batch in batches]) for name in batches[0]}
 
 
 def _changes(figures: pl.DataFrame) -> tuple[int, int]:

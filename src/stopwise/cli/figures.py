@@ -9,7 +9,11 @@ from stopwise.model.verdict import Verdict
 
 def read_problem(args: argparse.Namespace) -> Problem:
     problem = load_problem(args.problem)
-    return problem if args.max_shift is None else problem.with_rules(max_shift=args.max_shift)
+    if args.max_shift is not None:
+        problem = problem.with_rules(max_shift=args.max_shift)
+    if (limit := args.max_changed_trains) is not None:
+        problem = problem.with_rules(max_changed_trains=None if limit == "all" else limit)
+    return problem
 
 
 def figures_of(verdict: Verdict) -> dict[str, object]:
@@ -22,4 +26,7 @@ def figures_of(verdict: Verdict) -> dict[str, object]:
         "deviation_min": verdict.deviation,
         "overtakes": verdict.overtakes,
         "changes": verdict.changes,
+        "changed_trains": verdict.changed_trains,
+        "inherited_conflicts": verdict.inherited_conflicts,
+        "passenger_min": verdict.passenger_min,
     }

@@ -130,6 +130,11 @@ class Network:
     def arrival_headway(self) -> int:
         return self.problem.rules.arrival_headway + self.problem.rules.buffer
 
+    def headways(self, section: Section) -> tuple[int, int]:
+        """Between departures and between arrivals, with the buffer."""
+        buffer = self.problem.rules.buffer
+        return section.departure_headway + buffer, section.arrival_headway + buffer
+
     @cached_property
     def on_route(self) -> Flags:
         return self.order != NONE
@@ -138,6 +143,25 @@ class Network:
     def intermediate(self) -> Flags:
         """Where a train neither starts nor ends."""
         return (self.order > 0) & (self.following != NONE)
+
+    @cached_property
+    def may_keep(self) -> Flags:
+        """The trains whose published path keeps their own rules."""
+        trains, was = np.arange(len(self.origin)), self.published
+        leaves, arrives = was.departure[trains, self.origin], was.arrival[trains, self.destination]
+        stops = was.stops.sum(axis=1)
+        keeps = self.has_path & (self.min_stops <= stops) & (stops <= self.max_stops)
+        keeps &= (self.earliest_departure <= leaves) & (leaves <= self.latest_departure)
+        keeps &= (self.earliest_arrival <= arrives) & (arrives <= self.latest_arrival)
+        passes_wrongly = self.must_stop | (was.arrival != was.departure)
+        keeps &= ~np.where(was.stops, ~self.may_stop, passes_wrongly).any(axis=1)
+        return keeps
+
+    @cached_property
+    def extreme_runs(self) -> tuple[Ints, Ints]:
+        """The least and greatest pure running times of any path, the published one included."""
+        today = self.supplement(self.published) * self.has_path[:, None]
+        return self.run + np.minimum(today, 0), self.run + np.maximum(today, self.slack)
 
     @cached_property
     def wishes(self) -> list[Wishes]:
@@ -178,13 +202,24 @@ class Network:
         """Each value moved to the station before it on its train's route."""
         return np.take_along_axis(values, self.following, axis=1) * (self.following != NONE)
 
+    def along_routes(self, values: NDArray[Any]) -> NDArray[Any]:
+        """From [train, station] to [train, place on its route], with zeros past its end."""
+        along = np.zeros((len(values), self.order.max() + 1), values.dtype)
+        along[self._visits[0], self.order[self._visits]] = values[self._visits]
+        return along
+
+    def by_station(self, along: NDArray[Any]) -> NDArray[Any]:
+        """The other way."""
+        return np.take_along_axis(along, self.order, axis=1) * self.on_route
+
     def sum_before(self, values: NDArray[Any]) -> NDArray[Any]:
         """The sum of a train's values at the stations before this one."""
-        trains, stations = np.nonzero(self.on_route)
-        places = self.order[trains, stations]
-        along = np.zeros((len(values), places.max() + 2), np.result_type(values, np.int64))
-        along[trains, places + 1] = values[trains, stations]
-        return np.take_along_axis(along.cumsum(axis=1), np.maximum(self.order, 0), axis=1)
+        along = self.along_routes(values)
+        return self.by_station(along.cumsum(axis=1) - along)
+
+    @cached_property
+    def _visits(self) -> tuple[Ints, ...]:
+        return np.nonzero(self.on_route)
 
     def extras(self, stops: NDArray[Any]) -> NDArray[Any]:
         """What these stops add to the section that leaves each station."""
@@ -293,5 +328,12 @@ def _stops(problem: Problem, links: list[TrainLink]) -> dict[str, Any]:
     for link in links:
         must_stop[link.train, link.arrives_at] = True
         must_stop[link.later_train, link.leaves_from] = True
+    number = {train.id: i for i, train in enumerate(problem.trains)}
+    for family in ([number[name] for name in ids] for ids in problem.families):
+        on_route = np.zeros_like(must_stop[family])
+        for row, i in zip(on_route, family, strict=True):
+            row[list(problem.trains[i].stations)] = True
+        must_stop[family] = on_route & must_stop[family].any(axis=0)
+        may_stop[family] = on_route & (may_stop[family] | ~on_route).all(axis=0)
     stops = {"must_stop": must_stop, "may_stop": may_stop, "published_stops": published}
     return stops | {"stop_cost": stop_cost, "base_cost": base_cost}

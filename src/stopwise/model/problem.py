@@ -100,7 +100,11 @@ class Station(StationRules):
     id: str = rule("id", "What other entries and the timetable file call it.")
     name: str = rule("name", "What people call it. Unset: its id.", "")
     directions: tuple[Direction, ...] = rule(
-        "directions", "Service rules that hold for one direction each.", ()
+        "directions",
+        "Service rules that hold for one direction each.",
+        (),
+        asks="has service rules for each direction",
+        eased="lift",
     )
 
     def __post_init__(self) -> None:
@@ -264,6 +268,8 @@ class Problem:
         "Each takes the direct train with the least riding time plus weighted displacement.",
         (),
         broken="the trips from {station} to {other} have no direct train",
+        asks="gives each pair with trips a direct train",
+        eased="lift",
     )
     demand_assumed: bool = rule(
         "assumed demand", "The demand is assumed from the published service, not measured.", False

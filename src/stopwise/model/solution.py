@@ -3,8 +3,10 @@
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
+from stopwise.model.problem import Problem
 from stopwise.model.timetable import Timetable
 
+LOOSE_GAP = 0.03  # more than any real line has been found to gain for its passengers
 SolverName = Literal["gurobi", "highs", "auto", "none"]
 
 
@@ -39,8 +41,17 @@ class Solution:
     progress: tuple[Improvement, ...]
     notes: tuple[str, ...] = ()
     interrupted: bool = False
+    # The trains of each change, in order of rank. None where trains have no published path to keep.
+    change_list: tuple[tuple[str, ...], ...] | None = None
 
     @property
     def gap(self) -> float:
         """The share of the objective that might still be gained."""
         return (self.objective - self.bound) / self.objective if self.objective else 0.0
+
+
+def gap_means_something(problem: Problem, gap: float) -> bool:
+    """Whether people should be shown the bound. It is always true, but of the objective alone."""
+    rules = problem.rules
+    counts_passengers = bool(rules.weight_passenger and problem.demand)
+    return rules.minimise == "objective" and not (counts_passengers and gap > LOOSE_GAP)

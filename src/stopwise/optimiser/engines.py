@@ -1,11 +1,12 @@
 """Shares the time of one solve among the search, the solver and the bound.
 
 The search runs first, and the solver takes over its timetable. Beside both, one thread proves the
-bound, and another looks for a conflict in the rules while no timetable is valid.
+bound, and another tries to prove the rules infeasible while no timetable is valid.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from functools import cached_property
 from threading import Event
 from typing import NamedTuple
 
@@ -16,23 +17,28 @@ from stopwise.model.problem import Problem
 from stopwise.model.solution import SolverName
 from stopwise.optimiser.backends.choice import SolverChoice, choose_solver
 from stopwise.optimiser.bound import prove
+from stopwise.optimiser.bound.passengers import least_passenger_minutes
 from stopwise.optimiser.bound.plain import plain_bound
+from stopwise.optimiser.bound.result import Bound
+from stopwise.optimiser.change_list import without_needless_changes
+from stopwise.optimiser.delay_guard import DelayGuard
 from stopwise.optimiser.exact.polish import polish, takes_whole_model
 from stopwise.optimiser.exact.whole import Solved, solve_whole
 from stopwise.optimiser.infeasibility.explain import raise_if_impossible
 from stopwise.optimiser.scoreboard import OnProgress, Progress, Scoreboard
-from stopwise.optimiser.search.team import Orders, Search
+from stopwise.optimiser.search.threads import Orders, Search
 
 # Shares of the seconds.
 BOUND_SHARE = 0.3
-WINDOWS_SHARE = 0.04
+NEIGHBOURHOODS_SHARE = 0.04
+CHANGE_LIST_SHARE = 0.04
 LARGE_MODEL_SHARE = 0.4  # for Gurobi under a full licence
 SMALL_MODEL_SHARE = 0.85  # where the solver is likely to prove the optimum, and end early
 BOUND_SECONDS = 2.0, 15.0  # the least and the most, whatever its share
 # A search that has nothing valid by then may be chasing rules that conflict.
 PATIENCE_SECONDS = 1.0
 LEAST_EXPLAINING_SECONDS = 1.0
-MOVES_PER_WINDOW = 2_000_000
+MOVES_PER_NEIGHBOURHOOD = 2_000_000
 _TICK_SECONDS = 0.05
 
 
@@ -41,16 +47,16 @@ class Effort(NamedTuple):
     moves: int | None  # on each thread; if given, no clock decides the timetable
     seed: int
     threads: int
+    draft: bool = False  # no proof and no change list
 
 
 def compile_for(problem: Problem, on_progress: OnProgress | None) -> None:
     """Compile what a solve needs, or read it from Numba's cache, and say so if it takes long."""
+    _load(Search(Network.of(problem), seed=0, threads=1), on_progress or (lambda _: None))
 
-    def tell() -> None:
-        if on_progress:
-            on_progress(Progress("compile", 0, None, 0))
 
-    Search(Network.of(problem), seed=0, threads=1).load(on_compile=tell)
+def _load(search: Search, on_progress: OnProgress) -> None:
+    search.load(on_compile=lambda: on_progress(Progress("compile", 0, None, 0)))
     prove.load()
 
 
@@ -64,7 +70,7 @@ class Engines:
         stop: Event,
     ) -> None:
         self.network, self.effort, self.stop = network, effort, stop
-        self.board = Scoreboard(network)
+        self.board = Scoreboard(network, DelayGuard.of(network))
         self.search: Search | None = None
         self.choice = choose_solver(solver)
         self.notes = [self.choice.note] if self.choice.note else []
@@ -74,27 +80,35 @@ class Engines:
         self._over, self._found = Event(), Event()
         self._pool = ThreadPoolExecutor(3, "stopwise-engine")
         self._explaining: Future[None] | None = None
+        self._fallbacks: list[Plan] = []
 
-    def prepare_search(self, start: Plan | None) -> None:
-        """A valid start must be on the board already."""
-        seed, threads, valid = self.effort.seed, self.effort.threads, self.board.best is not None
-        self.search = Search(self.network, seed=seed, threads=threads, start=start, valid=valid)
+    def prepare(
+        self, known: Sequence[Plan | None], start: Plan | None, valid: bool, *, exact: bool
+    ) -> None:
+        """`known` timetables are valid. With `exact`, the whole model replaces the search."""
+        if not exact:
+            seed, threads, guard = self.effort.seed, self.effort.threads, self.board.guard
+            self.search = Search(
+                self.network, seed=seed, threads=threads, start=start, valid=valid, guard=guard
+            )
+            _load(self.search, self._on_progress)
+        self.board.start_clock()
+        self._fallbacks = [plan for plan in known if plan]
+        for plan in self._fallbacks:
+            self.board.offer(plan)
 
-    def run(self, *, bound: bool) -> None:
-        """Leave the result on the board. Without a search, solve the whole model."""
+    def run(self) -> list[list[int]] | None:
+        """Leave the result on the board, and return its change list if it can have one."""
         board = self.board
-        if self.search:
-            compile_for(self.network.problem, self._on_progress)
-        board.start_clock()
         plain = plain_bound(self.network)
         board.raise_bound(plain.objective, plain.stops)
         try:
-            proving = self._pool.submit(self._prove if bound else lambda: None)
+            proving = self._pool.submit(self._prove, plain)
             if self.search:
                 self._watch("search", self._pool.submit(self._search, self.search))
                 board.end_stage("search")
                 self._await_explanation()
-                if board.best and self.choice.name != "none" and not self.stop.is_set():
+                if board.best and self._solver_share and not self.stop.is_set():
                     self._solver_stage(self._polish)
             else:
                 self._solver_stage(self._solve_whole)
@@ -105,6 +119,33 @@ class Engines:
             self._found.set()
             self._pool.shutdown()
         proving.result()
+        return self._conclude()
+
+    def _conclude(self) -> list[list[int]] | None:
+        """End on the best timetable that unseen days confirm, without its needless changes."""
+        board, network, guard = self.board, self.network, self.board.guard
+        candidates = [board.best, *board.runners_up, *reversed(self._fallbacks)]
+        for plan in filter(None, candidates):
+            if guard and not guard.confirms(plan):
+                continue
+            changes = None
+            if network.has_path.all() and not self.effort.draft:
+                blank = (self.search or Search(network, seed=0, threads=1)).blank
+                plan, changes = without_needless_changes(network, blank, plan, self._accepts)
+            board.settle(plan)
+            return changes
+        board.best = None
+        return None
+
+    def _accepts(self, smaller: Plan, plan: Plan) -> bool:
+        board, guard = self.board, self.board.guard
+        if guard is None:
+            return True
+        lateness = self.network.problem.rules.minimise == "lateness"
+        as_good = (
+            board.score(smaller) <= board.score(plan) if lateness else guard.assess(smaller).passes
+        )
+        return as_good and guard.confirms(smaller)
 
     def _watch(self, stage: str, work: Future[None]) -> None:
         """Report progress and pass news between the threads, until the work is done."""
@@ -119,35 +160,58 @@ class Engines:
                 self._found.set()
             elif self.search and board.seconds > PATIENCE_SECONDS:
                 self._explain()
-            if self.stop.is_set() or self._conflict_proven() or (board.proven and not effort.moves):
+            if (
+                self.stop.is_set()
+                or self._proven_infeasible()
+                or (board.proven and not effort.moves)
+            ):
                 self._over.set()
                 self._found.set()
         work.result()
 
     def _search(self, search: Search) -> None:
-        seconds = self.effort.seconds * (1 - self._solver_share())
-        search.run(Orders(seconds, self.effort.moves, self.board.offer, self._should_stop))
+        listing = CHANGE_LIST_SHARE * (self.network.has_path.all() and not self.effort.draft)
+        seconds = self.effort.seconds * (1 - self._solver_share - listing) - self.board.seconds
+        orders = Orders(max(seconds, 1e-3), self.effort.moves, self.board.offer, self._should_stop)
+        search.run(orders)
 
     def _should_stop(self) -> bool:
         return self._over.is_set() or self.stop.is_set()
 
+    @cached_property
     def _solver_share(self) -> float:
-        if self.choice.name == "none":
+        """Passengers make a model too large, and delays are not in it."""
+        rules = self.network.problem.rules
+        if self.choice.name == "none" or rules.minimise == "lateness":
             return 0.0
-        if takes_whole_model(self.network, SolverChoice("highs")):
+        small = takes_whole_model(self.network, SolverChoice("highs"))
+        if rules.no_worse or (rules.weight_passenger and self.network.wishes):
+            return LARGE_MODEL_SHARE * small
+        if small:
             return SMALL_MODEL_SHARE
-        return LARGE_MODEL_SHARE if takes_whole_model(self.network, self.choice) else WINDOWS_SHARE
+        whole = takes_whole_model(self.network, self.choice)
+        return LARGE_MODEL_SHARE if whole else NEIGHBOURHOODS_SHARE
 
-    def _prove(self) -> None:
-        least, most = BOUND_SECONDS
-        prove.prove_bound(
-            self.network,
-            self._prover,
-            seconds=min(max(self.effort.seconds * BOUND_SHARE, least), most),
-            stop=self._over,
-            incumbent=lambda: self.board.best,
-            on_bound=lambda bound: self.board.raise_bound(bound.objective, bound.stops),
-        )
+    def _prove(self, plain: Bound) -> None:
+        network, board, rules = self.network, self.board, self.network.problem.rules
+        if self.effort.draft:
+            return
+        if rules.max_changed_trains == 0 and board.best:
+            board.raise_bound(board.objective)
+        elif rules.weight_passenger and network.wishes:
+            # The passengers' part is far looser than the trains', so more work on that is wasted.
+            passengers = rules.weight_passenger * least_passenger_minutes(network)
+            board.raise_bound(plain.objective + passengers * (1 - 1e-9))
+        elif rules.minimise == "objective":
+            least, most = BOUND_SECONDS
+            prove.prove_bound(
+                network,
+                self._prover,
+                seconds=min(max(self.effort.seconds * BOUND_SHARE, least), most),
+                stop=self._over,
+                incumbent=lambda: board.best,
+                on_bound=lambda bound: board.raise_bound(bound.objective, bound.stops),
+            )
 
     def _explain(self) -> Future[None]:
         def explain() -> None:
@@ -161,7 +225,7 @@ class Engines:
         self._explaining = self._explaining or self._pool.submit(explain)
         return self._explaining
 
-    def _conflict_proven(self) -> bool:
+    def _proven_infeasible(self) -> bool:
         work = self._explaining
         return work is not None and work.done() and work.exception() is not None
 
@@ -188,7 +252,7 @@ class Engines:
             self.board.best,
             self.choice,
             seconds=None if effort.moves else self._seconds_left(),
-            windows=1 + effort.moves // MOVES_PER_WINDOW if effort.moves else None,
+            rounds=1 + effort.moves // MOVES_PER_NEIGHBOURHOOD if effort.moves else None,
             seed=effort.seed,
             threads=1 if effort.moves else effort.threads,
             stop=self._over,

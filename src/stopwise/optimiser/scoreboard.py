@@ -9,8 +9,10 @@ from typing import NamedTuple
 from stopwise.model.network import Network
 from stopwise.model.plan import Plan
 from stopwise.model.solution import Improvement, Stage
+from stopwise.optimiser.delay_guard import DelayGuard
 
 EQUAL = 1e-6
+_RUNNERS_UP = 8
 
 
 class Progress(NamedTuple):
@@ -24,10 +26,11 @@ OnProgress = Callable[[Progress], None]
 
 
 class Scoreboard:
-    def __init__(self, network: Network) -> None:
-        self.network = network
+    def __init__(self, network: Network, guard: DelayGuard | None = None) -> None:
+        self.network, self.guard = network, guard
         self.best: Plan | None = None
-        self.objective = inf
+        self.runners_up: list[Plan] = []  # earlier bests, should the guard not confirm the last
+        self.objective = self._score = inf
         self.bound = 0.0
         self.stops_bound = 0
         self.improvements: list[Improvement] = []
@@ -44,16 +47,44 @@ class Scoreboard:
 
     @property
     def proven(self) -> bool:
-        return self.objective <= self.bound + EQUAL
+        minimised = self.network.problem.rules.minimise == "objective"
+        return minimised and self.objective <= self.bound + EQUAL
+
+    def score(self, plan: Plan) -> float:
+        """The figure that is minimised; infinite for a timetable that is worse under delay."""
+        if self.guard is None:
+            return self.network.objective(plan)
+        assessment = self.guard.assess(plan)
+        if not assessment.passes:
+            return inf
+        lateness = self.network.problem.rules.minimise == "lateness"
+        return float(assessment.figures[1]) if lateness else self.network.objective(plan)
 
     def offer(self, plan: Plan | None) -> None:
         """Keep a valid timetable if it is as good as the best."""
-        objective = inf if plan is None else self.network.objective(plan)
+        if plan is None or (score := self.score(plan)) == inf:
+            return
+        lateness = self.network.problem.rules.minimise == "lateness"
+        objective = self.network.objective(plan) if lateness else score
         with self._lock:
-            if objective < self.objective - EQUAL:
+            if score < self._score - EQUAL:
                 self.improvements.append(Improvement(round(self.seconds, 3), objective))
-            if objective <= self.objective + EQUAL:
-                self.best, self.objective = plan, objective
+                if self.guard and self.best:
+                    self._keep_runner_up(self.best)
+            if score <= self._score + EQUAL:
+                self.best, self.objective, self._score = plan, objective, score
+
+    def settle(self, plan: Plan) -> None:
+        """End on this timetable, whether it is the best with fewer changes or a runner-up."""
+        if plan is not self.best:
+            objective = self.network.objective(plan)
+            before = [each for each in self.improvements if each.objective > objective + EQUAL]
+            self.improvements = [*before, Improvement(round(self.seconds, 3), objective)]
+            if self.stages:
+                last = self.stages[-1]
+                gain = round(last.gain + last.objective - objective, 6)
+                self.stages[-1] = last._replace(objective=objective, gain=gain)
+            self.best, self.objective = plan, objective
 
     def raise_bound(self, objective: float | None, stops: int = 0) -> None:
         with self._lock:
@@ -67,3 +98,9 @@ class Scoreboard:
             seconds = self.seconds - sum(stage.seconds for stage in self.stages)
             gain = round(before - self.objective, 6)
             self.stages.append(Stage(name, self.objective, gain, round(seconds, 3)))
+
+    def _keep_runner_up(self, plan: Plan) -> None:
+        """The latest first. Neighbours are much alike, so every other older one is let go."""
+        self.runners_up.insert(0, plan)
+        if len(self.runners_up) > 2 * _RUNNERS_UP:
+            del self.runners_up[_RUNNERS_UP // 2 : -1 : 2]

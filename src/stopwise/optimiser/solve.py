@@ -8,14 +8,15 @@ from contextlib import contextmanager
 from threading import Event
 from typing import get_args
 
-from stopwise.model.errors import NoTimetableFound
+from stopwise.model.errors import InputError, NoTimetableFound
 from stopwise.model.network import Network
 from stopwise.model.plan import Plan
 from stopwise.model.problem import Problem
 from stopwise.model.solution import Solution, SolverName
-from stopwise.model.timetable import Timetable
+from stopwise.model.timetable import Timetable, published_timetable
+from stopwise.model.verdict import Verdict
 from stopwise.optimiser.engines import Effort, Engines
-from stopwise.optimiser.infeasibility.counts import raise_plain_conflicts
+from stopwise.optimiser.infeasibility.counts import raise_if_counts_fail
 from stopwise.optimiser.scoreboard import OnProgress
 from stopwise.verifier.check import check
 
@@ -32,44 +33,45 @@ def solve(
     solver: SolverName = "auto",
     exact: bool = False,
     start: Timetable | None = None,
-    bound: bool = True,
+    draft: bool = False,
     on_progress: OnProgress | None = None,
     stop: Event | None = None,
 ) -> Solution:
-    """Plan the line's stops and times; the result is never worse than a valid `start`.
+    """Plan the stops and times; the result is never worse than a valid `start`.
 
-    Setting `stop`, or Ctrl-C when there is none, ends early with the best timetable so far.
+    A `draft` gets no proof and no change list. Setting `stop`, or Ctrl-C when there is none, ends
+    early with the best timetable so far.
     """
-    if (
-        not seconds > 0
-        or (moves is not None and moves < 1)
-        or (threads is not None and threads < 1)
-    ):
+    if not seconds > 0 or any(given is not None and given < 1 for given in (moves, threads)):
         raise ValueError("seconds, moves and threads must be above 0")
     if solver not in get_args(SolverName):
         raise ValueError(f"solver must be one of {', '.join(get_args(SolverName))}")
+    if exact and problem.rules.minimise == "lateness":
+        raise InputError("The exact model cannot minimise lateness; leave out --exact.")
+
+    published_is_valid = check(problem, published_timetable(problem)).valid
     network = Network.of(problem)
-    raise_plain_conflicts(network)
-    effort = Effort(seconds, moves, seed, threads or _cores())
+    if not published_is_valid:
+        raise_if_counts_fail(network)
+    effort = Effort(seconds, moves, seed, threads or _cores(), draft)
     engines = Engines(network, effort, solver, on_progress or (lambda _: None), stop or Event())
-    board, first = engines.board, None
+    board, first, valid = engines.board, None, False
     if start is not None:
         faults = check(problem, start).faults
         if not any(fault.rule == "trains" for fault in faults):
-            first = Plan.of(network.problem, start)
-        if not faults and not start.slots:
-            board.offer(first)
-    if not exact:
-        engines.prepare_search(first)
+            first, valid = Plan.of(problem, start), not faults and not start.slots
+    known = [network.published] * published_is_valid + [first] * valid
+    engines.prepare(known, first if valid or not published_is_valid else None, valid, exact=exact)
     with _ctrl_c_sets(None if stop else engines.stop):
-        engines.run(bound=bound)
+        changes = engines.run()
+
     if board.best is None:
         raise NoTimetableFound(_what_still_breaks(engines))
-
-    timetable = board.best.to_timetable(network.problem)
+    timetable = board.best.to_timetable(problem)
     verdict = check(problem, timetable)
     if not verdict.valid or board.bound > verdict.objective + 1e-6 * (1 + verdict.objective):
         raise RuntimeError(f"An engine is at fault; please report this: {board.bound=}, {verdict}")
+    ids = [train.id for train in problem.trains]
     return Solution(
         timetable=timetable,
         objective=verdict.objective,
@@ -82,9 +84,27 @@ def solve(
         seconds=round(board.seconds, 3),
         stages=tuple(board.stages),
         progress=tuple(board.improvements),
-        notes=tuple(dict.fromkeys(engines.notes)),
+        notes=tuple(dict.fromkeys([*engines.notes, *_notes(network, board.best, verdict)])),
         interrupted=engines.stop.is_set(),
+        change_list=None if changes is None else tuple(tuple(ids[i] for i in c) for c in changes),
     )
+
+
+def _notes(network: Network, plan: Plan, verdict: Verdict) -> Iterator[str]:
+    rules, changed = network.problem.rules, plan.differs_from(network.published)
+    limit = rules.max_changed_trains
+    if limit is not None and not (changed | network.fixed).all():
+        unchanged = (family for family in network.families if not changed[family].any())
+        too_large = sum(len(family) > limit - verdict.changed_trains for family in unchanged)
+        advice = "a sweep over `max_changed_trains` shows what more would gain."
+        if verdict.changed_trains == limit:
+            yield f"The limit of {limit} changed trains binds; {advice}"
+        elif too_large:
+            left_out = f"leaves no room for {too_large} of the clock-face families"
+            yield f"The limit of {limit} changed trains {left_out}; {advice}"
+    if network.has_path.all() and not changed.any() and limit != 0:
+        guarded = " and no worse for passengers or under delay" if rules.no_worse else ""
+        yield f"Nothing was found that is better{guarded}, so this is the published timetable."
 
 
 def _cores() -> int:
@@ -106,18 +126,18 @@ def _ctrl_c_sets(stop: Event | None) -> Iterator[None]:
 
 
 def _what_still_breaks(engines: Engines) -> str:
-    effort, network = engines.effort, engines.network
+    effort, problem = engines.effort, engines.network.problem
     when = f"in {effort.moves:,} moves" if effort.moves else f"in {effort.seconds:g} s"
     if engines.stop.is_set():
         when = "before the interruption"
     verdict = f"No timetable found {when}; one may still exist."
     if engines.search is None:
         return f"{verdict} Allow more time, or leave out --exact so that the search runs."
-    faults = check(
-        network.problem, engines.search.best_attempt().to_timetable(network.problem)
-    ).faults
+    faults = check(problem, engines.search.best_attempt().to_timetable(problem)).faults
     listed = [f"  - {fault.message} ({fault.rule})" for fault in faults[:_FAULTS_SHOWN]]
     if len(faults) > _FAULTS_SHOWN:
         listed.append(f"  - and {len(faults) - _FAULTS_SHOWN} more")
+    if not faults:
+        listed.append("  - it is worse than the published timetable under delay (no_worse)")
     advice = "Allow more time, or relax what the best attempt still breaks:"
     return "\n".join([f"{verdict} {advice}", *listed])

@@ -17,7 +17,7 @@ from stopwise.optimiser.bound.prove import prove_bound
 from stopwise.optimiser.bound.result import Bound, objective_step, round_up
 from stopwise.verifier.check import check
 from support.crowded import crowded_problem
-from support.tiny import optimum
+from support.enumeration import optimum
 
 STUDY = Path(__file__).parents[3] / "benchmarks" / "problems" / "wuhan-guangzhou.json"
 HIGHS = SolverChoice("highs")

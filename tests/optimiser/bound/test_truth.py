@@ -11,17 +11,18 @@ from stopwise.model.plan import Plan
 from stopwise.optimiser.backends.choice import SolverChoice, choose_solver
 from stopwise.optimiser.backends.deadline import Deadline
 from stopwise.optimiser.backends.session import solve
-from stopwise.optimiser.bound import patterns
-from stopwise.optimiser.bound.kinds import kinds_of
-from stopwise.optimiser.bound.needs import Needs
+from stopwise.optimiser.bound import master
+from stopwise.optimiser.bound.elapsed import ElapsedTimes
 from stopwise.optimiser.bound.plain import plain_bound
 from stopwise.optimiser.bound.prove import prove_bound
+from stopwise.optimiser.bound.service_rows import ServiceRows
 from stopwise.optimiser.bound.timing import TimingModel
-from stopwise.optimiser.bound.ways import Ways
+from stopwise.optimiser.bound.train_types import types_of
 from stopwise.optimiser.exact.whole import solve_whole
 from stopwise.verifier.check import check
 from support.crowded import crowded_problem
-from support.tiny import optimum, tiny_problem
+from support.enumeration import optimum
+from support.tiny import tiny_problem
 
 HIGHS = SolverChoice("highs")
 SEEDS = int(os.environ.get("STOPWISE_SEEDS", "40"))
@@ -52,25 +53,25 @@ def test_never_above_the_whole_models_optimum_on_a_crowded_line(seed):
 
 
 @pytest.mark.parametrize("seed", range(SEEDS))
-def test_a_valid_timetable_keeps_the_needs_and_the_timing_model_at_its_own_cost(seed):
+def test_a_valid_timetable_keeps_the_service_rows_and_the_timing_model_at_its_own_cost(seed):
     problem, timetable = crowded_problem(seed, trains=10)
     assert check(problem, timetable).valid
     network = Network.of(problem)
-    plan, needs = Plan.of(network.problem, timetable), Needs.of(network)
-    served = needs.counts & plan.stops[:, needs.first] & plan.stops[:, needs.second]
-    assert (needs.sign * served.sum(axis=0) >= needs.least).all()
+    plan, service = Plan.of(network.problem, timetable), ServiceRows.of(network)
+    served = service.counts & plan.stops[:, service.first] & plan.stops[:, service.second]
+    assert (service.sign * served.sum(axis=0) >= service.least).all()
 
-    kinds = {i: kind for kind in kinds_of(network, needs) for i in kind.trains}
-    delays = {i: kind.delay @ plan.stops[i] for i, kind in kinds.items()}
-    assert all(delays[i] in kind.delays for i, kind in kinds.items())
+    types = {i: train_type for train_type in types_of(network, service) for i in train_type.trains}
+    delays = {i: train_type.added @ plan.stops[i] for i, train_type in types.items()}
+    assert all(delays[i] in train_type.totals for i, train_type in types.items())
     only = {i: np.array([minutes]) for i, minutes in delays.items()}
     meet = np.less.outer(network.origin, network.destination)
-    timing = TimingModel(network, Ways.of(network), meet & meet.T, only)
+    timing = TimingModel(network, ElapsedTimes.of(network), meet & meet.T, only)
     for (i, point), variable in timing.time.items():
         minute = (plan.departure if point % 2 else plan.arrival)[i, point // 2]
         timing.model.row({variable: 1}, minute, minute)
     outcome = solve(timing.model, HIGHS)
-    undisturbed = sum(k.cost(plan.stops[i]) - k.window_cost[delays[i]] for i, k in kinds.items())
+    undisturbed = sum(k.cost(plan.stops[i]) - k.window_cost[delays[i]] for i, k in types.items())
     assert outcome.status == "optimal"
     assert undisturbed + outcome.objective <= network.objective(plan) + 1e-4
 
@@ -100,14 +101,14 @@ def test_true_wherever_it_is_stopped(asks):
 @pytest.mark.parametrize("seed", range(10))
 def test_true_when_the_pricing_is_cut_off(seed, monkeypatch):
     network = Network.of(crowded_problem(seed, stations=10)[0])
-    needs = Needs.of(network)
+    service = ServiceRows.of(network)
 
     def lp_bound():
-        lp = patterns.PatternLP(kinds_of(network, needs), needs, 0, HIGHS)
+        lp = master.MasterProblem(types_of(network, service), service, 0, HIGHS)
         lp.start_from(network.published_stops)
         lp.converge(Deadline(60), step=0)
         return lp.bound
 
     exact = lp_bound()
-    monkeypatch.setattr(patterns, "NODES", (9, 10, 11))
+    monkeypatch.setattr(master, "NODES", (9, 10, 11))
     assert lp_bound() <= exact + 1e-4

@@ -11,5 +11,5 @@ def rough():
     """The study's line with station rules, and a valid timetable with room to improve."""
     problem = study("-even")
     careless = problem.with_rules(weight_deviation=0)
-    solution = solve(careless, moves=400_000, threads=1, bound=False, solver="none")
+    solution = solve(careless, moves=400_000, threads=1, draft=True, solver="none")
     return Network.of(problem), Plan.of(problem, solution.timetable)

@@ -2,16 +2,22 @@
 
 import pytest
 
-from stopwise.optimiser.infeasibility.rules import KINDS, rules_of
+from stopwise.model.problem import Problem, Station, Train
+from stopwise.model.rule_table import declarations
+from stopwise.model.rules import Rules
+from stopwise.optimiser.infeasibility.relaxations import ALWAYS, TRAFFIC, constraints_of
+from stopwise.verifier.check import check
 from support.agreement import compare
-from support.tiny import tiny_problem
+from support.enumeration import optimum
+from support.tiny import tiny_network, tiny_problem
 
-SEEDS = range(60)
+pytestmark = pytest.mark.slow
+PROBLEMS = [(draw, seed) for draw in (tiny_problem, tiny_network) for seed in range(60)]
 
 
 @pytest.fixture(scope="module")
 def comparisons():
-    return {seed: compare(seed) for seed in SEEDS}
+    return {(draw, seed): compare(draw(seed), 100_000) for draw, seed in PROBLEMS}
 
 
 def test_enumeration_solvers_bound_and_verifier_agree(comparisons):
@@ -24,10 +30,16 @@ def test_the_search_finds_nearly_every_optimum(comparisons):
 
 
 def test_the_problems_cover_every_rule_and_both_outcomes(comparisons):
-    problems = [tiny_problem(seed) for seed, c in comparisons.items() if c.feasible]
-    assert 30 <= len(problems) <= len(SEEDS) - 8
-    droppable = {key for key, kind in KINDS.items() if kind.owner != "line"}
-    assert {rule.key for p in problems for rule in rules_of(p)} == droppable
+    problems = [draw(seed) for (draw, seed), c in comparisons.items() if c.feasible]
+    assert 80 <= len(problems) <= len(PROBLEMS) - 8
+    rules = (
+        rule for part in (Rules, Station, Train, Problem) for rule in declarations(part).values()
+    )
+    droppable = {rule.key for rule in rules if rule.eased and rule.key not in ALWAYS}
+    assert {rule.key for p in problems for rule in constraints_of(p)} == {*droppable, TRAFFIC}
+    assert any(check(p, optimum(p)[1]).inherited for p in problems)
+    assert any(p.rules.weight_passenger and p.demand for p in problems)
+    assert any(any(train.track or ()) for p in problems for train in p.trains)
     assert any(p.rules.buffer for p in problems)
     assert any(p.rules.weight_change for p in problems)
     assert any(pair.period for p in problems for pair in p.od_minimum)

@@ -12,7 +12,8 @@ from stopwise.optimiser.backends.choice import SolverChoice
 from stopwise.optimiser.backends.session import solve
 from stopwise.optimiser.exact.build import whole_model
 from stopwise.verifier.check import check
-from support.tiny import optimum, runs, timetable_of, tiny_problem
+from support.enumeration import optimum, runs, timetable_of
+from support.tiny import tiny_problem
 
 RULES = [
     *("mandatory", "min_stops", "max_stops", "fixed_stops", "min_dwell", "max_dwell", "run"),

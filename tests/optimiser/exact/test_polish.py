@@ -9,13 +9,14 @@ from stopwise.model.plan import Plan
 from stopwise.model.timetable import Timetable
 from stopwise.optimiser.backends.choice import RESTRICTED_SIZE, SolverChoice
 from stopwise.optimiser.backends.outcome import Limits
+from stopwise.optimiser.exact.neighbourhoods import Neighbourhood, neighbourhood_model
 from stopwise.optimiser.exact.polish import polish, takes_whole_model
-from stopwise.optimiser.exact.reach import Reach
 from stopwise.optimiser.exact.whole import solve_formulation
-from stopwise.optimiser.exact.windows import Window, window_model
+from stopwise.optimiser.time_windows import TimeWindows
 from stopwise.verifier.check import check
 from support.crowded import crowded_problem
-from support.tiny import optimum, runs, timetable_of, tiny_problem
+from support.enumeration import optimum, runs, timetable_of
+from support.tiny import tiny_problem
 
 PIP, FULL = SolverChoice("gurobi", RESTRICTED_SIZE), SolverChoice("gurobi")
 HIGHS = SolverChoice("highs")
@@ -40,8 +41,8 @@ def test_a_window_is_solved_to_the_optimum_that_the_held_trains_leave():
         worst, timetable = max(rerun(problem, best[1], problem.trains[i]), key=lambda r: r[0])
         network = Network.of(problem)
         plan = Plan.of(network.problem, timetable)
-        window = Window(np.array([i]), np.ones(len(problem.stations), bool), minutes=99)
-        f = window_model(network, Reach.of(network), plan, window)
+        window = Neighbourhood(np.array([i]), np.ones(len(problem.stations), bool), minutes=99)
+        f = neighbourhood_model(network, TimeWindows.of(network), plan, window)
         solved = solve_formulation(f, HIGHS, Limits(), None)
         verdict = check(problem, solved.plan.to_timetable(network.problem))
         assert verdict.valid and verdict.objective == pytest.approx(best[0]), seed
@@ -52,7 +53,7 @@ def test_a_window_is_solved_to_the_optimum_that_the_held_trains_leave():
 @pytest.mark.parametrize("choice", [PIP, HIGHS], ids=["gurobi", "highs"])
 def test_windows_improve_the_studys_line_the_same_way_each_time(rough, choice):
     network, plan = rough
-    first, again = (polish(network, plan, choice, windows=3, seed=4) for _ in range(2))
+    first, again = (polish(network, plan, choice, rounds=3, seed=4) for _ in range(2))
     verdict = check(network.problem, first.plan.to_timetable(network.problem))
     assert verdict.valid and verdict.objective < network.objective(plan)
     assert first.plan.to_timetable(network.problem) == again.plan.to_timetable(network.problem)

@@ -11,12 +11,13 @@ from stopwise.optimiser.backends.choice import SolverChoice
 from stopwise.optimiser.backends.gurobi import quiet_environment
 from stopwise.optimiser.backends.session import solve
 from stopwise.optimiser.exact.build import whole_model
-from stopwise.optimiser.exact.reach import Reach
 from stopwise.optimiser.exact.whole import solve_whole, write_mps
+from stopwise.optimiser.time_windows import TimeWindows
 from stopwise.verifier.check import check
 from support.crowded import crowded_problem
+from support.enumeration import optimum, runs
 from support.study import study
-from support.tiny import optimum, runs, tiny_problem
+from support.tiny import tiny_problem
 
 HIGHS = SolverChoice("highs")
 
@@ -47,12 +48,12 @@ def test_a_searched_timetable_satisfies_every_row_of_the_studys_model(rough, slo
 @pytest.mark.parametrize("seed", range(25))
 def test_times_are_bounded_as_tightly_as_a_trains_own_rules_allow(seed):
     problem = tiny_problem(seed)
-    reach = Reach.of(Network.of(problem))
+    windows = TimeWindows.of(Network.of(problem))
     for i, train in enumerate(problem.trains):
         ways = runs(problem, train)
         for m in ways[0].departure if ways else ():
             times = [way.departure[m] for way in ways]
-            earliest, latest = reach.earliest_departure[i, m], reach.latest_departure[i, m]
+            earliest, latest = windows.earliest_departure[i, m], windows.latest_departure[i, m]
             if train.arrive_between:
                 assert earliest <= min(times) and max(times) <= latest
             else:

@@ -6,15 +6,16 @@ from stopwise.model.problem import PairMinimum
 from stopwise.optimiser.backends.choice import SolverChoice
 from stopwise.optimiser.backends.deadline import Deadline
 from stopwise.optimiser.infeasibility import explain
-from stopwise.optimiser.infeasibility.account import account
-from stopwise.optimiser.infeasibility.counts import plain_conflicts
+from stopwise.optimiser.infeasibility.counts import failed_counts
 from stopwise.optimiser.infeasibility.explain import raise_if_impossible
-from stopwise.optimiser.infeasibility.narrowing import cures, narrowed
-from stopwise.optimiser.infeasibility.trial import Trials
+from stopwise.optimiser.infeasibility.explanation import explanation
+from stopwise.optimiser.infeasibility.irreducible import cures, irreducible_set
+from stopwise.optimiser.infeasibility.subproblems import Subproblems
 from stopwise.verifier.check import check
+from support.enumeration import optimum
 from support.small_line import small_problem
 from support.study import study, with_pairs, with_station, with_trains
-from support.tiny import optimum, tiny_problem
+from support.tiny import tiny_problem
 
 HIGHS = SolverChoice("highs")
 
@@ -24,8 +25,8 @@ def unhurried(monkeypatch):
     monkeypatch.setattr(explain, "EXPLAINING_SECONDS", 600)
 
 
-def explanation(problem):
-    assert not plain_conflicts(Network.of(problem))
+def message_for(problem):
+    assert not failed_counts(Network.of(problem))
     with pytest.raises(NoTimetableExists) as raised:
         raise_if_impossible(Network.of(problem), HIGHS, seconds=600)
     return str(raised.value)
@@ -33,7 +34,7 @@ def explanation(problem):
 
 def test_periods_that_need_more_trains_than_a_station_may_have():
     periods = [PairMinimum(0, 2, 1, (60 * hour, 60 * hour + 90)) for hour in (7, 10, 13, 17)]
-    message = explanation(with_pairs(study(), *periods))
+    message = message_for(with_pairs(study(), *periods))
     assert message.count("needs 1 direct train") == 4
     assert "Chibi North may have 3 trains (`max_service`)" in message
     assert "raise the `max_service` of Chibi North by 1" in message
@@ -41,7 +42,7 @@ def test_periods_that_need_more_trains_than_a_station_may_have():
 
 
 def test_a_fast_train_that_cannot_get_past_a_slow_one():
-    message = explanation(study().with_rules(departure_headway=12, arrival_headway=12))
+    message = message_for(study().with_rules(departure_headway=12, arrival_headway=12))
     assert "G1007 (11:56 from Wuhan) and G879 (12:12 from Wuhan) share the line" in message
     assert "raise `max_shift` by 1 min" in message
     assert "lower both headways by 2 min" in message
@@ -51,7 +52,7 @@ def test_two_long_stops_on_one_track():
     problem = with_station(study(), "Changsha South", tracks=1, min_dwell=20)
     alike = {"fixed_stops": True, "published_stops": (0, 5, 16), "min_stops": 3}
     problem = with_trains(problem, ["G77", "G879"], **alike).with_rules(max_shift=2)
-    message = explanation(problem)
+    message = message_for(problem)
     assert "Changsha South has 1 track (`tracks`)" in message
     assert "raise the `tracks` of Changsha South by 1" in message
 
@@ -73,13 +74,13 @@ def test_on_tiny_problems_each_named_rule_is_needed_and_each_cure_is_the_least()
     for problem in map(tiny_problem, range(40)):
         if optimum(problem):
             continue
-        trials, always = Trials(problem, HIGHS, timed=True), Deadline(None)
-        conflict = narrowed(trials, trials.rules, always)
+        trials, always = Subproblems(problem, HIGHS, timed=True), Deadline(None)
+        conflict = irreducible_set(trials, trials.rules, always)
         changes = list(cures(trials, conflict, always))
-        assert account(problem, conflict, changes).count("\n- ") > len(changes)
-        assert trials.attempt(conflict, always).conflict
+        assert explanation(problem, conflict, changes).count("\n- ") > len(changes)
+        assert trials.attempt(conflict, always).infeasible
         for rule in conflict:
-            assert not trials.attempt([r for r in conflict if r != rule], always).conflict
+            assert not trials.attempt([r for r in conflict if r != rule], always).infeasible
         for rules, steps in changes:
             assert trials.attempt(conflict, always, dict.fromkeys(rules, steps)).plan
             if steps > 1:

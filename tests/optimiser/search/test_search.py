@@ -4,14 +4,17 @@ import numpy as np
 import pytest
 
 from stopwise.model.network import Network
+from stopwise.model.rules import DelayModel
 from stopwise.model.timetable import Call
 from stopwise.optimiser.search.anneal import anneal
-from stopwise.optimiser.search.first_stops import first_stops
-from stopwise.optimiser.search.setup import new_state
-from stopwise.optimiser.search.team import Orders, Search
+from stopwise.optimiser.search.setup import as_plan, copy_state, new_state
+from stopwise.optimiser.search.state import CHANGED_TRAINS, FIGURES, PASSENGER_MIN
+from stopwise.optimiser.search.threads import Orders, Search
+from stopwise.optimiser.search.warm_start import first_stops
 from stopwise.verifier.check import check
 from support.planted import planted_problem
 from support.small_line import small_problem
+from support.tiny import tiny_network
 
 
 def searched(problem, moves):
@@ -32,22 +35,55 @@ def test_it_finds_a_timetable_where_one_is_planted_and_the_verifier_agrees():
     assert found >= 18
 
 
+def worn_state(network, seed):
+    blank = new_state(network, first_stops(network, network.published_stops))
+    worn = copy_state(blank, seed)
+    anneal(worn, 30_000, 20.0, 0.2)
+    return blank, worn
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_running_totals_equal_a_count_from_scratch(seed):
     network = Network.of(planted_problem(seed)[0])
-    worn = new_state(network, first_stops(network, network.published_stops), seed)
-    anneal(worn, 30_000, 20.0, 0.2)
-    stops = worn.ways["stops"]
-    fresh = new_state(network, stops, seed)
+    _, worn = worn_state(network, seed)
+    fresh = new_state(network, worn.visits["stops"])
     counted = (fresh.rules["train"] < 0) & ~fresh.rules["timed"] & (fresh.rules["least"] >= 0)
     assert (worn.rules["count"] == fresh.rules["count"])[counted].all()
     assert (worn.trains["fastest"] == fresh.trains["fastest"]).all()
     assert worn.now["objective"] == pytest.approx(
         fresh.now["objective"] + worn.trains["loss"].sum()
     )
-    placed = worn.trains[worn.trains["placed"]]
-    sections = (placed["destination"] - placed["origin"]).sum()
-    assert np.bitwise_count(worn.arrival_shadow).sum() == sections * network.arrival_headway
+    sections = worn.trains["last"][worn.trains["placed"]].sum()
+    headway = network.headways(network.sections[0])[1]
+    assert np.bitwise_count(worn.shadows[1::4]).sum() == sections * headway
+
+
+def test_incremental_figures_equal_a_recount_after_random_moves():
+    compared = 0
+    for seed in range(120):
+        problem = tiny_network(seed)
+        if not (problem.has_published_paths and problem.demand):
+            continue
+        network = Network.of(replace(problem.with_rules(no_worse=True), delays=DelayModel()))
+        blank, worn = worn_state(network, seed)
+        paths = worn.calls[: len(problem.trains)]
+        plan = as_plan(paths, blank.constants.margin)
+        verdict = check(problem, plan.to_timetable(problem))
+        if not worn.trains["placed"].all() or any(f.rule == "demand" for f in verdict.faults):
+            continue
+        fresh = copy_state(blank, seed)
+        fresh.best[:] = paths
+        anneal(fresh, 0, 1.0, 0.0)
+        for figure in FIGURES:
+            assert worn.figures["value"][figure] == pytest.approx(
+                fresh.figures["value"][figure], abs=1e-4
+            )
+        assert worn.figures["value"][PASSENGER_MIN] == pytest.approx(
+            verdict.passenger_min, abs=1e-3
+        )
+        assert worn.figures["value"][CHANGED_TRAINS] >= verdict.changed_trains
+        compared += 1
+    assert compared >= 20
 
 
 def test_a_train_loses_more_minutes_than_one_mask_holds():

@@ -3,13 +3,14 @@
 import argparse
 from pathlib import Path
 
-from stopwise.cli.flags import add_json, add_max_shift
+from stopwise.cli.flags import add_json, add_max_changed_trains, add_max_shift
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("problem", type=Path, metavar="PROBLEM.json")
     parser.add_argument("timetable", type=Path, metavar="T.csv")
     add_max_shift(parser)
+    add_max_changed_trains(parser)
     add_json(parser)
 
 
@@ -34,4 +35,9 @@ def run(args: argparse.Namespace) -> int:
             print(f"{fault.rule}: {fault.message}")
         count = len(verdict.faults)
         print(f"{args.timetable} has {count:,} {'fault' if count == 1 else 'faults'}.")
+    if verdict.inherited and not args.json:
+        print(
+            f"Conflicts inherited from the published timetable: {verdict.inherited_conflicts:,}, "
+            f"such as: {verdict.inherited[0].message}."
+        )
     return 0 if verdict.valid else 1

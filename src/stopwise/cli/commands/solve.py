@@ -2,10 +2,22 @@
 
 import argparse
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from stopwise.cli.flags import add_effort, add_json, add_max_shift, add_solver
+from stopwise.cli.flags import (
+    add_effort,
+    add_json,
+    add_max_changed_trains,
+    add_max_shift,
+    add_solver,
+)
 from stopwise.model.errors import InputError
 from stopwise.runtime.gc_tuning import raise_gc_threshold
+
+if TYPE_CHECKING:
+    from stopwise.model.problem import Problem
+    from stopwise.model.solution import Solution
+    from stopwise.model.verdict import Verdict
 
 DEFAULT_SECONDS = 10.0
 
@@ -15,6 +27,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", type=Path, metavar="T.csv", help="where to write the timetable")
     add_effort(parser, f"{DEFAULT_SECONDS:g}")
     add_max_shift(parser)
+    add_max_changed_trains(parser)
     add_solver(parser, "auto")
     add_json(parser)
 
@@ -22,7 +35,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     raise_gc_threshold()
     from stopwise.cli.figures import figures_of, read_problem
-    from stopwise.cli.output import print_json, print_table, say
+    from stopwise.cli.output import print_json, say
 
     if args.exact and (args.moves or args.solver == "none"):
         args.usage_error("--exact runs a solver and no search, so it takes --seconds and a solver")
@@ -62,20 +75,50 @@ def run(args: argparse.Namespace) -> int:
             | {name: getattr(solution, name) for name in (*shown, "interrupted")}
             | {"stages": [stage._asdict() for stage in solution.stages]}
             | {"progress": [improvement._asdict() for improvement in solution.progress]}
+            | {"change_list": solution.change_list}
         )
         return 0
-    print_table(
-        ("", "timetable", "proven least"),
-        [
-            ("objective", f"{solution.objective:,.1f}", f"{solution.bound:,.1f}"),
-            ("stops", f"{verdict.stops:,}", f"{solution.stops_bound:,}"),
-            ("travel min", f"{verdict.travel:,}", None),
-            ("dwell min", f"{verdict.dwell:,}", None),
-            ("shift min", f"{verdict.deviation:,}", None),
-        ],
-    )
-    gains = ", ".join(f"{stage.name} {stage.gain:,.1f}" for stage in solution.stages)
-    quality = f"at most {solution.gap:.2%} above the best possible" if solution.gap else "optimal"
-    print(f"\nVerified, and {quality}. Gains since the first valid timetable: {gains}.")
+    _print_figures(problem, solution, verdict)
     print(f"Written to {args.out}." if args.out else "Not saved: give --out T.csv to keep it.")
     return 0
+
+
+def _print_figures(problem: "Problem", solution: "Solution", verdict: "Verdict") -> None:
+    from stopwise.cli.output import print_table
+    from stopwise.model.solution import gap_means_something
+    from stopwise.model.timetable import published_timetable
+    from stopwise.verifier.check import check
+
+    passengers = "passenger min" + " (assumed demand)" * problem.demand_assumed
+    figures = {"objective": "objective", "stops": "stops", "travel min": "travel"}
+    figures |= {"dwell min": "dwell", "shift min": "deviation"}
+    figures |= {passengers: "passenger_min"} if problem.demand else {}
+    verdicts = {"timetable": verdict}
+    if problem.has_published_paths:
+        verdicts = {"published": check(problem, published_timetable(problem))} | verdicts
+        figures |= {
+            "changed trains": "changed_trains",
+            "inherited conflicts": "inherited_conflicts",
+        }
+    columns = {
+        name: {key: getattr(each, key) for key in figures.values()}
+        for name, each in verdicts.items()
+    }
+    if bounded := gap_means_something(problem, solution.gap):
+        columns["proven least"] = {"objective": solution.bound, "stops": solution.stops_bound}
+
+    def shown(value: float | None, key: str) -> str | None:
+        return None if value is None else format(value, ",.1f" if key == "objective" else ",.0f")
+
+    print_table(
+        ("", *columns),
+        (
+            (label, *(shown(each.get(key), key) for each in columns.values()))
+            for label, key in figures.items()
+        ),
+    )
+    quality = f"at most {solution.gap:.2%} above the best possible" if solution.gap else "optimal"
+    if not bounded:
+        quality = "with no bound that is tight enough to mean anything for this goal"
+    gains = ", ".join(f"{stage.name} {stage.gain:,.1f}" for stage in solution.stages)
+    print(f"\nVerified, and {quality}. Gains since the first valid timetable: {gains}.")

@@ -1,7 +1,6 @@
-"""`stopwise stress`: the same late starts on a run's timetable and on the published one."""
+"""`stopwise stress`: the same delays on a run's timetable and on the published one."""
 
 import argparse
-import json
 from collections.abc import Callable
 from dataclasses import asdict, replace
 from typing import Any
@@ -25,9 +24,10 @@ def _number(most: float) -> Callable[[str], float]:
 
 _SETTINGS = {
     "days": ("N", whole_number(1, 100_000), "days to simulate"),
-    "seed": ("N", whole_number(0), "seed of the late starts"),
+    "seed": ("N", whole_number(0), "seed of the delays"),
     "late_chance": ("SHARE", _number(1), "chance that a train starts late"),
-    "mean_delay": ("MIN", _number(1440), "mean of a late start"),
+    "incidents_per_hour": ("N", _number(60), "incidents that a train meets in an hour of running"),
+    "mean_delay": ("MIN", _number(1440), "mean of a late start or an incident"),
     "recovery_share": ("SHARE", _number(1), "share of running time that a late train wins back"),
     "punctual_limit": ("MIN", whole_number(0), "a call less late than this is punctual"),
 }
@@ -45,14 +45,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from stopwise.analysis.delays import Delays
-    from stopwise.analysis.stress import fragility, is_more_fragile, stress
+    from stopwise.analysis.stress import delay_model, fragility, is_more_fragile, stress
     from stopwise.warehouse.read import connect, load_run, resolve_run
 
     with connect(Workspace.at(args.home)) as con:
         record = load_run(con, resolve_run(con, args.run_name))
     given = {name: value for name in _SETTINGS if (value := getattr(args, name)) is not None}
-    delays = replace(Delays(**json.loads(record.settings_json).get("stress", {})), **given)
+    delays = replace(delay_model(record.problem, record.settings_json), **given)
     figures = stress(record.problem, record.published, record.solution.timetable, delays)
     by_timetable = {row.pop("timetable"): row for row in figures.to_dicts()}
 
@@ -60,9 +59,12 @@ def run(args: argparse.Namespace) -> int:
         run = {"run_id": record.run_id, "line": record.line, "settings": asdict(delays)}
         print_json({**run, **by_timetable, "more_fragile": is_more_fragile(figures)})
         return 0
+    rate = delays.incidents_per_hour
+    incidents = f" and is held up {rate:g} times an hour" if rate else ""
     print(
         f"Run {record.run_id}, {record.line}: {delays.days:,} simulated days. Each train starts "
-        f"late with chance {delays.late_chance:g}, by {delays.mean_delay:g} min on average."
+        f"late with chance {delays.late_chance:g}{incidents}, by {delays.mean_delay:g} min on "
+        "average."
     )
     if record.note:
         print(record.note)
@@ -70,7 +72,7 @@ def run(args: argparse.Namespace) -> int:
     _print_figures(by_timetable, delays.punctual_limit)
     print(f"\n{fragility(figures)}")
     if is_more_fragile(figures):
-        print("To buy robustness, raise rules.buffer in line.toml and run the line again.")
+        print("To buy robustness, set rules.no_worse or raise rules.buffer, and run again.")
     return 0
 
 

@@ -1,6 +1,6 @@
 """The cheapest stop pattern under the LP's prices, by branch and bound.
 
-A pattern costs `sum(cost[m]) - sum(gain[m, n] over its pairs) + by_delay[sum(delay[m])]`. With a
+A pattern costs `sum(cost[m]) - sum(gain[m, n] over its pairs) + by_added[sum(added[m])]`. With a
 limit on its stops this is NP-hard, so the search may be cut off; its bound holds all the same.
 """
 
@@ -12,16 +12,16 @@ from stopwise.model.plan import Flags, Floats, Ints
 
 def load() -> None:
     """Compile the search, or load it from Numba's cache, so that no proof waits for it."""
-    cost, gain, delay = np.zeros(1), np.zeros((1, 1)), np.zeros(1, np.int64)
-    cheapest_patterns(cost, gain, delay, np.zeros(1), 0, 1, 0.0, 1, np.zeros((1, 1), np.bool_))
+    cost, gain, added = np.zeros(1), np.zeros((1, 1)), np.zeros(1, np.int64)
+    cheapest_patterns(cost, gain, added, np.zeros(1), 0, 1, 0.0, 1, np.zeros((1, 1), np.bool_))
 
 
 @njit(cache=True, nogil=True)
 def cheapest_patterns(
     cost: Floats,
     gain: Floats,
-    delay: Ints,
-    by_delay: Floats,
+    added: Ints,
+    by_added: Floats,
     fewest: int,
     most: int,
     ceiling: float,
@@ -45,12 +45,12 @@ def cheapest_patterns(
         marginal[0, m] = cost[m]
         for depth in range(size - 1, -1, -1):
             open_gain[depth, m] = open_gain[depth + 1, m] + gain[m, depth]
-    top_gain, least_by_delay = _top_gains(gain), _least_by_delay(delay, by_delay, most)
+    top_gain, least_by_added = _top_gains(gain), _least_by_added(added, by_added, most)
 
     best, unsearched, written, nodes, depth = ceiling, np.inf, 0, 0, 0
     while depth >= 0:
         if depth == size:
-            total = spent[size] + by_delay[minutes[size]]
+            total = spent[size] + by_added[minutes[size]]
             if total < best and count[size] >= fewest:
                 best = total - 1e-9  # or rounding noise would have every tie searched
                 for m in range(size):
@@ -69,7 +69,7 @@ def cheapest_patterns(
             for more in range(room + 1):
                 total += scratch[more - 1] if more else 0.0
                 if count[depth] + more >= fewest:
-                    least = min(least, total + least_by_delay[depth, more, minutes[depth]])
+                    least = min(least, total + least_by_added[depth, more, minutes[depth]])
             floor[depth] = spent[depth] + least
         if tried[depth] == 2 or floor[depth] >= best:
             depth -= 1
@@ -81,11 +81,11 @@ def cheapest_patterns(
         promising = marginal[depth, depth] < open_gain[depth, depth] / 2
         stop = int(promising == (tried[depth] == 0))
         tried[depth] += 1
-        if count[depth] + stop <= most and minutes[depth] + stop * delay[depth] < len(by_delay):
+        if count[depth] + stop <= most and minutes[depth] + stop * added[depth] < len(by_added):
             stops[depth], tried[depth + 1] = stop, 0
             spent[depth + 1] = spent[depth] + stop * marginal[depth, depth]
             count[depth + 1] = count[depth] + stop
-            minutes[depth + 1] = minutes[depth] + stop * delay[depth]
+            minutes[depth + 1] = minutes[depth] + stop * added[depth]
             for m in range(depth + 1, size):
                 marginal[depth + 1, m] = marginal[depth, m] - stop * gain[depth, m]
             depth += 1
@@ -106,18 +106,18 @@ def _top_gains(gain: Floats) -> Floats:
 
 
 @njit(cache=True, nogil=True)
-def _least_by_delay(delay: Ints, by_delay: Floats, most: int) -> Floats:
-    """[depth, more, minutes]: the least `by_delay` after `minutes` and `more` undecided stops."""
-    size, span = len(delay), len(by_delay)
+def _least_by_added(added: Ints, by_added: Floats, most: int) -> Floats:
+    """[depth, more, minutes]: the least `by_added` after `minutes` and `more` undecided stops."""
+    size, span = len(added), len(by_added)
     least = np.empty((size + 1, most + 1, span))
     for depth in range(size, -1, -1):
         for more in range(most + 1):
             for minutes in range(span):
-                value = by_delay[minutes] if more == 0 else np.inf
+                value = by_added[minutes] if more == 0 else np.inf
                 if more and depth < size:
                     value = least[depth + 1, more, minutes]
-                    if minutes + delay[depth] < span:
-                        value = min(value, least[depth + 1, more - 1, minutes + delay[depth]])
+                    if minutes + added[depth] < span:
+                        value = min(value, least[depth + 1, more - 1, minutes + added[depth]])
                 least[depth, more, minutes] = value
     return least
 

@@ -1,4 +1,4 @@
-"""The bound of a run: the stop-pattern LP, a whole number of stops, then conflicts."""
+"""The bound of a run: column generation, a whole number of stops, then conflicts."""
 
 from collections.abc import Callable, Iterator
 from threading import Event
@@ -7,13 +7,13 @@ from stopwise.model.network import Network
 from stopwise.model.plan import Plan
 from stopwise.optimiser.backends.choice import SolverChoice
 from stopwise.optimiser.backends.deadline import Deadline
-from stopwise.optimiser.bound.kinds import kinds_of
-from stopwise.optimiser.bound.needs import Needs
-from stopwise.optimiser.bound.patterns import PatternLP
+from stopwise.optimiser.bound.master import MasterProblem
 from stopwise.optimiser.bound.plain import plain_bound
 from stopwise.optimiser.bound.pricing import load
 from stopwise.optimiser.bound.result import Bound, objective_step, round_up
+from stopwise.optimiser.bound.service_rows import ServiceRows
 from stopwise.optimiser.bound.strengthen import strengthen
+from stopwise.optimiser.bound.train_types import least_unchanged, types_of
 
 __all__ = ["load", "prove_bound"]
 
@@ -31,7 +31,7 @@ def prove_bound(
     incumbent: Callable[[], Plan | None] = lambda: None,
     on_bound: Callable[[Bound], None] = lambda bound: None,
 ) -> Bound:
-    """Bound the objective and the stops, on one core; true however early it is cut off.
+    """Bound the trains' costs and their stops, on one core; true however early it is cut off.
 
     It returns early when it can gain little more, when `incumbent` is proven best, and when the
     stop rules conflict. `on_bound` is told of each better bound.
@@ -44,7 +44,7 @@ def prove_bound(
         bound = Bound(max(best.objective, round_up(objective, step)), stops)
         if bound != best:
             on_bound(best := bound)
-        if (plan := incumbent()) is not None and network.objective(plan) <= best.objective:
+        if (plan := incumbent()) is not None and network.train_costs(plan).sum() <= best.objective:
             break
     return best
 
@@ -53,11 +53,11 @@ def _proofs(
     network: Network, stops: int, choice: SolverChoice, deadline: Deadline
 ) -> Iterator[tuple[float, int]]:
     """Bounds on the objective and on the stops, the quickest first."""
-    step = objective_step(network)
+    step, unchanged = objective_step(network), least_unchanged(network)
     # Where the pairs' rows are too many to solve in time, conflicts can still be priced.
     for pairs in True, False:
-        needs = Needs.of(network, pairs=pairs)
-        lp = PatternLP(kinds_of(network, needs), needs, stops, choice)
+        service = ServiceRows.of(network, pairs=pairs)
+        lp = MasterProblem(types_of(network, service), service, stops, unchanged, choice)
         lp.start_from(network.published_stops)
         with lp.session:
             status = lp.converge(deadline.share(LP_SHARE), step)
@@ -71,7 +71,10 @@ def _proofs(
         stops = _fewest_stops(lp, deadline.share(STOPS_SHARE))
         yield lp.bound, stops
     if planned < stops - 1e-6:
-        patterns, lp = lp.patterns.values(), PatternLP(lp.kinds, needs, stops, choice)
+        patterns, lp = (
+            lp.patterns.values(),
+            MasterProblem(lp.types, service, stops, unchanged, choice),
+        )
         lp.add(patterns)
         with lp.session:
             status = lp.converge(deadline, step)
@@ -80,9 +83,9 @@ def _proofs(
         yield from ((bound, stops) for bound in strengthen(network, lp, deadline))
 
 
-def _fewest_stops(lp: PatternLP, deadline: Deadline) -> int:
-    kinds = [kind.counting_stops() for kind in lp.kinds]
-    fewest = PatternLP(kinds, lp.needs, 0, lp.session.choice)
+def _fewest_stops(lp: MasterProblem, deadline: Deadline) -> int:
+    types = [train_type.counting_stops() for train_type in lp.types]
+    fewest = MasterProblem(types, lp.service, 0, lp.unchanged, lp.session.choice)
     fewest.add(lp.in_use())
     with fewest.session:
         fewest.converge(deadline, step=1)

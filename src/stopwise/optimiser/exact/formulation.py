@@ -1,14 +1,15 @@
 """The model's stops and times: variables for the free trains, constants for the held ones."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 
 from stopwise.model.network import Network
 from stopwise.model.plan import Flags, Plan
-from stopwise.optimiser.backends.builder import Builder
-from stopwise.optimiser.backends.linear import Linear
-from stopwise.optimiser.exact.reach import Reach
+from stopwise.optimiser.backends.builder import Abandoned, Builder
+from stopwise.optimiser.backends.linear import ONE, Linear
+from stopwise.optimiser.time_windows import TimeWindows
 
 Cell = tuple[int, int]  # train, station
 
@@ -17,34 +18,36 @@ class Formulation(Builder):
     """x(i, m) is 1 if train i stops at station m; it arrives at a(i, m) and leaves at d(i, m).
 
     `known` is the starting timetable. Trains that are not `free` are held as it has them, and
-    `reach` must say the same of them.
+    `windows` must say the same of them.
     """
 
     def __init__(
         self,
         network: Network,
-        reach: Reach,
+        windows: TimeWindows,
         known: Plan | None = None,
         free: Flags | None = None,
         give_up: Callable[[int], bool] | None = None,
     ) -> None:
         super().__init__(give_up)
-        self.network, self.reach = network, reach
+        self._too_large = give_up
+        self.network, self.windows = network, windows
         self.known = known or Plan(
-            reach.must_stop, reach.earliest_arrival, reach.earliest_departure
+            windows.must_stop, windows.earliest_arrival, windows.earliest_departure
         )
         self.free = np.ones(len(network.origin), np.bool_) if free is None else free
         self.trains: list[int] = np.flatnonzero(self.free).tolist()
         self.slots: dict[Cell, Linear] = {}  # z(i, k): train i takes train k's expected departure
+        self._changed: dict[int, Linear] = {}
         self._x: dict[Cell, Linear] = {}
         self._a: dict[Cell, Linear] = {}
         self._d: dict[Cell, Linear] = {}
 
-    def way(self, i: int) -> range:
-        return range(self.network.origin[i], self.network.destination[i] + 1)
+    def route(self, i: int) -> list[int]:
+        return list(self.network.routes[i].tolist())
 
     def cells(self) -> Iterator[Cell]:
-        return ((i, m) for i in self.trains for m in self.way(i))
+        return ((i, m) for i in self.trains for m in self.route(i))
 
     def x(self, i: int, m: int) -> Linear:
         return self._x.get((i, m)) or Linear(int(self.known.stops[i, m]))
@@ -55,22 +58,44 @@ class Formulation(Builder):
     def d(self, i: int, m: int) -> Linear:
         return self._d.get((i, m)) or Linear(int(self.known.departure[i, m]))
 
+    def changed(self, i: int) -> Linear:
+        """c(i), which is 0 only on the train's published path."""
+        if i not in self._changed:
+            differs, keeps = int(self._differs[i]), bool(self.network.may_keep[i])
+            limits = (
+                (int(not keeps), int(not self.network.fixed[i])) if self.free[i] else (differs,) * 2
+            )
+            self._changed[i] = self.variable(f"c_{i}", *limits, max(differs, limits[0]))
+        return self._changed[i]
+
+    def both_unchanged(self, i: int, j: int) -> Linear:
+        return self.only_if(f"kept_{i}_{j}", [ONE - self.changed(i), ONE - self.changed(j)])
+
+    @cached_property
+    def _differs(self) -> Flags:
+        return self.known.differs_from(self.network.published)
+
+    def expect_size(self, more: int) -> None:
+        """Give up now on a model that is about to grow too large."""
+        if self._too_large and self._too_large(self.model.size + more):
+            raise Abandoned
+
     def add_stops(self) -> None:
         """Eq. 8: x = 1 at a train's ends and at mandatory stations. Fixed stops are constants."""
-        must, may, known = self.reach.must_stop, self.reach.may_stop, self.known.stops
+        must, may, known = self.windows.must_stop, self.windows.may_stop, self.known.stops
         for i, m in self.cells():
             limits = int(must[i, m]), int(may[i, m]), int(known[i, m])
             self._x[i, m] = self.variable(f"x_{i}_{m}", *limits)
 
     def add_times(self) -> None:
         """earliest <= a, d <= latest. The bounds hold `depart_between` and `arrive_between`."""
-        reach, known = self.reach, self.known
-        departures = reach.earliest_departure, reach.latest_departure, known.departure
-        arrivals = reach.earliest_arrival, reach.latest_arrival, known.arrival
+        windows, known = self.windows, self.known
+        departures = windows.earliest_departure, windows.latest_departure, known.departure
+        arrivals = windows.earliest_arrival, windows.latest_arrival, known.arrival
         for i, m in self.cells():
             leaves = self.variable(f"d_{i}_{m}", *(int(times[i, m]) for times in departures))
             self._d[i, m] = self._a[i, m] = leaves
-            if reach.may_stop[i, m] and self.network.max_dwell[i, m]:
+            if windows.may_stop[i, m] and self.network.max_dwell[i, m]:
                 self._a[i, m] = self.variable(f"a_{i}_{m}", *(int(t[i, m]) for t in arrivals))
 
     def plan(self, values: Sequence[float] | np.ndarray) -> Plan:

@@ -4,14 +4,14 @@ from itertools import compress
 
 import numpy as np
 
-from stopwise.model.network import NEVER
+from stopwise.model.network import NEVER, Section
 from stopwise.model.plan import Flags, Ints
-from stopwise.optimiser.backends.linear import ONE, Linear, total
-from stopwise.optimiser.exact.formulation import Cell, Formulation
-from stopwise.optimiser.exact.reach import on_section
+from stopwise.optimiser.backends.linear import ONE, ZERO, Linear, total
+from stopwise.optimiser.exact.formulation import Formulation
+from stopwise.optimiser.inherited import ahead, inherited_on
 
 
-def headways(f: Formulation, crowd: Flags) -> None:
+def headways(f: Formulation, traffic: Flags) -> None:
     """Eq. 15–17: y(i, j, m) is 1 if train i is ahead of train j from station m to the next.
 
         d(j, m) − d(i, m) >= departure_headway − M · (1 − y(i, j, m))
@@ -19,33 +19,50 @@ def headways(f: Formulation, crowd: Flags) -> None:
 
     and the same for j ahead of i, with y in place of 1 − y. Each M is the headway plus the latest
     time of the train ahead less the earliest of the train behind. Trains that cannot meet get no
-    y, and two trains keep their y through a station where neither can wait for the other.
+    y, and two trains keep their y through a station where neither can wait for the other. An
+    inherited conflict lifts the rows while both trains are unchanged.
     """
-    network, reach, known = f.network, f.reach, f.known
-    both = network.departure_headway + network.arrival_headway
-    can_wait = reach.may_stop * network.max_dwell >= both
-    previous: dict[Cell, Linear] = {}
-    for m in range(network.run.shape[1] - 1):
-        trains = np.flatnonzero(on_section(network, m) & f.free & crowd)
-        earliest = reach.earliest_departure[trains, m], reach.earliest_arrival[trains, m + 1]
-        latest = reach.latest_departure[trains, m], reach.latest_arrival[trains, m + 1]
-        started = known.departure[trains, m], known.arrival[trains, m + 1]
-        always, ever = _ahead(f, latest, earliest), _ahead(f, earliest, latest)
-        at_start = _ahead(f, started, started)
-        orders = {}
+    network, windows, known = f.network, f.windows, f.known
+    reached: dict[tuple[int, int, int], tuple[Linear, int]] = {}  # y and headway, by i, j, station
+    for section in network.sections:
+        m, n = section.start, section.end
+        leaving, arriving = network.headways(section)
+        trains = section.trains[(f.free & traffic)[section.trains]]
+        earliest = windows.earliest_departure[trains, m], windows.earliest_arrival[trains, n]
+        latest = windows.latest_departure[trains, m], windows.latest_arrival[trains, n]
+        started = known.departure[trains, m], known.arrival[trains, n]
+        always, ever = (
+            ahead(network, section, latest, earliest),
+            ahead(network, section, earliest, latest),
+        )
+        at_start, inherited = (
+            ahead(network, section, started, started),
+            inherited_on(network, section, trains),
+        )
+        longest_dwell = (windows.may_stop[:, m] * network.max_dwell[:, m]).tolist()
         for p, q in np.argwhere(np.triu(~(always | always.T), 1)).tolist():
             i, j = int(trains[p]), int(trains[q])
-            y = before = previous.get((i, j))
-            if y is None or can_wait[i, m] or can_wait[j, m]:
+            if inherited[p, q]:
+                y, exempt = (
+                    f.variable(f"y_{i}_{j}_{m}", 0, 1, at_start[p, q]),
+                    f.both_unchanged(i, j),
+                )
+                _keep_behind(f, section, i, j, y - exempt)
+                _keep_behind(f, section, j, i, ONE - y - exempt)
+                continue
+            before, wait = reached.pop((i, j, m), (None, 0))
+            wait += leaving
+            if before is not None and max(longest_dwell[i], longest_dwell[j]) < wait:
+                y = before
+            else:
                 limits = int(not ever[q, p]), int(ever[p, q]), int(at_start[p, q])
                 y = f.variable(f"y_{i}_{j}_{m}", *limits)
-            orders[i, j] = y
-            _keep_behind(f, m, i, j, y)
-            _keep_behind(f, m, j, i, ONE - y)
+            reached[i, j, n] = y, arriving
+            _keep_behind(f, section, i, j, y)
+            _keep_behind(f, section, j, i, ONE - y)
             if before is not None and before is not y:
-                _wait_to_be_overtaken(f, i, m, before - y)
-                _wait_to_be_overtaken(f, j, m, y - before)
-        previous = orders
+                _wait_to_be_overtaken(f, i, m, wait, before - y)
+                _wait_to_be_overtaken(f, j, m, wait, y - before)
 
 
 def gaps_between_held_trains(f: Formulation) -> None:
@@ -53,50 +70,47 @@ def gaps_between_held_trains(f: Formulation) -> None:
 
         Σg s(g) = 1,  Σg first(g) · s(g) <= d(i, m) <= Σg last(g) · s(g),  and so for a(i, m+1)
 
-    That is five rows, however many trains it can meet, and needs no M.
+    That is five rows, however many trains it can meet, and needs no M. A train that is unchanged
+    so far has one more choice: to stay so.
     """
-    network, reach, known = f.network, f.reach, f.known
-    for m in range(network.run.shape[1] - 1):
-        running = on_section(network, m)
-        held, free = np.flatnonzero(running & ~f.free), np.flatnonzero(running & f.free)
+    windows, known = f.windows, f.known
+    for section in f.network.sections:
+        m, n = section.start, section.end
+        held, free = section.trains[~f.free[section.trains]], section.trains[f.free[section.trains]]
         if not (len(held) and len(free)):
             continue
-        leave = _gaps(known.departure[held, m], network.departure_headway)
-        arrive = _gaps(known.arrival[held, m + 1], network.arrival_headway)
+        held = held[np.lexsort((known.arrival[held, n], known.departure[held, m]))]
+        leaving, arriving = f.network.headways(section)
+        leave, arrive = (
+            _gaps(known.departure[held, m], leaving),
+            _gaps(known.arrival[held, n], arriving),
+        )
         for i in free.tolist():
-            leaves = _within(leave, reach.earliest_departure[i, m], reach.latest_departure[i, m])
-            arrives = _within(
-                arrive, reach.earliest_arrival[i, m + 1], reach.latest_arrival[i, m + 1]
+            leaves = _within(
+                leave, windows.earliest_departure[i, m], windows.latest_departure[i, m]
             )
+            arrives = _within(arrive, windows.earliest_arrival[i, n], windows.latest_arrival[i, n])
             fits = (leaves[0] <= leaves[1]) & (arrives[0] <= arrives[1])
-            fits &= leaves[0] + network.run[i, m] <= arrives[1]
-            _take_one_gap(f, i, m, leaves[:, fits].tolist(), arrives[:, fits].tolist())
+            fits &= leaves[0] + f.network.extreme_runs[0][i, m] <= arrives[1]
+            _take_one_gap(f, i, section, leaves[:, fits].tolist(), arrives[:, fits].tolist())
 
 
-def _ahead(f: Formulation, first: tuple[Ints, Ints], second: tuple[Ints, Ints]) -> Flags:
-    """[p, q]: p at its `first` departure and arrival is clear ahead of q at its `second`."""
-    return (first[0][:, None] + f.network.departure_headway <= second[0]) & (
-        first[1][:, None] + f.network.arrival_headway <= second[1]
-    )
+def _keep_behind(f: Formulation, section: Section, first: int, second: int, flag: Linear) -> None:
+    m, n, (leaving, arriving) = section.start, section.end, f.network.headways(section)
+    f.require_if("departure_headway", flag, f.d(second, m) - f.d(first, m), leaving)
+    f.require_if("arrival_headway", flag, f.a(second, n) - f.a(first, n), arriving)
 
 
-def _keep_behind(f: Formulation, m: int, ahead: int, behind: int, flag: Linear) -> None:
-    leaving, arriving = f.d(behind, m) - f.d(ahead, m), f.a(behind, m + 1) - f.a(ahead, m + 1)
-    f.require_if("departure_headway", flag, leaving, f.network.departure_headway)
-    f.require_if("arrival_headway", flag, arriving, f.network.arrival_headway)
-
-
-def _wait_to_be_overtaken(f: Formulation, i: int, m: int, overtaken: Linear) -> None:
+def _wait_to_be_overtaken(f: Formulation, i: int, m: int, wait: int, overtaken: Linear) -> None:
     """d(i, m) − a(i, m) >= headways · (y(i, j, m−1) − y(i, j, m)): implied, but has no M."""
     if f.span(overtaken)[1] > 0:
-        both = f.network.departure_headway + f.network.arrival_headway
-        f.require("overtaken", f.d(i, m) - f.a(i, m) - both * overtaken, low=0)
+        f.require("overtaken", f.d(i, m) - f.a(i, m) - wait * overtaken, low=0)
 
 
 def _gaps(times: Ints, headway: int) -> Ints:
-    """The first and the last free minute before, between and after these times."""
-    times = np.sort(times)
-    return np.array([np.append(-NEVER, times + headway), np.append(times - headway, NEVER)])
+    """The first and the last free minute before, between and after these trains."""
+    passed, to_come = np.maximum.accumulate(times), np.minimum.accumulate(times[::-1])[::-1]
+    return np.array([np.append(-NEVER, passed + headway), np.append(to_come - headway, NEVER)])
 
 
 def _within(gaps: Ints, earliest: int, latest: int) -> Ints:
@@ -104,17 +118,20 @@ def _within(gaps: Ints, earliest: int, latest: int) -> Ints:
 
 
 def _take_one_gap(
-    f: Formulation, i: int, m: int, leaves: list[list[int]], arrives: list[list[int]]
+    f: Formulation, i: int, section: Section, leaves: list[list[int]], arrives: list[list[int]]
 ) -> None:
-    ends = (f.d(i, m), leaves), (f.a(i, m + 1), arrives)
+    m = section.start
+    ends = (f.d(i, m), leaves), (f.a(i, section.end), arrives)
     gaps = range(len(leaves[0]))
     holds = [all(first[g] <= f.value(t) <= last[g] for t, (first, last) in ends) for g in gaps]
     started = next(compress(gaps, holds), None)
-    takes = [f.variable(f"s_{i}_{m}_{g}", int(len(gaps) == 1), 1, g == started) for g in gaps]
-    f.require("one_gap", total(takes), 1, 1)
+    stays = ZERO if started is not None else ONE - f.changed(i)
+    only = len(gaps) == 1 and started is not None
+    takes = [f.variable(f"s_{i}_{m}_{g}", int(only), 1, g == started) for g in gaps]
+    f.require("one_gap", total(takes) + stays, 1, 1)
     for time, (first, last) in ends:
-        earliest, latest = f.span(time)
+        (earliest, latest), kept = f.span(time), time - f.value(time) * stays
         if any(minute > earliest for minute in first):
-            f.require("gap", time - total(first[g] * takes[g] for g in gaps), low=0)
+            f.require("gap", kept - total(first[g] * takes[g] for g in gaps), low=0)
         if any(minute < latest for minute in last):
-            f.require("gap", time - total(last[g] * takes[g] for g in gaps), high=0)
+            f.require("gap", kept - total(last[g] * takes[g] for g in gaps), high=0)

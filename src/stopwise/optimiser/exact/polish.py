@@ -1,4 +1,4 @@
-"""Improves a valid timetable: as one model where that fits, and otherwise window by window."""
+"""Improves a valid timetable: as one model where that fits, else by large neighbourhood search."""
 
 from dataclasses import replace
 from itertools import count, cycle
@@ -13,11 +13,11 @@ from stopwise.optimiser.backends.choice import RESTRICTED_SIZE, SolverChoice
 from stopwise.optimiser.backends.deadline import Deadline
 from stopwise.optimiser.exact.build import whole_model
 from stopwise.optimiser.exact.formulation import Formulation
-from stopwise.optimiser.exact.reach import Reach
+from stopwise.optimiser.exact.neighbourhoods import Neighbourhoods, neighbourhood_model
 from stopwise.optimiser.exact.whole import Solved, solve_formulation
-from stopwise.optimiser.exact.windows import WindowSource, window_model
+from stopwise.optimiser.time_windows import TimeWindows
 
-NODES_PER_WINDOW = 200
+NODES_PER_ROUND = 200
 BUILDING_SHARE = 0.6  # of the time, beyond which a whole model would be left none to be solved in
 
 
@@ -27,20 +27,22 @@ def polish(
     choice: SolverChoice,
     *,
     seconds: float | None = None,
-    windows: int | None = None,
+    rounds: int | None = None,
     seed: int = 0,
     threads: int = 1,
     stop: Event | None = None,
 ) -> Solved:
-    """`plan` must keep every rule. With `windows` and no `seconds`, no clock decides the result."""
-    if seconds is None and windows is None:
-        raise ValueError("give seconds, windows or both")
+    """`plan` must keep every rule. With `rounds` and no `seconds`, no clock decides the result."""
+    if seconds is None and rounds is None:
+        raise ValueError("give seconds, rounds or both")
     deadline = Deadline(seconds, stop)
     unlimited = _is_unlimited(choice) and seconds is not None
     if whole := _whole(network, plan, deadline.share(BUILDING_SHARE) if unlimited else None):
-        nodes = None if windows is None else windows * NODES_PER_WINDOW
+        nodes = None if rounds is None else rounds * NODES_PER_ROUND
         return solve_formulation(whole, choice, deadline.limits(nodes=nodes, threads=threads), plan)
-    solved = _by_windows(network, plan, choice, deadline, windows, np.random.default_rng(seed))
+    solved = _by_neighbourhoods(
+        network, plan, choice, deadline, rounds, np.random.default_rng(seed)
+    )
     if solved.solver != "gurobi":
         return solved
     if unlimited:
@@ -52,7 +54,7 @@ def polish(
         )
     else:
         return solved
-    return replace(solved, notes=(f"{why}, so Gurobi improves windows of the timetable.",))
+    return replace(solved, notes=(f"{why}, so Gurobi improves neighbourhoods of the timetable.",))
 
 
 def takes_whole_model(network: Network, choice: SolverChoice) -> bool:
@@ -76,35 +78,35 @@ def _whole(network: Network, plan: Plan | None, deadline: Deadline | None) -> Fo
         return None
 
 
-def _by_windows(
+def _by_neighbourhoods(
     network: Network,
     plan: Plan,
     choice: SolverChoice,
     deadline: Deadline,
-    windows: int | None,
+    rounds: int | None,
     rng: np.random.Generator,
 ) -> Solved:
-    reach, largest = Reach.of(network), choice.size_limit or RESTRICTED_SIZE
+    windows, largest = TimeWindows.of(network), choice.size_limit or RESTRICTED_SIZE
     # The search has tried every small change, so what is left needs many trains to move together.
-    retiming = WindowSource(network, rng, trains=24, stations=0, minutes=4)
-    restopping = WindowSource(network, rng, trains=12, stations=3, minutes=8)
+    retiming = Neighbourhoods(network, rng, trains=24, stations=0, minutes=4)
+    restopping = Neighbourhoods(network, rng, trains=12, stations=3, minutes=8)
     notes: tuple[str, ...] = ()
-    turns = count() if windows is None else range(windows)
+    turns = count() if rounds is None else range(rounds)
     for _, source in zip(turns, cycle([retiming, retiming, restopping]), strict=False):
         if deadline.passed():
             break
         f = None
         while f is None and not deadline.passed():
             try:
-                f = window_model(
-                    network, reach, plan, source.draw(plan), lambda size: size > largest
+                f = neighbourhood_model(
+                    network, windows, plan, source.draw(plan), lambda size: size > largest
                 )
             except Abandoned:
                 if not source.shrink():
                     break
         if f is None:
             continue
-        limits = deadline.limits(nodes=NODES_PER_WINDOW, small=True)
+        limits = deadline.limits(nodes=NODES_PER_ROUND, small=True)
         solved = solve_formulation(f, choice, limits, plan)
         plan = solved.plan or plan
         if solved.solver != choice.name:

@@ -5,19 +5,21 @@ from math import inf
 
 import numpy as np
 
+from stopwise.model.network import Network
 from stopwise.model.plan import Flags
 from stopwise.model.problem import PairMinimum
 from stopwise.optimiser.backends.linear import ZERO, Linear, total
 from stopwise.optimiser.exact.formulation import Cell, Formulation
-from stopwise.optimiser.exact.reach import Reach
+from stopwise.optimiser.time_windows import TimeWindows
 
 
 def station_service(f: Formulation) -> None:
-    """Eq. 5: min_service(m) <= Σi x(i, m) <= max_service(m)"""
-    held = f.reach.must_stop[~f.free].sum(axis=0).tolist()
-    for m, station in enumerate(f.network.problem.stations):
-        stopping = total(f.x(i, m) for i in f.trains if f.reach.may_stop[i, m]) + held[m]
-        f.require(f"service_{m}", stopping, station.min_service, station.max_service)
+    """Eq. 5: min_service(m) <= Σi x(i, m) <= max_service(m), and so for each direction."""
+    for v, (m, _, rules, trains) in enumerate(f.network.services):
+        held = int((f.windows.must_stop[:, m] & trains & ~f.free).sum())
+        free = np.flatnonzero(f.windows.may_stop[:, m] & trains & f.free).tolist()
+        stopping = total(f.x(i, m) for i in free) + held
+        f.require(f"service_{v}", stopping, rules.min_service, rules.max_service)
 
 
 def direct_trains(f: Formulation, *, timed: bool = True) -> None:
@@ -26,14 +28,11 @@ def direct_trains(f: Formulation, *, timed: bool = True) -> None:
     For a period, w(i, m, n) = 1 also needs start <= d(i, m) < end. Without `timed` it only needs
     a train that can leave then.
     """
-    must = f.reach.must_stop.astype(np.int64)
-    sure_all_day = must.T @ must
+    must = f.windows.must_stop
     partners: dict[Cell, dict[int, Linear]] = defaultdict(dict)
-    for number, pair in enumerate(f.network.problem.od_minimum):
+    for number, pair in enumerate(f.network.pair_minimums):
         m, n = pair.origin, pair.destination
-        if not pair.period and sure_all_day[m, n] >= pair.trains:
-            continue
-        sure, able = pair_servers(f.reach, pair)
+        sure, able = pair_servers(f.network, f.windows, pair)
         if (needed := pair.trains - int(sure.sum())) <= 0:
             continue
         start, end = pair.period if pair.period and timed else (-inf, inf)
@@ -48,14 +47,14 @@ def direct_trains(f: Formulation, *, timed: bool = True) -> None:
     _limit_partners(f, partners)
 
 
-def pair_servers(reach: Reach, pair: PairMinimum) -> tuple[Flags, Flags]:
+def pair_servers(network: Network, windows: TimeWindows, pair: PairMinimum) -> tuple[Flags, Flags]:
     """The trains that are sure to count for this pair, and those that can."""
     m, n = pair.origin, pair.destination
-    sure = reach.must_stop[:, m] & reach.must_stop[:, n]
-    able = reach.may_stop[:, m] & reach.may_stop[:, n]
+    sure = network.direct_trains(windows.must_stop, m, n)
+    able = network.direct_trains(windows.may_stop, m, n)
     if pair.period:
         start, end = pair.period
-        earliest, latest = reach.earliest_call[:, m], reach.latest_departure[:, m]
+        earliest, latest = windows.earliest_call[:, m], windows.latest_departure[:, m]
         sure &= (start <= earliest) & (latest < end)
         able &= np.maximum(start, earliest) <= np.minimum(end - 1, latest)
     return sure, able
@@ -66,7 +65,7 @@ def _limit_partners(f: Formulation, partners: dict[Cell, dict[int, Linear]]) -> 
 
     Eq. 6 implies this; without it, a train that half stops everywhere half serves every pair.
     """
-    spare = (f.network.max_stops - f.reach.must_stop.sum(axis=1)).tolist()
+    spare = (f.network.max_stops - f.windows.must_stop.sum(axis=1)).tolist()
     for (i, m), served in partners.items():
         if len(served) >= spare[i]:
             f.require(f"partners_{i}", total(served.values()) - (spare[i] - 1) * f.x(i, m), high=0)

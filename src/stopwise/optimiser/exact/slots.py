@@ -12,10 +12,12 @@ from stopwise.optimiser.exact.formulation import Formulation
 def train_types(network: Network) -> list[list[int]]:
     problem = network.problem
     types: dict[Train, list[int]] = defaultdict(list)
+    linked = {name for link in problem.links for name in (link.train, link.later_train)}
     for i, train in enumerate(problem.trains):
+        name = train.id if train.published_times or train.id in linked else ""
         matter = problem.rules.weight_change or train.fixed_stops
         published = train.published_stops if matter else None
-        types[replace(train, id="", departure=0, published_stops=published)].append(i)
+        types[replace(train, id=name, departure=0, published_stops=published)].append(i)
     return list(types.values())
 
 

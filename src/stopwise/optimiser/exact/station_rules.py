@@ -7,10 +7,9 @@ import numpy as np
 from stopwise.model.plan import Flags
 from stopwise.optimiser.backends.linear import Linear, total
 from stopwise.optimiser.exact.formulation import Formulation
-from stopwise.optimiser.exact.reach import stands_at
 
 
-def tracks(f: Formulation, crowd: Flags) -> None:
+def tracks(f: Formulation, traffic: Flags) -> None:
     """x(i, m) + Σj o(i, j) <= tracks(m), where o(i, j) is 1 if j stands at m as i arrives:
 
         o(i, j) >= x(i, m) + x(j, m) − 1 − later(i, j) − gone(i, j)
@@ -18,14 +17,14 @@ def tracks(f: Formulation, crowd: Flags) -> None:
     `later` needs a(j, m) > a(i, m), and `gone` needs d(j, m) < a(i, m). A station is fullest as
     some train arrives, so no other minute needs a row.
     """
-    reach = f.reach
+    windows = f.windows
     for m, station in enumerate(f.network.problem.stations):
         if station.tracks is None:
             continue
-        trains = np.flatnonzero(stands_at(f.network, m) & reach.may_stop[:, m] & crowd)
-        arrives = reach.earliest_arrival[trains, m]
-        meets = (arrives <= reach.latest_arrival[trains, m, None]) & (
-            arrives[:, None] <= reach.latest_departure[trains, m]
+        trains = np.flatnonzero(f.network.intermediate[:, m] & windows.may_stop[:, m] & traffic)
+        arrives = windows.earliest_arrival[trains, m]
+        meets = (arrives <= windows.latest_arrival[trains, m, None]) & (
+            arrives[:, None] <= windows.latest_departure[trains, m]
         )
         np.fill_diagonal(meets, True)
         at_risk = (meets.sum(axis=1) > station.tracks) & (meets & f.free[trains]).any(axis=1)
@@ -39,18 +38,19 @@ def first_and_last_calls(f: Formulation, *, timed: bool = True) -> None:
 
     Likewise for d(i, m) >= last_from(m). Without `timed`, any train that can call then will do.
     """
-    reach = f.reach
-    for m, station in enumerate(f.network.problem.stations):
-        earliest, latest = reach.earliest_call[:, m], reach.latest_departure[:, m]
+    windows = f.windows
+    for m, _, station, counted in f.network.services:
+        earliest, latest = windows.earliest_call[:, m], windows.latest_departure[:, m]
+        must, may = windows.must_stop[:, m] & counted, windows.may_stop[:, m] & counted
         periods: dict[str, tuple[float, float]] = {}
         if station.first_by is not None:
             periods["first_by"] = -inf, station.first_by
         if station.last_from is not None:
             periods["last_from"] = station.last_from, inf
         for name, (start, end) in periods.items():
-            if (reach.must_stop[:, m] & (start <= earliest) & (latest <= end)).any():
+            if (must & (start <= earliest) & (latest <= end)).any():
                 continue
-            able = np.flatnonzero(reach.may_stop[:, m] & (start <= latest) & (earliest <= end))
+            able = np.flatnonzero(may & (start <= latest) & (earliest <= end))
             calls = (
                 f.only_if(f"{name}_{i}_{m}", [f.x(i, m)], f.d(i, m), start, end)
                 if timed
@@ -66,12 +66,12 @@ def longest_waits(f: Formulation) -> None:
     next(i, j) <= x(j, m), and it needs 1 <= d(j, m) − d(i, m) <= max_wait(m). last(i) needs
     d(i, m) >= close(m), and close(m) >= d(j, m) for every train j that stops.
     """
-    reach = f.reach
-    for m, station in enumerate(f.network.problem.stations):
-        if station.max_wait is None or not (reach.may_stop[:, m] & f.free).any():
+    windows = f.windows
+    for m, _, station, counted in f.network.services:
+        if station.max_wait is None or not (windows.may_stop[:, m] & counted & f.free).any():
             continue
-        wait, trains = station.max_wait, np.flatnonzero(reach.may_stop[:, m])
-        earliest, latest = reach.earliest_call[trains, m], reach.latest_departure[trains, m]
+        wait, trains = station.max_wait, np.flatnonzero(windows.may_stop[:, m] & counted)
+        earliest, latest = windows.earliest_call[trains, m], windows.latest_departure[trains, m]
         close = _last_call(f, m, trains.tolist())
         for p in np.flatnonzero(~_surely_followed(f, m, trains, wait)).tolist():
             i = int(trains[p])
@@ -96,11 +96,11 @@ def _stands_on_arrival(f: Formulation, m: int, i: int, j: int) -> Linear:
 
 
 def _last_call(f: Formulation, m: int, trains: list[int]) -> Linear:
-    reach = f.reach
-    earliest = int(reach.earliest_call[reach.must_stop[:, m], m].max(initial=0))
-    late = [j for j in trains if reach.latest_departure[j, m] > earliest]
-    latest = int(reach.latest_departure[late, m].max(initial=earliest))
-    start = f.known.departure[f.known.stops[:, m], m].max(initial=earliest)
+    windows = f.windows
+    earliest = int(windows.earliest_call[trains, m][windows.must_stop[trains, m]].max(initial=0))
+    late = [j for j in trains if windows.latest_departure[j, m] > earliest]
+    latest = int(windows.latest_departure[late, m].max(initial=earliest))
+    start = f.known.departure[trains, m][f.known.stops[trains, m]].max(initial=earliest)
     close = f.variable(f"close_{m}", earliest, latest, int(start))
     for j in late:
         f.require_if("close", f.x(j, m), close - f.d(j, m), 0)
@@ -109,9 +109,9 @@ def _last_call(f: Formulation, m: int, trains: list[int]) -> Linear:
 
 def _surely_followed(f: Formulation, m: int, trains: np.ndarray, wait: int) -> Flags:
     """Whenever each train calls, does one that must stop follow within `wait`?"""
-    reach = f.reach
-    earliest, latest = reach.earliest_call[trains, m], reach.latest_departure[trains, m]
-    sure = reach.must_stop[trains, m] & (latest - wait < earliest)
+    windows = f.windows
+    earliest, latest = windows.earliest_call[trains, m], windows.latest_departure[trains, m]
+    sure = windows.must_stop[trains, m] & (latest - wait < earliest)
     minutes = int(latest.max()) + 2
     earliest = np.minimum(earliest, minutes - 1)
     opens = np.bincount(np.maximum(latest[sure] - wait, 0), minlength=minutes)

@@ -1,38 +1,38 @@
-"""Conflicts that counting proves, in milliseconds and with no solver."""
+"""Infeasibility that counting proves, in milliseconds and with no solver."""
 
 from stopwise.model.errors import NoTimetableExists
 from stopwise.model.network import Network
-from stopwise.optimiser.infeasibility.crowding import crowded_sections
-from stopwise.optimiser.infeasibility.needs import Needs
+from stopwise.optimiser.infeasibility.capacity import capacity_faults
 from stopwise.optimiser.infeasibility.service import (
-    pair_conflicts,
-    pair_limit_conflicts,
-    station_conflicts,
+    pair_faults,
+    pair_limit_faults,
+    station_faults,
 )
-from stopwise.optimiser.infeasibility.stop_budget import stop_budget_conflicts
-from stopwise.optimiser.infeasibility.trains import arrival_conflicts, train_conflicts
-from stopwise.optimiser.infeasibility.waits import wait_conflicts
+from stopwise.optimiser.infeasibility.stop_budget import stop_budget_faults
+from stopwise.optimiser.infeasibility.supply import Supply
+from stopwise.optimiser.infeasibility.trains import arrival_faults, train_faults
+from stopwise.optimiser.infeasibility.waits import wait_faults
 
 MOST_SHOWN = 5
 
 
-def raise_plain_conflicts(network: Network) -> None:
+def raise_if_counts_fail(network: Network) -> None:
     """Raise NoTimetableExists if a count proves it. Returning proves nothing."""
-    conflicts = plain_conflicts(network)
-    if not conflicts:
+    faults = failed_counts(network)
+    if not faults:
         return
-    shown = [f"- {conflict}" for conflict in conflicts[:MOST_SHOWN]]
-    if len(conflicts) > MOST_SHOWN:
-        shown.append(f"- and {len(conflicts) - MOST_SHOWN} more.")
+    shown = [f"- {infeasible}" for infeasible in faults[:MOST_SHOWN]]
+    if len(faults) > MOST_SHOWN:
+        shown.append(f"- and {len(faults) - MOST_SHOWN} more.")
     raise NoTimetableExists("\n".join(["No timetable exists: the rules conflict.", *shown]))
 
 
-def plain_conflicts(network: Network) -> list[str]:
+def failed_counts(network: Network) -> list[str]:
     """Each round counts on the one before being clear, so that one cause is not told twice."""
-    if conflicts := [*train_conflicts(network)] or [*arrival_conflicts(network)]:
-        return conflicts
-    needs = Needs.of(network)
-    service = [*station_conflicts(needs)] or [*pair_conflicts(needs)]
-    service = service or [*stop_budget_conflicts(needs)] or [*pair_limit_conflicts(needs)]
-    service = service or [*wait_conflicts(needs)]
-    return [*service, *crowded_sections(network, needs.reach)]
+    if faults := [*train_faults(network)] or [*arrival_faults(network)]:
+        return faults
+    supply = Supply.of(network)
+    service = [*station_faults(supply)] or [*pair_faults(supply)]
+    service = service or [*stop_budget_faults(supply)] or [*pair_limit_faults(supply)]
+    service = service or [*wait_faults(supply)]
+    return [*service, *capacity_faults(network, supply.windows)]

@@ -1,4 +1,4 @@
-"""Conflicts that take a solver to prove.
+"""Infeasibility that takes a solver to prove.
 
 The whole model of a real line is too hard, so parts of the rules are tried: any part that cannot
 be kept proves that the whole cannot.
@@ -14,15 +14,21 @@ from stopwise.model.network import Network
 from stopwise.model.plan import Plan
 from stopwise.optimiser.backends.choice import SolverChoice
 from stopwise.optimiser.backends.deadline import Deadline
-from stopwise.optimiser.exact.windows import minutes_apart
-from stopwise.optimiser.infeasibility.account import account
-from stopwise.optimiser.infeasibility.counts import raise_plain_conflicts
-from stopwise.optimiser.infeasibility.narrowing import cures, narrowed
-from stopwise.optimiser.infeasibility.rules import KINDS, Rule, is_about_time
-from stopwise.optimiser.infeasibility.suspects import suspects
-from stopwise.optimiser.infeasibility.trial import Trials
+from stopwise.optimiser.exact.neighbourhoods import minutes_apart
+from stopwise.optimiser.infeasibility.counts import raise_if_counts_fail
+from stopwise.optimiser.infeasibility.elastic import elastic_filter
+from stopwise.optimiser.infeasibility.explanation import explanation
+from stopwise.optimiser.infeasibility.irreducible import cures, irreducible_set
+from stopwise.optimiser.infeasibility.relaxations import (
+    TRAFFIC,
+    UNTIMED,
+    Constraint,
+    is_about_time,
+    owner,
+)
+from stopwise.optimiser.infeasibility.subproblems import SHARED, Subproblems
 
-# Once a conflict is proven the run is lost anyway, so explaining it gets its own time.
+# Once that is proven the run is lost anyway, so explaining it gets its own time.
 EXPLAINING_SECONDS = 5.0
 FEW_TRAINS, MORE_TRAINS = 6, 18
 PART_SHARE = 0.2
@@ -32,56 +38,58 @@ def raise_if_impossible(
     network: Network, choice: SolverChoice, *, seconds: float | None, stop: Event | None = None
 ) -> Plan | None:
     """Raise NoTimetableExists on proof. Otherwise return a valid plan, if one turned up."""
-    raise_plain_conflicts(network)
+    raise_if_counts_fail(network)
     deadline = Deadline(seconds, stop)
-    stops, times = (Trials(network.problem, choice, timed=timed) for timed in (False, True))
-    _raise_if_conflict(stops, [r for r in stops.rules if not KINDS[r.key].timed], deadline, 0.4)
+    stops, times = (Subproblems(network.problem, choice, timed=timed) for timed in (False, True))
+    _raise_if_infeasible(stops, [r for r in stops.rules if r.key in UNTIMED], deadline, 0.4)
     for part in _parts(network, times.rules):
         if deadline.passed():
             return None
-        _raise_if_conflict(times, part, deadline, PART_SHARE)
-    return _raise_if_conflict(times, times.rules, deadline, 1)
+        _raise_if_infeasible(times, part, deadline, PART_SHARE)
+    return _raise_if_infeasible(times, times.rules, deadline, 1)
 
 
-def _raise_if_conflict(
-    trials: Trials, rules: list[Rule], deadline: Deadline, share: float
+def _raise_if_infeasible(
+    parts: Subproblems, rules: list[Constraint], deadline: Deadline, share: float
 ) -> Plan | None:
-    answer = trials.attempt(rules, deadline.share(share))
-    if not answer.conflict:
+    answer = parts.attempt(rules, deadline.share(share))
+    if not answer.infeasible:
         return answer.plan
-    raise NoTimetableExists(_explained(trials, rules, Deadline(EXPLAINING_SECONDS, deadline.stop)))
+    raise NoTimetableExists(_explained(parts, rules, Deadline(EXPLAINING_SECONDS, deadline.stop)))
 
 
-def _explained(trials: Trials, rules: list[Rule], deadline: Deadline) -> str:
-    in_conflict = set(rules)
-    rules = [rule for rule in trials.rules if rule in in_conflict]  # kind by kind
-    if not trials.timed:
-        rules = suspects(trials, rules, deadline.share(0.5))
-    conflict = narrowed(trials, rules, deadline.share(0.5))
-    if any(is_about_time(trials.problem, rule) for rule in conflict):
-        trials = Trials(trials.problem, trials.choice, timed=True)  # or a cure might not work
-    return account(trials.problem, conflict, list(cures(trials, conflict, deadline)))
+def _explained(parts: Subproblems, rules: list[Constraint], deadline: Deadline) -> str:
+    involved = set(rules)
+    rules = [rule for rule in parts.rules if rule in involved]  # key by key
+    if not parts.timed:
+        rules = elastic_filter(parts, rules, deadline.share(0.5))
+    infeasible = irreducible_set(parts, rules, deadline.share(0.5))
+    if any(is_about_time(parts.problem, rule) for rule in infeasible):
+        parts = Subproblems(parts.problem, parts.choice, timed=True)  # or a cure might not work
+    return explanation(parts.problem, infeasible, list(cures(parts, infeasible, deadline)))
 
 
-def _parts(network: Network, rules: list[Rule]) -> Iterator[list[Rule]]:
+def _parts(network: Network, rules: list[Constraint]) -> Iterator[list[Constraint]]:
     yield from _neighbouring_trains(network, rules, FEW_TRAINS)
     yield from _single_stations(network, rules)
     yield from _neighbouring_trains(network, rules, MORE_TRAINS)
 
 
-def _neighbouring_trains(network: Network, rules: list[Rule], size: int) -> Iterator[list[Rule]]:
+def _neighbouring_trains(
+    network: Network, rules: list[Constraint], size: int
+) -> Iterator[list[Constraint]]:
     """Trains that follow each other, with their own rules, and the tracks and stops they share."""
     if len(network.origin) <= size:
         return
-    shared = [rule for rule in rules if rule.key in ("tracks", "mandatory")]
-    own = [rule for rule in rules if KINDS[rule.key].owner == "trains"]
+    shared = [rule for rule in rules if rule.key in SHARED]
+    own = [rule for rule in rules if owner(rule.key) == "trains"]
     for trains in _groups(network, size):
         yield [*shared, *(rule for rule in own if rule.position in trains)]
 
 
 def _groups(network: Network, size: int) -> Iterator[set[int]]:
     """Around each train in turn, the most pressed first, those that run closest to it."""
-    passes = network.expected[:, None] + network.run.cumsum(axis=1) - network.run
+    passes = network.expected[:, None] + network.sum_before(network.run)
     nearest, pressure = [], []
     for i in range(len(passes)):
         apart = minutes_apart(network, passes, i)
@@ -94,9 +102,9 @@ def _groups(network: Network, size: int) -> Iterator[set[int]]:
             yield set(nearest[i].tolist())
 
 
-def _single_stations(network: Network, rules: list[Rule]) -> Iterator[list[Rule]]:
+def _single_stations(network: Network, rules: list[Constraint]) -> Iterator[list[Constraint]]:
     """One station's rules against the trains' own, as if no train were in another's way."""
-    own = [r for r in rules if KINDS[r.key].owner == "trains" and r.key != "traffic"]
+    own = [r for r in rules if owner(r.key) == "trains" and r.key != TRAFFIC]
     for m, station in enumerate(network.problem.stations):
         pairs = {
             n
@@ -108,7 +116,7 @@ def _single_stations(network: Network, rules: list[Rule]) -> Iterator[list[Rule]
                 rule
                 for rule in rules
                 if (rule.key == "od_minimum" and rule.position in pairs)
-                or (KINDS[rule.key].owner == "stations" and rule.position == m)
+                or (owner(rule.key) == "stations" and rule.position == m)
                 or rule.key == "mandatory"
             ]
             yield [*here, *own]

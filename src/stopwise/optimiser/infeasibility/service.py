@@ -6,21 +6,22 @@ import numpy as np
 
 from stopwise.model.plan import Flags
 from stopwise.model.problem import PairMinimum, Problem
-from stopwise.optimiser.exact.reach import stands_at
 from stopwise.optimiser.exact.service_rules import pair_servers
-from stopwise.optimiser.infeasibility.needs import Needs
+from stopwise.optimiser.infeasibility.supply import Supply
 from stopwise.optimiser.infeasibility.wording import counted, pair_name, train_names
 
 
-def station_conflicts(needs: Needs) -> Iterator[str]:
-    network, problem = needs.network, needs.network.problem
-    for m, station in enumerate(problem.stations):
-        name, least, most = station.name, station.min_service, station.max_service
-        must, able = np.flatnonzero(network.must_stop[:, m]), needs.can_stop[:, m]
+def station_faults(supply: Supply) -> Iterator[str]:
+    network, problem = supply.network, supply.network.problem
+    for m, name, rules, counted_trains in network.services:
+        station, least, most = problem.stations[m], rules.min_service, rules.max_service
+        must = np.flatnonzero(network.must_stop[:, m] & counted_trains)
+        able = supply.can_stop[:, m] & counted_trains
         if least > able.sum():
             yield (
                 f"{name} needs {counted(least, 'train')} (`min_service`); "
-                f"{_supply(needs, m, m, able)}. Lower its `min_service` by {least - able.sum()}."
+                f"{_supply(supply, m, m, counted_trains, able)}. "
+                f"Lower its `min_service` by {least - able.sum()}."
             )
         elif len(must) > most:
             why = "it is `mandatory`" if station.mandatory else "their ends or fixed stops"
@@ -34,18 +35,19 @@ def station_conflicts(needs: Needs) -> Iterator[str]:
                 f"{name} needs {counted(least, 'train')} (`min_service`) but may have {most} "
                 f"(`max_service`). Move either by {least - most}."
             )
-        if station.tracks == 0 and len(standing := must[stands_at(network, m)[must]]):
+        if station.tracks == 0 and len(standing := must[network.intermediate[must, m]]):
             yield (
                 f"{name} has no `tracks`, but {train_names(problem, standing)} must stop there on "
                 "the way. Give it at least 1."
             )
 
 
-def pair_conflicts(needs: Needs) -> Iterator[str]:
-    problem = needs.network.problem
+def pair_faults(supply: Supply) -> Iterator[str]:
+    problem = supply.network.problem
     for pair in problem.od_minimum:
         m, n, wants = pair.origin, pair.destination, _wants(problem, pair)
-        able = needs.can_stop[:, m] & needs.can_stop[:, n]
+        passing = supply.network.runs_from(m, n)
+        able = supply.can_stop[:, m] & supply.can_stop[:, n] & passing
         tightest = min(problem.stations[m], problem.stations[n], key=lambda s: s.max_service)
         if (over := pair.trains - tightest.max_service) > 0:
             yield (
@@ -53,20 +55,20 @@ def pair_conflicts(needs: Needs) -> Iterator[str]:
                 f"Lower the one or raise the other by {over}."
             )
         if (over := pair.trains - able.sum()) > 0:
-            yield f"{wants}; {_supply(needs, m, n, able)}. Lower it by {over}."
+            yield f"{wants}; {_supply(supply, m, n, passing, able)}. Lower it by {over}."
         elif pair.period:
-            in_time = (able & pair_servers(needs.reach, pair)[1]).sum()
+            in_time = (able & pair_servers(supply.network, supply.windows, pair)[1]).sum()
             if (over := pair.trains - in_time) > 0:
                 yield f"{wants}; {in_time} can leave then and stop at both. Lower it by {over}."
 
 
-def pair_limit_conflicts(needs: Needs) -> Iterator[str]:
+def pair_limit_faults(supply: Supply) -> Iterator[str]:
     """Pairs whose trains have no stops to spare for both stations."""
-    problem = needs.network.problem
+    problem = supply.network.problem
     for pair in problem.od_minimum:
-        able = needs.can_stop[:, pair.origin] & needs.can_stop[:, pair.destination]
-        able &= pair_servers(needs.reach, pair)[1]
-        full = able & ~needs.has_room(pair.origin, pair.destination)
+        able = supply.can_stop[:, pair.origin] & supply.can_stop[:, pair.destination]
+        able &= pair_servers(supply.network, supply.windows, pair)[1]
+        full = able & ~supply.has_room(pair.origin, pair.destination)
         if (over := pair.trains - (able & ~full).sum()) > 0:
             yield (
                 f"{_wants(problem, pair)}; {able.sum()} could stop at both, but the `max_stops` of "
@@ -79,10 +81,9 @@ def _wants(problem: Problem, pair: PairMinimum) -> str:
     return f"{pair_name(problem, pair)} needs {counted(pair.trains, 'direct train')} (`od_minimum`)"
 
 
-def _supply(needs: Needs, m: int, n: int, able: Flags) -> str:
+def _supply(supply: Supply, m: int, n: int, passing: Flags, able: Flags) -> str:
     """Such as "32 pass it", and what keeps some of those from stopping."""
-    problem = needs.network.problem
-    passing = (needs.network.origin <= m) & (n <= needs.network.destination)
+    problem = supply.network.problem
     verb = "passes" if passing.sum() == 1 else "pass"
     text = f"{passing.sum()} {verb} {'it' if m == n else 'both'}"
     if not (barred := np.flatnonzero(passing & ~able).tolist()):

@@ -5,32 +5,33 @@ from collections.abc import Iterator
 import numpy as np
 
 from stopwise.model.plan import Flags, Ints
-from stopwise.optimiser.infeasibility.needs import Needs
+from stopwise.optimiser.infeasibility.supply import Supply
 from stopwise.optimiser.infeasibility.wording import counted, listed, station_names, train_names
 
 
-def stop_budget_conflicts(needs: Needs) -> Iterator[str]:
-    network, problem = needs.network, needs.network.problem
-    optional = needs.can_stop & ~network.must_stop
+def stop_budget_faults(supply: Supply) -> Iterator[str]:
+    network, problem = supply.network, supply.network.problem
+    optional = supply.can_stop & ~network.must_stop
+    least, most = (limits[: len(problem.stations)] for limits in (supply.least, supply.most))
     made, given = network.must_stop.sum(axis=1), network.must_stop.sum(axis=0)
 
-    short, stations, trains = shortage(optional.T, needs.least - given, network.max_stops - made)
+    short, stations, trains = shortage(optional.T, least - given, network.max_stops - made)
     if short:
-        wanted = needs.least[stations].sum()
-        settings = listed(sorted({needs.setting(m) for m in stations}))
+        wanted = least[stations].sum()
+        settings = listed(sorted({supply.setting(m) for m in stations}))
         yield (
             f"The stop limits are too low: {station_names(problem, stations)} "
-            f"{'needs' if len(stations) == 1 else 'need'} {counted(wanted, 'stop')} in all "
+            f"{'supply' if len(stations) == 1 else 'need'} {counted(wanted, 'stop')} in all "
             f"({settings}), but the trains' `max_stops` leave them {wanted - short}. Raise the "
             f"`max_stops` of {train_names(problem, trains)} by {short} in all, or ask for that "
             "many fewer stops."
         )
-    short, trains, stations = shortage(optional, network.min_stops - made, needs.most - given)
+    short, trains, stations = shortage(optional, network.min_stops - made, most - given)
     if short:
         wanted = network.min_stops[trains].sum()
         raising = f", or raise the `max_service` of {station_names(problem, stations)} by as many"
         yield (
-            f"{train_names(problem, trains)} {'needs' if len(trains) == 1 else 'need'} "
+            f"{train_names(problem, trains)} {'supply' if len(trains) == 1 else 'need'} "
             f"{counted(wanted, 'stop')} in all (`min_stops`), but the stations can take "
             f"{wanted - short}. Lower `min_stops` by {short} in all{raising if stations else ''}."
         )

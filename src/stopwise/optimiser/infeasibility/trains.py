@@ -7,20 +7,25 @@ import numpy as np
 
 from stopwise.model.clock import to_clock
 from stopwise.model.network import NEVER, Network
-from stopwise.optimiser.exact.reach import Reach
 from stopwise.optimiser.infeasibility.wording import between, station_names
+from stopwise.optimiser.time_windows import TimeWindows
 
 
-def train_conflicts(network: Network) -> Iterator[str]:
+def train_faults(network: Network) -> Iterator[str]:
     problem = network.problem
     must, may = network.must_stop.sum(axis=1), network.may_stop.sum(axis=1)
     skips = network.must_stop & ~network.may_stop
     for i, train in enumerate(problem.trains):
-        if skips[i].any():
+        if train.fixed and not network.may_keep[i]:
+            yield (
+                f"{train.id} is `fixed`, but its published path breaks its other rules or misses "
+                "a stop for a link. Lift either."
+            )
+        elif skips[i].any():
             yield (
                 f"{train.id} has `fixed_stops` that leave out "
-                f"{station_names(problem, np.flatnonzero(skips[i]))}, where every train stops "
-                "(`mandatory`). Add the stop, or lift either rule."
+                f"{station_names(problem, np.flatnonzero(skips[i]))}, where it must stop "
+                "(`mandatory`, `links` or `families`). Add the stop, or lift either rule."
             )
         elif train.min_stops > may[i]:
             why = "its `fixed_stops` are" if train.fixed_stops else "the stations on its way are"
@@ -48,16 +53,16 @@ def train_conflicts(network: Network) -> Iterator[str]:
             )
 
 
-def arrival_conflicts(network: Network) -> Iterator[str]:
+def arrival_faults(network: Network) -> Iterator[str]:
     if not any(train.arrive_between for train in network.problem.trains):
         return
     any_time = np.full_like(network.expected, NEVER)
-    reach = Reach.of(replace(network, earliest_arrival=-any_time, latest_arrival=any_time))
+    windows = TimeWindows.of(replace(network, earliest_arrival=-any_time, latest_arrival=any_time))
     for i, train in enumerate(network.problem.trains):
         if train.arrive_between:
             opens, closes = train.arrive_between
-            earliest = reach.earliest_arrival[i, train.destination]
-            latest = reach.latest_arrival[i, train.destination]
+            earliest = windows.earliest_arrival[i, train.destination]
+            latest = windows.latest_arrival[i, train.destination]
             if (short := max(earliest - closes, opens - latest)) > 0:
                 yield (
                     f"{train.id} must reach {network.problem.stations[train.destination].name} "

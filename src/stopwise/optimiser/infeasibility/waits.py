@@ -9,12 +9,12 @@ import numpy as np
 from stopwise.model.clock import to_clock
 from stopwise.model.network import NEVER
 from stopwise.model.plan import Ints
-from stopwise.optimiser.infeasibility.needs import Needs
+from stopwise.optimiser.infeasibility.supply import Supply
 from stopwise.optimiser.infeasibility.wording import between, counted
 
 
 @dataclass(frozen=True)
-class Calls:
+class PossibleCalls:
     """What is known of one station's calls, whatever the timetable."""
 
     earliest: Ints  # for each train that can stop
@@ -23,20 +23,15 @@ class Calls:
     closes: int  # and some train from this one on
     least: int
     most: int
-    spacing: int  # the least time between calls, if all trains leave or all end here
+    spacing: int  # the least time between calls, if all trains leave or all end on one track
 
 
-def wait_conflicts(needs: Needs) -> Iterator[str]:
-    for m, station in enumerate(needs.network.problem.stations):
-        name, first, last, wait = (
-            station.name,
-            station.first_by,
-            station.last_from,
-            station.max_wait,
-        )
+def wait_faults(supply: Supply) -> Iterator[str]:
+    for v, (_, name, rules, _) in enumerate(supply.network.services):
+        first, last, wait = rules.first_by, rules.last_from, rules.max_wait
         if first is None and last is None and wait is None:
             continue
-        calls = _calls(needs, m)
+        calls = _calls(supply, v)
         if not (len(calls.earliest) and calls.most):
             if first is not None or last is not None:
                 setting = "`last_from`" if first is None else "`first_by`"
@@ -61,25 +56,30 @@ def wait_conflicts(needs: Needs) -> Iterator[str]:
             )
 
 
-def _calls(needs: Needs, m: int) -> Calls:
-    network, station = needs.network, needs.network.problem.stations[m]
-    earliest, latest = needs.reach.earliest_call[:, m], needs.reach.latest_departure[:, m]
-    able, must = needs.has_room(m) & (earliest <= latest), network.must_stop[:, m]
-    ends = network.destination[able] == m
-    spacing = (
-        network.arrival_headway if ends.all() else 0 if ends.any() else network.departure_headway
-    )
+def _calls(supply: Supply, v: int) -> PossibleCalls:
+    network = supply.network
+    m, _, station, counted_trains = network.services[v]
+    earliest, latest = supply.windows.earliest_call[:, m], supply.windows.latest_departure[:, m]
+    able = supply.has_room(m) & counted_trains & (earliest <= latest)
+    must, spacing = network.must_stop[:, m] & counted_trains, 0
+    for section in network.sections if not network.may_keep.any() else ():
+        if m in section[:2] and able[section.trains].sum() == able.sum():
+            leaving, arriving = network.headways(section)
+            ends = (network.destination[able] == m).all()
+            spacing = max(spacing, leaving if section.start == m else arriving * ends)
     opens = latest[must].min(initial=NEVER if station.first_by is None else station.first_by)
     closes = earliest[must].max(initial=station.last_from or 0)
-    least = max(needs.least[m], must.sum())
+    least = max(supply.least[v], must.sum())
     # Of the `least` calls, the first cannot come after all but that many trains have gone.
     if 0 < least <= able.sum():
         opens = min(opens, np.sort(latest[able])[-least])
         closes = max(closes, np.sort(earliest[able])[least - 1])
-    return Calls(earliest[able], latest[able], opens, closes, least, needs.most[m], spacing)
+    return PossibleCalls(
+        earliest[able], latest[able], opens, closes, least, supply.most[v], spacing
+    )
 
 
-def _shortest_wait(calls: Calls, too_short: int) -> int:
+def _shortest_wait(calls: PossibleCalls, too_short: int) -> int:
     """The shortest wait against which no count speaks."""
     enough = NEVER
     while enough - too_short > 1:
@@ -88,7 +88,7 @@ def _shortest_wait(calls: Calls, too_short: int) -> int:
     return enough
 
 
-def _why_not(calls: Calls, wait: int) -> str | None:
+def _why_not(calls: PossibleCalls, wait: int) -> str | None:
     span = calls.closes - calls.opens
     if wait == 0 and span > 0:
         return f"its trains run from {to_clock(calls.opens)} to {to_clock(calls.closes)} at least"
@@ -106,7 +106,7 @@ def _why_not(calls: Calls, wait: int) -> str | None:
     return _too_scattered(calls, wait)
 
 
-def _too_few_trains(calls: Calls, wait: int) -> str | None:
+def _too_few_trains(calls: PossibleCalls, wait: int) -> str | None:
     """Between opening and closing, any k * `wait` minutes in a row hold k calls."""
     minutes = np.arange(calls.opens + 1, calls.closes)
     if len(minutes) < wait:
@@ -125,7 +125,7 @@ def _too_few_trains(calls: Calls, wait: int) -> str | None:
     return f"{trains} can call there {between(minutes[s], minutes[e])}"
 
 
-def _too_scattered(calls: Calls, wait: int) -> str | None:
+def _too_scattered(calls: PossibleCalls, wait: int) -> str | None:
     """All calls lie on one side of any stretch longer than `wait` in which no train can call."""
     order = np.argsort(calls.earliest)
     holes = calls.earliest[order][1:] - np.maximum.accumulate(calls.latest[order])[:-1] > wait

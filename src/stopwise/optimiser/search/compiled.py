@@ -7,12 +7,16 @@ index for a negative value. `borrow` turns the state into one pointer that does 
 import operator
 import zlib
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
-from numba import njit, types
-from numba.core import cgutils
-from numba.core.typing.templates import AttributeTemplate
+from numba import types
+from numba.core import cgutils, compiler, config
+from numba.core.codegen import JITCodeLibrary
+from numba.core.errors import TypingError
+from numba.core.registry import cpu_target
+from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, infer_global
 from numba.extending import (
     infer_getattr,
     intrinsic,
@@ -29,23 +33,71 @@ SOURCE_DIGEST = zlib.crc32(
     b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
 )
 
-_INNER = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_ARGUMENTS = {int: types.int64, float: types.float64, bool: types.boolean}
 
 
-def compiled(function: Function) -> Function:
-    """Compile a function that only compiled code calls, and that allocates nothing."""
-    return njit(error_model="numpy", **_INNER)(function)
+def compiled(function: Function, *, inline: bool = False) -> Function:
+    """Compile a function that only compiled code calls, and that allocates nothing.
+
+    `njit` would compile it again for each width of integer and each constant that it is called
+    with, and would optimise it and make machine code of it once for each level of callers.
+    """
+    declared = [_ARGUMENTS.get(hint) for hint in function.__annotations__.values()]
+    flags = compiler.Flags()
+    flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
+    flags.nrt, flags.error_model, flags.forceinline = False, "numpy", inline
+    flags.boundscheck = config.BOUNDSCHECK
+
+    @cache
+    def lowered(arguments: tuple[Any, ...]) -> Any:
+        target = cpu_target.target_context
+        library = _Unoptimised(target.codegen(), function.__name__)
+        contexts = cpu_target.typing_context, target
+        try:
+            return compiler.compile_extra(*contexts, function, arguments, None, flags, {}, library)
+        except TypingError as error:  # or each caller would wrap it in pages of its own
+            raise TypeError(f"{function.__name__} does not compile: {error}") from None
+
+    class Typing(AbstractTemplate):
+        key = function
+
+        def generic(self, given: tuple[Any, ...], _: object) -> Any:
+            pairs = zip(declared, given, strict=False)
+            return lowered(tuple(hint or types.unliteral(each) for hint, each in pairs)).signature
+
+    @lower_builtin(function, types.VarArg(types.Any))
+    def call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        result = lowered(signature.args)
+        context.add_linking_libs([result.library])
+        return context.call_internal(builder, result.fndesc, signature, arguments)
+
+    infer_global(function, types.Function(Typing))
+    return function
 
 
 def inlined(function: Function) -> Function:
     """The same, for a small function on the hot path."""
-    return njit(error_model="numpy", forceinline=True, **_INNER)(function)
+    return compiled(function, inline=True)
+
+
+class _Unoptimised(JITCodeLibrary):
+    """Code that is only linked into the entry point, and optimised there as a whole."""
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
 
 
 class _Borrowed(types.Type):
     def __init__(self, fields: Any) -> None:
         self.fields = fields
-        super().__init__(f"Borrowed({fields})")
+        super().__init__("Borrowed")
+
+    @property
+    def key(self) -> Any:
+        return self.fields
 
     @property
     def mangling_args(self) -> tuple[str, tuple[()]]:

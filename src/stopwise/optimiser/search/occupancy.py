@@ -1,41 +1,40 @@
 """Which minutes of each section and station are taken.
 
-Trains on the line keep their headways, so the minutes that each shadows never overlap, and one
-exclusive-or puts a train on or takes it off.
+Each departure and arrival shadows the headway after it. Changed trains keep clear of every train,
+so their shadows never overlap and one exclusive-or sets or clears them. Published paths may
+conflict with each other, so theirs are counted, in rows of their own.
 """
 
+from stopwise.optimiser.search.bitsets import ONE, WIDTH, earliest, toggle, toggle_run, window
 from stopwise.optimiser.search.compiled import compiled, inlined
-from stopwise.optimiser.search.minutes import (
-    ALL,
-    NONE,
-    ONE,
-    WIDTH,
-    Mask,
-    Table,
-    earliest,
-    span,
-    toggle,
-    toggle_run,
-    window,
-)
 from stopwise.optimiser.search.state import State
+
+LEAVING, ARRIVING = 0, 1  # the kinds of shadow
+KEPT = 2  # added to the kind, for trains on their published path
 
 
 @compiled
 def occupy(s: State, i: int, row: int, change: int) -> None:
-    """Put train i on the line (+1) or take it off (-1), at the times in this row of `calls`."""
-    train, fixed = s.trains[i], s.fixed
-    departures, leaving, calls = s.departures, s.leaving, s.calls
-    departure_shadow, arrival_shadow = s.departure_shadow, s.arrival_shadow
+    """Put train i on the track (+1) or take it off (-1), on the path in this row of `calls`."""
+    train, calls = s.trains[i], s.calls
     train.row = row if change > 0 else -1
-    for m in range(train.origin, train.destination):
-        leaves, arrives = calls[row, m].departure, calls[row, m + 1].arrival
-        toggle(departures, m, leaves)
-        toggle_run(departure_shadow, m, leaves, fixed.departure_headway)
-        toggle_run(arrival_shadow, m, arrives, fixed.arrival_headway)
-        leaving[m, leaves] = i
-    if fixed.track_rules:
-        for m in range(train.origin + 1, train.destination):
+    for k in range(train.last):
+        m, n = s.routes[i, k], s.routes[i, k + 1]
+        q, leaves, arrives = s.visits[i, m].section, calls[row, m].departure, calls[row, n].arrival
+        section = s.sections[q]
+        if change > 0:
+            _enter(s, i, m, q, leaves)
+        else:
+            _withdraw(s, i, m, q, leaves)
+        if train.holds_changed:
+            toggle_run(s.shadows, 4 * q + LEAVING, leaves, section.departure_headway)
+            toggle_run(s.shadows, 4 * q + ARRIVING, arrives, section.arrival_headway)
+        else:
+            _overlap(s, q, LEAVING, leaves, section.departure_headway, change)
+            _overlap(s, q, ARRIVING, arrives, section.arrival_headway, change)
+    if s.constants.track_rules:
+        for k in range(1, train.last):
+            m = s.routes[i, k]
             call, tracks = calls[row, m], s.stations[m].tracks
             if call.stops and tracks >= 0:
                 for minute in range(call.arrival, call.departure + 1):
@@ -46,62 +45,51 @@ def occupy(s: State, i: int, row: int, change: int) -> None:
 
 
 @inlined
-def keeps_headway(shadow: Table, m: int, start: int, headway: int) -> Mask:
-    """The minutes from `start` on that are a headway clear of every train, ahead or behind."""
-    return ~(window(shadow, m, start) | window(shadow, m, start + headway - 1))
+def _enter(s: State, i: int, m: int, q: int, minute: int) -> None:
+    if window(s.departures, q, minute) & ONE:
+        s.visits[i, m].same_minute = s.leaving[q, minute]
+    else:
+        s.visits[i, m].same_minute = -1
+        toggle(s.departures, q, minute)
+    s.leaving[q, minute] = i
 
 
 @inlined
-def track_free(s: State, m: int, arrives: int, dwell: int) -> Mask:
-    """The delays with which a track is free from `arrives` for the whole dwell."""
-    free = ALL
-    for minute in range(arrives, arrives + dwell + 1):
-        free &= ~window(s.full, m, minute)
-    return free
+def _withdraw(s: State, i: int, m: int, q: int, minute: int) -> None:
+    after, j = s.visits[i, m].same_minute, s.leaving[q, minute]
+    if j != i:
+        while s.visits[j, m].same_minute != i:
+            j = s.visits[j, m].same_minute
+        s.visits[j, m].same_minute = after
+    elif after >= 0:
+        s.leaving[q, minute] = after
+    else:
+        toggle(s.departures, q, minute)
 
 
 @inlined
-def may_overtake(s: State, m: int, run: int, slack: int) -> bool:
-    """Whether a train could swap places with another in the section, yet keep both headways."""
-    station = s.stations[m]
-    difference = max(station.slowest - run, run + slack - station.quickest)
-    return difference >= s.fixed.departure_headway + s.fixed.arrival_headway
-
-
-@compiled
-def keeps_order(s: State, m: int, leaves: int, run: int, slack: int) -> tuple[Mask, Mask]:
-    """The delays that swap places with no train in the section, and those it may slow through."""
-    station, barred, walls = s.stations[m], NONE, NONE
-    if s.fixed.departure_headway == 0:
-        # Trains may then share a minute, which `departures` cannot show.
-        for rank in range(station.passing):
-            other = s.trains[s.passing[m, rank]]
-            if other.row >= 0 and m < other.destination:
-                bars, wall = _swaps_with(s, other.row, m, leaves, run, slack)
-                barred, walls = barred | bars, walls | wall
-        return ~barred, ~walls
-    first, end = leaves - (station.slowest - run), leaves + WIDTH + run - station.quickest
-    for start in range(first, end, WIDTH):
-        others = window(s.departures, m, start)
-        while others:
-            other = s.trains[s.leaving[m, start + earliest(others)]]
-            others &= others - ONE
-            bars, wall = _swaps_with(s, other.row, m, leaves, run, slack)
-            barred, walls = barred | bars, walls | wall
-    return ~barred, ~walls
+def _overlap(s: State, q: int, kind: int, start: int, length: int, change: int) -> None:
+    for minute in range(start, start + length):
+        s.overlaps[2 * q + kind, minute] += change
+        if s.overlaps[2 * q + kind, minute] == (change > 0):
+            toggle(s.shadows, 4 * q + KEPT + kind, minute)
 
 
 @inlined
-def _swaps_with(s: State, row: int, m: int, leaves: int, run: int, slack: int) -> tuple[Mask, Mask]:
-    out_headway, in_headway = s.fixed.departure_headway, s.fixed.arrival_headway
-    # The delays at which the two trains would leave, or arrive, in the same minute.
-    level_out, level_in = (
-        s.calls[row, m].departure - leaves,
-        s.calls[row, m + 1].arrival - leaves - run,
-    )
-    overtakes = span(level_out + max(out_headway, 1), level_in - max(in_headway, 1))
-    if level_out - level_in + slack < max(out_headway, 1) + max(in_headway, 1):
-        return overtakes, NONE
-    passed = level_in + (in_headway == 0)
-    overtaken = span(passed, level_out - max(out_headway, 1))
-    return overtakes | overtaken, span(passed, passed) if slack else NONE
+def next_train(s: State, q: int, j: int, minute: int, end: int) -> tuple[int, int]:
+    """Steps through the trains that enter section q from `minute` until before `end`.
+
+    Start with j = -1. Returns the next train and its minute, or -1 when there is none.
+    """
+    if j >= 0:
+        j = s.visits[j, s.sections[q].start].same_minute
+        if j >= 0:
+            return j, minute
+        minute += 1
+    while minute < end:
+        entering = window(s.departures, q, minute)
+        if entering:
+            minute += earliest(entering)
+            return (s.leaving[q, minute] if minute < end else -1), minute
+        minute += WIDTH
+    return -1, minute

@@ -1,15 +1,13 @@
-"""The best times for one train among those on the line.
+"""The best times for one train, or one family, among those on the track.
 
 A journey is a chain of legs, between which the train may wait: at a stop, or by running slower.
-A forward pass finds the delays that each leg can be run with, a backward pass keeps those that
-reach the end, and the earliest path from each departure gives the cheapest one.
+A forward pass finds the delays that each leg can be run with, and a backward pass keeps those that
+reach the end. Among these paths it takes the cheapest, or the one nearest to a target.
 """
 
 from math import inf
 
-from stopwise.optimiser.search.chance import between, happens
-from stopwise.optimiser.search.compiled import compiled, inlined
-from stopwise.optimiser.search.minutes import (
+from stopwise.optimiser.search.bitsets import (
     ALL,
     ONE,
     WIDTH,
@@ -19,107 +17,143 @@ from stopwise.optimiser.search.minutes import (
     span,
     wait_back,
     wait_on,
-    window,
 )
-from stopwise.optimiser.search.occupancy import keeps_headway, keeps_order, may_overtake, track_free
-from stopwise.optimiser.search.state import State
+from stopwise.optimiser.search.clearance import section_clear, station_clear
+from stopwise.optimiser.search.compiled import compiled, inlined
+from stopwise.optimiser.search.randomness import between, happens
+from stopwise.optimiser.search.state import NEAREST, State
 
 # Of a mask's minutes, these may go to the choice of departure; the rest are for waiting.
 MOST_LEEWAY = 20
-NOWHERE, EVERYWHERE = -1, -2  # for a wish's `hold_at`
+NOWHERE, EVERYWHERE = -1, -2  # for a request's `hold_at`
+_FREE_WAIT = 8  # of a target's wait, this much may be given up; a mask could not span them all
 
 
 @compiled
-def retime(s: State, n: int, row: int, allowed: float) -> float:
-    """Write lifted train n's times to a row. Return its loss, or inf if that passes `allowed`."""
-    wish = s.lifted[n]
-    i = wish.train
-    train, fixed = s.trains[i], s.fixed
-    first = max(train.earliest_departure, wish.aim - wish.leeway)
-    last = min(train.latest_departure, wish.aim + wish.leeway)
-    if allowed < fixed.shift_cost * (abs(wish.aim - train.expected) + wish.leeway):
-        affordable = int(allowed / fixed.shift_cost + 1e-9)
-        first, last = (
-            max(first, train.expected - affordable),
-            min(last, train.expected + affordable),
-        )
-    legs = _trace(s, n, row, first, span(0, last - first))
+def retime(s: State, n: int, allowed: float) -> bool:
+    """Write request n's path to its train's trial row, unless its loss would pass `allowed`."""
+    request, constants = s.requests[n], s.constants
+    i, aim = request.train, request.aim
+    train, row = s.trains[i], len(s.trains) + i
+    first = max(train.earliest_departure, aim - request.leeway)
+    last = min(train.latest_departure, aim + request.leeway)
+    if allowed < constants.shift_cost * (abs(aim - train.expected) + request.leeway):
+        affordable = int(allowed / constants.shift_cost + 1e-9)
+        first = max(first, train.expected - affordable)
+        last = min(last, train.expected + affordable)
+    legs = _forward_pass(s, n, row, first, span(0, last - first))
     if not legs:
-        return inf
+        return False
     for k in range(legs - 1, 0, -1):
         leg = s.legs[k]
         s.legs[k - 1].open &= wait_back(leg.open, leg.room, leg.may_wait) << leg.skipped
-    start = _cheapest_start(s, legs, wish.aim - first)
-    end = _earliest_path(s, legs, start)
-    leaves, arrives = first + start, s.calls[row, train.destination].arrival + end
-    loss = loss_of(s, i, leaves, arrives)
-    if loss > allowed:
-        return inf
-    # Waiting sooner costs the same, and leaves other gaps to the trains that come after.
-    if arrives - leaves > train.fastest and happens(s, 0.5) and _latest_path(s, legs, end) != start:
-        _earliest_path(s, legs, start)
+
+    if request.path == NEAREST:
+        _nearest_path(s, legs)
+    else:
+        start = _cheapest_start(s, legs, aim - first)
+        end = _earliest_path(s, legs, start)
+        leaves, arrives = first + start, s.calls[row, train.destination].arrival + end
+        if loss_of(s, i, leaves, arrives) > allowed:
+            return False
+        # Waiting sooner costs the same, and leaves other gaps to the trains that come after.
+        waits = arrives - leaves > train.fastest
+        if waits and happens(s, 0.5) and _latest_path(s, legs, end) != start:
+            _earliest_path(s, legs, start)
     _add_delays(s, i, row)
-    return loss
+    return True
 
 
 @inlined
 def loss_of(s: State, i: int, leaves: int, arrives: int) -> float:
-    train, fixed = s.trains[i], s.fixed
+    train = s.trains[i]
     shift, lost = abs(leaves - train.expected), arrives - leaves - train.fastest
-    return fixed.shift_cost * shift + fixed.minute_cost * lost
+    return s.constants.shift_cost * shift + s.constants.minute_cost * lost
 
 
 @inlined
-def _trace(s: State, n: int, row: int, time: int, reach: Mask) -> int:
-    """Fill the legs, and the row with the times at no delay. Return how many, or 0 if blocked."""
-    wish = s.lifted[n]
-    i = wish.train
-    train, fixed, ways, calls = s.trains[i], s.fixed, s.ways, s.calls
+def _forward_pass(s: State, n: int, row: int, time: int, reach: Mask) -> int:
+    """Fill the legs, and the row with the times at no delay. Return how many, or 0 if blocked.
+
+    A target is read from the row before each of its times is overwritten.
+    """
+    request, constants = s.requests[n], s.constants
+    i = request.train
+    train, has_target = s.trains[i], request.path == NEAREST
     # Time that a late arrival window forces it to lose, beyond what a mask can span.
     owed = train.earliest_arrival - time - train.fastest - (WIDTH - MOST_LEEWAY)
-    k = 0
-    for m in range(train.origin, train.destination):
-        way, call = ways[i, m], calls[row, m]
-        call.arrival, call.stops = time, way.stops
-        hold = wish.hold if m == wish.hold_at else 0
-        if wish.hold_at == EVERYWHERE and happens(s, 0.5):
-            hold = between(s, 0, way.spare_dwell + way.slack)
+    k, s.legs[0].target = 0, request.aim - time
+    for place in range(train.last):
+        m, following = s.routes[i, place], s.routes[i, place + 1]
+        visit, call, next_call = s.visits[i, m], s.calls[row, m], s.calls[row, following]
+        hold = request.hold if m == request.hold_at else 0
+        if has_target:
+            hold = max(call.departure - call.arrival - visit.min_dwell - _FREE_WAIT, 0)
+        elif request.hold_at == EVERYWHERE and happens(s, 0.5):
+            hold = between(s, 0, visit.spare_dwell + visit.slack)
         elif owed > 0:
-            hold = min(owed, between(s, 0, 2 * (way.spare_dwell + way.slack)))
-        if way.stops and m > train.origin:
-            held = min(hold, way.spare_dwell)
+            hold = min(owed, between(s, 0, 2 * (visit.spare_dwell + visit.slack)))
+        call.arrival, call.stops = time, visit.stops
+        if visit.stops and place:
+            held = min(hold, visit.spare_dwell)
             hold, owed = hold - held, owed - held
-            limited = fixed.track_rules and s.stations[m].tracks >= 0
-            if limited:
-                reach &= track_free(s, m, time, way.min_dwell + held)
+            dwell, room, may_wait = visit.min_dwell + held, visit.spare_dwell - held, ALL
+            if visit.limited:
+                reach &= _station_clear(s, i, m, time, dwell, room)[0]
                 if not reach:
                     return 0
+                may_wait = _station_clear(s, i, m, time + earliest(reach), dwell, room)[1]
             skipped = earliest(reach)
-            time += way.min_dwell + held + skipped
-            may_wait = ~window(s.full, m, time) if limited else ALL
-            reach, k = _next_leg(s, k, reach, skipped, way.spare_dwell - held, may_wait), k + 1
+            time += dwell + skipped
+            reach, k = _next_leg(s, k, reach, skipped, room, may_wait), k + 1
+            s.legs[k].target = call.departure - time
+        elif visit.limited:
+            reach &= _station_clear(s, i, m, time, 0, 0)[0]
         call.departure = time
 
-        held = min(hold, way.slack)
+        held = min(hold, visit.slack)
         owed -= held
-        run = (
-            way.run + held + fixed.start_extra * way.stops + fixed.stop_extra * ways[i, m + 1].stops
-        )
-        reach &= keeps_headway(s.departure_shadow, m, time, fixed.departure_headway)
-        may_wait = ALL
-        if may_overtake(s, m, run, way.slack - held):
-            in_order, may_wait = keeps_order(s, m, time, run, way.slack - held)
-            reach &= in_order
-        if way.slack:
-            reach, k = _next_leg(s, k, reach, 0, way.slack - held, may_wait), k + 1
+        run = visit.run + held + constants.start_extra * visit.stops
+        run += constants.stop_extra * s.visits[i, following].stops
+        enter, may_wait, arrive = section_clear(s, i, m, time, run, visit.slack - held, False)
+        if train.end_copies > train.first_member + 1:
+            also = _copies_clear(s, i, m, time, run, visit.slack - held)
+            enter, may_wait, arrive = enter & also[0], may_wait & also[1], arrive & also[2]
+        reach &= enter
         time += run
-        reach &= keeps_headway(s.arrival_shadow, m, time, fixed.arrival_headway)
+        if visit.slack:
+            reach, k = _next_leg(s, k, reach, 0, visit.slack - held, may_wait), k + 1
+            s.legs[k].target = next_call.arrival - time
+        reach &= arrive
         if not reach or time > train.latest_arrival:
             return 0
-    call = calls[row, train.destination]
+    call = s.calls[row, train.destination]
     call.arrival, call.departure, call.stops = time, time, True
     s.legs[k].open = reach & span(train.earliest_arrival - time, train.latest_arrival - time)
     return k + 1 if s.legs[k].open else 0
+
+
+@compiled
+def _copies_clear(
+    s: State, i: int, m: int, time: int, run: int, slack: int
+) -> tuple[Mask, Mask, Mask]:
+    """What the rest of train i's family leaves open, each at its own time of day."""
+    enter, may_wait, arrive = ALL, ALL, ALL
+    for c in range(s.trains[i].first_member + 1, s.trains[i].end_copies):
+        copy = s.members[c]
+        own = section_clear(s, copy.train, m, time + copy.lag, run, slack, False)
+        enter, may_wait, arrive = enter & own[0], may_wait & own[1], arrive & own[2]
+    return enter, may_wait, arrive
+
+
+@compiled
+def _station_clear(s: State, i: int, m: int, time: int, dwell: int, room: int) -> tuple[Mask, Mask]:
+    enter, may_wait, stops = ALL, ALL, s.visits[i, m].stops
+    for c in range(s.trains[i].first_member, s.trains[i].end_copies):
+        copy = s.members[c]
+        own = station_clear(s, copy.train, m, time + copy.lag, dwell, room, stops, False)
+        enter, may_wait = enter & own[0], may_wait & own[1]
+    return enter, may_wait
 
 
 @inlined
@@ -133,7 +167,7 @@ def _next_leg(s: State, k: int, reach: Mask, skipped: int, room: int, may_wait: 
 @inlined
 def _cheapest_start(s: State, legs: int, aim: int) -> int:
     """Try the departures outward from the aim, until the shift alone costs more than the best."""
-    fixed, starts = s.fixed, s.legs[0].open
+    constants, starts = s.constants, s.legs[0].open
     early, late = starts & span(0, aim - 1), starts & span(aim, WIDTH)
     skipped = 0
     for k in range(1, legs):
@@ -146,10 +180,10 @@ def _cheapest_start(s: State, legs: int, aim: int) -> int:
         else:
             start = latest(early)
             early ^= ONE << start
-        cost = fixed.shift_cost * abs(start - aim)
+        cost = constants.shift_cost * abs(start - aim)
         if cost >= least:
             break
-        cost += fixed.minute_cost * (_earliest_path(s, legs, start) + skipped - start)
+        cost += constants.minute_cost * (_earliest_path(s, legs, start) + skipped - start)
         if cost < least:
             best, least = start, cost
     return best
@@ -174,23 +208,27 @@ def _latest_path(s: State, legs: int, delay: int) -> int:
 
 
 @inlined
+def _nearest_path(s: State, legs: int) -> None:
+    lean = between(s, 0, 1)
+    for k in range(legs):
+        leg = s.legs[k]
+        options = leg.open
+        if k:
+            options &= wait_on(ONE << (s.legs[k - 1].delay - leg.skipped), leg.room, leg.may_wait)
+        early, late = options & span(0, leg.target), options & span(leg.target + 1, WIDTH)
+        if not early or (late and earliest(late) - leg.target < leg.target - latest(early) + lean):
+            leg.delay = earliest(late)
+        else:
+            leg.delay = latest(early)
+
+
+@inlined
 def _add_delays(s: State, i: int, row: int) -> None:
-    train, k = s.trains[i], 0
-    for m in range(train.origin, train.destination + 1):
+    last, k = s.trains[i].last, 0
+    for place in range(last + 1):
+        m = s.routes[i, place]
         call = s.calls[row, m]
         call.arrival += s.legs[k].delay
-        k += call.stops and train.origin < m < train.destination
+        k += call.stops and 0 < place < last
         call.departure += s.legs[k].delay
-        k += s.ways[i, m].slack > 0
-
-
-@compiled
-def run_alone(s: State, i: int, row: int, time: int) -> None:
-    """Write the train's fastest times on an empty line to a row."""
-    train, fixed = s.trains[i], s.fixed
-    for m in range(train.origin, train.destination + 1):
-        way, call = s.ways[i, m], s.calls[row, m]
-        call.stops = way.stops
-        call.arrival = time + fixed.stop_extra * (way.stops and m > train.origin)
-        call.departure = call.arrival + way.min_dwell * way.stops
-        time = call.departure + way.run + fixed.start_extra * way.stops
+        k += s.visits[i, m].slack > 0

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from stopwise.model.network import Network
-from stopwise.optimiser.search import mix
+from stopwise.optimiser.search import parameters
 from stopwise.optimiser.search.prices import stop_price
 
 # The shares of the effort at which the phases end.
@@ -16,7 +16,7 @@ class Phase:
     ends: float
     hot: float
     cold: float
-    retime_share: float = mix.RETIME_WHILE_COOLING
+    retime_share: float = parameters.RETIME_WHILE_COOLING
 
     def temperature(self, done: float) -> float:
         through = max(done - self.begins, 0) / (self.ends - self.begins)
@@ -31,16 +31,20 @@ def warming_up(network: Network) -> Phase:
 
 def cooling(network: Network, loss_per_train: float) -> Phase:
     """The more time trains lose to each other, the more heat it takes to reorder them."""
-    hot = warming_up(network).hot + 0.35 * loss_per_train
+    hot = warming_up(network).hot + 0.35 * max(loss_per_train, 0)
     return Phase(WARM, COOLED, hot, min(hot / 10, 2 * _least_cost(network)))
 
 
 def finishing(network: Network, cooled: Phase) -> Phase:
     """From the best timetable, down to where no needless minute is taken."""
     hot = 0.8 * cooled.cold
-    return Phase(
-        COOLED, FINISHED, hot, min(hot, _least_cost(network)) / 4, mix.RETIME_WHILE_FINISHING
-    )
+    cold = min(hot, _least_cost(network)) / 4
+    return Phase(COOLED, FINISHED, hot, cold, parameters.RETIME_WHILE_FINISHING)
+
+
+def steepness(done: float) -> float:
+    """A limit starts as a plain price, and ends as a wall."""
+    return min(0.1 + 0.9 * (done / COOLED) ** 2, 1.0)
 
 
 def _least_cost(network: Network) -> float:

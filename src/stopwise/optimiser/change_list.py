@@ -1,0 +1,217 @@
+"""Splits a timetable into changes, and ranks them so that the first k, for any k, keep the rules.
+
+A change is a smallest group of trains that can leave their published paths together, once the
+changes before it are made. The one that gains most for each train or family goes first.
+"""
+
+import heapq
+from collections.abc import Callable, Iterable, Sequence
+from itertools import combinations
+from math import inf
+
+import numpy as np
+
+from stopwise.model.network import Network
+from stopwise.model.plan import Flags, Plan
+from stopwise.optimiser.search.mixture import Mixture
+from stopwise.optimiser.search.state import State
+
+Unit = tuple[int, ...]  # a changed train, or the changed trains of a family
+Group = frozenset[Unit]
+
+_MOST_TRIED_WHOLE = 10  # units, of which every subset is tried
+_HELPERS_TRIED = 6  # for one broken rule
+_EQUAL = 1e-6
+
+
+def without_needless_changes(
+    network: Network, blank: State, plan: Plan, accepts: Callable[[Plan, Plan], bool]
+) -> tuple[Plan, list[list[int]]]:
+    """Put back each train and each change that gains nothing; return the rest, and its changes.
+
+    `accepts(smaller, plan)` has the last word, for what only a simulation can tell.
+    """
+    while True:
+        smaller = _put_back(network, blank, plan, _units(network, plan), accepts)
+        if smaller is plan:
+            changes = [_trains(group) for group in _Ranking(network, blank, plan).changes()]
+            smaller = _put_back(network, blank, plan, changes, accepts)
+            if smaller is plan:
+                return plan, changes
+        plan = smaller
+
+
+def _put_back(
+    network: Network,
+    blank: State,
+    plan: Plan,
+    groups: Sequence[Sequence[int]],
+    accepts: Callable[[Plan, Plan], bool],
+) -> Plan:
+    mixture = Mixture(network, blank, plan)
+    for trains in reversed(groups):
+        cost = mixture.cost
+        mixture.switch(published=trains)
+        if not mixture.broken and mixture.within_limits and mixture.cost <= cost + _EQUAL:
+            smaller = plan.with_trains(np.isin(range(len(plan.stops)), trains), network.published)
+            if accepts(smaller, plan):
+                plan = smaller
+                continue
+        mixture.switch(new=trains)
+    return plan
+
+
+def _units(network: Network, plan: Plan) -> list[Unit]:
+    changed = plan.differs_from(network.published)
+    families = [tuple(i for i in family if changed[i]) for family in network.families]
+    changed[[i for family in families for i in family]] = False
+    return [*filter(None, families), *((i,) for i in np.flatnonzero(changed).tolist())]
+
+
+def _trains(units: Iterable[Unit]) -> list[int]:
+    return sorted(i for unit in units for i in unit)
+
+
+class _Ranking:
+    def __init__(self, network: Network, blank: State, plan: Plan) -> None:
+        self.network, self.plan = network, plan
+        self.left = set(_units(network, plan))
+        self.unit_of = {i: unit for unit in self.left for i in unit}
+        self.displaces = self._displaced_units(Mixture(network, blank, plan, tracks=False))
+        self.mixture = Mixture(network, blank, plan)
+        self.mixture.switch(published=_trains(self.left))
+        self.tried: Group = frozenset()
+        was = network.published
+        self.stops_differ = plan.stops != was.stops
+        self.calls_differ = self.stops_differ | plan.stops & (plan.departure != was.departure)
+
+    def changes(self) -> list[Group]:
+        """Lazy greedy: a unit's group is found again only when it is next, or has lost a unit."""
+        changes: list[Group] = []
+        if (
+            self.mixture.broken
+        ):  # the published timetable breaks a rule, so the first change mends it
+            changes.append(self._make(self._smallest(self._mended(frozenset()))))
+        known: dict[Unit, Group] = {}
+        queue = [(-inf, unit, -1) for unit in sorted(self.left)]
+        found: dict[Group, tuple[float, Group]] = {}
+        while self.left:
+            _, unit, rank = heapq.heappop(queue)
+            if unit not in self.left:
+                continue
+            if rank == len(changes):
+                changes.append(made := self._make(known[unit]))
+                found.clear()
+                for other in sorted(self.left):
+                    if other == unit or known[other] & made:
+                        heapq.heappush(queue, (-inf, other, -1))
+                continue
+            if (needed := self._closure([unit])) not in found:
+                found[needed] = self._scored(self._smallest(self._mended(needed)))
+            score, known[unit] = found[needed]
+            heapq.heappush(queue, (-score, unit, len(changes)))
+        return changes
+
+    def _displaced_units(self, mixture: Mixture) -> dict[Unit, set[Unit]]:
+        """For each unit, those whose published paths conflict with its new ones."""
+        changed, displaces = _trains(self.left), {}
+        mixture.switch(published=changed)
+        for unit in sorted(self.left):
+            near = self._near(unit)
+            mixture.switch(unit, [i for i in changed if near[i] and i not in unit])
+            displaces[unit] = {self.unit_of[i] for i in mixture.unplaced if i in self.unit_of}
+            mixture.switch(published=unit)
+        return displaces
+
+    def _near(self, unit: Unit) -> Flags:
+        """The trains that share a station or a link with it."""
+        on_route = self.network.on_route
+        near = np.asarray(on_route[:, on_route[list(unit)].any(axis=0)].any(axis=1))
+        for link in self.network.links:
+            if link.train in unit or link.later_train in unit:
+                near[[link.train, link.later_train]] = True
+        return near
+
+    def _closure(self, units: Iterable[Unit]) -> Group:
+        closed, waiting = set(units), list(units)
+        while waiting:
+            more = (self.displaces[waiting.pop()] & self.left) - closed
+            closed |= more
+            waiting += more
+        return frozenset(closed)
+
+    def _try(self, group: Group) -> int:
+        self.mixture.switch(_trains(group - self.tried), _trains(self.tried - group))
+        self.tried = group
+        return self.mixture.broken
+
+    def _make(self, group: Group) -> Group:
+        self._try(group)
+        self.left -= group
+        self.tried = frozenset()
+        return group
+
+    def _scored(self, group: Group) -> tuple[float, Group]:
+        self._try(frozenset())
+        before = self.mixture.cost
+        self._try(group)
+        return round((before - self.mixture.cost) / len(group), 6), group
+
+    def _mended(self, group: Group) -> Group:
+        """Add units until no rule is broken. With all of them, none is."""
+        while self._try(group):
+            r, rule = self.mixture.first_broken()
+            missed = self.mixture.excess(r)
+            helped: list[tuple[int, int, Group]] = []
+            candidates = self._might_mend(rule, group) or sorted(self.left - group)
+            for unit in candidates:
+                larger = self._closure([*group, unit])
+                broken = self._try(larger)
+                if self.mixture.excess(r) < missed:
+                    helped.append((len(larger) + broken, len(helped), larger))
+                if len(helped) == _HELPERS_TRIED or (not broken and len(larger) == len(group) + 1):
+                    break
+            group = min(helped)[2] if helped else self._closure([*group, candidates[0]])
+        return group
+
+    def _might_mend(self, rule: np.void, group: Group) -> list[Unit]:
+        """The units that touch a broken rule, the nearest in time first."""
+        i, m, n = rule["train"], rule["station"], rule["other"]
+        stops, was = self.plan.stops, self.network.published.stops
+        if i >= 0 and self.unit_of.get(i) in self.left - group:
+            return [self.unit_of[i]]
+        if i >= 0:  # it finds no track at some station
+            m, touches = self.network.origin[i], was[:, self.network.routes[i]].any(axis=1)
+        elif rule["timed"]:
+            touches = self.calls_differ[:, m] | self.stops_differ[:, n]
+        else:
+            gains = (stops[:, m] & stops[:, n]).astype(int) - (was[:, m] & was[:, n])
+            touches = gains > 0 if rule["count"] < rule["least"] else gains < 0
+        times = self.plan.departure[:, m]
+        own = times[[j for j in _trains(group) if self.calls_differ[j, m]] or [max(i, 0)]]
+        apart = np.abs(times[:, None] - own).min(axis=1)
+        trains = np.flatnonzero(touches)
+        nearest = (
+            self.unit_of.get(j) for j in trains[np.argsort(apart[trains], kind="stable")].tolist()
+        )
+        return [
+            unit
+            for unit in dict.fromkeys(nearest)
+            if unit and unit in self.left and unit not in group
+        ]
+
+    def _smallest(self, group: Group) -> Group:
+        """A valid part of a valid group that has no valid part itself, as far as is tried."""
+        while len(group) > _MOST_TRIED_WHOLE:
+            closures = {unit: self._closure([unit]) for unit in sorted(group)}
+            without = (frozenset(u for u in group if unit not in closures[u]) for unit in closures)
+            parts = dict.fromkeys([*closures.values(), *without])
+            part = next((p for p in parts if p and p != group and not self._try(p)), None)
+            if part is None:
+                return group
+            group = part
+        for size in range(1, len(group)):
+            for units in combinations(sorted(group), size):
+                if len(self._closure(units)) == size and not self._try(frozenset(units)):
+                    return frozenset(units)
+        return group

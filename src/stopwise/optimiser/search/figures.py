@@ -1,0 +1,58 @@
+"""The figures of the whole timetable that are weighed or limited, and their Lagrangian prices.
+
+A limit has a price for each unit, which rises while the figure is above it and falls while below.
+The price is a little higher above the limit, and the more so as the search cools.
+"""
+
+from math import inf
+
+from stopwise.optimiser.search import parameters
+from stopwise.optimiser.search.compiled import compiled, inlined
+from stopwise.optimiser.search.delays import tally_delays
+from stopwise.optimiser.search.state import CHANGED_TRAINS, LATENESS, TRAVEL, State
+
+_MOST_RISE = 1e6
+
+
+@compiled
+def tally(s: State, i: int, row: int, change: int) -> None:
+    """Add (+1) or take out (-1) a path's part. The train must be off the track."""
+    train = s.trains[i]
+    travel = s.calls[row, train.destination].arrival - s.calls[row, train.origin].departure
+    s.figures[TRAVEL].value += change * travel
+    s.figures[CHANGED_TRAINS].value += change * train.holds_changed
+    if s.constants.has_delays:
+        tally_delays(s, i, row, change)
+        s.figures[LATENESS].value = s.now.late_minutes / max(s.now.arrivals, 1)
+
+
+@compiled
+def cost_of_figures(s: State) -> float:
+    cost = 0.0
+    for f in range(len(s.figures)):
+        figure = s.figures[f]
+        cost += figure.weight * figure.value
+        if figure.limit < inf:
+            over = figure.value - figure.limit
+            cost += figure.price * (over + s.now.steepness * abs(over))
+    return cost
+
+
+@inlined
+def weighed_figures(s: State) -> tuple[float, int]:
+    """Their part of the objective, and how many are above their limit."""
+    cost, over = 0.0, 0
+    for f in range(len(s.figures)):
+        figure = s.figures[f]
+        cost += figure.weight * figure.value
+        over += figure.value > figure.limit
+    return cost, over
+
+
+@inlined
+def review_prices(s: State) -> None:
+    for f in range(len(s.figures)):
+        figure = s.figures[f]
+        rise = parameters.PRICE_RISE if figure.value > figure.limit else parameters.PRICE_FALL
+        price = min(figure.price * rise, figure.least_price * _MOST_RISE)
+        figure.price = max(price, figure.least_price)

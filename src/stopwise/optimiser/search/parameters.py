@@ -1,0 +1,62 @@
+"""How often a move takes each turn. docs/search.md says how these were chosen."""
+
+# Where it starts.
+AT_BROKEN_RULE = 0.25
+AT_DEARER_OF_TWO = 0.5
+AT_A_STOP = 0.5  # and not at any station
+
+# Whether it gives a changed train its published path back.
+RESTORE = 0.02
+
+# Whether it only re-times: always a little, and more for a train that loses a stop's worth.
+RETIME_WHILE_COOLING = 0.01
+RETIME_WHILE_FINISHING = 0.15
+RETIME_FOR_LOSS = 0.08
+RETIME_FOR_PASSENGERS = 0.3  # in addition, where passengers or delays count
+
+# How it changes stops. The rest exchange a stretch.
+ONE_TRAIN = 0.3
+ONE_TRAIN_MOVES_STOP = 0.35
+HAND_OVER = 0.4
+HAND_OVER_AND_BACK = 0.5
+WHOLE_WAY = 0.2
+INNER_STRETCH = 0.12
+PARTNER_NEARBY = 0.4
+NEARBY_TRAINS = 5
+
+# What re-timing is expected to win back, at most: a move that needs more is not tried.
+HOPE_OF_LOSS = 0.75
+HOPE_OF_TIMED_PENALTY = 0.5
+HOPE_MINUTES = 0.4
+HOPE_STOPS = 2.0  # where passengers or delays count
+
+# Where passengers or delays count, trains mostly ask for the path nearest to a nudged one.
+NEAREST = 0.9
+NUDGE_FURTHER = 0.45  # for each further minute
+NUDGE_WHOLE = 0.3
+NUDGE_FROM_A_WAIT = 0.6
+NUDGE_TO_A_WAIT = 0.5
+NUDGE_NEIGHBOUR = 0.3
+
+# Whom it removes, and with what requests. The odds are for cheapest paths after a change of stops
+# and when it only re-times, and then the same two for nearest paths.
+NEAR = 2
+VARY_REQUEST = (0.1, 0.6, 0.4, 0.25)
+REMOVE_BLOCKERS = (0.08, 0.7, 0.3, 0.4)
+NEIGHBOURS = (1.5, 5.0, 1.05, 1.1)  # the count is drawn evenly below this, and rounded down
+OWN_GO_FIRST = (0.5, 0.5, 0.9, 0.9)
+SHAKE_ALL = (0.01, 0.05)
+MOST_BLOCKERS = 4
+NEARER_NEIGHBOUR = 0.35
+VARY_NEIGHBOUR = 0.05
+
+# How a request for the cheapest path varies.
+AIM_ANYWHERE = 0.3
+AIM_NUDGE_MINUTES = 3
+AIM_FIRMLY = 0.2
+HOLD_SOMEWHERE = 0.2
+
+# How the prices of limited figures follow them.
+PRICE_MOVES = 256
+PRICE_RISE = 1.01
+PRICE_FALL = 1 / 1.01

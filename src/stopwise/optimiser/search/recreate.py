@@ -1,0 +1,186 @@
+"""Puts the removed trains back on the track, and keeps the result or undoes it."""
+
+from math import inf
+
+from stopwise.optimiser.search.clearance import fits
+from stopwise.optimiser.search.compiled import compiled, inlined
+from stopwise.optimiser.search.figures import cost_of_figures, tally
+from stopwise.optimiser.search.occupancy import occupy
+from stopwise.optimiser.search.passengers import reroute_passengers
+from stopwise.optimiser.search.paths import copy_path, follow_leader, is_published, write_path
+from stopwise.optimiser.search.penalties import count
+from stopwise.optimiser.search.retiming import loss_of, retime
+from stopwise.optimiser.search.ruin import take_off
+from stopwise.optimiser.search.state import PUBLISHED, State
+from stopwise.optimiser.search.stops import match_stops
+from stopwise.optimiser.search.waits import rebook
+
+
+@compiled
+def recreate(s: State, limit: float) -> bool:
+    """Serve the requests in order. Keep that if the whole cost stays within the limit."""
+    now, constants, tried = s.now, s.constants, 0
+    while tried < now.requests and _serve(s, tried, limit):
+        tried += 1
+    kept = tried == now.requests
+    if kept and (constants.timed_rules or constants.has_figures):
+        _book_all(s, True)
+        kept = now.objective + now.penalty + cost_of_figures(s) <= limit
+        if not kept:
+            _book_all(s, False)
+    elif kept:
+        kept = now.objective + now.penalty <= limit
+    for n in range(now.requests):
+        request = s.requests[n]
+        train = s.trains[request.train]
+        for c in range(train.first_member, train.end_member):
+            if kept:
+                _keep(s, s.members[c].train, request.placed)
+            elif n < tried:
+                _withdraw(s, s.members[c].train, request.placed)
+    for n in range(0 if kept else now.requests):
+        train = s.trains[s.requests[n].train]
+        for c in range(train.first_member, train.end_member):
+            _restore(s, s.members[c].train, s.requests[n].restopped)
+    now.requests = 0
+    return kept
+
+
+@compiled
+def put_pending(s: State) -> None:
+    """Put the pending trains on their paths in `best`, in order. One that does not fit is unplaced.
+
+    A path that stops nowhere stands for none.
+    """
+    for n in range(s.now.pending):
+        take_off(s, s.pending[n])
+    for n in range(s.now.pending):
+        i = s.pending[n]
+        row, placed = len(s.trains) + i, s.best[i, s.trains[i].origin].stops
+        if placed:
+            copy_path(s, i, s.best, i, s.calls, row)
+            match_stops(s, i, s.calls, row)
+            placed = _put_on(s, i, True)
+        else:
+            write_path(s, i, s.trains[i].expected, False)
+        if not placed:
+            count(s, s.trains[i].unplaced_rule, 1)
+        _book(s, i, i, row, True)
+        _keep(s, i, placed)
+    s.now.pending = 0
+
+
+@inlined
+def _serve(s: State, n: int, limit: float) -> bool:
+    now, request = s.now, s.requests[n]
+    train = s.trains[request.train]
+    allowed = limit - (now.objective + now.penalty - now.timed_penalty)
+    # What passengers and delays give back is known only once every train has its path.
+    budget = inf if s.constants.has_figures else allowed
+    found = budget >= 0 and (request.path == PUBLISHED or _find_path(s, n, budget))
+    request.placed = found and _put_family_on(s, n)
+    if request.placed:
+        return True
+    if s.constants.has_figures and not now.best_broken:
+        return False
+    weight = s.rules[train.unplaced_rule].weight * (train.end_member - train.first_member)
+    if weight > allowed or request.path == PUBLISHED:
+        return False
+    for c in range(train.first_member, train.end_member):
+        member = s.members[c]
+        count(s, s.trains[member.train].unplaced_rule, 1)
+        write_path(s, member.train, request.aim + member.lag, False)
+    return True
+
+
+@inlined
+def _find_path(s: State, n: int, budget: float) -> bool:
+    request = s.requests[n]
+    i = request.train
+    train = s.trains[i]
+    if train.end_member > train.first_member + 1:
+        return retime(s, n, inf) and follow_leader(s, i)
+    return retime(s, n, budget)
+
+
+@inlined
+def _put_family_on(s: State, n: int) -> bool:
+    request = s.requests[n]
+    train = s.trains[request.train]
+    for c in range(train.first_member, train.end_member):
+        if not _put_on(s, s.members[c].train, request.path == PUBLISHED or c > train.first_member):
+            for placed in range(train.first_member, c):
+                i = s.members[placed].train
+                _withdraw(s, i, True)
+                s.now.objective -= s.trains[i].trial_loss
+                if s.constants.has_figures:
+                    tally(s, i, len(s.trains) + i, -1)
+            return False
+    return True
+
+
+@compiled
+def _put_on(s: State, i: int, unchecked: bool) -> bool:
+    """Put train i on its trial path. An `unchecked` path may not fit."""
+    train, row = s.trains[i], len(s.trains) + i
+    train.holds_changed = not is_published(s, i, row)
+    if unchecked and not fits(s, i, row, not train.holds_changed):
+        return False
+    leaves, arrives = s.calls[row, train.origin].departure, s.calls[row, train.destination].arrival
+    train.trial_loss = loss_of(s, i, leaves, arrives)
+    s.now.objective += train.trial_loss
+    if s.constants.has_figures:
+        tally(s, i, row, 1)
+    occupy(s, i, row, 1)
+    return True
+
+
+@compiled
+def _book_all(s: State, trial: bool) -> None:
+    """Count the removed trains' calls on their trial paths, or again on their current ones."""
+    for n in range(s.now.requests):
+        train = s.trains[s.requests[n].train]
+        for c in range(train.first_member, train.end_member):
+            i = s.members[c].train
+            row = len(s.trains) + i
+            _book(s, i, i if trial else row, row if trial else i, trial)
+
+
+@inlined
+def _book(s: State, i: int, old_row: int, new_row: int, priced: bool) -> None:
+    if s.constants.timed_rules:
+        rebook(s, i, old_row, new_row)
+    if s.constants.has_passengers:
+        reroute_passengers(s, i, old_row, new_row, priced)
+
+
+@compiled
+def _keep(s: State, i: int, placed: bool) -> None:
+    train, row = s.trains[i], len(s.trains) + i
+    train.row, train.loss = (i, train.trial_loss) if placed else (-1, 0.0)
+    train.changed = train.holds_changed or not placed
+    train.placed, train.removed, train.unsaved = placed, False, True
+    copy_path(s, i, s.calls, row, s.calls, i)
+    if s.constants.has_delays:
+        for k in range(train.last):
+            s.exposures[i, k] = s.exposures[row, k]
+
+
+@inlined
+def _withdraw(s: State, i: int, placed: bool) -> None:
+    if placed:
+        occupy(s, i, len(s.trains) + i, -1)
+    else:
+        count(s, s.trains[i].unplaced_rule, -1)
+
+
+@inlined
+def _restore(s: State, i: int, restopped: bool) -> None:
+    train = s.trains[i]
+    train.removed, train.holds_changed = False, train.changed
+    if restopped:
+        match_stops(s, i, s.calls, i)
+    if train.placed:
+        occupy(s, i, i, 1)
+    else:
+        count(s, train.unplaced_rule, 1)

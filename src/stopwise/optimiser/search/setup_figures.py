@@ -1,0 +1,107 @@
+"""The state's tables for the figures of the whole timetable: limits, demand and delay."""
+
+from math import inf
+from typing import Any
+
+import numpy as np
+
+from stopwise.model.clock import DAY
+from stopwise.model.network import NONE, Network
+from stopwise.optimiser.search import state as records
+from stopwise.optimiser.search.prices import objective_scale, stop_price
+from stopwise.optimiser.search.state import (
+    CHANGED_TRAINS,
+    FIGURES,
+    KNOCK_ON,
+    LATENESS,
+    PASSENGER_MIN,
+    TRAVEL,
+)
+
+_ROUNDING = 1e-12  # of a running sum, as a share of it
+_LEAST_SHARE = 1e-3  # of its first price, below which a figure's price never falls
+_NEEDLESS_CHANGE = 1e-3  # in stops: of two timetables alike in all else, the one that changes less
+_LATE_MINUTE = 1.5  # in stops: a minute late at one stop, where lateness is minimised
+# A delay reaches further down a queue of trains than the gaps between pairs of them suggest.
+_QUEUE_STRETCH = 1.3
+
+
+def has_delays(network: Network) -> bool:
+    return network.problem.rules.no_worse or network.problem.rules.minimise == "lateness"
+
+
+def has_figures(network: Network) -> bool:
+    limited = network.problem.rules.max_changed_trains is not None
+    return limited or has_delays(network) or _has_passengers(network)
+
+
+def displacement_weight(network: Network) -> float:
+    """The search divides by it."""
+    return max(float(network.problem.rules.displacement_weight), 1e-6)
+
+
+def figure_tables(network: Network, margin: int, no_train: float) -> dict[str, Any]:
+    figures, weight = _figures(network), displacement_weight(network)
+    wishes = network.wishes if _has_passengers(network) else []
+    market_of = np.full((len(network.problem.stations),) * 2, NONE, np.int32)
+    markets, wished = np.zeros(len(wishes), records.MARKET), [np.zeros(0)]
+    elapsed, rides, entries = network.sum_before(network.extreme_runs[0]), 0, 0
+    for p, (m, n, first, trips) in enumerate(wishes):
+        trains = network.runs_from(m, n)
+        least_ride = (elapsed[trains, n] - elapsed[trains, m]).min(initial=DAY)
+        wished.append(np.append(0, trips.cumsum().cumsum()))
+        market_of[m, n] = p
+        markets[p] = rides, rides, least_ride, first + margin, entries, len(trips) + 1
+        rides, entries = rides + trains.sum(), entries + len(trips) + 1
+        # With no train yet, every trip takes the one that stands in for none.
+        times = first + margin + np.arange(len(trips)) + 0.5
+        figures[PASSENGER_MIN]["value"] += trips @ (no_train - weight * times)
+    return {
+        "figures": figures,
+        "market_of": market_of,
+        "markets": markets,
+        "rides": np.zeros(rides, records.RIDE),
+        "wished": np.concatenate(wished),
+        "survives": _survival(network),
+    }
+
+
+def _has_passengers(network: Network) -> bool:
+    rules = network.problem.rules
+    return bool((rules.weight_passenger or rules.no_worse) and network.wishes)
+
+
+def _figures(network: Network) -> Any:
+    """The limits of the two delay figures are set later, from the simulation."""
+    rules, stop = network.problem.rules, stop_price(network)
+    trains, stops = len(network.origin), int(network.published_stops.sum())
+    trips = sum(float(wishes.trips.sum()) for wishes in network.wishes)
+    figures = np.zeros(len(FIGURES), records.FIGURE)
+    figures["limit"] = inf
+    first_prices = {
+        TRAVEL: stop / 20,
+        CHANGED_TRAINS: stop,
+        PASSENGER_MIN: stop / 20 * trains / max(trips, 1),
+        KNOCK_ON: stop / 2,
+        LATENESS: stop / 4 * stops,
+    }
+    figures["price"] = [first_prices[figure] for figure in FIGURES]
+    figures["least_price"] = _LEAST_SHARE * figures["price"]
+    figures["weight"][PASSENGER_MIN] = objective_scale(network) * rules.weight_passenger
+    figures["weight"][CHANGED_TRAINS] = objective_scale(network) * _NEEDLESS_CHANGE * stop
+    if rules.max_changed_trains is not None and rules.max_changed_trains < trains:
+        figures["limit"][CHANGED_TRAINS] = rules.max_changed_trains
+    if rules.minimise == "lateness":
+        figures["weight"][LATENESS] = _LATE_MINUTE * stop * stops
+    if rules.no_worse:
+        figures["limit"][TRAVEL] = network.travel(network.published).sum()
+        published = network.passenger_minutes(network.published)
+        figures["limit"][PASSENGER_MIN] = published * (1 + _ROUNDING) if published else inf
+    return figures
+
+
+def _survival(network: Network) -> Any:
+    """The share of a delay that outlasts so many minutes of reserve, of running, and of gap."""
+    model = network.problem.delays
+    rates = np.array([1, model.recovery_share, 1 / _QUEUE_STRETCH]) / max(model.mean_delay, 0.1)
+    return np.maximum(np.exp(-np.outer(rates, np.arange(DAY // 4))), 1e-50)

@@ -1,0 +1,97 @@
+"""Where each train can stop, and how early and how late it can be at each station."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stopwise.model.network import NEVER, Network
+from stopwise.model.plan import Flags, Ints
+
+
+@dataclass(frozen=True)
+class TimeWindows:
+    """Matrices are [train, station]. No timetable lies outside these limits.
+
+    As in a `Plan`, arrival equals departure at a train's two ends, so a call's time is always its
+    departure. A train that cannot keep its own rules has an earliest time after its latest.
+    """
+
+    must_stop: Flags
+    may_stop: Flags
+    earliest_arrival: Ints
+    latest_arrival: Ints
+    earliest_departure: Ints
+    latest_departure: Ints
+    earliest_call: Ints  # the earliest departure if the train stops
+
+    @classmethod
+    def of(cls, network: Network) -> "TimeWindows":
+        quickest, slowest = network.extreme_runs
+        first, last = network.earliest_departure, network.latest_departure
+        arrival, departure, call = _forward(network, first, network.min_dwell, quickest, 1)
+        last_arrival, last_departure, _ = _forward(network, last, network.max_dwell, slowest, -1)
+        fast_from_arrival, fast = _to_the_end(
+            network, network.must_stop, network.min_dwell, quickest
+        )
+        slow_from_arrival, slow = _to_the_end(network, network.may_stop, network.max_dwell, slowest)
+        opens, closes = network.earliest_arrival[:, None], network.latest_arrival[:, None]
+        fixed, was = network.fixed[:, None], network.published
+
+        def earliest(*limits: Ints, published: Ints) -> Ints:
+            return np.asarray(np.maximum.reduce([*limits, published * fixed]) * network.on_route)
+
+        def latest(*limits: Ints, published: Ints) -> Ints:
+            own = np.where(fixed, published, NEVER)
+            return np.asarray(np.minimum.reduce([*limits, own]) * network.on_route)
+
+        return cls(
+            must_stop=network.must_stop,
+            may_stop=network.may_stop,
+            earliest_arrival=earliest(arrival, opens - slow_from_arrival, published=was.arrival),
+            latest_arrival=latest(last_arrival, closes - fast_from_arrival, published=was.arrival),
+            earliest_departure=earliest(departure, opens - slow, published=was.departure),
+            latest_departure=latest(last_departure, closes - fast, published=was.departure),
+            earliest_call=earliest(call, departure, opens - slow, published=was.departure),
+        )
+
+
+def _forward(
+    network: Network, leaves: Ints, dwell: Ints, run: Ints, sign: int
+) -> tuple[Ints, Ints, Ints]:
+    """The earliest (sign 1) or latest (sign -1) arrival, departure and call at each station.
+
+    The best time is kept for each number of stops made so far, so that the stop limits count.
+    """
+    rules = network.problem.rules
+    must, may, run, dwell = map(
+        network.along_routes, (network.must_stop, network.may_stop, sign * run, sign * dwell)
+    )
+    made = np.arange(may.sum(axis=1).max() + 1)
+    fewest = network.min_stops[:, None] - _sum_after(may)
+    most = network.max_stops[:, None] - _sum_after(must)
+    start_extra, stop_extra = sign * rules.start_extra, sign * rules.stop_extra
+    arrival, departure, call = (np.zeros_like(run) for _ in range(3))
+    nears = np.full((len(leaves), len(made)), NEVER)  # the next station, by stops made
+    nears[:, 0] = sign * leaves - stop_extra
+    for k in range(run.shape[1]):
+        allowed = (fewest[:, [k]] <= made) & (made <= most[:, [k]])
+        passes = np.where(allowed & ~must[:, [k]], nears, NEVER)
+        halts = np.roll(nears, 1, axis=1) + stop_extra
+        halts = np.where(allowed & may[:, [k]] & (made > 0), halts, NEVER)
+        call[:, k] = halts.min(axis=1) + dwell[:, k]
+        arrival[:, k] = np.minimum(passes, halts).min(axis=1)
+        departure[:, k] = np.minimum(passes.min(axis=1), call[:, k])
+        nears = np.minimum(passes, halts + dwell[:, [k]] + start_extra) + run[:, [k]]
+    arrival, departure, call = (network.by_station(sign * t) for t in (arrival, departure, call))
+    return arrival, departure, call
+
+
+def _to_the_end(network: Network, stops: Flags, dwell: Ints, run: Ints) -> tuple[Ints, Ints]:
+    """Minutes from the arrival at, and the departure from, each station to the destination."""
+    legs = stops * dwell + run + network.extras(stops)
+    from_arrival = legs.sum(axis=1, keepdims=True) - network.sum_before(legs)
+    return from_arrival, from_arrival - stops * dwell
+
+
+def _sum_after(values: Flags) -> Ints:
+    return np.asarray(values.sum(axis=1, keepdims=True) - values.cumsum(axis=1))

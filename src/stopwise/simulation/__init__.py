@@ -1,0 +1,1 @@
+"""Simulated days of primary delays, and how they spread through a timetable."""
