@@ -7,8 +7,8 @@ TIGHT = timetable(T1="A 08:00, B 08:20-08:22, C 08:42", T2="A 08:03, B 08:23-08:
 PROBLEM = problem_of(ROOMY)
 
 
-def test_with_no_late_start_there_is_no_delay():
-    figures = stress(PROBLEM, ROOMY, TIGHT, DelayModel(late_chance=0))
+def test_with_no_primary_delay_there_is_no_delay():
+    figures = stress(PROBLEM, ROOMY, TIGHT, DelayModel(late_chance=0, incidents_per_hour=0))
     assert figures["knock_on_min"].to_list() == figures["end_delay_min"].to_list() == [0, 0]
     assert figures["punctual_share"].to_list() == [1, 1]
     assert not is_more_fragile(figures)

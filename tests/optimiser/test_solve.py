@@ -12,7 +12,7 @@ from stopwise.verifier.check import check
 
 PROBLEMS = Path(__file__).parents[2] / "benchmarks" / "problems"
 STUDY = load_problem(PROBLEMS / "wuhan-guangzhou.json")
-SEARCH_ALONE = {"solver": "none", "bound": False}
+SEARCH_ALONE = {"solver": "none", "draft": True}
 
 
 @pytest.fixture(scope="module")

@@ -104,7 +104,7 @@ def test_true_when_the_pricing_is_cut_off(seed, monkeypatch):
     service = ServiceRows.of(network)
 
     def lp_bound():
-        lp = master.MasterProblem(types_of(network, service), service, 0, HIGHS)
+        lp = master.MasterProblem(types_of(network, service), service, 0, 0, HIGHS)
         lp.start_from(network.published_stops)
         lp.converge(Deadline(60), step=0)
         return lp.bound

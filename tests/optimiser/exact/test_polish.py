@@ -51,15 +51,15 @@ def test_a_window_is_solved_to_the_optimum_that_the_held_trains_leave():
 
 
 @pytest.mark.parametrize("choice", [PIP, HIGHS], ids=["gurobi", "highs"])
-def test_windows_improve_the_studys_line_the_same_way_each_time(rough, choice):
+def test_neighbourhoods_improve_the_studys_line_the_same_way_each_time(rough, choice):
     network, plan = rough
     first, again = (polish(network, plan, choice, rounds=3, seed=4) for _ in range(2))
     verdict = check(network.problem, first.plan.to_timetable(network.problem))
     assert verdict.valid and verdict.objective < network.objective(plan)
     assert first.plan.to_timetable(network.problem) == again.plan.to_timetable(network.problem)
     assert first.solver == choice.name
-    assert first.bound is None  # a window's bound says nothing of the line
-    assert ["windows" in note for note in first.notes] == ([True] if choice is PIP else [])
+    assert first.bound is None  # a neighbourhood's bound says nothing of the line
+    assert ["neighbourhoods" in note for note in first.notes] == ([True] if choice is PIP else [])
 
 
 @pytest.mark.parametrize("choice", [PIP, FULL, HIGHS], ids=["pip", "full", "highs"])

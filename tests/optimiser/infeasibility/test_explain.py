@@ -84,6 +84,6 @@ def test_on_tiny_problems_each_named_rule_is_needed_and_each_cure_is_the_least()
         for rules, steps in changes:
             assert trials.attempt(conflict, always, dict.fromkeys(rules, steps)).plan
             if steps > 1:
-                assert trials.attempt(conflict, always, dict.fromkeys(rules, steps - 1)).conflict
+                assert trials.attempt(conflict, always, dict.fromkeys(rules, steps - 1)).infeasible
         explained += 1
     assert explained >= 8

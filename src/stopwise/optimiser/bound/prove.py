@@ -44,7 +44,7 @@ def prove_bound(
         bound = Bound(max(best.objective, round_up(objective, step)), stops)
         if bound != best:
             on_bound(best := bound)
-        if (plan := incumbent()) is not None and network.train_costs(plan).sum() <= best.objective:
+        if (plan := incumbent()) is not None and network.objective(plan) <= best.objective:
             break
     return best
 
