@@ -1,48 +1,47 @@
 """Passengers' hours waiting and riding, before and after."""
 
+from collections import defaultdict
+
+import numpy as np
 import polars as pl
 
-from stopwise.demand.trips import Trips, board, direct_trains, trains_in_period, trips_of
+from stopwise.demand.trips import board, departures, trains_in_period, trips_by_pair
+from stopwise.model.network import Network
 from stopwise.model.plan import Plan
 from stopwise.model.problem import Problem
 from stopwise.model.timetable import Timetable
 from stopwise.schema.analysis import PASSENGERS
-from stopwise.schema.frames import frame_of
+from stopwise.schema.frames import conform, frame_of
 
 
 def passenger_hours(
     problem: Problem, published: Timetable, optimised: Timetable, demand: pl.DataFrame | None
 ) -> pl.DataFrame:
     """Rows of results.passengers."""
-    if demand is None:
+    if demand is None or demand.is_empty():
         return frame_of(PASSENGERS)
     both = {"published": Plan.of(problem, published), "optimised": Plan.of(problem, optimised)}
-    rows = []
-    for trips in trips_of(problem, demand):
+    columns = defaultdict(list)
+    for trips in trips_by_pair(Network.of(problem), demand):
         # Stranding trips takes their hours out of the total, so it must not pass for a gain.
-        last_in_both = min(_last_departure(times, trips) for times in both.values())
-        for name, times in both.items():
-            served, compared = board(times, trips), board(times, trips, until=last_in_both)
+        last_in_both = min(departures(plan, trips).max(initial=0) for plan in both.values())
+        for name, plan in both.items():
+            served, compared = board(plan, trips), board(plan, trips, until=last_in_both)
+            compared_min = compared.passengers * (compared.waiting + compared.riding)
             figures = {
-                "no_train_trips": max(0.0, trips.passengers - served.passengers.sum()),
-                "waiting_hours": served.passengers @ served.waiting / 60,
+                "timetable": np.full(len(trips.row), name),
+                "demand_row": trips.row,
+                "direct_trains": trains_in_period(plan, trips),
+                "no_train_trips": np.maximum(trips.passengers - served.passengers.sum(axis=1), 0),
+                "waiting_hours": (served.passengers * served.waiting).sum(axis=1) / 60,
                 "riding_hours": served.passengers @ served.riding / 60,
-                "compared_hours": compared.passengers @ (compared.waiting + compared.riding) / 60,
+                "compared_hours": compared_min.sum(axis=1) / 60,
             }
-            rows.append(
-                {
-                    "timetable": name,
-                    "demand_row": trips.row,
-                    "origin_id": problem.stations[trips.origin].id,
-                    "destination_id": problem.stations[trips.destination].id,
-                    "from_min": trips.start,
-                    "to_min": trips.end,
-                    "trips": trips.passengers,
-                    "direct_trains": trains_in_period(times, trips),
-                    **{key: round(float(value), 6) for key, value in figures.items()},
-                }
-            )
-    return frame_of(PASSENGERS, rows)
+            for key, values in figures.items():
+                columns[key].append(values)
+    hours = pl.DataFrame({key: np.concatenate(parts) for key, parts in columns.items()})
+    hours = hours.with_columns(pl.col(pl.Float64).round(6))
+    return conform(PASSENGERS, demand.join(hours, on="demand_row", maintain_order="left_right"))
 
 
 def passenger_totals(passengers: pl.DataFrame) -> pl.DataFrame:
@@ -51,7 +50,3 @@ def passenger_totals(passengers: pl.DataFrame) -> pl.DataFrame:
         "trips", "no_train_trips", "waiting_hours", "riding_hours", "compared_hours"
     ).sum()
     return passengers.group_by("timetable").agg(sums).sort("timetable", descending=True)
-
-
-def _last_departure(times: Plan, trips: Trips) -> int:
-    return int(times.departure[direct_trains(times, trips), trips.origin].max(initial=0))
