@@ -5,8 +5,8 @@ from math import inf
 
 from numba import njit
 
-from stopwise.optimiser.search import parameters
 from stopwise.optimiser.search.compiled import SOURCE_DIGEST, borrow, inlined
+from stopwise.optimiser.search.delays import pass_delays_on, queue_all
 from stopwise.optimiser.search.figures import review_prices, weighed_figures
 from stopwise.optimiser.search.paths import copy_path
 from stopwise.optimiser.search.penalties import review_weights, reweigh
@@ -60,8 +60,11 @@ def _entry_point(digest: int) -> Callable[[State, int, float, float], int]:
             _save_if_best(s)
             s.now.moves += 1
             review_weights(s)
-            if s.constants.has_figures and s.now.moves % parameters.PRICE_MOVES == 0:
+            if s.constants.has_figures and s.now.moves % (1 + s.now.review_moves // 8) == 0:
                 review_prices(s)
+            if s.constants.has_delays and s.now.moves % (len(s.runs) // 2) == 0:
+                queue_all(s)
+                pass_delays_on(s)
         return digest
 
     return anneal

@@ -1,142 +1,179 @@
 """An estimate of knock-on delay and lateness that is quick enough to steer every move.
 
-A delay is taken to be exponential, so a share exp(−s/μ) of it survives s spare minutes. Along one
-path, `late` is the expected delay, `fresh` the part of it from this section's incidents, `kept` the
-share of a late start that is left, and `felt` the sum of `kept` over the stops to come. A train
-passes on what survives the time to spare between it and each train behind, less what that train has
-had from it already. Only pairs count, so the estimate is calibrated against the simulation.
+Of an exponential delay with mean μ, a share exp(−s/μ) outlasts s spare minutes. So the expected
+delay that one train causes anywhere is a product along the path with least time to spare, and the
+maximum over paths can be passed from run to run like a delay itself. Each train's primary delays
+travel in a lane of their own, and the lanes are added up as if no two trains were late on one day.
+A move passes its change on in order of time, until it has faded.
 """
 
-from typing import Any
-
+from stopwise.optimiser.search.bitsets import ONE, after, toggle, window
 from stopwise.optimiser.search.compiled import compiled, inlined
-from stopwise.optimiser.search.occupancy import next_train
-from stopwise.optimiser.search.state import KNOCK_ON, State
+from stopwise.optimiser.search.lanes import LANES, combine
+from stopwise.optimiser.search.state import KNOCK_ON, LATENESS, State
 
-RESERVE, RECOVERY, GAP = range(3)  # the rows of `State.survives`
-REACH = 30  # minutes between two trains, beyond which no delay is counted
+RESERVE, RECOVERY = range(2)  # the rows of `State.survives`
+NO_DELAY = LANES  # `State.lanes` has a unit row for each lane, this one, and then four for each run
+_FADED = 0.003  # minutes
 
 
 @compiled
-def tally_delays(s: State, i: int, row: int, change: int) -> None:
-    now, train = s.now, s.trains[i]
-    if change > 0:
-        _expose(s, i, row)
-    now.stamp += 1
-    knock_on, lateness = 0.0, 0.0
-    for k in range(train.last):
+def move_runs(s: State, i: int, row: int, priced: bool) -> None:
+    """Give train i's runs the times in this row. If `priced`, queue all that this touches."""
+    constants, first = s.constants, s.trains[i].first_run
+    for k in range(s.trains[i].last):
         m = s.routes[i, k]
-        q, own = s.visits[i, m].section, s.exposures[row, k]
-        section, leaves, end = (
-            s.sections[q],
-            s.calls[row, m].departure,
-            s.calls[row, s.routes[i, k + 1]],
-        )
-        now.arrivals += change * end.stops
-        lateness += own.late_in * end.stops
-        j, minute = next_train(s, q, -1, leaves - REACH, leaves + REACH + 1)
-        while j >= 0:
-            other_row = s.trains[j].row
-            other, carried = s.exposures[other_row, s.visits[j, m].order], s.carried[j]
-            if carried.stamp != now.stamp:
-                carried.stamp, carried.into, carried.onto = now.stamp, 0.0, 0.0
-            out_gap = leaves - minute
-            in_gap = end.arrival - s.calls[other_row, section.end].arrival
-            leaving = _share(s, GAP, abs(out_gap) - section.departure_headway + s.constants.buffer)
-            arriving = _share(s, GAP, abs(in_gap) - section.arrival_headway + s.constants.buffer)
-            if out_gap > 0 or (out_gap == 0 and (in_gap > 0 or (in_gap == 0 and i > j))):
-                held, had = _pass_on(other, own, leaving, arriving, carried.into)
-                lateness, carried.into = lateness + had * own.felt, carried.into + had
-            else:
-                held, had = _pass_on(own, other, leaving, arriving, carried.onto)
-                lateness, carried.onto = lateness + had * other.felt, carried.onto + had
-            knock_on += held
-            j, minute = next_train(s, q, j, minute, leaves + REACH + 1)
-        if section.opposite >= 0 or s.visits[i, m].linked:
-            held, felt = _meetings_and_links(s, i, row, k)
-            knock_on, lateness = knock_on + held, lateness + felt
-    s.figures[KNOCK_ON].value += change * knock_on
-    now.late_minutes += change * lateness
+        visit, call, end = s.visits[i, m], s.calls[row, m], s.calls[row, s.routes[i, k + 1]]
+        run, planned = s.runs[first + k], end.arrival - call.departure
+        fastest = visit.run + constants.start_extra * call.stops + constants.stop_extra * end.stops
+        needed = min(fastest, planned) if constants.slack_is_reserve else planned
+        kept_out = _share(s, RESERVE, call.departure - call.arrival - visit.usual_dwell)
+        kept_in = _share(s, RESERVE, planned - needed) * _share(s, RECOVERY, needed)
+        moves = run.departure != call.departure or run.arrival != end.arrival
+        if not (
+            moves or run.kept_out != kept_out or run.kept_in != kept_in or run.calls != end.stops
+        ):
+            continue
+        s.now.arrivals += end.stops - run.calls
+        run.departure, run.arrival, run.calls = call.departure, end.arrival, end.stops
+        run.kept_out, run.kept_in, was_behind = kept_out, kept_in, run.behind
+        _reorder(s, first + k)
+        if priced:
+            _queue(s, first + k)
+            _queue(s, was_behind)
+            _queue_dependants(s, first + k, moves, moves)
+
+
+@compiled
+def queue_all(s: State) -> None:
+    """What faded unpassed adds up, so now and then everything is passed on afresh."""
+    for r in range(len(s.runs)):
+        _queue(s, r)
+
+
+@compiled
+def pass_delays_on(s: State) -> None:
+    now = s.now
+    now.touched, now.stamp = 0, now.stamp + 1
+    while now.queued:
+        minute = now.first_queued = after(s.queued, 0, now.first_queued - 1)
+        r = s.queue[minute]
+        run = s.runs[r]
+        s.queue[minute], run.is_queued = run.next_queued, False
+        now.queued -= 1
+        if run.next_queued < 0:
+            toggle(s.queued, 0, minute)
+        _update(s, r)
+    s.figures[LATENESS].value = now.late_minutes / max(now.arrivals, 1)
+
+
+@compiled
+def take_delays_back(s: State) -> None:
+    for n in range(s.now.touched):
+        was = s.touched[n]
+        run = s.runs[was.run]
+        run.row, run.late_out, run.late_in = was.row, was.late_out, was.late_in
+        run.held, run.counted = was.held, was.counted
 
 
 @inlined
-def _expose(s: State, i: int, row: int) -> None:
-    constants, last = s.constants, s.trains[i].last
-    late, kept = constants.late_chance * constants.mean_delay, 1.0
-    for k in range(last):
-        m = s.routes[i, k]
-        visit, call, following = s.visits[i, m], s.calls[row, m], s.calls[row, s.routes[i, k + 1]]
-        exposure = s.exposures[row, k]
-        share = _share(s, RESERVE, call.departure - call.arrival - visit.usual_dwell)
-        exposure.late_out, exposure.kept_out = late * share, kept * share
-        planned = following.arrival - call.departure
-        fastest = visit.run + constants.start_extra * call.stops
-        fastest += constants.stop_extra * following.stops
-        needed = min(fastest, planned) if constants.slack_is_reserve else planned
-        share = _share(s, RESERVE, planned - needed) * _share(s, RECOVERY, needed)
-        exposure.fresh = constants.incidents_per_minute * visit.run * constants.mean_delay * share
-        late = exposure.late_in = exposure.late_out * share + exposure.fresh
-        kept = exposure.kept_in = max(exposure.kept_out * share, 1e-200)
-    felt = 0.0
-    for k in range(last - 1, -1, -1):
-        felt += s.exposures[row, k].kept_in * s.calls[row, s.routes[i, k + 1]].stops
-        s.exposures[row, k].felt = felt
+def _update(s: State, r: int) -> None:
+    run, now = s.runs[r], s.now
+    if run.stamp != now.stamp:  # its other pair of rows is written, and the old one kept
+        was = s.touched[now.touched]
+        was.run, was.row, was.late_out, was.late_in = r, run.row, run.late_out, run.late_in
+        was.held, was.counted = run.held, run.counted
+        run.row, run.stamp = 2 * (NO_DELAY + 2 + 4 * r) + 2 - run.row, now.stamp
+        now.touched += 1
+    ahead, before, lanes = s.runs[run.ahead], s.runs[max(r - 1, 0)], s.lanes
+    leaving = _share(s, RESERVE, run.departure - ahead.departure - run.departure_headway)
+    arriving, other = (
+        _share(s, RESERVE, run.arrival - ahead.arrival - run.arrival_headway),
+        ahead.row,
+    )
+    if ahead.section != run.section:  # from the other end of a single track
+        gap = run.departure - ahead.arrival
+        leaving, arriving, other = _share(s, RESERVE, gap - run.margin) * (gap >= 0), 0.0, other + 1
+    own, alone = (NO_DELAY, 0.0) if run.starts else (before.row + 1, before.late_in)
+    start = s.constants.late_start * run.starts
+    late_out = combine(lanes, run.row, own, run.lane, start, run.kept_out, other, leaving)
+    for n in range(run.first_link, run.end_link):
+        link = s.links[n]
+        if link.leaves and link.run == r:
+            feeder = s.runs[link.other_run]
+            share = _share(s, RESERVE, run.departure - feeder.arrival - link.least)
+            late_out = combine(lanes, run.row, run.row, run.lane, 0.0, 1.0, feeder.row + 1, share)
+    late_in = combine(
+        lanes, run.row + 1, run.row, run.lane, run.incidents, run.kept_in, ahead.row + 1, arriving
+    )
+
+    held = (
+        late_out
+        - (alone + start) * run.kept_out
+        + late_in
+        - (late_out + run.incidents) * run.kept_in
+    )
+    was_held, was_counted = run.held, run.counted
+    leaves_later, arrives_later = (
+        abs(late_out - run.late_out) > _FADED,
+        abs(late_in - run.late_in) > _FADED,
+    )
+    run.late_out, run.late_in, run.held, run.counted = late_out, late_in, held, late_in * run.calls
+    s.figures[KNOCK_ON].value += run.held - was_held
+    now.late_minutes += run.counted - was_counted
+    _queue_dependants(s, r, leaves_later, arrives_later)
+
+
+@inlined
+def _queue_dependants(s: State, r: int, of_departure: bool, of_arrival: bool) -> None:
+    run = s.runs[r]
+    if of_departure or of_arrival:
+        _queue(s, run.behind)
+    if of_arrival:
+        if not s.runs[r + 1].starts:
+            _queue(s, r + 1)
+        for n in range(run.first_link, run.end_link):
+            if s.links[n].run == r and not s.links[n].leaves:
+                _queue(s, s.links[n].other_run)
+
+
+@inlined
+def _queue(s: State, r: int) -> None:
+    """The ends of a track's list count as queued for ever."""
+    run, now = s.runs[r], s.now
+    if not run.is_queued:
+        minute = run.departure
+        if window(s.queued, 0, minute) & ONE:
+            run.next_queued = s.queue[minute]
+        else:
+            run.next_queued = -1
+            toggle(s.queued, 0, minute)
+        s.queue[minute], run.is_queued = r, True
+        now.first_queued = min(now.first_queued, minute) if now.queued else minute
+        now.queued += 1
+
+
+@inlined
+def _reorder(s: State, r: int) -> None:
+    """Keep the runs of a track in order of departure."""
+    runs, run = s.runs, s.runs[r]
+    ahead, behind = run.ahead, run.behind
+    runs[ahead].behind, runs[behind].ahead = behind, ahead
+    while _goes_first(s, r, ahead):
+        ahead, behind = runs[ahead].ahead, ahead
+    while _goes_first(s, behind, r):
+        ahead, behind = behind, runs[behind].behind
+    run.ahead, run.behind, runs[ahead].behind, runs[behind].ahead = ahead, behind, r, r
+
+
+@inlined
+def _goes_first(s: State, one: int, other: int) -> bool:
+    first, second = s.runs[one], s.runs[other]
+    if first.departure != second.departure:
+        return first.departure < second.departure
+    return first.arrival < second.arrival or (first.arrival == second.arrival and one < other)
 
 
 @inlined
 def _share(s: State, kind: int, minutes: int) -> float:
     return s.survives[kind, min(max(minutes, 0), s.survives.shape[1] - 1)]
-
-
-@inlined
-def _pass_on(
-    ahead: Any, behind: Any, leaving: float, arriving: float, had: float
-) -> tuple[float, float]:
-    """The knock-on on one section, and the same as a late start of the train behind."""
-    out = max(ahead.late_out * leaving - had * behind.kept_out, 0.0)
-    more = out / behind.kept_out
-    old = (ahead.late_in - ahead.fresh) * arriving - (had + more) * behind.kept_in
-    into = ahead.fresh * arriving + max(old, 0.0)
-    return out + into, more + into / behind.kept_in
-
-
-@compiled
-def _meetings_and_links(s: State, i: int, row: int, k: int) -> tuple[float, float]:
-    """Knock-on and lateness where one train's departure waits for another's arrival."""
-    m, n, own = s.routes[i, k], s.routes[i, k + 1], s.exposures[row, k]
-    section, train = s.sections[s.visits[i, m].section], s.trains[i]
-    leaves, arrives = s.calls[row, m].departure, s.calls[row, n].arrival
-    knock_on, lateness = 0.0, 0.0
-    if section.opposite >= 0:
-        start, end = leaves - REACH - s.sections[section.opposite].slowest, arrives + REACH + 1
-        j, minute = next_train(s, section.opposite, -1, start, end)
-        while j >= 0:
-            other_row = s.trains[j].row
-            other = s.exposures[other_row, s.visits[j, n].order]
-            first = _wait_for(s, other, own, leaves - s.calls[other_row, m].arrival, section.margin)
-            then = _wait_for(s, own, other, minute - arrives, section.margin)
-            knock_on, lateness = knock_on + first[0] + then[0], lateness + first[1] + then[1]
-            j, minute = next_train(s, section.opposite, j, minute, end)
-    for entry in range(train.first_link, train.end_link):
-        link = s.links[entry]
-        other_row = s.trains[link.other].row
-        if other_row < 0 or link.station != (m if link.leaves else n):
-            continue
-        call, place = (
-            s.calls[other_row, link.other_station],
-            s.visits[link.other, link.other_station].order,
-        )
-        if link.leaves:
-            spare = leaves - call.arrival - link.least
-            held, felt = _wait_for(s, s.exposures[other_row, place - 1], own, spare, 0)
-        else:
-            spare = call.departure - arrives + link.most
-            held, felt = _wait_for(s, own, s.exposures[other_row, place], spare, 0)
-        knock_on, lateness = knock_on + held, lateness + felt
-    return knock_on, lateness
-
-
-@inlined
-def _wait_for(s: State, arriving: Any, leaving: Any, gap: int, least: int) -> tuple[float, float]:
-    held = arriving.late_in * _share(s, RESERVE, gap - least) * (0 <= gap <= REACH)
-    return held, held * leaving.felt / leaving.kept_out

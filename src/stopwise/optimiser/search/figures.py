@@ -8,22 +8,19 @@ from math import inf
 
 from stopwise.optimiser.search import parameters
 from stopwise.optimiser.search.compiled import compiled, inlined
-from stopwise.optimiser.search.delays import tally_delays
-from stopwise.optimiser.search.state import CHANGED_TRAINS, LATENESS, TRAVEL, State
+from stopwise.optimiser.search.state import CHANGED_TRAINS, TRAVEL, State
 
 _MOST_RISE = 1e6
 
 
-@compiled
-def tally(s: State, i: int, row: int, change: int) -> None:
-    """Add (+1) or take out (-1) a path's part. The train must be off the track."""
-    train = s.trains[i]
-    travel = s.calls[row, train.destination].arrival - s.calls[row, train.origin].departure
-    s.figures[TRAVEL].value += change * travel
-    s.figures[CHANGED_TRAINS].value += change * train.holds_changed
-    if s.constants.has_delays:
-        tally_delays(s, i, row, change)
-        s.figures[LATENESS].value = s.now.late_minutes / max(s.now.arrivals, 1)
+@inlined
+def tally(s: State, i: int) -> None:
+    """Count train i's trial path in place of its current one, in the two simplest figures."""
+    train, trial = s.trains[i], len(s.trains) + i
+    travel = s.calls[trial, train.destination].arrival - s.calls[trial, train.origin].departure
+    travel -= s.calls[i, train.destination].arrival - s.calls[i, train.origin].departure
+    s.figures[TRAVEL].value += travel
+    s.figures[CHANGED_TRAINS].value += train.holds_changed - train.changed
 
 
 @compiled

@@ -17,6 +17,8 @@ class Mixture:
 
     def __init__(self, network: Network, blank: State, plan: Plan, *, tracks: bool = True) -> None:
         state = copy_state(blank, seed=0)
+        if network.problem.rules.minimise != "lateness":  # delay then has no part in the cost
+            state = state._replace(constants=state.constants._replace(has_delays=False))
         if not tracks:
             state.stations["tracks"] = NONE
         state.figures["weight"][CHANGED_TRAINS] = 0

@@ -29,6 +29,7 @@ HOPE_OF_LOSS = 0.75
 HOPE_OF_TIMED_PENALTY = 0.5
 HOPE_MINUTES = 0.4
 HOPE_STOPS = 2.0  # where passengers or delays count
+HOPE_OF_DELAY = 1.0  # minutes for each train, before delay is counted
 
 # Where passengers or delays count, trains mostly ask for the path nearest to a nudged one.
 NEAREST = 0.9
@@ -57,6 +58,6 @@ AIM_FIRMLY = 0.2
 HOLD_SOMEWHERE = 0.2
 
 # How the prices of limited figures follow them.
-PRICE_MOVES = 256
+REVIEWS = 500  # of the weights in one search, at least; the prices have eight times as many
 PRICE_RISE = 1.01
 PRICE_FALL = 1 / 1.01

@@ -2,34 +2,25 @@
 
 from math import inf
 
+from stopwise.optimiser.search.booking import book
 from stopwise.optimiser.search.clearance import fits
 from stopwise.optimiser.search.compiled import compiled, inlined
-from stopwise.optimiser.search.figures import cost_of_figures, tally
 from stopwise.optimiser.search.occupancy import occupy
-from stopwise.optimiser.search.passengers import reroute_passengers
 from stopwise.optimiser.search.paths import copy_path, follow_leader, is_published, write_path
 from stopwise.optimiser.search.penalties import count
 from stopwise.optimiser.search.retiming import loss_of, retime
 from stopwise.optimiser.search.ruin import take_off
 from stopwise.optimiser.search.state import PUBLISHED, State
 from stopwise.optimiser.search.stops import match_stops
-from stopwise.optimiser.search.waits import rebook
 
 
 @compiled
 def recreate(s: State, limit: float) -> bool:
     """Serve the requests in order. Keep that if the whole cost stays within the limit."""
-    now, constants, tried = s.now, s.constants, 0
+    now, tried = s.now, 0
     while tried < now.requests and _serve(s, tried, limit):
         tried += 1
-    kept = tried == now.requests
-    if kept and (constants.timed_rules or constants.has_figures):
-        _book_all(s, True)
-        kept = now.objective + now.penalty + cost_of_figures(s) <= limit
-        if not kept:
-            _book_all(s, False)
-    elif kept:
-        kept = now.objective + now.penalty <= limit
+    kept = tried == now.requests and book(s, limit)
     for n in range(now.requests):
         request = s.requests[n]
         train = s.trains[request.train]
@@ -42,7 +33,7 @@ def recreate(s: State, limit: float) -> bool:
         train = s.trains[s.requests[n].train]
         for c in range(train.first_member, train.end_member):
             _restore(s, s.members[c].train, s.requests[n].restopped)
-    now.requests = 0
+    now.requests, now.removed = 0, 0
     return kept
 
 
@@ -64,10 +55,12 @@ def put_pending(s: State) -> None:
         else:
             write_path(s, i, s.trains[i].expected, False)
         if not placed:
-            count(s, s.trains[i].unplaced_rule, 1)
-        _book(s, i, i, row, True)
-        _keep(s, i, placed)
-    s.now.pending = 0
+            _leave_unplaced(s, i)
+        s.trains[i].placed = placed
+    book(s, inf)
+    for n in range(s.now.pending):
+        _keep(s, s.pending[n], s.trains[s.pending[n]].placed)
+    s.now.pending, s.now.removed = 0, 0
 
 
 @inlined
@@ -88,7 +81,7 @@ def _serve(s: State, n: int, limit: float) -> bool:
         return False
     for c in range(train.first_member, train.end_member):
         member = s.members[c]
-        count(s, s.trains[member.train].unplaced_rule, 1)
+        _leave_unplaced(s, member.train)
         write_path(s, member.train, request.aim + member.lag, False)
     return True
 
@@ -113,8 +106,6 @@ def _put_family_on(s: State, n: int) -> bool:
                 i = s.members[placed].train
                 _withdraw(s, i, True)
                 s.now.objective -= s.trains[i].trial_loss
-                if s.constants.has_figures:
-                    tally(s, i, len(s.trains) + i, -1)
             return False
     return True
 
@@ -129,41 +120,23 @@ def _put_on(s: State, i: int, unchecked: bool) -> bool:
     leaves, arrives = s.calls[row, train.origin].departure, s.calls[row, train.destination].arrival
     train.trial_loss = loss_of(s, i, leaves, arrives)
     s.now.objective += train.trial_loss
-    if s.constants.has_figures:
-        tally(s, i, row, 1)
     occupy(s, i, row, 1)
     return True
 
 
-@compiled
-def _book_all(s: State, trial: bool) -> None:
-    """Count the removed trains' calls on their trial paths, or again on their current ones."""
-    for n in range(s.now.requests):
-        train = s.trains[s.requests[n].train]
-        for c in range(train.first_member, train.end_member):
-            i = s.members[c].train
-            row = len(s.trains) + i
-            _book(s, i, i if trial else row, row if trial else i, trial)
-
-
 @inlined
-def _book(s: State, i: int, old_row: int, new_row: int, priced: bool) -> None:
-    if s.constants.timed_rules:
-        rebook(s, i, old_row, new_row)
-    if s.constants.has_passengers:
-        reroute_passengers(s, i, old_row, new_row, priced)
+def _leave_unplaced(s: State, i: int) -> None:
+    s.trains[i].holds_changed = True
+    count(s, s.trains[i].unplaced_rule, 1)
 
 
 @compiled
 def _keep(s: State, i: int, placed: bool) -> None:
     train, row = s.trains[i], len(s.trains) + i
     train.row, train.loss = (i, train.trial_loss) if placed else (-1, 0.0)
-    train.changed = train.holds_changed or not placed
+    train.changed = train.holds_changed
     train.placed, train.removed, train.unsaved = placed, False, True
     copy_path(s, i, s.calls, row, s.calls, i)
-    if s.constants.has_delays:
-        for k in range(train.last):
-            s.exposures[i, k] = s.exposures[row, k]
 
 
 @inlined

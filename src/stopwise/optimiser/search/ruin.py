@@ -3,7 +3,6 @@
 from stopwise.optimiser.search import parameters
 from stopwise.optimiser.search.bitsets import after, before
 from stopwise.optimiser.search.compiled import compiled, inlined
-from stopwise.optimiser.search.figures import tally
 from stopwise.optimiser.search.occupancy import occupy
 from stopwise.optimiser.search.paths import aim_near, copy_path, write_path
 from stopwise.optimiser.search.penalties import count
@@ -33,13 +32,13 @@ def remove(s: State, i: int) -> None:
 def take_off(s: State, i: int) -> None:
     train = s.trains[i]
     train.removed = True
+    s.removed[s.now.removed] = i
+    s.now.removed += 1
     s.now.objective -= train.loss
-    if not train.placed:
+    if train.placed:
+        occupy(s, i, i, -1)
+    else:
         count(s, train.unplaced_rule, -1)
-        return
-    occupy(s, i, i, -1)
-    if s.constants.has_figures:
-        tally(s, i, i, -1)
 
 
 @inlined

@@ -44,7 +44,7 @@ def finishing(network: Network, cooled: Phase) -> Phase:
 
 def steepness(done: float) -> float:
     """A limit starts as a plain price, and ends as a wall."""
-    return min(0.1 + 0.9 * (done / COOLED) ** 2, 1.0)
+    return 0.2 + 0.8 * min(max(done - 0.85, 0) / 0.1, 1)
 
 
 def _least_cost(network: Network) -> float:

@@ -9,9 +9,10 @@ import numpy as np
 from stopwise.model.clock import DAY
 from stopwise.model.network import NONE, Network
 from stopwise.model.plan import Flags, Ints, Plan
-from stopwise.optimiser.search import setup_figures, setup_trains
+from stopwise.optimiser.search import setup_delays, setup_figures, setup_trains
 from stopwise.optimiser.search import state as records
 from stopwise.optimiser.search.bitsets import ALL, WIDTH
+from stopwise.optimiser.search.penalties import REVIEW_MOVES
 from stopwise.optimiser.search.prices import objective_scale, stop_price
 from stopwise.optimiser.search.soft_rules import SoftRules
 from stopwise.optimiser.search.state import MOST_REMOVED, Constants, State
@@ -44,23 +45,21 @@ def new_state(network: Network, stops: Flags) -> State:
     now["broken"] = np.maximum(missed, 0).sum()
     travel = rules.weight_time_and_stops * fleet["trains"]["fastest"].sum()
     now["objective"] = scale * (travel + network.stop_cost[stops].sum() + network.base_cost.sum())
+    now["review_moves"] = REVIEW_MOVES
     full = bitsets(stations)
     full[places["tracks"] == 0] = ALL
-    has_delays, has_paths = setup_figures.has_delays(network), bool(network.may_keep.any())
+    has_delays, has_paths = setup_delays.has_delays(network), bool(network.may_keep.any())
     return State(
         constants=Constants(
             start_extra=rules.start_extra,
             stop_extra=rules.stop_extra,
-            buffer=rules.buffer,
             minute_cost=float(scale * rules.weight_time_and_stops),
             shift_cost=float(scale * rules.weight_deviation),
             stop_price=stop_price(network),
             margin=margin,
             displacement_weight=setup_figures.displacement_weight(network),
             no_train=float(no_train),
-            late_chance=float(delays.late_chance),
-            incidents_per_minute=delays.incidents_per_hour / 60,
-            mean_delay=float(delays.mean_delay),
+            late_start=float(delays.late_chance * delays.mean_delay),
             slack_is_reserve=delays.slack_is_reserve,
             timed_rules=bool(len(periods) or (services["wait_rule"] >= 0).any()),
             track_rules=bool((places["tracks"] >= 0).any()),
@@ -89,9 +88,9 @@ def new_state(network: Network, stops: Flags) -> State:
         full=full,
         calling=np.zeros((len(services), minutes), np.int16),
         called=bitsets(len(services)),
-        exposures=np.zeros((2 * trains * has_delays, fleet["routes"].shape[1]), records.EXPOSURE),
-        carried=np.zeros(trains, records.CARRIED),
+        **setup_delays.delay_tables(network, fleet["trains"], fleet["links"], margin, minutes),
         requests=np.zeros(MOST_REMOVED + 1, records.REQUEST),
+        removed=np.zeros(trains, np.int64),
         legs=np.zeros(2 * stations, records.LEG),
         waits=np.zeros(2 * stations, np.int64),
         stop_list=np.zeros(stations + 1, np.int64),

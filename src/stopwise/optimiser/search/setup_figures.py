@@ -1,4 +1,4 @@
-"""The state's tables for the figures of the whole timetable: limits, demand and delay."""
+"""The state's tables for the figures of the whole timetable: their limits, and the demand."""
 
 from math import inf
 from typing import Any
@@ -9,6 +9,7 @@ from stopwise.model.clock import DAY
 from stopwise.model.network import NONE, Network
 from stopwise.optimiser.search import state as records
 from stopwise.optimiser.search.prices import objective_scale, stop_price
+from stopwise.optimiser.search.setup_delays import has_delays
 from stopwise.optimiser.search.state import (
     CHANGED_TRAINS,
     FIGURES,
@@ -22,12 +23,6 @@ _ROUNDING = 1e-12  # of a running sum, as a share of it
 _LEAST_SHARE = 1e-3  # of its first price, below which a figure's price never falls
 _NEEDLESS_CHANGE = 1e-3  # in stops: of two timetables alike in all else, the one that changes less
 _LATE_MINUTE = 1.5  # in stops: a minute late at one stop, where lateness is minimised
-# A delay reaches further down a queue of trains than the gaps between pairs of them suggest.
-_QUEUE_STRETCH = 1.3
-
-
-def has_delays(network: Network) -> bool:
-    return network.problem.rules.no_worse or network.problem.rules.minimise == "lateness"
 
 
 def has_figures(network: Network) -> bool:
@@ -62,7 +57,6 @@ def figure_tables(network: Network, margin: int, no_train: float) -> dict[str, A
         "markets": markets,
         "rides": np.zeros(rides, records.RIDE),
         "wished": np.concatenate(wished),
-        "survives": _survival(network),
     }
 
 
@@ -98,10 +92,3 @@ def _figures(network: Network) -> Any:
         published = network.passenger_minutes(network.published)
         figures["limit"][PASSENGER_MIN] = published * (1 + _ROUNDING) if published else inf
     return figures
-
-
-def _survival(network: Network) -> Any:
-    """The share of a delay that outlasts so many minutes of reserve, of running, and of gap."""
-    model = network.problem.delays
-    rates = np.array([1, model.recovery_share, 1 / _QUEUE_STRETCH]) / max(model.mean_delay, 0.1)
-    return np.maximum(np.exp(-np.outer(rates, np.arange(DAY // 4))), 1e-50)

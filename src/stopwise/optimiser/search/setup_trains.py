@@ -107,8 +107,8 @@ def _lag(network: Network, leader: int, i: int) -> int | None:
 def _links(network: Network, trains: Any, visits: Any) -> Any:
     ends: list[list[tuple[int, ...]]] = [[] for _ in trains]
     for first, m, later, n, least, most in network.links:
-        ends[first].append((m, later, n, -most, -least, False))
-        ends[later].append((n, first, m, least, most, True))
+        ends[first].append((m, later, n, -most, -least, 0, 0, False))
+        ends[later].append((n, first, m, least, most, 0, 0, True))
         visits["linked"][first, network.routes[first][network.order[first, m] - 1]] = True
         visits["linked"][later, n] = True
     trains["end_link"] = np.cumsum([len(own) for own in ends])

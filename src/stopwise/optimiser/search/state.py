@@ -40,6 +40,7 @@ TRAIN = _record(
     end_member=np.int32,
     first_link=np.int32,  # its slice of `State.links`
     end_link=np.int32,
+    first_run=np.int32,  # in `State.runs`
     loss=np.float64,  # the cost of its shift and of its minutes above `fastest`
     trial_loss=np.float64,
     placed=np.bool_,  # false while it fits nowhere
@@ -77,6 +78,8 @@ LINK = _record(
     other_station=np.int32,
     least=np.int32,
     most=np.int32,
+    run=np.int32,  # the two in `State.runs` that it joins
+    other_run=np.int32,
     leaves=np.bool_,  # this is the later train
 )
 STATION = _record(
@@ -162,16 +165,41 @@ MARKET = _record(
     entries=np.int32,
 )
 RIDE = _record(departure=np.int32, minutes=np.int32)
-# A train's exposure to delay on one section, at its departure and at its arrival. See delays.py.
-EXPOSURE = _record(
-    late_out=np.float64,
-    late_in=np.float64,
-    fresh=np.float64,
-    kept_out=np.float64,
-    kept_in=np.float64,
-    felt=np.float64,
+# One train over one section, with its expected delays. See delays.py.
+RUN = _record(
+    departure=np.int32,
+    arrival=np.int32,
+    ahead=np.int32,  # its neighbours on the track
+    behind=np.int32,
+    row=np.int32,  # of `State.lanes`, for its departure; the next is for its arrival
+    next_queued=np.int32,
+    stamp=np.int64,
+    kept_out=np.float32,  # the share of a delay that outlasts the dwell before it, and the run
+    kept_in=np.float32,
+    incidents=np.float32,
+    late_out=np.float32,
+    late_in=np.float32,
+    held=np.float32,  # its parts of the two figures
+    counted=np.float32,
+    first_link=np.int32,  # its train's slice of `State.links`, if it has a link itself
+    end_link=np.int32,
+    section=np.int16,
+    departure_headway=np.int16,  # without the buffer, which is there to be used up
+    arrival_headway=np.int16,
+    margin=np.int16,
+    lane=np.int8,
+    starts=np.bool_,
+    calls=np.bool_,
+    is_queued=np.bool_,
 )
-CARRIED = _record(stamp=np.int64, into=np.float64, onto=np.float64)
+TOUCHED = _record(
+    run=np.int32,
+    row=np.int32,
+    late_out=np.float32,
+    late_in=np.float32,
+    held=np.float32,
+    counted=np.float32,
+)
 NOW = _record(
     seed=np.uint64,
     objective=np.float64,  # without the figures' part
@@ -184,28 +212,30 @@ NOW = _record(
     best_broken=np.int64,
     best_objective=np.float64,
     moves=np.int64,
+    review_moves=np.int64,  # between two reviews of the weights
     stamp=np.int64,
     rule=np.int64,  # the broken one that is being worked on
     requests=np.int64,  # how many entries of the state's lists are in use
+    removed=np.int64,
     flips=np.int64,
     recounts=np.int64,
     pending=np.int64,
+    touched=np.int64,
+    queued=np.int64,
+    first_queued=np.int64,  # no queued run leaves before this minute
 )
 
 
 class Constants(NamedTuple):
     start_extra: int
     stop_extra: int
-    buffer: int
     minute_cost: float
     shift_cost: float
     stop_price: float
     margin: int  # keeps every minute that the search looks at inside its tables
     displacement_weight: float
     no_train: float  # the riding time of a train that stands in for none
-    late_chance: float
-    incidents_per_minute: float
-    mean_delay: float
+    late_start: float  # the expected minutes
     slack_is_reserve: bool
     # Which parts of the search the problem needs.
     timed_rules: bool
@@ -254,11 +284,15 @@ class State(NamedTuple):
     rides: Any  # RIDE[n]
     wished: Any  # [n]
     # delays.py
-    exposures: Any  # EXPOSURE[row, place]
-    carried: Any  # CARRIED[train]
+    runs: Any  # RUN[run]
+    lanes: Any  # [row, lane]
+    touched: Any  # TOUCHED[n]: what this move overwrote
+    queue: Any  # [minute]: the first queued run that leaves then
+    queued: Bitsets  # [0]: the minutes that have one
     survives: Any  # [kind, minutes]
     # Scratch.
     requests: Any  # REQUEST[n], and a spare one for shuffling
+    removed: Any  # [n]: their trains
     legs: Any  # LEG[n]
     waits: Any  # [n]
     stop_list: Any  # [n]

@@ -47,7 +47,7 @@ def step(s: State, temperature: float, retime_share: float) -> None:
     if cost - hope > luck:
         return
 
-    before = now.objective, now.penalty, now.timed_penalty, now.late_minutes, now.arrivals
+    before = now.objective, now.penalty, now.timed_penalty, now.late_minutes
     limit = now.objective + now.penalty + luck + TOLERANCE
     if constants.has_figures:
         limit += cost_of_figures(s)
@@ -58,7 +58,7 @@ def step(s: State, temperature: float, retime_share: float) -> None:
     ruin(s, i, j, restoring, unpriced)
     if not recreate(s, limit):
         apply_flips(s, i, j, -1)
-        now.objective, now.penalty, now.timed_penalty, now.late_minutes, now.arrivals = before
+        now.objective, now.penalty, now.timed_penalty, now.late_minutes = before
         for f in range(len(s.figures) * constants.has_figures):
             s.figures[f].value = s.figures[f].before_move
 

@@ -15,6 +15,7 @@ from stopwise.optimiser.delay_guard import DelayGuard
 from stopwise.optimiser.search import parameters, schedule
 from stopwise.optimiser.search.anneal import anneal
 from stopwise.optimiser.search.calibration import Calibration
+from stopwise.optimiser.search.penalties import REVIEW_MOVES
 from stopwise.optimiser.search.setup import as_calls, as_plan, copy_state, new_state
 from stopwise.optimiser.search.state import State
 from stopwise.optimiser.search.warm_start import first_stops
@@ -104,6 +105,9 @@ class Search:
                 batch = 1  # its first move lays the trains out
             if calibration:
                 calibration.review(state, done, orders.on_valid, timed=orders.moves is None)
+            if constants.has_figures:  # its moves are slower, so a search has fewer of them
+                planned = orders.moves or self._moves[thread] / max(done, 1e-3)
+                state.now["review_moves"] = np.clip(planned / parameters.REVIEWS, 64, REVIEW_MOVES)
             state.now["steepness"] = schedule.steepness(done)
             began = monotonic()
             anneal(state, batch, phase.temperature(min(done, phase.ends)), retime_share)
