@@ -1,9 +1,10 @@
-"""Times what a warm `stopwise run` of the study's line spends outside the optimiser.
+"""Times what a user waits for: the demo on a new install, a warm run's overhead, and add-line.
 
 python benchmarks/overhead.py [--runs 5]
 """
 
 import argparse
+import os
 import signal
 import statistics
 import subprocess
@@ -18,12 +19,16 @@ SECONDS = 5  # far too few to prove this line optimal, so the optimiser uses the
 
 
 def outside_the_optimiser(home: Path) -> float:
+    return timed(home, "run", "wuhan-guangzhou", "--force", f"--seconds={SECONDS}") - SECONDS
+
+
+def timed(home: Path, *words: str) -> float:
     began = time.monotonic()
-    run = start(home, "run", "wuhan-guangzhou", "--force", f"--seconds={SECONDS}", env=OWN_SERVER)
+    run = start(home, *words, env=OWN_SERVER)
     _, said = run.communicate()
     if run.returncode:
         sys.exit(said)
-    return time.monotonic() - began - SECONDS
+    return time.monotonic() - began
 
 
 def show(case: str, seconds: list[float]) -> None:
@@ -38,7 +43,13 @@ def main() -> None:
     with tempfile.TemporaryDirectory(prefix="stopwise-overhead-") as folder:
         home = Path(folder)
         subprocess.run([*STOPWISE, "init", home], check=True, stdout=subprocess.DEVNULL)
-        show("first run in a workspace", [outside_the_optimiser(home)])
+        # As after an install: nothing compiled by Numba, and Python free to keep its bytecode.
+        os.environ["NUMBA_CACHE_DIR"] = str(home / "numba")
+        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+        show("the demo, first time, optimising included", [timed(home, "run", "wuhan-guangzhou")])
+        source = "data_raw/toy/2026-01-01/timetable.csv"
+        adding = ("add-line", "new", source, "--from=Ashford Quay", "--to=Elmhaven", "--dry-run")
+        show("add-line --dry-run", [timed(home, *adding) for _ in runs])
         show("warm, with a server of its own", [outside_the_optimiser(home) for _ in runs])
         with start(
             home, "serve", "--port", "0", env=OWN_SERVER, stderr=subprocess.DEVNULL

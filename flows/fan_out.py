@@ -7,7 +7,9 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from stopwise.jobs.order import Order, Timetables
-from stopwise.tasks.optimise import compile_engines, optimise
+from stopwise.runtime.compiler import compile_here
+from stopwise.runtime.watch import wait_for_the_compiler
+from stopwise.tasks.optimise import optimise
 from stopwise.tasks.step import do
 
 if TYPE_CHECKING:
@@ -34,9 +36,10 @@ def _on(
 ) -> Iterator[tuple[Any, Timetables | Exception]]:
     def calls() -> Iterator[tuple[Any, dict]]:
         for n, (key, order) in enumerate(orders):
-            if local and n == 0:  # once here, and not in every worker at the same time
+            if local and n == 0 and not order.exact:  # once, and not in every worker at once
                 with suppress(Exception):  # the worker then fails that line alone
-                    compile_engines(order)
+                    wait_for_the_compiler()
+                    compile_here()
             yield key, {"order": replace(order, threads=order.threads or cluster.threads)}
 
     return cluster.map(optimise, calls())
@@ -45,6 +48,7 @@ def _on(
 def _here(orders: Iterable[tuple[Any, Order]]) -> Iterator[tuple[Any, Timetables | Exception]]:
     for key, order in orders:
         try:
+            wait_for_the_compiler()
             yield key, do(optimise, order)
         except Exception as error:
             yield key, error

@@ -1,6 +1,6 @@
 """Step 4: a problem in, a timetable out. It touches no file, so it can run on any Dask worker."""
 
-from stopwise.jobs.order import Order, Timetables, compile_for, solve_order
+from stopwise.jobs.order import Order, Timetables, solve_order
 from stopwise.model.errors import NoTimetableFound
 from stopwise.runtime.watch import raise_if_stopped, search_bar, stop_event
 from stopwise.tasks.step import step
@@ -15,8 +15,3 @@ def optimise(order: Order) -> Timetables:
         except NoTimetableFound:
             raise_if_stopped()
             raise
-
-
-def compile_engines(order: Order) -> None:
-    with search_bar() as on_progress:
-        compile_for(order, on_progress)

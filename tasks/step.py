@@ -7,6 +7,8 @@ from prefect import Task, task
 from prefect.cache_policies import NO_CACHE
 from prefect.utilities.annotations import opaque
 
+from stopwise.runtime.watch import busy
+
 P = ParamSpec("P")
 R = TypeVar("R")
 
@@ -20,4 +22,5 @@ def do(action: Task[P, R], *args: P.args, **kwargs: P.kwargs) -> R:
     """Run a task here and now. Prefect would otherwise search every timetable for futures."""
     hidden: Any = [opaque(value) for value in args]
     hidden_by_name: Any = {name: opaque(value) for name, value in kwargs.items()}
-    return action(*hidden, **hidden_by_name)
+    with busy(action.name.replace("_", " ")):
+        return action(*hidden, **hidden_by_name)

@@ -3,15 +3,19 @@
 import contextlib
 import io
 import os
+import shutil
+import sqlite3
 from types import SimpleNamespace
 
 import pytest
 
 from stopwise.cli.main import main
 from stopwise.runtime.environment import NO_TELEMETRY
+from stopwise.runtime.gc_tuning import raise_gc_threshold
 from stopwise.runtime.server import server_process
 
 os.environ.update(NO_TELEMETRY)  # before any test module imports Prefect
+raise_gc_threshold()  # as a command does; it halves the time of a flow in this process
 
 
 @pytest.fixture
@@ -27,7 +31,21 @@ def shared_server(tmp_path_factory):
     home = tmp_path_factory.mktemp("prefect")
     with server_process(home, port=0, temporary=False) as started:
         started.wait()
-        yield SimpleNamespace(home=home, url=started.url)
+        blank = tmp_path_factory.mktemp("blank")
+        shutil.copy(home / "prefect.db.version", blank)
+        with (
+            contextlib.closing(sqlite3.connect(home / "prefect.db")) as source,
+            contextlib.closing(sqlite3.connect(blank / "prefect.db")) as copy,
+        ):
+            source.backup(copy)
+        yield SimpleNamespace(home=home, url=started.url, blank=blank)
+
+
+@pytest.fixture
+def used_home(home, shared_server):
+    """A workspace whose own server need not make its database first, which is half of a start."""
+    shutil.copytree(shared_server.blank, home / ".prefect")
+    return home
 
 
 @pytest.fixture

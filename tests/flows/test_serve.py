@@ -55,7 +55,8 @@ def states_at_the_end(url, run):
     return [state["name"] for state in states]
 
 
-def test_a_deployed_run_outlives_an_outage_a_kill_and_a_second_run(home, tmp_path):
+def test_a_deployed_run_outlives_an_outage_a_kill_and_a_second_run(used_home, tmp_path):
+    home = used_home
     table = (home / "data_raw/toy/2026-01-01/timetable.csv").read_bytes()
     back, go_on = threading.Event(), threading.Event()
     with Site() as source:

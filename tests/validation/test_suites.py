@@ -149,7 +149,9 @@ def test_a_changed_suite_makes_the_line_due(team):
 
 
 def test_data_docs_show_a_failure_and_load_nothing_from_the_web(team):
-    team.write("expectations/curated.calls.json", gxe.ExpectColumnValuesToBeBetween(**SHORT_DWELL))
+    markup = gxe.ExpectColumnValuesToBeInSet(column="train_id", value_set=["<marquee>"])
+    short = gxe.ExpectColumnValuesToBeBetween(**SHORT_DWELL)
+    team.write("expectations/curated.calls.json", short, markup)
     docs = team.workspace.curated / "data_docs"
     for wanted in (False, True):
         with pytest.raises(ChecksFailed):
@@ -160,4 +162,4 @@ def test_data_docs_show_a_failure_and_load_nothing_from_the_web(team):
     page = (docs / link).read_text()
     assert "dwell_min" in page and "1 unexpected values found" in page
     assert "default-src 'none'" in page
-    assert not re.search(r"<(script|link|img|iframe)\b|url\(|@import", page)
+    assert not re.search(r"<(script|link|img|iframe|marquee)\b|url\(|@import", page)

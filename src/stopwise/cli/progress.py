@@ -1,47 +1,77 @@
-"""The optimiser's progress bar, on standard error."""
+"""Progress on standard error. It draws on a terminal only, so that logs stay clean."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from rich.console import Console
-from rich.progress import BarColumn, TaskProgressColumn, TextColumn
+from rich.progress import (
+    BarColumn,
+    ProgressColumn,
+    SpinnerColumn,
+    TaskProgressColumn,
+    TextColumn,
+    TimeElapsedColumn,
+)
 from rich.progress import Progress as Bar
 
 from stopwise.cli.output import say
+from stopwise.runtime.watcher import COMPILING, Watcher
 
 if TYPE_CHECKING:
     from stopwise.optimiser.scoreboard import OnProgress, Progress
 
+_shown: list[Bar] = []  # only the innermost is drawn
+
+
+@contextmanager
+def busy(what: str) -> Iterator[None]:
+    """For a step that cannot say how far it is."""
+    with _bar(
+        SpinnerColumn(), TextColumn("{task.description}", markup=False), TimeElapsedColumn()
+    ) as bar:
+        bar.add_task(what, total=None)
+        yield
+
 
 @contextmanager
 def search_bar() -> Iterator["OnProgress"]:
-    """Draws on a terminal only, so that logs stay clean."""
+    columns = TextColumn("{task.description:<9}", markup=False), BarColumn(), TaskProgressColumn()
+    with _bar(*columns, TextColumn("{task.fields[scores]}"), TimeElapsedColumn()) as bar:
+        task = bar.add_task("start", total=None, scores="")
+
+        def show(progress: "Progress") -> None:
+            if progress.stage == "compile":
+                say(COMPILING)
+                bar.update(task, description=progress.stage)
+                return
+            best = "none yet" if progress.objective is None else f"{progress.objective:,.1f}"
+            scores = f"best {best}, bound {progress.bound:,.1f}"
+            done = min(progress.done, 0.999)  # a finished bar would stop its clock
+            bar.update(task, description=progress.stage, total=1, completed=done, scores=scores)
+
+        yield show
+
+
+@contextmanager
+def _bar(*columns: ProgressColumn) -> Iterator[Bar]:
     console = Console(stderr=True)
     bar = Bar(
-        TextColumn("{task.description:<9}", markup=False),
-        BarColumn(),
-        TaskProgressColumn(),
-        TextColumn("{task.fields[scores]}"),
-        console=console,
-        transient=True,
-        refresh_per_second=4,
-        redirect_stdout=False,
-        disable=not console.is_terminal,
+        *columns, console=console, transient=True, refresh_per_second=4, redirect_stdout=False
     )
-    task = bar.add_task("", total=1, scores="")
-
-    def show(progress: "Progress") -> None:
-        if progress.stage == "compile":
-            say("Compiling the search for this machine. This happens once, in under a minute.")
-            return
-        best = "none yet" if progress.objective is None else f"{progress.objective:,.1f}"
-        scores = f"best {best}, bound {progress.bound:,.1f}"
-        bar.update(task, description=progress.stage, completed=progress.done, scores=scores)
-        bar.start()
-
+    if not console.is_interactive:
+        yield bar
+        return
+    for outer in _shown[-1:]:
+        outer.stop()
+    _shown.append(bar)
     try:
-        yield show
+        with bar:
+            yield bar
     finally:
-        if bar.live.is_started:
-            bar.stop()
+        _shown.pop()
+        for outer in _shown[-1:]:
+            outer.start()
+
+
+TERMINAL = Watcher(say, search_bar, busy)

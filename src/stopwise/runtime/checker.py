@@ -1,66 +1,66 @@
-"""A second process for the data checks.
-
-Great Expectations takes as long to import as Prefect and the rest of Stopwise together. Where no
-server has to be started, the other core is free to do that meanwhile.
-"""
+"""A second process for the data checks, which imports Great Expectations while Prefect starts."""
 
 import gc
-import multiprocessing
-import os
-import signal
+import sys
 import threading
-from collections.abc import Iterator
-from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from importlib import import_module
-from pkgutil import resolve_name
+from types import ModuleType
 from typing import Any
 
-from stopwise.runtime.gc_tuning import raise_gc_threshold
+from stopwise.runtime.helper import HelperGone, Submit, call_by_name, helper_process
 
-CHECKER: ContextVar[Executor | None] = ContextVar("checker", default=None)
+# A third of Great Expectations' import, for tests of distributions and their charts.
+_RARELY_USED = ("scipy.stats", "altair")
+Chores = list[Callable[[], object]]
+_CHECKER: ContextVar[tuple[Submit, Chores] | None] = ContextVar("checker", default=None)
+
+
+@contextmanager
+def checker(meanwhile: Chores) -> Iterator[None]:
+    """This process takes its chores from `meanwhile` whenever it would only wait for a check."""
+    with helper_process() as submit:
+        submit(f"{__name__}:load")
+        token = _CHECKER.set((submit, meanwhile))
+        try:
+            yield
+        finally:
+            _CHECKER.reset(token)
 
 
 def call_in_checker(function: str, *args: object) -> Any:
     """`function` is "module:name". Without a second process, it runs in this one."""
-    if elsewhere := CHECKER.get():
-        with suppress(BrokenExecutor):
-            return elsewhere.submit(_call, function, *args).result()
-    return _call(function, *args)
+    if elsewhere := _CHECKER.get():
+        submit, chores = elsewhere
+        with suppress(HelperGone):
+            work = submit(function, *args)
+            while chores and not work.done():
+                chores.pop(0)()
+            return work.result()
+    return call_by_name(function, *args)
 
 
-def _call(function: str, *args: object) -> Any:
-    return resolve_name(function)(*args)
+class _ImportedOnUse(ModuleType):
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("__"):
+            raise AttributeError(name)
+        if sys.modules.get(self.__name__) is self:
+            del sys.modules[self.__name__]
+        return getattr(import_module(self.__name__), name)
 
 
-@contextmanager
-def checker() -> Iterator[Executor]:
-    others = set(multiprocessing.active_children())
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _begin) as executor:
-        loading = executor.submit(_load)
-        started = set(multiprocessing.active_children()) - others
-        try:
-            yield executor
-        finally:
-            if not loading.done():  # no line needed checking, so do not wait for it
-                for process in started:
-                    process.kill()
-
-
-def _begin() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # after Ctrl-C there is a result to check
-    threading.Thread(target=_end_with_parent, daemon=True).start()
-
-
-def _load() -> None:
-    raise_gc_threshold()
-    import_module("stopwise.validation.before")
+def load() -> None:
+    stand_ins = {name: _ImportedOnUse(name) for name in _RARELY_USED if name not in sys.modules}
+    sys.modules.update(stand_ins)
+    try:
+        import_module("great_expectations")
+    finally:
+        for name, stand_in in stand_ins.items():
+            if sys.modules.get(name) is stand_in:
+                del sys.modules[name]
+    import_module("stopwise.validation.stages")
+    # Its progress bars would make a semaphore, which a killed process leaves behind.
+    import_module("tqdm").tqdm.set_lock(threading.RLock())
     gc.freeze()
-
-
-def _end_with_parent() -> None:
-    parent = multiprocessing.parent_process()
-    assert parent
-    parent.join()
-    os._exit(0)

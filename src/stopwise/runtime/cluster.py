@@ -17,7 +17,7 @@ from prefect_dask import DaskTaskRunner
 
 from stopwise.jobs import Interrupted
 from stopwise.model.errors import InputError, StopwiseError
-from stopwise.runtime.watch import stop_event, stop_searches, tell
+from stopwise.runtime.watch import busy, stop_event, stop_searches, tell
 
 CONNECT_S = 15
 NO_WORKER_S = 300  # long enough for a cluster that scales up on demand
@@ -43,17 +43,23 @@ class Cluster:
             except Exception as error:
                 yield key, StopwiseError(f"The Dask cluster did not take the line: {error}")
             yield from self._finished()
-        staffed_at = time.monotonic()
         while self._running:
-            time.sleep(0.1)
-            yield from self._finished()
+            with busy(f"optimising, {len(self._running)} to go"):
+                ended = self._wait()
+            yield from ended
+
+    def _wait(self) -> list[tuple[Any, Any]]:
+        staffed_at = time.monotonic()
+        while not (ended := list(self._finished())):
             if self._has_workers():
                 staffed_at = time.monotonic()
             elif stop_event().is_set():
-                yield from self._give_up(Interrupted("Interrupted while no Dask worker was up."))
+                return self._give_up(Interrupted("Interrupted while no Dask worker was up."))
             elif time.monotonic() - staffed_at > NO_WORKER_S:
                 reason = f"The Dask cluster had no worker for {NO_WORKER_S} s. Start some."
-                yield from self._give_up(StopwiseError(reason))
+                return self._give_up(StopwiseError(reason))
+            time.sleep(0.1)
+        return ended
 
     def stop(self) -> None:
         if self._running and not self._told_to_stop:

@@ -1,59 +1,53 @@
-"""Runs a flow from the command line: with a server, a quiet terminal and a progress bar."""
+"""Runs a flow from the command line. Prefect, the checks and the compiler all start at once."""
 
-from collections.abc import Callable, Sequence
-from concurrent.futures import Executor
-from contextlib import nullcontext
+from collections.abc import Sequence
+from contextlib import ExitStack
+from functools import partial
 from importlib import import_module
+from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
 from stopwise.model.errors import StopwiseError
 from stopwise.model.workspace import Workspace
-from stopwise.runtime.checker import CHECKER, checker
-from stopwise.runtime.environment import keep_logs_off_the_terminal
-from stopwise.runtime.gc_tuning import raise_gc_threshold
+from stopwise.runtime.checker import Chores, checker
+from stopwise.runtime.compiler import compile_here, compiler
+from stopwise.runtime.environment import keep_logs_off_the_terminal, prepare_environment
 from stopwise.runtime.server import server_for_a_run
+from stopwise.runtime.watcher import WATCHER, Watcher
 
 if TYPE_CHECKING:
     from stopwise.jobs.outcome import JobOutcome
 
-# Loaded while a temporary server starts in its own process, which takes about as long.
-SLOW_IMPORTS = ("stopwise.validation.before", "stopwise.optimiser.solve", "stopwise.report.page")
-
 
 def run_flow(
-    workspace: Workspace,
-    entrypoint: str,
-    say: Callable[[str], None],
-    search_bar: Callable[[], Any],
-    **parameters: Any,
+    workspace: Workspace, entrypoint: str, watcher: Watcher, **parameters: Any
 ) -> Sequence["JobOutcome"]:
     """Return how each line ended, the failed ones too."""
-    raise_gc_threshold()
     keep_logs_off_the_terminal()
-    with (
-        server_for_a_run(workspace) as server,
-        nullcontext() if server.temporary else checker() as elsewhere,
-    ):
-        say("Starting Prefect..." if server.temporary else "Connecting to Prefect...")
-        module, _, name = entrypoint.rpartition(".")
-        flow = getattr(import_module(module), name)
-        for slow in SLOW_IMPORTS if server.temporary else ():
-            import_module(slow)
-        server.wait()
-        from stopwise.runtime.watch import WATCHER, Watcher
+    prepare_environment(workspace)
+    WATCHER.set(watcher)
+    chores: Chores = [partial(import_module, "stopwise.report.page")]
+    with ExitStack() as stack:
+        searches_here = not (parameters.get("cluster") or parameters.get("exact"))
+        if searches_here and not stack.enter_context(compiler()):
+            chores[:0] = [partial(import_module, "stopwise.optimiser.solve")]
+            chores.append(compile_here)
+        stack.enter_context(checker(chores))
+        with watcher.busy("starting"):
+            server = stack.enter_context(server_for_a_run(workspace))
+            watcher.say("Starting Prefect..." if server.temporary else "Connecting to Prefect...")
+            flow = resolve_name(entrypoint)
+            server.wait()
+        return _outcomes(flow, home=str(workspace.home), **parameters)
 
-        WATCHER.set(Watcher(say, search_bar))
-        return _watched(flow, elsewhere, home=str(workspace.home), **parameters)
 
-
-def _watched(flow: Any, checks: Executor | None, **parameters: Any) -> Sequence["JobOutcome"]:
+def _outcomes(flow: Any, **parameters: Any) -> Sequence["JobOutcome"]:
     import httpx
     from prefect.events.worker import EventsWorker
     from prefect.logging.handlers import APILogWorker
 
     from stopwise.jobs.outcome import LinesFailed
 
-    CHECKER.set(checks)
     try:
         outcomes: Sequence[JobOutcome] = flow(**parameters)
     except LinesFailed as failure:

@@ -30,8 +30,7 @@ class Server(NamedTuple):
 
 @contextmanager
 def server_for_a_run(workspace: Workspace) -> Iterator[Server]:
-    """Yields while a temporary server is still starting. Enter it before importing Prefect."""
-    prepare_environment(workspace)
+    """Yields while a temporary server is still starting. Needs `prepare_environment` first."""
     if url := team_server(workspace):
         yield Server(url, lambda: _reach(url), of_team=True)
         return
@@ -86,6 +85,9 @@ def server_process(home: Path, port: int, temporary: bool) -> Iterator[Server]:
         "PREFECT_HOME": str(home),
         "PREFECT_SERVER_DATABASE_MIGRATE_ON_START": "false",  # server_process does it, under a lock
         "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": str(not temporary),
+        # A temporary server would note the blocks as registered, and `serve` would then lack them.
+        "PREFECT_SERVER_MEMOIZE_BLOCK_AUTO_REGISTRATION": str(not temporary),
+        "PREFECT_SERVER_MEMO_STORE_PATH": str(home / "registered_blocks.toml"),
         "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home / "ui"),
     }
     words = str(port), "temporary" if temporary else "full"

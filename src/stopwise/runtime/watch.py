@@ -1,29 +1,21 @@
-"""The person at the terminal, if there is one: what they are told, and their Ctrl-C."""
+"""Inside a flow: what its log and the person at the terminal are told, and their Ctrl-C."""
 
 import logging
 import signal
 import threading
 import traceback
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
-from contextvars import ContextVar
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+from typing import Any
 
 from prefect import get_run_logger
 from prefect.runtime import flow_run
 
 from stopwise.jobs import Interrupted
 from stopwise.model.errors import StopwiseError
+from stopwise.runtime.compiler import await_compiler, is_compiling
+from stopwise.runtime.watcher import COMPILING, WATCHER
 
-
-class Watcher(NamedTuple):
-    say: Callable[[str], None]
-    search_bar: Callable[[], AbstractContextManager[Any]]
-
-
-NOBODY = Watcher(lambda message: None, nullcontext)
-# A flow's parameters go to the server as JSON, so the command line sets this beside them.
-WATCHER: ContextVar[Watcher] = ContextVar("watcher", default=NOBODY)
 _stops: dict[str | None, threading.Event] = {}
 
 
@@ -47,6 +39,17 @@ def log_failure(message: str, error: Exception) -> None:
 def search_bar() -> AbstractContextManager[Any]:
     """Tasks go to Dask workers with the globals that they name, and WATCHER cannot be pickled."""
     return WATCHER.get().search_bar()
+
+
+def busy(what: str) -> AbstractContextManager[Any]:
+    return WATCHER.get().busy(what)
+
+
+def wait_for_the_compiler() -> None:
+    if is_compiling():
+        tell(COMPILING)
+        with busy("compiling"):
+            await_compiler(raise_if_stopped)
 
 
 def stop_event(flow_run_id: str | None = None) -> threading.Event:

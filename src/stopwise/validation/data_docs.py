@@ -64,7 +64,8 @@ def _render(run_name: str, table: str, results: list[Any]) -> str:
         },
     )
     document = ValidationResultsPageRenderer().render(whole)
-    return str(DefaultJinjaPageView().render(document, show_how_to_buttons=False))
+    page = DefaultJinjaPageView().render(document, show_how_to_buttons=False)
+    return re.sub(r'href="[^"#][^"]*"', 'href="../index.html"', page)  # there is no other page
 
 
 def _index(root: Path) -> str:

@@ -23,6 +23,7 @@ from stopwise.schema.frames import frame_of
 from stopwise.validation.suite_files import SuiteFile
 
 ROWS_KEPT = 20
+_DETAILED = {"result_format": "SUMMARY", "partial_unexpected_count": ROWS_KEPT}
 OUR_FAULT = "This points to a fault in Stopwise, not in your files; please report it."
 
 # Great Expectations keeps its current context in a global.
@@ -88,11 +89,21 @@ def _as_pandas(rows: pl.DataFrame) -> pd.DataFrame:
 
 
 def _validate(batch: Any, checks: list[Check]) -> list[Any]:
+    """Details double the time, and one of our own checks has none to give unless it fails."""
+    if checks[0].suite or _RECORDED.get(None) is not None:
+        return _results(batch, checks, _DETAILED)
+    results = _results(batch, checks, "BOOLEAN_ONLY")
+    failed = [check for check, result in zip(checks, results, strict=True) if not result.success]
+    again = iter(_results(batch, failed, _DETAILED) if failed else ())
+    return [result if result.success else next(again) for result in results]
+
+
+def _results(batch: Any, checks: list[Check], result_format: object) -> list[Any]:
     """A suite's results come back in any order, so each expectation carries its number."""
     expectations = [c.expectation.copy(update={"meta": {"n": n}}) for n, c in enumerate(checks)]
     results = batch.validate(
         gx.ExpectationSuite(name="checks", expectations=expectations),
-        result_format={"result_format": "SUMMARY", "partial_unexpected_count": ROWS_KEPT},
+        result_format=result_format,
         expectation_parameters=checks[0].suite.parameters if checks[0].suite else None,
     ).results
     return sorted(results, key=lambda result: result.expectation_config.meta["n"])

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from typing import Any
 
 import polars as pl
@@ -34,7 +35,7 @@ def run_stage(
         if suite.table in frames
         for check in suite_checks(suite, frames[suite.table], names)
     ]
-    with recording() as results:
+    with recording() if docs else nullcontext([]) as results:
         checks = _OWN[stage](*arguments)
         if theirs:
             checks = pl.concat([checks, run_checks(stage, theirs, raw.place if raw else None)])

@@ -36,8 +36,8 @@ def add_shared(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from stopwise.cli import outcomes as show
-    from stopwise.cli.output import print_json, say
-    from stopwise.cli.progress import search_bar
+    from stopwise.cli.output import print_json
+    from stopwise.cli.progress import TERMINAL
     from stopwise.runtime.flow_runner import run_flow
 
     if args.exact and (args.moves or args.solver == "none"):
@@ -47,9 +47,7 @@ def run(args: argparse.Namespace) -> int:
         workspace.line_folder(args.lines[0])  # a slip of the finger need not wait for Prefect
     names = (*PARAMETERS, "lines", "exact", "force", "backfill")
     parameters = {name: getattr(args, name) for name in names}
-    outcomes = run_flow(
-        workspace, "stopwise.flows.pipeline.plan_lines", say, search_bar, **parameters
-    )
+    outcomes = run_flow(workspace, "stopwise.flows.pipeline.plan_lines", TERMINAL, **parameters)
 
     results = [outcome.result for outcome in outcomes if outcome.result]
     if args.json:

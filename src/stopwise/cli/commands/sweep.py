@@ -29,8 +29,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from stopwise.cli import outcomes as show
-    from stopwise.cli.output import print_json, say
-    from stopwise.cli.progress import search_bar
+    from stopwise.cli.output import print_json
+    from stopwise.cli.progress import TERMINAL
     from stopwise.runtime.flow_runner import run_flow
     from stopwise.settings.load import load_settings
 
@@ -45,8 +45,7 @@ def run(args: argparse.Namespace) -> int:
     outcomes = run_flow(
         workspace,
         "stopwise.flows.sweep.sweep_line",
-        say,
-        search_bar,
+        TERMINAL,
         setting=setting,
         values=values,
         **parameters,

@@ -1,0 +1,45 @@
+"""Fills Numba's cache before a problem is at hand. The parts can be compiled side by side."""
+
+from stopwise.model.network import Network
+from stopwise.model.problem import Problem, Station, Train, TrainClass
+from stopwise.model.rules import DelayModel, Rules
+from stopwise.optimiser.bound import prove
+from stopwise.optimiser.search.threads import Search
+from stopwise.simulation.days import SimulatedDays
+
+
+def search() -> None:
+    Search(Network.of(_smallest_problem()), seed=0, threads=1).load(on_compile=lambda: None)
+
+
+def the_rest() -> None:
+    prove.load()
+    network = Network.of(_smallest_problem())
+    SimulatedDays(network, DelayModel(days=1)).run(
+        Search(network, seed=0, threads=1).best_attempt()
+    )
+
+
+def _smallest_problem() -> Problem:
+    """Every problem has the same types, so any will do."""
+    stations = [
+        Station(id=name, name=name, mandatory=False, min_service=0, max_service=1) for name in "ABC"
+    ]
+    train = Train(
+        id="1", train_class="all", origin=0, destination=2, departure=60, min_stops=2, max_stops=3
+    )
+    return Problem(
+        name="smallest",
+        rules=Rules(
+            start_extra=1,
+            stop_extra=1,
+            departure_headway=1,
+            arrival_headway=1,
+            max_shift=1,
+            weight_time_and_stops=1,
+            weight_deviation=1,
+        ),
+        stations=tuple(stations),
+        classes={"all": TrainClass(min_dwell=1, max_dwell=2, run=(5, 5))},
+        trains=(train,),
+    )

@@ -1,0 +1,19 @@
+"""The person at the terminal, if there is one."""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+from contextvars import ContextVar
+from typing import Any, NamedTuple
+
+COMPILING = "Compiling the search for this machine. This happens once, in under a minute."
+
+
+class Watcher(NamedTuple):
+    say: Callable[[str], None]
+    search_bar: Callable[[], AbstractContextManager[Any]]
+    busy: Callable[[str], AbstractContextManager[Any]]  # shows that a step is under way
+
+
+NOBODY = Watcher(lambda message: None, nullcontext, nullcontext)
+# A flow's parameters go to the server as JSON, so the command line sets this beside them.
+WATCHER: ContextVar[Watcher] = ContextVar("watcher", default=NOBODY)
