@@ -28,7 +28,7 @@ OUR_FAULT = "This points to a fault in Stopwise, not in your files; please repor
 
 # Great Expectations keeps its current context in a global.
 _ONE_AT_A_TIME = threading.Lock()
-_RECORDED: ContextVar[list[tuple[str, Any]]] = ContextVar("recorded")
+_RECORDED: ContextVar[list[tuple[str, Any]] | None] = ContextVar("recorded", default=None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,10 +44,10 @@ class Check:
 
 
 @contextmanager
-def recording() -> Iterator[list[tuple[str, Any]]]:
+def recording(wanted: bool) -> Iterator[list[tuple[str, Any]]]:
     """Collects Great Expectations' own results, each with its table."""
     results: list[tuple[str, Any]] = []
-    token = _RECORDED.set(results)
+    token = _RECORDED.set(results if wanted else None)
     try:
         yield results
     finally:
@@ -69,7 +69,8 @@ def run_checks(
             batch = batches.get_batch({"dataframe": _as_pandas(group[0].rows)})
             for check, result in zip(group, _validate(batch, group), strict=True):
                 found.append({"stage": stage, **_outcome(check, result, locate)})
-                _RECORDED.get([]).append((check.table, result))
+                if (recorded := _RECORDED.get()) is not None:
+                    recorded.append((check.table, result))
     return frame_of(CHECKS, found)
 
 
@@ -90,7 +91,7 @@ def _as_pandas(rows: pl.DataFrame) -> pd.DataFrame:
 
 def _validate(batch: Any, checks: list[Check]) -> list[Any]:
     """Details double the time, and one of our own checks has none to give unless it fails."""
-    if checks[0].suite or _RECORDED.get(None) is not None:
+    if checks[0].suite or _RECORDED.get() is not None:
         return _results(batch, checks, _DETAILED)
     results = _results(batch, checks, "BOOLEAN_ONLY")
     failed = [check for check, result in zip(checks, results, strict=True) if not result.success]

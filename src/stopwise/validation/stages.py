@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from contextlib import nullcontext
 from typing import Any
 
 import polars as pl
@@ -35,7 +34,7 @@ def run_stage(
         if suite.table in frames
         for check in suite_checks(suite, frames[suite.table], names)
     ]
-    with recording() if docs else nullcontext([]) as results:
+    with recording(bool(docs)) as results:
         checks = _OWN[stage](*arguments)
         if theirs:
             checks = pl.concat([checks, run_checks(stage, theirs, raw.place if raw else None)])

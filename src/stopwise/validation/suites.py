@@ -1,5 +1,6 @@
 """A team's own suites, as checks."""
 
+import warnings
 from collections import Counter
 from collections.abc import Iterator
 from typing import Any
@@ -12,6 +13,9 @@ from stopwise.validation.engine import Check
 from stopwise.validation.suite_files import SuiteFile
 
 _SUBJECTS = ("column", "column_A", "column_B", "column_list")
+
+# pandas says so of any pattern with brackets, although only a match is asked for.
+warnings.filterwarnings("ignore", "This pattern is interpreted", module="great_expectations")
 
 
 def expectations_of(suite: SuiteFile) -> list[Any]:
