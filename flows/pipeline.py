@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from datetime import datetime
 from itertools import zip_longest
-from typing import Annotated
+from typing import Annotated, Literal
 
 from prefect import flow
 from pydantic import Field
@@ -27,6 +27,7 @@ from stopwise.tasks.step import do
 
 Seconds = Annotated[float, Field(gt=0)]
 Count = Annotated[int, Field(ge=1)]
+TrainLimit = Annotated[int, Field(ge=0)] | Literal["all"]
 RETRY_MINUTES = (0.5, 2, 10, 30, 60, 120, 240, 240, 240)
 
 
@@ -45,6 +46,7 @@ def plan_lines(
     backfill: bool = False,
     cluster: str | None = None,
     home: str = ".",
+    max_changed_trains: TrainLimit | None = None,
     retry_minutes: list[Annotated[float, Field(ge=0, le=10_080)]] | None = None,
 ) -> list[JobOutcome]:
     """Plan a better timetable for each line, and store it.
@@ -63,12 +65,19 @@ def plan_lines(
         backfill: Run the earlier snapshots too, oldest first.
         cluster: The address of a Dask scheduler. Empty: this machine.
         home: The workspace.
+        max_changed_trains: A number, or "all" for no limit. Empty: as in line.toml.
         retry_minutes: Pauses between the attempts of a deployed run whose source is down.
             Empty: nine more attempts, over 16 hours.
     """
     workspace = Workspace.at(home)
     effort = RunOptions(
-        seconds=seconds, moves=moves, seed=seed, threads=threads, solver=solver, exact=exact
+        seconds=seconds,
+        moves=moves,
+        seed=seed,
+        threads=threads,
+        solver=solver,
+        exact=exact,
+        max_changed_trains=max_changed_trains,
     )
     names = lines_to_run(workspace, lines, warn)
     outcomes: list[JobOutcome] = []

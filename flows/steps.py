@@ -90,10 +90,6 @@ def finish_all(solved: Iterable[tuple[Prepared, Timetables | Exception]]) -> lis
     return outcomes
 
 
-def finish(prepared: Prepared, found: Timetables | Exception) -> JobOutcome:
-    return finish_all([(prepared, found)])[0]
-
-
 def finish_kept_runs(workspace: Workspace) -> None:
     for run_id in do(publish_kept, workspace):
         _write_page(workspace, run_id, f"run {run_id}")

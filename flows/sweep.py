@@ -9,8 +9,9 @@ from pydantic import Field
 
 from stopwise.flows.fan_out import Optimisers, optimisers
 from stopwise.flows.names import run_name
-from stopwise.flows.pipeline import Count, Seconds
-from stopwise.flows.steps import Prepared, finish, finish_kept_runs, prepare
+from stopwise.flows.pipeline import Count, Seconds, TrainLimit
+from stopwise.flows.steps import Prepared, finish_all, finish_kept_runs, prepare
+from stopwise.jobs import Interrupted
 from stopwise.jobs.job import RunOptions
 from stopwise.jobs.order import Timetables
 from stopwise.jobs.outcome import JobOutcome, raise_if_any_failed
@@ -18,7 +19,8 @@ from stopwise.jobs.sweep import best_of_all, draft, from_best_neighbour
 from stopwise.model.run_record import SweepMark
 from stopwise.model.solution import SolverName
 from stopwise.model.workspace import Workspace
-from stopwise.runtime.watch import Interrupted, ctrl_c_keeps_the_best, tell
+from stopwise.runtime.locks import running_in
+from stopwise.runtime.watch import tell
 from stopwise.tasks.choose import make_jobs
 from stopwise.tasks.publish import pass_on_notices
 from stopwise.tasks.report import chart_sweep
@@ -39,17 +41,25 @@ def sweep_line(
     solver: SolverName | None = None,
     cluster: str | None = None,
     home: str = ".",
+    max_changed_trains: TrainLimit | None = None,
 ) -> list[JobOutcome]:
     """Store a run of one line for each value of a numeric setting, and chart them."""
     workspace, sweep_id = Workspace.at(home), uuid4().hex[:8]
-    effort = RunOptions(seconds=seconds, moves=moves, seed=seed, threads=threads, solver=solver)
+    effort = RunOptions(
+        seconds=seconds,
+        moves=moves,
+        seed=seed,
+        threads=threads,
+        solver=solver,
+        max_changed_trains=max_changed_trains,
+    )
     jobs = []
     for value in sorted(set(values)):
         (job,) = do(make_jobs, workspace, line, snapshot, scenario, effort, False, {setting: value})
         jobs.append(replace(job, sweep=SweepMark(sweep_id, setting, value)))
     outcomes: list[JobOutcome] = []
     ready: list[Prepared] = []
-    with ctrl_c_keeps_the_best():
+    with running_in(workspace):
         finish_kept_runs(workspace)
         for job in jobs:
             prepared = prepare(job, ready[0].raw if ready else None)
@@ -59,7 +69,7 @@ def sweep_line(
                 ready.append(prepared)
         with optimisers(len(ready), cluster) as optimise:
             found = _optimise_with_neighbours(ready, optimise)
-        outcomes += map(finish, ready, found)
+        outcomes += finish_all(zip(ready, found, strict=True))
         if any(outcome.result for outcome in outcomes):
             chart = do(chart_sweep, workspace, sweep_id)
             outcomes = [replace(outcome, chart=chart) for outcome in outcomes]

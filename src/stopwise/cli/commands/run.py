@@ -2,10 +2,20 @@
 
 import argparse
 
-from stopwise.cli.flags import add_effort, add_home, add_json, add_solver
+from stopwise.cli.flags import add_effort, add_home, add_json, add_max_changed_trains, add_solver
 from stopwise.model.workspace import Workspace
 
-PARAMETERS = ("snapshot", "scenario", "seconds", "moves", "seed", "threads", "solver", "cluster")
+PARAMETERS = (
+    "snapshot",
+    "scenario",
+    "seconds",
+    "moves",
+    "seed",
+    "threads",
+    "solver",
+    "cluster",
+    "max_changed_trains",
+)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -25,6 +35,7 @@ def add_shared(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--scenario", metavar="NAME", help="a scenario of line.toml")
     add_effort(parser, "as in line.toml, or 20")
     add_solver(parser, None)
+    add_max_changed_trains(parser)
     parser.add_argument(
         "--cluster",
         metavar="ADDRESS",

@@ -39,6 +39,8 @@ def run(args: argparse.Namespace) -> int:
     if args.exact:
         args.usage_error("a sweep passes timetables between searches, so it takes no --exact")
     (setting, values), workspace = args.set[0], Workspace.at(args.home)
+    if args.max_changed_trains is not None and setting.endswith("max_changed_trains"):
+        args.usage_error("--set varies max_changed_trains, so leave out --max-changed-trains")
     for value in values:  # a wrong key or value need not wait for Prefect
         load_settings(workspace.line_folder(args.line), args.scenario, {setting: value})
     parameters = {name: getattr(args, name) for name in (*PARAMETERS, "line")}
