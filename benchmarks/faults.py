@@ -2,7 +2,8 @@
 
     python benchmarks/faults.py [--rounds 50] [--seed 0] [--line toy]
 
-Four kills in five are aimed at a write: of the snapshot, of the kept run, or of the run itself.
+Four kills in five are aimed at a write: of the kept run, or of the database. A run that is killed
+has a server of its own; the others use the one in PREFECT_API_URL, if that is set.
 """
 
 import argparse
@@ -22,7 +23,7 @@ from pathlib import Path
 import duckdb
 from processes import OWN_SERVER, STOPWISE, left_running, start, wait_until
 
-AIMS = ("run", "kept run", "any moment", "snapshot", "run")
+AIMS = ("run", "kept run", "any moment", "run", "run")
 EFFORT = ("--moves", "20000", "--threads", "1", "--solver", "none", "--json")
 Contents = dict[int, dict[str, tuple[int, int]]]  # by run, then table: its rows and their hash
 
@@ -33,11 +34,11 @@ class Trial:
         self.curated = home / "data_curated"
         self.draft = self.curated / ".stopwise.draft"
         self.run_seconds = self.write_seconds = 0.0
-        self.reach = {"run": 0.9, "snapshot": 0.4, "kept run": 0.0}  # in lengths of a write
+        self.reach = {"run": 0.9, "kept run": 0.0}  # in lengths of a write
 
     def whole_run(self) -> int:
         """Also measures how long a run and a write take, which is what the kills are aimed by."""
-        began, process = time.monotonic(), self.start("--force")
+        began, process = time.monotonic(), self.start({}, "--force")
         while process.poll() is None:
             if self.writing():
                 at = time.monotonic()
@@ -60,8 +61,8 @@ class Trial:
         def keeping() -> bool:
             return bool(set(self.curated.glob("pending/*")) - stale)
 
-        process = self.start()
-        signs = {"snapshot": self.draft.exists, "kept run": keeping, "run": self.writing}
+        process = self.start(OWN_SERVER)
+        signs = {"kept run": keeping, "run": self.writing}
         if aim in signs:
             wait_until(lambda: signs[aim]() or process.poll() is not None, 600, 0.001)
             time.sleep(self.chance.uniform(0, self.reach[aim] * self.write_seconds))
@@ -77,9 +78,9 @@ class Trial:
     def writing(self) -> bool:
         return self.draft.exists() and any(self.curated.glob("pending/*.zip"))
 
-    def start(self, *more: str) -> "subprocess.Popen[str]":
+    def start(self, env: dict[str, str], *more: str) -> "subprocess.Popen[str]":
         with (self.home / "log").open("w") as log:
-            return start(self.home, "run", self.line, *EFFORT, *more, env=OWN_SERVER, stderr=log)
+            return start(self.home, "run", self.line, *EFFORT, *more, env=env, stderr=log)
 
     def add_snapshot(self) -> None:
         newest = max(

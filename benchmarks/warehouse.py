@@ -143,9 +143,7 @@ def main() -> None:
             size = workspace.database.stat().st_size / 1e6
             print(f"month {month + 1}: {took[-1]:.1f} s, {size:.0f} MB", flush=True)
         print(f"The last month took {took[-1] / took[0]:.2f} times as long as the first.")
-        print(
-            f"One more line alone: {alone[0]:.1f} s in the first month, {alone[-1]:.1f} s in the last."
-        )
+        print(f"One more line alone took {alone[0]:.1f} s at first and {alone[-1]:.1f} s at last.")
         queries = {"results.latest_runs": "FROM results.latest_runs"} | {
             view.name: f"FROM {view.name} WHERE run_id = ({LATEST})"
             for view in views()

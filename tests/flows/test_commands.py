@@ -104,6 +104,7 @@ def test_a_team_server_is_found_wherever_prefect_finds_it(home, monkeypatch, fil
 
 @pytest.mark.slow
 def test_two_forced_runs_at_once_both_land_with_servers_of_their_own(home):
+    """In a new workspace, so that both also want to make Prefect's database."""
     # A proxy in the environment must not come between a command and its own server.
     env = OWN_SERVER | {"ALL_PROXY": "socks5://127.0.0.1:1"}
     both = [start(home, "run", "toy", *QUICK_FLAGS, "--force", env=env) for _ in range(2)]

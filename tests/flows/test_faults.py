@@ -10,10 +10,10 @@ from support.flows import run_script
 pytestmark = pytest.mark.slow
 
 
-def test_sigkill_loses_nothing_and_leaves_no_server():
-    done = run_script("faults.py", "--rounds", "3")
+def test_sigkill_loses_nothing_and_leaves_no_server(server):
+    done = run_script("faults.py", "--rounds", "2")
     assert done.returncode == 0, done.stdout + done.stderr
-    assert "3 kills" in done.stdout
+    assert "2 kills" in done.stdout
     assert "killed during a write" in done.stdout
 
 

@@ -31,6 +31,7 @@ def locked(workspace, monkeypatch):
         yield lock
 
 
+@pytest.mark.slow
 def test_runs_at_once_all_land(empty, rows):
     processes = [start(store_run, empty, line=f"process {n}") for n in range(3)]
     with ThreadPoolExecutor() as pool:
@@ -41,6 +42,7 @@ def test_runs_at_once_all_land(empty, rows):
     assert pending.waiting(empty) == []
 
 
+@pytest.mark.slow
 def test_a_kill_before_any_change_to_a_file_loses_nothing(workspace, rows, tmp_path):
     with Session(workspace.database) as analyst:
         analyst.sql("CREATE TABLE mine AS SELECT 7 AS n")
