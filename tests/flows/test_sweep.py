@@ -18,25 +18,26 @@ def sweep(server, home):
     return lambda *words, **more: sweep_line(*words, home=str(home), **QUICK | more)
 
 
-def test_over_dask_a_looser_rule_never_scores_worse(sweep, home):
-    outcomes = sweep(STUDY, "max_shift", [12, 10, 11], moves=400_000)
+def test_over_dask_a_looser_rule_never_scores_worse_and_an_impossible_one_is_named(sweep, home):
+    with pytest.raises(StopwiseError, match=r"1 of 4 failed: .* departure_headway=90") as failure:
+        sweep(STUDY, "departure_headway", [5, 90, 3, 4], moves=400_000)
 
     stored = rows(home, "SELECT value, objective, sweep_id FROM results.sweeps ORDER BY value")
     values, objectives, sweep_ids = zip(*stored, strict=True)
-    assert values == (10, 11, 12)
-    assert all(looser <= tighter for tighter, looser in pairwise(objectives))
+    assert values == (3, 4, 5)
+    assert all(looser <= tighter for looser, tighter in pairwise(objectives))
     assert len(set(sweep_ids)) == 1
-    assert outcomes[0].chart.exists()
+    assert failure.value.outcomes[0].chart.exists()
     assert rows(home, "FROM results.latest_runs") == []
 
 
-def test_an_impossible_value_is_named_and_a_dear_change_is_not_made(sweep, home):
-    with pytest.raises(StopwiseError, match=r"1 of 2 failed: toy 2026-01-01 departure_headway=90"):
-        sweep("toy", "departure_headway", [3, 90])
-    sweep("toy", "weight_change", [100])
-
-    stored = rows(home, "SELECT setting, changes > 0 FROM results.sweeps ORDER BY run_id")
-    assert stored == [("departure_headway", True), ("weight_change", False)]
+def test_a_dear_change_is_not_made(sweep, home):
+    for weight in (0, 100):
+        sweep("toy", "weight_change", [weight])
+    assert rows(home, "SELECT changes > 0 FROM results.sweeps ORDER BY run_id") == [
+        (True,),
+        (False,),
+    ]
 
 
 def test_a_poor_search_takes_over_a_neighbours_timetable_only_if_it_suits(home):
@@ -52,7 +53,7 @@ def test_a_poor_search_takes_over_a_neighbours_timetable_only_if_it_suits(home):
     problems = [base.with_rules(max_shift=shift) for shift in (8, 10, 20)]
     # The tightest rule gets the longest search, so that a looser one has something to take over.
     efforts = (2_000_000, 200_000, 200_000)
-    options = {"threads": 1, "solver": "none", "bound": False}
+    options = {"threads": 1, "solver": "none", "draft": True}
     found = [
         Timetables(solve(problem, moves=moves, **options))
         for problem, moves in zip(problems, efforts, strict=True)
