@@ -72,7 +72,7 @@ class Engines:
         self.network, self.effort, self.stop = network, effort, stop
         self.board = Scoreboard(network, DelayGuard.of(network))
         self.search: Search | None = None
-        self.choice = choose_solver(solver)
+        self.choice = choose_solver(solver, effort.seconds)
         self.notes = [self.choice.note] if self.choice.note else []
         # Proofs need a solver even where none is to touch the timetable.
         self._prover = SolverChoice("highs") if self.choice.name == "none" else self.choice

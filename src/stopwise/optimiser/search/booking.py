@@ -19,9 +19,12 @@ def book(s: State, limit: float) -> bool:
             rebook(s, i, i, rows + i)
         if constants.has_figures:
             tally(s, i)
-        if constants.has_passengers:
-            reroute_passengers(s, i, i, rows + i, True)
-    delays_counted = constants.has_delays and _cost(s) - _hope_of_delay(s) <= limit
+    hope = _hope_of_delay(s) if constants.has_delays else 0.0
+    hope_of_passengers = parameters.HOPE_STOPS * constants.stop_price * now.removed
+    rerouted = constants.has_passengers and _cost(s) - hope - hope_of_passengers <= limit
+    for n in range(now.removed * rerouted):
+        reroute_passengers(s, s.removed[n], s.removed[n], rows + s.removed[n], True)
+    delays_counted = constants.has_delays and _cost(s) - hope <= limit
     if delays_counted:
         for n in range(now.removed):
             move_runs(s, s.removed[n], rows + s.removed[n], True)
@@ -35,7 +38,7 @@ def book(s: State, limit: float) -> bool:
         i = s.removed[n]
         if constants.timed_rules:
             rebook(s, i, rows + i, i)
-        if constants.has_passengers:
+        if rerouted:
             reroute_passengers(s, i, rows + i, i, False)
         if delays_counted:
             move_runs(s, i, i, False)

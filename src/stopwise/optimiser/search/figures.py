@@ -21,6 +21,7 @@ def tally(s: State, i: int) -> None:
     travel -= s.calls[i, train.destination].arrival - s.calls[i, train.origin].departure
     s.figures[TRAVEL].value += travel
     s.figures[CHANGED_TRAINS].value += train.holds_changed - train.changed
+    s.now.waived += (train.holds_changed - train.changed) * (train.leader == s.now.on_trial)
 
 
 @compiled
@@ -30,9 +31,14 @@ def cost_of_figures(s: State) -> float:
         figure = s.figures[f]
         cost += figure.weight * figure.value
         if figure.limit < inf:
-            over = figure.value - figure.limit
+            over = _over(s, f)
             cost += figure.price * (over + s.now.steepness * abs(over))
     return cost
+
+
+@inlined
+def _over(s: State, f: int) -> float:
+    return s.figures[f].value - s.figures[f].limit - s.now.waived * (f == CHANGED_TRAINS)
 
 
 @inlined
@@ -50,6 +56,6 @@ def weighed_figures(s: State) -> tuple[float, int]:
 def review_prices(s: State) -> None:
     for f in range(len(s.figures)):
         figure = s.figures[f]
-        rise = parameters.PRICE_RISE if figure.value > figure.limit else parameters.PRICE_FALL
+        rise = parameters.PRICE_RISE if _over(s, f) > 0 else parameters.PRICE_FALL
         price = min(figure.price * rise, figure.least_price * _MOST_RISE)
         figure.price = max(price, figure.least_price)

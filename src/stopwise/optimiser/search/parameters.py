@@ -5,6 +5,12 @@ AT_BROKEN_RULE = 0.25
 AT_DEARER_OF_TWO = 0.5
 AT_A_STOP = 0.5  # and not at any station
 
+# Where the limit on changed trains binds.
+AT_TRIAL = 0.6
+AT_CHANGED = 0.7
+TRIAL_MOVES = 1000
+TRIAL_PAUSE = 250
+
 # Whether it gives a changed train its published path back.
 RESTORE = 0.02
 

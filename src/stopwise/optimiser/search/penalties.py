@@ -6,7 +6,7 @@ from stopwise.optimiser.search.compiled import compiled, inlined
 from stopwise.optimiser.search.state import State
 
 # Faster changes make the search lurch between broken timetables and dear ones.
-REVIEW_MOVES, _RISE, _FALL = 32_768, 1.17, 1.1
+REVIEW_MOVES, _RISE, FALL = 32_768, 1.17, 1.1
 # Until a first timetable is valid, that is worth it.
 _HURRIED_MOVES, _HURRIED_RISE = 4_096, 1.2
 _MOST_RISE = 1e5
@@ -43,7 +43,7 @@ def review_weights(s: State) -> None:
         if s.now.moves % min(_HURRIED_MOVES, s.now.review_moves) == 0:
             reweigh(s, _HURRIED_RISE, 1.0)
     elif s.now.moves % s.now.review_moves == 0:
-        reweigh(s, _RISE, 1.0 if s.now.broken else 1 / _FALL)
+        reweigh(s, _RISE, 1.0 if s.now.broken else 1 / s.now.fall)
 
 
 @compiled

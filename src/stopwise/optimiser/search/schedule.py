@@ -8,6 +8,8 @@ from stopwise.optimiser.search.prices import stop_price
 
 # The shares of the effort at which the phases end.
 WARM, COOLED, FINISHED = 0.02, 0.95, 1.0
+WEIGHTS_HELD = 0.6  # where moves are few, the weights fall no more from here on
+LAST_TRIAL = 0.85
 
 
 @dataclass(frozen=True)

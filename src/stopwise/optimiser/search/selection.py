@@ -14,9 +14,9 @@ _MOVES_PER_RULE = 16
 
 
 @inlined
-def pick_stop(s: State) -> tuple[int, int]:
-    """A train, and a station on its route."""
-    if s.now.broken and happens(s, parameters.AT_BROKEN_RULE):
+def pick_stop(s: State, i: int, firmly: bool) -> tuple[int, int]:
+    """A train, and a station on its route. Train i is preferred, unless it is -1."""
+    if s.now.broken and not firmly and happens(s, parameters.AT_BROKEN_RULE):
         rule = s.rules[_broken_rule(s)]
         if excess(rule):
             if rule.train >= 0:
@@ -27,11 +27,12 @@ def pick_stop(s: State) -> tuple[int, int]:
                 return _in_long_wait(s, rule.service), rule.station
             return _any_train(s, rule.station), rule.station
 
-    i = s.movable[between(s, 0, len(s.movable) - 1)]
-    if happens(s, parameters.AT_DEARER_OF_TWO):
-        other = s.movable[between(s, 0, len(s.movable) - 1)]
-        if s.trains[other].loss > s.trains[i].loss:
-            i = other
+    if i < 0:
+        i = s.movable[between(s, 0, len(s.movable) - 1)]
+        if happens(s, parameters.AT_DEARER_OF_TWO):
+            other = s.movable[between(s, 0, len(s.movable) - 1)]
+            if s.trains[other].loss > s.trains[i].loss:
+                i = other
     m = _any_station(s, i)
     if happens(s, parameters.AT_A_STOP):
         for _ in range(_TRIES_FOR_A_STOP):

@@ -12,10 +12,10 @@ from stopwise.model.plan import Flags, Ints, Plan
 from stopwise.optimiser.search import setup_delays, setup_figures, setup_trains
 from stopwise.optimiser.search import state as records
 from stopwise.optimiser.search.bitsets import ALL, WIDTH
-from stopwise.optimiser.search.penalties import REVIEW_MOVES
+from stopwise.optimiser.search.penalties import FALL, REVIEW_MOVES
 from stopwise.optimiser.search.prices import objective_scale, stop_price
 from stopwise.optimiser.search.soft_rules import SoftRules
-from stopwise.optimiser.search.state import MOST_REMOVED, Constants, State
+from stopwise.optimiser.search.state import CHANGED_TRAINS, MOST_REMOVED, Constants, State
 
 _NEVER_WRITTEN = "routes", "published", "same_order", "passing", "pair_rule", "market_of", "wished"
 
@@ -45,7 +45,7 @@ def new_state(network: Network, stops: Flags) -> State:
     now["broken"] = np.maximum(missed, 0).sum()
     travel = rules.weight_time_and_stops * fleet["trains"]["fastest"].sum()
     now["objective"] = scale * (travel + network.stop_cost[stops].sum() + network.base_cost.sum())
-    now["review_moves"] = REVIEW_MOVES
+    now["review_moves"], now["fall"], now["on_trial"] = REVIEW_MOVES, FALL, NONE
     full = bitsets(stations)
     full[places["tracks"] == 0] = ALL
     has_delays, has_paths = setup_delays.has_delays(network), bool(network.may_keep.any())
@@ -65,6 +65,7 @@ def new_state(network: Network, stops: Flags) -> State:
             track_rules=bool((places["tracks"] >= 0).any()),
             has_paths=has_paths,
             has_figures=setup_figures.has_figures(network),
+            limits_changes=bool(figures["figures"][CHANGED_TRAINS]["limit"] < inf),
             has_passengers=bool(len(figures["markets"])),
             has_delays=has_delays,
         ),

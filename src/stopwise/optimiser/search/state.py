@@ -205,6 +205,11 @@ NOW = _record(
     objective=np.float64,  # without the figures' part
     penalty=np.float64,
     timed_penalty=np.float64,  # the part that re-timing alone could cure
+    on_trial=np.int64,  # a leader, or -1; see trials.py
+    trial_ends=np.int64,
+    waived=np.int64,  # changed trains that pay no price
+    has_trials=np.bool_,
+    fall=np.float64,  # by what factor the weights fall while no rule is broken
     steepness=np.float64,  # by what share a figure's price is higher above its limit
     late_minutes=np.float64,  # and `arrivals` are the two parts of the mean lateness
     arrivals=np.int64,
@@ -242,6 +247,7 @@ class Constants(NamedTuple):
     track_rules: bool
     has_paths: bool
     has_figures: bool
+    limits_changes: bool
     has_passengers: bool
     has_delays: bool
 

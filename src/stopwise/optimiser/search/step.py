@@ -12,6 +12,7 @@ from stopwise.optimiser.search.selection import pick_stop
 from stopwise.optimiser.search.state import State
 from stopwise.optimiser.search.stop_moves import NO_MOVE, propose
 from stopwise.optimiser.search.stops import apply_flips, price_flips
+from stopwise.optimiser.search.trials import next_in_trial
 
 TOLERANCE = 1e-7
 _MOST_LUCK = 16  # temperatures; the chance of more is one in ten million
@@ -20,12 +21,13 @@ _MOST_LUCK = 16  # temperatures; the chance of more is one in ten million
 @inlined
 def step(s: State, temperature: float, retime_share: float) -> None:
     now, constants = s.now, s.constants
-    i, m = pick_stop(s)
+    i, trial_ends = next_in_trial(s, temperature) if constants.limits_changes else (-1, False)
+    i, m = pick_stop(s, i, trial_ends)
     train, j, cost, loss = s.trains[i], i, 0.0, _loss(s, i)
     if s.trains[train.leader].fixed:
         return
     now.flips, now.recounts = 0, 0
-    restoring = train.changed and train.may_keep and happens(s, parameters.RESTORE)
+    restoring = train.changed and train.may_keep and (trial_ends or happens(s, parameters.RESTORE))
     unpriced = False
     at_stake = min((loss + now.timed_penalty) / constants.stop_price, 1.0)
     if not (restoring or happens(s, retime_share + parameters.RETIME_FOR_LOSS * at_stake)):
@@ -47,7 +49,7 @@ def step(s: State, temperature: float, retime_share: float) -> None:
     if cost - hope > luck:
         return
 
-    before = now.objective, now.penalty, now.timed_penalty, now.late_minutes
+    before = now.objective, now.penalty, now.timed_penalty, now.late_minutes, now.waived
     limit = now.objective + now.penalty + luck + TOLERANCE
     if constants.has_figures:
         limit += cost_of_figures(s)
@@ -58,7 +60,7 @@ def step(s: State, temperature: float, retime_share: float) -> None:
     ruin(s, i, j, restoring, unpriced)
     if not recreate(s, limit):
         apply_flips(s, i, j, -1)
-        now.objective, now.penalty, now.timed_penalty, now.late_minutes = before
+        now.objective, now.penalty, now.timed_penalty, now.late_minutes, now.waived = before
         for f in range(len(s.figures) * constants.has_figures):
             s.figures[f].value = s.figures[f].before_move
 

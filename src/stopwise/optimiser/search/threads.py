@@ -15,7 +15,7 @@ from stopwise.optimiser.delay_guard import DelayGuard
 from stopwise.optimiser.search import parameters, schedule
 from stopwise.optimiser.search.anneal import anneal
 from stopwise.optimiser.search.calibration import Calibration
-from stopwise.optimiser.search.penalties import REVIEW_MOVES
+from stopwise.optimiser.search.penalties import FALL, REVIEW_MOVES
 from stopwise.optimiser.search.setup import as_calls, as_plan, copy_state, new_state
 from stopwise.optimiser.search.state import State
 from stopwise.optimiser.search.warm_start import first_stops
@@ -108,6 +108,8 @@ class Search:
             if constants.has_figures:  # its moves are slower, so a search has fewer of them
                 planned = orders.moves or self._moves[thread] / max(done, 1e-3)
                 state.now["review_moves"] = np.clip(planned / parameters.REVIEWS, 64, REVIEW_MOVES)
+                state.now["fall"] = FALL if done < schedule.WEIGHTS_HELD else 1.0
+                state.now["has_trials"] = done < schedule.LAST_TRIAL
             state.now["steepness"] = schedule.steepness(done)
             began = monotonic()
             anneal(state, batch, phase.temperature(min(done, phase.ends)), retime_share)
