@@ -7,13 +7,14 @@ import pty
 import signal
 import socket
 import threading
+from pathlib import Path
 from unittest.mock import patch
 
 import pytest
 
 from stopwise.cli.main import main
 from stopwise.model.workspace import Workspace
-from stopwise.runtime.environment import team_server
+from stopwise.runtime.environment import prepare_environment, team_server
 from support.flows import OWN_SERVER, QUICK_FLAGS, STUDY, left_running, rows, start, wait_until
 
 
@@ -102,11 +103,18 @@ def test_a_team_server_is_found_wherever_prefect_finds_it(home, monkeypatch, fil
         assert team_server(workspace) is None
 
 
+def test_a_user_whom_the_system_does_not_know_gets_a_home_in_the_workspace(home, monkeypatch):
+    monkeypatch.setattr("pwd.getpwuid", {}.__getitem__)
+    with patch.dict(os.environ, clear=True):
+        prepare_environment(Workspace(home))
+        assert Path.home() == Path(os.environ["PREFECT_HOME"]) == home / ".prefect"
+
+
 @pytest.mark.slow
 def test_two_forced_runs_at_once_both_land_with_servers_of_their_own(home):
     """In a new workspace, so that both also want to make Prefect's database."""
     # A proxy in the environment must not come between a command and its own server.
-    env = OWN_SERVER | {"ALL_PROXY": "socks5://127.0.0.1:1"}
+    env = OWN_SERVER | {"ALL_PROXY": "socks5://127.0.0.1:1", "HOME": "/dev/null/none"}
     both = [start(home, "run", "toy", *QUICK_FLAGS, "--force", env=env) for _ in range(2)]
 
     for process in both:

@@ -23,10 +23,19 @@ def prepare_environment(workspace: Workspace) -> None:
     """Before Prefect is imported: it makes its home then, and a service's user may have none."""
     os.environ.update(NO_TELEMETRY)
     check_proxies()
+    if not _has_home():  # Prefect raises at import without one
+        os.environ["HOME"] = str(state_folder(workspace.home / ".prefect"))
     if not os.environ.get("PREFECT_HOME"):
         os.environ.pop("PREFECT_HOME", None)
-        if not os.path.isdir(os.path.expanduser("~/.prefect")):  # noqa: PTH111, PTH112 (no raise)
+        if not (Path.home() / ".prefect").is_dir():
             os.environ["PREFECT_HOME"] = str(state_folder(workspace.home / ".prefect"))
+
+
+def _has_home() -> bool:
+    try:
+        return os.access(Path.home(), os.R_OK | os.X_OK)
+    except RuntimeError:
+        return False
 
 
 def team_server(workspace: Workspace) -> str | None:
