@@ -2,7 +2,7 @@
 
 from stopwise.demand.table import read_demand
 from stopwise.derive.curated import Curated
-from stopwise.derive.line import derive_line
+from stopwise.derive.pipeline import derive_line
 from stopwise.jobs.job import Job
 from stopwise.readers.raw import RawSnapshot
 from stopwise.runtime.watch import tell, warn

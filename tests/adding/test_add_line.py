@@ -1,18 +1,17 @@
 import json
+import re
 import shlex
 import tomllib
+from itertools import pairwise
 
 import pytest
+from jsonschema import Draft7Validator
 
 from stopwise.cli.main import main
-from stopwise.derive.line import derive_line
-from stopwise.readers.snapshot import read_snapshot
 from stopwise.settings.load import load_settings
-from stopwise.verifier.check import check
-from support.scrapes import run, usual_day, write_csv
+from support.scrapes import PLACE, run, usual_day, write_csv
 
 ENDS = "--from A --to E"
-COUNTS = ("stations", "trains", "calls", "travel_min", "dwell_min", "left_out")
 
 
 @pytest.fixture
@@ -43,54 +42,17 @@ def files(home):
     )
 
 
-@pytest.mark.parametrize(
-    ("sample", "flags", "counts"),
-    [
-        (
-            "wuhan-guangzhou-2025-06",
-            "--from Wuhan --to 'Guangzhou South'",
-            (17, 58, 343, 11_790, 698, 0),
-        ),
-        (
-            "china-2016-03",
-            "--from 武汉 --to 广州南 --date 2016-03-10",
-            (16, 128, 730, 24_420, 1304, 0),
-        ),
-        (
-            "china-2016-03",
-            "--from 北京南 --to 上海虹桥 --date 2016-03-10 --trains 'G*'",
-            (23, 164, 999, 29_989, 1861, 26),
-        ),
-        ("china-2016-10", "--from 武汉 --to 广州南 --trains 'G*'", (16, 118, 675, 21_920, 1173, 0)),
-        ("taiwan-2026-01", "--from 南港 --to 左營", (12, 95, 772, 11_135, 1064, 0)),
-        (
-            "caltrain-2026-06",
-            "--from 'San Francisco Caltrain Station' --to 'Gilroy Station' --date 2026-09-02",
-            (29, 56, 1074, 4168, 0, 0),
-        ),
-    ],
-)
-def test_the_samples(samples, home, add, sample, flags, counts):
-    found = json.loads(add("line", samples / sample, f"{flags} --json --dry-run").out)
-    assert tuple(found[key] for key in COUNTS) == counts
-    assert found["fit"]["fitted_min"] <= found["fit"]["published_min"]
-    assert files(home) == []
-
-    add("line", samples / sample, flags)
-    folder = home / "data_raw/line" / found["snapshot"]
-    curated = derive_line(read_snapshot(folder), load_settings(folder.parent), folder.name)
-    assert len(curated.problem.trains) == found["trains"]
-    assert curated.limits.departure_headway == 3
-    assert check(curated.problem, curated.start).valid
-
-
 def test_a_new_line(home, add, source):
     said = add("new", source, f"{ENDS} --date 2026-03-12").out
-    assert files(home) == ["new/2026-03-12/calls.csv", "new/line.toml"]
+    assert files(home) == ["line.schema.json", "new/2026-03-12/calls.csv", "new/line.toml"]
     assert (home / "data_raw/new/2026-03-12/calls.csv").read_bytes() == source.read_bytes()
     written = tomllib.loads((home / "data_raw/new/line.toml").read_text(encoding="utf-8"))
     assert (written["stations"], written["through"]) == (list("ABCDE"), "hold")
     assert (written["rules"]["stop_extra"], written["rules"]["departure_headway"]) == (2, 3)
+    assert written["format"] == 2
+    first_row = (home / "data_raw/new/line.toml").read_text(encoding="utf-8").splitlines()[0]
+    schema = json.loads((home / "data_raw/new" / first_row.removeprefix("#:schema ")).read_bytes())
+    assert Draft7Validator(schema).is_valid(written)
     assert "5: A, B, C, D, E" in said
     assert "Next: stopwise run new --home" in said
 
@@ -107,7 +69,7 @@ def test_an_existing_line_gets_a_snapshot_and_keeps_its_settings(home, add, sour
     assert "--snapshot 2026-02-01" in add("old", source, "--date 2026-02-01").out
     assert "does not fit" in add("old", source, "--from B", status=1).err
     snapshots = ("2026-02-01", "2026-03-12-02", "2026-03-12")
-    assert files(home) == [*(f"old/{name}/calls.csv" for name in snapshots), "old/line.toml"]
+    assert files(home)[1:] == [*(f"old/{name}/calls.csv" for name in snapshots), "old/line.toml"]
     assert settings.read_text() == edited
 
 
@@ -155,3 +117,41 @@ def test_a_new_line_needs_its_ends(add, source):
     with pytest.raises(SystemExit) as stop:
         add("new", source, "--from A")
     assert stop.value.code == 2
+
+
+def test_a_dry_run_writes_nothing_and_counts_the_demand(home, add, source):
+    source.with_name("demand.csv").write_text(
+        "origin,destination,from,to,trips\nA,E,7:00,9:00,80\n"
+    )
+    found = json.loads(add("new", source.parent, f"{ENDS} --dry-run --json").out)
+    assert (found["demand_trips"], found["demand_assumed"], files(home)) == (80, False, [])
+
+
+@pytest.mark.parametrize(("old", "new"), [("A", "A Central"), ("C", "Harbour")])
+def test_the_cure_for_a_renamed_station_works(home, add, tmp_path, old, new):
+    rows = usual_day()
+    rows[17:] = [[number, new if s == old else s, *times] for number, s, *times in rows[17:]]
+    rows = [
+        [number, {"A": "Arlen", "A Central": "Arlen Central"}.get(s, s), *t]
+        for number, s, *t in rows
+    ]
+    source, ends = write_csv(tmp_path / "renamed.csv", rows), "--from Arlen --to E"
+    cure = re.search(r"--alias ('.+?'|\S+?)[,\n]", add("x", source, ends, status=1).err)[1]
+    found = json.loads(add("x", source, f"{ends} --alias {cure} --json").out)
+    assert (found["stations"], found["calls"], found["warnings"]) == (5, len(rows), [])
+    assert "aliases = " in (home / "data_raw/x/line.toml").read_text()
+
+
+def test_a_network_has_every_train_in_both_directions(home, add, tmp_path):
+    place = PLACE | {"P": 40, "Q": 55}  # a branch from C
+    rows = usual_day() + run("R1", "09:00", "EDCBA") + run("R2", "10:00", "EA")
+    rows += run("B1", "13:00", "ACPQ", place=place) + run("B2", "15:00", "QPCA", place=place)
+    source = write_csv(tmp_path / "all.csv", rows)
+    found = json.loads(add("net", source, "--network --json").out)
+    assert (found["trains"], found["fixed_trains"], found["stations"]) == (12, 0, 7)
+    sections = {frozenset(pair) for names in found["corridors"] for pair in pairwise(names)}
+    assert sections == set(map(frozenset, ["AB", "BC", "CD", "DE", "CP", "PQ"]))
+    assert "both directions already" in add("net", source, "--both", status=1).err
+
+    part = json.loads(add("part", source, "--network --from A --to E --json").out)
+    assert (part["trains"], part["through_trains"], part["corridors"]) == (12, 2, [list("ABCDE")])

@@ -2,8 +2,8 @@ import random
 
 import pytest
 
-from stopwise.adding.request import Request
-from stopwise.adding.stations import choose_stations
+from stopwise.adding.request import LineRequest
+from stopwise.adding.stations import choose_corridors
 from stopwise.model.errors import InputError
 from stopwise.readers.snapshot import read_snapshot
 from support.scrapes import PLACE, random_day, run, usual_day, write_csv
@@ -19,8 +19,9 @@ def trains(*patterns, **how):
 
 def chosen(folder, rows, start="A", end="E", **flags):
     source = write_csv(folder / "calls.csv", rows)
-    request = Request(name="x", source=source, start=start, end=end, **flags)
-    return choose_stations(read_snapshot(source), request, None)
+    request = LineRequest(name="x", source=source, start=start, end=end, **flags)
+    (stations,), warnings = choose_corridors(read_snapshot(source), request, None)
+    return stations, warnings
 
 
 @pytest.mark.parametrize(
@@ -53,6 +54,12 @@ def test_a_branch_asks_for_the_stations(tmp_path, routes):
 
 def test_a_little_used_parallel_line_is_not_a_branch(tmp_path):
     assert chosen(tmp_path, usual_day() + trains("APQE"))[0] == list("ABCDE")
+
+
+def test_a_station_where_trains_only_end_and_start_is_on_the_line(tmp_path):
+    assert chosen(tmp_path, trains("ABDE", "ABDE", "ABC", "CDE"))[0] == list("ABCDE")
+    elsewhere = trains("ABDE", "ABDE") + trains("ABC", "CDE", late={"C": 15})
+    assert chosen(tmp_path, elsewhere)[0] == list("ABDE")
 
 
 def test_a_detour_is_not_on_the_line(tmp_path):

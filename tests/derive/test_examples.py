@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from stopwise.demand.table import read_demand
-from stopwise.derive.line import derive_line
+from stopwise.derive.pipeline import derive_line
 from stopwise.model.network import Network
 from stopwise.model.problem_file import problem_from_json, problem_to_dict, problem_to_json
 from stopwise.model.workspace import Workspace
@@ -13,6 +13,7 @@ from stopwise.readers.snapshot import read_snapshot
 from stopwise.schema.curated import TABLES
 from stopwise.schema.frames import polars_schema
 from stopwise.settings.load import load_settings
+from stopwise.verifier.check import check
 
 ROOT = Path(__file__).parents[2]
 
@@ -45,14 +46,14 @@ def test_the_original_rows_of_tables_12_and_13(study):
 def test_the_published_timetable_breaks_five_stations_ranges(study):
     rules = study.frames["curated.published_faults"]["rule"]
     assert rules.is_in(["min_service", "max_service"]).sum() == 5
-    assert study.start is None
+    assert not any(train.published_times for train in study.problem.trains)
 
 
 @pytest.mark.parametrize(("scenario", "suffix"), [(None, ""), ("even", "-even")])
 def test_the_problem_is_the_studys(scenario, suffix):
     derived = problem_to_dict(example("wuhan-guangzhou", scenario).problem)
     wanted = json.loads((ROOT / f"benchmarks/problems/wuhan-guangzhou{suffix}.json").read_bytes())
-    del derived["name"], derived["published"], wanted["name"]
+    del derived["name"], derived["published"], derived["delays"], wanted["name"]
     for train in derived["trains"]:
         del train["published_stops"]
     assert derived == wanted
@@ -63,6 +64,15 @@ def test_demand_makes_rules_only_in_its_scenario(study):
     assert any(pair.period for pair in with_demand.od_minimum)
     assert any(train.stop_costs for train in with_demand.trains)
     assert study.frames["curated.demand"].height > 0
+
+
+def test_the_scenario_adopt_starts_from_a_valid_published_timetable():
+    curated = example("wuhan-guangzhou", "adopt")
+    problem, rules = curated.problem, curated.problem.rules
+    assert check(problem, curated.published).valid
+    assert (rules.max_changed_trains, rules.no_worse, rules.weight_passenger) == (11, True, 0.008)
+    assert all(train.run and train.published_times for train in problem.trains)
+    assert problem.demand and not problem.demand_assumed
 
 
 def test_every_table_is_as_declared(study):

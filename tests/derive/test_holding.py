@@ -36,23 +36,30 @@ def test_only_the_ends_that_meet_another_line_are_held(tmp_path):
     assert windows(derive(tmp_path, rows, HOLD + 'train.In.through = "free"'), "In") == (None, None)
 
 
-@pytest.mark.parametrize(("late", "wider"), [(-6, 0), (-9, 3)])
-def test_a_window_widens_by_the_least_that_the_running_times_need(tmp_path, late, wider):
-    rows = usual_day() + run("Fast", "12:00", "XAEY", late={"E": late})
+def test_a_train_that_the_fitted_times_cannot_hold_keeps_its_published_path(tmp_path):
+    rows = usual_day() + run("Fast", "12:00", "XAEY", late={"E": -9})
     rows += run("Slow", "14:00", "AE", late={"E": 9})  # or the fit would shorten the line
     curated = derive(tmp_path, rows, HOLD)
-    assert sum(last - first for first, last in windows(curated, "Fast")) == 12 + wider
-    assert any("Fast may" in warning for warning in curated.warnings) == bool(wider)
-    assert check(curated.problem, curated.start).valid
+    assert [last - first for first, last in windows(curated, "Fast")] == [6, 6]
+    assert curated.warnings == ()
+    assert check(curated.problem, curated.published).valid
 
 
-def test_windows_widen_for_other_trains_headways(tmp_path):
+def test_a_window_ends_before_the_call_beyond_the_line(tmp_path):
+    rows = usual_day() + run("Thru", "12:00", "XAEY", late={"A": -18, "Y": -19}, dwell=1)
+    assert windows(derive(tmp_path, rows, "format = 2"), "Thru") == (
+        window("12:01", "12:05"),
+        window("13:03", "13:06"),
+    )
+
+
+def test_held_trains_that_run_too_close_inherit_their_conflicts(tmp_path):
     # Four trains a minute apart need nine minutes from first to last; their windows span five.
     rows = [row for n in range(4) for row in run(f"H{n}", f"12:0{n}", "XAE")]
     curated = derive(tmp_path, usual_day() + rows, HOLD, tolerance=1, departure_headway=3)
-    widths = [last - first for first, last in (windows(curated, f"H{n}")[0] for n in range(4))]
-    assert sum(widths) - 4 * 2 == 4
-    assert check(curated.problem, curated.start).valid
+    verdict = check(curated.problem, curated.published)
+    assert verdict.valid and verdict.inherited
+    assert curated.frames["curated.published_faults"]["inherited"].all()
 
 
 def test_a_planner_pins_stops_and_times(tmp_path):
@@ -84,16 +91,15 @@ def scraped_calls(workbook):
     return listings
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("line", [WUHAN, BEIJING], ids=["wuhan", "beijing"])
 def test_held_trains_keep_the_scrapes_times_and_the_line_still_gains(samples, line):
     workbook, stations = samples / "china-2016-03/timetable.xlsx", line.split()
     curated = derive_source(workbook, HOLD + 'trains = "G*"\nservice_day = 2016-03-10', stations)
-    solution = solve(
-        curated.problem, moves=300_000, threads=1, solver="none", draft=True, start=curated.start
-    )
+    solution = solve(curated.problem, moves=300_000, threads=1, solver="none", draft=True)
     assert solution.objective <= 0.99 * check(curated.problem, curated.published).objective
 
-    listings, said, held = scraped_calls(workbook), " ".join(curated.warnings), 0
+    listings, held = scraped_calls(workbook), 0
     for number, calls in solution.timetable.calls.items():
         first, last = curated.published.calls[number][0], curated.published.calls[number][-1]
         listing = next(
@@ -108,6 +114,5 @@ def test_held_trains_keep_the_scrapes_times_and_the_line_still_gains(samples, li
         if next(reversed(listing)) != last.station:
             off.append(calls[-1].arrival - listing[last.station][0])
         held += bool(off)
-        assert all(abs(minutes) <= 3 for minutes in off) or f"{number} may" in said
+        assert all(abs(minutes) <= 3 for minutes in off)
     assert held > 100
-    assert said.count(" may ") <= 2

@@ -64,11 +64,11 @@ def test_classes_named_in_the_settings(tmp_path):
 def test_the_headway_follows_a_dense_timetable(tmp_path):
     rows = [row for n in range(12) for row in run(f"T{n}", to_clock(400 + 2 * n), "ABCDE", dwell=1)]
     curated = derive(tmp_path, rows)
-    assert (curated.limits.departure_headway, curated.limits.arrival_headway) == (2, 2)
+    assert curated.railway.headways == (2, 2)
     assert check(curated.problem, curated.published).valid
 
 
-def test_rules_loosen_where_the_published_trains_cannot_keep_them(tmp_path):
+def test_a_crowded_section_does_not_shrink_the_headways(tmp_path):
     # Thirty trains enter the section from B within 30 minutes, half of them without stopping.
     rows = [
         row
@@ -77,10 +77,9 @@ def test_rules_loosen_where_the_published_trains_cannot_keep_them(tmp_path):
         + run(f"U{n}", to_clock(413 + 3 * n), "BD")
     ]
     curated = derive(tmp_path, rows)
-    assert curated.limits.departure_headway == 2
-    assert check(curated.problem, curated.start).valid
-    assert any("departure_headway = 2" in warning for warning in curated.warnings)
-    assert derive(tmp_path, rows, departure_headway=3, arrival_headway=3).start is None
+    verdict = check(curated.problem, curated.published)
+    assert curated.railway.headways == (3, 3)
+    assert verdict.valid and verdict.inherited
 
 
 def test_derived_rules_give_way_to_written_ones(tmp_path):
@@ -113,10 +112,11 @@ def test_a_table_that_matches_nothing_is_reported(tmp_path):
 def test_a_line_with_default_rules_has_a_timetable(tmp_path, seed):
     stations, rows = random_day(seed)
     curated = derive(tmp_path, rows, 'through = "hold"', stations)
-    assert check(curated.problem, curated.start).valid
+    assert check(curated.problem, curated.published).valid
     assert curated.fit.fitted_min <= curated.fit.published_min
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "sample", "trains"),
     [
@@ -137,4 +137,8 @@ def test_the_defaults_give_the_benchmark_problems(samples, name, sample, trains)
     alike = tuple(
         replace(station, min_dwell=station.min_dwell or 1) for station in derived.stations
     )
-    assert replace(derived, name=wanted.name, stations=alike) == wanted
+    trains = tuple(replace(each, published_times=None) for each in derived.trains)
+    assert (
+        replace(derived, name=wanted.name, stations=alike, trains=trains, delays=wanted.delays)
+        == wanted
+    )

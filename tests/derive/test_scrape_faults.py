@@ -21,13 +21,15 @@ def left_out(curated):
 
 def test_every_row_has_one_fate(tmp_path):
     rows = usual_day() + run("U1", "12:00", "XACY") + run("R1", "13:00", "ECA")
-    rows += run("K1", "14:00", "AE") + run("P1", "15:00", "AE", late={"E": 30})
+    rows += run("K1", "14:00", "AE") + run(
+        "P1", "15:00", "APE", place=PLACE | {"P": 30}, late={"E": 30}
+    )
     assert fates(derive(tmp_path, rows, 'leave_out = "k*"')) == {
         ("used", None): len(usual_day()) + 2,
         ("off", "station not on the line"): 2,
         ("off", "train not on the line in this direction"): 3,
         ("off", "train not chosen"): 2,
-        ("rejected", "parallel line"): 2,
+        ("rejected", "parallel line"): 3,
     }
 
 
@@ -172,4 +174,4 @@ def test_damaged_rows_are_all_accounted_for(tmp_path, seed):
     assert counts["used"] == curated.frames["curated.calls"].height
     assert counts["rejected"] == curated.frames["curated.rejected_rows"].height
     assert found["reason"].null_count() == counts["used"]
-    assert check(curated.problem, curated.start).valid
+    assert check(curated.problem, curated.published).valid

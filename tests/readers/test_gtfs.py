@@ -3,6 +3,7 @@ from datetime import date
 import pytest
 
 from stopwise.model.errors import InputError
+from stopwise.readers.formats.gtfs_stops import station_of_stops
 from support.sources import CALLS, FEED, calls_of, faults_of, trains_on, zipped
 
 STOP_TIMES = "trip_id,arrival_time,departure_time,stop_id,stop_sequence,"
@@ -99,3 +100,29 @@ def test_a_broken_reference_marks_only_its_trip(read, table, old, new, fault):
 def test_a_fault_of_the_whole_feed_is_an_error(read, tables, message):
     with pytest.raises(InputError, match=message):
         read(feed_with(**tables))
+
+
+@pytest.mark.parametrize(
+    ("names", "apart", "stations"),
+    [
+        (("Alder Platform 1", "Alder Platform 2b"), 0.001, {"Alder"}),
+        (("Alder (Gleis 1)", "Alder, Gl. 12"), 0.001, {"Alder"}),
+        (("Alder Northbound", "Alder Southbound"), 0.001, {"Alder"}),
+        (("Alder", "ALDER"), 0.001, {"Alder"}),
+        (("Terminal 1", "Terminal 2"), 0.001, {"Terminal 1", "Terminal 2"}),
+        (("Alder", "Alder"), 0.1, {"Alder (a)", "Alder (b)"}),
+    ],
+)
+def test_stops_without_a_parent_join_only_where_they_lie_together(names, apart, stations):
+    stops = {
+        stop_id: {"stop_name": name, "stop_lat": str(50 + n * apart), "stop_lon": "8"}
+        for n, (stop_id, name) in enumerate(zip("ab", names, strict=True))
+    }
+    assert {station.name for station in station_of_stops(stops).values()} == stations
+
+
+def test_two_parents_of_one_name_stay_apart():
+    stops = {"p": {"stop_name": "High St"}, "q": {"stop_name": "High St"}}
+    stops |= {"a": {"parent_station": "p"}, "b": {"parent_station": "q"}}
+    found = station_of_stops(stops)
+    assert (found["a"].name, found["b"].name) == ("High St (p)", "High St (q)")

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from stopwise.demand.table import read_demand
-from stopwise.derive.line import derive_line
+from stopwise.derive.pipeline import derive_line
 from stopwise.model.clock import to_minutes
 from stopwise.model.problem import Problem, Station, Train, TrainClass
 from stopwise.model.rules import Rules

@@ -3,7 +3,7 @@
 import json
 import random
 
-from stopwise.derive.line import derive_line
+from stopwise.derive.pipeline import derive_line
 from stopwise.model.clock import to_clock, to_minutes
 from stopwise.readers.snapshot import read_snapshot
 from stopwise.settings.load import parse_settings
@@ -71,3 +71,35 @@ def derive(folder, rows, toml="", stations=LINE, **overrides):
 
 def train(curated, number):
     return next(each for each in curated.problem.trains if each.id == number)
+
+
+def links(curated):
+    """(train, later train): (kind, least, most)."""
+    columns = "train_id", "later_train_id", "kind", "least_min", "most_min"
+    rows = curated.frames["curated.links"].select(columns).iter_rows()
+    return {row[:2]: row[2:] for row in rows}
+
+
+def obstacles(curated):
+    columns = "train_id", "reason", "origin_id", "destination_id"
+    return curated.frames["curated.fixed_trains"].select(columns).rows()
+
+
+def random_network(seed, trains=30, stations=12):
+    """A tree of stations, and trains both ways along it that skip some of their stops."""
+    chance = random.Random(seed)
+    parent = {m: chance.choice([m - 1] * 4 + [chance.randrange(m)]) for m in range(1, stations)}
+    minutes = {m: chance.randint(4, 12) for m in parent}
+
+    def to_the_root(m):
+        return [m, *to_the_root(parent[m])] if m else [0]
+
+    leaves, rows = sorted(set(parent) - set(parent.values())), []
+    for n in range(trains):
+        way = to_the_root(leaves[n // 2 % len(leaves)])
+        place = {f"S{m}": sum(minutes.get(k, 0) for k in to_the_root(m)) for m in way}
+        share = 1 if n < 2 * len(leaves) else chance.choice((0.4, 0.7, 1))
+        stops = [f"S{m}" for m in way if m in (0, way[0]) or chance.random() < share]
+        start, dwell = to_clock(chance.randrange(300, 1300)), chance.choice((1, 2, 5))
+        rows += run(f"T{n}", start, stops[:: 1 if n % 2 else -1], dwell=dwell, place=place)
+    return {frozenset((f"S{m}", f"S{n}")) for m, n in parent.items()}, rows

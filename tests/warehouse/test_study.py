@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from stopwise.analysis.run import analyse
-from stopwise.derive.line import derive_line
+from stopwise.derive.pipeline import derive_line
 from stopwise.model.rules import DelayModel
 from stopwise.optimiser.solve import solve
 from stopwise.readers.snapshot import read_snapshot

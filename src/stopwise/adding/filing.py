@@ -8,6 +8,7 @@ from stopwise.adding.request import Addition
 from stopwise.model.errors import InputError
 from stopwise.model.workspace import SETTINGS_FILE, Workspace
 from stopwise.readers.sources import source_paths
+from stopwise.settings.json_schema import SCHEMA_FILE, schema_text
 
 
 def file_addition(workspace: Workspace, addition: Addition, source: Path) -> None:
@@ -32,3 +33,6 @@ def file_addition(workspace: Workspace, addition: Addition, source: Path) -> Non
             staged.rename(snapshot)
         if addition.settings_text is not None:
             settings.replace(folder / SETTINGS_FILE)
+        if addition.is_new:
+            Path(scratch, SCHEMA_FILE).write_text(schema_text(), encoding="utf-8")
+            Path(scratch, SCHEMA_FILE).replace(workspace.raw / SCHEMA_FILE)

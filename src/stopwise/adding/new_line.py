@@ -1,90 +1,107 @@
-"""Drafts a line that the workspace does not have yet, and the one that runs the other way."""
+"""Drafts a line or network that the workspace does not have yet, and a line's other direction."""
 
 from collections.abc import Sequence
 from datetime import date
+from shlex import quote
 
-import polars as pl
-
-from stopwise.adding.request import Addition, Request
+from stopwise.adding.request import Addition, LineRequest
 from stopwise.adding.settings_text import line_text, rules_text
-from stopwise.adding.stations import choose_stations
-from stopwise.derive.curated import Curated
+from stopwise.adding.stations import choose_corridors
+from stopwise.demand.table import DemandTable
 from stopwise.derive.day import planned_day
-from stopwise.derive.line import derive_line
+from stopwise.derive.off_line import Renamed
+from stopwise.derive.pipeline import derive_line, trace_trains
+from stopwise.derive.traffic import Traffic
+from stopwise.model.errors import InputError
 from stopwise.model.workspace import SETTINGS_FILE
 from stopwise.readers.raw import RawSnapshot
+from stopwise.settings.line import LineSettings
 from stopwise.settings.load import parse_settings
 from stopwise.settings.service_day import SNAPSHOT
 
+Draft = tuple[Traffic, LineSettings]  # before any rule is written
+
 
 def draft_lines(
-    raw: RawSnapshot, demand: pl.DataFrame | None, request: Request, day: date, opposite: str | None
+    raw: RawSnapshot,
+    demand: DemandTable | None,
+    request: LineRequest,
+    day: date,
+    opposite: str | None,
 ) -> list[Addition]:
     snapshot = day.isoformat()
     planned, _ = planned_day(raw, SNAPSHOT, snapshot)
-    stations, notes = choose_stations(raw, request, planned)
+    corridors, notes = choose_corridors(raw, request, planned)
 
     def texts() -> dict[str, str]:
-        ways = [(request.name, stations, opposite)]
-        ways += [(opposite, stations[::-1], request.name)] if opposite else []
+        ways = [(request.name, corridors, opposite)]
+        ways += [(opposite, [corridors[0][::-1]], request.name)] if opposite else []
         return {name: first_text(raw, request, way, other) for name, way, other in ways}
 
-    first = {name: _derive(raw, name, text, snapshot, None) for name, text in texts().items()}
+    first = {name: _traffic(raw, name, text, snapshot) for name, text in texts().items()}
     # A station may have come in through trains that the fit then put on a parallel line.
-    served = {name for curated in first.values() for name in _served(curated)}
-    idle = [name for name in stations[1:-1] if name not in served and not request.stations]
-    stations = [name for name in stations if name not in idle]
+    served = {name for each in first.values() for name in _served(*each)}
+    is_inferred_line = request.start and not request.stations
+    if idle := is_inferred_line and set(corridors[0][1:-1]) - served:
+        corridors, first = [[name for name in corridors[0] if name not in idle]], {}
     return [
-        finish_line(raw, demand, name, text, snapshot, None if idle else first[name], notes)
+        finish_line(raw, demand, name, text, snapshot, first.get(name), notes)
         for name, text in texts().items()
     ]
 
 
 def first_text(
-    raw: RawSnapshot, request: Request, stations: Sequence[str], opposite: str | None
+    raw: RawSnapshot, request: LineRequest, corridors: Sequence[Sequence[str]], opposite: str | None
 ) -> str:
     """`line.toml` up to its rules."""
     top = {
         "service_day": SNAPSHOT,
         "trains": list(request.trains),
+        "routes": list(request.routes),
         "through": "hold",
         "opposite": opposite,
         "time_zone": raw.time_zone,
+        "other_stations": [name for name, station in request.aliases.items() if not station],
     }
-    return line_text(stations, top, request.options)
+    return line_text(corridors, top, request)
 
 
 def finish_line(
     raw: RawSnapshot,
-    demand: pl.DataFrame | None,
+    demand: DemandTable | None,
     name: str,
     text: str,
     snapshot: str,
-    first: Curated | None = None,
+    first: Draft | None = None,
     notes: Sequence[str] = (),
 ) -> Addition:
     """Add the derived rules to `text`, then derive from the whole of it, as a run will."""
-    first = first or _derive(raw, name, text, snapshot, None)
-    text += rules_text(first)
-    curated = _derive(raw, name, text, snapshot, demand)
+    text += rules_text(*(first or _traffic(raw, name, text, snapshot)))
+    settings = parse_settings(text, SETTINGS_FILE, name)
+    curated = derive_line(raw, settings, snapshot, demand)
     return Addition(
         line=name,
         snapshot=snapshot,
         is_new=True,
         is_filed=False,
         settings_text=text,
-        settings=parse_settings(text, SETTINGS_FILE, name),
+        settings=settings,
         curated=curated,
-        warnings=tuple(dict.fromkeys((*notes, *first.warnings, *curated.warnings))),
+        warnings=(*notes, *curated.warnings),
     )
 
 
-def _derive(
-    raw: RawSnapshot, name: str, text: str, snapshot: str, demand: pl.DataFrame | None
-) -> Curated:
-    return derive_line(raw, parse_settings(text, SETTINGS_FILE, name), snapshot, demand)
+def _traffic(raw: RawSnapshot, name: str, text: str, snapshot: str) -> Draft:
+    settings = parse_settings(text, SETTINGS_FILE, name)
+    try:
+        return trace_trains(raw, settings, snapshot).traffic, settings
+    except Renamed as error:  # there is no line.toml yet to write it in
+        raise InputError(
+            f"{error.finding} If it is another name for it, add --alias "
+            f"{quote(f'{error.name}={error.station}')}, which line.toml keeps in `aliases`; "
+            f"if not, add --alias {quote(f'{error.name}=')}."
+        ) from None
 
 
-def _served(curated: Curated) -> set[str]:
-    stops = (train.published_stops or () for train in curated.problem.trains)
-    return {curated.problem.stations[m].name for positions in stops for m in positions}
+def _served(traffic: Traffic, settings: LineSettings) -> set[str]:
+    return {settings.stations[m] for train in traffic.trains for m in train.positions}

@@ -2,12 +2,11 @@
 
 from datetime import date
 
-import polars as pl
-
-from stopwise.adding.journeys import StationNames
+from stopwise.adding.itineraries import StationNames
 from stopwise.adding.naming import snapshot_name
-from stopwise.adding.request import Addition, Request
-from stopwise.derive.line import derive_line
+from stopwise.adding.request import Addition, LineRequest
+from stopwise.demand.table import DemandTable
+from stopwise.derive.pipeline import derive_line
 from stopwise.model.errors import InputError
 from stopwise.model.workspace import Workspace
 from stopwise.readers.options import ReadOptions
@@ -19,7 +18,7 @@ from stopwise.settings.names import fold
 def draft_snapshot(
     workspace: Workspace,
     raw: RawSnapshot,
-    demand: pl.DataFrame | None,
+    demand: DemandTable | None,
     settings: LineSettings,
     day: date,
 ) -> Addition:
@@ -43,7 +42,7 @@ def draft_snapshot(
     )
 
 
-def check_flags(raw: RawSnapshot, request: Request, settings: LineSettings) -> list[str]:
+def check_flags(raw: RawSnapshot, request: LineRequest, settings: LineSettings) -> list[str]:
     """Other ends mean another line. For other flags that line.toml overrules, a warning."""
     position, names, last = settings.positions(), StationNames(raw), len(settings.stations) - 1
 
@@ -51,16 +50,24 @@ def check_flags(raw: RawSnapshot, request: Request, settings: LineSettings) -> l
         return position.get(fold(name), position.get(fold(names.get(name) or "")))
 
     for flag, name, m in (("--from", request.start, 0), ("--to", request.end, last)):
-        if name and place(name) != m:
+        if name and len(settings.corridors) < 2 and place(name) != m:
             raise InputError(
                 f"The line {settings.line!r} runs from {settings.stations[0]} to "
                 f"{settings.stations[-1]}, so {flag} {name} does not fit it. Leave the flag out "
                 "to file a new snapshot, or choose another name for a new line."
             )
+    if request.network and not settings.corridors:
+        raise InputError(
+            f"{settings.line!r} is one direction of a line, so --network does not fit it. Leave "
+            "the flag out to file a new snapshot, or choose another name for a new network."
+        )
     listed = [place(name) for name in request.stations]
     overruled = {
         "--stations": listed and [m for m in listed if m not in (0, last)] != [*range(1, last)],
         "--trains": request.trains not in ((), settings.trains),
+        "--routes": request.routes not in ((), settings.routes),
+        "--alias": any(fold(name) not in position for name, to in request.aliases.items() if to),
+        "--from and --to": len(settings.corridors) > 1 and (request.start or request.end),
         "the flags for reading": request.options not in (ReadOptions(), settings.read_options()),
     }
     return [

@@ -1,5 +1,6 @@
 """What `add-line` is asked for, and what it did."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
@@ -10,7 +11,7 @@ from stopwise.settings.line import LineSettings
 
 
 @dataclass(frozen=True, kw_only=True)
-class Request:
+class LineRequest:
     name: str
     source: Path
     start: str | None = None
@@ -18,7 +19,11 @@ class Request:
     stations: tuple[str, ...] = ()
     day: date | None = None
     trains: tuple[str, ...] = ()
+    routes: tuple[str, ...] = ()
+    # By the source's name: the station that it stands for, or "" if it is one of its own.
+    aliases: Mapping[str, str] = field(default_factory=dict)
     both: bool = False
+    network: bool = False
     options: ReadOptions = field(default_factory=ReadOptions)
 
 

@@ -1,24 +1,42 @@
 """Writes a new line's `line.toml`: short, commented, and with every rule that was chosen."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import asdict
 
 import tomlkit
 
-from stopwise.derive.curated import Curated
-from stopwise.readers.options import ReadOptions
-from stopwise.settings.line import FORMAT
-from stopwise.settings.rules import HoldSettings, RuleSettings, ServiceSettings
+from stopwise.adding.request import LineRequest
+from stopwise.derive.limits import derive_limits, derive_rules
+from stopwise.derive.railway import Railway
+from stopwise.derive.traffic import Traffic
+from stopwise.settings.formats import FORMAT
+from stopwise.settings.json_schema import SCHEMA_FILE
+from stopwise.settings.layout import Layout, Undirected
+from stopwise.settings.line import LineSettings
+from stopwise.settings.names import fold
+from stopwise.settings.rules import HoldSettings, ServiceSettings
 
 _WIDTH = 92
+_HEAD = f"""#:schema ../{SCHEMA_FILE}
+# Durations are in minutes. Every key is described in Stopwise's docs/settings.md.
+"""
+_CHOICES = """# goal = "passengers"  # or "punctuality", or "trains"
+# running_times = "own"  # each train's published ones; or "fitted"
+# families = "keep"  # trains that repeat at a fixed interval change as one; or "free"
+# links = "keep"  # turnarounds and connections; or "free"
+"""
+_CHANGES = (
+    '# max_changed_trains = "auto"  # a fifth of the trains, at least ten; or a number, or "all"\n'
+)
 _COMMENTS = {
     "service_day": 'the snapshot\'s date; or a date, or a day of its month: "second thursday"',
-    "trains": "only these train numbers",
+    "trains": "only these train numbers are planned",
+    "routes": "only these routes are planned",
     "through": 'trains from or to other lines keep their times there; or "free"',
     "opposite": "the line that runs the other way",
+    "other_stations": "not the line's under another name",
     "start_extra": "lost in starting from a stop",
     "stop_extra": "lost in braking for one",
-    "slower_share": "any section may be run this much slower",
     "buffer": "added to both headways, against delays",
     "max_shift": "a train leaves at most this much earlier or later",
     "weight_change": "the cost of each stop added or dropped",
@@ -26,35 +44,75 @@ _COMMENTS = {
     "pair_keep_share": "of each pair's direct trains",
     "stops_lost": "by one train, at most",
     "tolerance": "around a through train's times where it enters and leaves",
-    "slack": "any section may be run this much slower, so that it can keep them",
+    "slack": "any section may be run this much slower",
 }
+_TIMING = ("start_extra", "stop_extra", "departure_headway", "arrival_headway")
+_WISHES = ("max_shift", "buffer", "weight_time_and_stops", "weight_deviation", "weight_change")
 _RECIPE = ("keep_share", "gain_share", "pair_keep_share", "stops_lost", "stops_gained")
 _WAITS = ("wait_growth", "wait_floor", "day_shrink")
 
 
-def line_text(stations: Sequence[str], top: Mapping[str, object], options: ReadOptions) -> str:
+def line_text(
+    corridors: Sequence[Sequence[str]], top: Mapping[str, object], request: LineRequest
+) -> str:
     """Which trains are the line's. Keys whose value is empty are left out."""
-    text = "# Durations are in minutes. Every key is described in Stopwise's docs/settings.md.\n"
-    text += _table("", {"format": FORMAT} | {key: value for key, value in top.items() if value})
-    text += f"stations = [  # in running order\n{_wrapped(stations)}]\n"
-    source = {key: value for key, value in asdict(options).items() if value}
-    return text + (_table("[source]", source) if source else "")
+    given = {key: value for key, value in top.items() if value}
+    text = _HEAD + _table("", {"format": FORMAT} | given) + _CHOICES
+    if request.network:
+        text += _lists("corridors", corridors, "stations in order; trains run both ways")
+    else:
+        text += f"stations = [  # in running order\n{_wrapped(corridors[0])}]\n"
+    source = {key: value for key, value in asdict(request.options).items() if value}
+    text += _table("[source]", source) if source else ""
+    for station in dict.fromkeys(name for corridor in corridors for name in corridor):
+        if aliases := [name for name, to in request.aliases.items() if fold(to) == fold(station)]:
+            text += _table(f"[station.{_key(station)}]", {"aliases": aliases})
+    return text
 
 
-def rules_text(curated: Curated) -> str:
-    hold, limits = HoldSettings(), asdict(curated.limits)
-    holds = any(train.depart_between or train.arrive_between for train in curated.problem.trains)
-    if holds or not limits["slower_share"]:
-        del limits["slower_share"]  # it follows `through`
-    given = asdict(curated.problem.rules)
-    rules = {key: value for key, value in given.items() if key in RuleSettings.model_fields}
-    extras = {key: rules[key] for key in ("start_extra", "stop_extra")}
+def rules_text(traffic: Traffic, settings: LineSettings) -> str:
+    rules = asdict(derive_rules(traffic, settings))
+    limits = derive_limits(traffic, settings, holds=True)
+    timing = {key: rules[key] for key in _TIMING}
+    timing |= {"min_dwell": limits.min_dwell, "max_dwell": limits.max_dwell}
     recipe = ServiceSettings().model_dump(include={*_RECIPE, *_WAITS})
     return (
-        _table("[rules]  # Running times are fitted to each snapshot.", extras | limits | rules)
+        _table("[rules]", timing | {key: rules[key] for key in _WISHES})
+        + _CHANGES
         + _table("[service]  # How much of the published service is kept.", recipe)
-        + _table("[hold]", hold.model_dump())
+        + _table("[hold]", HoldSettings().model_dump())
+        + _track_text(traffic.railway, settings.stations)
     )
+
+
+def _track_text(railway: Railway, names: Sequence[str]) -> str:
+    text = "\n[track]  # What the published timetable proves. Mend it where you know better.\n"
+    for key, sections, comment in (
+        ("single", railway.single, "opposite trains cross only at stations"),
+        ("parallel", railway.parallel, "two tracks in each direction"),
+    ):
+        stretches = _stretches(railway.layout, sections)
+        text += _lists(key, [[names[m] for m in stretch] for stretch in stretches], comment)
+    overtaking = _wrapped(names[m] for m in sorted(railway.overtaking or ()))
+    comment = "  # where a train may overtake another\n"
+    text += f"overtaking = [{comment}{overtaking}]\n" if overtaking else f"overtaking = []{comment}"
+    standing = {names[m]: most for m, most in (railway.standing or {}).items() if most > 1}
+    rows = "".join(f"{_key(name)} = {most}\n" for name, most in standing.items())
+    return f"{text}\n[track.standing]  # Trains at a station at once, where more than one.\n{rows}"
+
+
+def _stretches(layout: Layout, sections: Collection[Undirected]) -> list[Sequence[int]]:
+    """By its two ends, where they settle its way."""
+    return [
+        ends if layout.stretch(ends := (route[0], route[-1])) == route else route
+        for route in layout.stretches(sections)
+    ]
+
+
+def _lists(key: str, lists: Sequence[Sequence[str]], comment: str) -> str:
+    rows = (_wrapped(names, "   ").strip(" \n,") for names in lists)
+    body = "".join(f"  [{row}],\n" for row in rows)
+    return f"{key} = [  # {comment}\n{body}]\n" if lists else f"{key} = []  # {comment}\n"
 
 
 def with_opposite(text: str, opposite: str) -> str:
@@ -82,10 +140,10 @@ def _key(name: str) -> str:
     return tomlkit.key(name).as_string()
 
 
-def _wrapped(names: Sequence[str]) -> str:
+def _wrapped(names: Iterable[str], indent: str = "  ") -> str:
     rows = [""]
     for name in names:
         if rows[-1] and len(rows[-1]) + len(name) > _WIDTH:
             rows.append("")
         rows[-1] += f" {_value(name)},"
-    return "".join(f" {row}\n" for row in rows)
+    return "".join(f"{indent}{row[1:]}\n" for row in rows if row)

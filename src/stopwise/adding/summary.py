@@ -1,80 +1,143 @@
 """What `add-line` found, as figures and in words."""
 
 from collections import Counter
+from collections.abc import Collection, Iterator
 from typing import Any
 
+import polars as pl
+
 from stopwise.adding.request import Addition
-from stopwise.derive.ledger import counted
-from stopwise.schema.curated import CALLS, PUBLISHED_FAULTS, ROW_FATES, TRAINS
+from stopwise.derive.curated import Curated
+from stopwise.derive.ledger import counted, some
+from stopwise.derive.published_train import Obstacle
+from stopwise.schema.curated import CALLS, DEMAND, PUBLISHED_FAULTS, ROW_FATES, TRAINS
+from stopwise.schema.curated_network import FIXED_TRAINS, LINKS
+from stopwise.settings.layout import Undirected
 
 
 def figures(addition: Addition) -> dict[str, Any]:
     curated = addition.curated
-    trains, fates = curated.frames[TRAINS.name], Counter(curated.frames[ROW_FATES.name]["fate"])
+    frames, problem, railway = curated.frames, curated.problem, curated.railway
+    trains, fates = frames[TRAINS.name], Counter(frames[ROW_FATES.name]["fate"])
     through = trains["comes_from"].is_not_null() | trains["goes_to"].is_not_null()
+    fixed = Counter(frames[FIXED_TRAINS.name].unique("train_no", maintain_order=True)["reason"])
+    opposite, names = (
+        fixed.pop(Obstacle.OPPOSITE, 0),
+        [station.name for station in problem.stations],
+    )
+    faults = frames[PUBLISHED_FAULTS.name]
     return {
         "line": addition.line,
         "snapshot": addition.snapshot,
         "service_day": curated.service_day,
-        "stations": len(curated.problem.stations),
+        "stations": len(names),
         "trains": trains.height,
-        "calls": curated.frames[CALLS.name].height,
+        "calls": frames[CALLS.name].height,
         "travel_min": trains["travel_min"].sum(),
         "dwell_min": trains["dwell_min"].sum(),
         "left_out": len(curated.left_out),
         "through_trains": through.sum(),
-        "station_names": [station.name for station in curated.problem.stations],
+        "fixed_trains": fixed.total(),
+        "opposite_trains": opposite,
+        "demand_trips": round(frames[DEMAND.name]["trips"].sum(), 3),
+        "demand_assumed": problem.demand_assumed,
+        "station_names": names,
+        "corridors": [[names[m] for m in corridor] for corridor in railway.layout.corridors],
+        "single_track": _stretches(curated, railway.single),
+        "parallel_tracks": _stretches(curated, railway.parallel),
+        "overtaking_stations": [s.name for s in problem.stations if s.overtaking],
+        "station_tracks": {s.name: s.tracks for s in problem.stations if s.tracks is not None},
+        "families": [list(family) for family in problem.families],
+        "links": dict(Counter(frames[LINKS.name]["kind"])),
         "classes": dict(sorted(Counter(trains["train_class"]).items())),
+        "fixed_reasons": dict(fixed),
         "left_out_trains": [train._asdict() for train in curated.left_out],
         "rows": {fate: fates[fate] for fate in ("used", "off", "rejected")},
         "fit": curated.fit._asdict(),
-        "published_faults": dict(Counter(curated.frames[PUBLISHED_FAULTS.name]["rule"])),
+        "published_faults": dict(Counter(faults.filter(~pl.col("inherited"))["rule"])),
+        "inherited_conflicts": faults["inherited"].sum(),
         "warnings": list(addition.warnings),
     }
 
 
+def _stretches(curated: Curated, sections: Collection[Undirected]) -> list[list[str]]:
+    stations, routes = curated.problem.stations, curated.railway.layout.stretches(sections)
+    return [[stations[route[0]].name, stations[route[-1]].name] for route in routes]
+
+
 def in_words(addition: Addition) -> list[tuple[str, str]]:
     """Rows of a label and what was found."""
-    found, curated = figures(addition), addition.curated
-    fit, rows, rules, limits = curated.fit, found["rows"], curated.problem.rules, curated.limits
+    found = figures(addition)
+    rows = *_trains(addition, found), *_railway(addition, found), *_rules(addition, found)
+    return [(label, text) for label, text in rows if text]
+
+
+def _trains(addition: Addition, found: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    corridors, rows = [f"{names[0]} to {names[-1]}" for names in found["corridors"]], found["rows"]
+    if len(corridors) > 1:
+        yield "Stations", f"{found['stations']}, in {len(corridors)} corridors: {some(corridors)}"
+    else:
+        yield "Stations", f"{found['stations']}: {', '.join(found['station_names'])}"
     classes = ", ".join(f"{count} of class {name}" for name, count in found["classes"].items())
     held = "held" if addition.settings.through == "hold" else "free"
     kinds = [classes] if len(found["classes"]) > 1 else []
+    kinds += ["both directions"] if addition.settings.corridors else []
     if found["through_trains"]:
         kinds.append(f"{found['through_trains']} from or to other lines, {held}")
-    reasons = Counter(train.reason for train in curated.left_out)
-    left_out = ", ".join(f"{counted(count, 'train')} ({why})" for why, count in reasons.items())
-    broken = ", ".join(f"{rule} ({count})" for rule, count in found["published_faults"].items())
-    return [
-        ("Stations", f"{found['stations']}: {', '.join(found['station_names'])}"),
-        ("Trains", "; ".join([f"{found['trains']:,}", *kinds])),
+    yield "Trains", "; ".join([f"{found['trains']:,}", *kinds])
+    travel, dwell = f"{found['travel_min']:,} min of travel", f"{found['dwell_min']:,} min of dwell"
+    yield "Calls", f"{found['calls']:,}, with {travel} and {dwell}"
+    yield "Left out", _by_reason(Counter(t.reason for t in addition.curated.left_out)) or "no train"
+    yield (
+        "Obstacles",
+        _by_reason(found["fixed_reasons"] | {Obstacle.OPPOSITE: found["opposite_trains"]}),
+    )
+    fates = "{used:,} used, {off:,} off this line or day, {rejected:,} rejected".format(**rows)
+    yield "Source rows", f"{sum(rows.values()):,}: {fates}"
+    measured = found["demand_trips"] and f"{found['demand_trips']:,.0f} trips"
+    yield "Demand", "assumed from the published service" if found["demand_assumed"] else measured
+
+
+def _by_reason(trains: dict[str, int]) -> str:
+    return ", ".join(f"{counted(count, 'train')} ({why})" for why, count in trains.items() if count)
+
+
+def _railway(addition: Addition, found: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    for label, key in ("Single track", "single_track"), ("Four tracks", "parallel_tracks"):
+        yield label, some([" to ".join(ends) for ends in found[key]])
+    if addition.curated.railway.overtaking is not None:
+        yield "Overtaking", some(found["overtaking_stations"]) or "nowhere"
+    if tracks := found["station_tracks"]:
+        roomy = [f"{most} at {name}" for name, most in tracks.items() if most > 1]
+        yield "Standing", f"one train at a station at once{f', but {some(roomy)}' if roomy else ''}"
+    if families := found["families"]:
+        members = sum(map(len, families))
+        yield "Families", f"{len(families)}, with {members} trains that repeat at a fixed interval"
+    yield "Links", ", ".join(counted(count, kind) for kind, count in found["links"].items())
+
+
+def _rules(addition: Addition, found: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    curated = addition.curated
+    fit, rules, limits = curated.fit, curated.problem.rules, curated.limits
+    fits = (
+        f"fit {counted(fit.legs, 'leg')} within {fit.mean_error_min:.1f} min on average and "
+        f"{fit.worst_error_min} at worst; {fit.fitted_min:,} min in all, against "
+        f"{fit.published_min:,} published"
+    )
+    own = addition.settings.running_times == "own"
+    yield "Running times", "each train's own, as published" if own else fits
+    most = rules.max_changed_trains
+    yield (
+        "Rules",
         (
-            "Calls",
-            f"{found['calls']:,}, with {found['travel_min']:,} min of travel and "
-            f"{found['dwell_min']:,} min of dwell",
-        ),
-        ("Left out", left_out or "no train"),
-        (
-            "Source rows",
-            f"{sum(rows.values()):,}: {rows['used']:,} used, {rows['off']:,} off this line or "
-            f"day, {rows['rejected']:,} rejected",
-        ),
-        (
-            "Running times",
-            f"fit {counted(fit.legs, 'leg')} within {fit.mean_error_min:.1f} min on average and "
-            f"{fit.worst_error_min} at worst; {fit.fitted_min:,} min in all, against "
-            f"{fit.published_min:,} published",
-        ),
-        (
-            "Rules",
             f"headways {rules.departure_headway} and {rules.arrival_headway} min, start and stop "
             f"extras {rules.start_extra} and {rules.stop_extra} min, dwell {limits.min_dwell} to "
-            f"{limits.max_dwell} min",
+            f"{limits.max_dwell} min{'' if most is None else f', at most {most} trains changed'}"
         ),
-        (
-            "As published",
-            f"breaks {broken}; a run lists these in {PUBLISHED_FAULTS.name}"
-            if broken
-            else "keeps every rule",
-        ),
-    ]
+    )
+    broken = ", ".join(f"{rule} ({count})" for rule, count in found["published_faults"].items())
+    said = f"breaks {broken}" if broken else "keeps every rule"
+    if conflicts := found["inherited_conflicts"]:
+        said += f", with {counted(conflicts, 'inherited conflict')}"
+    listed = f"; a run lists these in {PUBLISHED_FAULTS.name}" if broken or conflicts else ""
+    yield "As published", said + listed

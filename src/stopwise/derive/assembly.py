@@ -1,118 +1,84 @@
-"""Puts the rules together into a problem, and makes sure that those derived can be met."""
+"""Puts the rules together into a problem. The published timetable keeps every derived one."""
 
-from collections.abc import Mapping
 from dataclasses import replace
-from functools import cache
 from typing import NamedTuple
 
-from stopwise.derive.curated import Limits
-from stopwise.derive.holding import Hold, boundaries, derive_holds, widened, with_holds
-from stopwise.derive.limits import derive_classes, derive_rules, limits_to_try
-from stopwise.derive.placing import place_trains
-from stopwise.derive.published import published_timetable
-from stopwise.derive.running import Running
-from stopwise.derive.service import allowing, derive_pairs, derive_stations
+from stopwise.derive.curated import TimingLimits
+from stopwise.derive.holding import held_windows
+from stopwise.derive.limits import derive_classes, derive_limits, derive_rules
+from stopwise.derive.service import derive_pairs, derive_stations
+from stopwise.derive.traffic import Traffic
 from stopwise.derive.train_rules import derive_trains, train_settings, unused_tables
-from stopwise.model.network import Network
-from stopwise.model.plan import Plan
-from stopwise.model.problem import Problem, PublishedTotals
-from stopwise.model.timetable import Timetable
+from stopwise.model.problem import Link, Problem, PublishedTotals, SingleTrack
+from stopwise.model.rules import DelayModel
+from stopwise.model.timetable import Timetable, published_timetable
+from stopwise.settings.contradictions import needs_published_paths
 from stopwise.settings.line import LineSettings
+from stopwise.settings.overrides import ClassSettings
 
-# Trains are placed within this shift at most, so that a wider one changes no derived rule.
-_SHIFT_TRIED = 10
-_CROWDED = (
-    "The published stops could not be re-timed to keep both the headways and the held times. If "
-    "no timetable is found, lower `buffer`, or raise `max_shift` or `hold.tolerance`."
-)
+_TIMING_RULES = ("start_extra", "stop_extra", "departure_headway", "arrival_headway")
+_TIMING_LIMITS = ("min_dwell", "max_dwell", "slower_share")
 
 
 class Assembled(NamedTuple):
     problem: Problem
     published: Timetable
-    placed: Timetable | None
-    limits: Limits
+    limits: TimingLimits
     pinned: frozenset[str]
     warnings: list[str]
 
 
-def assemble(name: str, running: Running, settings: LineSettings) -> Assembled:
-    trains = running.trains
-    stations = derive_stations(trains, settings)
+def assemble(name: str, traffic: Traffic, settings: LineSettings) -> Assembled:
+    planned, stations = traffic.planned, derive_stations(traffic, settings)
     ids = [station.id for station in stations]
-    given = train_settings(trains, settings)
-    holds = derive_holds(trains, given, settings)
+    given = train_settings(planned, settings)
+    holds = any(held_windows(train, given[train.id], settings) for train in planned)
+    limits = derive_limits(traffic, settings, holds)
+    problem = Problem(
+        name=name,
+        rules=derive_rules(traffic, settings),
+        stations=stations,
+        classes=derive_classes(traffic, limits, settings),
+        trains=tuple(derive_trains(traffic, ids, given, limits, settings)),
+        od_minimum=derive_pairs(traffic, settings),
+        single_track=tuple(
+            SingleTrack(m, n, settings.track.margin)
+            for m, n in traffic.railway.layout.sections
+            if frozenset((m, n)) in traffic.railway.single
+        ),
+        links=tuple(
+            Link(one.id, arrives.position, other.id, leaves.position, least, most)
+            for _, _, (one, arrives), (other, leaves), least, most in traffic.links
+        ),
+        families=tuple(traffic.families),
+        delays=DelayModel(**settings.stress.written(DelayModel)),
+        published=PublishedTotals(
+            travel=sum(train.arrival - train.departure for train in planned),
+            stops=sum(len(train.stops) for train in planned),
+            dwell=sum(train.dwell for train in planned),
+        ),
+    )
+    published = published_timetable(problem)
+    if not _keeps_published_paths(problem, settings, holds):
+        trains = (replace(train, published_times=None, fixed=False) for train in problem.trains)
+        problem = replace(problem, trains=tuple(trains))
     pinned = frozenset(
         number
         for number, own in given.items()
         if own.fixed_times or own.depart_between or own.arrive_between
     )
-    published = published_timetable(running, ids)
-    warnings = unused_tables(running, ids, settings)
-    tightest, *looser = limits_to_try(trains, settings, bool(holds))
-    strict = Problem(
-        name=name,
-        rules=derive_rules(running, tightest, settings),
-        stations=stations,
-        classes=derive_classes(running, tightest, settings),
-        trains=with_holds(derive_trains(running, ids, given, settings), holds),
-        od_minimum=derive_pairs(trains, stations, settings),
-        published=PublishedTotals(
-            travel=sum(train.arrival - train.departure for train in trains),
-            stops=sum(len(train.stops) for train in trains),
-            dwell=sum(train.dwell for train in trains),
-        ),
+    return Assembled(problem, published, limits, pinned, unused_tables(traffic, ids, settings))
+
+
+def _keeps_published_paths(problem: Problem, settings: LineSettings, holds: bool) -> bool:
+    """The published path is the way out of derived rules. Written ones hold as they stand."""
+    if settings.published_paths is not None:
+        return settings.published_paths
+    return (
+        any(needs_published_paths(settings))
+        or holds
+        or settings.service.waits
+        or any(getattr(settings.rules, key) is None for key in (*_TIMING_RULES, *_TIMING_LIMITS))
+        or any(not settings.classes.get(name, ClassSettings()).run for name in problem.classes)
+        or any(train.fixed for train in problem.trains)
     )
-
-    def under(limits: Limits) -> Problem:
-        rules = derive_rules(running, limits, settings)
-        return replace(strict, rules=rules, classes=derive_classes(running, limits, settings))
-
-    @cache
-    def placed(limits: Limits, buffer: int = 0, shift: int = _SHIFT_TRIED) -> Plan | None:
-        return _placed(under(limits).with_rules(buffer=buffer, max_shift=shift), published, holds)
-
-    # The planner's buffer and shift are wishes: they must not talk a headway down.
-    limits = next(filter(placed, (tightest, *looser)), tightest) if looser else tightest
-    if limits != tightest:
-        changed = (f"{k} = {v}" for k, v in vars(limits).items() if v != getattr(tightest, k))
-        warnings.append(
-            f"The published trains did not fit the usual rules, so these are used: "
-            f"{', '.join(changed)}."
-        )
-    problem = under(limits)
-    wishes = problem.rules.buffer, min(problem.rules.max_shift, _SHIFT_TRIED)
-    plan = placed(limits) if wishes == (0, _SHIFT_TRIED) else placed(limits, *wishes)
-
-    # With no such plan, windows still widen for what each train cannot do even alone.
-    alone = replace(limits, departure_headway=0, arrival_headway=0)
-    if holds and (needed := plan or placed(limits) or placed(alone)):
-        problem, notes = widened(problem, holds, needed)
-        warnings += notes
-    if plan is None:
-        warnings += [_CROWDED] if holds else []
-        return Assembled(problem, published, None, limits, pinned, warnings)
-    problem, notes = _with_waits_for(problem, plan, settings)
-    timetable = plan.to_timetable(problem)
-    return Assembled(problem, published, timetable, limits, pinned, warnings + notes)
-
-
-def _placed(problem: Problem, published: Timetable, holds: Mapping[str, Hold]) -> Plan | None:
-    network = Network.of(problem)
-    return place_trains(
-        network, Plan.of(network.problem, published), boundaries(problem.trains, holds)
-    )
-
-
-def _with_waits_for(
-    problem: Problem, plan: Plan, settings: LineSettings
-) -> tuple[Problem, list[str]]:
-    stations = tuple(
-        allowing(station, given, sorted(plan.departure[plan.stops[:, m], m].tolist()))
-        for m, (station, given) in enumerate(
-            zip(problem.stations, settings.station_settings(), strict=True)
-        )
-    )
-    names = [new.name for new, old in zip(stations, problem.stations, strict=True) if new != old]
-    warning = f"Loosened the waiting rules at {', '.join(names)} to suit the fitted running times."
-    return replace(problem, stations=stations), [warning] if names else []

@@ -5,16 +5,17 @@ from statistics import median
 from string import ascii_uppercase
 
 from stopwise.derive.fit import Fit, fit_running_times
-from stopwise.derive.line_train import LineTrain
+from stopwise.derive.published_train import PublishedTrain
+from stopwise.settings.layout import Layout
 from stopwise.settings.line import LineSettings
 from stopwise.settings.names import fits
 
-Classes = dict[str, list[LineTrain]]
-Groups = list[list[LineTrain]]
+Classes = dict[str, list[PublishedTrain]]
+Groups = list[list[PublishedTrain]]
 
 ONE_CLASS = "all"
 _MOST_CLASSES = 4
-_USUAL_SUPPLEMENT = 5  # minutes, on high-speed lines; less on others
+_USUAL_STOP_LOSS = 5  # minutes, on high-speed lines; less on others
 _FEWEST_TRAINS, _SMALLEST_SHARE = 3, 0.04
 # A run shorter than this says more about rounding than about speed.
 _TELLING_MIN = 30
@@ -22,7 +23,7 @@ _CLEAR_GAP = 0.03  # between the paces of two groups
 _CLEAR_GAIN = 0.6  # of the fit's error is left, at most, once they are told apart
 
 
-def named_classes(trains: Sequence[LineTrain], settings: LineSettings) -> Classes | None:
+def named_classes(trains: Sequence[PublishedTrain], settings: LineSettings) -> Classes | None:
     patterns = {name: grade.trains for name, grade in settings.classes.items() if grade.trains}
     if not patterns:
         return None
@@ -34,23 +35,29 @@ def named_classes(trains: Sequence[LineTrain], settings: LineSettings) -> Classe
     return {name: members for name, members in classes.items() if members}
 
 
-def has_number(train: LineTrain, patterns: Sequence[str]) -> bool:
+def has_number(train: PublishedTrain, patterns: Sequence[str]) -> bool:
     return any(fits(number, patterns) for number in (train.id, *train.other_numbers))
 
 
+def numbers_of(train: PublishedTrain) -> list[str]:
+    """A train listed as G1/G4 answers to either."""
+    listed = [train.id, *train.other_numbers]
+    return [*listed, *(part for number in listed for part in number.split("/"))]
+
+
 def classes_by_speed(
-    trains: Sequence[LineTrain], lengths: Sequence[float], supplement: int | None
+    trains: Sequence[PublishedTrain], layout: Layout, stop_loss: int | None
 ) -> tuple[Classes, Fit]:
     """Split at the widest gap in pace for as long as that explains much of the fit's error."""
     classes = {ONE_CLASS: list(trains)}
-    fit = fit_running_times(classes, lengths, supplement)
+    fit = fit_running_times(classes, layout, stop_loss)
     while len(classes) < _MOST_CLASSES:
-        for groups in _splits_to_try(classes, fit, lengths, supplement):
+        for groups in _splits_to_try(classes, fit, layout, stop_loss):
             finer = dict(zip(ascii_uppercase, groups, strict=False))
-            finer_fit = fit_running_times(finer, lengths, supplement)
+            finer_fit = fit_running_times(finer, layout, stop_loss)
             if _is_clear_gain(_error(classes, fit), _error(finer, finer_fit), trains):
                 classes = _regrouped(finer, finer_fit)
-                fit = fit_running_times(classes, lengths, supplement)
+                fit = fit_running_times(classes, layout, stop_loss)
                 break
         else:
             break
@@ -58,12 +65,12 @@ def classes_by_speed(
 
 
 def _splits_to_try(
-    classes: Classes, fit: Fit, lengths: Sequence[float], supplement: int | None
+    classes: Classes, fit: Fit, layout: Layout, stop_loss: int | None
 ) -> Iterator[Groups]:
     yield from _splits(classes, fit)
-    # Fast trains also stop least, so one fit can hide their speed in too large a supplement.
-    if supplement is None and fit.supplement > _USUAL_SUPPLEMENT:
-        yield from _splits(classes, fit_running_times(classes, lengths, _USUAL_SUPPLEMENT))
+    # Fast trains also stop least, so one fit can hide their speed in too large a stop loss.
+    if stop_loss is None and fit.stop_loss > _USUAL_STOP_LOSS:
+        yield from _splits(classes, fit_running_times(classes, layout, _USUAL_STOP_LOSS))
 
 
 def _splits(classes: Classes, fit: Fit) -> list[Groups]:
@@ -73,7 +80,7 @@ def _splits(classes: Classes, fit: Fit) -> list[Groups]:
     for c, (name, members) in enumerate(classes.items()):
         pace = {train.id: _pace(train, name, fit) for train in members}
         telling = sorted(
-            pace[t.id] for t in members if not t.strays and _running(t) >= _TELLING_MIN
+            pace[t.id] for t in members if not t.is_doubtful and _running(t) >= _TELLING_MIN
         )
         cuts = range(fewest, len(telling) - fewest + 1)
         gap, cut = max(((telling[n] - telling[n - 1], n) for n in cuts), default=(0, 0))
@@ -96,11 +103,11 @@ def _regrouped(classes: Classes, fit: Fit) -> Classes:
     return regrouped if all(regrouped.values()) else classes
 
 
-def _running(train: LineTrain) -> int:
+def _running(train: PublishedTrain) -> int:
     return train.arrival - train.departure - train.dwell
 
 
-def _pace(train: LineTrain, name: str, fit: Fit) -> float:
+def _pace(train: PublishedTrain, name: str, fit: Fit) -> float:
     return _running(train) / (_running(train) - sum(fit.errors(name, train)))
 
 
@@ -109,9 +116,9 @@ def _error(classes: Classes, fit: Fit) -> int:
         sum(map(abs, fit.errors(name, train)))
         for name, members in classes.items()
         for train in members
-        if not train.strays
+        if not train.is_doubtful
     )
 
 
-def _is_clear_gain(before: int, after: int, trains: Sequence[LineTrain]) -> bool:
+def _is_clear_gain(before: int, after: int, trains: Sequence[PublishedTrain]) -> bool:
     return after <= _CLEAR_GAIN * before and before - after >= len(trains)

@@ -1,126 +1,198 @@
-"""Clips one train record to the line, and rejects it if its calls there cannot be trusted."""
+"""Clips a listing to the line or network, and rejects it if its calls there cannot be trusted."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 
 from stopwise.derive.ledger import Ledger
-from stopwise.derive.line_train import LineTrain, Row, Stop
+from stopwise.derive.listings import ListedCall, Listing
+from stopwise.derive.published_train import Obstacle, PublishedTrain, Stop
 from stopwise.model.clock import DAY, to_clock
 from stopwise.model.values import LATEST_TIME
+from stopwise.settings.layout import Layout, Route
+
+# A train may take a way this much longer than the shortest, so as not to pass its own stops.
+_LONGER_WAY = 1.5
+
+Calls = Sequence[ListedCall]
+Piece = tuple[int, int, Route]  # its first and last call, and its route
 
 
 class _Untrusted(Exception):
-    def __init__(self, reason: str, row: Row, what: str) -> None:
-        self.reason, self.row, self.what = reason, row, what
+    def __init__(self, reason: str, call: ListedCall, what: str) -> None:
+        self.reason, self.call, self.what = reason, call, what
 
 
-def clip(record: int, rows: Sequence[Row], ledger: Ledger) -> LineTrain | None:
-    """None if the train does not run on the line in its direction, or is rejected."""
-    try:
-        return _clip(record, rows, ledger)
-    except _Untrusted as fault:
-        number = next((row.number for row in rows if row.number), None)
-        detail = f"{ledger.place(fault.row.row_id)}: {fault.what.rstrip('.')}."
-        ledger.reject_train(number or ledger.place(rows[0].row_id), rows, fault.reason, detail)
-        return None
+class Clipper:
+    def __init__(self, layout: Layout, position: Mapping[str, int], ledger: Ledger) -> None:
+        self._layout, self._position, self._ledger = layout, position, ledger
+
+    def clip(self, listing: Listing) -> list[PublishedTrain]:
+        """A train for each stretch that it runs without turning back; none if it is rejected."""
+        calls = listing.stops
+        try:
+            return list(self._trains(listing, calls))
+        except _Untrusted as fault:
+            place = self._ledger.place
+            number = next((call.number for call in calls if call.number), place(calls[0].row_id))
+            detail = f"{place(fault.call.row_id)}: {fault.what.rstrip('.')}."
+            self._ledger.reject_train(number, calls, fault.reason, detail)
+            return []
+
+    def _trains(self, listing: Listing, listed: Calls) -> Iterator[PublishedTrain]:
+        calls, repeats = self._without_repeats(listed)
+        on_line = [(n, m) for n, call in enumerate(calls) if (m := self._at(call)) is not None]
+        pieces = list(self._pieces(on_line))
+        for first, _, _ in pieces[1:]:
+            if later := calls[first].joined:  # two trips after all: the vehicle turns here
+                ends = calls[first]._replace(departure=None, joined=None)
+                yield from self._trains(listing, [*calls[:first], ends])
+                yield from self._trains(listing, [later, *calls[first + 1 :]])
+                return
+        is_planned = any(self._layout.is_planned(route) for *_, route in pieces)
+        # A call that names no station could be anywhere, unless the train plainly runs elsewhere.
+        if is_planned or (len(on_line) < 2 and any(call.station is None for call in calls)):
+            for call in calls:
+                if call.fault:
+                    raise _Untrusted("unreadable", call, call.fault)
+        if is_planned and self._layout.is_line:
+            _check_order([calls[n] for n, _ in on_line], [m for _, m in on_line])
+        for first, last, route in pieces:
+            if self._layout.is_planned(route):
+                yield self._train(listing, calls, (first, last, route), None)
+                self._reject_rows(listing, calls[first : last + 1], repeats)
+                continue
+            try:
+                yield self._train(listing, calls, (first, last, route), Obstacle.OPPOSITE)
+            except _Untrusted:  # the other direction's own line reports it
+                continue
+
+    def _at(self, call: ListedCall) -> int | None:
+        return self._position.get(call.station or "")
+
+    def _pieces(self, on_line: list[tuple[int, int]]) -> Iterator[Piece]:
+        called = {m for _, m in on_line}
+        piece: Piece | None = None
+        for (first, m), (last, n) in pairwise(on_line):
+            way = self._way(m, n, called) if m != n else None
+            if piece and way and set(piece[2]).isdisjoint(way[1:]):
+                piece = piece[0], last, piece[2] + way[1:]
+                continue
+            if piece:
+                yield piece
+            piece = (first, last, way) if way else None
+        if piece:
+            yield piece
+
+    def _way(self, m: int, n: int, called: set[int]) -> Route | None:
+        layout = self._layout
+        way = layout.route(m, n)
+        if way and not called.isdisjoint(way[1:-1]):
+            other = layout.route_avoiding(m, n, called)
+            if other and layout.length(other) <= _LONGER_WAY * layout.length(way):
+                return other
+        return way
+
+    def _train(
+        self, listing: Listing, calls: Calls, piece: Piece, obstacle: Obstacle | None
+    ) -> PublishedTrain:
+        first, last, route = piece
+        way = list(calls[first : last + 1])
+        way[0], way[-1] = way[0].joined or way[0], way[-1]._replace(joined=None)
+        numbers = list(dict.fromkeys(call.number for call in (*way, *listing.stops) if call.number))
+        return PublishedTrain(
+            id=numbers[0] if numbers else f"train-{listing.records[0]}",
+            listing=listing,
+            route=route,
+            stops=self._stops(way),
+            comes_from=calls[first - 1].station if first else None,
+            goes_to=calls[last + 1].station if last + 1 < len(calls) else None,
+            other_numbers=tuple(numbers[1:]),
+            obstacle=obstacle,
+        )
+
+    def _stops(self, way: Calls) -> tuple[Stop, ...]:
+        stops: list[Stop] = []
+        off_line: list[ListedCall] = []
+        for call in way:
+            if (m := self._at(call)) is None:
+                off_line.append(call)
+                continue
+            times = [time for time in (call.arrival, call.departure) if time is not None]
+            if not times:
+                raise _Untrusted("no time", call, f"the call at {call.station} has no time")
+            arrival = times[-1] if call is way[0] else times[0]
+            departure = times[0] if call is way[-1] else times[-1]
+            for earlier, later in pairwise(
+                (stops[-1].departure if stops else 0, arrival, departure)
+            ):
+                if later < earlier:
+                    what = f"{to_clock(later)} at {call.station} comes after {to_clock(earlier)}"
+                    raise _Untrusted("times run backwards", call, what)
+            if departure > LATEST_TIME - 2 * DAY:
+                raise _Untrusted(
+                    "no time", call, f"{to_clock(departure)} is not on this service day"
+                )
+            stops.append(Stop(m, arrival, departure, call, tuple(off_line)))
+            off_line = []
+        return tuple(stops)
+
+    def _reject_rows(
+        self, listing: Listing, way: Calls, repeats: list[tuple[ListedCall, ListedCall]]
+    ) -> None:
+        """Rows that are lost, while their train stays."""
+        row_ids = {call.row_id for call in way}
+        for repeat, original in repeats:
+            if original.row_id in row_ids:
+                what = f"{repeat.station} is listed again."
+                self._ledger.reject_row(repeat, "repeated call", what)
+        for call in listing.calls:
+            if call.fault and not call.stops:
+                self._ledger.reject_row(call, "unreadable", f"{call.fault.rstrip('.')}.")
+
+    def _without_repeats(
+        self, listed: Calls
+    ) -> tuple[list[ListedCall], list[tuple[ListedCall, ListedCall]]]:
+        """The calls, and each (repeat, original). Two rows for one stay at a station are joined."""
+        calls: list[ListedCall] = []
+        repeats = []
+        seen: dict[int | str | None, tuple[ListedCall, set[int]]] = {}
+        for call in listed:
+            where = call.station if (m := self._at(call)) is None else m
+            times = {time % DAY for time in (call.arrival, call.departure) if time is not None}
+            earlier, earlier_times = seen.get(where, (None, set()))
+            if earlier is None or call.fault or earlier.fault:
+                calls.append(call)
+            elif times and times <= earlier_times:
+                repeats.append((call, earlier))
+                continue
+            elif earlier is calls[-1] and _is_same_stay(earlier, call):
+                repeats.append((call, earlier))
+                calls[-1] = earlier._replace(departure=call.departure)
+            else:
+                calls.append(call)
+            seen[where] = calls[-1], times
+        return calls, repeats
 
 
-def _clip(record: int, listed: Sequence[Row], ledger: Ledger) -> LineTrain | None:
-    rows, repeats = _without_repeats(listed)
-    on_line = [(n, row.position) for n, row in enumerate(rows) if row.position is not None]
-    forward = [k for k, (here, there) in enumerate(pairwise(on_line)) if here[1] < there[1]]
-    # A call that names no station could be anywhere, unless the train plainly runs the other way.
-    may_belong = forward or (len(on_line) < 2 and any(row.station is None for row in rows))
-    if not may_belong:
-        return None
-    for row in rows:
-        if row.fault:
-            raise _Untrusted("unreadable", row, row.fault)
-    if not forward:
-        return None
-
-    _check_order([rows[n] for n, _ in on_line], [position for _, position in on_line], forward)
-    first, last = on_line[forward[0]][0], on_line[forward[-1] + 1][0]
-    way = rows[first : last + 1]
-    stops = _stops(way)
-    way_ids = {row.row_id for row in way}
-    for repeat, original in repeats:
-        if original.row_id in way_ids:
-            ledger.reject_row(repeat, "repeated call", f"{repeat.station} is listed again.")
-    numbers = list(dict.fromkeys(row.number for row in (*way, *listed) if row.number))
-    return LineTrain(
-        id=numbers[0] if numbers else f"train-{record}",
-        record=record,
-        stops=stops,
-        comes_from=rows[first - 1].station if first else None,
-        goes_to=rows[last + 1].station if last + 1 < len(rows) else None,
-        other_numbers=tuple(numbers[1:]),
-        rows=tuple(way),
-        strays=tuple(row for row in way if row.position is None),
-    )
-
-
-def _without_repeats(listed: Sequence[Row]) -> tuple[list[Row], list[tuple[Row, Row]]]:
-    """The calls, and each (repeat, original). Two rows for one stay at a station are joined."""
-    rows: list[Row] = []
-    repeats = []
-    seen: dict[int | str | None, tuple[Row, set[int]]] = {}
-    for row in listed:
-        where = row.station if row.position is None else row.position
-        times = {time % DAY for time in (row.arrival, row.departure) if time is not None}
-        earlier, earlier_times = seen.get(where, (None, set()))
-        if earlier is None or row.fault or earlier.fault:
-            rows.append(row)
-        elif times and times <= earlier_times:
-            repeats.append((row, earlier))
-            continue
-        elif earlier is rows[-1] and _is_same_stay(earlier, row):
-            repeats.append((row, earlier))
-            rows[-1] = earlier._replace(departure=row.departure)
-        else:
-            rows.append(row)
-        seen[where] = rows[-1], times
-    return rows, repeats
-
-
-def _is_same_stay(first: Row, second: Row) -> bool:
+def _is_same_stay(first: ListedCall, second: ListedCall) -> bool:
     """One row gives the arrival and the other the departure, or a repeat adds an end's time."""
     arrives = first.departure in (None, first.arrival) or first.departure == second.departure
     leaves = second.arrival in (None, second.departure, first.arrival)
     return (arrives and leaves) or (first.arrival is None and first.departure == second.departure)
 
 
-def _check_order(rows: list[Row], positions: list[int], forward: list[int]) -> None:
+def _check_order(calls: Calls, positions: list[int]) -> None:
     """One run down the line, perhaps with a run back before or after it."""
+    forward = [k for k, (here, there) in enumerate(pairwise(positions)) if here < there]
     first, last = forward[0], forward[-1] + 1
     for k, (here, there) in enumerate(pairwise(positions)):
         if here == there:
-            what = f"{rows[k].station} is listed again with other times"
-            raise _Untrusted("repeated call", rows[k + 1], what)
+            what = f"{calls[k].station} is listed again with other times"
+            raise _Untrusted("repeated call", calls[k + 1], what)
         # One short step back at either end is two calls in the wrong order, and no run back.
         swapped = (k == last == len(positions) - 2 and there > positions[k - 1]) or (
             k == first - 1 == 0 and here < positions[k + 2]
         )
         if here > there and (first <= k < last or swapped):
-            what = f"{rows[k + 1].station} follows {rows[k].station}, against the line's order"
-            raise _Untrusted("calls out of order", rows[k + 1], what)
-
-
-def _stops(way: Sequence[Row]) -> tuple[Stop, ...]:
-    stops: list[Stop] = []
-    for row in way:
-        if row.position is None:
-            continue
-        times = [time for time in (row.arrival, row.departure) if time is not None]
-        if not times:
-            raise _Untrusted("no time", row, f"the call at {row.station} has no time")
-        arrival = times[-1] if row is way[0] else times[0]
-        departure = times[0] if row is way[-1] else times[-1]
-        for earlier, later in pairwise((stops[-1].departure if stops else 0, arrival, departure)):
-            if later < earlier:
-                what = f"{to_clock(later)} at {row.station} comes after {to_clock(earlier)}"
-                raise _Untrusted("times run backwards", row, what)
-        if departure > LATEST_TIME - DAY:
-            raise _Untrusted("no time", row, f"{to_clock(departure)} is not on this service day")
-        stops.append(Stop(row.position, arrival, departure, row.row_id))
-    return tuple(stops)
+            what = f"{calls[k + 1].station} follows {calls[k].station}, against the line's order"
+            raise _Untrusted("calls out of order", calls[k + 1], what)

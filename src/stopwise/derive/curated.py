@@ -3,12 +3,15 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import polars as pl
 
 from stopwise.model.problem import Problem
 from stopwise.model.timetable import Timetable
+
+if TYPE_CHECKING:
+    from stopwise.derive.railway import Railway
 
 
 class LeftOut(NamedTuple):
@@ -31,11 +34,9 @@ class FitQuality(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Limits:
-    """The headways, dwell and slack that are planned with, named as in `[rules]`."""
+class TimingLimits:
+    """The dwell and slack that are planned with, named as in `[rules]`."""
 
-    departure_headway: int
-    arrival_headway: int
     min_dwell: int
     max_dwell: int
     slower_share: float
@@ -45,18 +46,19 @@ class Limits:
 class Curated:
     frames: Mapping[str, pl.DataFrame]  # by table name, as in schema.curated
     problem: Problem
-    published: Timetable  # each train's whole way, with passing times interpolated
-    start: Timetable | None  # near the published one and within every rule, if one was found
+    published: Timetable  # each train's whole route, with passing times estimated
     warnings: tuple[str, ...]
     service_day: date | None  # None where the source names no dates
     time_zone: str | None
     pinned: frozenset[str]  # trains whose times the planner set
+    obstacles: frozenset[str]  # trains of the problem that are not planned
     left_out: tuple[LeftOut, ...]
     fit: FitQuality
-    limits: Limits
+    limits: TimingLimits
+    railway: "Railway"
 
     @property
     def rejected_share(self) -> float:
         """Faulty trains, as a share of themselves and the planned ones."""
         faulty = sum(train.faulty for train in self.left_out)
-        return faulty / (faulty + len(self.problem.trains))
+        return faulty / (faulty + len(self.problem.trains) - len(self.obstacles))

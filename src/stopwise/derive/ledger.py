@@ -6,7 +6,8 @@ from collections.abc import Iterable, Sequence
 import polars as pl
 
 from stopwise.derive.curated import LeftOut
-from stopwise.derive.line_train import LineTrain, Row
+from stopwise.derive.listings import ListedCall
+from stopwise.derive.published_train import PublishedTrain
 from stopwise.readers.raw import RawSnapshot
 from stopwise.schema.curated import REJECTED_ROWS, ROW_FATES
 from stopwise.schema.frames import conform, frame_of
@@ -18,31 +19,42 @@ class Ledger:
     def __init__(self, raw: RawSnapshot) -> None:
         self.place = raw.place
         self.left_out: list[LeftOut] = []
+        self.warnings: list[str] = []
         self._row_ids = raw.rows.select("row_id")
         self._rejected: dict[int, tuple[int, str | None, str | None, str, str]] = {}
         self._off = pl.DataFrame(schema={"row_id": pl.Int32, "reason": pl.String})
+
+    def place_of(self, train: PublishedTrain) -> str:
+        return self.place(train.stops[0].call.row_id)
 
     def set_off_reasons(self, reasons: pl.DataFrame) -> None:
         """Why each row is off the line or day, should it be neither used nor rejected."""
         self._off = reasons.unique("row_id", keep="first")
 
-    def reject_row(self, row: Row, reason: str, what: str) -> None:
+    def reject_row(self, row: ListedCall, reason: str, what: str) -> None:
         """The row's train stays."""
         self._reject([row], reason, f"{self.place(row.row_id)}: {what}")
 
     def reject_train(
-        self, number: str, rows: Sequence[Row], reason: str, detail: str, *, faulty: bool = True
+        self,
+        number: str,
+        rows: Sequence[ListedCall],
+        reason: str,
+        detail: str,
+        *,
+        faulty: bool = True,
     ) -> None:
         self._reject(rows, reason, detail)
         self.left_out.append(LeftOut(number, reason, detail, faulty))
 
-    def _reject(self, rows: Iterable[Row], reason: str, detail: str) -> None:
-        for row in rows:
+    def _reject(self, rows: Iterable[ListedCall], reason: str, detail: str) -> None:
+        for row in (each for call in rows for each in (call, call.joined) if each):
             self._rejected[row.row_id] = (row.row_id, row.number, row.station, reason, detail)
 
-    def close(self, trains: Sequence[LineTrain]) -> tuple[dict[str, pl.DataFrame], list[str]]:
+    def close(self, trains: Sequence[PublishedTrain]) -> tuple[dict[str, pl.DataFrame], list[str]]:
         """The two tables, and a warning for each kind of rejection."""
-        used = {stop.row_id for train in trains for stop in train.stops}
+        calls = [stop.call for train in trains for stop in train.stops]
+        used = {each.row_id for call in calls for each in (call, call.joined) if each}
         rejected = frame_of(
             REJECTED_ROWS, (row for n, row in sorted(self._rejected.items()) if n not in used)
         )
@@ -61,7 +73,7 @@ class Ledger:
             .sort("row_id")
         )
         frames = {ROW_FATES.name: conform(ROW_FATES, fates), REJECTED_ROWS.name: rejected}
-        return frames, self._warnings(rejected)
+        return frames, [*self._warnings(rejected), *self.warnings]
 
     def _warnings(self, rejected: pl.DataFrame) -> list[str]:
         trains = defaultdict(list)

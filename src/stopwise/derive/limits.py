@@ -1,88 +1,63 @@
-"""Headways, dwell and slack: line.toml's, or else the tightest that the published trains fit."""
+"""The rules for the whole line and for each class: line.toml's, or else derived ones."""
 
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from itertools import pairwise
 from math import ceil
+from typing import Any
 
-from stopwise.derive.curated import Limits
-from stopwise.derive.line_train import LineTrain
-from stopwise.derive.running import Running
+from stopwise.derive.curated import TimingLimits
 from stopwise.derive.service import dwells, share_of, usual_dwell
+from stopwise.derive.traffic import Traffic
 from stopwise.model.problem import TrainClass
-from stopwise.model.rules import Rules
+from stopwise.model.rules import ClassRules, Rules
 from stopwise.settings.line import LineSettings
 from stopwise.settings.overrides import ClassSettings
 
-_HEADWAY, _MIN_DWELL, _MAX_DWELL = 3, 1, 20
-# This share of the published gaps may be below the headway: a few are slips or second platforms.
-_CLOSE_SHARE = 0.05
+OBSTACLE_CLASS = "fixed"
+_MIN_DWELL, _MAX_DWELL = 1, 20
+_CHANGED_ONE_IN, _FEWEST_CHANGED = 5, 10
 
 
-def limits_to_try(
-    trains: Sequence[LineTrain], settings: LineSettings, holds: bool
-) -> Iterator[Limits]:
-    """The recipe's limits, then ever looser ones. What line.toml sets is the same in all."""
-    stays = [found for m in range(len(settings.stations)) if (found := dwells(trains, m))]
-    min_dwell = min([_MIN_DWELL, *map(usual_dwell, stays)])
-    leaving = [(s.position, s.departure) for train in trains for s in train.stops[:-1]]
-    arriving = [(s.position, s.arrival) for train in trains for s in train.stops[1:]]
-    limits = Limits(
-        departure_headway=_headway(leaving),
-        arrival_headway=_headway(arriving),
-        min_dwell=min_dwell,
-        max_dwell=_MAX_DWELL,
-        slower_share=settings.hold.slack if holds else 0,
-    )
-    longest = max([_MAX_DWELL, *(ordered[-1] for ordered in stays)])
-    roomy = replace(limits, slower_share=settings.hold.slack, max_dwell=longest)
-    closer = [
-        replace(
-            roomy,
-            departure_headway=min(roomy.departure_headway, most),
-            arrival_headway=min(roomy.arrival_headway, most),
-        )
-        for most in range(_HEADWAY - 1, -1, -1)
-    ]
-    given = settings.rules.model_dump(include=set(vars(limits)), exclude_none=True)
-    yield from dict.fromkeys(replace(each, **given) for each in (limits, roomy, *closer))
+def derive_limits(traffic: Traffic, settings: LineSettings, holds: bool) -> TimingLimits:
+    given, usual = settings.rules, map(usual_dwell, dwells(traffic.planned).values())
+    needs_slack = holds or settings.running_times == "own"
+    derived: dict[str, Any] = {
+        "min_dwell": min([_MIN_DWELL, *usual]),
+        "max_dwell": _MAX_DWELL,
+        "slower_share": settings.hold.slack if needs_slack else 0,
+    }
+    return TimingLimits(**derived | given.model_dump(include=set(derived), exclude_none=True))
 
 
-def _headway(events: list[tuple[int, int]]) -> int:
-    times = defaultdict(list)
-    for position, time in sorted(events):
-        times[position].append(time)
-    gaps = sorted(later - time for ordered in times.values() for time, later in pairwise(ordered))
-    return max(1, min(_HEADWAY, gaps[int(_CLOSE_SHARE * len(gaps))])) if gaps else _HEADWAY
-
-
-def derive_rules(running: Running, limits: Limits, settings: LineSettings) -> Rules:
-    given = settings.rules
-    return Rules(
-        start_extra=running.start_extra,
-        stop_extra=running.stop_extra,
-        departure_headway=limits.departure_headway,
-        arrival_headway=limits.arrival_headway,
-        max_shift=given.max_shift,
-        weight_time_and_stops=given.weight_time_and_stops,
-        weight_deviation=given.weight_deviation,
-        weight_change=given.weight_change,
-        buffer=given.buffer,
-    )
+def derive_rules(traffic: Traffic, settings: LineSettings) -> Rules:
+    most = settings.rules.max_changed_trains
+    by_word = {"all": None, "auto": max(_FEWEST_CHANGED, len(traffic.planned) // _CHANGED_ONE_IN)}
+    derived: dict[str, Any] = {
+        "start_extra": traffic.running.start_extra,
+        "stop_extra": traffic.running.stop_extra,
+        "departure_headway": traffic.railway.headways.departure,
+        "arrival_headway": traffic.railway.headways.arrival,
+        "max_changed_trains": by_word[most] if isinstance(most, str) else most,
+    }
+    return Rules(**settings.rules.written(Rules) | derived)
 
 
 def derive_classes(
-    running: Running, limits: Limits, settings: LineSettings
+    traffic: Traffic, limits: TimingLimits, settings: LineSettings
 ) -> dict[str, TrainClass]:
-    classes = {}
-    for name, run in running.planned.run.items():
-        given = settings.classes.get(name, ClassSettings())
-        slack = tuple(ceil(share_of(minutes, limits.slower_share)) for minutes in run)
-        classes[name] = TrainClass(
-            min_dwell=limits.min_dwell if given.min_dwell is None else given.min_dwell,
-            max_dwell=limits.max_dwell if given.max_dwell is None else given.max_dwell,
-            run=run,
-            max_slack=given.max_slack or (slack if any(slack) else None),
+    """Only a line's classes have running times, which follow the order of its stations."""
+    layout, classes = traffic.railway.layout, {}
+    dwell: dict[str, Any] = {"min_dwell": limits.min_dwell, "max_dwell": limits.max_dwell}
+    for name, by_section in traffic.running.planned.run.items():
+        run = tuple(by_section[section] for section in layout.sections)
+        derived: dict[str, Any] = (
+            {"run": run, "max_slack": slack_for(run, limits)} if layout.is_line else {}
         )
+        written = settings.classes.get(name, ClassSettings()).written(ClassRules)
+        classes[name] = TrainClass(**dwell | derived | written)
+    if traffic.obstacles:
+        classes.setdefault(OBSTACLE_CLASS, TrainClass(**dwell))
     return classes
+
+
+def slack_for(run: tuple[int, ...], limits: TimingLimits) -> tuple[int, ...] | None:
+    share = share_of(1, limits.slower_share)
+    return tuple(ceil(max(minutes, 1) * share) for minutes in run) if share else None

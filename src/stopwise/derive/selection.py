@@ -1,107 +1,205 @@
-"""Picks the line's trains out of a snapshot."""
+"""Picks the trains that use the line or network out of a snapshot."""
 
-from collections.abc import Mapping, Sequence
-from datetime import date
-from itertools import groupby
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from datetime import date, timedelta
+from itertools import pairwise
+from statistics import median
 
 import polars as pl
 
-from stopwise.derive.clipping import clip
-from stopwise.derive.doubles import with_own_ids, without_doubles
-from stopwise.derive.ledger import Ledger
-from stopwise.derive.line_train import LineTrain, Row
+from stopwise.derive.clipping import Clipper
+from stopwise.derive.duplicates import with_own_ids, without_duplicates, without_rival_versions
+from stopwise.derive.ledger import Ledger, counted, some
+from stopwise.derive.listings import Listing, chosen_records, listings_on, numbered, railway_mode
+from stopwise.derive.published_train import Obstacle, PublishedTrain
+from stopwise.model.clock import DAY
 from stopwise.model.errors import InputError, suggest
-from stopwise.model.values import MAX_TRAINS
 from stopwise.readers.raw import RawSnapshot
+from stopwise.settings.layout import Layout, both_ways
 from stopwise.settings.line import LineSettings
-from stopwise.settings.names import fits, fold
 
-_ROW = ("row_id", "number", "station", "position", "arrival_min", "departure_min", "fault")
+# A train of the day before or after counts if it is on the line this near the planned hours.
+_NEAR_MIN = 60
 
 
-def select_trains(
-    raw: RawSnapshot, settings: LineSettings, day: date | None, ledger: Ledger
-) -> list[LineTrain]:
-    """In order of departure, each with an id of its own."""
-    position = source_positions(raw, settings)
-    calls = mark_unwanted(raw, day, settings.trains, settings.leave_out).with_columns(
-        position=pl.col("station").replace_strict(position, default=None, return_dtype=pl.Int32)
-    )
-    elsewhere = pl.when(pl.col("position").is_null()).then(pl.lit("station not on the line"))
-    other_way = pl.lit("train not on the line in this direction")
-    ledger.set_off_reasons(
-        calls.select("row_id", reason=pl.coalesce("unwanted", elsewhere, other_way))
-    )
-    may_belong = (pl.col("position").count() >= 2) | pl.col("station").is_null().any()
-    near = calls.filter(pl.col("unwanted").is_null()).filter(may_belong.over("record"))
-    clipped = [
-        clip(record, [Row(*row[1:]) for row in rows], ledger)
-        for record, rows in groupby(near.select("record", *_ROW).iter_rows(), lambda row: row[0])
-    ]
-    trains = without_doubles([train for train in clipped if train], ledger)
-    if not trains:
-        raise InputError(_why_none(raw, settings, day, position, ledger))
-    if len(trains) > MAX_TRAINS:
-        raise InputError(
-            f"The line has {len(trains):,} trains, and at most {MAX_TRAINS:,} can be planned. "
-            "Choose fewer with `trains` in line.toml (add-line: --trains)."
+class Selection:
+    """`planned` and `obstacles` are in order of departure; the planned have ids of their own."""
+
+    def __init__(
+        self,
+        raw: RawSnapshot,
+        settings: LineSettings,
+        day: date | None,
+        position: Mapping[str, int],
+        ledger: Ledger,
+    ) -> None:
+        self._raw, self._settings, self._day = raw, settings, day
+        self._position, self._ledger = position, ledger
+        left_out = numbered(raw, settings.leave_out)
+        self._chosen = chosen_records(raw, settings.trains, settings.routes) - left_out
+        station = pl.col("station")
+        is_near = (station.is_in(list(position)) | station.is_null()).any().over("record")
+        self._calls = raw.calls.filter(is_near & ~pl.col("record").is_in(list(left_out)))
+
+        listings = listings_on(raw, day, self._calls)
+        chosen = list(filter(self._is_chosen, listings))
+        self._modes = {railway_mode(chosen, position)}
+        self._modes |= {listing.trip.mode for listing in chosen if settings.routes}
+        self.listings = [listing for listing in listings if listing.trip.mode in self._modes]
+        self._note_the_rest([listing for listing in chosen if listing.trip.mode not in self._modes])
+        self.layout = _measured(settings, self.listings, position)
+
+        trains = without_duplicates(list(self._clipped()), ledger)
+        trains = without_rival_versions(trains, raw.services, ledger)
+        self.planned = with_own_ids([train for train in trains if not train.obstacle])
+        if not self.planned:
+            raise InputError(self._why_none())
+        self.obstacles = [train for train in trains if train.obstacle]
+        if settings.other_trains == "fixed":
+            self.obstacles += [*self._of_another_day(-1), *self._of_another_day(1)]
+
+    def _is_chosen(self, listing: Listing) -> bool:
+        return not self._chosen.isdisjoint(listing.records)
+
+    def _clipped(self) -> Iterator[PublishedTrain]:
+        aside = Ledger(self._raw)
+        clipper, other = (Clipper(self.layout, self._position, to) for to in (self._ledger, aside))
+        for listing in self.listings:
+            if not self._is_chosen(listing):
+                for train in other.clip(listing):
+                    yield replace(train, obstacle=train.obstacle or Obstacle.NOT_CHOSEN)
+                continue
+            trains = clipper.clip(listing)
+            if self.layout.is_line or not any(a.goes_to for a, _ in pairwise(trains)):
+                yield from trains
+                continue
+            detail = (
+                f"{self._ledger.place_of(trains[1])}: {trains[0].id} turns back or comes round "
+                f"again at {trains[0].stops[-1].call.station}, so it keeps its published times."
+            )
+            reason = Obstacle.NO_ROUTE
+            self._ledger.reject_train(trains[0].id, listing.stops, reason, detail, faulty=False)
+            yield from (replace(train, obstacle=reason) for train in trains)
+        lost = [
+            train
+            for train in aside.left_out
+            if train.reason != "unreadable" or self._touches(train.train)
+        ]
+        if lost and self._settings.other_trains == "fixed":
+            self._ledger.warnings.append(
+                f"Faults keep {counted(len(lost), 'train')} that were not chosen from being "
+                f"obstacles: {some([train.train for train in lost])}. {lost[0].detail}"
+            )
+
+    def _touches(self, number: str) -> bool:
+        return self._calls.filter(number=number)["station"].is_in(list(self._position)).any()
+
+    def _of_another_day(self, days: int) -> Iterator[PublishedTrain]:
+        """Those of its trains that are on the line during the planned hours, on that clock."""
+        start = max(0, min(train.departure for train in self.planned) - _NEAR_MIN) - days * DAY
+        end = max(train.arrival for train in self.planned) + _NEAR_MIN - days * DAY
+        overlaps = (pl.col("arrival_min").max() >= start) & (pl.col("departure_min").min() <= end)
+        calls = self._calls.filter(overlaps.over("record"))
+        clipper, passing = (
+            Clipper(self.layout, self._position, Ledger(self._raw)),
+            defaultdict(list),
         )
-    return with_own_ids(trains, raw.services, ledger)
+        for train in self.planned:
+            for (a, b), leg in zip(pairwise(train.stops), train.legs, strict=True):
+                for section in both_ways(leg.sections):
+                    passing[section].append((a.departure - _NEAR_MIN, b.arrival + _NEAR_MIN))
+        listings = listings_on(self._raw, self._day and self._day + timedelta(days), calls)
+        trains = [
+            t for each in listings if each.trip.mode in self._modes for t in clipper.clip(each)
+        ]
+        for train in without_duplicates(trains, Ledger(self._raw)):
+            moved = replace(
+                train,
+                id=f"{train.id} (day {'before' if days < 0 else 'after'})",
+                obstacle=Obstacle.OTHER_DAY,
+                stops=tuple(
+                    s._replace(arrival=s.arrival + days * DAY, departure=s.departure + days * DAY)
+                    for s in train.stops
+                ),
+            )
+            for part in moved.parts([stop.departure >= 0 for stop in moved.stops[:-1]]):
+                if any(
+                    begins <= b.arrival and a.departure <= ends
+                    for (a, b), leg in zip(pairwise(part.stops), part.legs, strict=True)
+                    for section in leg.sections
+                    for begins, ends in passing[section]
+                ):
+                    yield part
 
+    def _note_the_rest(self, other_vehicles: Sequence[Listing]) -> None:
+        """Why each row is off the line or day, should it be neither used nor rejected."""
+        record, raw = pl.col("record"), self._raw
+        records = [each for listing in other_vehicles for each in listing.records]
+        reason = (
+            pl.when(~record.is_in(raw.records_on(self._day)) if self._day else pl.lit(False))
+            .then(pl.lit("another day"))
+            .when(~record.is_in(list(self._chosen)))
+            .then(pl.lit("train not chosen"))
+            .when(record.is_in(records))
+            .then(pl.lit("another kind of vehicle"))
+            .when(~pl.col("stops") & pl.col("fault").is_null())
+            .then(pl.lit("passes without stopping"))
+            .when(~pl.col("station").is_in(list(self._position)).fill_null(False))
+            .then(pl.lit("station not on the line"))
+            .otherwise(pl.lit("train not on the line in this direction"))
+        )
+        self._ledger.set_off_reasons(raw.calls.select("row_id", reason=reason))
+        linking = Counter(
+            (listing.trip.mode.name.lower(), listing.trip.route[0] if listing.trip.route else "")
+            for listing in other_vehicles
+            if sum(call.station in self._position for call in listing.stops) > 1
+        )
+        if linking:
+            self._ledger.warnings.append(
+                f"Left out as another kind of vehicle: {counted(linking.total(), 'trip')} "
+                f"of {some([f'{mode} route {name}' for mode, name in linking])}. To plan them too, "
+                "name every route in `routes` (add-line: --routes)."
+            )
 
-def mark_unwanted(
-    raw: RawSnapshot, day: date | None, wanted: Sequence[str], left_out: Sequence[str] = ()
-) -> pl.DataFrame:
-    """The calls, with the reason in `unwanted` where one is a pass, or of another day or train."""
-    numbers = raw.calls["number"].drop_nulls().unique()
-
-    def fitting(patterns: Sequence[str]) -> pl.Expr:
-        chosen = [number for number in numbers if patterns and fits(number, patterns)]
-        return pl.col("number").is_in(chosen).any().over("record")
-
-    on_the_day = pl.col("record").is_in(raw.records_on(day)) if day else pl.lit(True)
-    nameless = pl.col("number").is_null().all().over("record")
-    chosen = (fitting(wanted) | nameless if wanted else pl.lit(True)) & ~fitting(left_out)
-    return raw.calls.with_columns(
-        unwanted=pl.when(~on_the_day)
-        .then(pl.lit("another day"))
-        .when(~chosen)
-        .then(pl.lit("train not chosen"))
-        .when(~pl.col("stops") & pl.col("fault").is_null())
-        .then(pl.lit("passes without stopping"))
-    )
-
-
-def source_positions(raw: RawSnapshot, settings: LineSettings) -> dict[str, int]:
-    """The place on the line of each station that the source names, where it has one."""
-    known = settings.positions()
-    other_name = dict(raw.stations.select("station", "other_name").drop_nulls().iter_rows())
-    found = {
-        name: known.get(fold(name), known.get(fold(other_name.get(name, ""))))
-        for name in raw.calls["station"].drop_nulls().unique()
-    }
-    return {name: position for name, position in found.items() if position is not None}
-
-
-def _why_none(
-    raw: RawSnapshot,
-    settings: LineSettings,
-    day: date | None,
-    position: Mapping[str, int],
-    ledger: Ledger,
-) -> str:
-    if ledger.left_out:
-        return f"Every train on the line is rejected. The first: {ledger.left_out[0].detail}"
-    found = set(position.values())
-    if len(found) < 2:
-        name = next(name for m, name in enumerate(settings.stations) if m not in found)
-        hint = suggest(name, raw.calls["station"].drop_nulls().unique())
+    def _why_none(self) -> str:
+        settings, found = self._settings, set(self._position.values())
+        if self._ledger.left_out:
+            first = self._ledger.left_out[0]
+            return f"Every train on the line is rejected. The first: {first.detail}"
+        if len(found) < 2:
+            name = next(name for m, name in enumerate(settings.stations) if m not in found)
+            hint = suggest(name, self._raw.calls["station"].drop_nulls().unique())
+            return (
+                f"The source has no station {name!r}.{hint} Mend `stations` in {settings.file}, or "
+                "give the station `aliases` there."
+            )
+        way = f" from {settings.stations[0]} towards {settings.stations[-1]}"
         return (
-            f"The source has no station {name!r}.{hint} Mend `stations` in {settings.file}, or "
-            "give the station `aliases` there."
+            f"No train calls at two of the line's stations{way if self.layout.is_line else ''}"
+            f"{f' on {self._day}' if self._day else ''}. Check the order of `stations`, and "
+            f"`trains`, `routes` and `service_day`, in {settings.file}."
         )
-    return (
-        f"No train calls at two of the line's stations from {settings.stations[0]} towards "
-        f"{settings.stations[-1]}{f' on {day}' if day else ''}. Check the order of `stations`, "
-        f"and `trains` and `service_day`, in {settings.file}."
-    )
+
+
+def _measured(
+    settings: LineSettings, listings: Sequence[Listing], position: Mapping[str, int]
+) -> Layout:
+    """A line's sections are as long as its `km` say. A network's go by their trains' minutes."""
+    layout = settings.layout()
+    marks = [station.km for station in settings.station_settings()]
+    if layout.is_line:
+        if len(known := [km for km in marks if km is not None]) == len(marks):
+            layout.measure({(m, n): abs(known[n] - known[m]) for m, n in layout.lengths})
+        return layout
+    taken = defaultdict(list)
+    for listing in listings:
+        for here, there in pairwise(listing.stops):
+            if here.departure is not None and there.arrival is not None:
+                ends = frozenset(position.get(call.station or "") for call in (here, there))
+                taken[ends].append(max(1, there.arrival - here.departure))
+    timed = {s: median(taken[frozenset(s)]) for s in layout.lengths if taken[frozenset(s)]}
+    usual = median(timed.values()) if timed else 1
+    layout.measure({section: timed.get(section, usual) for section in layout.lengths})
+    return layout

@@ -1,13 +1,15 @@
 """The curated tables that describe the published timetable."""
 
-from collections.abc import Iterator
-from itertools import combinations_with_replacement, pairwise
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from itertools import combinations, combinations_with_replacement
 from typing import Any
 
 import polars as pl
 
-from stopwise.derive.running import Running
-from stopwise.derive.selection import source_positions
+from stopwise.derive.fit import planned_sections
+from stopwise.derive.service import direct_trains
+from stopwise.derive.traffic import Traffic
 from stopwise.derive.train_rules import type_name
 from stopwise.model.problem import Problem
 from stopwise.readers.raw import RawSnapshot
@@ -19,31 +21,35 @@ Rows = Iterator[tuple[Any, ...]]
 
 
 def published_tables(
-    raw: RawSnapshot, running: Running, problem: Problem, settings: LineSettings
+    raw: RawSnapshot,
+    position: Mapping[str, int],
+    traffic: Traffic,
+    problem: Problem,
+    settings: LineSettings,
 ) -> dict[str, pl.DataFrame]:
     ids = [station.id for station in problem.stations]
-    stations = frame_of(curated.STATIONS, _stations(raw, ids, settings))
-    calls = frame_of(curated.CALLS, _calls(running, ids))
-    trains = frame_of(curated.TRAINS, _trains(running, ids))
-    counts = _stop_counts(stations, calls)
-    levels = _node_levels(counts, settings)
-    pairs = _accessibility(stations, calls)
-    frames = {
-        curated.STATIONS: stations,
-        curated.CALLS: calls,
-        curated.TRAINS: trains,
-        curated.TRAIN_TYPES: _train_types(trains),
-        curated.RUNNING_TIMES: frame_of(curated.RUNNING_TIMES, _running_times(running, problem)),
-        curated.STOP_COUNTS: counts,
+    rows = {
+        curated.STATIONS: _stations(raw, position, ids, settings),
+        curated.CALLS: _calls(traffic, ids),
+        curated.CALL_ROWS: _call_rows(traffic),
+        curated.TRAINS: _trains(traffic, ids),
+        curated.RUNNING_TIMES: _running_times(traffic, problem, ids),
+        curated.STOP_COUNTS: _stop_counts(traffic, ids),
+        curated.ACCESSIBILITY: _accessibility(traffic, ids),
+    }
+    frames = {table: frame_of(table, each) for table, each in rows.items()}
+    levels = _node_levels(frames[curated.STOP_COUNTS], settings)
+    frames |= {
+        curated.TRAIN_TYPES: _train_types(frames[curated.TRAINS]),
         curated.NODE_LEVELS: levels,
-        curated.ACCESSIBILITY: pairs,
-        curated.LEVEL_ACCESSIBILITY: _level_accessibility(pairs, levels),
+        curated.LEVEL_ACCESSIBILITY: _level_accessibility(frames[curated.ACCESSIBILITY], levels),
     }
     return {table.name: conform(table, frame) for table, frame in frames.items()}
 
 
-def _stations(raw: RawSnapshot, ids: list[str], settings: LineSettings) -> Rows:
-    position = source_positions(raw, settings)
+def _stations(
+    raw: RawSnapshot, position: Mapping[str, int], ids: list[str], settings: LineSettings
+) -> Rows:
     places = raw.stations.select("station", "latitude", "longitude").drop_nulls()
     sourced = {position.get(name): (north, east) for name, north, east in places.iter_rows()}
     for m, given in enumerate(settings.station_settings()):
@@ -53,53 +59,63 @@ def _stations(raw: RawSnapshot, ids: list[str], settings: LineSettings) -> Rows:
         yield ids[m], m + 1, settings.stations[m], given.km, north, east
 
 
-def _calls(running: Running, ids: list[str]) -> Rows:
-    for train in running.trains:
-        for n, (m, arrival, departure, row_id) in enumerate(train.stops, 1):
+def _calls(traffic: Traffic, ids: list[str]) -> Rows:
+    for train in traffic.planned:
+        for n, (m, arrival, departure, call, _) in enumerate(train.stops, 1):
             times: tuple[int | None, ...] = arrival, departure, departure - arrival
             if m == train.origin:
                 times = None, departure, None
             elif m == train.destination:
                 times = arrival, None, None
-            yield train.id, n, ids[m], m + 1, *times, row_id
+            yield train.id, n, ids[m], m + 1, *times, call.row_id
 
 
-def _trains(running: Running, ids: list[str]) -> Rows:
-    for train in running.trains:
+def _call_rows(traffic: Traffic) -> Rows:
+    for train in traffic.planned:
+        for listing, listed in enumerate((train, *train.repeats), 1):
+            for stop in listed.stops:
+                n = train.positions.index(stop.position) + 1
+                for call in filter(None, (stop.call, stop.call.joined)):
+                    yield train.id, n, call.row_id, listing
+
+
+def _trains(traffic: Traffic, ids: list[str]) -> Rows:
+    running = traffic.running
+    for train in traffic.planned:
         yield (
             *(train.id, running.class_of[train.id], type_name(train, running, ids)),
             *(ids[train.origin], ids[train.destination], train.departure, train.arrival),
             *(len(train.stops), train.arrival - train.departure, train.dwell),
             *(train.comes_from, train.goes_to, ", ".join(train.other_numbers) or None),
+            next(iter(train.listing.trip.route), None),
         )
 
 
-def _running_times(running: Running, problem: Problem) -> Rows:
-    for name, grade in problem.classes.items():
-        for m, (here, there) in enumerate(pairwise(problem.stations)):
-            slack = grade.max_slack[m] if grade.max_slack else 0
-            run = running.planned.run[name][m]
-            yield name, m + 1, here.id, there.id, run, running.fitted.run[name][m], slack
+def _running_times(traffic: Traffic, problem: Problem, ids: list[str]) -> Rows:
+    running = traffic.running
+    for name, run in running.planned.run.items():
+        slack = problem.classes[name].max_slack
+        for k, (m, n) in enumerate(planned_sections(traffic.railway.layout)):
+            times = run[m, n], running.fitted.run[name][m, n], slack[k] if slack else 0
+            yield name, k + 1, ids[m], ids[n], *times
+
+
+def _stop_counts(traffic: Traffic, ids: list[str]) -> Rows:
+    reaching = Counter(m for train in traffic.planned for m in train.route)
+    stopping = Counter(m for train in traffic.planned for m in train.positions)
+    return ((station, reaching[m], stopping[m]) for m, station in enumerate(ids))
+
+
+def _accessibility(traffic: Traffic, ids: list[str]) -> Rows:
+    direct = direct_trains(traffic.planned)
+    pairs = combinations(range(len(ids)), 2) if traffic.railway.layout.is_line else sorted(direct)
+    return ((ids[m], ids[n], direct[m, n]) for m, n in pairs)
 
 
 def _train_types(trains: pl.DataFrame) -> pl.DataFrame:
     kind = ("train_type", "train_class", "origin_id", "destination_id")
     return trains.group_by(kind, maintain_order=True).agg(
         trains=pl.len(), fewest_stops=pl.col("stops").min(), most_stops=pl.col("stops").max()
-    )
-
-
-def _stop_counts(stations: pl.DataFrame, calls: pl.DataFrame) -> pl.DataFrame:
-    position = pl.col("position")
-    ways = calls.group_by("train_id").agg(position=pl.int_range(position.min(), position.max() + 1))
-    reaching = ways.explode("position").group_by(position.cast(pl.Int32)).len("reaching_trains")
-    stopping = calls.group_by("position").len("stopping_trains")
-    return (
-        stations.select("station_id", "position")
-        .join(reaching, on="position", how="left")
-        .join(stopping, on="position", how="left")
-        .fill_null(0)
-        .sort("position")
     )
 
 
@@ -111,20 +127,6 @@ def _node_levels(counts: pl.DataFrame, settings: LineSettings) -> pl.DataFrame:
     return counts.with_columns(
         relevance=(pl.col("stopping_trains") / pl.col("reaching_trains")).fill_nan(0).round(9)
     ).with_columns(level=pl.coalesce(given, derived))
-
-
-def _accessibility(stations: pl.DataFrame, calls: pl.DataFrame) -> pl.DataFrame:
-    stops = calls.select("train_id", "position")
-    direct = stops.join(stops, on="train_id").group_by("position", "position_right")
-    ends = stations.select("station_id", "position")
-    return (
-        ends.join(ends, how="cross")
-        .filter(pl.col("position") < pl.col("position_right"))
-        .join(direct.len("direct_trains"), on=["position", "position_right"], how="left")
-        .fill_null(0)
-        .sort("position", "position_right")
-        .rename({"station_id": "origin_id", "station_id_right": "destination_id"})
-    )
 
 
 def _level_accessibility(pairs: pl.DataFrame, levels: pl.DataFrame) -> pl.DataFrame:

@@ -1,62 +1,123 @@
-"""Each train's own rules: how many stops it makes, and what a planner pinned."""
+"""Each train of the problem: its stops, its running times, and what a planner pinned."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import pairwise
+from typing import Any
 
-from stopwise.derive.line_train import LineTrain
-from stopwise.derive.running import Running
+from stopwise.derive.classes import numbers_of
+from stopwise.derive.curated import TimingLimits
+from stopwise.derive.holding import held_windows
+from stopwise.derive.limits import OBSTACLE_CLASS, slack_for
+from stopwise.derive.published_train import PublishedTrain
+from stopwise.derive.running import RunningTimes
+from stopwise.derive.traffic import Traffic
 from stopwise.model.errors import suggest
 from stopwise.model.problem import Train
+from stopwise.model.rules import TrainRules
 from stopwise.settings.line import LineSettings
 from stopwise.settings.names import fold
-from stopwise.settings.overrides import TrainSettings, TypeSettings
+from stopwise.settings.overrides import ClassSettings, TrainSettings, TypeSettings
+
+Times = tuple[tuple[int | None, int | None], ...]
 
 
-def type_name(train: LineTrain, running: Running, ids: Sequence[str]) -> str:
+def type_name(train: PublishedTrain, running: RunningTimes, ids: Sequence[str]) -> str:
     return f"{running.class_of[train.id]}:{ids[train.origin]}:{ids[train.destination]}"
 
 
-def train_settings(trains: Sequence[LineTrain], settings: LineSettings) -> dict[str, TrainSettings]:
+def train_settings(
+    trains: Sequence[PublishedTrain], settings: LineSettings
+) -> dict[str, TrainSettings]:
     """By train id. A train's table may stand under any of its numbers."""
     given, silent = {fold(n): table for n, table in settings.train.items()}, TrainSettings()
     return {
-        train.id: next((given[n] for n in map(fold, _numbers(train)) if n in given), silent)
+        train.id: next((given[n] for n in map(fold, numbers_of(train)) if n in given), silent)
         for train in trains
     }
 
 
 def derive_trains(
-    running: Running, ids: Sequence[str], given: Mapping[str, TrainSettings], settings: LineSettings
-) -> tuple[Train, ...]:
-    recipe, counts = settings.service, defaultdict(list)
-    for train in running.trains:
-        counts[type_name(train, running, ids)].append(len(train.stops))
-    types = {fold(name): table for name, table in settings.types.items()}
+    traffic: Traffic,
+    ids: Sequence[str],
+    given: Mapping[str, TrainSettings],
+    limits: TimingLimits,
+    settings: LineSettings,
+) -> Iterator[Train]:
+    """The planned trains and then the obstacles, all with their published paths."""
+    running, layout = traffic.running, traffic.railway.layout
+    stop_limits = _stop_limits(traffic, ids, given, settings)
+    for train in traffic.trains:
+        rules: dict[str, Any]
+        is_routed = not (layout.is_line and layout.is_planned(train.route))
+        if train.obstacle:
+            stops = len(train.stops)
+            rules = {"min_stops": stops, "max_stops": stops, "fixed": True}
+            rules |= {"train_class": OBSTACLE_CLASS, "run": _own_run(train, running)}
+        else:
+            own, name = given[train.id], running.class_of[train.id]
+            rules = {"train_class": name, "fixed": train.id in traffic.coupled}
+            rules |= held_windows(train, own, settings) | own.written(TrainRules)
+            rules |= stop_limits[train.id]
+            if settings.running_times == "own" or train.atypical:
+                rules["run"] = _own_run(train, running)
+            elif is_routed:
+                rules["run"] = tuple(running.of(train)[section] for section in train.sections)
+            if "run" in rules and not settings.classes.get(name, ClassSettings()).max_slack:
+                rules["max_slack"] = slack_for(rules["run"], limits)
+        yield Train(
+            id=train.id,
+            origin=train.origin,
+            destination=train.destination,
+            departure=train.departure,
+            route=train.route if is_routed else None,
+            track=train.track if any(train.track) else None,
+            published_stops=tuple(sorted(train.positions)),
+            published_times=_published_times(train),
+            **rules,
+        )
 
-    def derived(train: LineTrain) -> Train:
-        kind, stops, own = type_name(train, running, ids), len(train.stops), given[train.id]
+
+def _published_times(train: PublishedTrain) -> Times:
+    return (None, train.departure), *train.times[1:-1], (train.arrival, None)
+
+
+def _own_run(train: PublishedTrain, running: RunningTimes) -> tuple[int, ...]:
+    """Each section's published time less its extras, so that the path is an ordinary one."""
+    stops = set(train.positions)
+    return tuple(
+        max(
+            0,
+            arrives
+            - leaves
+            - running.start_extra * (m in stops)
+            - running.stop_extra * (n in stops),
+        )
+        for (m, n), ((_, leaves), (arrives, _)) in zip(
+            train.sections, pairwise(train.times), strict=True
+        )
+    )
+
+
+def _stop_limits(
+    traffic: Traffic, ids: Sequence[str], given: Mapping[str, TrainSettings], settings: LineSettings
+) -> dict[str, dict[str, int]]:
+    recipe, counts, limits = settings.service, defaultdict(list), {}
+    kinds = {train.id: type_name(train, traffic.running, ids) for train in traffic.planned}
+    for train in traffic.planned:
+        counts[kinds[train.id]].append(len(train.stops))
+    types = {fold(name): table for name, table in settings.types.items()}
+    for train in traffic.planned:
+        kind, stops, own = kinds[train.id], len(train.stops), given[train.id]
         least, most = max(2, stops - recipe.stops_lost), stops + recipe.stops_gained
         if recipe.stop_limits == "type":
             least, most = min(counts[kind]), max(counts[kind])
         least, most = _overridden(least, most, types.get(fold(kind), TypeSettings()))
-        if own.fixed_stops:
+        if own.fixed_stops or own.fixed or train.id in traffic.coupled:
             least, most = min(least, stops), max(most, stops)
         least, most = _overridden(least, most, own)
-        return Train(
-            id=train.id,
-            train_class=running.class_of[train.id],
-            origin=train.origin,
-            destination=train.destination,
-            departure=train.departure,
-            min_stops=least,
-            max_stops=most,
-            published_stops=train.positions,
-            fixed_stops=own.fixed_stops,
-            depart_between=own.depart_between,
-            arrive_between=own.arrive_between,
-        )
-
-    return tuple(map(derived, running.trains))
+        limits[train.id] = {"min_stops": least, "max_stops": most}
+    return limits
 
 
 def _overridden(least: int, most: int, given: TypeSettings | TrainSettings) -> tuple[int, int]:
@@ -69,11 +130,12 @@ def _overridden(least: int, most: int, given: TypeSettings | TrainSettings) -> t
     return least, most
 
 
-def unused_tables(running: Running, ids: Sequence[str], settings: LineSettings) -> list[str]:
+def unused_tables(traffic: Traffic, ids: Sequence[str], settings: LineSettings) -> list[str]:
     """Only a warning: a train or a type may be missing from one month's timetable."""
+    running, planned = traffic.running, traffic.planned
     known: dict[str, tuple[Iterable[str], set[str]]] = {
-        "train": (settings.train, {n for train in running.trains for n in _numbers(train)}),
-        "type": (settings.types, {type_name(train, running, ids) for train in running.trains}),
+        "train": (settings.train, {n for train in planned for n in numbers_of(train)}),
+        "type": (settings.types, {type_name(train, running, ids) for train in planned}),
     }
     warnings = [
         f'[{kind}."{name}"] in line.toml is not used: the line has no such {kind} on this day.'
@@ -88,9 +150,3 @@ def unused_tables(running: Running, ids: Sequence[str], settings: LineSettings) 
         for name in settings.classes
         if name not in classes
     ]
-
-
-def _numbers(train: LineTrain) -> list[str]:
-    """A train listed as G1/G4 answers to either."""
-    listed = [train.id, *train.other_numbers]
-    return [*listed, *(part for number in listed for part in number.split("/"))]

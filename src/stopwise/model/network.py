@@ -122,14 +122,6 @@ class Network:
             families=[[number[name] for name in ids] for ids in problem.families if len(ids) > 1],
         )
 
-    @property
-    def departure_headway(self) -> int:
-        return self.problem.rules.departure_headway + self.problem.rules.buffer
-
-    @property
-    def arrival_headway(self) -> int:
-        return self.problem.rules.arrival_headway + self.problem.rules.buffer
-
     def headways(self, section: Section) -> tuple[int, int]:
         """Between departures and between arrivals, with the buffer."""
         buffer = self.problem.rules.buffer

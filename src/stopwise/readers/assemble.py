@@ -56,10 +56,12 @@ def assemble(
         calls=calls,
         stations=pl.DataFrame(stations, schema=STATIONS, orient="row")
         .filter(pl.col("station").is_in(calls["station"].unique().implode()))
-        .unique("station", keep="first", maintain_order=True),
+        .unique(["station", "other_name"], keep="first", maintain_order=True),
         services={n: r.service for n, r in enumerate(records, 1) if r.service != EVERY_DAY},
         time_zone=next((r.time_zone for r in readings if r.time_zone), None),
         warnings=tuple(warnings),
+        trips={n: r.trip for n, r in enumerate(records, 1) if r.trip},
+        transfers=tuple(each for reading in readings for each in reading.transfers),
     )
 
 

@@ -1,11 +1,12 @@
 """A snapshot as read: what the warehouse stores of it, and its calls in one common shape."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 
 import polars as pl
 
+from stopwise.readers.reading import Transfer, Trip
 from stopwise.readers.service import Service
 from stopwise.schema.raw import FILES, OTHER_ROWS, ROWS
 
@@ -24,7 +25,7 @@ CALLS = pl.Schema(
         "arrival_min": pl.Int32(),
         "departure_min": pl.Int32(),
         "stops": pl.Boolean(),  # false where the source lists a station that the train passes
-        "fault": pl.String(),  # why the row cannot be read
+        "fault": pl.String(),  # why the row cannot be read; if it `stops`, its train is lost too
     }
 )
 
@@ -45,10 +46,12 @@ class RawSnapshot:
     rows: pl.DataFrame
     other_rows: pl.DataFrame
     calls: pl.DataFrame
-    stations: pl.DataFrame  # only those of which the source says more than the name
+    stations: pl.DataFrame  # a row for each other name, where the source says more than the name
     services: Mapping[int, Service]  # by record; a record that is absent runs every day
     time_zone: str | None = None
     warnings: tuple[str, ...] = ()
+    trips: Mapping[int, Trip] = field(default_factory=dict)  # by record
+    transfers: tuple[Transfer, ...] = ()
 
     @property
     def frames(self) -> dict[str, pl.DataFrame]:

@@ -3,8 +3,9 @@
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from enum import IntEnum
 from itertools import zip_longest
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 from stopwise.model.errors import InputError
 from stopwise.readers.service import EVERY_DAY, Service
@@ -45,6 +46,36 @@ class Call:
     fault: str | None = None
 
 
+class Mode(IntEnum):
+    """A kind of vehicle. Where a source has several, the first is the railway."""
+
+    RAIL = 0
+    METRO = 1
+    TRAM = 2
+    NO_TRACK = 3
+
+
+class Trip(NamedTuple):
+    """What a source such as GTFS says about a record besides its calls."""
+
+    id: str = ""
+    route: tuple[str, ...] = ()  # its names, the best known first
+    mode: Mode = Mode.RAIL
+    block: str = ""  # trips that one vehicle works in turn
+
+
+TransferKind = Literal["connection", "in seat", "turnaround"]
+
+
+class Transfer(NamedTuple):
+    kind: TransferKind
+    trip: str
+    arrives_at: str | None  # None: where the trip ends
+    later_trip: str
+    leaves_from: str | None
+    minutes: int | None
+
+
 @dataclass(slots=True)
 class Record:
     """One train, as the source lists it once, with its calls in order."""
@@ -52,6 +83,7 @@ class Record:
     train: str
     calls: list[Call]
     service: Service = EVERY_DAY
+    trip: Trip | None = None
 
 
 @dataclass(frozen=True)
@@ -68,6 +100,7 @@ class Reading:
     records: list[Record] = field(default_factory=list)
     other_rows: list[Row] = field(default_factory=list)
     stations: list[Station] = field(default_factory=list)
+    transfers: list[Transfer] = field(default_factory=list)
     other_files: list[str] = field(default_factory=list)  # files beside it that belong to it
     time_zone: str | None = None
     note: str | None = None  # what the user should know; it becomes a warning

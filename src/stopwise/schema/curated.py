@@ -1,5 +1,6 @@
-"""The curated layer: one line on one day as published, and what is derived from it."""
+"""The curated layer: one line or network on one day as published, and what is derived from it."""
 
+from stopwise.schema import curated_network
 from stopwise.schema.columns import Column, Table
 
 
@@ -18,7 +19,7 @@ def _minutes(name: str, meaning: str, nullable: bool = False) -> Column:
 _ROW = _count("row_id", "The row in raw.rows.", least=1)
 _TRAIN = _text("train_id", "The train's number where it enters the line.")
 _STATION = _text("station_id", "The station's id, which is its name unless line.toml gives one.")
-_POSITION = _count("position", "The station's place in running order, from 1.", least=1)
+_POSITION = _count("position", "The station's place in the list of stations, from 1.", least=1)
 _CLASS = _text("train_class", "The class, which sets running times and dwell.")
 _TYPE = _text("train_type", "Class, origin and destination, joined by colons.")
 _ENDS = (
@@ -32,7 +33,7 @@ _PAIR = (
 
 STATIONS = Table(
     "curated.stations",
-    "The line's stations in running order.",
+    "The stations: a line's in running order, a network's corridor by corridor.",
     (
         _STATION,
         _POSITION,
@@ -46,7 +47,7 @@ STATIONS = Table(
 
 CALLS = Table(
     "curated.calls",
-    "Published stops on the line. Times count from the service day's midnight.",
+    "The planned trains' published stops. Times count from the service day's midnight.",
     (
         _TRAIN,
         _count("stop_no", "The stop's place among the train's stops on the line.", least=1),
@@ -60,9 +61,21 @@ CALLS = Table(
     key=("train_id", "stop_no"),
 )
 
+CALL_ROWS = Table(
+    "curated.call_rows",
+    "Every source row behind a call: two where trips join, and more for a train listed twice.",
+    (
+        _TRAIN,
+        _count("stop_no", "The call, in curated.calls.", least=1),
+        _ROW,
+        _count("listing", "1 for the listing that is used; 2, 3, ... for its repeats.", least=1),
+    ),
+    key=("train_id", "stop_no", "listing", "row_id"),
+)
+
 TRAINS = Table(
     "curated.trains",
-    "Published trains, clipped to the line.",
+    "The published trains that are planned, clipped to the line.",
     (
         _TRAIN,
         _CLASS,
@@ -76,6 +89,7 @@ TRAINS = Table(
         _text("comes_from", "Its last call before the line; null if it starts on it.", True),
         _text("goes_to", "Its first call after the line; null if it ends on it.", True),
         _text("other_numbers", "Other numbers that the source gives it, joined by commas.", True),
+        _text("route_name", "Its route in a GTFS feed.", True),
     ),
     key=("train_id",),
 )
@@ -96,13 +110,14 @@ TRAIN_TYPES = Table(
 
 RUNNING_TIMES = Table(
     "curated.running_times",
-    "Pure running time for each class and section, without start and stop extras.",
+    "Pure running time for each class and section, without start and stop extras. "
+    "Trains with running times of their own have them in curated.train_sections.",
     (
         _CLASS,
-        _count("section", "The section's place in running order, from 1.", least=1),
+        _count("section", "The section's number, from 1; on a line, in running order.", least=1),
         _text("from_id", "The station where it starts."),
         _text("to_id", "The next station."),
-        _minutes("run_min", "The time that is planned with: the fitted one, or line.toml's."),
+        _minutes("run_min", "The class's time: the fitted one, or line.toml's."),
         _minutes("fitted_min", "The time fitted to the published timetable."),
         _minutes("slack_min", "How much slower it may be run."),
     ),
@@ -133,7 +148,7 @@ NODE_LEVELS = Table(
 
 ACCESSIBILITY = Table(
     "curated.accessibility",
-    "Published direct trains for every pair of stations.",
+    "Published direct trains for every pair of a line's stations, or a network's that has any.",
     (*_PAIR, _count("direct_trains", "Trains that stop at both.", "trains")),
     key=("origin_id", "destination_id"),
 )
@@ -175,11 +190,17 @@ REJECTED_ROWS = Table(
 
 PUBLISHED_FAULTS = Table(
     "curated.published_faults",
-    "Where the published timetable, with passing times interpolated, breaks the derived rules.",
+    "Where the published timetable, with passing times estimated, breaks the rules.",
     (
         _count("fault_no", "The fault's number, from 1.", least=1),
         _text("rule", "The rule's key in the problem file."),
         _text("message", "The trains, station and figures."),
+        Column(
+            "inherited",
+            "BOOLEAN",
+            "A conflict that may stay while neither train changes.",
+            nullable=True,
+        ),
     ),
     key=("fault_no",),
 )
@@ -188,7 +209,11 @@ DEMAND = Table(
     "curated.demand",
     "Trips wished for, from the snapshot's demand.csv; empty without one.",
     (
-        _count("demand_row", "The row in the file.", least=1),
+        _count(
+            "demand_row",
+            "The row in the file; a running number where rows were averaged, spread or fitted.",
+            least=1,
+        ),
         *_PAIR,
         _minutes("from_min", "Start of the period in which they wish to leave."),
         _minutes("to_min", "Its end."),
@@ -200,6 +225,7 @@ DEMAND = Table(
 TABLES = (
     STATIONS,
     CALLS,
+    CALL_ROWS,
     TRAINS,
     TRAIN_TYPES,
     RUNNING_TIMES,
@@ -211,4 +237,5 @@ TABLES = (
     REJECTED_ROWS,
     PUBLISHED_FAULTS,
     DEMAND,
+    *curated_network.TABLES,
 )

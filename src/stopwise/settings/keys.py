@@ -14,6 +14,7 @@ from stopwise.settings.line import LineSettings
 from stopwise.settings.section import Section
 
 ANY_NAME = "NAME"
+LISTS_OF_TABLES = ("connection",)
 Key = tuple[str, ...]
 
 
@@ -26,6 +27,8 @@ def sections(
         kind, here = field.annotation, (*path, field.alias or name)
         if get_origin(kind) is dict:
             kind, here = get_args(kind)[1], (*here, ANY_NAME)
+        elif get_origin(kind) is tuple:
+            kind = get_args(kind)[0]
         if isinstance(kind, type) and issubclass(kind, Section):
             yield from sections(kind, here)
 
@@ -43,7 +46,7 @@ def full_key(key: str) -> Key:
     parts = tuple(next(csv.reader([key.strip()], delimiter="."), ()))
     if len(parts) > 1:
         return parts
-    plain = [known for known in all_keys() if ANY_NAME not in known]
+    plain = [key for key in all_keys() if ANY_NAME not in key and key[0] not in LISTS_OF_TABLES]
     found = [known for known in plain if known[-1:] == parts]
     for preferred in (parts, ("rules", *parts)):
         if preferred in found:
@@ -62,7 +65,7 @@ def explain(error: ValidationError, source: str, text: str) -> str:
     key, where = ".".join(path), source + _line_of(path, text)
     if fault["type"] == "extra_forbidden":
         return f"{where}: unknown key {key!r}.{_nearest(path)}"
-    if fault["type"] == "missing" and fault["loc"] == path:
+    if fault["type"] == "missing" and isinstance(fault["loc"][-1], str):
         return f"{source}: add the missing `{key}`."
     return f"{where}: {f'`{key}`: ' if key else ''}{what_is_wrong(fault)}"
 
@@ -72,7 +75,8 @@ def _nearest(path: Key) -> str:
     *table, word = path
     keys = [*all_keys(), ("scenario",)]
     beside = [key[-1] for key in keys if _is_table(key[:-1], table)]
-    homes = [key for key in keys if key[-1] == word]
+    tables = {path for path, _ in sections()}
+    homes = [key for key in keys if key[-1] == word and key not in tables]
     if not homes and not get_close_matches(word.lower(), beside, cutoff=0.75):
         close = get_close_matches(word.lower(), [key[-1] for key in keys], n=1, cutoff=0.75)
         homes = [key for key in keys if key[-1] in close]

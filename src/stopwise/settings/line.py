@@ -1,47 +1,77 @@
-"""A line's settings, resolved. The defaults belong to the file's `format` and never change."""
+"""The settings of a line or a network, with the defaults of its format and goal filled in."""
 
 import json
-from collections import Counter
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Final, Literal, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import BeforeValidator, Field, PrivateAttr, field_validator, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PrivateAttr,
+    WithJsonSchema,
+    field_validator,
+    model_validator,
+)
 
-from stopwise.model.errors import suggest
 from stopwise.model.solution import SolverName
 from stopwise.model.values import MAX_STATIONS, Amount, Count, Minutes, Name, Names
 from stopwise.model.workspace import SETTINGS_FILE
 from stopwise.readers.options import ReadOptions
 from stopwise.settings.checks import CheckSettings
+from stopwise.settings.contradictions import contradictions
+from stopwise.settings.formats import with_defaults
+from stopwise.settings.layout import Layout
 from stopwise.settings.names import fold
 from stopwise.settings.overrides import ClassSettings, StationSettings, TrainSettings, TypeSettings
 from stopwise.settings.planning import AgencySettings, DemandSettings, StressSettings
+from stopwise.settings.railway import ConnectionSettings, Stretch, TrackSettings
 from stopwise.settings.rules import HoldSettings, RuleSettings, ServiceSettings
 from stopwise.settings.section import Section
 from stopwise.settings.service_day import tidy_service_day
 from stopwise.settings.source import FetchSettings, SourceSettings
 
-FORMAT = 1
+_DAY_SCHEMA = WithJsonSchema({"type": "string"})
+_USUAL_GOAL: Final = "passengers"
 
 
 class LineSettings(Section):
-    """The line itself. These keys stand above every table."""
+    """The line or network itself. These keys stand above every table."""
 
-    format: Literal[1] = 1
-    """The version of this file's format."""
+    format: Literal[1, 2] = 1
+    """The version of this file's format, which sets the defaults. `add-line` writes the newest."""
     stations: Names = Field(min_length=2, max_length=MAX_STATIONS)
-    """The stations in running order, as the source names them."""
+    """The stations in running order, as the source names them. A network may leave them out."""
+    corridors: tuple[Stretch, ...] = ()
+    """Makes it a [network](networks.md): lists of stations in order, which join where they share
+    one. Trains are planned in both directions."""
+    other_stations: Names = ()
+    """Stations of the source that are not the line's, although they look like one renamed."""
     note: str = ""
     """Shown wherever the line's timetable is."""
-    service_day: Annotated[str, BeforeValidator(tidy_service_day)] | None = None
+    service_day: Annotated[str, BeforeValidator(tidy_service_day), _DAY_SCHEMA] | None = None
     """The day planned, where a snapshot holds many: a date, `"snapshot"` for the snapshot's own
     date, or a day of its month such as `"second thursday"` or `"last saturday"`."""
     trains: Names = ()
-    """Only trains whose number fits one of these patterns, such as `"G*"`. Empty: all."""
+    """Plan only trains whose number fits one of these patterns, such as `"G*"`. Empty: all."""
+    routes: Names = ()
+    """Plan only trains of the GTFS routes whose id or name fits one of these. Empty: all."""
     leave_out: Names = ()
-    """Numbers or patterns of trains that are not part of the line."""
-    through: Literal["hold", "free"] = "free"
+    """Numbers or patterns of trains that do not use this track at all."""
+    other_trains: Literal["fixed", "ignore"] = "fixed"
+    """Whether trains that use the track, but are not planned, stay in as obstacles."""
+    goal: Literal["passengers", "punctuality", "trains"] = _USUAL_GOAL
+    """What is [made better](#goals)."""
+    running_times: Literal["own", "fitted"] = "own"
+    """Each train keeps its own published running times, or takes those of its class."""
+    published_paths: bool | None = None
+    """Whether a train may always keep its published path. Unset: true, unless the file
+    [writes every rule for timing](#the-published-path)."""
+    through: Literal["hold", "free"] = "hold"
     """Whether trains from or to other lines keep their times where they enter and leave."""
+    families: Literal["keep", "free"] = "keep"
+    """Whether trains that repeat at a fixed interval change as one."""
+    links: Literal["keep", "free"] = "keep"
+    """Whether the published turnarounds and connections are kept."""
     solver: SolverName = "auto"
     """What polishes the search's timetable."""
     seconds: Amount = Field(default=20, gt=0)
@@ -50,11 +80,15 @@ class LineSettings(Section):
     """The line that runs the other way."""
     turnaround: Minutes = 20
     """Minutes that a train set needs between arriving and leaving the other way."""
+    transfer: Minutes = 3
+    """Minutes that passengers need to change trains."""
     time_zone: Name | None = None
     """Such as `Asia/Shanghai`, for GTFS exports. Unset: the source's, if it has one."""
     rules: RuleSettings = RuleSettings()
     service: ServiceSettings = ServiceSettings()
     hold: HoldSettings = HoldSettings()
+    track: TrackSettings = TrackSettings()
+    connection: tuple[ConnectionSettings, ...] = ()
     station: dict[str, StationSettings] = Field(default_factory=dict)
     classes: dict[str, ClassSettings] = Field(default_factory=dict, alias="class")
     types: dict[str, TypeSettings] = Field(default_factory=dict, alias="type")
@@ -119,6 +153,21 @@ class LineSettings(Section):
                         raise ValueError(f"{name!r} names two stations; give each its own names")
         return position
 
+    def layout(self) -> Layout:
+        position = self.positions()
+        corridors = [tuple(position[fold(name)] for name in names) for names in self.corridors]
+        return Layout(corridors or [tuple(range(len(self.stations)))], is_line=not corridors)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _complete(cls, document: Any) -> Any:
+        corridors = document.get("corridors")
+        if "stations" not in document and isinstance(corridors, list):
+            lists = [each if isinstance(each, list) else [each] for each in corridors]
+            names = {fold(str(name)): str(name) for each in lists for name in each}
+            document = document | {"stations": list(names.values())}
+        return with_defaults(document, _USUAL_GOAL)
+
     @field_validator("time_zone")
     @classmethod
     def _known_zone(cls, name: str | None) -> str | None:
@@ -129,28 +178,12 @@ class LineSettings(Section):
 
     @model_validator(mode="after")
     def _names_agree(self) -> Self:
-        times = Counter(map(fold, self.stations))
-        if repeated := [name for name in self.stations if times[fold(name)] > 1]:
-            raise ValueError(f"`stations` lists {repeated[0]!r} twice; keep one")
-        position = self.positions()
-        pairs = [(origin, end) for origin, ends in self.od_minimum.items() for end in ends]
-        for name in (*self.station, *(name for pair in pairs for name in pair)):
-            if fold(name) not in position:
-                hint = suggest(name, self.stations) or " Mend the name, or add it there"
-                raise ValueError(f"the station {name!r} is not in `stations`.{hint}")
-        for origin, end in pairs:
-            if position[fold(origin)] >= position[fold(end)]:
-                raise ValueError(f"`od_minimum`: {end!r} must come after {origin!r} in `stations`")
-        sections = len(self.stations) - 1
-        for name, grade in self.classes.items():
-            for key, values in (("run", grade.run), ("max_slack", grade.max_slack)):
-                if values is not None and len(values) != sections:
-                    raise ValueError(
-                        f"`class.{name}.{key}` has {len(values)} values; give one for each of "
-                        f"{sections} sections"
-                    )
+        if fault := next(contradictions(self), None):
+            raise ValueError(fault)
         return self
 
 
 def _given(entry: dict[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in entry.items() if value not in (None, [])}
+    """`fixed_stops = false` says no more than leaving it out."""
+    given = {key: value for key, value in entry.items() if value not in (None, [])}
+    return {key: value for key, value in given.items() if (key, value) != ("fixed_stops", False)}

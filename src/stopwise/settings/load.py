@@ -3,16 +3,14 @@
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 from pydantic import ValidationError
 
 from stopwise.model.errors import InputError, suggest
 from stopwise.model.workspace import SETTINGS_FILE
+from stopwise.settings.formats import FORMAT, Document, merged
 from stopwise.settings.keys import explain, full_key
-from stopwise.settings.line import FORMAT, LineSettings
-
-Document = dict[str, Any]
+from stopwise.settings.line import LineSettings
 
 
 def load_settings(
@@ -50,13 +48,13 @@ def parse_settings(
     # Every scenario is checked, so that a slip in one shows on the next run of any.
     _validated(document, source, text)
     for name, changes in scenarios.items():
-        _validated(_merged(document, changes), f"{source}, scenario {name!r}", text)
+        _validated(merged(document, changes), f"{source}, scenario {name!r}", text)
     if scenario is not None:
-        document = _merged(document, scenarios[scenario])
+        document = merged(document, scenarios[scenario])
     for key, value in (overrides or {}).items():
         for part in reversed(full_key(key)):
             value = {part: value}
-        document = _merged(document, value)
+        document = merged(document, value)
     settings = _validated(document, f"{line}, with the given settings", "")
     return settings.placed(line, scenario, source)
 
@@ -85,12 +83,6 @@ def _document(text: str, source: str) -> Document:
             f"{FORMAT}. Upgrade Stopwise."
         )
     return document
-
-
-def _merged(base: Any, changes: Any) -> Any:
-    if not (isinstance(base, dict) and isinstance(changes, dict)):
-        return changes
-    return base | {key: _merged(base.get(key), value) for key, value in changes.items()}
 
 
 def _validated(document: Document, source: str, text: str) -> LineSettings:

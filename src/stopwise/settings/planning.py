@@ -2,38 +2,30 @@
 
 from pydantic import Field
 
-from stopwise.model.values import Amount, Count, Minutes, Share
-from stopwise.settings.section import Section
+from stopwise.model.rules import DelayModel
+from stopwise.model.values import Amount
+from stopwise.settings.section import Section, with_rules
 
 
 class DemandSettings(Section):
-    """What a snapshot's `demand.csv` does."""
+    """The [passengers](demand.md)."""
 
+    assumed_trips: Amount = Field(default=600, gt=0)
+    """With no table, the trips that each published train is taken to carry."""
     use: bool = True
-    """Make rules and stop costs from it. If false, it is only reported on."""
+    """Only in format 1 with `goal = "trains"`: make rules and stop costs from the table. If false,
+    it is only reported on."""
     trips_per_train: Amount = Field(default=100, gt=0)
-    """One direct train is asked for each so many trips of a row."""
+    """With `use`, one direct train is asked for each so many trips of a row."""
     weight: Amount = 0.002
-    """Cost of one passenger sitting through one minute of a stop."""
+    """With `use`, the cost of one passenger sitting through one minute of a stop."""
     note: str = ""
     """Shown beside passenger figures, such as where the table comes from."""
 
 
+@with_rules(DelayModel, defaults={})
 class StressSettings(Section):
-    """The simulation of delays."""
-
-    days: Count = Field(default=1000, ge=1, le=100_000)
-    """Days simulated."""
-    seed: Count = 0
-    """Seed of the random delays."""
-    late_chance: Share = 0.2
-    """Chance that a train starts late."""
-    mean_delay: Amount = 5
-    """Mean minutes of a late start."""
-    recovery_share: Share = 0.05
-    """Share of running time that a late train wins back."""
-    punctual_limit: Minutes = 5
-    """A call is punctual when under this many minutes late."""
+    """The simulated delays, under which a timetable is planned and judged."""
 
 
 class AgencySettings(Section):

@@ -1,14 +1,17 @@
-"""The tables of docs/settings.md: `python -m stopwise.settings.reference docs/settings.md`."""
+"""Writes the settings' tables and schema into the docs: `python -m stopwise.settings.reference`."""
 
 import sys
 from pathlib import Path
+from typing import Any
 
 import tomlkit
 from pydantic.fields import FieldInfo
 
-from stopwise.settings.keys import sections
+from stopwise.settings.formats import OLDER_DEFAULTS
+from stopwise.settings.json_schema import SCHEMA_FILE, schema_text
+from stopwise.settings.keys import LISTS_OF_TABLES, Key, sections
 
-MARK = "<!-- The rest of this page is generated: python -m stopwise.settings.reference FILE -->"
+MARK = "<!-- The rest of this page is generated: python -m stopwise.settings.reference -->"
 
 
 def with_reference(page: str) -> str:
@@ -16,22 +19,32 @@ def with_reference(page: str) -> str:
     parts = [page.partition(MARK)[0] + MARK]
     for path, section in sections():
         rows = [
-            f"| `{name}` | {_default(field)} | {_one_line(field.description)} |"
+            f"| `{name}` | {_default(field, (*path, name))} | {_one_line(field.description)} |"
             for name, field in section.model_fields.items()
             if field.description
         ]
+        header = f"[{name}]" if (name := ".".join(path)) in LISTS_OF_TABLES else name
         parts += [
-            f"### `[{'.'.join(path)}]`" if path else "### The top of the file",
+            f"### `[{header}]`" if path else "### The top of the file",
             _one_line(section.__doc__),
             "\n".join(["| key | default | meaning |", "|---|---|---|", *rows]),
         ]
     return "\n\n".join(parts) + "\n"
 
 
-def _default(field: FieldInfo) -> str:
+def _default(field: FieldInfo, key: Key) -> str:
     if field.is_required():
         return "required"
-    value = field.get_default(call_default_factory=True)
+    text = _shown(field.get_default(call_default_factory=True))
+    for number, defaults in OLDER_DEFAULTS.items():
+        older: Any = defaults
+        for part in key:
+            older = older.get(part, {})
+        text += "" if older == {} else f"; format {number}: {_shown(older)}"
+    return text
+
+
+def _shown(value: Any) -> str:
     return "" if value in (None, "", (), {}) else f"`{tomlkit.item(value).as_string()}`"
 
 
@@ -40,5 +53,8 @@ def _one_line(text: str | None) -> str:
 
 
 if __name__ == "__main__":
-    file = Path(sys.argv[1])
-    file.write_text(with_reference(file.read_text(encoding="utf-8")), encoding="utf-8")
+    docs = Path(sys.argv[1] if sys.argv[1:] else "docs")
+    page = docs / "settings.md"
+    page.write_text(with_reference(page.read_text(encoding="utf-8")), encoding="utf-8")
+    (docs / "schemas").mkdir(exist_ok=True)
+    (docs / "schemas" / SCHEMA_FILE).write_text(schema_text(), encoding="utf-8")

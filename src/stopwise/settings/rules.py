@@ -1,38 +1,53 @@
 """Rules for the whole line, and the recipe that derives the rest from the published timetable."""
 
-from typing import Literal
+from typing import Annotated, Any, Literal
 
+from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, WrapValidator
+
+from stopwise.model.rule_table import declared
+from stopwise.model.rules import Rules
 from stopwise.model.values import Amount, Count, Minutes, Share
-from stopwise.settings.section import Section
+from stopwise.settings.section import Section, with_rules
 
 
+def _count_or_word(value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+    try:
+        return validate(value)
+    except ValidationError:
+        raise ValueError(f'{value!r} will not do: give a whole number, "all" or "auto"') from None
+
+
+@with_rules(
+    Rules,
+    defaults={"max_shift": 10, "weight_time_and_stops": 0.8, "weight_deviation": 0.2},
+    unset={
+        "start_extra": "half the fitted time lost by a stop, rounded down",
+        "stop_extra": "the rest of that time",
+        "departure_headway": "3, or less where the published trains often run closer",
+        "arrival_headway": "likewise",
+        "no_worse": "by the `goal`",
+        "minimise": "by the `goal`",
+        "weight_passenger": "by the `goal`",
+    },
+)
 class RuleSettings(Section):
     """Rules for every train."""
 
-    start_extra: Minutes | None = None
-    """Minutes lost in starting from a stop. Unset: half the fitted supplement, rounded down."""
-    stop_extra: Minutes | None = None
-    """Minutes lost in braking for a stop. Unset: the rest of the fitted supplement."""
-    departure_headway: Minutes | None = None
-    """Least minutes between two trains entering a section. Unset: 3, or less if trains need it."""
-    arrival_headway: Minutes | None = None
-    """Least minutes between two trains leaving a section. Unset: as for departures."""
-    buffer: Minutes = 0
-    """Minutes added to both headways, so that delays pass on less."""
+    max_changed_trains: Annotated[
+        Count | Literal["all", "auto"],
+        WrapValidator(_count_or_word),
+        Field(
+            description=f'{declared("max_changed_trains").meaning} `"auto"` is a fifth of the '
+            'planned trains, and at least ten; `"all"` lifts the limit.'
+        ),
+    ] = "auto"
     min_dwell: Minutes | None = None
-    """Shortest stop. Unset: 1, or 0 where the source hides dwell in its running times."""
+    """Every class's shortest stop. Unset: 1, or 0 where the source hides dwell in running times."""
     max_dwell: Minutes | None = None
-    """Longest stop. Unset: 20."""
-    max_shift: Minutes = 10
-    """Minutes by which a train may leave earlier or later than published."""
+    """Every class's longest stop. Unset: 20."""
     slower_share: Share | None = None
-    """Share by which any section may be run slower. Unset: 0, or `hold.slack` with held trains."""
-    weight_time_and_stops: Amount = 0.8
-    """Cost of a minute of travel, and of a stop."""
-    weight_deviation: Amount = 0.2
-    """Cost of a minute between a train's departure and its published one."""
-    weight_change: Amount = 0
-    """Cost of each stop added to or dropped from the published ones."""
+    """Share by which any section may be run slower, rounded up. Unset: `hold.slack`; but 0 with
+    fitted running times and no held train."""
 
 
 class ServiceSettings(Section):

@@ -5,17 +5,18 @@ from collections.abc import Iterator
 import polars as pl
 
 from stopwise.derive.curated import Curated
+from stopwise.derive.running import GRACE_MIN
 from stopwise.readers.raw import RawSnapshot
 from stopwise.schema import curated as tables
+from stopwise.schema.curated_network import TRAIN_SECTIONS
 from stopwise.schema.raw import FILES, ROWS
 from stopwise.settings.line import LineSettings
 from stopwise.validation import expect
-from stopwise.validation.calls import order_checks, with_previous_call
+from stopwise.validation.calls import along_routes, order_checks, with_previous_call
 from stopwise.validation.columns import column_checks
 from stopwise.validation.engine import Check, run_checks
 from stopwise.validation.layers import layer_checks
 
-_GRACE_MIN = 15  # on a short leg, any ratio is plausible
 _MEND = "Correct the source file"
 
 
@@ -68,7 +69,8 @@ def _snapshot_checks(
 
 def _call_checks(curated: Curated, settings: LineSettings) -> Iterator[Check]:
     table, limits = tables.CALLS.name, settings.checks
-    calls = with_previous_call(curated.frames[table].sort("train_id", "stop_no"))
+    calls = curated.frames[table].sort("train_id", "stop_no")
+    calls = with_previous_call(along_routes(calls, curated))
     yield from order_checks(table, calls, f"{_MEND}, or the order of the stations in line.toml.")
     for name, known in (("station", tables.STATIONS), ("train", tables.TRAINS)):
         yield Check(
@@ -90,7 +92,7 @@ def _call_checks(curated: Curated, settings: LineSettings) -> Iterator[Check]:
         table,
         "plausible_running_time",
         f"The time between two calls is within {limits.max_run_ratio:g} times the pure running "
-        f"time, either way, and {_GRACE_MIN} min.",
+        f"time, either way, and {GRACE_MIN} min.",
         _legs(curated, calls),
         expect.between("ratio", most=limits.max_run_ratio),
         f"{_MEND} or the running times in line.toml, or raise checks.max_run_ratio there.",
@@ -100,19 +102,25 @@ def _call_checks(curated: Curated, settings: LineSettings) -> Iterator[Check]:
 def _legs(curated: Curated, calls: pl.DataFrame) -> pl.DataFrame:
     """Each run between two calls, beside the pure running time of its class."""
     classes = curated.frames[tables.TRAINS.name].select("train_id", "train_class")
-    sections = curated.frames[tables.RUNNING_TIMES.name].select("train_class", "section", "run_min")
+    times = curated.frames[tables.RUNNING_TIMES.name]
+    sections = (
+        curated.frames[TRAIN_SECTIONS.name]
+        .select("train_id", "section_no", "from_id", "to_id")
+        .join(classes, on="train_id")
+        .join(times, on=("train_class", "from_id", "to_id"))
+        .select("train_id", "section_no", "run_min")
+    )
     taken, pure = pl.col("taken_min"), pl.col("pure_min")
     longer, shorter = pl.max_horizontal(taken, pure), pl.min_horizontal(taken, pure)
     return (
-        calls.join(classes, on="train_id")
-        .with_columns(
+        calls.with_columns(
             taken_min=pl.col("arrival_min") - pl.col("previous_departure_min"),
-            section=pl.int_ranges("previous_position", "position", dtype=pl.Int32),
+            section_no=pl.int_ranges("previous_position", "position", dtype=pl.Int32),
         )
-        .explode("section")
-        .join(sections, on=("train_class", "section"), maintain_order="left")
+        .explode("section_no")
+        .join(sections, on=("train_id", "section_no"), maintain_order="left")
         .group_by("train_id", "station_id", "row_id", "taken_min", maintain_order=True)
         .agg(pure_min=pl.col("run_min").sum())
-        .with_columns(ratio=((longer - _GRACE_MIN) / shorter.clip(1)).round(2))
+        .with_columns(ratio=((longer - GRACE_MIN) / shorter.clip(1)).round(2))
         .rename({"station_id": "arriving_at"})
     )

@@ -4,8 +4,19 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from stopwise.derive.curated import Curated
 from stopwise.validation import expect
 from stopwise.validation.engine import OUR_FAULT, Check
+
+
+def along_routes(calls: pl.DataFrame, curated: Curated) -> pl.DataFrame:
+    """Make `position` the station's place on the train's route, from 1."""
+    trains = curated.problem.trains
+    routes = [(t.id, m + 1, k) for t in trains for k, m in enumerate(t.stations, 1)]
+    schema = {"train_id": pl.String, "position": pl.Int32, "place": pl.Int32}
+    places = pl.DataFrame(routes, schema, orient="row")
+    calls = calls.join(places, on=["train_id", "position"], how="left", maintain_order="left")
+    return calls.with_columns(position="place").drop("place")
 
 
 def with_previous_call(calls: pl.DataFrame) -> pl.DataFrame:
@@ -37,7 +48,7 @@ def order_checks(table: str, calls: pl.DataFrame, cure: str = OUR_FAULT) -> Iter
     yield Check(
         table,
         "calls_in_line_order",
-        "A train's calls follow the line's order of stations.",
+        "A train's calls follow the order of the stations on its route.",
         calls,
         expect.above("position", "previous_position"),
         cure,

@@ -11,7 +11,6 @@ from stopwise.schema.raw import FILES
 from stopwise.validation import expect
 from stopwise.validation.calls import totals_agree
 from stopwise.validation.engine import Check
-from stopwise.verifier.check import check
 
 
 def layer_checks(raw: RawSnapshot, curated: Curated) -> Iterator[Check]:
@@ -36,13 +35,16 @@ def _row_checks(raw: RawSnapshot, curated: Curated) -> Iterator[Check]:
         with_a_fate=int(fates["fate"].is_in(["used", "off", "rejected"]).sum()),
         in_rows=raw.rows.height,
     )
-    for fate, table in (("used", tables.CALLS), ("rejected", tables.REJECTED_ROWS)):
+    for fate, table, rows in (
+        ("used", tables.CALL_ROWS, pl.col("listing") == 1),
+        ("rejected", tables.REJECTED_ROWS, pl.lit(True)),
+    ):
         yield totals_agree(
             tables.ROW_FATES.name,
             f"{fate}_rows_agree",
             f"The {fate} rows are those of {table.name}.",
             marked=int((fates["fate"] == fate).sum()),
-            listed=curated.frames[table.name]["row_id"].n_unique(),
+            listed=curated.frames[table.name].filter(rows)["row_id"].n_unique(),
         )
 
 
@@ -89,12 +91,20 @@ def _count_checks(curated: Curated) -> Iterator[Check]:
 
 def _problem_checks(curated: Curated) -> Iterator[Check]:
     trains = curated.frames[tables.TRAINS.name]
-    verdict = check(curated.problem, curated.published)
+    planned = (train.id for train in curated.problem.trains if train.id not in curated.obstacles)
+    paths = [curated.published.calls[train] for train in planned]
+    between = [call for path in paths for call in path[1:-1]]
     totals = {
-        "trains": (len(curated.problem.trains), trains.height),
-        "stops": (verdict.stops, trains["stops"].sum()),
-        "travel_min": (verdict.travel, trains["travel_min"].sum()),
-        "dwell_min": (verdict.dwell, trains["dwell_min"].sum()),
+        "trains": (len(paths), trains.height),
+        "stops": (sum(call.stops for path in paths for call in path), trains["stops"].sum()),
+        "travel_min": (
+            sum((path[-1].arrival or 0) - (path[0].departure or 0) for path in paths),
+            trains["travel_min"].sum(),
+        ),
+        "dwell_min": (
+            sum((call.departure or 0) - (call.arrival or 0) for call in between),
+            trains["dwell_min"].sum(),
+        ),
     }
     rows = [(name, int(handed), int(derived)) for name, (handed, derived) in totals.items()]
     yield Check(

@@ -30,6 +30,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--date", type=_date, help="the day to plan, and the snapshot's name, such as 2026-03-12")
     add("--stations", type=_names, default=(), metavar="A,B,...", help="where the line branches")
     add("--trains", type=_names, action="extend", metavar="'G*'", help="only numbers that fit")
+    add("--routes", type=_names, action="extend", metavar="R,...", help="only these GTFS routes")
+    add("--network", action="store_true", help="plan both directions, and with no ends every train")
     add("--both", action="store_true", help="also add NAME-reverse, which runs the other way")
     add("--dry-run", action="store_true", help="say what is found, and write nothing")
     add_json(parser)
@@ -38,25 +40,38 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--encoding", help="of text files, such as gb18030")
     add("--sheet", help="the workbook's sheet that holds the timetable")
     add("--date-order", choices=("dmy", "mdy"), help="how to read 01/02/2026")
+    add(
+        "--alias",
+        type=_alias,
+        action="append",
+        metavar="NAME=STATION",
+        help="a station's other name",
+    )
     add("--column", type=_column, action="append", metavar="FIELD=HEADER", help=", ".join(FIELDS))
 
 
 def run(args: argparse.Namespace) -> int:
     workspace = Workspace(args.home.resolve())
-    if args.name not in workspace.lines() and not (args.stations or (args.start and args.end)):
+    is_whole = args.network and not (args.start or args.end)
+    if not (
+        args.name in workspace.lines() or args.stations or (args.start and args.end) or is_whole
+    ):
         hint = suggest(args.name, workspace.lines())
-        args.usage_error(f"{args.name!r} is a new line: name its ends with --from and --to.{hint}")
+        args.usage_error(
+            f"{args.name!r} is a new line: name its ends with --from and --to, "
+            f"or give --network alone.{hint}"
+        )
     # An empty folder named with --home becomes a workspace; a stray current one does not.
     if not (args.dry_run or (args.home != Path() and args.home.is_dir())):
         workspace = Workspace.at(args.home)
 
     from stopwise.adding.draft import draft
     from stopwise.adding.filing import file_addition
-    from stopwise.adding.request import Request
+    from stopwise.adding.request import LineRequest
     from stopwise.adding.summary import figures
     from stopwise.cli.output import print_json, say
 
-    request = Request(
+    request = LineRequest(
         name=args.name,
         source=args.source,
         start=args.start,
@@ -64,7 +79,10 @@ def run(args: argparse.Namespace) -> int:
         stations=args.stations,
         day=args.date,
         trains=tuple(args.trains or ()),
+        routes=tuple(args.routes or ()),
+        aliases=dict(args.alias or ()),
         both=args.both,
+        network=args.network,
         options=ReadOptions(dict(args.column or ()), args.encoding, args.sheet, args.date_order),
     )
     additions = draft(workspace, request)
@@ -131,6 +149,13 @@ def _names(text: str) -> tuple[str, ...]:
     """A name that holds a comma goes in double quotes."""
     cells = next(csv.reader([re.sub(r"[，、\r\n]", ",", text)], skipinitialspace=True), ())
     return tuple(cell.strip() for cell in cells if cell.strip())
+
+
+def _alias(text: str) -> tuple[str, str]:
+    name, is_pair, station = text.rpartition("=")
+    if not (is_pair and name.strip()):
+        raise argparse.ArgumentTypeError("give NAME=STATION, or NAME= for a station of its own")
+    return name.strip(), station.strip()
 
 
 def _column(text: str) -> tuple[str, str]:

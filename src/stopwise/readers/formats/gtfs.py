@@ -10,8 +10,9 @@ from stopwise.readers import limits
 from stopwise.readers.document import Document
 from stopwise.readers.formats.gtfs_feed import Cells, Feed
 from stopwise.readers.formats.gtfs_frequencies import read_starts, repeat
+from stopwise.readers.formats.gtfs_trips import read_transfers, read_trips
 from stopwise.readers.options import ReadOptions
-from stopwise.readers.reading import Call, Reading, Record, Row, Station
+from stopwise.readers.reading import Call, Mode, Reading, Record, Row, Station
 from stopwise.readers.service import Service
 from stopwise.readers.times import read_cell
 
@@ -43,19 +44,21 @@ def read(document: Document, options: ReadOptions) -> Reading | None:
     for row, cells in feed.rows("stop_times", "trip_id", "stop_id", "stop_sequence"):
         stop_times[cells["trip_id"]].append(_stop_time(row, cells, stations))
     starts = read_starts(feed, {trip_id: len(rows) for trip_id, rows in stop_times.items()})
-    road = feed.road_routes()
+    facts = read_trips(feed, trips)
+    has_track = any(trip.mode != Mode.NO_TRACK for trip in facts.values())
     for trip_id, rows in stop_times.items():
         rows.sort(key=lambda row: row.sequence)
         _interpolate(rows)
         trip = trips.get(trip_id, defaultdict(str))
         record = Record(trip["trip_short_name"] or trip_id or "(no number)", [r.call for r in rows])
-        if trip_id not in trips:
-            rows[0].call.fault = f"trips.txt has no trip {trip_id!r}"
-        elif trip["route_id"] in road:
+        record.trip = facts.get(trip_id)
+        if record.trip is None:
+            _spoil(rows[0].call, f"trips.txt has no trip {trip_id!r}")
+        elif has_track and record.trip.mode == Mode.NO_TRACK:
             record.service = Service()
-            reading.note = "its buses and boats count as not running"
+            reading.note = "its buses, boats and flights count as not running"
         elif trip["service_id"] not in services:
-            rows[0].call.fault = f"no calendar has the service {trip['service_id']!r}"
+            _spoil(rows[0].call, f"no calendar has the service {trip['service_id']!r}")
         else:
             record.service = services[trip["service_id"]]
         reading.records += repeat(record, starts[trip_id]) if trip_id in starts else [record]
@@ -65,6 +68,7 @@ def read(document: Document, options: ReadOptions) -> Reading | None:
         zones = [cells["agency_timezone"] for _, cells in feed.rows("agency")]
         reading.time_zone = next(filter(None, zones), None)
     reading.stations = list(dict.fromkeys(stations.values()))
+    reading.transfers = list(read_transfers(feed, stations))
     reading.other_files = document.neighbours()
     return reading
 
@@ -79,11 +83,16 @@ def _stop_time(row: Row, cells: Cells, stations: dict[str, Station]) -> _StopTim
         call.departure = read_cell(cells["departure_time"])[0]
     except ValueError as error:
         call.fault = str(error)
-    if station is None:
-        call.fault = f"stops.txt has no stop {cells['stop_id']!r}"
-    elif not math.isfinite(sequence):
-        call.fault = f"stop_sequence {cells['stop_sequence']!r} is not a number"
+    if not math.isfinite(sequence):
+        _spoil(call, f"stop_sequence {cells['stop_sequence']!r} is not a number")
+    elif station is None:
+        call.stops, call.fault = False, f"stops.txt has no stop {cells['stop_id']!r}"
     return _StopTime(call, sequence, _number(cells["shape_dist_traveled"]))
+
+
+def _spoil(call: Call, fault: str) -> None:
+    """A fault at a stop costs the whole train; at a pass, only the row."""
+    call.stops, call.fault = True, fault
 
 
 def _number(text: str) -> float:

@@ -1,6 +1,5 @@
 """A GTFS feed's files as rows, and its stations and calendars."""
 
-import re
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
@@ -9,13 +8,13 @@ from datetime import date
 from stopwise.model.errors import InputError
 from stopwise.readers.dates import read_service
 from stopwise.readers.document import Document
+from stopwise.readers.formats.gtfs_stops import station_of_stops
 from stopwise.readers.limits import Refused
-from stopwise.readers.reading import Reading, Row, Station, degrees, keyed
+from stopwise.readers.reading import Reading, Row, Station, keyed
 from stopwise.readers.service import Service
 from stopwise.readers.sheet import plain
 
 _WEEK = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-_ROAD_OR_WATER = re.compile(r"3|4|11|[278]\d\d|1[025]\d\d")  # route_type, basic and extended
 Cells = defaultdict[str, str]  # a blank for every field that the row leaves out
 
 
@@ -60,23 +59,13 @@ class Feed:
             yield row, defaultdict(str, named)
 
     def stations(self) -> dict[str, Station]:
-        """Each stop's station: its topmost parent, or itself."""
-        stops = {cells["stop_id"]: cells for _, cells in self.rows("stops", "stop_id", "stop_name")}
-        stations = {}
-        for stop_id, stop in stops.items():
-            for _ in range(2):  # boarding area, platform, station
-                stop = stops.get(stop["parent_station"] or stop["stop_id"], stop)
-            place = degrees(stop["stop_lat"], 90), degrees(stop["stop_lon"], 180)
-            stations[stop_id] = Station(stop["stop_name"] or stop["stop_id"], None, *place)
-        return stations
+        """By stop id."""
+        rows = self.rows("stops", "stop_id", "stop_name")
+        return station_of_stops({cells["stop_id"]: cells for _, cells in rows})
 
-    def road_routes(self) -> set[str]:
-        """The buses and boats of a feed that also has trains."""
-        if not self.has("routes"):
-            return set()
-        kinds = {cells["route_id"]: cells["route_type"] for _, cells in self.rows("routes")}
-        road = {route for route, kind in kinds.items() if _ROAD_OR_WATER.fullmatch(kind)}
-        return road if len(road) < len(kinds) else set()
+    def own(self, some_id: str) -> str:
+        """An id that no other feed of the snapshot has."""
+        return f"{self._main.name}:{some_id}"
 
     def services(self) -> dict[str, Service]:
         if not self.has("calendar") and not self.has("calendar_dates"):

@@ -40,6 +40,7 @@ def repeat(pattern: Record, starts: list[int]) -> list[Record]:
     """The pattern's times only give the gaps. A train is named by its start: `7@06:30`."""
     first = pattern.calls[0]
     origin = (first.arrival if first.departure is None else first.departure) or 0
+    trip = pattern.trip and pattern.trip._replace(id="", block="")  # they name no one train
     records = []
     for start in sorted(set(starts)):
         shift = start - origin
@@ -47,7 +48,7 @@ def repeat(pattern: Record, starts: list[int]) -> list[Record]:
             replace(c, arrival=_shifted(c.arrival, shift), departure=_shifted(c.departure, shift))
             for c in pattern.calls
         ]
-        records.append(Record(f"{pattern.train}@{to_clock(start)}", calls, pattern.service))
+        records.append(Record(f"{pattern.train}@{to_clock(start)}", calls, pattern.service, trip))
     return records
 
 

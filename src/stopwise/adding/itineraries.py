@@ -1,0 +1,109 @@
+"""The day's trains as plain lists of stations, from which a line or a network is inferred."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+from stopwise.derive.listings import Listing
+from stopwise.derive.matching import bare, is_namesake, shared_calls
+from stopwise.model.errors import InputError, suggest
+from stopwise.readers.raw import RawSnapshot
+from stopwise.settings.names import fold
+
+_SUGGESTIONS = 4
+
+
+class Itinerary(NamedTuple):
+    """No station comes twice. `minutes` is the running time so far, without dwell."""
+
+    stations: tuple[str, ...]
+    minutes: tuple[int, ...]
+
+    def reversed(self) -> "Itinerary":
+        return Itinerary(self.stations[::-1], tuple(-time for time in self.minutes[::-1]))
+
+
+class StationNames:
+    """The source's stations, each under its most common spelling."""
+
+    def __init__(self, raw: RawSnapshot, aliases: Mapping[str, str] = {}) -> None:
+        self._raw = raw
+        self._by_folded: dict[str, str] = {}
+        self._namesakes: dict[str, list[str]] = defaultdict(list)
+        self._shared_name: dict[str, str] = {}
+        placed = set(raw.stations.drop_nulls("latitude")["station"])
+        usual: dict[str, str] = {}
+        for name, _ in Counter(raw.calls["station"].drop_nulls()).most_common():
+            tidy = " ".join(name.split())
+            # A stray mark makes no other station, unless the source has defined one so.
+            same = tidy if name in placed else usual.setdefault(bare(name) or name, tidy)
+            same = tidy if fold(same) != fold(name) and shared_calls(raw, name, [same]) else same
+            self._by_folded.setdefault(fold(name), same)
+        self._known = list(dict.fromkeys(self._by_folded.values()))
+        for name, other in raw.stations.select("station", "other_name").drop_nulls().iter_rows():
+            if is_namesake(name, other):
+                self._namesakes[fold(other)].append(name)
+                self._shared_name[name] = other
+            elif found := self.get(name):
+                self._by_folded.setdefault(fold(other), found)
+                self._known.append(other)
+        for alias, station in aliases.items():
+            self.find(alias, "--alias")
+            if station:
+                self._by_folded[fold(alias)] = self._by_folded.setdefault(fold(station), station)
+
+    def get(self, name: str, beside: Sequence[str] = ()) -> str | None:
+        """Of several stations of that name, the one whose trains call at those `beside` it."""
+        if fold(name) in self._by_folded or fold(name) not in self._namesakes:
+            return self._by_folded.get(fold(name))
+        others = [each for other in beside if other != name for each in self._meanings(other)]
+        calls = {each: shared_calls(self._raw, each, others) for each in self._meanings(name)}
+        best, *rest = sorted(calls, key=lambda each: -calls[each])
+        return None if rest and calls[rest[0]] == calls[best] else best
+
+    def _meanings(self, name: str) -> list[str]:
+        return self._namesakes.get(fold(name)) or [self._by_folded.get(fold(name), name)]
+
+    def find(self, name: str, flag: str, beside: Sequence[str] = ()) -> str:
+        if found := self.get(name, beside):
+            return found
+        if namesakes := self._namesakes.get(fold(name)):
+            choice = " or ".join(map(repr, namesakes))
+            raise InputError(f"{flag}: several stations are called {name!r}. Write {choice}.")
+        longer = sorted((known for known in self._known if fold(name) in fold(known)), key=len)
+        hint = f" Did you mean {' or '.join(map(repr, longer[:_SUGGESTIONS]))}?" if longer else ""
+        hint = hint or suggest(name, self._known)
+        examples = f" Its stations include {', '.join(self._known[: 2 * _SUGGESTIONS])}."
+        unread = "".join(f"\n  {warning}" for warning in self._raw.warnings)
+        raise InputError(f"{flag}: the source has no station {name!r}.{hint or examples}{unread}")
+
+    def plain(self, stations: Sequence[str]) -> dict[str, str]:
+        """What line.toml calls them: without an id, where no namesake is among them."""
+        times = Counter(self._shared_name.get(name, name) for name in stations)
+        shared = {name: self._shared_name.get(name, name) for name in stations}
+        return {name: each if times[each] == 1 else name for name, each in shared.items()}
+
+
+def itineraries_of(listings: Sequence[Listing], names: StationNames) -> list[Itinerary]:
+    """A timed pass shows a station's place too, if some train stops there."""
+    written = {call.station for listing in listings for call in listing.stops if call.station}
+    usual = {name: names.get(name) or name for name in written}
+    return [itinerary for listing in listings for itinerary in _pieces(listing, usual)]
+
+
+def _pieces(listing: Listing, usual: Mapping[str, str]) -> Iterator[Itinerary]:
+    """A train that comes back to a station starts a new itinerary where it last called."""
+    reached: dict[str, int] = {}
+    last, left = "", 0
+    for call in listing.calls:
+        times = [time for time in (call.arrival, call.departure) if time is not None]
+        if not (call.station and call.station in usual and times):
+            continue
+        if (station := usual[call.station]) != last:
+            if station in reached:
+                yield Itinerary(tuple(reached), tuple(reached.values()))
+                reached = {last: 0}
+            reached[station] = reached[last] + max(0, times[0] - left) if reached else 0
+        last, left = station, times[-1]
+    if reached:
+        yield Itinerary(tuple(reached), tuple(reached.values()))

@@ -1,0 +1,106 @@
+"""Derives everything about one line or network from one snapshot, a step at a time."""
+
+from datetime import date
+from typing import Literal, NamedTuple
+
+from stopwise.demand.apply import with_demand
+from stopwise.demand.table import DemandTable
+from stopwise.derive.assembly import assemble
+from stopwise.derive.curated import Curated
+from stopwise.derive.day import planned_day
+from stopwise.derive.detours import Detours
+from stopwise.derive.ledger import Ledger
+from stopwise.derive.matching import source_positions
+from stopwise.derive.network_tables import network_tables
+from stopwise.derive.off_line import check_names, reject_calls
+from stopwise.derive.running import derive_running
+from stopwise.derive.selection import Selection
+from stopwise.derive.tables import published_tables
+from stopwise.derive.traffic import Traffic, derive_traffic
+from stopwise.readers.raw import RawSnapshot
+from stopwise.schema.curated import DEMAND, PUBLISHED_FAULTS
+from stopwise.schema.frames import frame_of
+from stopwise.settings.line import LineSettings
+from stopwise.verifier.check import check
+
+
+class Traced(NamedTuple):
+    """The published trains on the track, and what became of the source's rows."""
+
+    traffic: Traffic
+    day: date | None
+    position: dict[str, int]
+    ledger: Ledger
+    warnings: list[str]
+
+
+def trace_trains(raw: RawSnapshot, settings: LineSettings, snapshot_name: str) -> Traced:
+    """Raises InputError where no train is left. Too many rejected ones are for the checks."""
+    day, warnings = planned_day(raw, settings.service_day, snapshot_name)
+    position, notes = source_positions(raw, settings)
+    ledger = Ledger(raw)
+    found = Selection(raw, settings, day, position, ledger)
+    layout, listings = found.layout, found.listings
+    check_names(listings, position, settings, ledger)
+    detours = Detours(found.planned, listings, position, layout, settings.checks.parallel_misfit)
+    running, planned, obstacles = derive_running(
+        found.planned, found.obstacles, layout, detours, settings, ledger
+    )
+    reject_calls(planned, settings, ledger)
+    traffic = derive_traffic(planned, obstacles, running, layout, listings, raw.transfers, settings)
+    return Traced(traffic, day, position, ledger, warnings + notes)
+
+
+def derive_line(
+    raw: RawSnapshot, settings: LineSettings, snapshot_name: str, demand: DemandTable | None = None
+) -> Curated:
+    traffic, day, position, ledger, warnings = trace_trains(raw, settings, snapshot_name)
+    planned, running = traffic.planned, traffic.running
+    frames, rejections = ledger.close(planned)
+    name = "-".join(filter(None, (settings.line, snapshot_name, settings.scenario)))
+    problem, published, limits, pinned, unused = assemble(name, traffic, settings)
+    warnings += [*rejections, *traffic.warnings, *unused]
+    served = {m for train in planned for m in train.positions}
+    if unserved := [name for m, name in enumerate(settings.stations) if m not in served]:
+        warnings.append(f"No published train calls at {', '.join(unserved)}.")
+    without_demand = problem
+
+    aliases = {name: settings.stations[m] for name, m in (position | settings.positions()).items()}
+    problem, frames[DEMAND.name], remarks = with_demand(
+        problem,
+        published,
+        demand,
+        aliases,
+        use=_use_of_demand(settings),
+        day=day,
+        **settings.demand.model_dump(include={"assumed_trips", "trips_per_train", "weight"}),
+    )
+    # Passengers break no rule, and counting their minutes is most of a check's work.
+    verdict = check(without_demand if problem.demand else problem, published)
+    faults = enumerate((*verdict.faults, *verdict.inherited), 1)
+    frames[PUBLISHED_FAULTS.name] = frame_of(
+        PUBLISHED_FAULTS, ((n, *fault, n > len(verdict.faults)) for n, fault in faults)
+    )
+    frames |= published_tables(raw, position, traffic, problem, settings)
+    frames |= network_tables(traffic, problem)
+    return Curated(
+        frames=frames,
+        problem=problem,
+        published=published,
+        warnings=(*raw.warnings, *warnings, *remarks),
+        service_day=day,
+        time_zone=settings.time_zone or raw.time_zone,
+        pinned=pinned,
+        obstacles=frozenset(train.id for train in traffic.obstacles),
+        left_out=tuple(ledger.left_out),
+        fit=running.quality(planned),
+        limits=limits,
+        railway=traffic.railway,
+    )
+
+
+def _use_of_demand(settings: LineSettings) -> Literal["passengers", "rules", "report"]:
+    rules = settings.rules
+    if settings.format > 1 or settings.goal != "trains" or rules.weight_passenger or rules.no_worse:
+        return "passengers"
+    return "rules" if settings.demand.use else "report"

@@ -1,0 +1,124 @@
+"""The published trains with all that the problem needs to know of them: times, tracks and ties."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+from stopwise.derive.duplicates import coupled_trains, with_own_ids
+from stopwise.derive.families import Family, find_families
+from stopwise.derive.ledger import counted, some
+from stopwise.derive.links import PublishedLink, TrainStop, find_links
+from stopwise.derive.listings import Listing
+from stopwise.derive.published_train import Obstacle, PublishedTrain
+from stopwise.derive.railway import Railway, place_on_track, with_stations
+from stopwise.derive.running import RunningTimes
+from stopwise.model.errors import InputError
+from stopwise.model.values import MAX_TRAINS
+from stopwise.readers.reading import Transfer
+from stopwise.settings.layout import Layout, Undirected
+from stopwise.settings.line import LineSettings
+
+
+@dataclass(frozen=True, kw_only=True)
+class Traffic:
+    planned: Sequence[PublishedTrain]
+    obstacles: Sequence[PublishedTrain]
+    running: RunningTimes
+    railway: Railway
+    families: Sequence[Family]
+    links: Sequence[PublishedLink]
+    coupled: Collection[str]  # planned trains that share their times with another
+    warnings: Sequence[str]
+
+    @property
+    def trains(self) -> list[PublishedTrain]:
+        return [*self.planned, *self.obstacles]
+
+
+def derive_traffic(
+    planned: list[PublishedTrain],
+    obstacles: list[PublishedTrain],
+    running: RunningTimes,
+    layout: Layout,
+    listings: Sequence[Listing],
+    transfers: Sequence[Transfer],
+    settings: LineSettings,
+) -> Traffic:
+    track, ids = settings.track, {train.id for train in planned}
+    sees_opposite = track.infer or track.single or settings.links == "keep" or settings.connection
+    obstacles = [
+        train
+        for train in obstacles
+        if (
+            sees_opposite
+            if train.obstacle == Obstacle.OPPOSITE
+            else settings.other_trains == "fixed"
+        )
+    ]
+    obstacles = with_own_ids(obstacles, ids)
+    families = find_families(planned, running.class_of) if settings.families == "keep" else []
+    railway, trains = place_on_track([*planned, *obstacles], families, running, layout, settings)
+    planned = trains[: len(planned)]
+    links, warnings = find_links(trains, listings, transfers, layout, settings)
+    obstacles, links = _needed(trains[len(planned) :], planned, links, railway.single)
+    trains = [*planned, *obstacles]
+    if len(trains) > MAX_TRAINS:
+        raise InputError(
+            f"The line has {len(trains):,} trains, fixed ones included, and at most {MAX_TRAINS:,} "
+            "can be planned. Add it in parts, or name some in `leave_out` in line.toml."
+        )
+    railway, notes = with_stations(railway, trains, settings)
+    coupled = coupled_trains(trains, in_part=not layout.is_line) & ids
+    if coupled:
+        notes.append(
+            f"{counted(len(coupled), 'train')} share their times and track with another, as "
+            f"coupled portions do, and keep their published paths: {some(sorted(coupled))}."
+        )
+    if settings.opposite and any(
+        frozenset(s) in railway.single for t in planned for s in t.sections
+    ):
+        notes.append(
+            f"The line has single track, and keeps clear of the trains of {settings.opposite} only "
+            "as they are published. To change both directions at once, use add-line --network."
+        )
+    return Traffic(
+        planned=planned,
+        obstacles=obstacles,
+        running=running,
+        railway=railway,
+        families=families,
+        links=links,
+        coupled=coupled,
+        warnings=warnings + notes,
+    )
+
+
+def _needed(
+    obstacles: Sequence[PublishedTrain],
+    planned: Sequence[PublishedTrain],
+    links: Sequence[PublishedLink],
+    single: Collection[Undirected],
+) -> tuple[list[PublishedTrain], list[PublishedLink]]:
+    """Cut each train of the other direction down to its legs on single track and at links."""
+    arrives = {(link.arrival.train, link.arrival.stop.position) for link in links}
+    leaves = {(link.departure.train, link.departure.stop.position) for link in links}
+    taken = {train.id for train in (*planned, *obstacles)}
+    parts: dict[PublishedTrain, list[PublishedTrain]] = {train: [train] for train in obstacles}
+    for train in (each for each in obstacles if each.obstacle == Obstacle.OPPOSITE):
+        needed = [
+            any(frozenset(section) in single for section in leg.sections)
+            or (train, leg.route[0]) in leaves
+            or (train, leg.route[-1]) in arrives
+            for leg in train.legs
+        ]
+        taken.remove(train.id)
+        parts[train] = with_own_ids(list(train.parts(needed)), taken)
+        taken.update(part.id for part in parts[train])
+
+    def moved(call: TrainStop) -> TrainStop:
+        cut = parts.get(call.train, [call.train])
+        return call._replace(train=next(t for t in cut if call.stop.position in t.positions))
+
+    return [part for cut in parts.values() for part in cut], [
+        link._replace(arrival=moved(link.arrival), departure=moved(link.departure))
+        for link in links
+    ]
