@@ -126,3 +126,18 @@ def test_two_parents_of_one_name_stay_apart():
     stops |= {"a": {"parent_station": "p"}, "b": {"parent_station": "q"}}
     found = station_of_stops(stops)
     assert (found["a"].name, found["b"].name) == ("High St (p)", "High St (q)")
+
+
+@pytest.mark.parametrize(
+    ("transfers", "kinds", "warning"),
+    [
+        ("Our transfers\n\nfrom_trip_id,to_trip_id,transfer_type\nt1,G2,4\n", ["in seat"], ""),
+        ("from_trip_id,to_trip_id,transfer_type\nt1,G2,3\nt1,G2,\n", ["connection"], ""),
+        ("from_trip_id,to_trip_id,transfer_type\nt1,G2,timed\n", [], "first row 2"),
+        ("from_trip_id,to_trip_id\nt1,G2\n", [], "needs the columns transfer_type"),
+    ],
+)
+def test_a_transfer_that_is_not_understood_is_named(read, transfers, kinds, warning):
+    raw = read(feed_with(transfers=transfers))
+    assert [each.kind for each in raw.transfers] == kinds
+    assert [warning in each for each in raw.warnings] == [True] * bool(warning)

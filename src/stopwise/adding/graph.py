@@ -16,6 +16,7 @@ from stopwise.settings.layout import Layout, Route, Undirected, both_ways
 _SLOWER_SHARE, _STOP_MIN, _ROUNDING_MIN = 0.15, 2, 2
 _LONGEST_STOP_MIN, _SAVED_SHARE = 6, 0.55  # by not stopping: at most, and of a short section
 _APART_MIN = 1
+_ODD_SHARE = 0.03
 _RIVALS = range(1, 4)  # a longer row of stations beside one is another line
 
 
@@ -47,16 +48,30 @@ def infer_corridors(itineraries: Sequence[Itinerary]) -> list[list[str]]:
         for (a, leaves), (b, arrives) in pairwise(zip(*each, strict=True)):
             taken[frozenset((number[a], number[b]))].append(max(1, arrives - leaves))
     graph, stop_min = _Graph(), _stop_loss(patterns, taken)
-    for leg, minutes in taken.items():
-        graph.join(min(leg), max(leg), min(minutes))
-    called_at = _always_called_at(patterns)
-    # The longest go first, while the legs that they skip are all still there to be found.
-    for leg in sorted(taken, key=lambda each: (-median(taken[each]), sorted(each))):
-        m, n = sorted(leg)
-        least = graph.part(m, n)
-        way = graph.layout.route_avoiding(m, n, called_at[leg])
+    called_at, calls = _always_called_at(patterns), Counter[int]()
+    for stops, trains in patterns.items():
+        calls.update(dict.fromkeys(stops, trains))
+    quick = {leg: sorted(minutes)[len(minutes) // 4] for leg, minutes in taken.items()}
+    # An odd train between two busy stations must not take the place of the sections that all use.
+    odd = {leg for leg in taken if len(taken[leg]) < _ODD_SHARE * min(calls[m] for m in leg)}
+    usual = [leg for leg in taken if leg not in odd]
+    for leg in usual:
+        graph.join(min(leg), max(leg), quick[leg])
+
+    def keep_unless_passed(leg: Undirected) -> None:
+        way = graph.layout.route_avoiding(min(leg), max(leg), called_at[leg])
         if not (way and _runs_through(graph, way, median(taken[leg]), stop_min)):
-            graph.join(m, n, least)
+            graph.join(min(leg), max(leg), quick[leg])
+
+    def by_length(leg: Undirected) -> tuple[float, list[int]]:
+        return median(taken[leg]), sorted(leg)
+
+    # The longest go first, while the legs that they skip are all still there to be found.
+    for leg in sorted(usual, key=by_length, reverse=True):
+        graph.part(min(leg), max(leg))
+        keep_unless_passed(leg)
+    for leg in sorted(odd, key=by_length):
+        keep_unless_passed(leg)
     together = {frozenset((m, n)) for stops in patterns for m in stops for n in stops}
     while any(_splice(graph, m, together, stop_min) for m in range(len(names))):
         pass

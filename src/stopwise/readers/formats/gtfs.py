@@ -56,17 +56,18 @@ def read(document: Document, options: ReadOptions) -> Reading | None:
             _spoil(rows[0].call, f"trips.txt has no trip {trip_id!r}")
         elif has_track and record.trip.mode == Mode.NO_TRACK:
             record.service = Service()
-            reading.note = "its buses, boats and flights count as not running"
+            feed.note("its buses, boats and flights count as not running")
         elif trip["service_id"] not in services:
             _spoil(rows[0].call, f"no calendar has the service {trip['service_id']!r}")
         else:
             record.service = services[trip["service_id"]]
         reading.records += repeat(record, starts[trip_id]) if trip_id in starts else [record]
     if idle := sorted(trips.keys() - stop_times.keys()):
-        reading.note = f"{len(idle)} trips have no stop times, such as {idle[0]!r}; is it cut off?"
-    if feed.has("agency"):
-        zones = [cells["agency_timezone"] for _, cells in feed.rows("agency")]
-        reading.time_zone = next(filter(None, zones), None)
+        feed.note(f"{len(idle)} trips have no stop times, such as {idle[0]!r}; is it cut off?")
+    zones = (
+        cells["agency_timezone"] for _, cells in feed.optional_rows("agency", "agency_timezone")
+    )
+    reading.time_zone = next(filter(None, zones), None)
     reading.stations = list(dict.fromkeys(stations.values()))
     reading.transfers = list(read_transfers(feed, stations))
     reading.other_files = document.neighbours()

@@ -26,6 +26,19 @@ class Feed:
     def has(self, table: str) -> bool:
         return self._document(table) is not None
 
+    def note(self, text: str) -> None:
+        """What the user should know."""
+        notes = self._reading.note.split("; ") if self._reading.note else []
+        self._reading.note = "; ".join(dict.fromkeys((*notes, text)))
+
+    def optional_rows(self, table: str, column: str) -> list[tuple[Row, Cells]]:
+        """Of a file that the feed can do without."""
+        try:
+            return list(self.rows(table, column)) if self.has(table) else []
+        except Refused as error:
+            self.note(f"{table}.txt is not used: {str(error).rstrip('.')}")
+            return []
+
     def rows(self, table: str, *required: str) -> Iterator[tuple[Row, Cells]]:
         """A fault in a file that the whole feed depends on stops the snapshot."""
         document = self._document(table)

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 
 from stopwise.readers.formats.gtfs_feed import Cells, Feed
 from stopwise.readers.reading import Mode, Station, Transfer, TransferKind, Trip
+from stopwise.readers.sheet import plain
 
 # route_type, basic and extended. What is missing or unknown counts as a train.
 _MODES = {
@@ -19,10 +20,11 @@ _TRANSFERS: dict[str, TransferKind] = {
     "4": "in seat",
     "5": "turnaround",
 }
+_NO_TRANSFER = "3"
 
 
 def read_trips(feed: Feed, trips: Mapping[str, Cells]) -> dict[str, Trip]:
-    routes = {row["route_id"]: row for _, row in feed.rows("routes")} if feed.has("routes") else {}
+    routes = {row["route_id"]: row for _, row in feed.optional_rows("routes", "route_id")}
     found = {}
     for trip_id, trip in trips.items():
         route: Mapping[str, str] = routes.get(trip["route_id"], {})
@@ -37,15 +39,20 @@ def read_trips(feed: Feed, trips: Mapping[str, Cells]) -> dict[str, Trip]:
 
 
 def _mode(route_type: str | None) -> Mode:
-    code = (route_type or "").strip().removesuffix(".0")
+    code = plain(route_type or "").removesuffix(".0")
     return next((mode for mode, codes in _MODES.items() if codes.fullmatch(code)), Mode.RAIL)
 
 
 def read_transfers(feed: Feed, stations: Mapping[str, Station]) -> Iterator[Transfer]:
     """Those that name two trips. One between stops or routes promises nothing about a train."""
-    for _, row in feed.rows("transfers") if feed.has("transfers") else ():
-        kind = _TRANSFERS.get(row["transfer_type"].removesuffix(".0") or "0")
-        if kind and row["from_trip_id"] and row["to_trip_id"]:
+    unknown = []
+    for place, row in feed.optional_rows("transfers", "transfer_type"):
+        code = plain(row["transfer_type"]).removesuffix(".0") or "0"
+        if not (row["from_trip_id"] and row["to_trip_id"]) or code == _NO_TRANSFER:
+            continue
+        if not (kind := _TRANSFERS.get(code)):
+            unknown.append(place.position)
+        else:
             seconds = row["min_transfer_time"].removesuffix(".0")
             arrives, leaves = (stations.get(row[key]) for key in ("from_stop_id", "to_stop_id"))
             yield Transfer(
@@ -56,3 +63,8 @@ def read_transfers(feed: Feed, stations: Mapping[str, Station]) -> Iterator[Tran
                 leaves_from=leaves.name if leaves else None,
                 minutes=-(-int(seconds) // 60) if seconds.isdecimal() else None,
             )
+    if unknown:
+        feed.note(
+            f"{len(unknown)} rows of transfers.txt are not used, first row {unknown[0]}: "
+            "transfer_type must be 0 to 5"
+        )
