@@ -17,7 +17,8 @@ def added(folder, source, *flags):
     """The settings and curated tables of a new line made from the source."""
     workspace = new_workspace(folder / "home")
     assert main(["add-line", "line", str(source), *flags, "--home", str(workspace.home)]) == 0
-    return derive(workspace.line_folder("line"), workspace.snapshots("line")[0])[1:]
+    alone = {"format": 1, "track.single": []}  # with no trains of the other direction
+    return derive(workspace.line_folder("line"), workspace.snapshots("line")[0], **alone)[1:]
 
 
 def stops(timetable):
@@ -40,7 +41,7 @@ def caltrain(samples, tmp_path_factory):
     settings, line = added(
         tmp_path_factory.mktemp("caltrain"), source, *CALTRAIN, "--date", "2026-09-02"
     )
-    solution = search(line.problem, moves=100_000, start=line.start)
+    solution = search(line.problem, moves=100_000)
     return make_record(
         settings_json=settings.as_json(),
         service_day=line.service_day,
