@@ -1,4 +1,5 @@
--- One row per run: published against optimised, where the minutes come from, and the gap.
+-- One row per run: published against optimised on the four figures, where the minutes come from,
+-- and the gap.
 -- gain_percent: The objective saved, as a share of the published one.
 -- averaging_min: Minutes of the saving that are slack, averaged away by the fitted running times.
 -- retiming_min: Minutes of the saving that come from re-timing the published stops.
@@ -8,6 +9,8 @@
 -- knock_on_min: Minutes a day that trains are held behind late ones, in the simulation.
 -- punctual_share: The share of calls that are punctual, in the simulation.
 -- passenger_hours: Hours waiting and riding, of the trips that have a train in both timetables.
+-- passenger_min: Riding and displacement of all trips; NULL without demand in the problem.
+-- mean_lateness_min: The mean delay of an arrival at a stop, in the simulation.
 CREATE OR REPLACE VIEW results.run_summary AS
 SELECT
     run_id, line, snapshot, scenario, sweep_id, service_day, finished_at, trains,
@@ -24,7 +27,10 @@ SELECT
     published_knock_on_min, optimised_knock_on_min,
     published_punctual_share, optimised_punctual_share,
     published_passenger_hours, optimised_passenger_hours,
-    engine, seconds, note
+    engine, seconds, note,
+    published_passenger_min, passenger_min AS optimised_passenger_min, demand,
+    published_mean_lateness_min, mean_lateness_min AS optimised_mean_lateness_min,
+    change_count, changed_trains, inherited_conflicts, minimised, gap_is_meaningful
 FROM results.runs
 LEFT JOIN (
     SELECT

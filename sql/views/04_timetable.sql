@@ -1,7 +1,8 @@
 -- The optimised timetable in clock times and minutes, with the published times beside it: every
--- train at every station on its way.
+-- planned train at every station on its route.
 -- stops: Whether the train stops; if not, it passes.
 -- dwell_min: How long it stands here; NULL at its two ends.
+-- route_order: Rises along the train's route. On a line it is the position.
 CREATE OR REPLACE VIEW results.timetable AS
 SELECT
     run_id, train_id, train_class, position, station_id, station_name, calls.stops,
@@ -11,7 +12,8 @@ SELECT
     was.stops AS published_stops,
     printf('%02d:%02d', was.arrival_min // 60, was.arrival_min % 60) AS published_arrival,
     printf('%02d:%02d', was.departure_min // 60, was.departure_min % 60) AS published_departure,
-    was.arrival_min AS published_arrival_min, was.departure_min AS published_departure_min
+    was.arrival_min AS published_arrival_min, was.departure_min AS published_departure_min,
+    coalesce(route_order, position) AS route_order
 FROM results.run_calls AS calls
 JOIN results.runs USING (run_id)
 JOIN curated.published_times AS was USING (derivation_id, train_id, position)

@@ -13,4 +13,4 @@ SELECT
     leaving.arrival_min - boarding.departure_min AS journey_min
 FROM results.both_timetables AS boarding
 JOIN results.both_timetables AS leaving USING (run_id, timetable, train_id)
-WHERE boarding.stops AND leaving.stops AND boarding.position < leaving.position;
+WHERE boarding.stops AND leaving.stops AND boarding.route_order < leaving.route_order;

@@ -3,7 +3,7 @@
 -- level: The station's node level; 1 is the most important.
 -- trains: Trains that stop.
 -- trains_gained: Optimised minus published trains; negative is a loss.
--- longest_wait_min: The longest time between two calls; NULL with fewer than two.
+-- longest_wait_min: The longest time between two calls; in a network, between two departures the same way. NULL with fewer than two.
 -- first_call_min: The first call, in minutes since midnight.
 -- last_call_min: The last call, in minutes since midnight.
 CREATE OR REPLACE VIEW results.station_service AS
@@ -33,10 +33,14 @@ LEFT JOIN (
     FROM (
         SELECT
             run_id, timetable, position, coalesce(departure_min, arrival_min) AS call_min,
-            call_min - lag(call_min) OVER (
-                PARTITION BY run_id, timetable, position ORDER BY call_min
-            ) AS wait_min
-        FROM results.both_timetables WHERE stops
+            CASE WHEN next_position IS NOT NULL OR NOT is_network THEN
+                call_min - lag(call_min) OVER (
+                    PARTITION BY run_id, timetable, position, next_position ORDER BY call_min
+                )
+            END AS wait_min
+        FROM results.both_timetables
+        JOIN (SELECT run_id, is_network FROM results.runs) AS kinds USING (run_id)
+        WHERE stops
     ) AS calls
     GROUP BY run_id, position
 ) AS service USING (run_id, position);

@@ -1,4 +1,5 @@
--- Every pair of stations: its direct trains, and its fastest and mean journey.
+-- Every pair of a line's stations, or each pair of a network's that has a direct train: its direct
+-- trains, and its fastest and mean journey.
 -- trains: Trains that stop at both.
 -- trains_gained: Optimised minus published trains; negative is a loss.
 -- min_trains: The fewest direct trains allowed over the whole day.

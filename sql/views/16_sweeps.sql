@@ -4,9 +4,17 @@
 -- value: That setting's value.
 CREATE OR REPLACE VIEW results.sweeps AS
 SELECT
-    sweep_id, line, snapshot, scenario, sweep_setting AS setting, sweep_value AS value, run_id,
-    objective, bound, round(100 * (objective - bound) / nullif(objective, 0), 3) AS gap_percent,
-    published_objective, travel_min, published_travel_min - travel_min AS saved_min,
-    stops, dwell_min, deviation_min, overtakes, changes
-FROM results.runs
+    sweep_id, line, snapshot, scenario, setting, value, run_id,
+    objective, bound, gap_percent,
+    published_objective, optimised_travel_min AS travel_min, saved_min,
+    optimised_stops AS stops, optimised_dwell_min AS dwell_min, deviation_min, overtakes, changes,
+    change_count, changed_trains,
+    published_passenger_min, optimised_passenger_min AS passenger_min, demand,
+    published_knock_on_min, optimised_knock_on_min AS knock_on_min,
+    published_mean_lateness_min, optimised_mean_lateness_min AS mean_lateness_min,
+    minimised, gap_is_meaningful
+FROM results.run_summary
+JOIN (
+    SELECT run_id, sweep_setting AS setting, sweep_value AS value, overtakes FROM results.runs
+) AS marks USING (run_id)
 WHERE sweep_id IS NOT NULL;

@@ -9,7 +9,9 @@ SELECT
     published_objective, objective, gap_percent, gain_percent,
     published_travel_min, optimised_travel_min, saved_min,
     saved_min - lag(saved_min) OVER months AS saved_change_min,
-    changes
+    changes, change_count, changed_trains,
+    published_passenger_min, optimised_passenger_min, demand,
+    published_mean_lateness_min, optimised_mean_lateness_min, gap_is_meaningful
 FROM (
     SELECT *, regexp_replace(snapshot, '^(\d{4}-\d\d).*', '\1') AS month
     FROM results.run_summary

@@ -54,7 +54,7 @@ def test_a_high_cost_of_change_moves_few_stops_beyond_those_that_break_the_rules
 
 def test_stops_move_toward_a_morning_peak_and_passenger_hours_fall(line, plain):
     peak = study("demand")
-    for_demand = search(peak.problem, moves=500_000, start=peak.start).timetable
+    for_demand = search(peak.problem, moves=500_000).timetable
     # The plan made without demand stands in the place of the published one.
     hours = passenger_hours(line.problem, plain, for_demand, peak.frames["curated.demand"])
     morning = hours.filter(from_min=7 * 60).group_by("timetable", maintain_order=True)

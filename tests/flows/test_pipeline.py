@@ -145,7 +145,8 @@ def test_a_run_that_met_a_locked_database_is_stored_by_the_next(run, home, monke
 
 def test_a_run_that_gains_nothing_says_so(run, home, capsys):
     settings = home / "data_raw/toy/line.toml"
-    settings.write_text(settings.read_text().replace("min_dwell = 2", "min_dwell = 9"))
+    longer_stops = settings.read_text().replace("min_dwell = 2", "min_dwell = 9")
+    settings.write_text(f"published_paths = false\n{longer_stops}")
     (outcome,) = run()
     assert outcome.result.optimised.objective > outcome.result.published.objective
 

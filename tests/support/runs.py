@@ -73,6 +73,8 @@ def make_record(
     timetable = timetable_of(problem, plan)
     text = f"stations = {json.dumps(names)}\ntime_zone = 'Europe/London'\n"
     text += f"rules.max_shift = {max_shift}\n{settings}"
+    parsed = parse_settings(text, "line.toml", "valley")
+    problem = replace(problem, delays=DelayModel(**parsed.stress.written(DelayModel)))
     frames = _curated(problem, published, demand)
     solution = solution_of(problem, timetable)
     record = RunRecord(
@@ -80,7 +82,7 @@ def make_record(
         snapshot="2026-01-01",
         snapshot_hash="first files",
         fingerprint="first inputs",
-        settings_json=parse_settings(text, "line.toml", "valley").as_json(),
+        settings_json=parsed.as_json(),
         service_day=date(2026, 1, 1),
         problem=problem,
         published=published,

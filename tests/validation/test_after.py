@@ -9,6 +9,7 @@ from stopwise.validation import raise_if_failed
 from stopwise.validation.after import result_checks, validate_result
 from stopwise.validation.engine import run_checks
 from support.analysis import with_cell
+from support.changed_runs import LINE, NETWORK, changed_record, derived
 
 
 def t1(change):
@@ -71,3 +72,25 @@ def test_each_check_fails_on_its_damage(result, rule):
     assert not row["passed"]
     offending = json.loads(row["offending_rows"])
     assert {each.get("train_id", "T1") for each in offending} == {"T1"}
+
+
+@pytest.mark.parametrize("layout", [LINE, NETWORK], ids=["obstacles", "network"])
+def test_a_result_with_routes_and_changes_passes(layout):
+    record = changed_record(layout)
+    checks = validate_result(derived(layout)[2], record.solution, record.analysis)
+    raise_if_failed(checks)
+    assert {"gains_add_up", "pairs_add_up"} < set(checks["rule"])
+
+
+@pytest.mark.parametrize(
+    ("rule", "table", "column"),
+    [
+        ("gains_add_up", "results.run_changes", "objective_gain"),
+        ("pairs_add_up", "results.pair_passengers", "optimised_passenger_min"),
+    ],
+)
+def test_parts_that_do_not_add_up_fail(rule, table, column):
+    record = changed_record()
+    damaged = figure(table, 0, column, 1.0)(record.solution, record.analysis)
+    checks = result_checks(derived(NETWORK)[2], *damaged)
+    assert not run_checks("after", [next(c for c in checks if c.rule == rule)])["passed"].item()

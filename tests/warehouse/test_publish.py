@@ -6,13 +6,13 @@ from polars.testing import assert_frame_equal
 
 from stopwise.model.errors import InputError, StopwiseError
 from stopwise.model.run_record import SweepMark
+from stopwise.warehouse.last_run import last_run
 from stopwise.warehouse.publish import publish, store_failed_checks, store_snapshot
 from stopwise.warehouse.read import (
     connect,
     load_run,
     previous_train_count,
     resolve_run,
-    unchanged_run,
 )
 from support.runs import HOSTILE_NAMES, OPTIMISED, make_checks, make_raw, make_record, store_run
 
@@ -125,16 +125,15 @@ def test_failed_checks_are_stored_without_a_timetable(empty, rows, train_id, cal
     assert rows(empty, "FROM results.runs") == rows(empty, "FROM results.run_calls") == []
 
 
-def test_only_a_snapshots_last_whole_run_counts_as_unchanged(workspace):
-    assert unchanged_run(workspace, "valley", None, "first inputs") == 1
-    assert unchanged_run(workspace, "valley", "even", "first inputs") is None
+def test_the_last_run_is_that_of_the_same_snapshot_and_scenario(workspace):
+    assert last_run(workspace, "valley", "2026-01-01", "even") is None
     store_run(workspace, snapshot="2026-02-01", fingerprint="february")
     store_run(workspace, sweep=SweepMark("s", "max_shift", 5), fingerprint="swept")
-    assert unchanged_run(workspace, "valley", None, "first inputs") == 1
+    assert last_run(workspace, "valley", "2026-01-01", None)[:2] == (1, "first inputs")
     solution = replace(make_record().solution, interrupted=True)
     store_run(workspace, fingerprint="cut short", solution=solution)
-    assert unchanged_run(workspace, "valley", None, "first inputs") is None
-    assert unchanged_run(workspace, "valley", None, "cut short") is None
+    last = last_run(workspace, "valley", "2026-01-01", None)
+    assert (last.fingerprint, last.interrupted) == ("cut short", True)
 
 
 def test_the_train_count_comes_from_an_earlier_snapshot(workspace):
@@ -144,7 +143,7 @@ def test_the_train_count_comes_from_an_earlier_snapshot(workspace):
 
 
 def test_look_ups_need_no_database(empty):
-    assert unchanged_run(empty, "valley", None, "x") is None
+    assert last_run(empty, "valley", "2026-01-01", None) is None
     assert previous_train_count(empty, "valley", "2026-01-01") is None
 
 

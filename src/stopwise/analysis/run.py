@@ -4,9 +4,13 @@ from collections.abc import Collection
 
 import polars as pl
 
+from stopwise.analysis.change_effects import change_tables
+from stopwise.analysis.passenger_gains import passenger_tables
 from stopwise.analysis.passengers import passenger_hours
 from stopwise.analysis.savings import compare_boundaries, split_savings
 from stopwise.analysis.stress import stress
+from stopwise.model.network import Network
+from stopwise.model.plan import Plan
 from stopwise.model.problem import Problem
 from stopwise.model.rules import DelayModel
 from stopwise.model.solution import Solution
@@ -26,8 +30,11 @@ def analyse(
     pinned: Collection[str] = (),
 ) -> dict[str, pl.DataFrame]:
     """Frames by table name. `retimed` and `free` solve the problems of `companion_problems`."""
-    optimised = solution.timetable
+    optimised, network = solution.timetable, Network.of(problem)
+    before, after = Plan.of(problem, published), Plan.of(problem, optimised)
     return {
+        **change_tables(network, after, solution.change_list or (), delays),
+        **passenger_tables(network, before, after),
         SAVINGS.name: split_savings(problem, published, retimed, optimised),
         BOUNDARIES.name: compare_boundaries(problem, published, optimised, free, pinned),
         STRESS.name: stress(problem, published, optimised, delays),

@@ -24,11 +24,11 @@ _COLUMNS = {
 
 
 def parquet_table(record: RunRecord) -> bytes:
-    """One row for each station on each train's way, passed ones too."""
+    """One row for each station on each planned train's route, in order, passed ones too."""
     rows = []
-    for train in record.problem.trains:
+    for train in record.planned_trains:
         calls = record.solution.timetable.calls[train.id], record.published.calls[train.id]
-        for m, (new, old) in enumerate(zip(*calls, strict=True), train.origin):
+        for m, new, old in zip(train.stations, *calls, strict=True):
             station = record.problem.stations[m]
             rows.append(
                 (

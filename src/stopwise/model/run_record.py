@@ -3,13 +3,14 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
+from functools import cached_property
 from typing import NamedTuple
 from uuid import uuid4
 
 import polars as pl
 
 from stopwise import __version__
-from stopwise.model.problem import Problem
+from stopwise.model.problem import Problem, Train
 from stopwise.model.solution import Solution
 from stopwise.model.timetable import Timetable
 from stopwise.model.verdict import Verdict
@@ -40,7 +41,7 @@ class RunRecord:
     problem: Problem
     published: Timetable
     solution: Solution
-    verdict: Verdict  # of the solution's timetable
+    verdict: Verdict  # of the solution's timetable, obstacles included
     curated: Mapping[str, pl.DataFrame]
     analysis: Mapping[str, pl.DataFrame]
     checks: pl.DataFrame
@@ -54,3 +55,17 @@ class RunRecord:
     finished_at: datetime = field(default_factory=utc_now)
     key: str = field(default_factory=lambda: uuid4().hex)  # a key is stored at most once
     run_id: int | None = None  # given by the warehouse
+
+    @cached_property
+    def obstacles(self) -> frozenset[str]:
+        """The problem's trains that only use the track. Tables and exports leave them out."""
+        return frozenset(self.curated["curated.fixed_trains"]["train_id"])
+
+    @cached_property
+    def planned_trains(self) -> tuple[Train, ...]:
+        return tuple(train for train in self.problem.trains if train.id not in self.obstacles)
+
+    @cached_property
+    def is_network(self) -> bool:
+        """False for a line, whose planned trains all follow the order of its stations."""
+        return any(train.route for train in self.planned_trains)

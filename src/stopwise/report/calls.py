@@ -17,7 +17,7 @@ def visits(problem: Problem, timetable: Timetable) -> list[list[Visit]]:
     """For each station, its stopping trains through the day."""
     found: list[list[Visit]] = [[] for _ in problem.stations]
     for train in problem.trains:
-        for m, call in enumerate(timetable.calls[train.id], train.origin):
+        for m, call in zip(train.stations, timetable.calls[train.id], strict=True):
             if call.stops:
                 found[m].append((call_time(call), train.id))
     return [sorted(here) for here in found]

@@ -4,9 +4,9 @@ import json
 
 from stopwise.analysis.passengers import passenger_totals
 from stopwise.analysis.stress import fragility, is_more_fragile
+from stopwise.analysis.wording import count
 from stopwise.model.run_record import RunRecord
 from stopwise.report.calls import longest_wait, visits
-from stopwise.report.wording import count
 from stopwise.schema.analysis import PASSENGERS, STRESS
 from stopwise.schema.curated import REJECTED_ROWS
 

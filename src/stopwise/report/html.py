@@ -9,10 +9,10 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from plotly.offline import get_plotlyjs
 
 from stopwise import __version__
+from stopwise.analysis import wording
 from stopwise.model.clock import to_clock
 from stopwise.model.errors import InputError
 from stopwise.model.workspace import Workspace
-from stopwise.report import wording
 
 
 def report_path(workspace: Workspace, name: str) -> Path:

@@ -5,10 +5,10 @@ import re
 
 from stopwise.analysis.passengers import passenger_totals
 from stopwise.analysis.stress import fragility, is_more_fragile
+from stopwise.analysis.wording import count, number
 from stopwise.model.run_record import RunRecord
 from stopwise.report.cautions import cautions
 from stopwise.report.verdict import verdict
-from stopwise.report.wording import count, number
 from stopwise.schema.analysis import BOUNDARIES, PASSENGERS, STRESS
 from stopwise.verifier.check import check
 

@@ -3,11 +3,11 @@
 These work from the record alone, so that the Prefect summary says what the page says.
 """
 
+from stopwise.analysis.wording import count, listed, number
 from stopwise.model.run_record import RunRecord
 from stopwise.model.timetable import Call
 from stopwise.model.verdict import Verdict
 from stopwise.report.calls import visits
-from stopwise.report.wording import count, listed, number
 from stopwise.schema.analysis import SAVINGS
 
 _NO_GAIN = 1e-6

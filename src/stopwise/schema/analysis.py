@@ -1,8 +1,86 @@
-"""What a run's timetable is worth: its savings, its robustness and its passengers' time."""
+"""What a run's timetable is worth: its changes, savings, robustness and passengers' time."""
+
+from dataclasses import replace
 
 from stopwise.schema.columns import Column, Table
 
 _TIMETABLE = Column("timetable", "VARCHAR", "'published' or 'optimised'")
+
+_RANK = Column("rank", "INTEGER", "The change's place in the list, from 1.", least=1)
+DEMAND_KIND = Column("demand", "VARCHAR", "'assumed demand', or 'demand table' if from demand.csv.")
+_PAIR = (
+    Column("origin_id", "VARCHAR", "The station where the trips start."),
+    Column("destination_id", "VARCHAR", "The station where they end."),
+)
+_PASSENGER_MINUTES = (
+    Column("published_passenger_min", "DOUBLE", "Riding and displacement, as published.", "min"),
+    Column("optimised_passenger_min", "DOUBLE", "The same in the optimised timetable.", "min"),
+    DEMAND_KIND,
+)
+
+CHANGES = Table(
+    "results.run_changes",
+    "The rows behind results.change_list. A gain is what the change takes off a figure, once the "
+    "changes before it are made; a negative one is a loss.",
+    (
+        _RANK,
+        Column("description", "VARCHAR", "What to do, in words."),
+        Column("objective_gain", "DOUBLE", "Objective gained."),
+        Column("travel_gain_min", "INTEGER", "Travel time gained.", "min"),
+        Column("passenger_gain_min", "DOUBLE", "Passenger minutes gained.", "min", nullable=True),
+        replace(DEMAND_KIND, nullable=True),
+        Column("knock_on_gain_min", "DOUBLE", "Knock-on delay gained, per day.", "min"),
+        Column("lateness_gain_min", "DOUBLE", "Mean lateness gained.", "min"),
+        Column("days", "INTEGER", "Days simulated for these two; fewer on a large network."),
+        Column(
+            "worse_on",
+            "VARCHAR",
+            "The figures that are worse than published if the list ends here; NULL if none is.",
+            nullable=True,
+        ),
+    ),
+    key=("rank",),
+)
+
+CHANGED_TRAINS = Table(
+    "results.changed_trains",
+    "Each train that leaves its published path, with the change that it is part of.",
+    (
+        _RANK,
+        Column("train_id", "VARCHAR", "The train."),
+        Column("description", "VARCHAR", "What this train does differently."),
+    ),
+    key=("train_id",),
+)
+
+PAIR_PASSENGERS = Table(
+    "results.pair_passengers",
+    "The passenger minutes of each pair of stations that has trips.",
+    (*_PAIR, Column("trips", "DOUBLE", "Trips a day."), *_PASSENGER_MINUTES),
+    key=("origin_id", "destination_id"),
+)
+
+HOUR_PASSENGERS = Table(
+    "results.hour_passengers",
+    "The same by the hour in which trips wish to leave, only where the two timetables differ.",
+    (
+        *_PAIR,
+        Column("hour", "INTEGER", "The hour of the service day; it may pass 23."),
+        Column("trips", "DOUBLE", "Trips that wish to leave in that hour."),
+        *_PASSENGER_MINUTES,
+    ),
+    key=("origin_id", "destination_id", "hour"),
+)
+
+DISPLACEMENT = Table(
+    "results.displacement",
+    "The passenger minutes at the run's own displacement weight, and at 0.5 and 1.5.",
+    (
+        Column("displacement_weight", "DOUBLE", "The weight of leaving off the wished time."),
+        *_PASSENGER_MINUTES,
+    ),
+    key=("displacement_weight",),
+)
 
 SAVINGS = Table(
     "results.savings",
@@ -41,7 +119,7 @@ BOUNDARIES = Table(
 
 STRESS = Table(
     "results.stress",
-    "Simulated days on which some trains start late. Both timetables get the same late starts.",
+    "Simulated days with late starts and incidents. Both timetables get the same ones.",
     (
         _TIMETABLE,
         Column("days", "INTEGER", "days simulated", least=1),
@@ -65,6 +143,7 @@ STRESS = Table(
         ),
         Column("punctual_min", "DOUBLE", "a call less late than this is punctual", "min", least=0),
         Column("punctual_share", "DOUBLE", "share of calls that are punctual", least=0, most=1),
+        Column("mean_lateness_min", "DOUBLE", "mean delay of an arrival at a stop", "min", True, 0),
     ),
     key=("timetable",),
 )
@@ -96,4 +175,14 @@ PASSENGERS = Table(
     key=("timetable", "demand_row"),
 )
 
-TABLES = (SAVINGS, BOUNDARIES, STRESS, PASSENGERS)
+TABLES = (
+    CHANGES,
+    CHANGED_TRAINS,
+    PAIR_PASSENGERS,
+    HOUR_PASSENGERS,
+    DISPLACEMENT,
+    SAVINGS,
+    BOUNDARIES,
+    STRESS,
+    PASSENGERS,
+)

@@ -1,6 +1,9 @@
 """A stored run: its figures, its rules, its timetable and the search's course."""
 
-from stopwise.schema.columns import Column, Table
+from dataclasses import replace
+
+from stopwise.schema.analysis import DEMAND_KIND
+from stopwise.schema.columns import Column, SqlType, Table
 from stopwise.schema.versions import (
     DERIVATION_ID,
     LINE,
@@ -14,6 +17,11 @@ from stopwise.schema.versions import (
 
 def _minutes(name: str, meaning: str, *, nullable: bool = False) -> Column:
     return Column(name, "INTEGER", meaning, "min", nullable)
+
+
+def _optional(name: str, kind: SqlType, meaning: str, unit: str = "") -> Column:
+    """NULL where it does not apply, and in runs stored before the column was."""
+    return Column(name, kind, meaning, unit, nullable=True)
 
 
 _PAIR = (
@@ -34,7 +42,8 @@ _ORIGINS = (
 
 RUNS = Table(
     "results.runs",
-    "One row per stored run, with the verifier's figures for its timetable.",
+    "One row per stored run, with the verifier's figures for its timetable. Trains, minutes and "
+    "stops leave out the obstacles in curated.fixed_trains; scores and overtakes count them.",
     (
         *_ORIGINS,
         Column("sweep_id", "VARCHAR", "The sweep that the run is part of.", nullable=True),
@@ -44,7 +53,7 @@ RUNS = Table(
         Column("note", "VARCHAR", "What to know about the line's data.", nullable=True),
         Column("snapshot_hash", "VARCHAR", "SHA-256 over the snapshot's files."),
         Column("fingerprint", "VARCHAR", "A hash of inputs and settings; a match skips a run."),
-        Column("trains", "INTEGER", "Trains on the line."),
+        Column("trains", "INTEGER", "Planned trains."),
         Column("objective", "DOUBLE", "The optimised timetable's score; lower is better."),
         Column("bound", "DOUBLE", "No timetable that keeps the rules scores below this."),
         Column("stops_bound", "INTEGER", "No timetable that keeps the rules makes fewer stops."),
@@ -62,13 +71,24 @@ RUNS = Table(
         _minutes("published_dwell_min", "The published timetable's dwell."),
         _minutes("published_extra_min", "The published timetable's start and stop extras."),
         _minutes("published_deviation_min", "Its time from the expected departures; mostly 0."),
-        Column("published_overtakes", "INTEGER", "Its overtakes, with passing times interpolated."),
+        Column("published_overtakes", "INTEGER", "Its overtakes, with passing times estimated."),
         Column("engine", "VARCHAR", "What found the timetable, such as 'search+highs'."),
         Column("seed", "BIGINT", "The search's seed."),
         Column("threads", "INTEGER", "The search's threads."),
         Column("moves", "BIGINT", "Moves that the search tried."),
         Column("seconds", "DOUBLE", "Time spent optimising.", "s"),
         Column("interrupted", "BOOLEAN", "The optimiser was stopped early, as by Ctrl-C."),
+        _optional("is_network", "BOOLEAN", "Its trains have routes; on a line, they run one way."),
+        _optional("minimised", "VARCHAR", "'objective', or 'lateness' with the goal punctuality."),
+        _optional("gap_is_meaningful", "BOOLEAN", "If false, the bound is true but says little."),
+        _optional("change_count", "INTEGER", "Rows in results.change_list; NULL without a list."),
+        _optional("changed_trains", "INTEGER", "Trains whose stops or times are not as published."),
+        _optional("inherited_conflicts", "INTEGER", "Conflicts between two unchanged trains."),
+        _optional("passenger_min", "DOUBLE", "Riding and displacement of all trips.", "min"),
+        _optional("published_passenger_min", "DOUBLE", "The published timetable's.", "min"),
+        replace(DEMAND_KIND, nullable=True),
+        _optional("mean_lateness_min", "DOUBLE", "Of an arrival, under simulated delays.", "min"),
+        _optional("published_mean_lateness_min", "DOUBLE", "The published timetable's.", "min"),
     ),
 )
 
@@ -100,12 +120,17 @@ RULES = Table(
         Column("weight_deviation", "DOUBLE", "The cost of moving a departure by a minute."),
         Column("weight_change", "DOUBLE", "The cost of adding or dropping a published stop."),
         _minutes("buffer_min", "Time added to both headways."),
+        _optional("max_changed_trains", "INTEGER", "The most trains that may change; NULL: all."),
+        _optional("no_worse", "BOOLEAN", "None of the four figures may be worse than published."),
+        _optional("weight_passenger", "DOUBLE", "The cost of a passenger minute."),
+        _optional("displacement_weight", "DOUBLE", "The weight of leaving off the wished time."),
     ),
 )
 
 STATIONS = Table(
     "results.run_stations",
-    "A run's stations and their rules. A rule that is not set is NULL.",
+    "A run's stations and their rules. A rule that is not set is NULL, as is one that differs by "
+    "direction. Counts are of the planned trains.",
     (
         POSITION,
         Column("station_id", "VARCHAR", "The station's id in problem and timetable files."),
@@ -124,7 +149,7 @@ STATIONS = Table(
 
 TRAINS = Table(
     "results.run_trains",
-    "A run's trains and their rules. Through trains and pinned trains have time windows.",
+    "A run's planned trains and their rules. Through trains and pinned trains have time windows.",
     (
         TRAIN_ID,
         Column("train_order", "INTEGER", "The train's place in the problem, from 1."),
@@ -140,6 +165,7 @@ TRAINS = Table(
         _minutes("depart_by_min", "The latest it may leave its origin.", nullable=True),
         _minutes("arrive_from_min", "The earliest it may reach its destination.", nullable=True),
         _minutes("arrive_by_min", "The latest it may reach its destination.", nullable=True),
+        _optional("fixed", "BOOLEAN", "It must keep its published path."),
     ),
     key=("train_id",),
 )
@@ -157,14 +183,19 @@ PAIR_MINIMUMS = Table(
 
 CALLS = Table(
     "results.run_calls",
-    "A run's optimised timetable: each train at every station on its way.",
-    TIMES,
+    "A run's optimised timetable: each planned train at every station on its way.",
+    (
+        *TIMES,
+        _optional("route_order", "INTEGER", "In a network, the station's place on the route."),
+        _optional("next_position", "INTEGER", "In a network, the position of its next station."),
+    ),
     key=("train_id", "position"),
 )
 
 PAIRS = Table(
     "results.run_pairs",
-    "Every pair of stations in a run. Journey times are NULL where there is no direct train.",
+    "Every pair of a line's stations, or each pair of a network's that has a direct train in "
+    "either timetable. Journey times are NULL where there is none.",
     (
         *_PAIR,
         Column("published_trains", "INTEGER", "Published trains that stop at both."),
@@ -212,6 +243,17 @@ MESSAGES = Table(
     key=("step",),
 )
 
+INHERITED_CONFLICTS = Table(
+    "results.inherited_conflicts",
+    "Conflicts between two trains that both keep their published paths. The run made none of them.",
+    (
+        Column("conflict_no", "INTEGER", "The conflict's number, from 1."),
+        Column("rule", "VARCHAR", "The rule's key in the problem file."),
+        Column("message", "VARCHAR", "The trains, station and figures."),
+    ),
+    key=("conflict_no",),
+)
+
 TABLES = (
     RUNS,
     INPUTS,
@@ -224,4 +266,5 @@ TABLES = (
     STAGES,
     PROGRESS,
     MESSAGES,
+    INHERITED_CONFLICTS,
 )

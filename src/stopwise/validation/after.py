@@ -8,19 +8,24 @@ from collections.abc import Iterator, Mapping
 
 import polars as pl
 
+from stopwise.analysis.totals import obstacle_share
 from stopwise.derive.curated import Curated
 from stopwise.model.solution import Solution
 from stopwise.model.timetable import Timetable
 from stopwise.schema import analysis as figures
 from stopwise.schema import curated as tables
+from stopwise.schema.columns import Table
+from stopwise.schema.curated_network import TRAIN_SECTIONS
 from stopwise.validation import expect
-from stopwise.validation.calls import order_checks, totals_agree, with_previous_call
+from stopwise.validation.calls import along_routes, order_checks, totals_agree, with_previous_call
 from stopwise.validation.columns import column_checks
 from stopwise.validation.engine import Check, run_checks
 from stopwise.verifier.check import check
 
 TIMETABLE = "results.timetable"
 RUNS = "results.runs"
+# The other tables hold parts of a total, and are checked by their sums.
+_COLUMNS_CHECKED = figures.SAVINGS, figures.BOUNDARIES, figures.STRESS, figures.PASSENGERS
 
 
 def validate_result(
@@ -33,23 +38,31 @@ def validate_result(
 def result_checks(
     curated: Curated, solution: Solution, analysis: Mapping[str, pl.DataFrame]
 ) -> Iterator[Check]:
-    calls = with_previous_call(_frame(curated, solution.timetable))
-    yield from order_checks(TIMETABLE, calls)
+    calls = _frame(curated, solution.timetable)
+    yield from order_checks(TIMETABLE, with_previous_call(along_routes(calls, curated)))
     yield from _train_checks(curated, calls)
     yield from _time_checks(curated, calls)
     yield from _figure_checks(curated, solution, analysis)
-    yield from column_checks(figures.TABLES, analysis)
+    yield from column_checks(_COLUMNS_CHECKED, analysis)
 
 
 def _frame(curated: Curated, timetable: Timetable) -> pl.DataFrame:
+    """The planned trains' calls. `kept`: the train keeps its published path, as it may."""
+    may_keep = {train.id for train in curated.problem.trains if train.published_times}
+    rows = []
+    for train, path in timetable.calls.items():
+        if train not in curated.obstacles:
+            kept = train in may_keep and path == curated.published.calls[train]
+            rows += [(train, *call, kept) for call in path]
     calls = pl.DataFrame(
-        [(train, *call) for train, calls in timetable.calls.items() for call in calls],
+        rows,
         schema={
             "train_id": pl.String,
             "station_id": pl.String,
             "stops": pl.Boolean,
             "arrival_min": pl.Int32,
             "departure_min": pl.Int32,
+            "kept": pl.Boolean,
         },
         orient="row",
     )
@@ -75,13 +88,11 @@ def _train_checks(curated: Curated, calls: pl.DataFrame) -> Iterator[Check]:
 def _time_checks(curated: Curated, calls: pl.DataFrame) -> Iterator[Check]:
     problem = curated.problem
     extras = problem.rules.start_extra + problem.rules.stop_extra
-    sections = curated.frames[tables.RUNNING_TIMES.name].select(
-        "train_class", "run_min", "slack_min", station_id="to_id"
-    )
+    changed = with_previous_call(calls).filter(~pl.col("kept"))
+    sections = curated.frames[TRAIN_SECTIONS.name].rename({"to_id": "station_id"})
     legs = (
-        calls.drop_nulls("previous_departure_min")
-        .join(curated.frames[tables.TRAINS.name].select("train_id", "train_class"), on="train_id")
-        .join(sections, on=("train_class", "station_id"))
+        changed.drop_nulls("previous_departure_min")
+        .join(sections, on=("train_id", "station_id"))
         .select(
             "train_id",
             arriving_at="station_id",
@@ -90,10 +101,10 @@ def _time_checks(curated: Curated, calls: pl.DataFrame) -> Iterator[Check]:
             most_min=pl.col("run_min") + pl.col("slack_min") + extras,
         )
     )
-    meaning = "No section is run faster than curated.running_times allows."
+    meaning = "No changed train runs a section faster than curated.train_sections allows."
     not_fast = expect.above("taken_min", "least_min", or_equal=True)
     yield Check(TIMETABLE, "not_too_fast", meaning, legs, not_fast)
-    meaning = "No section takes longer than its running time, slack and both extras."
+    meaning = "No changed train takes longer than a section's running time, slack and both extras."
     not_slow = expect.above("most_min", "taken_min", or_equal=True)
     yield Check(TIMETABLE, "not_too_slow", meaning, legs, not_slow)
 
@@ -101,20 +112,26 @@ def _time_checks(curated: Curated, calls: pl.DataFrame) -> Iterator[Check]:
         *(grade.max_dwell for grade in problem.classes.values()),
         *(station.min_dwell or 0 for station in problem.stations),
     )
-    dwell = pl.col("departure_min") - pl.col("arrival_min")
-    yield Check(
-        TIMETABLE,
-        "plausible_dwell",
-        f"No train stands at a station for more than {longest} min.",
-        calls.select("train_id", "station_id", dwell_min=dwell),
-        expect.between("dwell_min", most=longest),
+    published = curated.frames[tables.CALLS.name].select("train_id", "station_id", "dwell_min")
+    stays = changed.join(published, on=("train_id", "station_id"), how="left").select(
+        "train_id",
+        "station_id",
+        dwell_min=pl.col("departure_min") - pl.col("arrival_min"),
+        most_min=pl.max_horizontal("dwell_min", longest),
     )
+    meaning = f"No train stands at a station for more than {longest} min, or than it does today."
+    not_long = expect.above("most_min", "dwell_min", or_equal=True)
+    yield Check(TIMETABLE, "plausible_dwell", meaning, stays, not_long)
 
 
 def _figure_checks(
     curated: Curated, solution: Solution, analysis: Mapping[str, pl.DataFrame]
 ) -> Iterator[Check]:
     verdict = check(curated.problem, solution.timetable)
+    travel = (
+        verdict.travel
+        - obstacle_share(curated.problem, curated.published, curated.obstacles)["travel"]
+    )
     yield totals_agree(
         RUNS,
         "objective_agrees",
@@ -131,7 +148,7 @@ def _figure_checks(
         "parts_add_up",
         "The parts of the saving add up to published minus optimised travel time.",
         parts=int(analysis[figures.SAVINGS.name]["saved_min"].sum()),
-        saving=int(curated.frames[tables.TRAINS.name]["travel_min"].sum()) - verdict.travel,
+        saving=int(curated.frames[tables.TRAINS.name]["travel_min"].sum()) - travel,
     )
     optimised = analysis[figures.PASSENGERS.name].filter(timetable="optimised")
     yield totals_agree(
@@ -141,3 +158,21 @@ def _figure_checks(
         counted=float(optimised["trips"].sum()),
         wished=float(curated.frames[tables.DEMAND.name]["trips"].sum()),
     )
+    if verdict.passenger_min is not None:
+        pairs = analysis[figures.PAIR_PASSENGERS.name]["optimised_passenger_min"]
+        meaning = "The pairs' passenger minutes add up to the verifier's."
+        yield _adds_up(
+            figures.PAIR_PASSENGERS, "pairs_add_up", meaning, pairs, verdict.passenger_min
+        )
+    if solution.change_list is not None:
+        gains = analysis[figures.CHANGES.name]["objective_gain"]
+        whole = float(analysis[figures.SAVINGS.name]["saved_objective"].sum())
+        meaning = "The changes' gains add up to published minus optimised objective."
+        yield _adds_up(figures.CHANGES, "gains_add_up", meaning, gains, whole)
+
+
+def _adds_up(table: Table, rule: str, meaning: str, parts: pl.Series, whole: float) -> Check:
+    """But for the rounding of each part."""
+    total = float(parts.sum())
+    rows = pl.DataFrame([{"parts": total, "whole": whole, "difference": total - whole}])
+    return Check(table.name, rule, meaning, rows, expect.between("difference", -0.1, 0.1))

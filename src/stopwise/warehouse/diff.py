@@ -23,8 +23,8 @@ _FILES = """
 def diff_runs(con: Connection, first_id: int, second_id: int) -> dict[str, Any]:
     """Plain values, as `stopwise diff --json` prints them. Changes lead from a to b."""
     a, b = load_run(con, first_id), load_run(con, second_id)
-    ways_a, ways_b = _ways(a), _ways(b)
-    shared = [train for train in ways_b if train in ways_a]
+    calls_a, calls_b = _calls_by_name(a), _calls_by_name(b)
+    shared = [train for train in calls_b if train in calls_a]
     figures = query(con, "FROM results.compare_runs(?, ?)", [first_id, second_id])
     return {
         "run_a": first_id,
@@ -33,20 +33,21 @@ def diff_runs(con: Connection, first_id: int, second_id: int) -> dict[str, Any]:
         "inputs": _changes(_inputs(con, a), _inputs(con, b)),
         "settings": _changes(json.loads(a.settings_json), json.loads(b.settings_json)),
         "rules": _changes(_rules(a, shared), _rules(b, shared)),
-        "trains_added": [train for train in ways_b if train not in ways_a],
-        "trains_dropped": [train for train in ways_a if train not in ways_b],
-        "stops_added": [row for t in shared for row in _new_stops(t, ways_a[t], ways_b[t])],
-        "stops_dropped": [row for t in shared for row in _new_stops(t, ways_b[t], ways_a[t])],
-        "trains_shifted": [row for t in shared if (row := _shift(t, ways_a[t], ways_b[t]))],
+        "trains_added": [train for train in calls_b if train not in calls_a],
+        "trains_dropped": [train for train in calls_a if train not in calls_b],
+        "stops_added": [row for t in shared for row in _new_stops(t, calls_a[t], calls_b[t])],
+        "stops_dropped": [row for t in shared for row in _new_stops(t, calls_b[t], calls_a[t])],
+        "trains_shifted": [row for t in shared if (row := _shift(t, calls_a[t], calls_b[t]))],
     }
 
 
-def _ways(record: RunRecord) -> dict[str, dict[str, Call]]:
+def _calls_by_name(record: RunRecord) -> dict[str, dict[str, Call]]:
     """Each train's calls by station name, which outlasts a change of ids."""
     names = {station.id: station.name for station in record.problem.stations}
     return {
         train: {names[call.station]: call for call in calls}
         for train, calls in record.solution.timetable.calls.items()
+        if train not in record.obstacles
     }
 
 
@@ -57,7 +58,7 @@ def _new_stops(train: str, old: dict[str, Call], new: dict[str, Call]) -> Iterat
 
 
 def _shift(train: str, old: dict[str, Call], new: dict[str, Call]) -> Row | None:
-    """Compares times at the stations that both ways have. None if all are the same."""
+    """Compares times at the stations that both runs have. None if all are the same."""
     departures, arrivals = (
         [
             (before, after)

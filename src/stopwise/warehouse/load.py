@@ -1,23 +1,26 @@
 """A stored run, back as the record that was published."""
 
 from collections import defaultdict
-from collections.abc import Iterable
 
 import polars as pl
 
+from stopwise.analysis.totals import obstacle_share
 from stopwise.model.errors import InputError
 from stopwise.model.problem import Problem
 from stopwise.model.problem_file import problem_from_json
 from stopwise.model.run_record import RunRecord, SweepMark
 from stopwise.model.solution import Improvement, Solution, Stage
 from stopwise.model.timetable import Call, Timetable
-from stopwise.model.verdict import Verdict
+from stopwise.model.verdict import Fault, Verdict
 from stopwise.schema import analysis, curated, results
 from stopwise.schema.checks import CHECKS
 from stopwise.schema.columns import Table
+from stopwise.schema.curated_network import FIXED_TRAINS
 from stopwise.schema.frames import conform
-from stopwise.schema.versions import PUBLISHED_TIMES
+from stopwise.schema.versions import PUBLISHED_TIMES, TIMES
 from stopwise.warehouse.engine import Connection, query
+
+_MINUTES = "travel", "dwell", "extra", "deviation"
 
 
 def load_run(con: Connection, run_id: int) -> RunRecord:
@@ -38,6 +41,13 @@ def load_run(con: Connection, run_id: int) -> RunRecord:
     problem = problem_from_json(problem_json, f"run {run_id}'s problem")
     slots = of_run(results.TRAINS).select("train_id", "slot_min").drop_nulls().rows()
     sweep = SweepMark(run["sweep_id"], run["sweep_setting"], run["sweep_value"])
+    frames = {table.name: derived(table) for table in curated.TABLES}
+    figures = {table.name: of_run(table) for table in analysis.TABLES}
+    published = _calls(problem, derived(PUBLISHED_TIMES))
+    optimised = published | _calls(problem, of_run(results.CALLS))  # obstacles are stored once
+    share = obstacle_share(problem, Timetable(published), frames[FIXED_TRAINS.name]["train_id"])
+    changes = figures[analysis.CHANGED_TRAINS.name].group_by("rank", maintain_order=True)
+    change_list = tuple(map(tuple, changes.agg("train_id")["train_id"].to_list()))
     return RunRecord(
         **_pick(run, "line", "snapshot", "scenario", "snapshot_hash", "fingerprint"),
         **_pick(run, "service_day", "note", "flow_run_id", "version", "finished_at"),
@@ -46,22 +56,26 @@ def load_run(con: Connection, run_id: int) -> RunRecord:
         sweep=None if sweep.sweep_id is None else sweep,
         settings_json=settings_json,
         problem=problem,
-        published=_timetable(problem, derived(PUBLISHED_TIMES), ()),
+        published=Timetable(published),
         solution=Solution(
             **_pick(run, "objective", "bound", "stops_bound", "engine", "seed", "threads"),
             **_pick(run, "moves", "seconds", "interrupted"),
-            timetable=_timetable(problem, of_run(results.CALLS), slots),
+            timetable=Timetable(optimised, dict(slots)),
             stages=tuple(Stage(*row[1:]) for row in of_run(results.STAGES).rows()),
             progress=tuple(Improvement(*row[1:]) for row in of_run(results.PROGRESS).rows()),
             notes=messages("note"),
+            change_list=None if run["change_count"] is None else change_list,
         ),
         verdict=Verdict(
-            **_pick(run, "objective", "stops", "overtakes", "changes", "stop_costs"),
-            **{name: run[f"{name}_min"] for name in ("travel", "dwell", "extra", "deviation")},
+            **_pick(run, "objective", "overtakes", "changes", "stop_costs", "passenger_min"),
+            **{key: run[f"{key}_min"] + share[key] for key in _MINUTES},
+            stops=run["stops"] + share["stops"],
+            changed_trains=run["changed_trains"] or 0,
+            inherited=tuple(Fault(*row[1:]) for row in of_run(results.INHERITED_CONFLICTS).rows()),
             faults=(),
         ),
-        curated={table.name: derived(table) for table in curated.TABLES},
-        analysis={table.name: of_run(table) for table in analysis.TABLES},
+        curated=frames,
+        analysis=figures,
         checks=of_run(CHECKS),
         warnings=messages("warning"),
     )
@@ -77,8 +91,10 @@ def _pick(row: dict, *names: str) -> dict:
     return {name: row[name] for name in names}
 
 
-def _timetable(problem: Problem, times: pl.DataFrame, slots: Iterable[tuple]) -> Timetable:
-    calls: dict[str, list[Call]] = defaultdict(list)
-    for train, position, stops, arrival, departure in times.sort("position").rows():
-        calls[train].append(Call(problem.stations[position - 1].id, stops, arrival, departure))
-    return Timetable({train.id: tuple(calls[train.id]) for train in problem.trains}, dict(slots))
+def _calls(problem: Problem, times: pl.DataFrame) -> dict[str, tuple[Call, ...]]:
+    """Those of the trains that `times` holds, in running order."""
+    calls: dict[str, dict[int, Call]] = defaultdict(dict)
+    for train, position, *call in times.select(column.name for column in TIMES).rows():
+        calls[train][position - 1] = Call(problem.stations[position - 1].id, *call)
+    stored = (train for train in problem.trains if train.id in calls)
+    return {train.id: tuple(calls[train.id][m] for m in train.stations) for train in stored}

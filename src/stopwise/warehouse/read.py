@@ -24,7 +24,6 @@ __all__ = [
     "previous_train_count",
     "query",
     "resolve_run",
-    "unchanged_run",
 ]
 
 
@@ -84,25 +83,6 @@ def resolve_run(con: Connection, text: str | int | None) -> int:
         )
     hint = suggest(text, lines) or " `stopwise runs` lists them."
     raise InputError(f"No stored run has the id or the line {text!r}.{hint}")
-
-
-def unchanged_run(
-    workspace: Workspace, line: str, scenario: str | None, fingerprint: str
-) -> int | None:
-    """The last run of a snapshot, if it had these inputs and settings and was not cut short."""
-    return _look_up(
-        workspace,
-        """
-        SELECT run_id FROM results.runs
-        WHERE line = ? AND scenario IS NOT DISTINCT FROM ? AND sweep_id IS NULL
-        QUALIFY row_number() OVER (PARTITION BY snapshot ORDER BY finished_at DESC, run_id DESC) = 1
-            AND fingerprint = ? AND NOT interrupted
-        ORDER BY run_id DESC
-        """,
-        line,
-        scenario,
-        fingerprint,
-    )
 
 
 def previous_train_count(

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 
+from stopwise.analysis.wording import number
 from stopwise.model.problem import Problem
 from stopwise.report.figures import chart
 from stopwise.report.figures.chart import Chart, Spec, View, plain
-from stopwise.report.wording import number
 
 # Light enough for dark figures on top. Warm is worse and blue is better; the sign says it too.
 _WORSE_TO_BETTER = [[0, "#f0a04b"], [0.5, "#f3f5f7"], [1, "#62aede"]]

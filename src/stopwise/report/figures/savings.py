@@ -2,9 +2,9 @@
 
 import polars as pl
 
+from stopwise.analysis.wording import number
 from stopwise.report.figures import chart
 from stopwise.report.figures.chart import Chart
-from stopwise.report.wording import number
 
 _NAMES = {"averaging": "Averaging", "retiming": "Re-timing", "stops": "Changing stops"}
 

@@ -1,12 +1,12 @@
 """Each station's calls through the day: published above, optimised below."""
 
+from stopwise.analysis.wording import number
 from stopwise.model.clock import to_clock
 from stopwise.model.problem import Problem
 from stopwise.model.timetable import Timetable
 from stopwise.report.calls import longest_wait, visits
 from stopwise.report.figures import chart
 from stopwise.report.figures.chart import Chart, Spec, plain
-from stopwise.report.wording import number
 
 _OFFSET = 0.19  # of a row from its station's middle
 

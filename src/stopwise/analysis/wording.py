@@ -1,4 +1,4 @@
-"""Numbers and lists as the page and the summary write them."""
+"""Numbers and lists as the report, the terminal and the change list write them."""
 
 from collections.abc import Sequence
 
@@ -17,5 +17,5 @@ def count(amount: int, one: str, many: str = "") -> str:
     return f"{amount:,} {one if amount == 1 else many or one + 's'}"
 
 
-def listed(parts: Sequence[str]) -> str:
-    return parts[0] if len(parts) == 1 else f"{', '.join(parts[:-1])} and {parts[-1]}"
+def listed(parts: Sequence[str], joint: str = "and") -> str:
+    return parts[0] if len(parts) == 1 else f"{', '.join(parts[:-1])} {joint} {parts[-1]}"

@@ -1,0 +1,116 @@
+"""A change in a planner's words: "G1 passes Yingde West; G7 stops there instead"."""
+
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+from stopwise.analysis.wording import count, listed
+from stopwise.model.network import Network
+from stopwise.model.plan import Plan
+
+# Beyond these, a sentence counts what it would otherwise name.
+_MOST_GROUPS, _MOST_TRAINS, _MOST_STOPS, _MOST_PLACES = 4, 3, 4, 2
+
+
+class Action(NamedTuple):
+    """One thing that a train does differently."""
+
+    verb: str  # in the plural
+    rest: str
+
+
+def describe_change(network: Network, plan: Plan, trains: Sequence[int]) -> str:
+    """Trains that do the same are named together; those that drop stops come first."""
+    was = network.published
+    groups: dict[tuple[Action, ...], list[int]] = {}
+    for i in sorted(trains, key=lambda i: was.departure[i, network.origin[i]]):
+        groups.setdefault(tuple(_actions(network, plan, i, brief=len(trains) > 1)), []).append(i)
+    order = {"pass": 0, "stop": 1}
+    ordered = sorted(groups.items(), key=lambda group: order.get(group[0][0].verb, len(order)))
+    parts, passed = [], None
+    for actions, members in ordered[:_MOST_GROUPS]:
+        instead = [a._replace(rest="there instead") if a == passed else a for a in actions]
+        parts.append(_sentence(_subject(network, members), instead, len(members)))
+        passed = Action("stop", f"at {actions[0].rest}") if actions[0].verb == "pass" else None
+    if others := sum(len(members) for _, members in ordered[_MOST_GROUPS:]):
+        parts.append(f"{count(others, 'more train changes', 'more trains change')} with them")
+    return "; ".join(parts)
+
+
+def describe_train(network: Network, plan: Plan, i: int) -> str:
+    return _sentence(network.problem.trains[i].id, list(_actions(network, plan, i)), 1)
+
+
+def _subject(network: Network, trains: list[int]) -> str:
+    ids = [network.problem.trains[i].id for i in trains]
+    leaves = network.published.departure[trains, network.origin[trains]].tolist()
+    intervals = {later - earlier for earlier, later in pairwise(leaves)}
+    if len(ids) <= _MOST_TRAINS:
+        return listed(ids)
+    if len(intervals) == 1:
+        return f"{ids[0]} to {ids[-1]} ({len(ids)} trains, every {intervals.pop()} min)"
+    return f"{ids[0]} and {len(ids) - 1} more trains"
+
+
+def _sentence(subject: str, actions: Sequence[Action], trains: int) -> str:
+    def verb(plural: str) -> str:
+        return plural if trains > 1 else plural + ("es" if plural.endswith(("ss", "ch")) else "s")
+
+    *first, last = (f"{verb(action.verb)} {action.rest}" for action in actions)
+    return f"{subject} {', '.join(first)}{', and ' if first else ''}{last}"
+
+
+def _actions(network: Network, plan: Plan, i: int, brief: bool = False) -> Iterator[Action]:
+    """At least one. `brief` leaves out dwell and running times where the stops change."""
+    was, route = network.published, network.routes[i].tolist()
+    name = {m: network.problem.stations[m].name for m in route}
+    arrives, leaves = plan.arrival[i] - was.arrival[i], plan.departure[i] - was.departure[i]
+    dropped = [name[m] for m in route if was.stops[i, m] and not plan.stops[i, m]]
+    added = [name[m] for m in route if plan.stops[i, m] and not was.stops[i, m]]
+    kept = [m for m in route if was.stops[i, m] and plan.stops[i, m]]
+    shifts = {*arrives[kept].tolist(), *leaves[kept].tolist()}
+    if not (dropped or added) and len(shifts) == 1:
+        if shift := shifts.pop():
+            yield Action("run", f"{_by(shift, 'later', 'earlier')} throughout")
+        else:
+            m = next(m for m in route if leaves[m])
+            yield Action("run", f"through {name[m]} {_by(leaves[m], 'later', 'earlier')}")
+        return
+    if dropped:
+        yield Action("pass", _stations(dropped))
+    if added:
+        yield Action("stop", f"at {_stations(added)}")
+    if shift := leaves[route[0]]:
+        yield Action("leave", f"{name[route[0]]} {_by(shift, 'later', 'earlier')}")
+    if not (brief and (dropped or added)):
+        dwells = {f"at {name[m]}": leaves[m] - arrives[m] for m in kept}
+        yield from _minutes("stand", dwells, "longer", "less", "stops")
+        # Between two calls that had or have a stop between them, that stop explains the time.
+        calls = [m for m in route if was.stops[i, m] or plan.stops[i, m]]
+        legs = ((m, n) for m, n in pairwise(calls) if m in kept and n in kept)
+        runs = {f"from {name[m]} to {name[n]}": arrives[n] - leaves[m] for m, n in legs}
+        yield from _minutes("take", runs, "longer", "less", "legs")
+    if shift := arrives[route[-1]]:
+        yield Action("reach", f"{name[route[-1]]} {_by(shift, 'later', 'earlier')}")
+
+
+def _minutes(
+    verb: str, minutes: dict[str, int], more: str, less: str, places: str
+) -> Iterator[Action]:
+    changed = {place: change for place, change in minutes.items() if change}
+    if len(changed) > _MOST_PLACES:
+        total = sum(changed.values())
+        where = f"over {len(changed)} {places}"
+        yield Action(verb, f"{_by(total, more, less)} {where}" if total else f"differently {where}")
+    elif changed:
+        yield Action(verb, listed([f"{_by(n, more, less)} {at}" for at, n in changed.items()]))
+
+
+def _stations(names: list[str]) -> str:
+    if len(names) > _MOST_STOPS:
+        names = [*names[: _MOST_STOPS - 1], f"{len(names) - _MOST_STOPS + 1} more stations"]
+    return listed(names)
+
+
+def _by(minutes: int, more: str, less: str) -> str:
+    return f"{abs(minutes)} min {more if minutes > 0 else less}"
