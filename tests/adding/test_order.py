@@ -58,6 +58,7 @@ def test_a_little_used_parallel_line_is_not_a_branch(tmp_path):
 
 def test_a_station_where_trains_only_end_and_start_is_on_the_line(tmp_path):
     assert chosen(tmp_path, trains("ABDE", "ABDE", "ABC", "CDE"))[0] == list("ABCDE")
+    assert chosen(tmp_path, trains("ABCDE", "ABCDE", "AP", "PE"))[0] == list("ABCDE")
     elsewhere = trains("ABDE", "ABDE") + trains("ABC", "CDE", late={"C": 15})
     assert chosen(tmp_path, elsewhere)[0] == list("ABDE")
 

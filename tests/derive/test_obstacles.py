@@ -147,3 +147,15 @@ def test_one_slip_at_a_trains_end_is_named(tmp_path):
     rows[0][1] = "Arlneby"
     (warning,) = derive(tmp_path, rows, NEW, ["Arlenby", *"BCDE"]).warnings
     assert "row 2: 1 train calls at 'Arlneby'" in warning
+
+
+def test_a_like_name_that_the_feed_places_elsewhere_is_another_station(tmp_path):
+    rows = [[n, {"E": "Eskby"}.get(station, station), *t] for n, station, *t in usual_day()]
+    rows[17:] = [[n, "Eskby West" if s == "Eskby" else s, *t] for n, s, *t in rows[17:]]
+    stops = ["stop_id,stop_name,stop_lat,stop_lon", *(f"{s},{s},," for s in "ABCD")]
+    near, far = (
+        [*stops, "Eskby,Eskby,50,8", f"Eskby West,Eskby West,50,{east}"] for east in (8.001, 7.9)
+    )
+    assert of_feed(tmp_path, rows, stations=[*"ABCD", "Eskby"], stops=far).warnings == ()
+    with pytest.raises(InputError, match="aliases"):
+        of_feed(tmp_path, rows, stations=[*"ABCD", "Eskby"], stops=near)

@@ -137,11 +137,11 @@ def _candidates(
 
 
 def _termini(along: list[Itinerary], position: dict[str, int]) -> dict[str, tuple[str, str]]:
-    """Stations where some trains end after one of the line's, and others start before a later."""
+    """Stations where some trains end after one of the line's, and others start before the next."""
     before = {s[-1]: s[-2] for s, _ in along if s[-1] not in position and s[-2] in position}
     after = {s[0]: s[1] for s, _ in along if s[0] not in position and s[1] in position}
     both = sorted(before.keys() & after.keys())
-    return {s: (before[s], after[s]) for s in both if position[before[s]] < position[after[s]]}
+    return {s: (before[s], after[s]) for s in both if position[before[s]] + 1 == position[after[s]]}
 
 
 def _branches(

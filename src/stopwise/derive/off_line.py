@@ -10,6 +10,9 @@ from stopwise.derive.ledger import Ledger, counted
 from stopwise.derive.listings import ListedCall, Listing
 from stopwise.derive.published_train import PublishedTrain
 from stopwise.model.errors import InputError, suggest
+from stopwise.readers.formats.gtfs_stops import lie_together
+from stopwise.readers.raw import RawSnapshot
+from stopwise.readers.reading import Station
 from stopwise.settings.line import LineSettings
 from stopwise.settings.names import fold
 
@@ -34,12 +37,17 @@ class Renamed(InputError):
 
 
 def check_names(
-    listings: Sequence[Listing], position: Mapping[str, int], settings: LineSettings, ledger: Ledger
+    raw: RawSnapshot,
+    listings: Sequence[Listing],
+    position: Mapping[str, int],
+    settings: LineSettings,
+    ledger: Ledger,
 ) -> None:
     """Stop where several trains seem to use a new name for a station. One alone gets a warning.
 
     The new name has the station's running times to its neighbours, and no train calls at both.
-    Either the two names are alike, or the station itself has gone from the source.
+    Either the two names are alike, or the station itself has gone from the source. Coordinates
+    that lie apart overrule all that.
     """
     minutes: dict[Place, dict[Place, list[int]]] = defaultdict(lambda: defaultdict(list))
     calling: dict[Place, dict[Listing, ListedCall]] = defaultdict(dict)
@@ -55,9 +63,13 @@ def check_names(
     others, neighbours = set(map(fold, settings.other_stations)), settings.layout().neighbours
     gone = set(range(len(settings.stations))) - set(position.values())
     unknown = [name for name in minutes if isinstance(name, str) and fold(name) not in others]
+    located = raw.stations.select("station", "latitude", "longitude").iter_rows()
+    places = {position.get(name, name): Station(name, None, *at) for name, *at in located}
     for name in sorted(unknown, key=lambda each: -len(calling[each])):
         beside = {m for m in minutes[name] if isinstance(m, int)}
         for m in sorted(set(range(len(settings.stations))) - beside) if beside else ():
+            if {name, m} <= places.keys() and not lie_together(places[name], places[m]):
+                continue
             station, trains = settings.stations[m], len(calling[name])
             has_gone = (
                 m in gone

@@ -41,7 +41,7 @@ def trace_trains(raw: RawSnapshot, settings: LineSettings, snapshot_name: str) -
     ledger = Ledger(raw)
     found = Selection(raw, settings, day, position, ledger)
     layout, listings = found.layout, found.listings
-    check_names(listings, position, settings, ledger)
+    check_names(raw, listings, position, settings, ledger)
     detours = Detours(found.planned, listings, position, layout, settings.checks.parallel_misfit)
     running, planned, obstacles = derive_running(
         found.planned, found.obstacles, layout, detours, settings, ledger

@@ -41,7 +41,9 @@ def station_of_stops(stops: Mapping[str, Stop]) -> dict[str, Station]:
         name = name if is_parent else _without_platform(name, stop.get("platform_code", ""))
         north, east = degrees(stop.get("stop_lat", ""), 90), degrees(stop.get("stop_lon", ""), 180)
         station, alike = Station(name, None, north, east), namesakes[_folded(name)]
-        near = (key for key, other in alike.items() if not is_parent and _together(station, other))
+        near = (
+            key for key, other in alike.items() if not is_parent and lie_together(station, other)
+        )
         alike.setdefault(key := next(near, stop_id), station)
         found[stop_id] = _folded(name), key
 
@@ -76,7 +78,7 @@ def _folded(name: str) -> str:
     return "".join(name.casefold().split())
 
 
-def _together(one: Station, other: Station) -> bool:
+def lie_together(one: Station, other: Station) -> bool:
     """Without coordinates, nothing says that two stops of one name lie apart."""
     if one.latitude is None or one.longitude is None:
         return True
