@@ -90,14 +90,16 @@ def check_names(
             calls_at = f"{counted(trains, 'train')} call{'s' * (trains == 1)} at {name!r}"
             finding = f"{first}: {calls_at}, which is not on the line, {finding}"
             error = Renamed(finding, name, station, settings.file)
-            if has_gone or (trains > 1 and settings.format > 1):
+            # Beyond a line's last served station, a branch looks like a new name.
+            is_sure = has_gone and (len(neighbours[m]) > 1 or _alike(name, station))
+            if is_sure or (trains > 1 and settings.format > 1):
                 raise error
             ledger.warnings.append(str(error))
             break
 
 
 def _takes_its_place(neighbours: Collection[int], beside: set[int], is_alike: bool) -> bool:
-    """Trains run from it to the station's neighbours; at an end, a branch would look the same."""
+    """Trains run between it and each of the station's neighbours, or its name is alike."""
     return bool(neighbours) and (beside.issuperset(neighbours) or (is_alike and len(beside) > 1))
 
 
