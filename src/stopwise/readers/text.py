@@ -106,10 +106,10 @@ def _east_asian(text: str, scripts: tuple[str, ...]) -> float:
         sum(count for char, count in counts.items() if _is_everyday(char, script))
         for script in scripts
     )
-    stray = len(
+    accents = len(
         re.findall(r"(?<![^\0-\x7f])[^\0-\x7f](?=[a-z])|[a-z][^\0-\x7f](?![^\0-\x7f])", text)
     )
-    return (common - stray) / max(counts.total(), 1) + 0.05 * min(len(_RAILWAY & set(counts)), 4)
+    return (common - accents) / max(counts.total(), 1) + 0.05 * min(len(_RAILWAY & set(counts)), 4)
 
 
 @cache

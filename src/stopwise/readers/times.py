@@ -16,11 +16,11 @@ _PASS_WORD = (
     r"pass(?:es|ing|age)?|non-?stop|no stop|skip|thru|通[过過]|不停|durch(?:fahrt)?|ohne halt"
     r"|sans arret|sin parada|paso|transito|non ferma"
 )
-_PASSES = re.compile(rf"[|¦‖│┃∣↓↑⇩⬇→←<>レ✓~⋮⁞ ]+|\(?(?:{_PASS_WORD})\)?|[lvp通]")
+_PASSES = re.compile(rf"[|¦‖│┃∣↓↑⇩⬇→←<>レ✓~⋮⁞ ]+|\(?(?:{_PASS_WORD})\)?|[ilvp通]")
 _PASSING_TIME = re.compile(rf"[(\[](.+)[)\]]|(?:{_PASS_WORD}) ?(.+)|(.+?) ?\(?(?:{_PASS_WORD})\)?")
 _TIME = re.compile(
     r"(?P<next_day>次日|翌日?|隔日|\+1 )?\s*(?P<before>[上下]午|午[前後]|凌晨|早上|晚上|[ap]m)?\s*"
-    r"(?:(?P<hour>\d{1,3})(?:\s*[:.h时時点點]\s*| )(?P<minute>[0-5]\d)分?"
+    r"(?:(?P<hour>\d{1,3})(?:\s*[:.h时時点點]\s*| )(?P<minute>[0-5]\d|\d(?=分))分?"
     r"(?:[:.'][0-5]\d(?:\.\d+)?\"?|[0-5]?\d秒|[.,]\d)?"
     r"|(?P<hhmm>\d{1,2}[0-5]\d|\d\d[0-5]\d[0-5]\d)|(?P<whole>\d{1,2})(?= ?[ap]\.?m))"
     r"(?: ?[13][⁄/][24]|\+(?! ?\d))?"  # the half and quarter minutes of a working timetable

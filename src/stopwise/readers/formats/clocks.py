@@ -1,5 +1,6 @@
 """What a table's times show only train by train: AM and PM, or that they are no times of day."""
 
+import re
 from itertools import pairwise
 
 from stopwise.model.clock import DAY
@@ -39,8 +40,8 @@ def settle_half_days(calls: list[tuple[Call, Marks]]) -> None:
 def check_clock(records: list[Record], times: TimeCells) -> list[str]:
     """What the user should know about how the times were read. Raises NotATimetable."""
     calls = [call for record in records for call in record.calls]
-    faults = [call for call in calls if call.fault and "is not a time" in call.fault]
-    if times.style == "hhmm" and len(faults) > max(1, len(calls) / 10):
+    faults = [call for call in calls if re.match(r"'\d+' is not a time", call.fault or "")]
+    if len(faults) > max(1, len(calls) / (10 if times.style == "hhmm" else 2)):
         cell = str(faults[0].fault).split(" is not a time")[0]
         raise NotATimetable(
             f"its numbers, such as {cell} in row {faults[0].row.position}, are no clock times; "

@@ -61,8 +61,8 @@ def _read_sheet(document: Document, sheet: Sheet, options: ReadOptions) -> Readi
     reading = call_table.read(document, sheet, options) or grid.read(document, sheet, options)
     if reading is None:
         raise NotATimetable(_no_timetable(sheet))
-    aside = {row.position for row in reading.other_rows}
-    rows = [(position, cells) for position, cells in sheet.rows if position in aside]
+    unread = {row.position for row in reading.other_rows}
+    rows = [(position, cells) for position, cells in sheet.rows if position in unread]
     _apply_day_headings(reading, rows)
     notes = [reading.note] if reading.note else []
     for position, cells in rows:
