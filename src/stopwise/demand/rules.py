@@ -98,17 +98,3 @@ def _with_parts(whole: PairMinimum, start: int, end: int, leaves: Ints) -> Itera
         for part in pairwise(start + (end - start) * n // parts for n in range(parts + 1)):
             if ((part[0] <= leaves) & (leaves < part[1])).any():
                 yield whole._replace(trains=1, period=part)
-
-
-def add_demand(
-    problem: Problem,
-    published: Timetable,
-    demand: pl.DataFrame,
-    start: Timetable | None,
-    **keys: float,
-) -> tuple[Problem, Timetable | None, tuple[str, ...]]:
-    """Stands in until the derivation calls `with_demand`."""
-    if demand.is_empty():
-        return problem, start, ()
-    problem, notes = with_demand_rules(problem, published, demand, **keys)
-    return problem, None, tuple(notes)

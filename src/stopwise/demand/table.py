@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cache, partial
 from itertools import pairwise
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from stopwise.demand.layout import DemandLayout, Form, find_demand_layout
 from stopwise.model.clock import DAY, to_clock
@@ -51,7 +51,7 @@ class DemandTable:
     warnings: tuple[str, ...] = ()
 
 
-def read_demand(snapshot_folder: Path) -> Any:
+def read_demand(snapshot_folder: Path) -> DemandTable | None:
     """None if the snapshot has no table."""
     paths = sorted(p for p in snapshot_folder.glob("*") if p.name.casefold() in DEMAND_FILES)
     if not paths:
@@ -166,14 +166,3 @@ def _trips(numbers: NumberCells, text: str) -> float:
     except ValueError:
         pass
     raise ValueError(f"`trips` is {text[:40]!r}; give a number from 0 to {_MOST_TRIPS:,}")
-
-
-def place_demand(problem: Any, table: Any, aliases: Any) -> Any:
-    """Stands in until the derivation calls `with_demand`."""
-    import polars as pl
-
-    from stopwise.demand.apply import _named
-    from stopwise.demand.placing import PLACED, place_trips
-
-    trips = place_trips(problem, table, aliases, None)[0] if table else pl.DataFrame(schema=PLACED)
-    return _named(problem, trips.filter(pl.col("origin") < pl.col("destination"))), ()
