@@ -11,10 +11,10 @@ def workspace(tmp_path):
 
 @pytest.fixture
 def export(workspace, tmp_path):
-    def export(run, format, name=None):
+    def export(run, format, name=None, *flags):
         path = tmp_path / (name or f"export.{format}")
         words = ["export", str(run), "--format", format, "--out", str(path)]
-        assert main([*words, "--home", str(workspace.home)]) == 0
+        assert main([*words, *flags, "--home", str(workspace.home)]) == 0
         return path
 
     return export

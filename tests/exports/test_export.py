@@ -12,6 +12,7 @@ import pytest
 
 from stopwise.cli.commands.export import SUFFIXES
 from stopwise.cli.main import main
+from stopwise.exports.formats import WRITERS
 from stopwise.model.problem_file import load_problem
 from stopwise.model.timetable_file import load_timetable
 from stopwise.verifier.check import check
@@ -97,7 +98,7 @@ def test_hostile_names_stay_text_in_spreadsheets(workspace, export):
         assert {row["station"] for row in csv.DictReader(file)} >= {"'=1+1", "<script>"}
 
 
-@pytest.mark.parametrize("format", SUFFIXES)
+@pytest.mark.parametrize("format", WRITERS)
 def test_without_a_path_the_file_goes_to_the_exports_folder(workspace, capsys, format):
     store_run(workspace)
     assert main(["export", "1", "--format", format, "--json", "--home", str(workspace.home)]) == 0

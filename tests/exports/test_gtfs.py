@@ -5,14 +5,14 @@ import gtfs_kit
 import polars as pl
 import pytest
 
-from stopwise.exports.formats import export_run
+from stopwise.exports.formats import WRITERS
 from stopwise.exports.gtfs import gtfs_warnings
 from stopwise.model.errors import InputError
 from support.runs import HOSTILE_NAMES, OPTIMISED, make_record
 
 
 def feed_of(record, folder):
-    export_run(record, "gtfs", folder / "feed.zip")
+    (folder / "feed.zip").write_bytes(WRITERS["gtfs"](record))
     return gtfs_kit.read_feed(folder / "feed.zip", dist_units="km")
 
 
@@ -48,8 +48,7 @@ def test_without_coordinates_it_refuses_and_names_the_setting(tmp_path):
     )
     record = replace(record, curated={**record.curated, "curated.stations": stations})
     with pytest.raises(InputError, match=r'latitude and longitude under \[station."Birch"\]'):
-        export_run(record, "gtfs", tmp_path / "feed.zip")
-    assert not (tmp_path / "feed.zip").exists()
+        feed_of(record, tmp_path)
 
 
 def test_a_missing_time_zone_or_address_gives_a_warning():
@@ -59,3 +58,26 @@ def test_a_missing_time_zone_or_address_gives_a_warning():
     zone, address = gtfs_warnings(replace(record, settings_json=json.dumps(bare)))
     assert "time_zone" in zone
     assert "agency.url" in address
+
+
+@pytest.mark.parametrize(
+    ("given", "written"),
+    [
+        ("www.rail.example", "https://www.rail.example"),
+        ("http://bähn.example/a b?q=ü", "http://xn--bhn-qla.example/a%20b?q=%C3%BC"),
+        ("https://rail.example/a%20b", "https://rail.example/a%20b"),
+    ],
+)
+def test_text_and_addresses_are_as_gtfs_wants_them(tmp_path, given, written):
+    settings = f'agency = {{ url = "{given}", name = " Valley\\tRail" }}'
+    feed = feed_of(make_record(settings=settings, note="Two\r\nlines. "), tmp_path)
+    assert feed.agency[["agency_name", "agency_url"]].to_numpy().tolist() == [
+        ["Valley Rail", written]
+    ]
+    assert list(feed.routes["route_desc"]) == ["Two lines."]
+
+
+@pytest.mark.parametrize("url", ["our web site", "ftp://rail.example", "https://", "http://["])
+def test_what_is_no_web_address_is_refused(tmp_path, url):
+    with pytest.raises(InputError, match=r"agency\.url"):
+        feed_of(make_record(settings=f'agency.url = "{url}"'), tmp_path)

@@ -4,7 +4,7 @@ import gtfs_kit
 import pytest
 
 from stopwise.cli.main import main
-from stopwise.exports.formats import export_run
+from stopwise.exports.formats import WRITERS
 from stopwise.verifier.check import check
 from support.analysis import derive, search
 from support.runs import HOSTILE_NAMES, OPTIMISED, make_record, new_workspace
@@ -29,7 +29,7 @@ def stops(timetable):
 def test_hostile_names_and_a_train_past_midnight(tmp_path, format):
     plan = OPTIMISED | {"F4": (0, 1430, {1: 1})}
     record = make_record(names=HOSTILE_NAMES, plan=plan, note="Reconstructed: not what ran.")
-    export_run(record, format, tmp_path / FILES[format])
+    (tmp_path / FILES[format]).write_bytes(WRITERS[format](record))
     ends = "--from", HOSTILE_NAMES[0], "--to", HOSTILE_NAMES[-1]
     _, again = added(tmp_path, tmp_path / FILES[format], *ends)
     assert stops(again.published) == stops(record.solution.timetable)
@@ -55,14 +55,14 @@ def caltrain(samples, tmp_path_factory):
 
 @pytest.mark.parametrize("format", FILES)
 def test_caltrain(caltrain, tmp_path, format):
-    export_run(caltrain, format, tmp_path / FILES[format])
+    (tmp_path / FILES[format]).write_bytes(WRITERS[format](caltrain))
     _, again = added(tmp_path, tmp_path / FILES[format], *CALTRAIN)
     assert len(again.published.calls) == 56
     assert stops(again.published) == stops(caltrain.solution.timetable)
 
 
 def test_another_library_reads_caltrain_s_feed(caltrain, tmp_path):
-    export_run(caltrain, "gtfs", tmp_path / "feed.zip")
+    (tmp_path / "feed.zip").write_bytes(WRITERS["gtfs"](caltrain))
     feed = gtfs_kit.read_feed(tmp_path / "feed.zip", dist_units="km")
     assert list(feed.agency["agency_timezone"]) == ["America/Los_Angeles"]
     assert len(feed.get_trips("20260902")) == 56

@@ -2,7 +2,7 @@
 
 import pytest
 
-from stopwise.exports.formats import export_run
+from stopwise.exports.formats import WRITERS
 from stopwise.readers.snapshot import read_snapshot
 from support.runs import HOSTILE_NAMES, NAMES, make_record
 from support.sources import calls_of
@@ -12,7 +12,7 @@ from support.sources import calls_of
 @pytest.mark.parametrize("kind", ["csv", "xlsx", "gtfs"])
 def test_an_export_comes_back(tmp_path, kind, names):
     record = make_record(names=names)
-    export_run(record, kind, tmp_path / "export")
+    (tmp_path / "export").write_bytes(WRITERS[kind](record))
     stations = record.problem.stations
     written = {station.id: station.id if kind == "csv" else station.name for station in stations}
     assert calls_of(read_snapshot(tmp_path / "export")) == {

@@ -1,11 +1,13 @@
-"""The timetable as a GTFS feed with one route and one service."""
+"""The timetable as a GTFS feed of its own, whatever the source was."""
 
 import csv
 import io
 import json
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import date, timedelta
 from typing import Any
+from urllib.parse import quote, urlsplit, urlunsplit
 from zipfile import ZIP_DEFLATED, ZipFile
 
 import polars as pl
@@ -13,7 +15,8 @@ import polars as pl
 from stopwise.model.clock import to_clock
 from stopwise.model.errors import InputError
 from stopwise.model.run_record import RunRecord
-from stopwise.schema.curated import STATIONS
+from stopwise.model.timetable import Call
+from stopwise.schema.curated import STATIONS, TRAINS
 
 Rows = Sequence[dict[str, Any]]
 
@@ -22,41 +25,69 @@ _WEEKDAYS = "monday", "tuesday", "wednesday", "thursday", "friday", "saturday", 
 _UNDATED_DAYS = 31
 _NO_URL, _NO_ZONE = "https://example.org/", "UTC"
 _NAMES_SHOWN = 5
+_CONTROL = re.compile(r"[\0-\x1f\x7f]")
 
 
 def gtfs_feed(record: RunRecord) -> bytes:
     """Raises InputError if a station with a call has no coordinates."""
-    stations = record.problem.stations
-    route = {
-        "route_id": record.line,
-        "agency_id": record.line,
-        "route_short_name": "",
-        "route_long_name": f"{stations[0].name} - {stations[-1].name}",
-        "route_desc": record.note or "",
-        "route_type": _RAIL,
-    }
+    routes = _route_names(record)
+    route_ids = dict.fromkeys(routes.values(), record.line)
+    if len(route_ids) > 1:
+        route_ids = {name: f"{record.line}-{n}" for n, name in enumerate(route_ids, 1)}
+    ways = {train: record.solution.timetable.calls[train] for train in routes}
     tables: dict[str, Rows] = {
         "agency": [_agency(record)],
-        "stops": _stops(record),
-        "routes": [route],
+        "stops": _stops(
+            record, {call.station for way in ways.values() for call in way if call.stops}
+        ),
+        "routes": [
+            {
+                "route_id": route_id,
+                "agency_id": record.line,
+                "route_short_name": "",
+                "route_long_name": name,
+                "route_desc": record.note or "",
+                "route_type": _RAIL,
+            }
+            for name, route_id in route_ids.items()
+        ],
         "calendar": [_service(record)],
-        "trips": list(_trips(record)),
-        "stop_times": list(_stop_times(record)),
+        "trips": list(_trips(record, {train: route_ids[name] for train, name in routes.items()})),
+        "stop_times": list(_stop_times(ways)),
     }
+    return zipped({f"{name}.txt": _csv(rows).encode() for name, rows in tables.items()})
+
+
+def zipped(files: Mapping[str, bytes]) -> bytes:
     file = io.BytesIO()
     with ZipFile(file, "w", ZIP_DEFLATED) as feed:
-        for name, rows in tables.items():
-            feed.writestr(f"{name}.txt", _csv(rows))
+        for name, content in files.items():
+            feed.writestr(name, content)
     return file.getvalue()
 
 
 def gtfs_warnings(record: RunRecord) -> Iterator[str]:
-    """What the feed must state but the line's settings do not."""
+    """What the feed must state but the line's settings do not, and what it leaves out."""
     agency = _agency(record)
     if not json.loads(record.settings_json).get("time_zone"):
         yield f"The feed's time zone is given as {_NO_ZONE}. Set time_zone in line.toml."
     if agency["agency_url"] == _NO_URL:
         yield f"The operator's web address is given as {_NO_URL}. Set agency.url in line.toml."
+    if record.obstacles:
+        yield "Trains that were only obstacles are not in the feed."
+
+
+def _route_names(record: RunRecord) -> dict[str, str]:
+    """By planned train. A line is one route. A network keeps its source's, or names their ends."""
+    problem = record.problem
+    own = dict(record.curated[TRAINS.name].select("train_id", "route_name").rows())
+    is_line = not record.is_network
+    names = {}
+    for train in record.planned_trains:
+        ends = (0, -1) if is_line else sorted((train.origin, train.destination))
+        between = " - ".join(problem.stations[m].name for m in ends)
+        names[train.id] = between if is_line else own[train.id] or between
+    return names
 
 
 def _agency(record: RunRecord) -> dict[str, str]:
@@ -64,18 +95,32 @@ def _agency(record: RunRecord) -> dict[str, str]:
     agency = settings.get("agency", {})
     return {
         "agency_id": record.line,
-        "agency_name": agency.get("name") or record.line,
-        "agency_url": agency.get("url") or _NO_URL,
+        "agency_name": (agency.get("name") or "").strip() or record.line,
+        "agency_url": _url(agency.get("url") or _NO_URL, record),
         "agency_timezone": settings.get("time_zone") or _NO_ZONE,
     }
 
 
-def _stops(record: RunRecord) -> Rows:
-    ways = record.solution.timetable.calls.values()
-    served = list({call.station for way in ways for call in way if call.stops})
+def _url(text: str, record: RunRecord) -> str:
+    """GTFS wants http or https in front, and special characters escaped."""
+    try:
+        parts = urlsplit(text.strip() if "://" in text else f"https://{text.strip()}")
+        host = parts.netloc.encode("idna").decode()
+        if parts.scheme in ("http", "https") and re.fullmatch(r"[\w-]+(\.[\w-]+)+(:\d+)?", host):
+            rest = (quote(part, safe="%/:?=&+,;@!$'()*") for part in parts[2:])
+            return urlunsplit((parts.scheme, host, *rest))
+    except ValueError:
+        pass
+    raise InputError(
+        f"agency.url is {text!r}, which is no web address. In data_raw/{record.line}/line.toml, "
+        'set it to one such as "https://rail.example/", then run the line again.'
+    )
+
+
+def _stops(record: RunRecord, served: set[str]) -> Rows:
     stops = (
         record.curated[STATIONS.name]
-        .filter(pl.col("station_id").is_in(served))
+        .filter(pl.col("station_id").is_in(list(served)))
         .sort("position")
         .select(
             stop_id="station_id",
@@ -114,10 +159,10 @@ def _service(record: RunRecord) -> dict[str, Any]:
     }
 
 
-def _trips(record: RunRecord) -> Iterator[dict[str, Any]]:
-    for train in record.problem.trains:
+def _trips(record: RunRecord, route_ids: Mapping[str, str]) -> Iterator[dict[str, Any]]:
+    for train in record.planned_trains:
         yield {
-            "route_id": record.line,
+            "route_id": route_ids[train.id],
             "service_id": "planned",
             "trip_id": train.id,
             "trip_short_name": train.id,
@@ -125,8 +170,8 @@ def _trips(record: RunRecord) -> Iterator[dict[str, Any]]:
         }
 
 
-def _stop_times(record: RunRecord) -> Iterator[dict[str, Any]]:
-    for train, way in record.solution.timetable.calls.items():
+def _stop_times(ways: Mapping[str, Sequence[Call]]) -> Iterator[dict[str, Any]]:
+    for train, way in ways.items():
         for number, call in enumerate((call for call in way if call.stops), 1):
             times = [time for time in (call.arrival, call.departure) if time is not None]
             yield {
@@ -139,8 +184,12 @@ def _stop_times(record: RunRecord) -> Iterator[dict[str, Any]]:
 
 
 def _csv(rows: Rows) -> str:
+    """GTFS allows no tab or line break in a field, and no space around it."""
     text = io.StringIO()
     writer = csv.DictWriter(text, list(rows[0]))
     writer.writeheader()
-    writer.writerows(rows)
+    writer.writerows(
+        {key: " ".join(_CONTROL.sub(" ", str(value)).split()) for key, value in row.items()}
+        for row in rows
+    )
     return text.getvalue()

@@ -16,7 +16,7 @@ _EXCEL_HINT = re.compile(r'"?sep=(.)"?[\r\n]', re.IGNORECASE)
 
 def read_delimited(text: str, name: str) -> Sheet:
     limits.ROWS.check(max(text.count("\n"), text.count("\r") // 2), name)
-    delimiter = _delimiter(text)
+    delimiter = find_delimiter(text)
     limits.CELLS.check(text.count(delimiter), name)
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
     tidied = Tidy()
@@ -40,7 +40,7 @@ def read_delimited(text: str, name: str) -> Sheet:
     return Sheet(None, rows, cut_off, delimiter)
 
 
-def _delimiter(text: str) -> str:
+def find_delimiter(text: str) -> str:
     if hint := _EXCEL_HINT.match(text):
         return hint[1] if hint[1] in _DELIMITERS else ","
     sample = text.lstrip()[:100_000]

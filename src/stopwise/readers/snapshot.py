@@ -33,15 +33,18 @@ def snapshot_hash(source: Path) -> str:
 
 def read_snapshot(source: Path, options: ReadOptions | None = None) -> RawSnapshot:
     """Read a file, a folder or a zip. Raises InputError unless it holds a readable call."""
-    packed = load_files(source)
-    results = _read_files(unpack(packed), options or ReadOptions(), str(source))
+    return read_source_files(load_files(source), options or ReadOptions(), str(source))
+
+
+def read_source_files(packed: list[SourceFile], options: ReadOptions, source: str) -> RawSnapshot:
+    results = _read_files(unpack(packed), options, source)
     _require_calls(results, source)
     _date_by_file_name(results)
-    noted = [r for r in results if r.note and not _is_aside(r.file.name)]
+    noted = [r for r in results if r.note and not _is_no_timetable(r.file.name)]
     warnings = [f"{result.file.name}: {result.note}." for result in noted[:_MOST_WARNINGS]]
     if len(noted) > _MOST_WARNINGS:
         warnings.append(f"{len(noted) - _MOST_WARNINGS} more files have a note in raw.files.")
-    return assemble(results, hash_files(packed), warnings, str(source))
+    return assemble(results, hash_files(packed), warnings, source)
 
 
 def _read_files(files: list[SourceFile], options: ReadOptions, source: str) -> list[FileResult]:
@@ -52,7 +55,7 @@ def _read_files(files: list[SourceFile], options: ReadOptions, source: str) -> l
     for file in sorted(files, key=lambda file: not gtfs.is_main_file(file.name)):
         if file.name in results:
             continue
-        if _is_aside(file.name):
+        if _is_no_timetable(file.name):
             results[file.name] = FileResult(file, note="not a timetable")
             continue
         result = _read_file(file, Document(file, options.encoding, by_name), options)
@@ -87,14 +90,16 @@ def _read_file(file: SourceFile, document: Document, options: ReadOptions) -> Fi
     return FileResult(file, rejected, document.encoding, reason)
 
 
-def _is_aside(name: str) -> bool:
+def _is_no_timetable(name: str) -> bool:
     return name.casefold() in DEMAND_FILES or bool(_PAPERWORK.fullmatch(PurePosixPath(name).name))
 
 
-def _require_calls(results: list[FileResult], source: Path) -> None:
+def _require_calls(results: list[FileResult], source: str) -> None:
     readings = [result.reading for result in results if result.reading and result.reading.format]
     calls = (call for reading in readings for record in reading.records for call in record.calls)
-    reasons = [f"{r.file.name}: {r.note}" for r in results if r.note and not _is_aside(r.file.name)]
+    reasons = [
+        f"{r.file.name}: {r.note}" for r in results if r.note and not _is_no_timetable(r.file.name)
+    ]
     first = None
     for call in calls:
         if not call.fault and call.station and (call.arrival, call.departure) != (None, None):

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from stopwise.cli.flags import add_home, add_json
+from stopwise.cli.flags import add_home, add_json, whole_number
 from stopwise.cli.output import print_json, say
 from stopwise.model.errors import InputError
 from stopwise.model.workspace import Workspace
@@ -13,6 +13,7 @@ SUFFIXES = {
     "xlsx": ".xlsx",
     "parquet": ".parquet",
     "gtfs": ".gtfs.zip",
+    "gtfs-update": ".gtfs-update.zip",
     "problem": ".json",
     "mps": ".mps",
 }
@@ -20,14 +21,18 @@ SUFFIXES = {
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "run_name", metavar="RUN", help="a run's id, or a line's name for its latest base run"
+        "run_names",
+        metavar="RUN",
+        nargs="+",
+        help="a run's id, or a line's name for its latest base run; gtfs-update takes several",
     )
     parser.add_argument(
         "--format",
         choices=tuple(SUFFIXES),
         required=True,
         help="csv and problem are the two files that `check` reads; xlsx is the printed grid; "
-        "mps is the whole model, for any solver",
+        "gtfs-update is the source's own feed with the changes in it; mps is the whole model, "
+        "for any solver",
     )
     parser.add_argument(
         "--out",
@@ -35,32 +40,48 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="PATH",
         help="the file, or a folder that exists (default: data_curated/exports/)",
     )
+    parser.add_argument(
+        "--changes",
+        type=whole_number(0),
+        metavar="K",
+        help="only the first K entries of the change list; 0 gives the published timetable",
+    )
     add_home(parser)
     add_json(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    from stopwise.exports.formats import export_run
-    from stopwise.exports.gtfs import gtfs_warnings
+    from stopwise.exports.formats import export_runs
     from stopwise.warehouse.read import connect, load_run, resolve_run
 
     workspace = Workspace.at(args.home)
     with connect(workspace) as con:
-        record = load_run(con, resolve_run(con, args.run_name))
+        run_ids = list(dict.fromkeys(resolve_run(con, name) for name in args.run_names))
+        if len(run_ids) > 1 and args.format != "gtfs-update":
+            raise InputError("Only --format gtfs-update takes several runs. Export them in turn.")
+        records = [load_run(con, run_id) for run_id in run_ids]
+        content, warnings = export_runs(workspace, con, records, args.format, args.changes)
 
-    name = f"{record.line}-run-{record.run_id}{SUFFIXES[args.format]}"
+    part = "" if args.changes is None else f"-changes-{args.changes}"
+    name = f"{records[0].line}-run-{'-'.join(map(str, run_ids))}{part}{SUFFIXES[args.format]}"
     path = args.out or workspace.curated / "exports" / name
     if path.is_dir():
         path /= name
     if path.exists() and path.samefile(workspace.database):
         raise InputError(f"{path} is the database. Give --out another path.")
-    export_run(record, args.format, path)
+    if path.exists() and any(
+        path.resolve().is_relative_to((workspace.raw / each.line / each.snapshot).resolve())
+        for each in records
+    ):
+        raise InputError(f"{path} is a file of the run's own snapshot. Give --out another path.")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(content)
 
-    warnings = list(gtfs_warnings(record)) if args.format == "gtfs" else []
-    for message in filter(None, [record.note, *warnings]):
+    for message in filter(None, [*dict.fromkeys(record.note for record in records), *warnings]):
         say(message)
     if args.json:
-        print_json({"run_id": record.run_id, "format": args.format, "path": path})
+        runs = {"run_id": run_ids[0], "run_ids": run_ids}
+        print_json(runs | {"format": args.format, "path": path, "warnings": warnings})
     else:
         print(path)
     return 0
