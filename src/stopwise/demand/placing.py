@@ -9,7 +9,7 @@ import polars as pl
 from stopwise.demand.table import DemandRow, DemandTable
 from stopwise.model.errors import InputError, suggest
 from stopwise.model.problem import Problem
-from stopwise.readers.service import EVERY_DAY, Service
+from stopwise.readers.service import EVERY_DAY, RunningDays
 from stopwise.settings.names import fold
 
 # Stations are positions. Boardings have no destination, alightings no origin, totals no period.
@@ -59,7 +59,7 @@ def _positions(problem: Problem, aliases: Mapping[str, str]) -> dict[str, int]:
     return position
 
 
-def _days_to_use(table: DemandTable, day: date | None) -> tuple[dict[Service, int], list[str]]:
+def _days_to_use(table: DemandTable, day: date | None) -> tuple[dict[RunningDays, int], list[str]]:
     """The table's days that count, each with the number of days that their mean is taken over."""
     listed = {row.days for row in table.rows} - {EVERY_DAY}
     if not listed:
@@ -85,7 +85,7 @@ def _days_to_use(table: DemandTable, day: date | None) -> tuple[dict[Service, in
     return {EVERY_DAY: 1} | dict.fromkeys(chosen, len(chosen)), [note]
 
 
-def _weekdays(days: Service) -> set[int]:
+def _weekdays(days: RunningDays) -> set[int]:
     return {*days.weekdays, *(day.weekday() for day in days.added)}
 
 

@@ -16,7 +16,7 @@ from stopwise.readers.dates import read_service, settle_order, split_date
 from stopwise.readers.limits import Refused
 from stopwise.readers.numbers import NumberCells
 from stopwise.readers.options import DateOrder
-from stopwise.readers.service import Service
+from stopwise.readers.service import RunningDays
 from stopwise.readers.sheet import Sheet, plain
 from stopwise.readers.small_table import read_sheets
 from stopwise.readers.snapshot import DEMAND_FILES
@@ -37,7 +37,7 @@ class DemandRow(NamedTuple):
     row: int
     origin: str
     destination: str
-    days: Service
+    days: RunningDays
     start: int | None
     end: int | None
     trips: float

@@ -8,7 +8,7 @@ from itertools import combinations, count, pairwise
 from stopwise.derive.ledger import Ledger
 from stopwise.derive.listings import ListedCall
 from stopwise.derive.published_train import PublishedTrain
-from stopwise.readers.service import Service
+from stopwise.readers.service import RunningDays
 
 # More trains than this under one name share a label, such as "Express", and not a number.
 _MOST_VERSIONS = 3
@@ -113,7 +113,7 @@ def coupled_trains(trains: Sequence[PublishedTrain], *, in_part: bool) -> set[st
 
 
 def without_rival_versions(
-    trains: Sequence[PublishedTrain], services: Mapping[int, Service], ledger: Ledger
+    trains: Sequence[PublishedTrain], services: Mapping[int, RunningDays], ledger: Ledger
 ) -> list[PublishedTrain]:
     """Of two versions of a train, the one for fewer dates stays."""
     sharing = Counter(train.id for train in trains)

@@ -12,7 +12,7 @@ from stopwise.derive.published_train import PublishedTrain
 from stopwise.model.errors import InputError, suggest
 from stopwise.readers.formats.gtfs_stops import lie_together
 from stopwise.readers.raw import RawSnapshot
-from stopwise.readers.reading import Station
+from stopwise.readers.reading import RawStation
 from stopwise.settings.line import LineSettings
 from stopwise.settings.names import fold
 
@@ -64,7 +64,7 @@ def check_names(
     gone = set(range(len(settings.stations))) - set(position.values())
     unknown = [name for name in minutes if isinstance(name, str) and fold(name) not in others]
     located = raw.stations.select("station", "latitude", "longitude").iter_rows()
-    places = {position.get(name, name): Station(name, None, *at) for name, *at in located}
+    places = {position.get(name, name): RawStation(name, None, *at) for name, *at in located}
     for name in sorted(unknown, key=lambda each: -len(calling[each])):
         beside = {m for m in minutes[name] if isinstance(m, int)}
         for m in sorted(set(range(len(settings.stations))) - beside) if beside else ():

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 from stopwise.readers.limits import Refused
 from stopwise.readers.options import DateOrder, setting
-from stopwise.readers.service import EVERY_DAY, Service
+from stopwise.readers.service import EVERY_DAY, RunningDays
 from stopwise.readers.sheet import plain, unaccented
 from stopwise.readers.weekdays import read_weekdays
 
@@ -69,13 +69,13 @@ def settle_order(cells: Iterable[str], given: DateOrder | None, where: str) -> D
     return "mdy" if month_first else "dmy"
 
 
-def read_service(text: str, order: DateOrder = "dmy") -> Service:
+def read_service(text: str, order: DateOrder = "dmy") -> RunningDays:
     """Read dates, a range, weekdays or "daily", less any after "except". Raises ValueError."""
     cell = unaccented(plain(text))
     if _ALWAYS.fullmatch(cell):
         return EVERY_DAY
     if _SERIAL.fullmatch(cell):
-        return Service(added=frozenset({date(1899, 12, 30) + timedelta(int(cell))}))
+        return RunningDays(added=frozenset({date(1899, 12, 30) + timedelta(int(cell))}))
     running, *resting = _EXCEPT.split(_CLOCK.sub("", cell), maxsplit=1)
     try:
         days, weekdays = _days(running.strip() or "daily" * bool(resting), order)
@@ -88,13 +88,13 @@ def read_service(text: str, order: DateOrder = "dmy") -> Service:
         ) from None
     weekdays = (weekdays or EVERY_DAY.weekdays) - rest_days
     if not days:
-        return Service(weekdays, removed=frozenset(removed))
+        return RunningDays(weekdays, removed=frozenset(removed))
     if len(days) == 1:  # a weekday beside one date only describes it
-        return Service(added=frozenset(days - removed))
-    return Service(added=frozenset(day for day in days - removed if day.weekday() in weekdays))
+        return RunningDays(added=frozenset(days - removed))
+    return RunningDays(added=frozenset(day for day in days - removed if day.weekday() in weekdays))
 
 
-def read_week(text: str) -> Service | None:
+def read_week(text: str) -> RunningDays | None:
     """Running days that need no header to be known as such: `Mon-Fri`, but not `SA` or `12`."""
     if not re.search(r"[^\0-\x7f]|[A-Za-z]\W*[A-Za-z]\W*[A-Za-z]|[A-Z]-[A-Z]", text) or re.search(
         r"\d", text

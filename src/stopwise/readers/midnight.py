@@ -1,7 +1,7 @@
 """Puts a record's times on one clock that runs past 24:00, with or without day marks."""
 
 from stopwise.model.clock import DAY
-from stopwise.readers.reading import Call
+from stopwise.readers.reading import RawCall
 
 # A time that steps back has passed midnight if that makes a leg or a dwell no longer than these.
 # Any other step back is left as it is, for the derivation to reject.
@@ -9,7 +9,7 @@ _LONGEST_LEG = 16 * 60
 _LONGEST_DWELL = 6 * 60
 
 
-def settle_times(calls: list[Call]) -> None:
+def settle_times(calls: list[RawCall]) -> None:
     """Complete each call's times, carry them over midnight, and blank the two unused ends."""
     for call in calls:
         if call.fault is None and call.station is None:
@@ -27,7 +27,7 @@ def settle_times(calls: list[Call]) -> None:
         calls[0].arrival = calls[-1].departure = None
 
 
-def _carry(calls: list[Call]) -> None:
+def _carry(calls: list[RawCall]) -> None:
     first_day = calls[0].day or 0
     latest = 0
     for call in calls:

@@ -7,7 +7,7 @@ from datetime import date
 import polars as pl
 
 from stopwise.readers.reading import Transfer, Trip
-from stopwise.readers.service import Service
+from stopwise.readers.service import RunningDays
 from stopwise.schema.raw import FILES, OTHER_ROWS, ROWS
 
 # Sorted by record and order. Every raw row has a call here; it has several only where GTFS
@@ -47,7 +47,7 @@ class RawSnapshot:
     other_rows: pl.DataFrame
     calls: pl.DataFrame
     stations: pl.DataFrame  # a row for each other name, where the source says more than the name
-    services: Mapping[int, Service]  # by record; a record that is absent runs every day
+    services: Mapping[int, RunningDays]  # by record; a record that is absent runs every day
     time_zone: str | None = None
     warnings: tuple[str, ...] = ()
     trips: Mapping[int, Trip] = field(default_factory=dict)  # by record

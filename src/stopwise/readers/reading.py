@@ -8,7 +8,7 @@ from itertools import zip_longest
 from typing import Any, Literal, NamedTuple
 
 from stopwise.model.errors import InputError
-from stopwise.readers.service import EVERY_DAY, Service
+from stopwise.readers.service import EVERY_DAY, RunningDays
 
 CUT_OFF = "the file ends in the middle of this row; fetch or save it again"
 
@@ -33,7 +33,7 @@ class Row:
 
 
 @dataclass(slots=True)
-class Call:
+class RawCall:
     """Times are minutes as the source gives them; midnight is settled later, for all readers."""
 
     row: Row
@@ -81,13 +81,13 @@ class Record:
     """One train, as the source lists it once, with its calls in order."""
 
     train: str
-    calls: list[Call]
-    service: Service = EVERY_DAY
+    calls: list[RawCall]
+    service: RunningDays = EVERY_DAY
     trip: Trip | None = None
 
 
 @dataclass(frozen=True)
-class Station:
+class RawStation:
     name: str
     other_name: str | None = None
     latitude: float | None = None
@@ -99,7 +99,7 @@ class Reading:
     format: str
     records: list[Record] = field(default_factory=list)
     other_rows: list[Row] = field(default_factory=list)
-    stations: list[Station] = field(default_factory=list)
+    stations: list[RawStation] = field(default_factory=list)
     transfers: list[Transfer] = field(default_factory=list)
     other_files: list[str] = field(default_factory=list)  # files beside it that belong to it
     time_zone: str | None = None

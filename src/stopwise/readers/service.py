@@ -8,7 +8,7 @@ _LONGEST_LISTED_DAYS = 3 * 366
 
 
 @dataclass(frozen=True)
-class Service:
+class RunningDays:
     weekdays: frozenset[int] = frozenset()  # Monday is 0
     first: date = date.min
     last: date = date.max
@@ -30,4 +30,4 @@ class Service:
         return {day for day in days if self.runs_on(day)} | self.added
 
 
-EVERY_DAY = Service(weekdays=frozenset(range(7)))
+EVERY_DAY = RunningDays(weekdays=frozenset(range(7)))

@@ -12,8 +12,8 @@ from stopwise.readers.formats import READERS, gtfs
 from stopwise.readers.headers import train_in_name
 from stopwise.readers.options import ReadOptions
 from stopwise.readers.raw import RawSnapshot
-from stopwise.readers.reading import Call, NotATimetable, Reading, Record, Row
-from stopwise.readers.service import EVERY_DAY, Service
+from stopwise.readers.reading import NotATimetable, RawCall, Reading, Record, Row
+from stopwise.readers.service import EVERY_DAY, RunningDays
 from stopwise.readers.sources import SourceFile, hash_files, load_files, unpack
 
 DEMAND_FILES = ("demand.csv", "demand.tsv", "demand.xlsx")
@@ -85,7 +85,9 @@ def _read_file(file: SourceFile, document: Document, options: ReadOptions) -> Fi
         return FileResult(file, None, document.encoding, reason)
     # It is damaged data, or is named like a train: either counts as a rejected train.
     text = file.data[:200].decode(errors="replace").replace("\0", "")
-    call = Call(Row.of(file.name, None, 1, {"start": text}), None, fault=f"{file.name}: {reason}")
+    call = RawCall(
+        Row.of(file.name, None, 1, {"start": text}), None, fault=f"{file.name}: {reason}"
+    )
     rejected = Reading("", [Record(train_in_name(document.stem), [call])])
     return FileResult(file, rejected, document.encoding, reason)
 
@@ -120,4 +122,4 @@ def _date_by_file_name(results: list[FileResult]) -> None:
     for day, reading in read:
         for record in reading.records:
             if day and record.service == EVERY_DAY:
-                record.service = Service(added=frozenset({day}))
+                record.service = RunningDays(added=frozenset({day}))

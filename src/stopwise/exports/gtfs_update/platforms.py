@@ -8,7 +8,7 @@ from stopwise.exports.gtfs_update.feed_file import FeedRow
 from stopwise.exports.gtfs_update.source import SourceFeed, SourceTrip
 from stopwise.model.errors import InputError
 from stopwise.readers.formats.gtfs_stops import station_of_stops
-from stopwise.readers.service import Service
+from stopwise.readers.service import RunningDays
 
 # An added stop takes none of these from the other trains that call there.
 _OWN_FIELDS = (
@@ -49,7 +49,7 @@ class Platforms:
         calls = defaultdict(list)
         for trip in self._feed.trips:
             for place, call in enumerate(trip.calls):
-                if call.stops and trip.service != Service():  # as a replacement bus has
+                if call.stops and trip.service != RunningDays():  # as a replacement bus has
                     calls[self._station_of(call.station)].append((trip, place))
         return calls
 

@@ -7,14 +7,14 @@ from itertools import count
 
 from stopwise.exports.gtfs_update.feed_file import FeedRow
 from stopwise.exports.gtfs_update.source import SourceFeed, SourceTrip, TripCalls
-from stopwise.readers.service import Service
+from stopwise.readers.service import RunningDays
 
 Dates = frozenset[date]
 # Feeds that "never end" say 2099. Only so many days either side of the planned one are looked at.
 _HORIZON = timedelta(3 * 366)
 
 
-def dates_of(service: Service, planned: Collection[date]) -> Dates:
+def dates_of(service: RunningDays, planned: Collection[date]) -> Dates:
     first, last = (
         max(service.first, min(planned) - _HORIZON),
         min(service.last, max(planned) + _HORIZON),
@@ -30,7 +30,7 @@ def dates_like(
     day: date, trips: Iterable[SourceTrip], station_of: Callable[[str | None], str | None]
 ) -> Dates:
     """The dates with this day's trains, in both directions, between the run's stations."""
-    services: dict[TripCalls, set[Service]] = defaultdict(set)
+    services: dict[TripCalls, set[RunningDays]] = defaultdict(set)
     for trip in trips:
         if len({station_of(call.station) for call in trip.calls} - {None}) > 1:
             services[trip.calls].add(trip.service)

@@ -16,7 +16,7 @@ from stopwise.model.run_record import RunRecord
 from stopwise.model.workspace import Workspace
 from stopwise.readers.formats.gtfs import is_main_file
 from stopwise.readers.options import ReadOptions
-from stopwise.readers.service import EVERY_DAY, Service
+from stopwise.readers.service import EVERY_DAY, RunningDays
 from stopwise.readers.snapshot import DEMAND_FILES, read_source_files
 from stopwise.readers.sources import SourceFile, load_files, unpack
 from stopwise.warehouse.engine import Connection, query
@@ -46,7 +46,7 @@ class SourceTrip:
     calls: TripCalls
     row_ids: tuple[int, ...]
     positions: tuple[int, ...]  # in stop_times.txt
-    service: Service
+    service: RunningDays
 
 
 def stored_files(workspace: Workspace, con: Connection, record: RunRecord) -> list[SourceFile]:

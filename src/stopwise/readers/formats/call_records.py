@@ -5,7 +5,7 @@ from itertools import pairwise
 
 from stopwise.model.clock import DAY
 from stopwise.readers.formats.clocks import Marks
-from stopwise.readers.reading import Call
+from stopwise.readers.reading import RawCall
 from stopwise.readers.sheet import plain
 
 _LONGEST_LEG = 12 * 60  # across a change of number or of date
@@ -14,7 +14,7 @@ _USUAL_LEG = 90
 
 @dataclass(slots=True)
 class CallRow:
-    call: Call
+    call: RawCall
     train: str
     dates: str
     trip: str

@@ -12,7 +12,7 @@ from stopwise.readers.formats.clocks import Marks, check_clock, settle_half_days
 from stopwise.readers.headers import fold, is_total, train_in_name, train_number
 from stopwise.readers.limits import Refused
 from stopwise.readers.options import ReadOptions, setting
-from stopwise.readers.reading import CUT_OFF, Call, Reading, Record, Row, keyed, keys_for
+from stopwise.readers.reading import CUT_OFF, RawCall, Reading, Record, Row, keyed, keys_for
 from stopwise.readers.sheet import Sheet, cell_at, plain
 from stopwise.readers.time_cells import TimeCells, half_day_of
 
@@ -115,8 +115,8 @@ def _date_of(fields: dict[str, str]) -> str:
     return "" if day.startswith(("1899", "1900", "1970")) else day
 
 
-def _call(row: Row, fields: dict[str, str], times: TimeCells) -> Call:
-    call = Call(row, fields["station"] or None, number=fields["train"])
+def _call(row: Row, fields: dict[str, str], times: TimeCells) -> RawCall:
+    call = RawCall(row, fields["station"] or None, number=fields["train"])
     try:
         call.arrival, passes_in = times.read(fields["arrival"])
         call.departure, passes_out = times.read(fields["departure"])
@@ -142,7 +142,7 @@ def _half_days(fields: dict[str, str], times: TimeCells) -> Marks:
     return (half, departure) if times.is_time(fields["arrival"]) else (arrival, half)
 
 
-def _pair_times(calls: list[Call]) -> None:
+def _pair_times(calls: list[RawCall]) -> None:
     """With one time to a row, a station's two rows are its arrival and its departure."""
     for first, second in pairwise(calls):
         if first.station == second.station:

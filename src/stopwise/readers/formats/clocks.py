@@ -4,7 +4,7 @@ import re
 from itertools import pairwise
 
 from stopwise.model.clock import DAY
-from stopwise.readers.reading import Call, NotATimetable, Record
+from stopwise.readers.reading import NotATimetable, RawCall, Record
 from stopwise.readers.time_cells import NOON, TimeCells
 
 # For a call's arrival and departure: 0 for AM, NOON for PM, and None where the source says neither.
@@ -13,7 +13,7 @@ NO_CLOCK = "they may count minutes or seconds. Write each as a time of day, HH:M
 _LONGEST_STEP_BACK = 60  # a mistake for the checks to find, not half a day's journey
 
 
-def settle_half_days(calls: list[tuple[Call, Marks]]) -> None:
+def settle_half_days(calls: list[tuple[RawCall, Marks]]) -> None:
     """On a 12-hour clock, a time without AM or PM is the nearest after the one before it."""
     if all(marks == (None, None) for _, marks in calls):
         return

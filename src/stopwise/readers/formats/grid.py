@@ -13,7 +13,7 @@ from stopwise.readers.formats.grid_pages import GridPage, find_pages
 from stopwise.readers.formats.grid_rows import GridStation, sort_rows
 from stopwise.readers.headers import means, train_number
 from stopwise.readers.options import ReadOptions
-from stopwise.readers.reading import Call, Reading, Record, Row, keyed
+from stopwise.readers.reading import RawCall, Reading, Record, Row, keyed
 from stopwise.readers.sheet import Sheet, cell_at
 from stopwise.readers.time_cells import NOON, TimeCells, half_day_of
 
@@ -69,7 +69,7 @@ def _trains(
         words = number.rsplit(" ", 1)  # 101 PM
         if len(words) == 2 and (half := half_day_of(words[1])) is not None:
             number, waiting = words[0], [(0, half), *waiting]
-        calls: list[tuple[Call, Marks]] = []
+        calls: list[tuple[RawCall, Marks]] = []
         for station in stations:
             if found := _call(source, page, station, number, columns, times):
                 call, marks = found
@@ -105,7 +105,7 @@ def _call(
     number: str,
     columns: TrainColumns,
     times: TimeCells,
-) -> tuple[Call, Marks] | None:
+) -> tuple[RawCall, Marks] | None:
     """The train's cells at a station, or None where it does not run."""
     cells = [
         (row_event or column_event, cell_at(row, column))
@@ -132,7 +132,7 @@ def _call(
         fault = "the station has more than two times; give it an arrival and a departure row"
     position, column = page.cell(station.position, columns[0][0])
     content = {"train": number, "station": station.name, "column": column, "cells": texts}
-    call = Call(Row.of(*source, position, content), station.name or None, fault=fault)
+    call = RawCall(Row.of(*source, position, content), station.name or None, fault=fault)
     call.stops = not passes
     if not timed:
         return call, (None, None)
@@ -150,7 +150,7 @@ def _one_or_two_times(text: str, times: TimeCells) -> list[str]:
     return [text]
 
 
-def _forward(calls: list[tuple[Call, Marks]], is_12_hour: bool) -> list[tuple[Call, Marks]]:
+def _forward(calls: list[tuple[RawCall, Marks]], is_12_hour: bool) -> list[tuple[RawCall, Marks]]:
     """Trains of the other direction are read upwards."""
     clock = [call.arrival for call, _ in calls if call.arrival is not None]
     is_marked = all(None not in marks for call, marks in calls if call.arrival is not None)

@@ -12,14 +12,14 @@ from stopwise.readers.formats.gtfs_feed import Cells, Feed
 from stopwise.readers.formats.gtfs_frequencies import read_starts, repeat
 from stopwise.readers.formats.gtfs_trips import read_transfers, read_trips
 from stopwise.readers.options import ReadOptions
-from stopwise.readers.reading import Call, Mode, Reading, Record, Row, Station
-from stopwise.readers.service import Service
+from stopwise.readers.reading import Mode, RawCall, RawStation, Reading, Record, Row
+from stopwise.readers.service import RunningDays
 from stopwise.readers.times import read_cell
 
 
 @dataclass(slots=True)
 class _StopTime:
-    call: Call
+    call: RawCall
     sequence: float
     distance: float
 
@@ -55,7 +55,7 @@ def read(document: Document, options: ReadOptions) -> Reading | None:
         if record.trip is None:
             _spoil(rows[0].call, f"trips.txt has no trip {trip_id!r}")
         elif has_track and record.trip.mode == Mode.NO_TRACK:
-            record.service = Service()
+            record.service = RunningDays()
             feed.note("its buses, boats and flights count as not running")
         elif trip["service_id"] not in services:
             _spoil(rows[0].call, f"no calendar has the service {trip['service_id']!r}")
@@ -74,9 +74,9 @@ def read(document: Document, options: ReadOptions) -> Reading | None:
     return reading
 
 
-def _stop_time(row: Row, cells: Cells, stations: dict[str, Station]) -> _StopTime:
+def _stop_time(row: Row, cells: Cells, stations: dict[str, RawStation]) -> _StopTime:
     station = stations.get(cells["stop_id"])
-    call = Call(row, station.name if station else None)
+    call = RawCall(row, station.name if station else None)
     call.stops = not (cells["pickup_type"][:1] == cells["drop_off_type"][:1] == "1")
     sequence = _number(cells["stop_sequence"])
     try:
@@ -91,7 +91,7 @@ def _stop_time(row: Row, cells: Cells, stations: dict[str, Station]) -> _StopTim
     return _StopTime(call, sequence, _number(cells["shape_dist_traveled"]))
 
 
-def _spoil(call: Call, fault: str) -> None:
+def _spoil(call: RawCall, fault: str) -> None:
     """A fault at a stop costs the whole train; at a pass, only the row."""
     call.stops, call.fault = True, fault
 

@@ -10,8 +10,8 @@ from stopwise.readers.dates import read_service
 from stopwise.readers.document import Document
 from stopwise.readers.formats.gtfs_stops import station_of_stops
 from stopwise.readers.limits import Refused
-from stopwise.readers.reading import Reading, Row, Station, keyed
-from stopwise.readers.service import Service
+from stopwise.readers.reading import RawStation, Reading, Row, keyed
+from stopwise.readers.service import RunningDays
 from stopwise.readers.sheet import plain
 
 _WEEK = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
@@ -71,7 +71,7 @@ class Feed:
                 self._reading.other_rows.append(row)
             yield row, defaultdict(str, named)
 
-    def stations(self) -> dict[str, Station]:
+    def stations(self) -> dict[str, RawStation]:
         """By stop id."""
         rows = self.rows("stops", "stop_id", "stop_name")
         return station_of_stops({cells["stop_id"]: cells for _, cells in rows})
@@ -80,18 +80,18 @@ class Feed:
         """An id that no other feed of the snapshot has."""
         return f"{self._main.name}:{some_id}"
 
-    def services(self) -> dict[str, Service]:
+    def services(self) -> dict[str, RunningDays]:
         if not self.has("calendar") and not self.has("calendar_dates"):
             raise Refused(
                 f"{self._main.name} is part of a GTFS feed that has neither calendar.txt nor "
                 "calendar_dates.txt, so nothing says when its trips run."
             )
-        services: dict[str, Service] = {}
+        services: dict[str, RunningDays] = {}
         if self.has("calendar"):
             for row, cells in self.rows("calendar", "service_id", *_WEEK, "start_date", "end_date"):
                 days = frozenset(n for n, day in enumerate(_WEEK) if _code(row, cells, day, "10"))
                 span = _date(row, cells["start_date"]), _date(row, cells["end_date"])
-                services[cells["service_id"]] = Service(days, *span)
+                services[cells["service_id"]] = RunningDays(days, *span)
         exceptions: defaultdict[str, dict[date, bool]] = defaultdict(dict)
         if self.has("calendar_dates"):
             for row, cells in self.rows("calendar_dates", "service_id", "date", "exception_type"):
@@ -99,7 +99,7 @@ class Feed:
                 exceptions[cells["service_id"]][_date(row, cells["date"])] = runs
         for service_id, dates in exceptions.items():
             added = frozenset(day for day, runs in dates.items() if runs)
-            usual = services.get(service_id, Service())
+            usual = services.get(service_id, RunningDays())
             services[service_id] = replace(usual, added=added, removed=frozenset(dates) - added)
         return services
 

@@ -6,7 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
 
-from stopwise.readers.reading import Station, degrees
+from stopwise.readers.reading import RawStation, degrees
 
 Stop = Mapping[str, str]
 
@@ -25,14 +25,14 @@ _PLATFORM = re.compile(
 )
 
 
-def station_of_stops(stops: Mapping[str, Stop]) -> dict[str, Station]:
+def station_of_stops(stops: Mapping[str, Stop]) -> dict[str, RawStation]:
     """By stop id. Where stations share a name, each is called `NAME (id)`.
 
     A station's `other_name` is that shared name, or else the stop's own name with its platform.
     """
     top = {stop_id: _topmost(stop_id, stops) for stop_id in stops}
     parents = {parent for stop_id, parent in top.items() if parent != stop_id}
-    namesakes: dict[str, dict[str, Station]] = defaultdict(dict)
+    namesakes: dict[str, dict[str, RawStation]] = defaultdict(dict)
     found: dict[str, tuple[str, str]] = {}
     # Parents go first, so that a platform without one can join the station beside it.
     for stop_id in sorted(set(top.values()), key=lambda each: (each not in parents, each)):
@@ -40,7 +40,7 @@ def station_of_stops(stops: Mapping[str, Stop]) -> dict[str, Station]:
         name = stop.get("stop_name") or stop_id
         name = name if is_parent else _without_platform(name, stop.get("platform_code", ""))
         north, east = degrees(stop.get("stop_lat", ""), 90), degrees(stop.get("stop_lon", ""), 180)
-        station, alike = Station(name, None, north, east), namesakes[_folded(name)]
+        station, alike = RawStation(name, None, north, east), namesakes[_folded(name)]
         near = (
             key for key, other in alike.items() if not is_parent and lie_together(station, other)
         )
@@ -78,7 +78,7 @@ def _folded(name: str) -> str:
     return "".join(name.casefold().split())
 
 
-def lie_together(one: Station, other: Station) -> bool:
+def lie_together(one: RawStation, other: RawStation) -> bool:
     """Without coordinates, nothing says that two stops of one name lie apart."""
     if one.latitude is None or one.longitude is None:
         return True

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Mapping
 
 from stopwise.readers.formats.gtfs_feed import Cells, Feed
-from stopwise.readers.reading import Mode, Station, Transfer, TransferKind, Trip
+from stopwise.readers.reading import Mode, RawStation, Transfer, TransferKind, Trip
 from stopwise.readers.sheet import plain
 
 # route_type, basic and extended. What is missing or unknown counts as a train.
@@ -43,7 +43,7 @@ def _mode(route_type: str | None) -> Mode:
     return next((mode for mode, codes in _MODES.items() if codes.fullmatch(code)), Mode.RAIL)
 
 
-def read_transfers(feed: Feed, stations: Mapping[str, Station]) -> Iterator[Transfer]:
+def read_transfers(feed: Feed, stations: Mapping[str, RawStation]) -> Iterator[Transfer]:
     """Those that name two trips. One between stops or routes promises nothing about a train."""
     unknown = []
     for place, row in feed.optional_rows("transfers", "transfer_type"):

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from stopwise.readers.reading import Call, Row
+from stopwise.readers.reading import RawCall, Row
 from stopwise.readers.sheet import plain, tidy
 from stopwise.readers.times import read_cell
 
@@ -31,8 +31,8 @@ def whole_number(value: Any, key: str) -> int | None:
     return int(digits) if digits.isdecimal() and len(digits) < 9 else None
 
 
-def read_call(row: Row, station: str, arrival: str, departure: str) -> Call:
-    call = Call(row, station or None)
+def read_call(row: Row, station: str, arrival: str, departure: str) -> RawCall:
+    call = RawCall(row, station or None)
     try:
         call.arrival, call.departure = read_cell(arrival)[0], read_cell(departure)[0]
     except ValueError as error:
@@ -40,7 +40,7 @@ def read_call(row: Row, station: str, arrival: str, departure: str) -> Call:
     return call
 
 
-def in_order(calls: list[Call], orders: list[int | None]) -> list[Call]:
+def in_order(calls: list[RawCall], orders: list[int | None]) -> list[RawCall]:
     if None in orders:
         return calls
     return [calls[n] for n in sorted(range(len(calls)), key=lambda n: orders[n] or 0)]

@@ -1,11 +1,11 @@
 """A table of stations with their coordinates, which some sources keep beside the timetable."""
 
 from stopwise.readers.headers import means
-from stopwise.readers.reading import Station, degrees
+from stopwise.readers.reading import RawStation, degrees
 from stopwise.readers.sheet import Sheet, cell_at
 
 
-def read(sheet: Sheet) -> list[Station]:
+def read(sheet: Sheet) -> list[RawStation]:
     """Every text cell is offered as the name, since such lists mislabel names and codes.
 
     Only names at which a train calls are kept in the end.
@@ -24,6 +24,6 @@ def read(sheet: Sheet) -> list[Station]:
             if None not in place and any(place):
                 for text in [cell_at(cells, name)] if is_call_table else cells:
                     if text == cell_at(cells, name) or text.isalpha():
-                        stations[text] = Station(text, None, *place)
+                        stations[text] = RawStation(text, None, *place)
         return list(stations.values())
     return []

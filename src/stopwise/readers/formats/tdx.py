@@ -6,8 +6,8 @@ from stopwise.readers.dates import read_service, settle_order
 from stopwise.readers.document import Document
 from stopwise.readers.formats.json_calls import get, in_order, read_call, text, whole_number
 from stopwise.readers.options import DateOrder, ReadOptions
-from stopwise.readers.reading import Call, Reading, Record, Row, Station
-from stopwise.readers.service import Service
+from stopwise.readers.reading import RawCall, RawStation, Reading, Record, Row
+from stopwise.readers.service import RunningDays
 
 
 def read(document: Document, options: ReadOptions) -> Reading | None:
@@ -16,7 +16,7 @@ def read(document: Document, options: ReadOptions) -> Reading | None:
     if not isinstance(trains, list) or not any(get(train, "StopTimes") for train in trains):
         return None
     reading = Reading("TDX", time_zone="Asia/Taipei")
-    stations: dict[str, Station] = {}
+    stations: dict[str, RawStation] = {}
     position = 1
     days = [text(train, "TrainDate") or text(value, "TrainDate") for train in trains]
     order = settle_order(set(days), options.date_order, document.name)
@@ -29,19 +29,19 @@ def read(document: Document, options: ReadOptions) -> Reading | None:
     return reading
 
 
-def _record(file: str, train: Any, day: str, first: int, stations: dict[str, Station]) -> Record:
+def _record(file: str, train: Any, day: str, first: int, stations: dict[str, RawStation]) -> Record:
     number = text(_info(train), "TrainNo")
     entries = get(train, "StopTimes")
     if not isinstance(entries, list) or not entries:
         row = Row.of(file, None, first, {"train": train})
-        return Record(number or "(no number)", [Call(row, None, fault="the train has no calls")])
+        return Record(number or "(no number)", [RawCall(row, None, fault="the train has no calls")])
     calls = []
     for position, entry in enumerate(entries, first):
         cells = entry if isinstance(entry, dict) else {"value": entry}
         row = Row.of(file, None, position, {"TrainDate": day, "TrainNo": number, **cells})
         english = text(entry, "StationName", "En")
         name = text(entry, "StationName", "Zh_tw") or english or text(entry, "StationName")
-        stations.setdefault(name, Station(name, english or None))
+        stations.setdefault(name, RawStation(name, english or None))
         call = read_call(row, name, text(entry, "ArrivalTime"), text(entry, "DepartureTime"))
         call.stops = whole_number(entry, "SuspendedFlag") != 1
         calls.append(call)
@@ -54,7 +54,7 @@ def _record(file: str, train: Any, day: str, first: int, stations: dict[str, Sta
 def _date(record: Record, train: Any, day: str, order: DateOrder) -> None:
     is_cancelled = whole_number(_info(train), "SuspendedFlag") == 1
     try:
-        record.service = Service() if is_cancelled else read_service(day, order)
+        record.service = RunningDays() if is_cancelled else read_service(day, order)
     except ValueError as error:
         record.calls[0].fault = str(error)
 
