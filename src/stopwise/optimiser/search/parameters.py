@@ -2,6 +2,7 @@
 
 # Where it starts.
 AT_BROKEN_RULE = 0.25
+STUBBORN = 400  # times its least weight: a timed rule then also asks for the very minute
 AT_DEARER_OF_TWO = 0.5
 AT_A_STOP = 0.5  # and not at any station
 

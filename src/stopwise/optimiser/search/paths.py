@@ -48,7 +48,7 @@ def write_path(s: State, i: int, time: int, waiting: bool) -> None:
 
 
 @compiled
-def aim_near(s: State, i: int, nudges: int) -> int:
+def aim_near(s: State, i: int, nudges: int, wanted_at: int) -> int:
     """Write a target: train i's current waits with its new stops, nudged. Return its departure."""
     train, row = s.trains[i], len(s.trains) + i
     _read_waits(s, i)
@@ -57,8 +57,16 @@ def aim_near(s: State, i: int, nudges: int) -> int:
     # New stops move what lies before them, or after, or both: one station keeps its time.
     anchor = s.routes[i, between(s, 0, train.last)]
     leaves += s.calls[i, anchor].departure - s.calls[row, anchor].departure
-    for _ in range(nudges):
-        leaves += _move_wait(s, i)
+    if wanted_at >= 0 and s.visits[i, wanted_at].order >= 0:
+        leaves = s.calls[i, train.origin].departure
+        later = s.now.wanted_time - s.calls[row, wanted_at].departure
+        split, end = min(2 * s.visits[i, wanted_at].order + 1, 2 * train.last), 2 * train.last
+        leaves += _spread(s, i, 1, split, later)
+        if happens(s, 0.5):  # and still arrive as before
+            _spread(s, i, split, end, -later)
+    else:
+        for _ in range(nudges):
+            leaves += _move_wait(s, i)
     leaves = min(max(leaves, train.earliest_departure), train.latest_departure)
     write_path(s, i, leaves, True)
     return leaves
@@ -99,12 +107,28 @@ def _move_wait(s: State, i: int) -> int:
     if giver in (0, end) or happens(s, parameters.NUDGE_TO_A_WAIT):
         for _ in range(_TRIES):
             k = between(s, 1, end - 1)
-            visit = s.visits[i, s.routes[i, k // 2]]
-            if s.waits[k] + minutes <= (visit.slack if k % 2 else visit.spare_dwell * visit.stops):
+            if s.waits[k] + minutes <= _room(s, i, k):
                 taker = k
                 s.waits[k] += minutes
                 break
     return minutes * ((taker == 0) - (giver == 0))
+
+
+@compiled
+def _spread(s: State, i: int, first: int, end: int, minutes: int) -> int:
+    """Add minutes to these waits, or take them off, from a random one on. Return what is left."""
+    start = between(s, 0, max(end - first - 1, 0))
+    for n in range(end - first):
+        k = first + (start + n) % (end - first)
+        added = min(max(minutes, -s.waits[k]), _room(s, i, k) - s.waits[k])
+        s.waits[k], minutes = s.waits[k] + added, minutes - added
+    return minutes
+
+
+@inlined
+def _room(s: State, i: int, k: int) -> int:
+    visit = s.visits[i, s.routes[i, k // 2]]
+    return visit.slack if k % 2 else visit.spare_dwell * visit.stops
 
 
 @compiled

@@ -53,6 +53,7 @@ def ruin(s: State, i: int, j: int, restoring: bool, unpriced: bool) -> None:
     exact = (s.constants.has_passengers or s.constants.has_delays) and happens(
         s, parameters.NEAREST
     )
+    exact |= now.wanted_at >= 0
     odds = parameters.NEAR + only_times if exact else only_times
     remove(s, i)
     remove(s, j)
@@ -112,7 +113,8 @@ def _ask_published(s: State, n: int) -> None:
 @inlined
 def _ask_nearest(s: State, n: int, nudges: int) -> None:
     request = s.requests[n]
-    request.path, request.aim = NEAREST, aim_near(s, request.train, nudges)
+    wanted_at = s.now.wanted_at if n == 0 else -1
+    request.path, request.aim = NEAREST, aim_near(s, request.train, nudges, wanted_at)
 
 
 @compiled

@@ -1,5 +1,7 @@
 """Where a move starts: anywhere, or at a stop that could mend a broken rule."""
 
+from typing import Any
+
 from stopwise.optimiser.search import parameters
 from stopwise.optimiser.search.bitsets import after
 from stopwise.optimiser.search.compiled import compiled, inlined
@@ -16,15 +18,18 @@ _MOVES_PER_RULE = 16
 @inlined
 def pick_stop(s: State, i: int, firmly: bool) -> tuple[int, int]:
     """A train, and a station on its route. Train i is preferred, unless it is -1."""
+    s.now.wanted_at = -1
     if s.now.broken and not firmly and happens(s, parameters.AT_BROKEN_RULE):
         rule = s.rules[_broken_rule(s)]
         if excess(rule):
             if rule.train >= 0:
                 return rule.train, _any_station(s, rule.train)
+            if rule.timed and rule.weight > parameters.STUBBORN * rule.floor and happens(s, 0.5):
+                return _in_time(s, rule)
             if rule.station != rule.other:
                 return _half_served(s, rule.station, rule.other)
             if rule.timed:
-                return _in_long_wait(s, rule.service), rule.station
+                return _in_long_wait(s, rule.entry), rule.station
             return _any_train(s, rule.station), rule.station
 
     if i < 0:
@@ -80,17 +85,7 @@ def _half_served(s: State, m: int, n: int) -> tuple[int, int]:
 @compiled
 def _in_long_wait(s: State, service: int) -> int:
     """A train that gets to the station during a wait that is too long, each with equal chance."""
-    earlier, start, end, seen = -1, -1, -1, 0
-    while True:
-        later = after(s.called, service, max(earlier, 0))
-        if overdue(s, service, earlier, later):
-            seen += 1
-            if happens(s, 1 / seen):
-                start, end = earlier, later
-        if later < 0:
-            break
-        earlier = later
-    m = s.services[service].station
+    (start, end), m = _long_wait(s, service), s.services[service].station
     chosen, seen = _any_train(s, m), 0
     for rank in range(s.stations[m].passing):
         i = s.passing[m, rank]
@@ -101,3 +96,42 @@ def _in_long_wait(s: State, service: int) -> int:
             if happens(s, 1 / seen):
                 chosen = i
     return chosen
+
+
+@compiled
+def _long_wait(s: State, service: int) -> tuple[int, int]:
+    """The calls on either side of one; -1 is the day's start or end."""
+    earlier, start, end, seen = -1, -1, -1, 0
+    while True:
+        later = after(s.called, service, max(earlier, 0))
+        if overdue(s, service, earlier, later):
+            seen += 1
+            if happens(s, 1 / seen):
+                start, end = earlier, later
+        if later < 0:
+            return start, end
+        earlier = later
+
+
+@compiled
+def _in_time(s: State, rule: Any) -> tuple[int, int]:
+    """Want a call at a time that mends the rule, from a train that gets there near it.
+
+    Cheapest paths seldom wait long, and never at several stops, which some rules need.
+    """
+    m = rule.station
+    if m != rule.other:
+        time = between(s, s.periods[rule.entry].start, s.periods[rule.entry].end - 1)
+    else:
+        service, (start, end) = s.services[rule.entry], _long_wait(s, rule.entry)
+        if start < 0 or end < 0:
+            time = service.last_from if start >= 0 or service.last_from > 0 > end else service.first_by
+        else:
+            time = start + service.max_wait if happens(s, 0.5) else end - service.max_wait
+    i = _any_train(s, m)
+    for _ in range(between(s, 0, _TRIES_FOR_A_PAIR)):
+        j = _any_train(s, m)
+        nearer = abs(s.calls[j, m].departure - time) < abs(s.calls[i, m].departure - time)
+        i = j if nearer and s.visits[j, rule.other].order >= s.visits[j, m].order else i
+    s.now.wanted_at, s.now.wanted_time = m, time
+    return i, rule.other if s.visits[i, m].stops else m

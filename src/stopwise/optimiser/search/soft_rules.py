@@ -39,7 +39,7 @@ class SoftRules:
                 stations[v]["first_period"] = len(periods)
                 for m, n, trains, period in timed[v]:
                     start, end = period or (0, 0)
-                    rule = self._add(_SERVICE, (m, n), 0, trains, timed=True)
+                    rule = self._add(_SERVICE, (m, n), 0, trains, timed=True, entry=len(periods))
                     periods.append((n, start + margin, end + margin, rule))
                 stations[v]["end_period"] = len(periods)
         return services, np.array(periods, PERIOD)
@@ -70,7 +70,7 @@ class SoftRules:
         record["count_rule"] = self._add(_SERVICE, (m, m), served, *limits)
         if record["needs_call"] or rules.max_wait is not None:
             unserved = UNSERVED if record["needs_call"] else 0
-            record["wait_rule"] = self._add(_WAIT, (m, m), unserved, most=0, timed=True, service=v)
+            record["wait_rule"] = self._add(_WAIT, (m, m), unserved, most=0, timed=True, entry=v)
 
     def _add(
         self,
@@ -82,9 +82,9 @@ class SoftRules:
         *,
         timed: bool = False,
         train: int = -1,
-        service: int = -1,
+        entry: int = -1,
     ) -> int:
         weight = stops * self._price
         floor = weight if train >= 0 else weight * _LEAST_SHARE
-        self.rules.append((count, least, most, timed, weight, floor, train, *stations, service))
+        self.rules.append((count, least, most, timed, weight, floor, train, *stations, entry))
         return len(self.rules) - 1

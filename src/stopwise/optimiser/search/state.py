@@ -121,7 +121,7 @@ RULE = _record(
     train=np.int16,  # what it is about: an unplaced train, or else a station or two
     station=np.int16,
     other=np.int16,
-    service=np.int16,
+    entry=np.int32,  # of a timed rule: its service or its period
 )
 # A figure of the whole timetable. It costs `weight` a unit, and a price that holds it to its limit.
 FIGURE = _record(
@@ -205,6 +205,8 @@ NOW = _record(
     objective=np.float64,  # without the figures' part
     penalty=np.float64,
     timed_penalty=np.float64,  # the part that re-timing alone could cure
+    wanted_at=np.int64,  # a station where this move's train should leave at `wanted_time`, or -1
+    wanted_time=np.int64,
     on_trial=np.int64,  # a leader, or -1; see trials.py
     trial_ends=np.int64,
     waived=np.int64,  # changed trains that pay no price

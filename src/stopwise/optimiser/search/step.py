@@ -30,7 +30,8 @@ def step(s: State, temperature: float, retime_share: float) -> None:
     restoring = train.changed and train.may_keep and (trial_ends or happens(s, parameters.RESTORE))
     unpriced = False
     at_stake = min((loss + now.timed_penalty) / constants.stop_price, 1.0)
-    if not (restoring or happens(s, retime_share + parameters.RETIME_FOR_LOSS * at_stake)):
+    in_time = now.wanted_at >= 0 and s.visits[i, m].stops  # it only lacks the right time
+    if not (restoring or in_time or happens(s, retime_share + parameters.RETIME_FOR_LOSS * at_stake)):
         j = propose(s, i, m)
         if j == NO_MOVE:
             return
