@@ -64,7 +64,9 @@ class DelayGuard:
         return assessment
 
     def confirms(self, plan: Plan) -> bool:
-        return not self.limits or bool((self.unseen_figures(plan) <= self._unseen_published).all())
+        if not (self.limits and plan.differs_from(self.network.published).any()):
+            return True
+        return bool((self.unseen_figures(plan) <= self._unseen_published).all())
 
     def unseen_figures(self, plan: Plan) -> Floats:
         return np.array(self.unseen.run(plan)[:2]).mean(axis=1)

@@ -203,11 +203,11 @@ class Engines:
             passengers = rules.weight_passenger * least_passenger_minutes(network)
             board.raise_bound(plain.objective + passengers * (1 - 1e-9))
         elif rules.minimise == "objective":
-            least, most = BOUND_SECONDS
+            (least, most), seconds = BOUND_SECONDS, self.effort.seconds
             prove.prove_bound(
                 network,
                 self._prover,
-                seconds=min(max(self.effort.seconds * BOUND_SHARE, least), most),
+                seconds=min(max(seconds * BOUND_SHARE, least), most, seconds),
                 stop=self._over,
                 incumbent=lambda: board.best,
                 on_bound=lambda bound: board.raise_bound(bound.objective, bound.stops),

@@ -4,17 +4,16 @@ import numpy as np
 import pytest
 
 from stopwise.model.network import Network
-from stopwise.model.rules import DelayModel
+from stopwise.model.problem import Demand
 from stopwise.model.timetable import Call
 from stopwise.optimiser.search.anneal import anneal
 from stopwise.optimiser.search.setup import as_plan, copy_state, new_state
-from stopwise.optimiser.search.state import CHANGED_TRAINS, FIGURES, PASSENGER_MIN
 from stopwise.optimiser.search.threads import Orders, Search
 from stopwise.optimiser.search.warm_start import first_stops
 from stopwise.verifier.check import check
+from support.clock_face import clock_face_network, published_line
 from support.planted import planted_problem
 from support.small_line import small_problem
-from support.tiny import tiny_network
 
 
 def searched(problem, moves):
@@ -32,7 +31,7 @@ def test_it_finds_a_timetable_where_one_is_planted_and_the_verifier_agrees():
         timetables = searched(problem, 100_000)
         assert all(check(problem, timetable).valid for timetable in timetables), seed
         found += bool(timetables)
-    assert found >= 18
+    assert found >= 19
 
 
 def worn_state(network, seed):
@@ -58,32 +57,30 @@ def test_running_totals_equal_a_count_from_scratch(seed):
     assert np.bitwise_count(worn.shadows[1::4]).sum() == sections * headway
 
 
-def test_incremental_figures_equal_a_recount_after_random_moves():
-    compared = 0
-    for seed in range(120):
-        problem = tiny_network(seed)
-        if not (problem.has_published_paths and problem.demand):
-            continue
-        network = Network.of(replace(problem.with_rules(no_worse=True), delays=DelayModel()))
-        blank, worn = worn_state(network, seed)
-        paths = worn.calls[: len(problem.trains)]
-        plan = as_plan(paths, blank.constants.margin)
-        verdict = check(problem, plan.to_timetable(problem))
-        if not worn.trains["placed"].all() or any(f.rule == "demand" for f in verdict.faults):
-            continue
-        fresh = copy_state(blank, seed)
-        fresh.best[:] = paths
-        anneal(fresh, 0, 1.0, 0.0)
-        for figure in FIGURES:
-            assert worn.figures["value"][figure] == pytest.approx(
-                fresh.figures["value"][figure], abs=1e-4
-            )
-        assert worn.figures["value"][PASSENGER_MIN] == pytest.approx(
-            verdict.passenger_min, abs=1e-3
-        )
-        assert worn.figures["value"][CHANGED_TRAINS] >= verdict.changed_trains
-        compared += 1
-    assert compared >= 20
+def with_demand_and_delays(seed):
+    problem = published_line(seed) if seed < 9 else clock_face_network(seed)[0]
+    trips = problem.demand or (Demand(0, 5, 400, 600, 70), Demand(9, 1, 300, 700, 90))
+    weight = [1, 0.5, 0, 2.5][seed % 4]
+    return replace(problem, demand=trips).with_rules(no_worse=True, displacement_weight=weight)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_incremental_figures_equal_a_recount_after_random_moves(seed):
+    problem = with_demand_and_delays(seed)
+    network = Network.of(problem)
+    blank = new_state(network, network.published_stops)
+    worn, fresh = copy_state(blank, seed), copy_state(blank, seed)
+    worn.best[:] = blank.published
+    worn.figures["price"] = 0
+    anneal(worn, 20_000, 5.0, 0.3)
+    fresh.best[:] = worn.calls[: len(problem.trains)]
+    anneal(fresh, 0, 1.0, 0.0)
+    verdict = check(problem, as_plan(fresh.best, blank.constants.margin).to_timetable(problem))
+    travel, changed, passenger_min, *delays = worn.figures["value"]
+    assert verdict.changed_trains > 3
+    assert (travel, changed) == (verdict.travel, verdict.changed_trains)
+    assert passenger_min == pytest.approx(verdict.passenger_min, rel=1e-5)
+    assert delays == pytest.approx(fresh.figures["value"][3:], rel=0.01, abs=0.02)
 
 
 def test_a_train_loses_more_minutes_than_one_mask_holds():

@@ -17,7 +17,7 @@ def stop_price(network: Network) -> float:
     """What a stop typically costs: the scale of the weights and of the temperature."""
     rules, optional = network.problem.rules, network.may_stop & ~network.must_stop
     costs = np.abs(stop_costs(network)[optional if optional.any() else network.may_stop])
-    return max(float(costs.mean()), 4 * rules.weight_deviation, passenger_price(network)) or 1.0
+    return float(max(costs.mean(), 4 * rules.weight_deviation, passenger_price(network))) or 1.0
 
 
 def passenger_price(network: Network) -> float:

@@ -125,7 +125,9 @@ def _in_time(s: State, rule: Any) -> tuple[int, int]:
     else:
         service, (start, end) = s.services[rule.entry], _long_wait(s, rule.entry)
         if start < 0 or end < 0:
-            time = service.last_from if start >= 0 or service.last_from > 0 > end else service.first_by
+            time = (
+                service.last_from if start >= 0 or service.last_from > 0 > end else service.first_by
+            )
         else:
             time = start + service.max_wait if happens(s, 0.5) else end - service.max_wait
     i = _any_train(s, m)

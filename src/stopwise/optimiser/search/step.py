@@ -31,7 +31,9 @@ def step(s: State, temperature: float, retime_share: float) -> None:
     unpriced = False
     at_stake = min((loss + now.timed_penalty) / constants.stop_price, 1.0)
     in_time = now.wanted_at >= 0 and s.visits[i, m].stops  # it only lacks the right time
-    if not (restoring or in_time or happens(s, retime_share + parameters.RETIME_FOR_LOSS * at_stake)):
+    if not (
+        restoring or in_time or happens(s, retime_share + parameters.RETIME_FOR_LOSS * at_stake)
+    ):
         j = propose(s, i, m)
         if j == NO_MOVE:
             return
