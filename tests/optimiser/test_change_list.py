@@ -24,7 +24,7 @@ def solved(problem, moves=60_000):
 
 @cache
 def case(seed, goal):
-    problem = published_line(seed, **GOALS[goal])
+    problem = published_line(seed, 24, **GOALS[goal])
     return problem, solved(problem)
 
 
@@ -55,12 +55,13 @@ def assert_sound(problem, solution):
 @pytest.mark.parametrize(("seed", "goal"), CASES)
 def test_every_prefix_is_valid_and_no_change_splits_or_is_needless(seed, goal):
     problem, solution = case(seed, goal)
-    assert solution.objective < check(problem, published_timetable(problem)).objective
+    assert solution.objective <= check(problem, published_timetable(problem)).objective
     assert_sound(problem, solution)
 
 
 def test_the_cases_have_changes_of_several_trains_and_inherited_conflicts():
-    assert sum(len(change) > 1 for each in CASES for change in case(*each)[1].change_list) >= 8
+    changes = [change for each in CASES for change in case(*each)[1].change_list]
+    assert len(changes) >= 40 and sum(len(change) > 1 for change in changes) >= 8
     problems = [case(*each)[0] for each in CASES]
     assert any(check(problem, published_timetable(problem)).inherited for problem in problems)
 

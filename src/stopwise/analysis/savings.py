@@ -17,7 +17,6 @@ from stopwise.model.problem import Problem
 from stopwise.model.timetable import Timetable
 from stopwise.schema.analysis import BOUNDARIES, SAVINGS
 from stopwise.schema.frames import frame_of
-from stopwise.verifier.check import check
 
 PARTS = {
     "averaging": "slack that the fitted running times average away",
@@ -39,8 +38,12 @@ def split_savings(
     problem: Problem, published: Timetable, retimed: Timetable | None, optimised: Timetable
 ) -> pl.DataFrame:
     """Rows of results.savings. Without `retimed`, every published stop gets its least dwell."""
-    network, before = Network.of(problem), _score(problem, published)
-    was, now = Plan.of(problem, published), Plan.of(problem, optimised)
+    network, was, now = (
+        Network.of(problem),
+        Plan.of(problem, published),
+        Plan.of(problem, optimised),
+    )
+    before = _score(network, was)
     # A train on running times of its own has no average to be put on.
     fitted = np.array([train.run is None for train in problem.trains])
     averaged = fitted & (now.differs_from(was) | ~network.has_path)
@@ -53,7 +56,7 @@ def split_savings(
     meanings = PARTS
     if splits_by_train(problem):
         same_stops = (now.stops == was.stops).all(axis=1)
-        mixed = _score(problem, was.with_trains(same_stops, now).to_timetable(problem))
+        mixed = _score(network, was.with_trains(same_stops, now))
         later = int(network.supplement(was)[averaged & ~same_stops].sum())
         weight = problem.rules.weight_time_and_stops
         middle, meanings = Score(mixed.travel - later, mixed.objective - weight * later), BY_TRAIN
@@ -61,8 +64,8 @@ def split_savings(
         spare = was.departure - was.arrival - network.min_dwell
         middle = published_less(slack + int(spare[was.stops].sum()))
     else:
-        middle = _score(problem, retimed)
-    scores = before, published_less(slack), middle, _score(problem, optimised)
+        middle = _score(network, Plan.of(problem, retimed))
+    scores = before, published_less(slack), middle, _score(network, now)
     rows = []
     for step, (part, (old, new)) in enumerate(zip(PARTS, pairwise(scores), strict=True), 1):
         estimated = retimed is None and meanings is PARTS and part != "averaging"
@@ -80,19 +83,23 @@ def compare_boundaries(
     """Rows of results.boundaries. `pinned` trains keep their windows in both timetables."""
     if free is None:
         return frame_of(BOUNDARIES)
-    before = _score(problem, published)
+    network = Network.of(problem)
+    before = _score(network, Plan.of(problem, published))
+    # The published totals leave out the trains that only stand in the way.
+    obstacles = before.travel - problem.published.travel if problem.published else 0
     held_trains = sum(is_held(train) and train.id not in pinned for train in problem.trains)
     rows = []
     for name, count, timetable in (("held", held_trains, held), ("free", 0, free)):
-        score = _score(problem, timetable)
-        rows.append((name, count, *score, *_saved(before, score)))
+        score = _score(network, Plan.of(problem, timetable))
+        rows.append(
+            (name, count, score.travel - obstacles, score.objective, *_saved(before, score))
+        )
     return frame_of(BOUNDARIES, rows)
 
 
-def _score(problem: Problem, timetable: Timetable) -> Score:
+def _score(network: Network, plan: Plan) -> Score:
     """Companion problems differ from the run's in their rules only, so all score alike."""
-    verdict = check(problem, timetable)
-    return Score(verdict.travel, verdict.objective)
+    return Score(int(network.travel(plan).sum()), network.objective(plan))
 
 
 def _saved(old: Score, new: Score) -> Score:

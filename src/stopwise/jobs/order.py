@@ -111,14 +111,6 @@ def analyse_result(job: Job, curated: Curated, found: Timetables) -> Frames:
     )
 
 
-def compile_for(order: Order, on_progress: "OnProgress | None") -> None:
-    """Fill this machine's cache of compiled code, if it is empty."""
-    from stopwise.optimiser import engines
-
-    if not order.exact:
-        engines.compile_for(order.problem, on_progress)
-
-
 def _side(order: Order, stop: Event) -> Timetable | None:
     """Without it, the analysis marks its figures as estimates."""
     from stopwise.optimiser.solve import solve

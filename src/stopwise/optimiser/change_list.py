@@ -1,7 +1,8 @@
 """Splits a timetable into changes, and ranks them so that the first k, for any k, keep the rules.
 
 A change is a smallest group of trains that can leave their published paths together, once the
-changes before it are made. The one that gains most for each train or family goes first.
+changes before it are made. Next comes the train that gains most for each train or family that has
+to change for its sake; so a change that only makes room for a better one can come early.
 """
 
 import heapq
@@ -100,14 +101,16 @@ class _Ranking:
             if unit not in self.left:
                 continue
             if rank == len(changes):
-                changes.append(made := self._make(known[unit]))
+                made = known[unit]
+                while rest := made & self.left:
+                    changes.append(self._make(self._smallest(rest)))
                 found.clear()
                 for other in sorted(self.left):
-                    if other == unit or known[other] & made:
+                    if known[other] & made:
                         heapq.heappush(queue, (-inf, other, -1))
                 continue
             if (needed := self._closure([unit])) not in found:
-                found[needed] = self._scored(self._smallest(self._mended(needed)))
+                found[needed] = self._scored(self._trimmed(self._mended(needed), needed))
             score, known[unit] = found[needed]
             heapq.heappush(queue, (-score, unit, len(changes)))
         return changes
@@ -200,14 +203,19 @@ class _Ranking:
             if unit and unit in self.left and unit not in group
         ]
 
+    def _trimmed(self, group: Group, keeping: Group = frozenset()) -> Group:
+        """Drop units, each with those that need it, for as long as the rest stays valid."""
+        closures = {unit: self._closure([unit]) for unit in sorted(group)}
+        for unit in closures:
+            part = frozenset(other for other in group if unit not in closures[other])
+            if part and part != group and keeping <= part and not self._try(part):
+                group = part
+        return group
+
     def _smallest(self, group: Group) -> Group:
         """A valid part of a valid group that has no valid part itself, as far as is tried."""
         while len(group) > _MOST_TRIED_WHOLE:
-            closures = {unit: self._closure([unit]) for unit in sorted(group)}
-            without = (frozenset(u for u in group if unit not in closures[u]) for unit in closures)
-            parts = dict.fromkeys([*closures.values(), *without])
-            part = next((p for p in parts if p and p != group and not self._try(p)), None)
-            if part is None:
+            if (part := self._trimmed(group)) == group:
                 return group
             group = part
         for size in range(1, len(group)):

@@ -13,7 +13,6 @@ from typing import NamedTuple
 from stopwise.model.errors import NoTimetableExists
 from stopwise.model.network import Network
 from stopwise.model.plan import Plan
-from stopwise.model.problem import Problem
 from stopwise.model.solution import SolverName
 from stopwise.optimiser.backends.choice import SolverChoice, choose_solver
 from stopwise.optimiser.bound import prove
@@ -50,16 +49,6 @@ class Effort(NamedTuple):
     draft: bool = False  # no proof and no change list
 
 
-def compile_for(problem: Problem, on_progress: OnProgress | None) -> None:
-    """Compile what a solve needs, or read it from Numba's cache, and say so if it takes long."""
-    _load(Search(Network.of(problem), seed=0, threads=1), on_progress or (lambda _: None))
-
-
-def _load(search: Search, on_progress: OnProgress) -> None:
-    search.load(on_compile=lambda: on_progress(Progress("compile", 0, None, 0)))
-    prove.load()
-
-
 class Engines:
     def __init__(
         self,
@@ -91,7 +80,8 @@ class Engines:
             self.search = Search(
                 self.network, seed=seed, threads=threads, start=start, valid=valid, guard=guard
             )
-            _load(self.search, self._on_progress)
+            self.search.load(on_compile=lambda: self._on_progress(Progress("compile", 0, None, 0)))
+            prove.load()
         self.board.start_clock()
         self._fallbacks = [plan for plan in known if plan]
         for plan in self._fallbacks:

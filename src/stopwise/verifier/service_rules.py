@@ -62,22 +62,24 @@ def pair_faults(problem: Problem, calling: Calling) -> Iterator[Fault]:
 
 
 def passenger_minutes(problem: Problem, calling: Calling) -> tuple[float, list[Fault]]:
-    """Every wished minute is tried against every direct train."""
+    """Their sum, and the pairs whose trips have no direct train."""
     periods: dict[tuple[int, int], list[Demand]] = defaultdict(list)
     for row in problem.demand:
         if row.trips:
             periods[row.origin, row.destination].append(row)
-    total, faults = 0.0, []
+    weight, total, faults = problem.rules.displacement_weight, 0.0, []
     for (m, n), rows in periods.items():
         if not (trains := _direct(calling, m, n)):
             faults.append(broken("demand", **_names(problem, m, n)))
             continue
-        _, _, starts, ends, trips = np.array(rows).T
+        _, _, starts, ends, trips = map(np.array, zip(*rows, strict=True))
+        leaves, arrives = np.array(sorted((j.departure[m], j.arrival[n]) for j in trains)).T
+        # The best that a trip can do if it wishes to leave just when each train does.
+        best = (arrives - leaves + weight * np.abs(leaves[:, None] - leaves)).min(axis=1)
         wished = np.arange(starts.min(), ends.max()) + 0.5
-        least = np.full(len(wished), np.inf)
-        for journey in trains:
-            displacement = problem.rules.displacement_weight * np.abs(wished - journey.departure[m])
-            np.minimum(least, journey.arrival[n] - journey.departure[m] + displacement, out=least)
+        following = np.searchsorted(leaves, wished)
+        beside = np.maximum(following - 1, 0), np.minimum(following, len(trains) - 1)
+        least = np.minimum(*(best[k] + weight * np.abs(leaves[k] - wished) for k in beside))
         summed = np.append(0, least.cumsum())
         before, after = (summed[np.searchsorted(wished, times)] for times in (starts, ends))
         total += float(trips / (ends - starts) @ (after - before))

@@ -58,7 +58,7 @@ def test_running_totals_equal_a_count_from_scratch(seed):
 
 
 def with_demand_and_delays(seed):
-    problem = published_line(seed) if seed < 9 else clock_face_network(seed)[0]
+    problem = published_line(2 * seed) if seed < 9 else clock_face_network(seed)[0]
     trips = problem.demand or (Demand(0, 5, 400, 600, 70), Demand(9, 1, 300, 700, 90))
     weight = [1, 0.5, 0, 2.5][seed % 4]
     return replace(problem, demand=trips).with_rules(no_worse=True, displacement_weight=weight)
