@@ -132,14 +132,15 @@ def _stations_across(rows: Rows, times: TimeCells) -> list[GridPage]:
     if not above:
         return []
     first = max(above, key=lambda n: len(_station_names(rows[n][1])))
-    if not (names := _station_names(rows[first][1])):
+    names, fields = _station_names(rows[first][1]), ("arrival", "departure", "time")
+    if not names or any(means(title, field) for title in rows[first][1] for field in fields):
         return []
     starts = [first] + [
         n
         for n, (_, cells) in enumerate(rows[first_train:], first_train)
         if len(own := _station_names(cells)) > 1
-        and not any(map(times.is_time, cells))
         and (len(own & names) > 1 or heads(cells[:1], "train"))
+        and not any(map(times.is_time, cells))
     ]
     pages = (_turned(rows[start:end], times) for start, end in pairwise([*starts, len(rows)]))
     return [page for page in pages if page]
@@ -182,9 +183,7 @@ def _turned(block: Rows, times: TimeCells) -> GridPage | None:
     is_titled = heads(header[:2], "train")
     is_plain = len(timed) > 2 or (len(turned) == 3 and is_titled)
     is_list = 2 * len(set(labels)) > len(labels) and (is_titled or share(labels, has_digit) > 0.5)
-    fields = ("arrival", "departure", "time")
-    has_fields = any(means(name, field) for name in cells_of[0] for field in fields)
-    if has_fields or not trains or not is_plain or (labels and not is_list):
+    if not trains or not is_plain or (labels and not is_list):
         return None
     remarks = [row for row in above if row is not numbers]
     return GridPage(GridLayout(0, event, trains), remarks, header, body, [n for n, _ in block])
