@@ -139,7 +139,8 @@ def test_a_train_on_a_ring_stays_fixed(tmp_path):
         ("cannot be routed", "A", "E"),
         ("cannot be routed", "E", "A"),
     ]
-    assert "keeps its published times" in curated.warnings[0]
+    assert curated.warnings[0].startswith("Fixed 1 train (cannot be routed): Ring.")
+    assert curated.frames["curated.row_fates"].row(-1)[1:] == ("off", "cannot be routed")
 
 
 def drafted(folder, rows):

@@ -7,7 +7,7 @@ import polars as pl
 
 from stopwise.derive.curated import LeftOut
 from stopwise.derive.listings import ListedCall
-from stopwise.derive.published_train import PublishedTrain
+from stopwise.derive.published_train import Obstacle, PublishedTrain
 from stopwise.readers.raw import RawSnapshot
 from stopwise.schema.curated import REJECTED_ROWS, ROW_FATES
 from stopwise.schema.frames import conform, frame_of
@@ -22,6 +22,7 @@ class Ledger:
         self.warnings: list[str] = []
         self._row_ids = raw.rows.select("row_id")
         self._rejected: dict[int, tuple[int, str | None, str | None, str, str]] = {}
+        self._fixed: set[int] = set()
         self._off = pl.DataFrame(schema={"row_id": pl.Int32, "reason": pl.String})
 
     def place_of(self, train: PublishedTrain) -> str:
@@ -47,6 +48,11 @@ class Ledger:
         self._reject(rows, reason, detail)
         self.left_out.append(LeftOut(number, reason, detail, faulty))
 
+    def keep_fixed(self, number: str, rows: Sequence[ListedCall], detail: str) -> None:
+        """A chosen train that cannot be planned, and stays on the track as it is."""
+        self._fixed.update(row.row_id for row in rows)
+        self.left_out.append(LeftOut(number, Obstacle.NO_ROUTE.value, detail, faulty=False))
+
     def _reject(self, rows: Iterable[ListedCall], reason: str, detail: str) -> None:
         for row in (each for call in rows for each in (call, call.joined) if each):
             self._rejected[row.row_id] = (row.row_id, row.number, row.station, reason, detail)
@@ -59,6 +65,9 @@ class Ledger:
             REJECTED_ROWS, (row for n, row in sorted(self._rejected.items()) if n not in used)
         )
         is_used, why = pl.col("row_id").is_in(list(used)), pl.col("why")
+        is_fixed = pl.when(pl.col("row_id").is_in(list(self._fixed))).then(
+            pl.lit(Obstacle.NO_ROUTE.value)
+        )
         fates = (
             self._row_ids.join(self._off, on="row_id", how="left")
             .join(rejected.select("row_id", why="reason"), on="row_id", how="left")
@@ -68,7 +77,7 @@ class Ledger:
                 .when(why.is_not_null())
                 .then(pl.lit("rejected"))
                 .otherwise(pl.lit("off")),
-                reason=pl.when(~is_used).then(pl.coalesce(why, "reason")),
+                reason=pl.when(~is_used).then(pl.coalesce(why, is_fixed, "reason")),
             )
             .sort("row_id")
         )
@@ -80,7 +89,8 @@ class Ledger:
         for train in self.left_out:
             trains[train.reason].append(train)
         warnings = [
-            f"Left out {counted(len(alike), 'train')} ({reason}): "
+            f"{'Fixed' if reason == Obstacle.NO_ROUTE else 'Left out'} "
+            f"{counted(len(alike), 'train')} ({reason}): "
             f"{some([train.train for train in alike])}. {alike[0].detail}"
             for reason, alike in trains.items()
         ]

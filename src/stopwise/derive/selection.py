@@ -79,9 +79,8 @@ class Selection:
                 f"{self._ledger.place_of(trains[1])}: {trains[0].id} turns back or comes round "
                 f"again at {trains[0].stops[-1].call.station}, so it keeps its published times."
             )
-            reason = Obstacle.NO_ROUTE
-            self._ledger.reject_train(trains[0].id, listing.stops, reason, detail, faulty=False)
-            yield from (replace(train, obstacle=reason) for train in trains)
+            self._ledger.keep_fixed(trains[0].id, listing.stops, detail)
+            yield from (replace(train, obstacle=Obstacle.NO_ROUTE) for train in trains)
         lost = [
             train
             for train in aside.left_out

@@ -3,10 +3,10 @@
 from pydantic import Field
 
 from stopwise.model.values import Amount, Minutes, Share
-from stopwise.settings.section import Section
+from stopwise.settings.table import SettingsTable
 
 
-class CheckSettings(Section):
+class CheckSettings(SettingsTable):
     """When a snapshot is trusted."""
 
     max_rejected_share: Share = 0.2

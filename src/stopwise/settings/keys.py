@@ -11,33 +11,33 @@ from pydantic import ValidationError
 from stopwise.model.errors import InputError, suggest
 from stopwise.model.values import what_is_wrong
 from stopwise.settings.line import LineSettings
-from stopwise.settings.section import Section
+from stopwise.settings.table import SettingsTable
 
 ANY_NAME = "NAME"
 LISTS_OF_TABLES = ("connection",)
 Key = tuple[str, ...]
 
 
-def sections(
-    section: type[Section] = LineSettings, path: Key = ()
-) -> Iterator[tuple[Key, type[Section]]]:
+def tables(
+    table: type[SettingsTable] = LineSettings, path: Key = ()
+) -> Iterator[tuple[Key, type[SettingsTable]]]:
     """Every table of the file with its path; `NAME` stands for a name of the user's."""
-    yield path, section
-    for name, field in section.model_fields.items():
+    yield path, table
+    for name, field in table.model_fields.items():
         kind, here = field.annotation, (*path, field.alias or name)
         if get_origin(kind) is dict:
             kind, here = get_args(kind)[1], (*here, ANY_NAME)
         elif get_origin(kind) is tuple:
             kind = get_args(kind)[0]
-        if isinstance(kind, type) and issubclass(kind, Section):
-            yield from sections(kind, here)
+        if isinstance(kind, type) and issubclass(kind, SettingsTable):
+            yield from tables(kind, here)
 
 
 def all_keys() -> list[Key]:
     return [
         (*path, field.alias or name)
-        for path, section in sections()
-        for name, field in section.model_fields.items()
+        for path, table in tables()
+        for name, field in table.model_fields.items()
     ]
 
 
@@ -75,8 +75,8 @@ def _nearest(path: Key) -> str:
     *table, word = path
     keys = [*all_keys(), ("scenario",)]
     beside = [key[-1] for key in keys if _is_table(key[:-1], table)]
-    tables = {path for path, _ in sections()}
-    homes = [key for key in keys if key[-1] == word and key not in tables]
+    headers = {path for path, _ in tables()}
+    homes = [key for key in keys if key[-1] == word and key not in headers]
     if not homes and not get_close_matches(word.lower(), beside, cutoff=0.75):
         close = get_close_matches(word.lower(), [key[-1] for key in keys], n=1, cutoff=0.75)
         homes = [key for key in keys if key[-1] in close]

@@ -26,15 +26,15 @@ from stopwise.settings.overrides import ClassSettings, StationSettings, TrainSet
 from stopwise.settings.planning import AgencySettings, DemandSettings, StressSettings
 from stopwise.settings.railway import ConnectionSettings, Stretch, TrackSettings
 from stopwise.settings.rules import HoldSettings, RuleSettings, ServiceSettings
-from stopwise.settings.section import Section
 from stopwise.settings.service_day import tidy_service_day
 from stopwise.settings.source import FetchSettings, SourceSettings
+from stopwise.settings.table import SettingsTable
 
 _DAY_SCHEMA = WithJsonSchema({"type": "string"})
 _USUAL_GOAL: Final = "passengers"
 
 
-class LineSettings(Section):
+class LineSettings(SettingsTable):
     """The line or network itself. These keys stand above every table."""
 
     format: Literal[1, 2] = 1

@@ -7,7 +7,7 @@ from pydantic import Field
 from stopwise.model.rule_table import declared
 from stopwise.model.rules import ClassRules, StationRules, TrainRules
 from stopwise.model.values import Amount, Count, Name, Names
-from stopwise.settings.section import Section, with_rules
+from stopwise.settings.table import SettingsTable, with_rules
 
 
 @with_rules(
@@ -18,7 +18,7 @@ from stopwise.settings.section import Section, with_rules
         "overtaking": "from `track.overtaking`",
     },
 )
-class StationSettings(Section):
+class StationSettings(SettingsTable):
     """One station, by its name or its id."""
 
     id: Name | None = None
@@ -44,7 +44,7 @@ class StationSettings(Section):
         "max_slack": "from `rules.slower_share`",
     },
 )
-class ClassSettings(Section):
+class ClassSettings(SettingsTable):
     """One class. Derived classes are `all`, or on a line `A`, `B`, ... from fastest to slowest."""
 
     trains: Names = ()
@@ -52,7 +52,7 @@ class ClassSettings(Section):
     the class that names none, or to `all`."""
 
 
-class TypeSettings(Section):
+class TypeSettings(SettingsTable):
     """One type of train, named `CLASS:ORIGIN:DESTINATION` as in `curated.train_types`."""
 
     min_stops: Count | None = Field(default=None, description=declared("min_stops").meaning)
@@ -60,7 +60,7 @@ class TypeSettings(Section):
 
 
 @with_rules(TrainRules)
-class TrainSettings(Section):
+class TrainSettings(SettingsTable):
     """One train, by its number."""
 
     fixed_times: bool = False

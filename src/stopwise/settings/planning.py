@@ -4,10 +4,10 @@ from pydantic import Field
 
 from stopwise.model.rules import DelayModel
 from stopwise.model.values import Amount
-from stopwise.settings.section import Section, with_rules
+from stopwise.settings.table import SettingsTable, with_rules
 
 
-class DemandSettings(Section):
+class DemandSettings(SettingsTable):
     """The [passengers](demand.md)."""
 
     assumed_trips: Amount = Field(default=600, gt=0)
@@ -24,11 +24,11 @@ class DemandSettings(Section):
 
 
 @with_rules(DelayModel, defaults={})
-class StressSettings(Section):
+class StressSettings(SettingsTable):
     """The simulated delays, under which a timetable is planned and judged."""
 
 
-class AgencySettings(Section):
+class AgencySettings(SettingsTable):
     """The operator, for GTFS exports."""
 
     name: str | None = None

@@ -6,12 +6,12 @@ from typing import Annotated
 from pydantic import Field
 
 from stopwise.model.values import Count, Minutes, Name, Names
-from stopwise.settings.section import Section
+from stopwise.settings.table import SettingsTable
 
 Stretch = Annotated[tuple[Name, ...], Field(min_length=2)]
 
 
-class TrackSettings(Section):
+class TrackSettings(SettingsTable):
     """The track. A stretch is its two ends, with any station between that settles its way."""
 
     infer: bool = True
@@ -35,7 +35,7 @@ class TrackSettings(Section):
         yield from (*(self.overtaking or ()), *(self.standing or ()))
 
 
-class ConnectionSettings(Section):
+class ConnectionSettings(SettingsTable):
     """A connection or turnaround that must be kept. Both trains stop."""
 
     from_train: Name

@@ -9,7 +9,7 @@ from pydantic.fields import FieldInfo
 
 from stopwise.settings.formats import OLDER_DEFAULTS
 from stopwise.settings.json_schema import SCHEMA_FILE, schema_text
-from stopwise.settings.keys import LISTS_OF_TABLES, Key, sections
+from stopwise.settings.keys import LISTS_OF_TABLES, Key, tables
 
 MARK = "<!-- The rest of this page is generated: python -m stopwise.settings.reference -->"
 
@@ -17,16 +17,16 @@ MARK = "<!-- The rest of this page is generated: python -m stopwise.settings.ref
 def with_reference(page: str) -> str:
     """The page, with current tables after its mark."""
     parts = [page.partition(MARK)[0] + MARK]
-    for path, section in sections():
+    for path, table in tables():
         rows = [
             f"| `{name}` | {_default(field, (*path, name))} | {_one_line(field.description)} |"
-            for name, field in section.model_fields.items()
+            for name, field in table.model_fields.items()
             if field.description
         ]
         header = f"[{name}]" if (name := ".".join(path)) in LISTS_OF_TABLES else name
         parts += [
             f"### `[{header}]`" if path else "### The top of the file",
-            _one_line(section.__doc__),
+            _one_line(table.__doc__),
             "\n".join(["| key | default | meaning |", "|---|---|---|", *rows]),
         ]
     return "\n\n".join(parts) + "\n"

@@ -7,7 +7,7 @@ from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, WrapV
 from stopwise.model.rule_table import declared
 from stopwise.model.rules import Rules
 from stopwise.model.values import Amount, Count, Minutes, Share
-from stopwise.settings.section import Section, with_rules
+from stopwise.settings.table import SettingsTable, with_rules
 
 
 def _count_or_word(value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
@@ -30,7 +30,7 @@ def _count_or_word(value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
         "weight_passenger": "by the `goal`",
     },
 )
-class RuleSettings(Section):
+class RuleSettings(SettingsTable):
     """Rules for every train."""
 
     max_changed_trains: Annotated[
@@ -50,7 +50,7 @@ class RuleSettings(Section):
     fitted running times and no held train."""
 
 
-class ServiceSettings(Section):
+class ServiceSettings(SettingsTable):
     """How the service that must be kept follows from the published one."""
 
     keep_share: Share = 0.9
@@ -81,7 +81,7 @@ class ServiceSettings(Section):
     """The same for level 2. Other stations are of level 3."""
 
 
-class HoldSettings(Section):
+class HoldSettings(SettingsTable):
     """What `through = "hold"` means."""
 
     tolerance: Minutes = 3

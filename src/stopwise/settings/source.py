@@ -7,10 +7,10 @@ from pydantic import Field, field_validator, model_validator
 from stopwise.model.errors import suggest
 from stopwise.model.values import Amount, Count, Name
 from stopwise.readers.options import FIELDS, DateOrder
-from stopwise.settings.section import Section
+from stopwise.settings.table import SettingsTable
 
 
-class SourceSettings(Section):
+class SourceSettings(SettingsTable):
     """What a file leaves open."""
 
     encoding: Name | None = None
@@ -33,7 +33,7 @@ class SourceSettings(Section):
         return columns
 
 
-class FetchSettings(Section):
+class FetchSettings(SettingsTable):
     """Where the monthly run downloads a new snapshot."""
 
     url: Name | None = None

@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, create_model
 from stopwise.model.rule_table import declarations
 
 
-class Section(BaseModel):
+class SettingsTable(BaseModel):
     """Each field's description becomes its row in the settings page."""
 
     model_config = ConfigDict(
@@ -29,19 +29,19 @@ class Section(BaseModel):
         def __getattr__(self, key: str) -> Any: ...
 
 
-Table = TypeVar("Table", bound=Section)
+Extended = TypeVar("Extended", bound=SettingsTable)
 
 
 def with_rules(
     rules: type, *, defaults: Mapping[str, object] | None = None, unset: Mapping[str, str] = {}
-) -> Callable[[type[Table]], type[Table]]:
+) -> Callable[[type[Extended]], type[Extended]]:
     """Give a table a key for each rule that `rules` declares, unless it has that key already.
 
     A table with `defaults` holds for the whole line, and its other keys have their rules' defaults.
     Any other table replaces values only where it is written. `unset` says how a value is derived.
     """
 
-    def extended(table: type[Table]) -> type[Table]:
+    def extended(table: type[Extended]) -> type[Extended]:
         fields: dict[str, Any] = {}
         for key, rule in declarations(rules).items():
             default = None
