@@ -5,7 +5,10 @@ import pytest
 from stopwise.model.run_record import SweepMark
 from stopwise.report.page import write_report
 from stopwise.report.sweep import write_sweep_chart
+from support.changed_runs import LINE, store_changed
 from support.runs import new_workspace, store_run
+
+pytestmark = pytest.mark.slow
 
 # Harmless if they did run: a dialog, bold text, a link within the page, a hover variable.
 HOSTILE = (
@@ -37,6 +40,14 @@ def point_at(page, section, x, row):
     return plot.locator(".hovertext").text_content()
 
 
+def traces(page):
+    return {each["name"]: each for each in page.locator("#diagram .plot").evaluate("p => p.data")}
+
+
+def stations(page):
+    return "".join(page.locator("#diagram .plot .ytick text").all_text_contents())
+
+
 def test_the_switch_changes_the_diagram_and_hover_lists_the_calls(open_page, report):
     page = open_page(report)
     lines = page.locator("#diagram .plot .js-line")
@@ -44,6 +55,8 @@ def test_the_switch_changes_the_diagram_and_hover_lists_the_calls(open_page, rep
     assert len(optimised) == 5
     calls = point_at(page, "#diagram", 422, 0)
     assert calls == "S3, optimised07:02  Alder07:14–07:15  Birch07:37  Dunlin"
+    assert page.locator("#diagram .lit polyline").get_attribute("points").startswith("422,0 ")
+    assert page.evaluate("placesOf([1, 300, 150])") == [0, 14, 325, 480]
 
     published = page.locator("#diagram").get_by_role("button", name="Published")
     published.click()
@@ -72,7 +85,7 @@ def test_zoom_refines_the_clock_and_outlasts_the_switch(open_page, report):
     diagram.get_by_role("button", name="Whole day").click()
     assert ticks.all_text_contents() == whole_day
     diagram.get_by_label("Find a train").select_option("S5")
-    assert diagram.locator(".lit").count() == 1
+    assert traces(page)["After"]["x"][0] == 540
     assert diagram.locator(".plot .annotation-text").all_text_contents() == ["S5"]
 
 
@@ -105,6 +118,40 @@ def test_names_stay_text_in_the_page_its_labels_and_its_hovers(open_page, worksp
     assert HOSTILE[1] in point_at(page, "#stations", 435, 1)
     assert f"{HOSTILE[1]} to {HOSTILE[3]}" in point_at(page, "#pairs", 2, 1)
     assert page.locator("img, .main-svg a").count() == 0
+
+
+def test_choosing_a_change_shows_its_trains_before_and_after(open_page, workspace):
+    page = open_page(write_report(workspace, store_changed(workspace, LINE)))
+    assert traces(page)["Fixed"]["line"]["color"] == "#aab3bd"
+    page.get_by_label("Show change 2").click()
+    before, after = (traces(page)[name]["x"] for name in ("Before", "After"))
+    assert (before[0], after[0], len(after)) == (360, 363, len(before))
+    assert page.locator(".chosen").text_content() == "2. D1 runs 3 min later throughout."
+    assert page.locator("#diagram figure").bounding_box()["y"] < 100
+
+    page.get_by_label("Show a change").select_option("1")
+    assert page.locator(".restopped").all_text_contents() == [
+        "B07:16–07:18passes",
+        "Bpasses09:16–09:18",
+    ]
+    page.get_by_label("Show a change").select_option("")
+    assert "After" not in traces(page) and page.locator(".calls table").count() == 0
+
+
+def test_a_network_has_a_diagram_of_both_directions_for_each_corridor(open_page, workspace):
+    page = open_page(write_report(workspace, store_changed(workspace)))
+    assert (stations(page), page.locator("#diagram .plot .js-line").count()) == ("ABCDE", 9 + 2)
+    page.get_by_label("Corridor").select_option(label="C – Q")
+    down, up = (traces(page)[name]["y"] for name in ("Unchanged", "Changed"))
+    assert stations(page) == "CPQ" and down[0] == up[-2] == 0 and up[0] == down[-2] > 0
+
+    page.get_by_label("Show change 3").click()  # B2 runs along two corridors
+    assert stations(page) == "QPCBA"
+    middle = page.locator("#map .scatterlayer .trace").nth(-2).locator(".point").first
+    middle.scroll_into_view_if_needed()
+    middle.click(force=True)
+    assert stations(page) == "ABCDE"
+    assert page.pdf().startswith(b"%PDF")
 
 
 def test_a_sweep_of_the_cost_of_change_charts_gain_against_changes(open_page, workspace):

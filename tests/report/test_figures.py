@@ -1,16 +1,21 @@
 from dataclasses import replace
-from itertools import pairwise
 
-from stopwise.model.problem import TrainClass
+import numpy as np
+import pytest
+
+from stopwise.analysis.section_gains import passenger_gains, travel_gains
+from stopwise.analysis.totals import totals_of
+from stopwise.report.figures import map_layout
 from stopwise.report.figures.chart import label
-from stopwise.report.figures.diagram import diagram
+from stopwise.report.figures.network_map import network_map
 from stopwise.report.figures.stop_plan import stop_plan
-from support.runs import make_problem, make_record, timetable_of
+from support.changed_runs import changed_record
+from support.runs import PUBLISHED, make_problem, make_record, solution_of, timetable_of
 
 
 def test_the_stop_plan_marks_added_and_dropped_stops_by_shape():
     record = make_record()
-    (sheet,) = stop_plan(record.problem, record.published, record.solution.timetable)
+    (sheet,) = stop_plan(record)
     marks = {trace["name"]: trace for trace in sheet.views[0].data[1:]}
     assert marks["Added"]["text"] == ["F4 at Birch, 08:13"]
     assert marks["Dropped"]["text"] == ["S3 at Cedar, 07:28"]
@@ -23,21 +28,53 @@ def test_many_trains_are_spread_over_even_sheets():
     trains = tuple(replace(problem.trains[0], id=f"T{n}", departure=5 * n) for n in range(164))
     problem = replace(problem, trains=trains[::-1])
     timetable = timetable_of(problem, {train.id: (0, train.departure, {}) for train in trains})
-    sheets = stop_plan(problem, timetable, timetable)
+    solution = solution_of(problem, timetable)
+    sheets = stop_plan(make_record(problem=problem, published=timetable, solution=solution))
     names = [sheet.views[0].layout["xaxis"]["ticktext"] for sheet in sheets]
     assert [len(sheet) for sheet in names] == [55, 55, 54]
     assert [name for sheet in names for name in sheet] == [train.id for train in trains]
 
 
-def test_stations_close_together_keep_room_for_their_names():
-    record = make_record()
-    classes = {"all": TrainClass(min_dwell=1, max_dwell=2, run=(1, 300, 150))}
-    chart = diagram(replace(record.problem, classes=classes), record.published, record.published)
-    places = chart.views[0].layout["yaxis"]["tickvals"]
-    short, long, half = (b - a for a, b in pairwise(places))
-    assert short == 14 and abs(long - 2 * half) <= 1
-
-
 def test_long_names_are_cut_by_their_width():
     assert label("Guangzhou South") == "Guangzhou South"
     assert label("站" * 20) == "站" * 14 + "…"
+
+
+@pytest.mark.parametrize("record", [make_record, changed_record])
+def test_the_sections_gains_add_up_to_the_runs(record):
+    before, after, demand = totals_of(record := record())
+    assert sum(travel_gains(record).values()) == before.travel_min - after.travel_min
+    if demand:
+        saved = before.passenger_min - after.passenger_min
+        assert sum(passenger_gains(record).values()) == pytest.approx(saved)
+        assert passenger_gains(record)[frozenset((5, 6))] != 0  # B2 runs from Q to P
+
+
+def test_a_dropped_stop_gains_on_both_sides_of_its_station():
+    gains = travel_gains(make_record(plan=PUBLISHED | {"S3": (0, 420, {1: 2})}))
+    assert [gains[frozenset((m, m + 1))] for m in range(3)] == [0, 2, 3]  # F2 gains 1 too
+
+
+def test_the_map_draws_each_section_once_and_dashes_a_loss():
+    passengers, trains = network_map(changed_record()).views
+    assert passengers.label == "Passenger minutes (assumed demand)"
+    for view in (passengers, trains):
+        lines = [trace for trace in view.data if trace["mode"] == "lines"]
+        assert sum(trace["x"].count(None) for trace in lines) == 6
+        assert all(("dash" in t["line"]) == t["name"].startswith("Loses") for t in lines)
+    assert any(trace.get("name", "").startswith("Loses") for trace in passengers.data)
+    assert passengers.data[-1]["text"] == list("ABCDEPQ")
+
+
+def test_a_schematic_map_keeps_branches_and_separate_parts_apart():
+    star = {(0, m): 10.0 for m in range(1, 6)}
+    places = map_layout.schematic(9, star | {(6, 7): 10.0})  # nothing runs to the last station
+    apart = np.hypot(*(axis[:, None] - axis for axis in places.T))
+    assert apart[np.triu_indices(9, 1)].min() > 3
+    assert apart[0, 1:6] == pytest.approx(10, rel=0.4)
+
+
+def test_a_station_without_coordinates_stands_between_its_neighbours():
+    latitude, longitude = np.array([[0, np.nan, 0], [179.9, np.nan, -179.9]])
+    places = map_layout.geographic(latitude, longitude, [(0, 1), (1, 2)])
+    assert places[:, 0] == pytest.approx([0, 11.12, 22.24])

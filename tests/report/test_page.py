@@ -2,6 +2,7 @@ import html
 import json
 import re
 
+import polars as pl
 import pytest
 from plotly.graph_objects import Figure
 
@@ -10,7 +11,8 @@ from stopwise.model.errors import InputError
 from stopwise.model.run_record import SweepMark
 from stopwise.report.page import write_report
 from stopwise.report.sweep import write_sweep_chart
-from support.runs import RETIMED, store_run
+from support.changed_runs import LINE, store_changed
+from support.runs import RETIMED, make_checks, store_run
 
 
 def words(path):
@@ -28,8 +30,8 @@ def test_the_sections_come_in_order_with_the_stored_figures(workspace):
     path = write_report(workspace, store_run(workspace, note="Reconstructed, not what ran."))
     assert path == workspace.curated / "reports" / "valley-run-1.html"
     assert re.findall(r'<section id="([\w-]+)"', path.read_text("utf-8")) == [
-        *("verdict", "totals", "diagram", "stop-plan", "stations", "pairs", "savings"),
-        *("operation", "search", "checks", "settings"),
+        *("verdict", "totals", "diagram", "stop-plan", "stations", "pairs", "passengers"),
+        *("savings", "operation", "search", "checks", "settings"),
     ]
     text = words(path)
     for expected in (
@@ -58,8 +60,10 @@ def test_plotly_accepts_every_figure(workspace):
     """They are written as dictionaries, where a mistyped key would pass unnoticed."""
     run_id = store_run(workspace, sweep=SweepMark("s", "weight_change", 1))
     found = charts(write_report(workspace, run_id)) + charts(write_sweep_chart(workspace, "s"))
-    assert len(found) == 9
-    for view in (view for chart in found for view in chart["views"]):
+    run_id = store_changed(workspace, sweep=SweepMark("t", "max_changed_trains", 4))
+    found += charts(write_report(workspace, run_id)) + charts(write_sweep_chart(workspace, "t"))
+    assert len(found) == 19
+    for view in (view for chart in found for view in chart.get("views", [])):
         assert Figure(view["data"], view["layout"]).data
 
 
@@ -73,7 +77,8 @@ def test_through_trains_that_are_not_held_are_warned_of(workspace):
 def test_passengers_come_with_the_note_on_their_demand(workspace):
     settings = "demand.note = 'Synthetic demand.'"
     run_id = store_run(workspace, demand=[(0, 3, 360, 480, 120)], settings=settings)
-    assert "Passengers Synthetic demand. 120 trips a day" in words(write_report(workspace, run_id))
+    text = words(write_report(workspace, run_id))
+    assert "Passengers Synthetic demand." in text and "120 trips a day" in text
     assert "passengers are not counted" in words(write_report(workspace, store_run(workspace)))
 
 
@@ -92,10 +97,60 @@ def test_a_sweep_lists_its_values_in_order(workspace):
     store_run(workspace, sweep=SweepMark("s", "rules.max_shift", 10))
     store_run(workspace, sweep=SweepMark("s", "rules.max_shift", 0), plan=RETIMED, max_shift=0)
     text = words(write_sweep_chart(workspace, "s"))
-    assert re.search(r"Changes 0 2 149\.6 .* 10 1 150\.0 148\.0 1\.33 7 12 2 15 2", text)
+    assert re.search(r"min 0 2 149\.6 .* 10 1 150\.0 148\.0 1\.33 7 12 2 15 2", text)
     assert "against the number of changes" not in text
     with pytest.raises(InputError, match="No sweep has the id 't'"):
         write_sweep_chart(workspace, "t")
+
+
+def test_a_network_opens_with_its_changes_and_has_a_map(workspace):
+    path = write_report(workspace, store_changed(workspace))
+    assert re.findall(r'<section id="([\w-]+)"', path.read_text("utf-8"))[:6] == [
+        *("verdict", "totals", "changes", "map", "diagram", "passengers"),
+    ]
+    text = words(path)
+    for expected in (
+        "Passenger minutes (assumed demand)",
+        "2 D1 runs 3 min later throughout.",
+        "the map is schematic",
+        "Passengers who change trains are outside the model",
+        "Weight 0.5",
+        "Weight 1.5",
+        "Who loses, on assumed demand",
+        "B → D",
+        "Sets needed",
+        "Inherited conflicts:",
+    ):
+        assert expected in text
+    assert "breaks this run's rules" not in text
+    assert not re.search(r"gap of|Proven bound:", path.read_text("utf-8").split("<footer>")[0])
+
+
+def test_a_line_counts_no_obstacle_among_its_trains(workspace):
+    text = words(write_report(workspace, store_changed(workspace, LINE)))
+    assert "3 trains · 5 stations" in text and "Travel, min 234 234" in text
+    assert "Fixed trains: opposite direction" in text and "Grey trains are fixed" in text
+
+
+def test_a_failed_check_that_only_warns_is_called_a_warning(workspace):
+    checks = make_checks(passed=False).with_columns(
+        suite=pl.lit("ours.json"), severity=pl.lit("warning")
+    )
+    text = words(write_report(workspace, store_run(workspace, checks=checks)))
+    assert "ours.json before optimising 15 warning" in text
+
+
+def test_a_sweep_charts_passengers_against_lateness_beside_the_published_point(workspace):
+    for limit, changes in ((0, 0), (4, 3)):
+        store_changed(workspace, changes=changes, sweep=SweepMark("s", "max_changed_trains", limit))
+    path = write_sweep_chart(workspace, "s")
+    more, (ours, published), scores, _ = (chart["views"][0]["data"] for chart in charts(path))
+    assert more[0]["x"] == [0, 4] and more[0]["y"][0] == 0
+    assert published["text"] == ["Published"] and sorted(ours["text"]) == ["0", "4"]
+    unchanged = ours["text"].index("0")
+    assert (ours["x"][unchanged], ours["y"][unchanged]) == (*published["x"], *published["y"])
+    assert [line["name"] for line in scores] == ["Optimised", "Published"]
+    assert "Gap" not in words(path) and "(assumed demand)" in words(path)
 
 
 def test_the_command_needs_only_the_database(workspace, tmp_path, capsys):

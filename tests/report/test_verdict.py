@@ -1,16 +1,22 @@
+import re
 from dataclasses import replace
 
 import polars as pl
 
-from stopwise.report.cautions import cautions
+from stopwise.analysis.totals import BothTotals, totals_of
+from stopwise.report import cautions as warnings
 from stopwise.report.summary import summary_markdown
 from stopwise.report.verdict import verdict
-from stopwise.verifier.check import check
+from support.changed_runs import LINE, changed_record
 from support.runs import PUBLISHED, make_record
 
 
 def sentences(record):
-    return verdict(record, check(record.problem, record.published))
+    return verdict(record, totals_of(record))
+
+
+def cautions(record):
+    return warnings.cautions(record, totals_of(record))
 
 
 def with_stress(record, published, optimised):
@@ -101,3 +107,45 @@ def test_names_are_no_markup_in_the_summary():
     summary = summary_markdown(make_record(names=("A", "B", "<b>*[x](y)|", "D"), note="a\n# b"))
     assert "&#60;b&#62;&#42;&#91;x&#93;(y)&#124; loses trains" in summary
     assert "> a &#35; b" in summary
+
+
+def test_a_change_list_is_judged_on_the_four_figures_with_no_loose_gap():
+    gain, changes, source, price, inherited = sentences(changed_record(LINE))
+    assert "gains nothing" in gain and "bound is too loose" in gain and "gap" not in gain
+    assert changes.startswith(
+        "It makes 2 changes to 3 of the 3 trains, and is worse than published on"
+    )
+    assert "passenger minutes" in changes
+    assert source.endswith("none comes from averaging running times.")
+    assert "pairs of stations (assumed demand)" in price
+    assert inherited.endswith("between trains that stay as published, and adds none.")
+
+
+def test_a_gain_in_passenger_time_says_that_the_demand_is_assumed():
+    record = changed_record()
+    before, _, demand = totals_of(record)
+    better = before._replace(
+        objective=before.objective - 48, passenger_min=before.passenger_min - 6000
+    )
+    gain, changes, *_ = verdict(record, BothTotals(before, better, demand))
+    assert re.search(r"saves 100 passenger hours a day \([\d.]+%, assumed demand\)", gain)
+    assert "no worse than published on travel, passenger minutes, knock-on delay or mean" in changes
+    assert "assumed" not in verdict(record, BothTotals(before, better, "demand table"))[0]
+    assert "Passengers lose" in " ".join(cautions(record))
+
+
+def test_a_run_for_punctuality_says_what_it_minimised():
+    gain = sentences(changed_record(settings="goal = 'punctuality'"))[0]
+    assert gain.startswith("This run minimised the mean lateness under delay")
+    assert "It did not minimise the objective" in gain and "gap" not in gain
+
+
+def test_the_published_timetable_is_an_honest_result():
+    first = sentences(changed_record(changes=0))[0]
+    assert first == "This run gains nothing: its result is the published timetable."
+
+
+def test_the_summary_lists_the_changes():
+    summary = summary_markdown(changed_record())
+    assert "| Passenger minutes (assumed demand) |" in summary
+    assert "\n2. D1 runs 3 min later throughout.\n" in summary

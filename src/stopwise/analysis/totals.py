@@ -5,14 +5,13 @@ from collections.abc import Collection
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
+from stopwise.analysis.wording import ASSUMED_DEMAND
 from stopwise.model.problem import Problem
 from stopwise.model.run_record import RunRecord
 from stopwise.model.timetable import Timetable
 from stopwise.model.verdict import Verdict
 from stopwise.schema.analysis import STRESS
 from stopwise.verifier.check import check
-
-ASSUMED_DEMAND = "assumed demand"
 
 
 class KeyFigure(NamedTuple):
@@ -25,7 +24,7 @@ class KeyFigure(NamedTuple):
 
 # What `no_worse` guards.
 FOUR_FIGURES = (
-    KeyFigure("travel_min", "travel_gain_min", "travel", "Train travel, min", 0),
+    KeyFigure("travel_min", "travel_gain_min", "travel", "Travel, min", 0),
     KeyFigure("passenger_min", "passenger_gain_min", "passenger minutes", "Passenger minutes", 0),
     KeyFigure("knock_on_min", "knock_on_gain_min", "knock-on delay", "Knock-on delay, min", 1),
     KeyFigure("mean_lateness_min", "lateness_gain_min", "mean lateness", "Mean lateness, min", 3),
@@ -67,24 +66,32 @@ class BothTotals(NamedTuple):
         is_assumed = figure.key == "passenger_min" and self.demand == ASSUMED_DEMAND
         return f"{figure.label} ({ASSUMED_DEMAND})" if is_assumed else figure.label
 
+    def rows(self) -> list[tuple[str, float, float, int]]:
+        """The table that a summary opens with: label, published, optimised, decimals."""
+        four = [(self.label(f), was, now, f.digits) for f, was, now in self.four_figures()]
+        return [*four, ("Objective", self.published.objective, self.optimised.objective, 1)]
+
     def as_json(self) -> dict[str, object]:
         published = {f"published_{key}": value for key, value in self.published._asdict().items()}
         return self.optimised._asdict() | published | {"demand": self.demand}
 
 
-_known: WeakKeyDictionary[RunRecord, BothTotals] = WeakKeyDictionary()
+_verdicts: WeakKeyDictionary[RunRecord, Verdict] = WeakKeyDictionary()
+
+
+def published_verdict(record: RunRecord) -> Verdict:
+    """On a large network this takes seconds, so it is done once for a record."""
+    if record not in _verdicts:
+        _verdicts[record] = check(record.problem, record.published)
+    return _verdicts[record]
 
 
 def totals_of(record: RunRecord) -> BothTotals:
-    """Judging a network's published timetable takes seconds, so it is done once for a record."""
-    if record not in _known:
-        published = check(record.problem, record.published)
-        _known[record] = BothTotals(
-            _totals(record, "published", published),
-            _totals(record, "optimised", record.verdict),
-            demand_kind(record.problem),
-        )
-    return _known[record]
+    return BothTotals(
+        _totals(record, "published", published_verdict(record)),
+        _totals(record, "optimised", record.verdict),
+        demand_kind(record.problem),
+    )
 
 
 def demand_kind(problem: Problem) -> str | None:

@@ -1,4 +1,4 @@
-"""How many train sets the two directions of a line need between them."""
+"""How many train sets a network needs, or the two directions of a line between them."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -22,12 +22,13 @@ class Working(NamedTuple):
     arrival: int
 
 
-def train_sets(record: RunRecord, opposite: RunRecord, turnaround_min: int) -> pl.DataFrame:
+def train_sets(record: RunRecord, opposite: RunRecord | None, turnaround_min: int) -> pl.DataFrame:
     """The sets that start the day at each `station`, `published` and `optimised`.
 
-    Only trains that both start and end on the line count: the others bring their own sets.
+    Only trains that both start and end on the line count: the others bring their own sets. A
+    network has both directions in it, and needs no `opposite`.
     """
-    both = record, opposite
+    both = [record, opposite] if opposite else [record]
     before = sets_needed((w for r in both for w in _workings(r, r.published)), turnaround_min)
     after = sets_needed(
         (w for r in both for w in _workings(r, r.solution.timetable)), turnaround_min

@@ -1,6 +1,9 @@
 """Numbers and lists as the report, the terminal and the change list write them."""
 
 from collections.abc import Sequence
+from unicodedata import east_asian_width
+
+ASSUMED_DEMAND = "assumed demand"
 
 
 def number(value: float | None, digits: int = 0, signed: bool = False) -> str:
@@ -19,3 +22,15 @@ def count(amount: int, one: str, many: str = "") -> str:
 
 def listed(parts: Sequence[str], joint: str = "and") -> str:
     return parts[0] if len(parts) == 1 else f"{', '.join(parts[:-1])} {joint} {parts[-1]}"
+
+
+def percent_change(before: float | None, after: float | None) -> str:
+    """Such as "−1.25%"; empty where there is nothing to compare with."""
+    if not before or after is None:
+        return ""
+    return f"{number(100 * (after - before) / before, 2, signed=True)}%"
+
+
+def text_width(text: str) -> int:
+    """In columns: a Chinese or Japanese letter takes two."""
+    return sum(2 if east_asian_width(letter) in "WF" else 1 for letter in text)

@@ -14,6 +14,7 @@ COMMANDS = {
     "init": "make a workspace with the example lines",
     "add-line": "add a line, or a new snapshot of one, from a published timetable",
     "run": "run the whole pipeline and store a better timetable",
+    "changes": "list a run's changes, in order of rank",
     "runs": "list the stored runs, newest first",
     "sql": "query the database, read-only",
     "report": "rebuild a run's HTML report",

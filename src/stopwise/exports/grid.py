@@ -2,119 +2,117 @@
 
 import io
 from typing import Any
-from unicodedata import east_asian_width
 
 from xlsxwriter import Workbook
+from xlsxwriter.utility import quote_sheetname
 
+from stopwise.analysis.routes import RouteDirection, in_passing_order, route_directions
+from stopwise.analysis.wording import text_width
+from stopwise.exports.change_sheet import add_change_sheet
+from stopwise.exports.sheets import HEADER_ROW, Sheets
 from stopwise.model.clock import DAY
-from stopwise.model.problem import Problem, Train
+from stopwise.model.problem import Train
 from stopwise.model.run_record import RunRecord
-from stopwise.model.timetable import Call
 
 PASSES = "|"
-_LEGEND = f"{PASSES} passes without stopping. Bold: a stop added. Shaded: a stop dropped."
-_HEADER_ROW = 3
+_KEY = f"{PASSES} passes without stopping. Bold: a stop added. Shaded: a stop dropped."
+_KEY_TO_CHANGES = " Italic: a time that differs from the published one."
 _FIRST_TRAIN_COLUMN = 2
-_PAGE_TEXT_LIMIT = 255  # Excel's, for a page's header or footer
+_CONTENTS = {"Sheet": 34, "Route": 14, "From": 30, "To": 30, "Trains": 9, "Changed trains": 9}
 
 
 def grid_workbook(record: RunRecord) -> bytes:
-    """Names are written as text cells, so that none is ever run as a formula."""
+    """A line's grid, then its changes; a network's changes, contents, and then its grids."""
     file = io.BytesIO()
     with Workbook(file, {"in_memory": True}) as book:
-        sheet = book.add_worksheet("Timetable")
-        _write_margins(book, sheet, record)
-        for column, train in enumerate(_in_print_order(record), _FIRST_TRAIN_COLUMN):
-            _write_train(book, sheet, column, train, record.solution.timetable.calls[train.id])
-        _set_up_pages(sheet, record.problem)
-        _caption_pages(sheet, record)
+        sheets, routes = Sheets(book, record), route_directions(record)
+        if not record.is_network:
+            _add_grid(sheets, "Timetable", routes[0], routes[0].stations)
+        if record.solution.change_list is not None:
+            add_change_sheet(sheets)
+        if record.is_network:
+            _add_routes(sheets, routes)
     return file.getvalue()
 
 
-def _in_print_order(record: RunRecord) -> list[Train]:
-    """By the time a train would have left the first station, so that rows read in time order."""
-
-    def projected(train: Train) -> int:
-        departure = record.solution.timetable.calls[train.id][0].departure or 0
-        run = record.problem.classes[train.train_class].run or ()
-        return departure - sum(run[: train.origin])
-
-    return sorted(record.problem.trains, key=projected)
-
-
-def _rows_of(m: int) -> tuple[int, int]:
-    return _HEADER_ROW + 1 + 2 * m, _HEADER_ROW + 2 + 2 * m
-
-
-def _title(record: RunRecord) -> str:
-    stations = record.problem.stations
-    return f"{record.line}, run {record.run_id}: {stations[0].name} to {stations[-1].name}"
+def _add_routes(sheets: Sheets, routes: list[RouteDirection]) -> None:
+    record, key = sheets.record, "A sheet for each route and direction."
+    contents = sheets.add_table("Contents", "the sheets", key, _CONTENTS, len(routes))
+    before, after = record.published.calls, record.solution.timetable.calls
+    for row, route in enumerate(routes, HEADER_ROW + 1):
+        first, last = _ends(record, route)
+        name = f"{route.name[:14]} to {last}" if route.name else f"{first[:14]}–{last}"
+        name = _add_grid(sheets, name, route, _served_stations(record, route)).name
+        contents.write_url(row, 0, f"internal:{quote_sheetname(name)}!A1", string=name)
+        for column, text in enumerate((route.name or "", first, last), 1):
+            contents.write_string(row, column, text)
+        changed = sum(before[train.id] != after[train.id] for train in route.trains)
+        contents.write_row(row, 4, (len(route.trains), changed))
 
 
-def _write_margins(book: Any, sheet: Any, record: RunRecord) -> None:
-    stations = record.problem.stations
-    sheet.write_string(0, 0, _title(record), book.add_format({"bold": True, "font_size": 14}))
-    sheet.write_string(1, 0, _LEGEND)
-    if record.note:
-        sheet.write_string(2, 0, record.note, book.add_format({"italic": True}))
-    heading, ruled = book.add_format({"bold": True, "bottom": 2}), book.add_format({"bottom": 4})
-    sheet.write_string(_HEADER_ROW, 0, "Station", heading)
-    sheet.write_blank(_HEADER_ROW, 1, None, heading)
-    for m, station in enumerate(stations):
-        arrival, departure = _rows_of(m)
-        sheet.write_string(arrival, 0, station.name)
-        sheet.write_string(arrival, 1, "arr")
-        sheet.write_blank(departure, 0, None, ruled)
-        sheet.write_string(departure, 1, "dep", ruled)
-        sheet.set_row(departure, None, ruled)
+def _ends(record: RunRecord, route: RouteDirection) -> tuple[str, str]:
+    """On a network, those of its longest train: a branch may stand first or last in the list."""
+    ends = route.trains[0].stations if record.is_network else route.stations
+    return record.problem.stations[ends[0]].name, record.problem.stations[ends[-1]].name
 
 
-def _write_train(book: Any, sheet: Any, column: int, train: Train, calls: tuple[Call, ...]) -> None:
-    heading = book.add_format({"bold": True, "bottom": 2, "align": "center"})
-    sheet.write_string(_HEADER_ROW, column, train.id, heading)
-    for m, call in enumerate(calls, train.origin):
-        stopped = call.stops if train.published_stops is None else m in train.published_stops
-        look = {"align": "center", "num_format": "[hh]:mm", "bold": call.stops and not stopped}
-        if stopped and not call.stops:
-            look["bg_color"] = "#D9D9D9"
-        cells = zip(_rows_of(m), (call.arrival, call.departure), (0, 4), strict=True)
-        for row, time, rule in cells:
-            style = book.add_format({**look, "bottom": rule})
-            if not call.stops:
-                sheet.write_string(row, column, PASSES, style)
-            elif time is not None:
-                sheet.write_number(row, column, time / DAY, style)
+def _served_stations(record: RunRecord, route: RouteDirection) -> list[int]:
+    both = record.published, record.solution.timetable
+    calls = (call for each in both for train in route.trains for call in each.calls[train.id])
+    served = {call.station for call in calls if call.stops}
+    return [m for m in route.stations if record.problem.stations[m].id in served]
 
 
-def _set_up_pages(sheet: Any, problem: Problem) -> None:
-    last_column = _FIRST_TRAIN_COLUMN + len(problem.trains) - 1
-    sheet.set_column(0, 0, max(8, *(_width(station.name) for station in problem.stations)) + 2)
+def _add_grid(sheets: Sheets, name: str, route: RouteDirection, stations: list[int]) -> Any:
+    record = sheets.record
+    names = [record.problem.stations[m].name for m in stations]
+    subject = ", ".join(filter(None, (route.name, " to ".join(_ends(record, route)))))
+    key = _KEY + _KEY_TO_CHANGES * bool(record.solution.change_list)
+    sheet = sheets.add(name, subject, key)
+    heading, ruled = sheets.style(bold=True, bottom=2), sheets.style(bottom=4)
+    sheet.write_string(HEADER_ROW, 0, "Station", heading)
+    sheet.write_blank(HEADER_ROW, 1, None, heading)
+    rows = {m: HEADER_ROW + 1 + 2 * k for k, m in enumerate(stations)}  # of the arrivals
+    for row, station in zip(rows.values(), names, strict=True):
+        sheet.write_string(row, 0, station)
+        sheet.write_string(row, 1, "arr")
+        sheet.write_blank(row + 1, 0, None, ruled)
+        sheet.write_string(row + 1, 1, "dep", ruled)
+        sheet.set_row(row + 1, None, ruled)
+    trains = in_passing_order(route.trains, route.stations, record.solution.timetable)
+    for column, train in enumerate(trains, _FIRST_TRAIN_COLUMN):
+        _write_train(sheets, sheet, column, train, rows)
+
+    last_column = _FIRST_TRAIN_COLUMN + len(trains) - 1
+    sheet.set_column(0, 0, max(8, *map(text_width, names)) * 1.1 + 2)
     sheet.set_column(1, 1, 4)
-    train_width = max(6, *(_width(train.id) for train in problem.trains)) + 1
+    train_width = max(6, *(text_width(train.id) for train in trains)) + 1
     sheet.set_column(_FIRST_TRAIN_COLUMN, last_column, train_width)
-    sheet.ignore_errors({"number_stored_as_text": "A1:XFD1048576"})
-    sheet.freeze_panes(_HEADER_ROW + 1, _FIRST_TRAIN_COLUMN)
-    _, last_row = _rows_of(len(problem.stations) - 1)
-    sheet.print_area(_HEADER_ROW, 0, last_row, last_column)
-    sheet.repeat_rows(_HEADER_ROW)
+    sheet.freeze_panes(HEADER_ROW + 1, _FIRST_TRAIN_COLUMN)
+    sheet.print_area(HEADER_ROW, 0, HEADER_ROW + 2 * len(rows), last_column)
     sheet.repeat_columns(0, 1)
-    sheet.set_landscape()
     sheet.fit_to_pages(0, 1)
+    return sheet
 
 
-def _caption_pages(sheet: Any, record: RunRecord) -> None:
-    """Page breaks would cut the rows above the grid, so print has their text in its margins."""
-    sheet.set_header(_page_text("&L", f"{_title(record)}\n{_LEGEND}"))
-    sheet.set_footer(_page_text("&L&8&I", record.note or ""))
-
-
-def _page_text(codes: str, text: str) -> str:
-    """A lone & would start a code, such as the one for the file's path."""
-    room = _PAGE_TEXT_LIMIT - len(codes)
-    # XlsxWriter takes even &&G for a picture; bold on and off keeps the two apart.
-    escaped = text.replace("&", "&&").replace("&G", "&&B&BG")
-    return codes + (escaped if len(escaped) <= room else escaped[: room - 1].rstrip("&") + "…")
-
-
-def _width(text: str) -> int:
-    return sum(2 if east_asian_width(letter) in "WF" else 1 for letter in text)
+def _write_train(
+    sheets: Sheets, sheet: Any, column: int, train: Train, rows: dict[int, int]
+) -> None:
+    record = sheets.record
+    sheet.write_string(
+        HEADER_ROW, column, train.id, sheets.style(bold=True, bottom=2, align="center")
+    )
+    both = record.published.calls[train.id], record.solution.timetable.calls[train.id]
+    for m, was, call in zip(train.stations, *both, strict=True):
+        if m not in rows:
+            continue
+        look = {"align": "center", "num_format": "[hh]:mm", "bold": call.stops and not was.stops}
+        if was.stops and not call.stops:
+            look["bg_color"] = "#D9D9D9"
+        for offset, (before, time) in enumerate(zip(was[2:], call[2:], strict=True)):
+            moved = bool(record.solution.change_list) and call.stops and time != before
+            style = sheets.style(**look, bottom=4 * offset, italic=moved)
+            if not call.stops:
+                sheet.write_string(rows[m] + offset, column, PASSES, style)
+            elif time is not None:
+                sheet.write_number(rows[m] + offset, column, time / DAY, style)

@@ -4,15 +4,17 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
+from stopwise.analysis.totals import BothTotals, published_verdict, totals_of
 from stopwise.fetch.errors import SourceDown
 from stopwise.jobs import Interrupted
 from stopwise.jobs.job import Job, label
 from stopwise.model.errors import StopwiseError
 from stopwise.model.run_record import RunRecord, SweepMark
+from stopwise.model.solution import gap_means_something
 from stopwise.model.verdict import Verdict
 from stopwise.report.cautions import cautions
 from stopwise.report.verdict import verdict
-from stopwise.verifier.check import check
+from stopwise.schema.analysis import CHANGES
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,29 +24,50 @@ class Headline:
     run_id: int
     published: Verdict
     optimised: Verdict
+    totals: BothTotals  # without the obstacles, and with the delays
     bound: float
     gap: float
+    gap_is_meaningful: bool
+    minimised: str
+    changed_trains: int | None
+    change_list: tuple[str, ...] | None  # each change in words
     verdict: tuple[str, ...]  # the report's: the gain, where it comes from, and who pays
     cautions: tuple[str, ...]
-    note: str | None
+    warnings: tuple[str, ...]  # about the data
+    notes: tuple[str, ...]  # the optimiser's
+    note: str | None  # the line's
     interrupted: bool
     report: Path | None
 
     @classmethod
     def of(cls, record: RunRecord, run_id: int, report: Path | None) -> "Headline":
-        published = check(record.problem, record.published)
+        totals, solution, problem = totals_of(record), record.solution, record.problem
+        words = tuple(record.analysis[CHANGES.name]["description"])
         return cls(
             run_id=run_id,
-            published=published,
+            published=published_verdict(record),
             optimised=record.verdict,
-            bound=record.solution.bound,
-            gap=record.solution.gap,
-            verdict=verdict(record, published),
-            cautions=tuple(cautions(record)),
+            totals=totals,
+            bound=solution.bound,
+            gap=solution.gap,
+            gap_is_meaningful=gap_means_something(problem, solution.gap),
+            minimised=problem.rules.minimise,
+            changed_trains=record.verdict.changed_trains if problem.has_published_paths else None,
+            change_list=None if solution.change_list is None else words,
+            verdict=verdict(record, totals),
+            cautions=tuple(cautions(record, totals)),
+            warnings=record.warnings,
+            notes=solution.notes,
             note=record.note,
-            interrupted=record.solution.interrupted,
+            interrupted=solution.interrupted,
             report=report,
         )
+
+    @property
+    def gains(self) -> bool:
+        """On what the run minimised."""
+        figure = "objective" if self.minimised == "objective" else "mean_lateness_min"
+        return bool(getattr(self.totals.optimised, figure) < getattr(self.totals.published, figure))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,6 +4,7 @@ import json
 
 from stopwise.analysis.passengers import passenger_totals
 from stopwise.analysis.stress import fragility, is_more_fragile
+from stopwise.analysis.totals import BothTotals
 from stopwise.analysis.wording import count
 from stopwise.model.run_record import RunRecord
 from stopwise.report.calls import longest_wait, visits
@@ -14,10 +15,11 @@ _NOTABLE_WAIT = 60  # minutes by which a station's longest wait grows
 _NOTABLE_SHARE = 0.01  # of the passengers' hours, or of their trips
 
 
-def cautions(record: RunRecord) -> list[str]:
+def cautions(record: RunRecord, totals: BothTotals) -> list[str]:
     stress = record.analysis[STRESS.name]
     found = [fragility(stress)] if is_more_fragile(stress) else []
-    found += _long_waits(record) + _passengers(record)
+    found += _long_waits(record)
+    found += _passenger_minutes(totals) if totals.demand else _passenger_hours(record)
     if record.solution.interrupted:
         found.append("The optimiser was stopped early; this is the best timetable it had by then.")
     if (rejected := record.curated[REJECTED_ROWS.name]).height:
@@ -31,7 +33,7 @@ def cautions(record: RunRecord) -> list[str]:
 
 def _long_waits(record: RunRecord) -> list[str]:
     problem, grown = record.problem, []
-    both = visits(problem, record.published), visits(problem, record.solution.timetable)
+    both = visits(record, record.published), visits(record, record.solution.timetable)
     for station, had, has in zip(problem.stations, *both, strict=True):
         if (old := longest_wait(had)) and (new := longest_wait(has)):
             before, after = old[1] - old[0], new[1] - new[0]
@@ -47,7 +49,14 @@ def _long_waits(record: RunRecord) -> list[str]:
     ]
 
 
-def _passengers(record: RunRecord) -> list[str]:
+def _passenger_minutes(totals: BothTotals) -> list[str]:
+    before, after = totals.published.passenger_min or 0, totals.optimised.passenger_min or 0
+    if after - before <= _NOTABLE_SHARE * before:
+        return []
+    return [f"Passengers lose {(after - before) / 60:,.0f} hours a day ({totals.demand})."]
+
+
+def _passenger_hours(record: RunRecord) -> list[str]:
     if (passengers := record.analysis[PASSENGERS.name]).is_empty():
         return []
     before, after = passenger_totals(passengers).to_dicts()

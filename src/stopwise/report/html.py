@@ -2,6 +2,7 @@
 
 import os
 import re
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from stopwise import __version__
 from stopwise.analysis import wording
 from stopwise.model.clock import to_clock
 from stopwise.model.errors import InputError
+from stopwise.model.rule_table import label
 from stopwise.model.workspace import Workspace
 
 
@@ -20,10 +22,9 @@ def report_path(workspace: Workspace, name: str) -> Path:
     return workspace.curated / "reports" / (re.sub(r"[^\w-]+", "-", name) + ".html")
 
 
-def write_page(template: str, out: Path, **values: Any) -> Path:
-    """Write beside `out` and rename, so that nobody opens half a page."""
-    if out.is_dir():
-        raise InputError(f"{out} is a folder. Name a file, such as {out / 'report.html'}.")
+@cache
+def load_templates() -> Environment:
+    """Compiles them all. A run may call this early, while it waits for something else."""
     templates = Environment(
         loader=PackageLoader("stopwise.report"),
         autoescape=True,
@@ -37,8 +38,21 @@ def write_page(template: str, out: Path, **values: Any) -> Path:
         "separators": (",", ":"),
     }
     templates.filters.update(number=wording.number, count=wording.count, clock=to_clock)
-    page = templates.get_template(template).render(
-        plotly=get_plotlyjs(), version=__version__, **values
+    templates.filters.update(rule_label=label)
+    templates.globals.update(percent_change=wording.percent_change)
+    for name in templates.list_templates():
+        templates.get_template(name)
+    return templates
+
+
+def write_page(template: str, out: Path, **values: Any) -> Path:
+    """Write beside `out` and rename, so that nobody opens half a page."""
+    if out.is_dir():
+        raise InputError(f"{out} is a folder. Name a file, such as {out / 'report.html'}.")
+    page = (
+        load_templates()
+        .get_template(template)
+        .render(plotly=get_plotlyjs(), version=__version__, **values)
     )
     out.parent.mkdir(parents=True, exist_ok=True)
     draft = out.with_name(f".{out.name}.{os.getpid()}.tmp")

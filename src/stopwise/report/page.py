@@ -6,24 +6,37 @@ from typing import Any
 import polars as pl
 
 from stopwise.analysis.passengers import passenger_totals
-from stopwise.analysis.stress import fragility, is_more_fragile
+from stopwise.analysis.stress import delay_model, fragility, is_more_fragile
+from stopwise.analysis.wording import ASSUMED_DEMAND
 from stopwise.model.errors import InputError
 from stopwise.model.run_record import RunRecord
+from stopwise.model.solution import gap_means_something
 from stopwise.model.workspace import Workspace
 from stopwise.report.cautions import cautions
 from stopwise.report.figures.diagram import diagram
+from stopwise.report.figures.gain_curve import gain_curve
+from stopwise.report.figures.hours import passenger_hours_chart
+from stopwise.report.figures.network_map import is_geographic, network_map
 from stopwise.report.figures.pairs import pair_matrix
 from stopwise.report.figures.progress import progress
 from stopwise.report.figures.savings import savings
 from stopwise.report.figures.station_calls import station_calls
 from stopwise.report.figures.stop_plan import stop_plan
 from stopwise.report.html import report_path, write_page
-from stopwise.report.setting_rows import setting_rows
+from stopwise.report.setting_rows import rule_rows, setting_rows
 from stopwise.report.stored import StoredRun, read_run
 from stopwise.report.verdict import verdict
 from stopwise.schema import curated
-from stopwise.schema.analysis import BOUNDARIES, PASSENGERS, SAVINGS, STRESS
-from stopwise.verifier.check import check
+from stopwise.schema.analysis import (
+    BOUNDARIES,
+    DISPLACEMENT,
+    HOUR_PASSENGERS,
+    PAIR_PASSENGERS,
+    PASSENGERS,
+    SAVINGS,
+    STRESS,
+)
+from stopwise.schema.curated_network import FIXED_TRAINS, LINKS
 from stopwise.warehouse.read import connect
 
 
@@ -54,28 +67,52 @@ def _write(run: StoredRun, out: Path) -> Path:
         run=run,
         record=record,
         problem=record.problem,
-        before=run.totals["published"],
-        after=run.totals["optimised"],
-        verdict=verdict(record, check(record.problem, record.published)),
-        cautions=cautions(record),
+        totals=run.totals,
+        before=run.totals.published,
+        after=run.totals.optimised,
+        assumed=run.totals.demand == ASSUMED_DEMAND,
+        has_bound=gap_means_something(record.problem, record.solution.gap),
+        verdict=verdict(record, run.totals),
+        cautions=cautions(record, run.totals),
+        rules_in_force=rule_rows(record.problem),
         settings=setting_rows(run.settings),
-        charts=_charts(run),
+        charts=_charts(run) | (_network_charts(record) if record.is_network else _line_charts(run)),
         **_analysis(record),
         **_source(record),
     )
 
 
 def _charts(run: StoredRun) -> dict[str, Any]:
-    record = run.record
-    both = (record.problem, record.published, record.solution.timetable)
+    record, totals = run.record, run.totals
+    problem, solution, hours = (
+        record.problem,
+        record.solution,
+        record.analysis[HOUR_PASSENGERS.name],
+    )
+    has_bound = gap_means_something(problem, solution.gap)
+    saved = "Passenger minutes saved" + f"<br>({ASSUMED_DEMAND})" * (
+        totals.demand == ASSUMED_DEMAND
+    )
     return {
-        "diagram": diagram(*both),
-        "stop_plan": stop_plan(*both),
-        "station_calls": station_calls(*both, run.stations),
-        "pairs": pair_matrix(record.problem, run.pairs),
+        "gain_curve": run.changes and gain_curve(run.changes, totals, problem.rules.minimise),
+        "diagram": diagram(record),
         "savings": savings(record.analysis[SAVINGS.name]),
-        "progress": progress(record.solution, run.totals["published"]["objective"]),
+        "hours": hours.height and passenger_hours_chart(hours, saved),
+        "progress": progress(solution, totals.published.objective, bound=has_bound),
     }
+
+
+def _line_charts(run: StoredRun) -> dict[str, Any]:
+    """These list the stations in running order, which a network has not."""
+    return {
+        "stop_plan": stop_plan(run.record),
+        "station_calls": station_calls(run.record, run.stations),
+        "pairs": pair_matrix(run.record.problem, run.pairs),
+    }
+
+
+def _network_charts(record: RunRecord) -> dict[str, Any]:
+    return {"map": network_map(record), "is_geographic": is_geographic(record)}
 
 
 def _analysis(record: RunRecord) -> dict[str, Any]:
@@ -85,6 +122,9 @@ def _analysis(record: RunRecord) -> dict[str, Any]:
         "boundaries": _by("boundaries", frames[BOUNDARIES.name]),
         "stress": _by("timetable", stress),
         "fragility": fragility(stress),
+        "delays": delay_model(record.problem, record.settings_json),
+        "displacement": frames[DISPLACEMENT.name].to_dicts(),
+        "trips": frames[PAIR_PASSENGERS.name]["trips"].sum(),
         "fragile": is_more_fragile(stress),
         "passengers": _by("timetable", passenger_totals(frames[PASSENGERS.name])),
     }
@@ -96,12 +136,19 @@ def _source(record: RunRecord) -> dict[str, Any]:
     rejected = frames[curated.REJECTED_ROWS.name].group_by(
         "train_id", "detail", maintain_order=True
     )
-    faults = frames[curated.PUBLISHED_FAULTS.name].group_by("rule", maintain_order=True)
+    faults = frames[curated.PUBLISHED_FAULTS.name].filter(pl.col("inherited").ne_missing(True))
     return {
         "checks": record.checks.to_dicts(),
         "fates": fates.sort(pl.col("fate") != "used", "fate", -pl.col("rows").cast(int)).to_dicts(),
+        "obstacles": frames[FIXED_TRAINS.name]
+        .group_by("reason", maintain_order=True)
+        .agg(trains=pl.n_unique("train_no"))
+        .to_dicts(),
+        "links": dict(frames[LINKS.name]["kind"].value_counts().rows()),
         "rejected": rejected.len().to_dicts(),
-        "faults": faults.agg(pl.len(), pl.first("message")).to_dicts(),
+        "faults": faults.group_by("rule", maintain_order=True)
+        .agg(pl.len(), pl.first("message"))
+        .to_dicts(),
     }
 
 

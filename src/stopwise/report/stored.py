@@ -6,6 +6,7 @@ from typing import Any
 
 import polars as pl
 
+from stopwise.analysis.totals import BothTotals, Totals, demand_kind
 from stopwise.analysis.train_sets import train_sets
 from stopwise.model.run_record import RunRecord
 from stopwise.warehouse.engine import Connection
@@ -18,7 +19,9 @@ Row = dict[str, Any]
 class StoredRun:
     record: RunRecord
     settings: Row
-    totals: dict[str, Row]  # for "published" and "optimised"
+    totals: BothTotals
+    changes: list[Row]
+    passenger_losses: list[Row]
     stations: list[Row]
     pairs: list[Row]
     losses: list[Row]
@@ -36,17 +39,23 @@ def read_run(con: Connection, run_id: int) -> StoredRun:
     record = load_run(con, run_id)
     settings = json.loads(record.settings_json)
     opposite = _opposite_run(con, record, settings["opposite"])
+    totals = {
+        row["timetable"]: Totals._make(map(row.get, Totals._fields)) for row in view("totals")
+    }
+    has_both_ways = opposite or record.is_network
     return StoredRun(
         record=record,
         settings=settings,
-        totals={row["timetable"]: row for row in view("totals")},
+        totals=BothTotals(totals["published"], totals["optimised"], demand_kind(record.problem)),
+        changes=view("change_list", "rank"),
+        passenger_losses=view("who_loses", "loss_min DESC, origin, destination, hour"),
         stations=view("station_service"),
-        pairs=view("pair_service"),
+        pairs=[] if record.is_network else view("pair_service"),
         losses=view("who_pays", "loss DESC, published, origin, destination, train_id"),
         boundaries=view("boundary_times"),
         periods=view("period_service"),
         opposite=opposite,
-        train_sets=train_sets(record, opposite, settings["turnaround"]) if opposite else None,
+        train_sets=train_sets(record, opposite, settings["turnaround"]) if has_both_ways else None,
     )
 
 

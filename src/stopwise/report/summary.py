@@ -5,38 +5,32 @@ import re
 
 from stopwise.analysis.passengers import passenger_totals
 from stopwise.analysis.stress import fragility, is_more_fragile
+from stopwise.analysis.totals import totals_of
 from stopwise.analysis.wording import count, number
 from stopwise.model.run_record import RunRecord
 from stopwise.report.cautions import cautions
 from stopwise.report.verdict import verdict
-from stopwise.schema.analysis import BOUNDARIES, PASSENGERS, STRESS
-from stopwise.verifier.check import check
+from stopwise.schema.analysis import BOUNDARIES, CHANGES, PASSENGERS, STRESS
 
-_FIGURES = (
-    ("Objective", "objective", 1),
-    ("Travel, min", "travel", 0),
-    ("Stops", "stops", 0),
-    ("Dwell, min", "dwell", 0),
-    ("Departures moved, min", "deviation", 0),
-    ("Overtakes", "overtakes", 0),
-)
+_CHANGES_SHOWN = 10
 _MARKUP = re.compile(r"[\\`*_\[\]<>|&~$#!@]|:(?=//)|(?<=www)\.")
 
 
 def summary_markdown(record: RunRecord) -> str:
-    published = check(record.problem, record.published)
+    totals = totals_of(record)
     table = ["| | Published | Optimised | Change |", "|---|--:|--:|--:|"]
-    for name, field, digits in _FIGURES:
-        before, after = getattr(published, field), getattr(record.verdict, field)
+    for name, before, after, digits in totals.rows():
         change = number(after - before, digits, signed=True)
         table.append(f"| {name} | {number(before, digits)} | {number(after, digits)} | {change} |")
+    changes = record.analysis[CHANGES.name].head(_CHANGES_SHOWN).select("rank", "description")
     scenario = f", scenario {record.scenario}" if record.scenario else ""
     blocks = [
         f"## {_text(f'{record.line}, snapshot {record.snapshot}{scenario}')}",
         f"> {_text(record.note)}" if record.note else "",
-        _text(" ".join(verdict(record, published))),
-        *(f"**Warning.** {_text(caution)}" for caution in cautions(record)),
+        _text(" ".join(verdict(record, totals))),
+        *(f"**Warning.** {_text(caution)}" for caution in cautions(record, totals)),
         "\n".join(table),
+        "\n".join(f"{rank}. {_text(words)}." for rank, words in changes.rows()),
         "\n".join(f"- {_text(line)}" for line in _details(record)),
     ]
     return "\n\n".join(filter(None, blocks)) + "\n"

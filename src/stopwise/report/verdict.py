@@ -1,14 +1,15 @@
-"""A run in three sentences: what it gains, where that comes from, and who pays.
+"""A run in a few sentences: what it gains, by which changes, where that comes from, and who pays.
 
-These work from the record alone, so that the Prefect summary says what the page says.
+These work from the record alone, so that the terminal and Prefect say what the page says.
 """
 
-from stopwise.analysis.wording import count, listed, number
+from stopwise.analysis.totals import BothTotals
+from stopwise.analysis.wording import ASSUMED_DEMAND, count, listed, number, percent_change
 from stopwise.model.run_record import RunRecord
+from stopwise.model.solution import gap_means_something
 from stopwise.model.timetable import Call
-from stopwise.model.verdict import Verdict
 from stopwise.report.calls import visits
-from stopwise.schema.analysis import SAVINGS
+from stopwise.schema.analysis import PAIR_PASSENGERS, SAVINGS
 
 _NO_GAIN = 1e-6
 _PARTS = {
@@ -18,30 +19,78 @@ _PARTS = {
 }
 
 
-def verdict(record: RunRecord, published: Verdict) -> tuple[str, str, str]:
-    return _gain(record, published), _sources(record, published), _price(record)
-
-
-def _gain(record: RunRecord, published: Verdict) -> str:
-    solution, saved = record.solution, published.travel - record.verdict.travel
-    scores = f"{solution.objective:,.1f} against the published {published.objective:,.1f}"
-    if solution.objective - solution.bound < _NO_GAIN:
-        proof = "no timetable that keeps the rules scores lower (a gap of 0%)"
-    else:
-        gap = f"{solution.gap:.2%}" if solution.gap >= 0.0001 else "under 0.01%"
-        proof = (
-            f"no timetable that keeps the rules scores below {solution.bound:,.1f} (a gap of {gap})"
+def verdict(record: RunRecord, totals: BothTotals) -> tuple[str, ...]:
+    if record.solution.change_list == ():
+        return (
+            "This run gains nothing: its result is the published timetable.",
+            *_inherited(record),
         )
-    if published.objective - solution.objective < _NO_GAIN:
-        return f"This run gains nothing: its timetable scores {scores}, and {proof}."
-    if saved > 0:
-        travel = f"saves {saved:,} min of train travel a day ({saved / published.travel:.1%})"
-    else:
-        travel = f"adds {-saved:,} min of train travel a day" if saved else "saves no travel time"
-    return f"The optimised timetable {travel} and scores {scores}; {proof}."
+    return (
+        _gain(record, totals),
+        *_changes(record, totals),
+        _sources(record, totals),
+        _price(record, totals),
+        *_inherited(record),
+    )
 
 
-def _sources(record: RunRecord, published: Verdict) -> str:
+def _gain(record: RunRecord, totals: BothTotals) -> str:
+    before, after, _ = totals
+    scores = f"{after.objective:,.1f} against the published {before.objective:,.1f}"
+    if record.problem.rules.minimise == "lateness":
+        was, now = before.mean_lateness_min or 0, after.mean_lateness_min or 0
+        share = f" ({percent_change(was, now)})" if was else ""
+        return (
+            f"This run minimised the mean lateness under delay, to {now:.3f} min against the "
+            f"published {was:.3f}{share}. It did not minimise the objective, which is {scores}."
+        )
+    if before.objective - after.objective < _NO_GAIN:
+        return f"This run gains nothing: its timetable scores {scores}, and {_proof(record)}."
+    effects = [_saving(before.travel_min, after.travel_min, "min of train travel")]
+    if before.passenger_min is not None and after.passenger_min is not None:
+        hours = before.passenger_min / 60, after.passenger_min / 60
+        effects.insert(0, _saving(*hours, "passenger hours", _assumed(totals)))
+    return f"The optimised timetable {listed([*effects, f'scores {scores}'])}; {_proof(record)}."
+
+
+def _saving(before: float, after: float, what: str, remark: str = "") -> str:
+    if before == after:
+        return f"saves no {what.removeprefix('min of ')}" + f" ({remark})" * bool(remark)
+    saved = abs(before - after)
+    share = f"{saved / before:.{1 if saved >= before / 1000 else 2}%}" if before else ""
+    amount = number(saved, 0 if saved >= 10 or saved == int(saved) else 1)
+    remarks = ", ".join(filter(None, (share, remark)))
+    return f"{'saves' if after < before else 'adds'} {amount} {what} a day ({remarks})"
+
+
+def _assumed(totals: BothTotals) -> str:
+    return ASSUMED_DEMAND if totals.demand == ASSUMED_DEMAND else ""
+
+
+def _proof(record: RunRecord) -> str:
+    solution = record.solution
+    if not gap_means_something(record.problem, solution.gap):
+        return "the proven bound is too loose to say how much more could be gained"
+    if solution.objective - solution.bound < _NO_GAIN:
+        return "no timetable that keeps the rules scores lower (a gap of 0%)"
+    gap = f"{solution.gap:.2%}" if solution.gap >= 0.0001 else "under 0.01%"
+    return f"no timetable that keeps the rules scores below {solution.bound:,.1f} (a gap of {gap})"
+
+
+def _changes(record: RunRecord, totals: BothTotals) -> list[str]:
+    if not (changes := record.solution.change_list):
+        return []
+    trains = (
+        f"{record.verdict.changed_trains:,} of the {count(len(record.planned_trains), 'train')}"
+    )
+    names = [figure.name for figure, _, _ in totals.four_figures()]
+    worse = totals.worse_on()
+    judged = f"worse than published on {listed(worse)}" if worse else ""
+    judged = judged or f"no worse than published on {listed(names, 'or')}"
+    return [f"It makes {count(len(changes), 'change')} to {trains}, and is {judged}."]
+
+
+def _sources(record: RunRecord, totals: BothTotals) -> str:
     parts = record.analysis[SAVINGS.name].rows_by_key("part", named=True, unique=True)
     effects = [f"{words} {_effect(parts[part]['saved_min'])}" for part, words in _PARTS.items()]
     averaging, planning = effects[0].capitalize(), listed(effects[1:])
@@ -51,9 +100,11 @@ def _sources(record: RunRecord, published: Verdict) -> str:
             f"re-timing with changed stops {_effect(both)} "
             "(no timetable was found for the published stops)"
         )
+    if all(train.run for train in record.planned_trains):
+        return f"Of the trains' minutes, {planning}; none comes from averaging running times."
     if parts["averaging"]["saved_min"]:
         averaging += ", which is not the optimiser's doing"
-    gain = published.objective - record.solution.objective
+    gain = totals.published.objective - totals.optimised.objective
     if _NO_GAIN < gain < parts["averaging"]["saved_objective"] + _NO_GAIN:
         averaging += " and is all of the gain"
     return f"{averaging}; {planning}."
@@ -63,12 +114,18 @@ def _effect(saved: int) -> str:
     return f"{'saves' if saved > 0 else 'costs'} {abs(saved):,} min" if saved else "saves nothing"
 
 
-def _price(record: RunRecord) -> str:
+def _price(record: RunRecord, totals: BothTotals) -> str:
     before, after = record.published, record.solution.timetable
-    problem = record.problem
-    both = zip(problem.stations, visits(problem, before), visits(problem, after), strict=True)
+    both = zip(record.problem.stations, visits(record, before), visits(record, after), strict=True)
     losers = [(s.name, len(had), len(has)) for s, had, has in both if len(has) < len(had)]
-    costs = []
+    pairs, costs = record.analysis[PAIR_PASSENGERS.name], []
+    if worse := (
+        pairs["optimised_passenger_min"] - pairs["published_passenger_min"] >= 0.001
+    ).sum():
+        remark = f" ({_assumed(totals)})" * bool(_assumed(totals))
+        costs.append(
+            f"passengers lose on {worse:,} of {count(pairs.height, 'pair')} of stations{remark}"
+        )
     if losers:
         name, had, has = max(losers, key=lambda loser: (loser[1] - loser[2], -loser[1]))
         costs.append(
@@ -87,6 +144,13 @@ def _price(record: RunRecord) -> str:
     if not costs:
         return "Every train keeps its stops and its departure, and none takes longer."
     return f"The price: {listed(costs)}."
+
+
+def _inherited(record: RunRecord) -> list[str]:
+    if not (conflicts := record.verdict.inherited_conflicts):
+        return []
+    found = count(conflicts, "conflict")
+    return [f"The run inherits {found} between trains that stay as published, and adds none."]
 
 
 def _travel(calls: tuple[Call, ...]) -> int:

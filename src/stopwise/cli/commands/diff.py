@@ -39,7 +39,7 @@ def _print(diff: dict[str, Any], limit: int | None) -> None:
 
     runs = (f"run {diff['run_a']}", f"run {diff['run_b']}")
     figures = [
-        (row["figure"], *(f"{round(row[key], 1):.10g}" for key in ("run_a", "run_b", "difference")))
+        (row["figure"], *(_figure(row[key]) for key in ("run_a", "run_b", "difference")))
         for row in diff["figures"]
     ]
     print_table(("", *runs, "difference"), figures)
@@ -60,6 +60,11 @@ def _print(diff: dict[str, Any], limit: int | None) -> None:
                 print(f"… and {len(rows) - limit} more; --all shows them.")
     if same := [f"no {header[0]}" for header, rows, _ in sections if not rows]:
         print(f"\n{', '.join(same).capitalize()}.")
+
+
+def _figure(value: float | None) -> str:
+    """A run may lack a figure that the other has."""
+    return "(none)" if value is None else f"{round(value, 3 if abs(value) < 10 else 1):.10g}"
 
 
 def _changes(rows: list[dict[str, Any]]) -> list[tuple]:

@@ -4,18 +4,27 @@ import argparse
 from contextlib import suppress
 from typing import Any
 
+from stopwise.analysis.wording import percent_change
 from stopwise.cli.flags import add_home, add_json, whole_number
+from stopwise.cli.run_table import passenger_change, print_filled_columns
 
 _RUNS = """
     SELECT
         run_id, line, snapshot, scenario, sweep_id, sweep_setting, sweep_value,
         strftime(finished_at, '%Y-%m-%dT%H:%M:%SZ') AS finished_at,
-        objective, published_objective, bound, gap_percent, saved_min, engine, interrupted, note
+        objective, published_objective, bound, gap_percent, saved_min, engine, interrupted, note,
+        gap_is_meaningful, minimised, change_count, changed_trains, inherited_conflicts,
+        optimised_passenger_min AS passenger_min, published_passenger_min, demand,
+        optimised_knock_on_min AS knock_on_min, published_knock_on_min,
+        optimised_mean_lateness_min AS mean_lateness_min, published_mean_lateness_min
     FROM results.run_summary
     JOIN (SELECT run_id, sweep_setting, sweep_value, interrupted FROM results.runs) USING (run_id)
     ORDER BY run_id DESC
 """
-_HEADER = ("run", "line", "variant", "snapshot", "published", "optimised", "gap", "saved min")
+_HEADER = (
+    *("run", "line", "variant", "snapshot", "published", "optimised", "gap", "saved min"),
+    *("changes", "passenger min", "lateness"),
+)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -26,7 +35,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from stopwise.cli.output import print_json, print_table, say
+    from stopwise.cli.output import print_json, say
     from stopwise.model.errors import InputError, suggest
     from stopwise.model.workspace import Workspace
     from stopwise.warehouse.notices import notices
@@ -45,7 +54,7 @@ def run(args: argparse.Namespace) -> int:
     if args.json:
         print_json(runs)
     elif runs:
-        print_table(_HEADER, map(_row, runs), left=4)
+        print_filled_columns(_HEADER, [_row(each) for each in runs], left=4)
         for line, note in {each["line"]: each["note"] for each in reversed(runs)}.items():
             if note:
                 say(f"{line}: {note}")
@@ -58,6 +67,7 @@ def _row(run: dict[str, Any]) -> tuple[object, ...]:
     variant = [
         run["scenario"],
         run["sweep_id"] and f"{run['sweep_setting']}={run['sweep_value']:g}",
+        run["minimised"] == "lateness" and "punctuality",
         run["interrupted"] and "interrupted",
     ]
     return (
@@ -67,6 +77,9 @@ def _row(run: dict[str, Any]) -> tuple[object, ...]:
         run["snapshot"],
         f"{run['published_objective']:.1f}",
         f"{run['objective']:.1f}",
-        f"{run['gap_percent'] or 0:.2f}%",
+        f"{run['gap_percent'] or 0:.2f}%" if run["gap_is_meaningful"] else "too loose",
         run["saved_min"],
+        run["change_count"],
+        passenger_change(run["published_passenger_min"], run["passenger_min"], run["demand"]),
+        percent_change(run["published_mean_lateness_min"], run["mean_lateness_min"]),
     )

@@ -80,6 +80,7 @@ def _print_figures(by_timetable: dict[str, dict[str, Any]], punctual_limit: floa
     shown = (
         ("late starts, min a day", "late_start_min", ",.1f"),
         ("knock-on delay, min a day", "knock_on_min", ",.1f"),
+        ("mean lateness at a stop, min", "mean_lateness_min", ".3f"),
         ("mean delay at the destination, min", "end_delay_min", ".2f"),
         (f"calls under {punctual_limit:g} min late", "punctual_share", ".1%"),
     )

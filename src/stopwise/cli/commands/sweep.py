@@ -2,14 +2,9 @@
 
 import argparse
 import math
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 from stopwise.cli.commands.run import PARAMETERS, add_shared
 from stopwise.model.workspace import Workspace
-
-if TYPE_CHECKING:
-    from stopwise.jobs.outcome import JobOutcome
 
 MOST_VALUES = 100
 
@@ -59,29 +54,10 @@ def run(args: argparse.Namespace) -> int:
         print_json([mark | show.as_json(each) | {"chart": each.chart} for mark, each in entries])
     elif any(outcome.result for outcome in outcomes):
         show.print_remarks(outcomes)
-        _print_table(setting, outcomes)
+        show.print_sweep(setting, outcomes)
         print(f"Results: {workspace.database} (the view results.sweeps)")
         print(f"Chart:   {outcomes[0].chart}")
     return show.say_failures(outcomes)
-
-
-def _print_table(setting: str, outcomes: Sequence["JobOutcome"]) -> None:
-    from stopwise.cli.output import print_table
-
-    rows: list[tuple[object, ...]] = []
-    for outcome in outcomes:
-        value = f"{outcome.sweep.value:g}" if outcome.sweep else None
-        if (result := outcome.result) is None:
-            rows.append((value, outcome.status))
-            continue
-        before, after = result.published, result.optimised
-        scores = f"{after.objective:,.1f}", f"{result.bound:,.1f}", f"{result.gap:.2%}"
-        counts = before.travel - after.travel, after.dwell, after.deviation, after.stops
-        rows.append((value, result.run_id, *scores, *counts, after.changes))
-    header = ("run", "objective", "bound", "gap", "saved", "dwell", "shift", "stops", "changes")
-    print()
-    print_table((setting, *header), rows, left=0)
-    print("\nSaved, dwell and shift are minutes; changes are stops added or dropped.")
 
 
 def _setting(text: str) -> tuple[str, list[float]]:

@@ -3,8 +3,8 @@
 import html
 from dataclasses import dataclass
 from typing import Any
-from unicodedata import east_asian_width
 
+from stopwise.analysis.wording import text_width
 from stopwise.model.clock import to_clock
 
 Spec = dict[str, Any]
@@ -21,7 +21,7 @@ _LABEL_COLUMNS = 30
 
 
 @dataclass(frozen=True)
-class View:
+class ChartView:
     """One position of a chart's switch."""
 
     label: str
@@ -32,12 +32,12 @@ class View:
 
 @dataclass(frozen=True)
 class Chart:
-    views: tuple[View, ...]
+    views: tuple[ChartView, ...]
     shown: int = 0
 
 
 def single(data: list[Spec], layout: Spec) -> Chart:
-    return Chart((View("", data, layout),))
+    return Chart((ChartView("", data, layout),))
 
 
 def plain(text: str) -> str:
@@ -49,7 +49,7 @@ def label(text: str) -> str:
     """A name for an axis, cut so that it leaves room for the figure. Hovering shows it whole."""
     used = 0
     for n, letter in enumerate(text):
-        used += 2 if east_asian_width(letter) in "WF" else 1
+        used += text_width(letter)
         if used > _LABEL_COLUMNS:
             return plain(f"{text[: n - 1].rstrip()}…")
     return plain(text)

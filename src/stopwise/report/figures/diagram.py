@@ -1,18 +1,23 @@
-"""The time–distance diagram: a line per train, flat where it stands."""
+"""The time–distance diagram, as the trains and corridors that diagram.js draws it from.
+
+Each train is in the page once, however many corridors it runs along.
+"""
 
 from collections import Counter
-from itertools import accumulate
 
-from stopwise.model.clock import to_clock
-from stopwise.model.problem import Problem, Train
-from stopwise.model.timetable import Call, Timetable
+from stopwise.analysis.routes import section_minutes
+from stopwise.model.problem import Train
+from stopwise.model.run_record import RunRecord
+from stopwise.model.timetable import Call
 from stopwise.report.figures import chart
-from stopwise.report.figures.chart import Chart, Spec, View, plain
+from stopwise.report.figures.chart import Spec, plain
+from stopwise.schema.analysis import CHANGED_TRAINS, CHANGES
+from stopwise.schema.curated_network import SECTIONS
 
-_HEIGHT = 480  # pixels for the stations, on a line with few enough
-_LEAST_GAP = 14  # pixels between two stations' names
-_CALLS_LISTED = 30  # a taller hover label would not fit the figure
-_PENS = (
+_FIXED = "Fixed", {"color": "#aab3bd", "width": 1.1}
+_UNCHANGED = "Unchanged", {"color": chart.BLUE, "width": 0.9}
+_CHANGED = "Changed", {"color": chart.VERMILION, "width": 1.9}
+_CLASS_PENS = (
     {"color": chart.BLUE, "width": 1.1},
     {"color": chart.VERMILION, "width": 1.9},
     {"color": chart.INK, "width": 1.1, "dash": "6px,2px"},
@@ -20,87 +25,73 @@ _PENS = (
 )
 
 
-def diagram(problem: Problem, published: Timetable, optimised: Timetable) -> Chart:
-    places = _places(problem)
-    times = [
-        time
+def diagram(record: RunRecord) -> Spec:
+    problem, published, optimised = record.problem, record.published, record.solution.timetable
+    ranks = dict(record.analysis[CHANGED_TRAINS.name].select("train_id", "rank").rows())
+    pens, pen_of = _pens(record, ranks)
+    trains = []
+    for train in problem.trains:
+        before, after = published.calls[train.id], optimised.calls[train.id]
+        entry: Spec = {"id": train.id, "label": chart.label(train.id), "pen": pen_of[train.id]}
+        entry |= {"route": train.stations, "published": _path(before), "rank": ranks.get(train.id)}
+        trains.append(entry if after == before else entry | {"optimised": _path(after)})
+    ends = [
+        time or 0
         for timetable in (published, optimised)
-        for calls in timetable.calls.values()
+        for calls in (timetable.calls[train.id] for train in record.planned_trains)
         for time in (calls[0].departure, calls[-1].arrival)
-        if time is not None
     ]
-    layout = chart.layout_of(
-        round(places[-1]) + 110,
-        xaxis=chart.clock_axis(min(times), max(times)),
-        yaxis=chart.named_axis(
-            [station.name for station in problem.stations], places, range=[places[-1] + 8, -38]
+    minutes = section_minutes(problem.trains, published)
+    return {
+        "layout": chart.layout_of(
+            0,
+            xaxis=chart.clock_axis(min(ends), max(ends)),
+            yaxis=chart.named_axis([]),
+            hoverdistance=40,
         ),
-        hoverdistance=40,
-        showlegend=len(problem.classes) > 1,
-    )
-    views = (
-        View("Published", _traces(problem, published, places, "published"), layout),
-        View("Optimised", _traces(problem, optimised, places, "optimised"), layout),
-    )
-    return Chart(views, shown=1)
+        "stations": [station.name for station in problem.stations],
+        "labels": [chart.label(station.name) for station in problem.stations],
+        "minutes": {f"{m}-{n}": usual for (m, n), usual in minutes.items()},
+        "single": [f"{a}-{b}" for m, n, _ in problem.single_track for a, b in ((m, n), (n, m))],
+        "corridors": corridors(record),
+        "pens": [{"name": plain(name), "line": line} for name, line in pens],
+        "trains": trains,
+        "changes": record.analysis[CHANGES.name]["description"].to_list(),
+    }
 
 
-def _classes_by_size(problem: Problem) -> list[str]:
-    return [name for name, _ in Counter(t.train_class for t in problem.trains).most_common()]
+def corridors(record: RunRecord) -> list[list[int]]:
+    """Each one's stations in order. A line is one corridor."""
+    position = {station.id: m for m, station in enumerate(record.problem.stations)}
+    if not record.is_network:
+        return [list(position.values())]
+    found: dict[int, list[int]] = {}
+    sections = record.curated[SECTIONS.name].sort("corridor_no", "section_no")
+    for number, start, end in sections.select("corridor_no", "from_id", "to_id").rows():
+        found.setdefault(number, [position[start]]).append(position[end])
+    return list(found.values())
 
 
-def _places(problem: Problem) -> list[float]:
-    """Space stations by running time, but never so close that their names collide."""
-    runs = [max(1, run) for run in problem.classes[_classes_by_size(problem)[0]].run or ()]
-    scale = _HEIGHT / sum(runs)
-    for _ in runs:  # widening the short sections leaves less for the others
-        roomy = [run for run in runs if run * scale > _LEAST_GAP]
-        if roomy:
-            scale = (_HEIGHT - _LEAST_GAP * (len(runs) - len(roomy))) / sum(roomy)
-    return [0, *accumulate(round(max(run * scale, _LEAST_GAP)) for run in runs)]
+def _pens(
+    record: RunRecord, ranks: dict[str, int]
+) -> tuple[list[tuple[str, Spec]], dict[str, int]]:
+    """By whether a train is changed, where few are; otherwise by class, the commonest lightest."""
+    planned = record.planned_trains
+    by_size = [name for name, _ in Counter(t.train_class for t in planned).most_common()]
+    by_change = record.solution.change_list is not None and 2 * len(ranks) <= len(planned)
+    pens = [(f"Class {name}", _CLASS_PENS[n % len(_CLASS_PENS)]) for n, name in enumerate(by_size)]
+
+    def pen(train: Train) -> int:
+        if train.fixed:
+            return 0
+        return 1 + ((train.id in ranks) if by_change else by_size.index(train.train_class))
+
+    used = [_FIXED, *([_UNCHANGED, _CHANGED] if by_change else pens)]
+    return used, {train.id: pen(train) for train in record.problem.trains}
 
 
-def _traces(problem: Problem, timetable: Timetable, places: list[float], which: str) -> list[Spec]:
-    classes = [train.train_class for train in problem.trains]
-    by_size = _classes_by_size(problem)  # the commonest gets the lightest pen
-    traces = []
-    for n, train in enumerate(problem.trains):
-        calls = timetable.calls[train.id]
-        points = [
-            (time, places[m], call.stops)
-            for m, call in enumerate(calls, train.origin)
-            for time in dict.fromkeys((call.arrival, call.departure))
-            if time is not None
-        ]
-        traces.append(
-            {
-                "type": "scatter",
-                "mode": "lines",
-                "x": [time for time, _, _ in points],
-                "y": [place for _, place, _ in points],
-                "line": {**_PENS[by_size.index(train.train_class) % len(_PENS)], "simplify": False},
-                # Shown on zoom: a stop with no dwell has no flat part.
-                "marker": {
-                    "size": [4 * stops for _, _, stops in points],
-                    "opacity": 1,
-                    "line": {"width": 0},
-                },
-                "name": f"Class {plain(train.train_class)}",
-                "showlegend": classes.index(train.train_class) == n,
-                "legendrank": sorted(by_size).index(train.train_class),
-                "meta": {"train": train.id, "label": chart.label(train.id)},
-                "hovertemplate": _hover(problem, train, calls, which),
-            }
-        )
-    return traces
-
-
-def _hover(problem: Problem, train: Train, calls: tuple[Call, ...], which: str) -> str:
-    stops = []
-    for m, call in enumerate(calls, train.origin):
-        if call.stops:
-            times = dict.fromkeys(t for t in (call.arrival, call.departure) if t is not None)
-            stops.append(f"{'–'.join(map(to_clock, times))}  {plain(problem.stations[m].name)}")
-    per_row = -(-len(stops) // _CALLS_LISTED)
-    rows = ["  ·  ".join(stops[n : n + per_row]) for n in range(0, len(stops), per_row)]
-    return "<br>".join([f"<b>{plain(train.id)}</b>, {which}", *rows]) + "<extra></extra>"
+def _path(calls: tuple[Call, ...]) -> Spec:
+    """Two times for each station; at the train's ends they are the same."""
+    times = [time for call in calls for time in (call.arrival, call.departure)]
+    times[0], times[-1] = times[1], times[-2]
+    return {"times": times, "stops": "".join("1" if call.stops else "0" for call in calls)}

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from stopwise.analysis.wording import number
 from stopwise.model.problem import Problem
 from stopwise.report.figures import chart
-from stopwise.report.figures.chart import Chart, Spec, View, plain
+from stopwise.report.figures.chart import Chart, ChartView, Spec, plain
 
 # Light enough for dark figures on top. Warm is worse and blue is better; the sign says it too.
 _WORSE_TO_BETTER = [[0, "#f0a04b"], [0.5, "#f3f5f7"], [1, "#62aede"]]
@@ -32,7 +32,7 @@ def pair_matrix(problem: Problem, pairs: list[Spec]) -> Chart:
     )
     hover = grid(_hover)
 
-    def view(label: str, figure: str, side: str = "", printed: bool = False) -> View:
+    def view(label: str, figure: str, side: str = "", printed: bool = False) -> ChartView:
         """One side's figure, or else its change."""
         values = grid(lambda row: row[f"{side}_{figure}"] if side else _change(row, figure))
         most = max(1, *(abs(value or 0) for row in values for value in row))
@@ -53,7 +53,7 @@ def pair_matrix(problem: Problem, pairs: list[Spec]) -> Chart:
             "hovertemplate": "%{hovertext}<extra></extra>",
             "hoverongaps": False,
         }
-        return View(label, [trace], layout, printed)
+        return ChartView(label, [trace], layout, printed)
 
     return Chart(
         (

@@ -8,7 +8,7 @@ _EARLIEST = 0.001  # a logarithmic axis has no zero
 _TICKS = [float(f"{digit}e{power}") for power in range(-3, 6) for digit in (1, 2, 5)]
 
 
-def progress(solution: Solution, published_objective: float) -> Chart:
+def progress(solution: Solution, published_objective: float, *, bound: bool) -> Chart:
     end = max(solution.seconds, *(step.seconds for step in solution.progress), 2 * _EARLIEST)
     steps = [*solution.progress, Improvement(end, solution.objective)]
     seconds = [max(step.seconds, _EARLIEST) for step in steps]
@@ -39,7 +39,7 @@ def progress(solution: Solution, published_objective: float) -> Chart:
         [
             level("Published", published_objective, chart.GREY, "dot"),
             best,
-            level("Proven bound", solution.bound, chart.INK, "dash"),
+            *[level("Proven bound", solution.bound, chart.INK, "dash")] * bound,
         ],
         chart.layout_of(
             340,

@@ -2,8 +2,7 @@
 
 from stopwise.analysis.wording import number
 from stopwise.model.clock import to_clock
-from stopwise.model.problem import Problem
-from stopwise.model.timetable import Timetable
+from stopwise.model.run_record import RunRecord
 from stopwise.report.calls import longest_wait, visits
 from stopwise.report.figures import chart
 from stopwise.report.figures.chart import Chart, Spec, plain
@@ -11,22 +10,20 @@ from stopwise.report.figures.chart import Chart, Spec, plain
 _OFFSET = 0.19  # of a row from its station's middle
 
 
-def station_calls(
-    problem: Problem, published: Timetable, optimised: Timetable, service: list[Spec]
-) -> Chart:
+def station_calls(record: RunRecord, service: list[Spec]) -> Chart:
     """`service` holds the run's rows of results.station_service."""
-    names = [station.name for station in problem.stations]
+    names = [station.name for station in record.problem.stations]
     count = len(names)
     row_height = 34 if count < 20 else 26
     sides = (
-        ("Published", published, -_OFFSET, chart.GREY),
-        ("Optimised", optimised, _OFFSET, chart.BLUE),
+        ("Published", record.published, -_OFFSET, chart.GREY),
+        ("Optimised", record.solution.timetable, _OFFSET, chart.BLUE),
     )
     ticks: list[Spec] = []
     waits: list[tuple[int, int, float]] = []
     for name, timetable, offset, colour in sides:
-        calls = visits(problem, timetable)
-        points = [(time, m, train) for m, here in enumerate(calls) for time, train in here]
+        calls = visits(record, timetable)
+        points = [(time, m, train) for m, here in enumerate(calls) for time, train, _ in here]
         ticks.append(
             {
                 "type": "scatter",

@@ -1,7 +1,9 @@
 """The stop plan: stations down, trains across, a mark per stop."""
 
+from stopwise.analysis.routes import in_passing_order
 from stopwise.model.clock import to_clock
 from stopwise.model.problem import Problem, Train
+from stopwise.model.run_record import RunRecord
 from stopwise.model.timetable import Timetable
 from stopwise.report.calls import call_time
 from stopwise.report.figures import chart
@@ -18,10 +20,10 @@ _MARKS = {
 }
 
 
-def stop_plan(problem: Problem, published: Timetable, optimised: Timetable) -> list[Chart]:
+def stop_plan(record: RunRecord) -> list[Chart]:
     """One sheet for each run of trains, in the order in which they would pass the first station."""
-    run = next(iter(problem.classes.values())).run or ()
-    trains = sorted(problem.trains, key=lambda t: t.departure - sum(run[: t.origin]))
+    problem, published, optimised = record.problem, record.published, record.solution.timetable
+    trains = in_passing_order(record.planned_trains, range(len(problem.stations)), published)
     sheets = -(-len(trains) // _TRAINS_PER_SHEET)
     width = -(-len(trains) // sheets)
     return [
@@ -33,7 +35,7 @@ def stop_plan(problem: Problem, published: Timetable, optimised: Timetable) -> l
 def _sheet(
     problem: Problem, trains: list[Train], width: int, published: Timetable, optimised: Timetable
 ) -> Chart:
-    ways: Spec = {
+    routes: Spec = {
         "type": "scatter",
         "mode": "lines",
         "x": [x for n in range(len(trains)) for x in (n, n, None)],
@@ -81,4 +83,4 @@ def _sheet(
             gridcolor="#f0f3f6",
         ),
     )
-    return chart.single([ways, *marks], layout)
+    return chart.single([routes, *marks], layout)

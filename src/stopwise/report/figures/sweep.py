@@ -8,8 +8,8 @@ def against_value(runs: list[Spec], *columns: tuple[str, str], title: str) -> Ch
     """A line for each (column of results.sweeps, name)."""
     pens = (
         (chart.BLUE, "solid", "circle"),
-        (chart.INK, "dash", "diamond"),
         (chart.GREY, "dot", "square"),
+        (chart.INK, "dash", "diamond"),
     )
     values, setting = [run["value"] for run in runs], plain(runs[0]["setting"])
     lines = [
@@ -35,28 +35,62 @@ def against_value(runs: list[Spec], *columns: tuple[str, str], title: str) -> Ch
 
 
 def gain_against_changes(runs: list[Spec]) -> Chart:
-    """What each further changed stop buys. Costs that end at one point share its label."""
-    costs: dict[tuple[int, int], list[str]] = {}
+    """What each further changed stop buys."""
+    line = _labelled(runs, "changes", "saved_min", "cost ")
+    line["hovertemplate"] = "%{y:,} min saved with %{x:,} changes, at %{text}<extra></extra>"
+    return _scatter([line], "Stops added or dropped", "Minutes of travel saved", "tozero")
+
+
+def gain_against_changed_trains(runs: list[Spec]) -> Chart:
+    """What a higher limit on changed trains buys, on the figure that was minimised."""
+    lateness = runs[0]["minimised"] == "lateness"
+    figure = "mean_lateness_min" if lateness else "objective"
+    gains = [run | {"gain": round(run[f"published_{figure}"] - run[figure], 4)} for run in runs]
+    line = _labelled(gains, "changed_trains", "gain", "limit ")
+    line["hovertemplate"] = "%{y:,} gained with %{x:,} changed trains, at %{text}<extra></extra>"
+    title = "Mean lateness saved, min" if lateness else "Objective gained"
+    return _scatter([line], "Changed trains", title, "tozero")
+
+
+def passengers_against_lateness(runs: list[Spec], title: str) -> Chart:
+    """Lower and further left is better. A setting may move the published timetable's point too."""
+    hover = "%{text}: %{y:,.0f} passenger minutes, %{x:.3f} min late<extra></extra>"
+    ours = _labelled(runs, "mean_lateness_min", "passenger_min", "")
+    published = _labelled(runs, "published_mean_lateness_min", "published_passenger_min", "at ")
+    if len(published["text"]) == 1:
+        published["text"] = ["Published"]
+    shared = {"mode": "markers+text", "hovertemplate": hover}
+    ours |= shared | {"name": f"Optimised, by {plain(runs[0]['setting'])}"}
+    published |= shared | {
+        "name": "Published",
+        "textposition": "bottom left",
+        "marker": {"size": 12, "symbol": "star", "color": chart.INK},
+    }
+    return _scatter([ours, published], "Mean lateness, min", title, "normal")
+
+
+def _labelled(runs: list[Spec], x: str, y: str, prefix: str) -> Spec:
+    """A point for each run, named by its value. Values that end at one point share its label."""
+    values: dict[tuple[float, float], list[str]] = {}
     for run in runs:
-        costs.setdefault((run["changes"], run["saved_min"]), []).append(f"{run['value']:g}")
-    points = sorted(costs)
-    line = {
+        values.setdefault((run[x], run[y]), []).append(f"{run['value']:g}")
+    points = sorted(values)
+    return {
         "type": "scatter",
         "mode": "lines+markers+text",
-        "x": [changes for changes, _ in points],
-        "y": [saved for _, saved in points],
-        "text": [f"cost {', '.join(costs[point])}" for point in points],
-        "textposition": "top left",
+        "x": [point[0] for point in points],
+        "y": [point[1] for point in points],
+        "text": [prefix + ", ".join(values[point]) for point in points],
+        "textposition": "top center",
         "cliponaxis": False,
         "line": {"color": chart.BLUE},
         "marker": {"size": 9},
-        "hovertemplate": "%{y:,} min saved with %{x:,} changes, at %{text}<extra></extra>",
     }
-    layout = chart.layout_of(
-        400,
-        xaxis=chart.axis("Stops added or dropped", rangemode="tozero", fixedrange=True),
-        yaxis=chart.axis(
-            "Minutes of travel saved", tickformat=",", rangemode="tozero", fixedrange=True
-        ),
+
+
+def _scatter(traces: list[Spec], x_title: str, y_title: str, rangemode: str) -> Chart:
+    x, y = (
+        chart.axis(title, tickformat=",", rangemode=rangemode, fixedrange=True)
+        for title in (x_title, y_title)
     )
-    return chart.single([line], layout)
+    return chart.single(traces, chart.layout_of(400, xaxis=x, yaxis=y))
