@@ -5,7 +5,7 @@ from datetime import date
 from shlex import quote
 
 from stopwise.adding.request import Addition, LineRequest
-from stopwise.adding.settings_text import line_text, rules_text
+from stopwise.adding.settings_text import line_text, rules_text, with_seconds
 from stopwise.adding.stations import choose_corridors
 from stopwise.demand.table import DemandTable
 from stopwise.derive.day import planned_day
@@ -76,7 +76,8 @@ def finish_line(
     notes: Sequence[str] = (),
 ) -> Addition:
     """Add the derived rules to `text`, then derive from the whole of it, as a run will."""
-    text += rules_text(*(first or _traffic(raw, name, text, snapshot)))
+    traffic, drafted = first or _traffic(raw, name, text, snapshot)
+    text = with_seconds(text, len(traffic.trains), drafted.seconds) + rules_text(traffic, drafted)
     settings = parse_settings(text, SETTINGS_FILE, name)
     curated = derive_line(raw, settings, snapshot, demand)
     return Addition(

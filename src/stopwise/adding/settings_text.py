@@ -17,6 +17,7 @@ from stopwise.settings.names import fold
 from stopwise.settings.rules import HoldSettings, ServiceSettings
 
 _WIDTH = 92
+_TRAINS_IN_USUAL_TIME = 300
 _HEAD = f"""#:schema ../{SCHEMA_FILE}
 # Durations are in minutes. Every key is described in Stopwise's docs/settings.md.
 """
@@ -68,6 +69,14 @@ def line_text(
         if aliases := [name for name, to in request.aliases.items() if fold(to) == fold(station)]:
             text += _table(f"[station.{_key(station)}]", {"aliases": aliases})
     return text
+
+
+def with_seconds(text: str, trains: int, usual: float) -> str:
+    """A large network needs longer for the same number of moves for each train."""
+    if (times := round(trains / _TRAINS_IN_USUAL_TIME)) < 2:
+        return text
+    seconds = f"seconds = {times * usual:g}  # for optimising {trains:,} trains\n"
+    return text.replace(_CHOICES, seconds + _CHOICES, 1)
 
 
 def rules_text(traffic: Traffic, settings: LineSettings) -> str:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from stopwise.model.passengers import Wishes, minutes_per_trip, wishes_of
+from stopwise.model.passengers import Wishes, WishTable, minutes_per_trip
 from stopwise.model.plan import Flags, Floats, Ints, Plan
 from stopwise.model.problem import PairMinimum, Problem
 from stopwise.model.rules import ServiceRules
@@ -156,8 +156,12 @@ class Network:
         return self.run + np.minimum(today, 0), self.run + np.maximum(today, self.slack)
 
     @cached_property
+    def demand(self) -> WishTable:
+        return WishTable(self.problem)
+
+    @property
     def wishes(self) -> list[Wishes]:
-        return wishes_of(self.problem)
+        return self.demand.wishes
 
     @cached_property
     def services(self) -> list[Service]:
@@ -242,8 +246,17 @@ class Network:
 
     def passenger_minutes(self, plan: Plan, weight: float | None = None) -> float:
         """Trips without a direct train break a rule, and count nothing."""
-        minutes = ((self.minutes_per_trip(plan, w, weight), w.trips) for w in self.wishes)
-        return sum((float(each @ trips) for each, trips in minutes if each[0] < np.inf), 0.0)
+        trains, places = np.nonzero(self.along_routes(plan.stops))
+        stations = self.along_routes(np.indices(plan.stops.shape)[1])[trains, places]
+        rides = [np.zeros((3, 0), np.int64)]
+        for apart in range(1, int(plan.stops.sum(axis=1).max())):
+            same = np.flatnonzero(trains[apart:] == trains[:-apart])
+            i, m, n = trains[same], stations[same], stations[same + apart]
+            leaves = plan.departure[i, m]
+            rides.append(np.array([self.demand.number[m, n], leaves, plan.arrival[i, n] - leaves]))
+        pair, leaves, ride = (every := np.hstack(rides))[:, every[0] != NONE]
+        weight = self.problem.rules.displacement_weight if weight is None else weight
+        return self.demand.minutes(pair, leaves, ride, weight)
 
     def objective(self, plan: Plan) -> float:
         weight = self.problem.rules.weight_passenger

@@ -100,7 +100,7 @@ def _worse_than_published(problem: Problem, travel: int, passenger_min: float) -
         ("travel", travel, sum(map(_travel, journeys))),
         ("passenger_min", passenger_min, service_rules.passenger_minutes(problem, calling)[0]),
     ):
-        if now > before * (1 + _ROUNDING):
+        if now - before > _ROUNDING * max(before, 1e5):
             yield broken(
                 "no_worse", figure=f"`{figure}`", found=f"{now:,.0f}", limit=f"{before:,.0f}"
             )

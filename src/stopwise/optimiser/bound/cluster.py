@@ -26,7 +26,7 @@ class Schedule(NamedTuple):
         return self.cost + sum(prices[k][option] for k, option in self.options)
 
 
-class Cluster:
+class TrainCluster:
     """Stands for `copies` groups that differ only in their time of day."""
 
     def __init__(self, timing: TimingModel, types: dict[int, tuple[int, TrainType]]) -> None:
@@ -84,10 +84,10 @@ def clusters_of(
     close: Floats,
     types: list[TrainType],
     groups: list[list[int]],
-) -> list[Cluster]:
+) -> list[TrainCluster]:
     """Groups that repeat, as in a clock-face timetable, share one cluster."""
     type_of = {i: (k, train_type) for k, train_type in enumerate(types) for i in train_type.trains}
-    clusters: dict[tuple[object, ...], Cluster] = {}
+    clusters: dict[tuple[object, ...], TrainCluster] = {}
     for group in groups:
         trains = sorted(group, key=lambda i: (network.expected[i], type_of[i][0]))
         key = tuple(
@@ -100,7 +100,7 @@ def clusters_of(
             timing = TimingModel(
                 network, elapsed, close, {i: type_of[i][1].options for i in trains}
             )
-            clusters[key] = Cluster(timing, {i: type_of[i] for i in trains})
+            clusters[key] = TrainCluster(timing, {i: type_of[i] for i in trains})
     return list(clusters.values())
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from stopwise.model.plan import Floats
 from stopwise.optimiser.backends.deadline import Deadline
-from stopwise.optimiser.bound.cluster import Cluster, Schedule
+from stopwise.optimiser.bound.cluster import Schedule, TrainCluster
 from stopwise.optimiser.bound.master import NODES, MasterProblem
 
 
@@ -23,7 +23,7 @@ class LinkedMaster(MasterProblem):
     the best known, and the clusters are solved halfway between the best prices and the LP's.
     """
 
-    def __init__(self, before: MasterProblem, clusters: list[Cluster], reach: float) -> None:
+    def __init__(self, before: MasterProblem, clusters: list[TrainCluster], reach: float) -> None:
         super().__init__(
             before.types, before.service, before.stops, before.unchanged, before.session.choice
         )

@@ -22,8 +22,7 @@ def stop_price(network: Network) -> float:
 
 def passenger_price(network: Network) -> float:
     """What a minute costs all the passengers of one train."""
-    trips = sum(float(wishes.trips.sum()) for wishes in network.wishes)
-    return network.problem.rules.weight_passenger * trips / len(network.origin)
+    return network.problem.rules.weight_passenger * network.demand.total / len(network.origin)
 
 
 def stop_minutes(network: Network) -> Ints:

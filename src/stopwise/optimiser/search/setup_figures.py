@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from stopwise.model.clock import DAY
-from stopwise.model.network import NONE, Network
+from stopwise.model.network import Network
 from stopwise.optimiser.search import state as records
 from stopwise.optimiser.search.prices import objective_scale, stop_price
 from stopwise.optimiser.search.setup_delays import has_delays
@@ -19,7 +19,7 @@ from stopwise.optimiser.search.state import (
     TRAVEL,
 )
 
-_ROUNDING = 1e-12  # of a running sum, as a share of it
+_ROUNDING = 5e-12  # of a running sum, as a share of it
 _LEAST_SHARE = 1e-3  # of its first price, below which a figure's price never falls
 _NEEDLESS_CHANGE = 1e-3  # in stops: of two timetables alike in all else, the one that changes less
 _LATE_MINUTE = 1.5  # in stops: a minute late at one stop, where lateness is minimised
@@ -38,14 +38,13 @@ def displacement_weight(network: Network) -> float:
 def figure_tables(network: Network, margin: int, no_train: float) -> dict[str, Any]:
     figures, weight = _figures(network), displacement_weight(network)
     wishes = network.wishes if _has_passengers(network) else []
-    market_of = np.full((len(network.problem.stations),) * 2, NONE, np.int32)
+    market_of = network.demand.number.astype(np.int32)
     markets, wished = np.zeros(len(wishes), records.MARKET), [np.zeros(0)]
     elapsed, rides, entries = network.sum_before(network.extreme_runs[0]), 0, 0
     for p, (m, n, first, trips) in enumerate(wishes):
         trains = network.runs_from(m, n)
         least_ride = (elapsed[trains, n] - elapsed[trains, m]).min(initial=DAY)
         wished.append(np.append(0, trips.cumsum().cumsum()))
-        market_of[m, n] = p
         markets[p] = rides, rides, least_ride, first + margin, entries, len(trips) + 1
         rides, entries = rides + trains.sum(), entries + len(trips) + 1
         # With no train yet, every trip takes the one that stands in for none.
@@ -69,13 +68,12 @@ def _figures(network: Network) -> Any:
     """The limits of the two delay figures are set later, from the simulation."""
     rules, stop = network.problem.rules, stop_price(network)
     trains, stops = len(network.origin), int(network.published_stops.sum())
-    trips = sum(float(wishes.trips.sum()) for wishes in network.wishes)
     figures = np.zeros(len(FIGURES), records.FIGURE)
     figures["limit"] = inf
     first_prices = {
         TRAVEL: stop / 20,
         CHANGED_TRAINS: stop,
-        PASSENGER_MIN: stop / 20 * trains / max(trips, 1),
+        PASSENGER_MIN: stop / 20 * trains / max(network.demand.total, 1),
         KNOCK_ON: stop / 2,
         LATENESS: stop / 4 * stops,
     }
@@ -89,6 +87,6 @@ def _figures(network: Network) -> Any:
         figures["weight"][LATENESS] = _LATE_MINUTE * stop * stops
     if rules.no_worse:
         figures["limit"][TRAVEL] = network.travel(network.published).sum()
-        published = network.passenger_minutes(network.published)
-        figures["limit"][PASSENGER_MIN] = published * (1 + _ROUNDING) if published else inf
+        published = network.passenger_minutes(network.published, displacement_weight(network))
+        figures["limit"][PASSENGER_MIN] = published + _ROUNDING * max(published, 1e5)
     return figures
