@@ -196,8 +196,9 @@ def _offsets(run):
 def _apart(problem, one, other):
     rules, mine, theirs = problem.rules, one.sections(), other.sections()
     for m, n, _ in set(mine) & set(theirs):
-        leaving = rules.departure_headway + rules.buffer
-        arriving = rules.arrival_headway + rules.buffer
+        own = problem.stations[m].departure_headway, problem.stations[n].arrival_headway
+        leaving = rules.buffer + (rules.departure_headway if own[0] is None else own[0])
+        arriving = rules.buffer + (rules.arrival_headway if own[1] is None else own[1])
         left, came = one.departure[m] - other.departure[m], one.arrival[n] - other.arrival[n]
         if not ((left >= leaving and came >= arriving) or (-left >= leaving and -came >= arriving)):
             return False

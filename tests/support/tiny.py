@@ -223,7 +223,13 @@ def _with_network_rules(rng, problem):
         for _ in range(sometimes(0.4, rng.randint(1, 3), 0))
     ]
     stations = tuple(
-        replace(station, overtaking=rng.random() < 0.6, directions=directions(m))
+        replace(
+            station,
+            overtaking=rng.random() < 0.6,
+            directions=directions(m),
+            departure_headway=sometimes(0.2, rng.randint(0, 4)),
+            arrival_headway=sometimes(0.2, rng.randint(0, 4)),
+        )
         for m, station in enumerate(problem.stations)
     )
     sections = range(len(stations) - 1)

@@ -23,6 +23,9 @@ def test_figures_of_a_valid_timetable():
     [
         ("departure_headway", ["rules"], {"departure_headway": 4}),
         ("arrival_headway", ["rules"], {"arrival_headway": 4}),
+        ("departure_headway", ["stations", 1], {"departure_headway": 4}),
+        ("arrival_headway", ["stations", 1], {"arrival_headway": 4}),
+        ("overtaking", ["stations", 1], {"overtaking": False}),
         ("max_shift", ["rules"], {"max_shift": 0}),
         ("run", ["classes", "all"], {"run": [10, 9]}),
         ("min_dwell", ["stations", 1], {"min_dwell": 7}),

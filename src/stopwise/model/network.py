@@ -284,12 +284,12 @@ def _routes(problem: Problem) -> dict[str, Any]:
     number = {key: k for k, key in enumerate(sorted(users))}
     margins = {(a, b, 0): margin for a, b, margin in problem.single_track}
     margins |= {(b, a, 0): margin for a, b, margin in problem.single_track}
-    rules, sections = problem.rules, []
+    sections = []
     for (m, n, track), k in number.items():
         section[users[m, n, track], m] = k
         margin = margins.get((m, n, track))
         opposite = NONE if margin is None else number.get((n, m, 0), NONE)
-        headways = rules.departure_headway, rules.arrival_headway
+        headways = problem.headway(m, "departure_headway"), problem.headway(n, "arrival_headway")
         trains = np.array(users[m, n, track])
         sections.append(Section(m, n, *headways, opposite, margin or 0, trains))
     places = {"order": order, "following": following, "section": section}

@@ -292,6 +292,11 @@ class Problem:
             return own or (0,) * (len(train.stations) - 1)
         return tuple(shared[train.origin : train.destination])
 
+    def headway(self, m: int, key: str) -> int:
+        """A station's own `departure_headway` or `arrival_headway`, else the rules'."""
+        own = getattr(self.stations[m], key)
+        return int(getattr(self.rules, key) if own is None else own)
+
     @property
     def has_published_paths(self) -> bool:
         return all(train.published_times for train in self.trains)

@@ -166,6 +166,12 @@ class StationRules(ServiceRules):
         asks="has {value} track{s}",
         eased="raise",
     )
+    departure_headway: Minutes | None = rule(
+        "departure headway", "In place of the rules', for trains that leave this station.", None
+    )
+    arrival_headway: Minutes | None = rule(
+        "arrival headway", "In place of the rules', for trains that reach this station.", None
+    )
     overtaking: bool = rule(
         "overtaking",
         "If false, no train overtakes another of the same tracks here, unless both are unchanged.",

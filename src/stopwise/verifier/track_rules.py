@@ -50,8 +50,9 @@ def _headway_conflicts(
     problem: Problem, m: int, n: int, runs: list[Occupation]
 ) -> Iterator[Conflict]:
     rules, here, there = problem.rules, problem.stations[m], problem.stations[n]
-    leaving = rules.departure_headway + rules.buffer
-    arriving = rules.arrival_headway + rules.buffer
+    leaving = rules.departure_headway if here.departure_headway is None else here.departure_headway
+    arriving = rules.arrival_headway if there.arrival_headway is None else there.arrival_headway
+    leaving, arriving = leaving + rules.buffer, arriving + rules.buffer
     for ahead, behind in _overlapping(runs, max(leaving, arriving)):
         both, faults = {"train": behind.train, "other": ahead.train}, []
         if (gap := behind.begins - ahead.begins) < leaving:

@@ -46,7 +46,9 @@ def _statements(problem: Problem, alike: list[Constraint]) -> Iterator[str]:
             f"{t.id} ({to_clock(t.departure)} from {problem.stations[t.origin].name})"
             for t in trains
         ]
-        buffer = f" and a `buffer` of {rules.buffer} min" if rules.buffer else ""
+        own = any(s.departure_headway or s.arrival_headway for s in problem.stations)
+        buffer = " or the stations' own" * own
+        buffer += f" and a `buffer` of {rules.buffer} min" if rules.buffer else ""
         yield (
             f"{listed(due)} share the line, with headways of {rules.departure_headway} and "
             f"{rules.arrival_headway} min{buffer}, and move by at most {rules.max_shift} min "

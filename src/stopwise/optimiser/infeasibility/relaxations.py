@@ -57,18 +57,19 @@ def is_about_time(problem: Problem, rule: Constraint) -> bool:
 
 def eased(problem: Problem, steps: Mapping[Constraint, int]) -> Problem:
     """The problem with each of these rules eased by its number of steps."""
+    for (key, _), by in steps.items():
+        if owner(key) in ("rules", "demand"):
+            problem = _whole_eased(problem, key, by)
     parts: dict[str, Any] = {
         name: [*getattr(problem, name)] for name in ("trains", "stations", *LISTS)
     }
     for (key, n), by in steps.items():
         holder = owner(key)
-        if holder in ("rules", "demand"):
-            problem = _whole_eased(problem, key, by)
-        elif key == "od_minimum":
+        if key == "od_minimum":
             parts[key][n] = parts[key][n]._replace(trains=max(parts[key][n].trains - by, 0))
         elif key in LISTS:
             parts[key][n] = None
-        elif key != TRAFFIC:
+        elif holder in parts and key != TRAFFIC:
             part = parts[holder][n]
             parts[holder][n] = replace(part, **{key: _eased(key, getattr(part, key), by)})
     parts = {name: tuple(filter(None, entries)) for name, entries in parts.items()}
@@ -89,11 +90,16 @@ def _whole_eased(problem: Problem, key: str, steps: int) -> Problem:
     if key == "demand":
         return replace(problem, demand=())
     if key == "headway":
-        return problem.with_rules(
-            departure_headway=max(rules.departure_headway + rules.buffer - steps, 0),
-            arrival_headway=max(rules.arrival_headway + rules.buffer - steps, 0),
-            buffer=0,
+        less = steps - rules.buffer
+        stations = (
+            replace(
+                station,
+                departure_headway=max(problem.headway(m, "departure_headway") - less, 0),
+                arrival_headway=max(problem.headway(m, "arrival_headway") - less, 0),
+            )
+            for m, station in enumerate(problem.stations)
         )
+        return replace(problem, stations=tuple(stations)).with_rules(buffer=0)
     if key == "max_dwell":
         classes = {n: replace(c, max_dwell=c.max_dwell + steps) for n, c in problem.classes.items()}
         return replace(problem, classes=classes)
