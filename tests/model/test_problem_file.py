@@ -1,12 +1,19 @@
 import json
 import random
 
+import jsonschema
 import pytest
 
 from stopwise.model.errors import InputError
-from stopwise.model.problem_file import load_problem, problem_from_json, problem_to_json
+from stopwise.model.problem_file import (
+    load_problem,
+    parse_problem,
+    problem_from_json,
+    problem_to_json,
+)
+from stopwise.model.reference import schema_text
 from support.small_line import small_document
-from support.tiny import tiny_problem
+from support.tiny import tiny_network, tiny_problem
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -55,3 +62,53 @@ def test_a_damaged_file_gives_a_problem_or_a_clear_error(tmp_path):
         except InputError:
             refused += 1
     assert 200 < refused < 300
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_network_comes_back_from_its_file_and_suits_the_schema(seed):
+    text = problem_to_json(problem := tiny_network(seed))
+    assert problem_from_json(text) == problem
+    jsonschema.validate(json.loads(text), json.loads(schema_text()))
+
+
+@pytest.mark.parametrize("changes", [{"max_shfit": 3}, {"max_shift": -1}, {"minimise": "stops"}])
+def test_the_schema_refuses_what_the_reader_does(changes):
+    with pytest.raises(jsonschema.ValidationError):
+        jsonschema.validate(small_document("rules", **changes), json.loads(schema_text()))
+
+
+PATH = {
+    "published_stops": ["A", "C"],
+    "published_times": [[None, "08:00"], ["08:11"] * 2, ["08:23", None]],
+}
+
+
+@pytest.mark.parametrize(
+    ("path", "changes", "message"),
+    [
+        (["trains", 0], {"route": ["A", "C"]}, "train 1 (slow): add its `run`"),
+        (["trains", 0], {"route": ["C", "A"], "run": [9]}, "from its origin to its destination"),
+        (["trains", 0], {"run": [9]}, "`run` has 1 values; give one for each of 2 sections"),
+        (["trains", 0], {"fixed": True}, "`fixed` needs its `published_times`"),
+        (
+            ["trains", 0],
+            PATH | {"published_times": [[None, "08:00"]]},
+            "one for each of 3 stations",
+        ),
+        (
+            ["trains", 0],
+            PATH | {"published_times": [[None, "09:00"], *PATH["published_times"][1:]]},
+            "run backwards",
+        ),
+        (["rules"], {"no_worse": True}, "`no_worse` needs every train's `published_times`"),
+        ([], {"links": [["slow", "C", "fsat", "A", 5, None]]}, "links entry 1: 'fsat' is not"),
+        ([], {"links": [["slow", "A", "fast", "A", 5, None]]}, "slow does not arrive at 'A'"),
+        ([], {"families": [["slow", "fast"]]}, "slow needs its `published_times`"),
+        ([], {"demand": [["A", "C", "09:00", "08:00", 5]]}, "demand entry 1: its period must end"),
+        ([], {"single_track": [["A", "X", 1]]}, "single_track entry 1: 'X' is not defined"),
+    ],
+)
+def test_keys_that_contradict_each_other_are_named(path, changes, message):
+    with pytest.raises(InputError) as error:
+        parse_problem(small_document(*path, **changes), "p.json")
+    assert str(error.value).startswith("p.json, ") and message in str(error.value)

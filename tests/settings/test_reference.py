@@ -8,26 +8,24 @@ from pathlib import Path
 import pytest
 from jsonschema import Draft7Validator
 
-from stopwise.settings.json_schema import SCHEMA_FILE, schema_text
+from stopwise.settings.json_schema import schema_text
 from stopwise.settings.load import parse_settings
-from stopwise.settings.reference import with_reference
+from stopwise.settings.reference import generated
 
 ROOT = Path(__file__).parents[2]
 PAGE = (ROOT / "docs/settings.md").read_text(encoding="utf-8")
 
 
-def test_the_settings_page_is_current():
-    assert with_reference(PAGE) == PAGE, "run: python -m stopwise.settings.reference"
+def test_the_generated_tables_and_schemas_are_current():
+    for file, text in generated(ROOT / "docs").items():
+        assert file.read_text(encoding="utf-8") == text, (
+            "run: python -m stopwise.settings.reference"
+        )
 
 
 def test_its_example_is_valid():
     example = re.search(r"```toml\n(.*?)```", PAGE, re.S)[1]
     assert parse_settings(example, "the page", "example", "robust").rules.buffer == 1
-
-
-def test_the_published_schema_is_current():
-    published = (ROOT / "docs/schemas" / SCHEMA_FILE).read_text(encoding="utf-8")
-    assert published == schema_text(), "run: python -m stopwise.settings.reference"
 
 
 def test_the_schema_takes_the_examples_and_finds_slips():
@@ -52,7 +50,7 @@ for owner in "Rules", "StationRules", "TrainRules":
     )
     setattr(rules, owner, made)
 
-from stopwise.settings.reference import with_reference
+from stopwise.settings.reference import generated
 from support.scrapes import derive, usual_day
 
 toml = "rules.whistle = 1\\nstation.B.whistle = 2\\ntrain.T1.whistle = 3"

@@ -25,7 +25,7 @@ _ENTRIES: dict[str, tuple[str, type]] = {
     "delays": ("delays", DelayModel),
     "published": ("published", PublishedTotals),
 }
-_FIRST_KEYS = "id", "name", "towards", "class", "origin", "destination", "departure"
+FIRST_KEYS = "id", "name", "towards", "class", "origin", "destination", "departure"
 
 
 @cache
@@ -80,7 +80,7 @@ def problem_to_dict(problem: Problem) -> dict[str, Any]:
         problem, mode="json", by_alias=True, exclude_defaults=True, context=ids
     )
     for key in "stations", "trains":
-        document[key] = [{k: e[k] for k in _FIRST_KEYS if k in e} | e for e in document[key]]
+        document[key] = [{k: e[k] for k in FIRST_KEYS if k in e} | e for e in document[key]]
     return {"name": "", **document} | {"od_minimum": document.get("od_minimum", [])}
 
 

@@ -1,4 +1,4 @@
-"""Writes the settings' tables and schema into the docs: `python -m stopwise.settings.reference`."""
+"""Writes the keys' tables and schemas into the docs: `python -m stopwise.settings.reference`."""
 
 import sys
 from pathlib import Path
@@ -7,6 +7,7 @@ from typing import Any
 import tomlkit
 from pydantic.fields import FieldInfo
 
+from stopwise.model import reference as problem_file
 from stopwise.settings.formats import OLDER_DEFAULTS
 from stopwise.settings.json_schema import SCHEMA_FILE, schema_text
 from stopwise.settings.keys import LISTS_OF_TABLES, Key, tables
@@ -52,9 +53,18 @@ def _one_line(text: str | None) -> str:
     return " ".join((text or "").split())
 
 
+def generated(docs: Path) -> dict[Path, str]:
+    """Each generated file, with the text that it should have."""
+    settings, files = docs / "settings.md", docs / "files.md"
+    written = files.read_text(encoding="utf-8").partition(MARK)[0]
+    return {
+        settings: with_reference(settings.read_text(encoding="utf-8")),
+        files: "\n\n".join([written + MARK, *problem_file.key_tables()]) + "\n",
+        docs / "schemas" / SCHEMA_FILE: schema_text(),
+        docs / "schemas" / problem_file.SCHEMA_FILE: problem_file.schema_text(),
+    }
+
+
 if __name__ == "__main__":
-    docs = Path(sys.argv[1] if sys.argv[1:] else "docs")
-    page = docs / "settings.md"
-    page.write_text(with_reference(page.read_text(encoding="utf-8")), encoding="utf-8")
-    (docs / "schemas").mkdir(exist_ok=True)
-    (docs / "schemas" / SCHEMA_FILE).write_text(schema_text(), encoding="utf-8")
+    for file, text in generated(Path(sys.argv[1] if sys.argv[1:] else "docs")).items():
+        file.write_text(text, encoding="utf-8")
