@@ -50,7 +50,7 @@ for owner in "Rules", "StationRules", "TrainRules":
     )
     setattr(rules, owner, made)
 
-from stopwise.settings.reference import generated
+from stopwise.settings.reference import with_reference
 from support.scrapes import derive, usual_day
 
 toml = "rules.whistle = 1\\nstation.B.whistle = 2\\ntrain.T1.whistle = 3"
