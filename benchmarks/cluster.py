@@ -58,26 +58,29 @@ def main() -> None:
         local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
         scheduler = stack.enter_context(LocalCluster(n_workers=0, **local))
         client, address = stack.enter_context(Client(scheduler)), scheduler.scheduler_address
-        workers = {name: start_worker(address, name, folder) for name in ("doomed", "spared")}
+        workers = {name: start_worker(address, name, folder) for name in ("one", "two")}
         for worker in workers.values():
             stack.enter_context(worker)
             stack.callback(worker.kill)
         client.wait_for_workers(2, timeout=120)
         known = client.scheduler_info()["workers"]
-        (doomed,) = (where for where, about in known.items() if about["name"] == "doomed")
 
         began = time.monotonic()
         flags = ("--cluster", address, "--seconds", args.seconds, "--solver", "none", "--json")
         run = stack.enter_context(start(home, "run", *names, *flags, stderr=None))
         stack.callback(run.kill)
 
+        busy: list[str] = []
+
         def is_searching() -> bool:
-            return bool(client.run(searching, workers=[doomed])[doomed])
+            """Either will do: on a slow machine, one worker may be given every line."""
+            busy.extend(where for where, found in client.run(searching).items() if found)
+            return bool(busy)
 
         wait_until(lambda: run.poll() is not None or is_searching(), 900)
         if run.poll() is not None:
-            sys.exit("FAILED: the run ended before the worker was seen solving.")
-        workers["doomed"].kill()
+            sys.exit("FAILED: the run ended before a worker was seen solving.")
+        workers[known[busy[0]]["name"]].kill()
         print("Killed one worker in the middle of a solve.", flush=True)
         out, _ = run.communicate()
         with duckdb.connect(home / "data_curated" / "stopwise.duckdb", read_only=True) as con:

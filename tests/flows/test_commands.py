@@ -38,6 +38,8 @@ def test_init_overwrites_nothing(home, capsys):
         ("run --home data_raw", 1, "not a workspace"),
         ("run --seconds 0", 2, "above 0"),
         ("run --exact --moves 5", 2, "no search"),
+        ("run --max-changed-trains few", 2, "or `all`"),
+        ("sweep toy --set max_changed_trains=1 --max-changed-trains 2", 2, "leave out"),
         ("sweep toy --set max_shfit=1,2", 1, "Did you mean 'max_shift'"),
         ("sweep toy --set max_shift=1,2.5", 1, "whole number"),
         ("sweep toy --set max_shift=1,nan", 2, "a setting and numbers"),

@@ -30,6 +30,7 @@ def test_the_server_comes_to_match_the_file_and_others_deployments_stay(
     client, server, home, deployment
 ):
     from stopwise.runtime.deployments import deploy, in_words
+    from stopwise.runtime.service import crash_when_silent
 
     workspace, said = Workspace(home), []
     file = yaml.safe_load((home / "prefect.yaml").read_text())
@@ -52,6 +53,7 @@ def test_the_server_comes_to_match_the_file_and_others_deployments_stay(
             api(server, f"deployments/{first[1].id}/create_flow_run", {"parameters": wrong})
     deployment("made by hand here", work_pool_name="local", pull_steps=here)
 
+    crash_when_silent(client, "here", [each.id for each in first], timedelta(hours=1))
     del monthly["schedules"]
     second = deployed(monthly, manual | {"name": "new"}, extra[1] | {"schedules": slugs[:1]})
 
@@ -63,6 +65,7 @@ def test_the_server_comes_to_match_the_file_and_others_deployments_stay(
     assert second[0].parameters == {}
     assert "old" not in names() and {"new", "made by hand here"} <= names()
     assert said == ["Deleted the deployment old, which prefect.yaml no longer has."]
+    assert not [a for a in client.read_automations() for d in first if str(d.id) in a.name]
     to_come = {"flow_runs": {"deployment_id": {"any_": [str(second[0].id)]}}}
     assert api(server, "flow_runs/count", to_come) == 0
 

@@ -92,6 +92,15 @@ def test_bad_lines_fail_the_flow_by_name_but_do_not_stop_a_good_one(home, server
     assert rows(home, "SELECT line FROM results.runs") == [("toy",)]
 
 
+def test_a_limit_on_changed_trains_reaches_the_problem(run, home):
+    run(max_changed_trains=0)
+    run(max_changed_trains="all")
+    found = rows(home, "SELECT problem_json FROM results.run_inputs ORDER BY run_id")
+    assert [json.loads(text)["rules"].get("max_changed_trains") for (text,) in found] == [0, None]
+    gains = "SELECT objective < published_objective FROM results.runs ORDER BY run_id"
+    assert rows(home, gains) == [(False,), (True,)]
+
+
 def test_a_failed_check_is_stored_and_no_timetable_is(run, home):
     add_settings(home, "[checks]\nmax_dwell = 5")
 

@@ -51,6 +51,7 @@ def deploy(
         _drop_other_schedules(client, client.read_deployment(each), entry)
     for deployment in earlier:
         if deployment.id not in ids:
+            client.delete_resource_owned_automations(f"prefect.deployment.{deployment.id}")
             client.delete_deployment(deployment.id)
             say(f"Deleted the deployment {deployment.name}, which prefect.yaml no longer has.")
     deployed = [client.read_deployment(each) for each in ids]
