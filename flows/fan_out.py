@@ -13,7 +13,7 @@ from stopwise.tasks.optimise import optimise
 from stopwise.tasks.step import do
 
 if TYPE_CHECKING:
-    from stopwise.runtime.cluster import Cluster
+    from stopwise.runtime.cluster import DaskCluster
 
 # Takes (key, order) pairs one at a time, and gives (key, result) pairs as they finish.
 Optimisers = Callable[[Iterable[tuple[Any, Order]]], Iterator[tuple[Any, Timetables | Exception]]]
@@ -32,7 +32,7 @@ def optimisers(at_once: int, address: str | None) -> Iterator[Optimisers]:
 
 
 def _on(
-    cluster: "Cluster", local: bool, orders: Iterable[tuple[Any, Order]]
+    cluster: "DaskCluster", local: bool, orders: Iterable[tuple[Any, Order]]
 ) -> Iterator[tuple[Any, Timetables | Exception]]:
     def calls() -> Iterator[tuple[Any, dict]]:
         for n, (key, order) in enumerate(orders):

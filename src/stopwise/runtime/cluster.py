@@ -25,7 +25,7 @@ NO_WORKER_S = 300  # long enough for a cluster that scales up on demand
 IGNORE_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)\n"
 
 
-class Cluster:
+class DaskCluster:
     def __init__(self, runner: DaskTaskRunner, threads: int) -> None:
         self._runner = runner
         self.threads = threads  # that each task may use
@@ -91,7 +91,7 @@ class Cluster:
 
 
 @contextmanager
-def local_cluster(at_once: int) -> Iterator[Cluster]:
+def local_cluster(at_once: int) -> Iterator[DaskCluster]:
     workers = min(at_once, CPU_COUNT)
     options = {
         "n_workers": workers,
@@ -108,11 +108,11 @@ def local_cluster(at_once: int) -> Iterator[Cluster]:
     no_profiler = dask.config.set({"distributed.worker.profile.enabled": False})
     with no_profiler, DaskTaskRunner(cluster_kwargs=options) as runner:
         runner.client  # noqa: B018 (starts it, so that the workers load while lines are read)
-        yield from _until_done(Cluster(runner, CPU_COUNT // workers))
+        yield from _until_done(DaskCluster(runner, CPU_COUNT // workers))
 
 
 @contextmanager
-def existing_cluster(address: str) -> Iterator[Cluster]:
+def existing_cluster(address: str) -> Iterator[DaskCluster]:
     with DaskTaskRunner(address=address, client_kwargs={"timeout": CONNECT_S}) as runner:
         try:
             workers = len(runner.client.nthreads())
@@ -123,10 +123,10 @@ def existing_cluster(address: str) -> Iterator[Cluster]:
             ) from None
         tell(f"Optimising on the Dask cluster at {address}; workers now: {workers}.")
         # A Dask worker takes one task for each of its threads.
-        yield from _until_done(Cluster(runner, threads=1))
+        yield from _until_done(DaskCluster(runner, threads=1))
 
 
-def _until_done(cluster: Cluster) -> Iterator[Cluster]:
+def _until_done(cluster: DaskCluster) -> Iterator[DaskCluster]:
     try:
         yield cluster
     finally:

@@ -12,6 +12,7 @@ from stopwise.model.workspace import Workspace
 from stopwise.runtime.checker import Chores, checker
 from stopwise.runtime.compiler import compile_here, compiler
 from stopwise.runtime.environment import keep_logs_off_the_terminal, prepare_environment
+from stopwise.runtime.helper import call_by_name
 from stopwise.runtime.server import server_for_a_run
 from stopwise.runtime.watcher import WATCHER, Watcher
 
@@ -26,7 +27,10 @@ def run_flow(
     keep_logs_off_the_terminal()
     prepare_environment(workspace)
     WATCHER.set(watcher)
-    chores: Chores = [partial(import_module, "stopwise.report.page")]
+    chores: Chores = [
+        partial(import_module, "stopwise.report.page"),
+        partial(call_by_name, "stopwise.report.html:load_templates"),
+    ]
     with ExitStack() as stack:
         searches_here = not (parameters.get("cluster") or parameters.get("exact"))
         if searches_here and not stack.enter_context(compiler()):
