@@ -1,8 +1,8 @@
 -- Which stops does each train gain and lose?
 SELECT
     train_id,
-    string_agg(station_name, ', ' ORDER BY position) FILTER (change = 'added') AS added,
-    string_agg(station_name, ', ' ORDER BY position) FILTER (change = 'dropped') AS dropped
+    string_agg(station_name, ', ' ORDER BY route_order) FILTER (change = 'added') AS added,
+    string_agg(station_name, ', ' ORDER BY route_order) FILTER (change = 'dropped') AS dropped
 FROM results.stop_plan
 WHERE run_id = (
     SELECT run_id FROM results.latest_runs WHERE line = 'wuhan-guangzhou' AND scenario IS NULL

@@ -1,15 +1,18 @@
 """The runs are those of support/changed_runs.py."""
 
+from dataclasses import replace
+
 import pytest
 
 from stopwise.analysis import change_effects
 from stopwise.analysis.change_words import describe_change
 from stopwise.analysis.changes import with_changes
 from stopwise.analysis.totals import FOUR_FIGURES, totals_of
+from stopwise.analysis.wording import shortened
 from stopwise.model.errors import InputError
 from stopwise.model.network import Network
 from stopwise.model.plan import Plan
-from stopwise.model.timetable import Timetable
+from stopwise.model.timetable import Timetable, published_timetable
 from stopwise.verifier.check import check
 from support.changed_runs import LINE, NETWORK, changed_record, edited
 from support.runs import make_record
@@ -64,13 +67,13 @@ def test_a_run_without_published_paths_has_no_changes_to_take():
 
 
 WORDS = {
-    "D2 passes B, and reaches E 6 min earlier; D3 stops there instead, and reaches E 6 min later": {
-        "D3": {"B": 2},
+    "D2 passes B; D3 stops there instead, and leaves 2 min earlier": {
+        "D3": {"B": 2, "shift": -2},
         "D2": {"B": None},
     },
     "D1 runs 3 min later throughout": {"D1": {"shift": 3}},
     "D1 and D2 run 1 min earlier throughout": {"D2": {"shift": -1}, "D1": {"shift": -1}},
-    "D1 and 3 more trains run 1 min later throughout": {
+    "D1, D2, D3 and X1 run 1 min later throughout": {
         train: {"shift": 1} for train in ("D1", "D2", "D3", "X1")
     },
     "U1 leaves E 2 min earlier, and stands 2 min longer at C": {"U1": {"shift": -2, "C": 4}},
@@ -78,10 +81,6 @@ WORDS = {
         "U1": {"B": 1, "C": 1, "D": 1}
     },
     "U1 passes D and B, and reaches A 12 min earlier": {"U1": {"B": None, "D": None}},
-    "D1 runs 1 min later throughout; U1 runs 2 min later throughout; D2 runs 3 min later "
-    "throughout; B1 runs 4 min later throughout; 2 more trains change with them": {
-        train: {"shift": n} for n, train in enumerate(("D1", "U1", "D2", "B1", "D3", "U2"), 1)
-    },
 }
 
 
@@ -108,3 +107,29 @@ def test_a_change_between_the_stops_is_named_too():
     slower = (first, *edited(problem, calls["D3"], shift=2)[1:])
     found = words_for(problem, calls | {"D3": slower}, ["D3"])
     assert found == "D3 takes 2 min longer from A to C, and reaches E 2 min later"
+
+
+def test_a_family_is_named_by_its_interval():
+    problem = changed_record().problem
+    first = problem.trains[0]
+    trains = [
+        replace(
+            first,
+            id=f"F{n}",
+            published_times=tuple(
+                tuple(t and t + 30 * n for t in call) for call in first.published_times
+            ),
+        )
+        for n in range(4)
+    ]
+    problem = replace(problem, trains=tuple(trains), links=(), families=())
+    calls = {t: edited(problem, path, 1) for t, path in published_timetable(problem).calls.items()}
+    assert (
+        words_for(problem, calls, calls)
+        == "F0 to F3 (4 trains, every 30 min) run 1 min later throughout"
+    )
+
+
+def test_a_summary_cuts_a_long_change_short():
+    assert shortened("a; b; c", 3) == "a; b; c"
+    assert shortened("a; b; c; d", 5) == "a; b; and so on, for 5 trains in all"

@@ -68,7 +68,7 @@ def test_no_changes_and_no_list_are_told_apart(command):
 
 def test_runs_and_diff_show_no_loose_gap_and_name_assumed_demand(command):
     text = command("runs")
-    assert "50.00%" not in text and "too loose" in text and "1.33%" in text
+    assert "50.00%" not in text and "loose" in text and "1.33%" in text
     assert "* assumed demand" in text
     assert "passenger_min (assumed demand)" in command("diff", "3", "1")
 
@@ -94,3 +94,11 @@ def test_tables_of_several_runs_hide_only_the_loose_gaps(capsys):
         text = capsys.readouterr().out
         assert "50.00%" not in text and "1.33%" in text
         assert "failed" in text and "* assumed demand" in text
+
+
+def test_a_narrow_terminal_gets_fewer_columns(command, monkeypatch):
+    assert "lateness" in command("runs")
+    monkeypatch.setattr("sys.stdout.isatty", lambda: True)
+    monkeypatch.setenv("COLUMNS", "100")
+    text = command("runs")
+    assert "lateness" not in text and "passengers" in text and "2026-03-01" in text

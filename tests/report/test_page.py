@@ -14,6 +14,8 @@ from stopwise.report.sweep import write_sweep_chart
 from support.changed_runs import LINE, store_changed
 from support.runs import RETIMED, make_checks, store_run
 
+pytestmark = pytest.mark.slow
+
 
 def words(path):
     """The page's text, without its scripts and tags."""

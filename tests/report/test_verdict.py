@@ -110,13 +110,12 @@ def test_names_are_no_markup_in_the_summary():
 
 
 def test_a_change_list_is_judged_on_the_four_figures_with_no_loose_gap():
-    gain, changes, source, price, inherited = sentences(changed_record(LINE))
+    gain, changes, price, inherited = sentences(changed_record(LINE))
     assert "gains nothing" in gain and "bound is too loose" in gain and "gap" not in gain
     assert changes.startswith(
         "It makes 2 changes to 3 of the 3 trains, and is worse than published on"
     )
     assert "passenger minutes" in changes
-    assert source.endswith("none comes from averaging running times.")
     assert "pairs of stations (assumed demand)" in price
     assert inherited.endswith("between trains that stay as published, and adds none.")
 
@@ -149,3 +148,14 @@ def test_the_summary_lists_the_changes():
     summary = summary_markdown(changed_record())
     assert "| Passenger minutes (assumed demand) |" in summary
     assert "\n2. D1 runs 3 min later throughout.\n" in summary
+
+
+def test_the_note_on_the_demand_goes_with_the_passenger_minutes():
+    assert sentences(changed_record(settings="demand.note = 'Synthetic.'"))[-1] == "Synthetic."
+
+
+def test_own_running_times_save_nothing_by_averaging():
+    record = changed_record()
+    savings = record.analysis["results.savings"].with_columns(saved_min=pl.Series([0, 3, 4]))
+    source = sentences(replace(record, analysis=record.analysis | {"results.savings": savings}))[2]
+    assert source.endswith("changing stops saves 4 min; none comes from averaging running times.")

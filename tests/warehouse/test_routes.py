@@ -2,13 +2,16 @@
 
 from dataclasses import replace
 
+import polars as pl
 import pytest
 
 from stopwise.verifier.check import check
 from stopwise.warehouse.diff import diff_runs
+from stopwise.warehouse.migrations import scripts
 from stopwise.warehouse.read import connect, load_run
 from support.changed_runs import LINE, NETWORK, changed_record, store_changed
 from support.runs import new_workspace
+from support.sessions import Session
 
 RUNS = {1: (NETWORK, "", 3), 2: (LINE, "", 3), 3: (NETWORK, "", 0)}
 CASES = {
@@ -115,3 +118,21 @@ def test_a_diff_leaves_out_the_obstacles(stored):
     with connect(stored) as con:
         diff = diff_runs(con, 2, 1)
     assert diff["trains_dropped"] == [] and "X1" in diff["trains_added"]
+
+
+def test_the_examples_on_changes_answer_their_questions(empty, client):
+    record = changed_record()
+    changes = record.analysis["results.run_changes"].with_columns(
+        objective_gain=pl.Series([2.0, 3.0, 5.0]), worse_on=pl.Series([None, "travel", None])
+    )
+    published = check(record.problem, record.published).objective
+    verdict = replace(record.verdict, objective=published - 10)
+    store_changed(
+        empty, verdict=verdict, analysis=record.analysis | {"results.run_changes": changes}
+    )
+    examples = scripts("examples")
+    with Session(empty.database, read_only=True, client=client) as analyst:
+        assert [row[-2] for row in analyst.sql(examples["first_changes.sql"])] == [20, 50, 100]
+        assert analyst.sql(examples["shortest_safe_list.sql"]) == [["branches", None, 3, 3, 4]]
+        worst = analyst.sql(examples["passengers_who_lose.sql"])[0]
+    assert "B" in worst[2:4] and worst[-1] == "assumed demand"

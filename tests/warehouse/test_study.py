@@ -19,6 +19,8 @@ from support.sessions import Session
 
 LINE = Path(__file__).parents[2] / "data_raw" / "wuhan-guangzhou"
 EXAMPLES = scripts("examples")
+# The study's rules make no change list; test_routes.py runs these.
+OF_CHANGE_LISTS = {"first_changes.sql", "shortest_safe_list.sql", "passengers_who_lose.sql"}
 
 
 @pytest.fixture(scope="module")
@@ -90,7 +92,7 @@ def test_the_views_agree_with_the_verifiers_figures_and_rules(study, rows):
     ) == [(True,) * 9]
 
 
-@pytest.mark.parametrize("name", EXAMPLES)
+@pytest.mark.parametrize("name", sorted(EXAMPLES.keys() - OF_CHANGE_LISTS))
 def test_an_example_finds_something(study, name):
     assert run_query(study, EXAMPLES[name]).rows
 

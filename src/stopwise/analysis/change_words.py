@@ -4,12 +4,13 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from stopwise.analysis.wording import count, listed
+from stopwise.analysis.wording import listed
 from stopwise.model.network import Network
 from stopwise.model.plan import Plan
 
 # Beyond these, a sentence counts what it would otherwise name.
-_MOST_GROUPS, _MOST_TRAINS, _MOST_STOPS, _MOST_PLACES = 4, 3, 4, 2
+_MOST_TRAINS = 3  # at a fixed interval
+_MOST_PLACES = 2  # where it stands or runs differently
 
 
 class Action(NamedTuple):
@@ -28,12 +29,10 @@ def describe_change(network: Network, plan: Plan, trains: Sequence[int]) -> str:
     order = {"pass": 0, "stop": 1}
     ordered = sorted(groups.items(), key=lambda group: order.get(group[0][0].verb, len(order)))
     parts, passed = [], None
-    for actions, members in ordered[:_MOST_GROUPS]:
+    for actions, members in ordered:
         instead = [a._replace(rest="there instead") if a == passed else a for a in actions]
         parts.append(_sentence(_subject(network, members), instead, len(members)))
         passed = Action("stop", f"at {actions[0].rest}") if actions[0].verb == "pass" else None
-    if others := sum(len(members) for _, members in ordered[_MOST_GROUPS:]):
-        parts.append(f"{count(others, 'more train changes', 'more trains change')} with them")
     return "; ".join(parts)
 
 
@@ -45,11 +44,9 @@ def _subject(network: Network, trains: list[int]) -> str:
     ids = [network.problem.trains[i].id for i in trains]
     leaves = network.published.departure[trains, network.origin[trains]].tolist()
     intervals = {later - earlier for earlier, later in pairwise(leaves)}
-    if len(ids) <= _MOST_TRAINS:
-        return listed(ids)
-    if len(intervals) == 1:
+    if len(ids) > _MOST_TRAINS and len(intervals) == 1:
         return f"{ids[0]} to {ids[-1]} ({len(ids)} trains, every {intervals.pop()} min)"
-    return f"{ids[0]} and {len(ids) - 1} more trains"
+    return listed(ids)
 
 
 def _sentence(subject: str, actions: Sequence[Action], trains: int) -> str:
@@ -61,7 +58,7 @@ def _sentence(subject: str, actions: Sequence[Action], trains: int) -> str:
 
 
 def _actions(network: Network, plan: Plan, i: int, brief: bool = False) -> Iterator[Action]:
-    """At least one. `brief` leaves out dwell and running times where the stops change."""
+    """At least one. If its stops change, `brief` gives only those and its departure."""
     was, route = network.published, network.routes[i].tolist()
     name = {m: network.problem.stations[m].name for m in route}
     arrives, leaves = plan.arrival[i] - was.arrival[i], plan.departure[i] - was.departure[i]
@@ -77,19 +74,22 @@ def _actions(network: Network, plan: Plan, i: int, brief: bool = False) -> Itera
             yield Action("run", f"through {name[m]} {_by(leaves[m], 'later', 'earlier')}")
         return
     if dropped:
-        yield Action("pass", _stations(dropped))
+        yield Action("pass", listed(dropped))
     if added:
-        yield Action("stop", f"at {_stations(added)}")
+        yield Action("stop", f"at {listed(added)}")
+    brief = brief and bool(dropped or added)
     if shift := leaves[route[0]]:
-        yield Action("leave", f"{name[route[0]]} {_by(shift, 'later', 'earlier')}")
-    if not (brief and (dropped or added)):
-        dwells = {f"at {name[m]}": leaves[m] - arrives[m] for m in kept}
-        yield from _minutes("stand", dwells, "longer", "less", "stops")
-        # Between two calls that had or have a stop between them, that stop explains the time.
-        calls = [m for m in route if was.stops[i, m] or plan.stops[i, m]]
-        legs = ((m, n) for m, n in pairwise(calls) if m in kept and n in kept)
-        runs = {f"from {name[m]} to {name[n]}": arrives[n] - leaves[m] for m, n in legs}
-        yield from _minutes("take", runs, "longer", "less", "legs")
+        origin = "" if brief else f"{name[route[0]]} "
+        yield Action("leave", origin + _by(shift, "later", "earlier"))
+    if brief:
+        return
+    dwells = {f"at {name[m]}": leaves[m] - arrives[m] for m in kept}
+    yield from _minutes("stand", dwells, "longer", "less", "stops")
+    # Beside a stop that is added or dropped, that stop explains the running time.
+    calls = [m for m in route if was.stops[i, m] or plan.stops[i, m]]
+    legs = ((m, n) for m, n in pairwise(calls) if m in kept and n in kept)
+    runs = {f"from {name[m]} to {name[n]}": arrives[n] - leaves[m] for m, n in legs}
+    yield from _minutes("take", runs, "longer", "less", "legs")
     if shift := arrives[route[-1]]:
         yield Action("reach", f"{name[route[-1]]} {_by(shift, 'later', 'earlier')}")
 
@@ -104,12 +104,6 @@ def _minutes(
         yield Action(verb, f"{_by(total, more, less)} {where}" if total else f"differently {where}")
     elif changed:
         yield Action(verb, listed([f"{_by(n, more, less)} {at}" for at, n in changed.items()]))
-
-
-def _stations(names: list[str]) -> str:
-    if len(names) > _MOST_STOPS:
-        names = [*names[: _MOST_STOPS - 1], f"{len(names) - _MOST_STOPS + 1} more stations"]
-    return listed(names)
 
 
 def _by(minutes: int, more: str, less: str) -> str:

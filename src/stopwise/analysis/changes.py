@@ -5,6 +5,7 @@ from dataclasses import replace
 import polars as pl
 
 from stopwise.analysis.stress import delay_model, stress
+from stopwise.analysis.wording import shortened
 from stopwise.model.errors import InputError
 from stopwise.model.run_record import RunRecord
 from stopwise.model.timetable import Timetable
@@ -19,6 +20,12 @@ def no_change_list(run_id: int | None) -> InputError:
         f"Run {run_id} has no change list, since its trains could not keep their published paths. "
         "Set format = 2 or published_paths = true in line.toml, and run the line again."
     )
+
+
+def change_summaries(record: RunRecord) -> list[str]:
+    """Each change in a sentence or so."""
+    both = record.analysis[CHANGES.name]["description"], record.solution.change_list or ()
+    return [shortened(words, len(trains)) for words, trains in zip(*both, strict=True)]
 
 
 def with_changes(record: RunRecord, count: int) -> RunRecord:

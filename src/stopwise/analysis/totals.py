@@ -1,5 +1,6 @@
 """A run's headline figures, published and optimised."""
 
+import json
 from collections import Counter
 from collections.abc import Collection
 from typing import NamedTuple
@@ -99,6 +100,11 @@ def demand_kind(problem: Problem) -> str | None:
     if not problem.demand:
         return None
     return ASSUMED_DEMAND if problem.demand_assumed else "demand table"
+
+
+def demand_note(settings_json: str) -> str:
+    """What line.toml says of the demand, to be shown beside passenger figures; or nothing."""
+    return str(json.loads(settings_json)["demand"]["note"])
 
 
 def obstacle_share(

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from unicodedata import east_asian_width
 
 ASSUMED_DEMAND = "assumed demand"
+_PARTS_SHOWN = 3
 
 
 def number(value: float | None, digits: int = 0, signed: bool = False) -> str:
@@ -22,6 +23,19 @@ def count(amount: int, one: str, many: str = "") -> str:
 
 def listed(parts: Sequence[str], joint: str = "and") -> str:
     return parts[0] if len(parts) == 1 else f"{', '.join(parts[:-1])} {joint} {parts[-1]}"
+
+
+def shortened(change: str, trains: int) -> str:
+    """A change's words for a summary, which has room for a few of its trains."""
+    parts = change.split("; ")
+    if len(parts) <= _PARTS_SHOWN:
+        return change
+    return f"{'; '.join(parts[: _PARTS_SHOWN - 1])}; and so on, for {trains:,} trains in all"
+
+
+def difference(before: float, after: float, digits: int = 0) -> str:
+    """Of the rounded values, so that it agrees with the two beside it."""
+    return number(round(after, digits) - round(before, digits), digits, signed=True)
 
 
 def percent_change(before: float | None, after: float | None) -> str:

@@ -6,7 +6,7 @@ import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from stopwise.analysis.wording import number, percent_change
+from stopwise.analysis.wording import difference, number, percent_change
 from stopwise.cli.output import print_table, say
 from stopwise.cli.run_table import passenger_change, print_filled_columns
 
@@ -56,7 +56,7 @@ def print_one(outcome: "JobOutcome", result: "Headline") -> None:
     rows: list[tuple] = [
         (
             *(name.lower(), number(was, digits), number(now, digits)),
-            *(number(now - was, digits, signed=True), percent_change(was, now)),
+            *(difference(was, now, digits), percent_change(was, now)),
         )
         for name, was, now, digits in figures
     ]
@@ -112,7 +112,10 @@ def print_remarks(outcomes: Sequence["JobOutcome"]) -> None:
             )
             if result.minimised == "lateness":
                 remarks.append("It minimised the mean lateness, not the objective.")
-            for remark in (*remarks, *result.cautions, *result.notes):
+            # The advice to sweep a setting is no news in that very sweep.
+            swept = outcome.sweep and f"`{outcome.sweep.setting.rpartition('.')[2]}`"
+            notes = (note for note in result.notes if not (swept and swept in note))
+            for remark in (*remarks, *result.cautions, *notes):
                 print_wrapped(f"{outcome.label}: {remark}")
     _print_line_notes(outcomes)
 

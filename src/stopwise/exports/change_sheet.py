@@ -2,9 +2,9 @@
 
 from math import ceil
 
-from stopwise.analysis.totals import FOUR_FIGURES, demand_kind
+from stopwise.analysis.totals import FOUR_FIGURES, demand_kind, demand_note
 from stopwise.analysis.wording import ASSUMED_DEMAND, text_width
-from stopwise.exports.sheets import HEADER_ROW, Sheets
+from stopwise.exports.sheets import HEADER_ROW, SheetColumn, Sheets
 from stopwise.schema.analysis import CHANGED_TRAINS, CHANGES
 
 _KEY = "Each change counts on top of those before it. A negative saving is a loss."
@@ -22,23 +22,25 @@ def add_change_sheet(sheets: Sheets) -> None:
         elif kind:
             remark = f" ({kind})" * (kind == ASSUMED_DEMAND)
             gains[f"{figure.name.capitalize()} saved{remark}"] = figure.gain, figure.digits
-    widths = {"Rank": 6, "Trains": 18, "What to do": 80, **dict.fromkeys(gains, 13)}
-    widths["If the list ends here, worse than published on"] = 22
+    columns = [
+        *map(SheetColumn, ("Rank", "Trains", "What to do"), (6, 16, 70)),
+        *(SheetColumn(heading, 13, "right") for heading in gains),
+        SheetColumn("If the list ends here, worse than published on", 22, "center"),
+    ]
     subject = "the changes" if changes.height else "no changes"
-    sheet = sheets.add_table("Changes", subject, _KEY, widths, changes.height)
+    key = f"{_KEY} {demand_note(record.settings_json)}".strip() if kind else _KEY
+    sheet = sheets.add_table("Changes", subject, key, columns, changes.height)
     sheet.set_row(HEADER_ROW, 4 * _LINE_HEIGHT)
     look = {"valign": "top", "bottom": 4}
     for row, change in enumerate(changes.iter_rows(named=True), HEADER_ROW + 1):
         ids = ", ".join(train for train, _ in trains[change["rank"]])
-        texts = {1: ids, 2: f"{change['description']}.", len(widths) - 1: change["worse_on"] or ""}
+        texts = {1: ids, 2: f"{change['description']}.", len(columns) - 1: change["worse_on"] or ""}
         sheet.write_number(row, 0, change["rank"], sheets.style(**look, align="left"))
-        for column, text in texts.items():
-            sheet.write_string(
-                row, column, text, sheets.style(**look, text_wrap=True, indent=int(column > 2))
-            )
-        for column, (gain, digits) in enumerate(gains.values(), 3):
+        for n, text in texts.items():
+            style = sheets.style(**look, text_wrap=True, align=columns[n].align)
+            sheet.write_string(row, n, text, style)
+        for n, (gain, digits) in enumerate(gains.values(), 3):
             style = sheets.style(**look, num_format="#,##0" + f".{'0' * digits}" * bool(digits))
-            sheet.write_number(row, column, change[gain], style)
-        room = list(widths.values())
-        lines = max(ceil(1.1 * text_width(text) / room[column]) for column, text in texts.items())
+            sheet.write_number(row, n, change[gain], style)
+        lines = max(ceil(text_width(text) / columns[n].width) for n, text in texts.items())
         sheet.set_row(row, min(lines, 27) * _LINE_HEIGHT)  # Excel's rows end at 409 points

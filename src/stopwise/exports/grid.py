@@ -9,7 +9,7 @@ from xlsxwriter.utility import quote_sheetname
 from stopwise.analysis.routes import RouteDirection, in_passing_order, route_directions
 from stopwise.analysis.wording import text_width
 from stopwise.exports.change_sheet import add_change_sheet
-from stopwise.exports.sheets import HEADER_ROW, Sheets
+from stopwise.exports.sheets import HEADER_ROW, SheetColumn, Sheets
 from stopwise.model.clock import DAY
 from stopwise.model.problem import Train
 from stopwise.model.run_record import RunRecord
@@ -18,7 +18,10 @@ PASSES = "|"
 _KEY = f"{PASSES} passes without stopping. Bold: a stop added. Shaded: a stop dropped."
 _KEY_TO_CHANGES = " Italic: a time that differs from the published one."
 _FIRST_TRAIN_COLUMN = 2
-_CONTENTS = {"Sheet": 34, "Route": 14, "From": 30, "To": 30, "Trains": 9, "Changed trains": 9}
+_CONTENTS = (
+    *map(SheetColumn, ("Sheet", "Route", "From", "To"), (34, 14, 30, 30)),
+    *(SheetColumn(heading, 10, "right") for heading in ("Trains", "Changed trains")),
+)
 
 
 def grid_workbook(record: RunRecord) -> bytes:
@@ -41,7 +44,7 @@ def _add_routes(sheets: Sheets, routes: list[RouteDirection]) -> None:
     before, after = record.published.calls, record.solution.timetable.calls
     for row, route in enumerate(routes, HEADER_ROW + 1):
         first, last = _ends(record, route)
-        name = f"{route.name[:14]} to {last}" if route.name else f"{first[:14]}–{last}"
+        name = f"{route.name[:14]}, to {last}" if route.name else f"{first[:14]}–{last}"
         name = _add_grid(sheets, name, route, _served_stations(record, route)).name
         contents.write_url(row, 0, f"internal:{quote_sheetname(name)}!A1", string=name)
         for column, text in enumerate((route.name or "", first, last), 1):
@@ -82,12 +85,11 @@ def _add_grid(sheets: Sheets, name: str, route: RouteDirection, stations: list[i
     trains = in_passing_order(route.trains, route.stations, record.solution.timetable)
     for column, train in enumerate(trains, _FIRST_TRAIN_COLUMN):
         _write_train(sheets, sheet, column, train, rows)
+        sheet.set_column(column, column, max(6, 1.2 * text_width(train.id)) + 1)
 
     last_column = _FIRST_TRAIN_COLUMN + len(trains) - 1
     sheet.set_column(0, 0, max(8, *map(text_width, names)) * 1.1 + 2)
     sheet.set_column(1, 1, 4)
-    train_width = max(6, *(text_width(train.id) for train in trains)) + 1
-    sheet.set_column(_FIRST_TRAIN_COLUMN, last_column, train_width)
     sheet.freeze_panes(HEADER_ROW + 1, _FIRST_TRAIN_COLUMN)
     sheet.print_area(HEADER_ROW, 0, HEADER_ROW + 2 * len(rows), last_column)
     sheet.repeat_columns(0, 1)

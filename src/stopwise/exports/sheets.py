@@ -1,13 +1,20 @@
 """What the workbook's sheets share: names, captions and cell styles."""
 
 import re
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 from stopwise.model.run_record import RunRecord
 
 HEADER_ROW = 3
 _NAME_LIMIT = 31  # Excel's
 _PAGE_TEXT_LIMIT = 255  # Excel's, for a page's header or footer
+
+
+class SheetColumn(NamedTuple):
+    heading: str
+    width: int
+    align: str = "left"
 
 
 class Sheets:
@@ -39,17 +46,16 @@ class Sheets:
         return sheet
 
     def add_table(
-        self, name: str, subject: str, key: str, widths: dict[str, int], rows: int
+        self, name: str, subject: str, key: str, columns: Sequence[SheetColumn], rows: int
     ) -> Any:
-        """The same, with a header row of these columns; on paper it is one page wide."""
+        """The same, with a header row; on paper it is one page wide."""
         sheet = self.add(name, subject, key)
-        for column, (heading, width) in enumerate(widths.items()):
-            sheet.write_string(
-                HEADER_ROW, column, heading, self.style(bold=True, bottom=2, text_wrap=True)
-            )
-            sheet.set_column(column, column, width)
+        for n, (heading, width, align) in enumerate(columns):
+            style = self.style(bold=True, bottom=2, text_wrap=True, align=align)
+            sheet.write_string(HEADER_ROW, n, heading, style)
+            sheet.set_column(n, n, width)
         sheet.freeze_panes(HEADER_ROW + 1, 0)
-        sheet.print_area(HEADER_ROW, 0, HEADER_ROW + rows, len(widths) - 1)
+        sheet.print_area(HEADER_ROW, 0, HEADER_ROW + rows, len(columns) - 1)
         sheet.fit_to_pages(1, 0)
         return sheet
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
+from stopwise.analysis.changes import change_summaries
 from stopwise.analysis.totals import BothTotals, published_verdict, totals_of
 from stopwise.fetch.errors import SourceDown
 from stopwise.jobs import Interrupted
@@ -14,7 +15,6 @@ from stopwise.model.solution import gap_means_something
 from stopwise.model.verdict import Verdict
 from stopwise.report.cautions import cautions
 from stopwise.report.verdict import verdict
-from stopwise.schema.analysis import CHANGES
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,7 +42,7 @@ class Headline:
     @classmethod
     def of(cls, record: RunRecord, run_id: int, report: Path | None) -> "Headline":
         totals, solution, problem = totals_of(record), record.solution, record.problem
-        words = tuple(record.analysis[CHANGES.name]["description"])
+        words = tuple(change_summaries(record))
         return cls(
             run_id=run_id,
             published=published_verdict(record),

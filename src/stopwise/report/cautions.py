@@ -1,10 +1,8 @@
 """What someone who reads only the verdict must not miss."""
 
-import json
-
 from stopwise.analysis.passengers import passenger_totals
 from stopwise.analysis.stress import fragility, is_more_fragile
-from stopwise.analysis.totals import BothTotals
+from stopwise.analysis.totals import BothTotals, demand_note
 from stopwise.analysis.wording import count
 from stopwise.model.run_record import RunRecord
 from stopwise.report.calls import longest_wait, visits
@@ -67,5 +65,5 @@ def _passenger_hours(record: RunRecord) -> list[str]:
     stranded = after["no_train_trips"] - before["no_train_trips"]
     if stranded > _NOTABLE_SHARE * before["trips"]:
         losses.append(f"{stranded:,.0f} more trips have no direct train")
-    note = json.loads(record.settings_json)["demand"]["note"]
+    note = demand_note(record.settings_json)
     return [f"Passengers lose: {', and '.join(losses)}. {note}".strip()] if losses else []

@@ -38,7 +38,7 @@ def load_templates() -> Environment:
         "separators": (",", ":"),
     }
     templates.filters.update(number=wording.number, count=wording.count, clock=to_clock)
-    templates.filters.update(rule_label=label)
+    templates.filters.update(rule_label=label, shortened=wording.shortened)
     templates.globals.update(percent_change=wording.percent_change)
     for name in templates.list_templates():
         templates.get_template(name)

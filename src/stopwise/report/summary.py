@@ -1,16 +1,16 @@
 """A run in a few lines of Markdown, for its Prefect artifact."""
 
-import json
 import re
 
+from stopwise.analysis.changes import change_summaries
 from stopwise.analysis.passengers import passenger_totals
 from stopwise.analysis.stress import fragility, is_more_fragile
-from stopwise.analysis.totals import totals_of
-from stopwise.analysis.wording import count, number
+from stopwise.analysis.totals import demand_note, totals_of
+from stopwise.analysis.wording import count, difference, number
 from stopwise.model.run_record import RunRecord
 from stopwise.report.cautions import cautions
 from stopwise.report.verdict import verdict
-from stopwise.schema.analysis import BOUNDARIES, CHANGES, PASSENGERS, STRESS
+from stopwise.schema.analysis import BOUNDARIES, PASSENGERS, STRESS
 
 _CHANGES_SHOWN = 10
 _MARKUP = re.compile(r"[\\`*_\[\]<>|&~$#!@]|:(?=//)|(?<=www)\.")
@@ -20,9 +20,9 @@ def summary_markdown(record: RunRecord) -> str:
     totals = totals_of(record)
     table = ["| | Published | Optimised | Change |", "|---|--:|--:|--:|"]
     for name, before, after, digits in totals.rows():
-        change = number(after - before, digits, signed=True)
+        change = difference(before, after, digits)
         table.append(f"| {name} | {number(before, digits)} | {number(after, digits)} | {change} |")
-    changes = record.analysis[CHANGES.name].head(_CHANGES_SHOWN).select("rank", "description")
+    changes = enumerate(change_summaries(record)[:_CHANGES_SHOWN], 1)
     scenario = f", scenario {record.scenario}" if record.scenario else ""
     blocks = [
         f"## {_text(f'{record.line}, snapshot {record.snapshot}{scenario}')}",
@@ -30,7 +30,7 @@ def summary_markdown(record: RunRecord) -> str:
         _text(" ".join(verdict(record, totals))),
         *(f"**Warning.** {_text(caution)}" for caution in cautions(record, totals)),
         "\n".join(table),
-        "\n".join(f"{rank}. {_text(words)}." for rank, words in changes.rows()),
+        "\n".join(f"{rank}. {_text(words)}." for rank, words in changes),
         "\n".join(f"- {_text(line)}" for line in _details(record)),
     ]
     return "\n\n".join(filter(None, blocks)) + "\n"
@@ -51,7 +51,7 @@ def _details(record: RunRecord) -> list[str]:
             f"Passenger hours: {after['compared_hours']:,.0f} against "
             f"{before['compared_hours']:,.0f} published; trips with no train: "
             f"{after['no_train_trips']:,.0f} against {before['no_train_trips']:,.0f}. "
-            f"{json.loads(record.settings_json)['demand']['note']}"
+            f"{demand_note(record.settings_json)}"
         )
     passed = int(record.checks["passed"].sum())
     lines.append(f"{passed} of {count(record.checks.height, 'data check')} passed.")

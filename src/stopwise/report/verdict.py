@@ -3,7 +3,7 @@
 These work from the record alone, so that the terminal and Prefect say what the page says.
 """
 
-from stopwise.analysis.totals import BothTotals
+from stopwise.analysis.totals import BothTotals, demand_note
 from stopwise.analysis.wording import ASSUMED_DEMAND, count, listed, number, percent_change
 from stopwise.model.run_record import RunRecord
 from stopwise.model.solution import gap_means_something
@@ -25,12 +25,14 @@ def verdict(record: RunRecord, totals: BothTotals) -> tuple[str, ...]:
             "This run gains nothing: its result is the published timetable.",
             *_inherited(record),
         )
+    note = demand_note(record.settings_json)
     return (
         _gain(record, totals),
         *_changes(record, totals),
-        _sources(record, totals),
+        *_sources(record, totals),
         _price(record, totals),
         *_inherited(record),
+        *[note] * bool(note and totals.demand),
     )
 
 
@@ -90,7 +92,7 @@ def _changes(record: RunRecord, totals: BothTotals) -> list[str]:
     return [f"It makes {count(len(changes), 'change')} to {trains}, and is {judged}."]
 
 
-def _sources(record: RunRecord, totals: BothTotals) -> str:
+def _sources(record: RunRecord, totals: BothTotals) -> list[str]:
     parts = record.analysis[SAVINGS.name].rows_by_key("part", named=True, unique=True)
     effects = [f"{words} {_effect(parts[part]['saved_min'])}" for part, words in _PARTS.items()]
     averaging, planning = effects[0].capitalize(), listed(effects[1:])
@@ -101,13 +103,15 @@ def _sources(record: RunRecord, totals: BothTotals) -> str:
             "(no timetable was found for the published stops)"
         )
     if all(train.run for train in record.planned_trains):
-        return f"Of the trains' minutes, {planning}; none comes from averaging running times."
+        if not any(part["saved_min"] for part in parts.values()):
+            return []
+        return [f"Of the trains' minutes, {planning}; none comes from averaging running times."]
     if parts["averaging"]["saved_min"]:
         averaging += ", which is not the optimiser's doing"
     gain = totals.published.objective - totals.optimised.objective
     if _NO_GAIN < gain < parts["averaging"]["saved_objective"] + _NO_GAIN:
         averaging += " and is all of the gain"
-    return f"{averaging}; {planning}."
+    return [f"{averaging}; {planning}."]
 
 
 def _effect(saved: int) -> str:

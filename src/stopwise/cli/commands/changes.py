@@ -13,6 +13,7 @@ from stopwise.model.workspace import Workspace
 
 Row = dict[str, Any]
 
+_RUN = "FROM results.runs JOIN results.run_inputs USING (run_id) WHERE run_id = ?"
 _CHANGES = "FROM results.change_list WHERE run_id = ? ORDER BY rank"
 _CALLS = """
     SELECT *
@@ -38,11 +39,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from stopwise.analysis.changes import no_change_list
+    from stopwise.analysis.totals import demand_note
     from stopwise.warehouse.read import connect, query, resolve_run
 
     with connect(Workspace.at(args.home)) as con:
         run_id = resolve_run(con, args.run_name)
-        (about,) = query(con, "FROM results.runs WHERE run_id = ?", [run_id]).to_dicts()
+        (about,) = query(con, _RUN, [run_id]).to_dicts()
         changes = query(con, _CHANGES, [run_id]).to_dicts()
         calls = query(con, _CALLS, [run_id, args.rank]).to_dicts() if args.rank else []
     if about["change_count"] is None:
@@ -52,8 +54,10 @@ def run(args: argparse.Namespace) -> int:
             f"Run {run_id} has {count(len(changes), 'change')}, so none has that rank."
         )
     shown = [change for change in changes if args.rank in (None, change["rank"])]
-    if about["note"]:
-        say(about["note"])
+    for note in filter(
+        None, (about["note"], about["demand"] and demand_note(about["settings_json"]))
+    ):
+        say(note)
     if args.json:
         print_json(shown)
         return 0

@@ -23,8 +23,9 @@ _RUNS = """
 """
 _HEADER = (
     *("run", "line", "variant", "snapshot", "published", "optimised", "gap", "saved min"),
-    *("changes", "passenger min", "lateness"),
+    *("changes", "passengers", "lateness"),
 )
+_SPARE = "lateness", "published", "gap", "changes", "passengers"
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -54,7 +55,7 @@ def run(args: argparse.Namespace) -> int:
     if args.json:
         print_json(runs)
     elif runs:
-        print_filled_columns(_HEADER, [_row(each) for each in runs], left=4)
+        print_filled_columns(_HEADER, [_row(each) for each in runs], left=4, spare=_SPARE)
         for line, note in {each["line"]: each["note"] for each in reversed(runs)}.items():
             if note:
                 say(f"{line}: {note}")
@@ -77,7 +78,7 @@ def _row(run: dict[str, Any]) -> tuple[object, ...]:
         run["snapshot"],
         f"{run['published_objective']:.1f}",
         f"{run['objective']:.1f}",
-        f"{run['gap_percent'] or 0:.2f}%" if run["gap_is_meaningful"] else "too loose",
+        f"{run['gap_percent'] or 0:.2f}%" if run["gap_is_meaningful"] else "loose",
         run["saved_min"],
         run["change_count"],
         passenger_change(run["published_passenger_min"], run["passenger_min"], run["demand"]),

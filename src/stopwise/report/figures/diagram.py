@@ -54,7 +54,10 @@ def diagram(record: RunRecord) -> Spec:
         "minutes": {f"{m}-{n}": usual for (m, n), usual in minutes.items()},
         "single": [f"{a}-{b}" for m, n, _ in problem.single_track for a, b in ((m, n), (n, m))],
         "corridors": corridors(record),
-        "pens": [{"name": plain(name), "line": line} for name, line in pens],
+        "pens": [
+            {"name": plain(name), "line": line, "legendrank": sorted(dict(pens)).index(name)}
+            for name, line in pens
+        ],
         "trains": trains,
         "changes": record.analysis[CHANGES.name]["description"].to_list(),
     }

@@ -59,8 +59,16 @@ def _view(changes: list[Spec], button: str, gain: str, title: str, digits: int) 
             fixedrange=True,
             **({"dtick": 1} if len(changes) < 12 else {}),
         ),
-        yaxis=chart.axis(title, fixedrange=True, zeroline=True, tickformat=",", rangemode="tozero"),
+        yaxis=chart.axis(
+            title,
+            fixedrange=True,
+            zeroline=True,
+            tickformat=",",
+            rangemode="tozero",
+            ticklabelstandoff=4,
+        ),
     )
+    layout["legend"]["itemsizing"] = "constant"
     no_worse = points("No worse than published", False, {"color": chart.BLUE})
     worse = points("Worse on a figure", True, {"color": chart.VERMILION, "symbol": "x"})
     return ChartView(button, [line, no_worse, worse], layout, printed=button == "Objective")

@@ -55,6 +55,7 @@ def pair_matrix(problem: Problem, pairs: list[Spec]) -> Chart:
         }
         return ChartView(label, [trace], layout, printed)
 
+    keeps_trains = all(row["trains_gained"] == 0 for row in pairs)
     return Chart(
         (
             view("Change in direct trains", "trains", printed=True),
@@ -62,7 +63,8 @@ def pair_matrix(problem: Problem, pairs: list[Spec]) -> Chart:
             view("Optimised trains", "trains", "optimised", printed=True),
             view("Change in fastest journey, min", "fastest_min"),
             view("Change in mean journey, min", "mean_min", printed=True),
-        )
+        ),
+        shown=4 if keeps_trains else 0,
     )
 
 

@@ -90,7 +90,7 @@ def _labelled(runs: list[Spec], x: str, y: str, prefix: str) -> Spec:
 
 def _scatter(traces: list[Spec], x_title: str, y_title: str, rangemode: str) -> Chart:
     x, y = (
-        chart.axis(title, tickformat=",", rangemode=rangemode, fixedrange=True)
+        chart.axis(title, tickformat=",", rangemode=rangemode, fixedrange=True, ticklabelstandoff=6)
         for title in (x_title, y_title)
     )
     return chart.single(traces, chart.layout_of(400, xaxis=x, yaxis=y))

@@ -1,10 +1,10 @@
 // The time–distance diagram: one corridor at a time, drawn from the trains' paths.
 
-const STATIONS_HEIGHT = 480; // pixels, on a corridor with few enough
-const LEAST_GAP = 14; // pixels between two stations' names
 const CALLS_LISTED = 30; // a taller hover label would not fit the figure
 const NUMBERED_SPAN = 420; // train numbers fit when no more minutes than this are shown
 const MOST_NUMBERED = 120;
+const MOST_IN_A_DAY = 400; // trains; a busier corridor opens on part of the day
+const BUSY_SPAN = 180;
 const MOST_TABLES = 12; // of a change's trains
 const SHEET_MINUTES = 360; // on one printed page
 const SIDES = ["published", "optimised"];
@@ -13,60 +13,7 @@ const AFTER = { color: "#d55e00", width: 2.6 };
 
 // Plotly reads tags in every label.
 const plain = (text) => text.replace(/[&<>]/g, (mark) => `&#${mark.charCodeAt(0)};`);
-const sum = (numbers) => numbers.reduce((total, n) => total + n, 0);
-const sectionsOf = (stations) => stations.slice(1).map((n, k) => `${stations[k]}-${n}`);
-const pathOf = (train, side) => train[side] ?? train.published;
 const callAt = ({ times }, k) => [...new Set(times.slice(2 * k, 2 * k + 2))].map(clock).join("–");
-
-// Space stations by running time, but never so close that their names collide.
-function placesOf(runs) {
-  let scale = STATIONS_HEIGHT / sum(runs);
-  for (const _ of runs) {
-    // Widening the short sections leaves less for the others.
-    const roomy = runs.filter((run) => run * scale > LEAST_GAP);
-    if (roomy.length) scale = (STATIONS_HEIGHT - LEAST_GAP * (runs.length - roomy.length)) / sum(roomy);
-  }
-  const places = [0];
-  for (const run of runs) places.push(places.at(-1) + Math.round(Math.max(run * scale, LEAST_GAP)));
-  return places;
-}
-
-// A list of stations down the page, and where a train's path lies on it.
-class Corridor {
-  constructor(stations, minutes) {
-    this.stations = stations;
-    this.places = placesOf(sectionsOf(stations).map((section) => minutes[section] ?? 1));
-    this.ends = new Map();
-    stations.slice(1).forEach((n, k) => {
-      const [m, upper, lower] = [stations[k], this.places[k], this.places[k + 1]];
-      this.ends.set(`${m}-${n}`, [upper, lower]).set(`${n}-${m}`, [lower, upper]);
-    });
-  }
-
-  sectionsRun(train) {
-    return sectionsOf(train.route).filter((section) => this.ends.has(section)).length;
-  }
-
-  // Each stretch that the train runs on it, as points [time, place, stops].
-  stretches(train, side) {
-    const { times, stops } = pathOf(train, side);
-    const found = [];
-    let open = null;
-    const call = (k, place) => {
-      for (const time of new Set([times[2 * k], times[2 * k + 1]])) open.push([time, place, stops[k] === "1"]);
-    };
-    sectionsOf(train.route).forEach((section, k) => {
-      const ends = this.ends.get(section);
-      if (!ends) return (open = null);
-      if (open?.at(-1)[1] !== ends[0]) {
-        found.push((open = []));
-        call(k, ends[0]);
-      }
-      call(k + 1, ends[1]);
-    });
-    return found;
-  }
-}
 
 class Diagram extends Chart {
   start() {
@@ -74,6 +21,7 @@ class Diagram extends Chart {
     this.corridors = corridors.map((stations) => new Corridor(stations, minutes));
     this.corridor = this.corridors[0];
     this.picked = [];
+    this.span = this.firstSpan();
     this.selects = Object.fromEntries([...this.figure.querySelectorAll("select")].map((s) => [s.name, s]));
     for (const [name, select] of Object.entries(this.selects)) {
       select.addEventListener("change", () => this.choose({ [name]: select.value }));
@@ -85,6 +33,16 @@ class Diagram extends Chart {
     super.start();
     this.plot.on("plotly_hover", ({ points }) => this.light(points[0].customdata));
     this.plot.on("plotly_unhover", () => this.light());
+  }
+
+  // The whole day, or its busiest hours where that would be one blot.
+  firstSpan() {
+    const starts = this.source.trains.flatMap((t) => this.corridor.stretches(t, "published").map((s) => s[0][0]));
+    if (starts.length <= MOST_IN_A_DAY) return this.day;
+    const within = (from) => starts.filter((time) => time >= from && time < from + BUSY_SPAN).length;
+    let best = this.day[0];
+    for (let from = best; from < this.day[1]; from += 60) if (within(from) > within(best)) best = from;
+    return [best, best + BUSY_SPAN];
   }
 
   // Takes one of a corridor's number, a train's id and a change's rank.
@@ -186,7 +144,7 @@ class Diagram extends Chart {
     const { stations, places } = this.corridor;
     const [side, isClose] = [SIDES[n], span[1] - span[0] <= NUMBERED_SPAN];
     const others = trains.filter((train) => !this.picked.includes(train));
-    const opacity = this.picked.length ? 0.25 : 1;
+    const opacity = this.picked.length ? 0.35 : 1;
     const all = pens.map((pen, k) => this.trace(others.filter((t) => t.pen === k), side, span, { ...pen, opacity }));
     const moved = this.picked.filter((train) => train.optimised);
     const picked = [

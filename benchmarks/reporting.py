@@ -1,0 +1,86 @@
+"""Time and memory for analysing, storing and reporting a generated network of 200 to 2,000 trains.
+
+A short search, which is not timed, changes up to one train in thirteen.
+"""
+
+import argparse
+import tempfile
+import time
+import tracemalloc
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import TypeVar
+
+from deriving import regions  # also puts the tests' helpers on the path
+
+from stopwise import solve
+from stopwise.adding.draft import draft
+from stopwise.adding.request import LineRequest
+from stopwise.analysis.run import analyse
+from stopwise.cli.output import print_table
+from stopwise.derive.pipeline import derive_line
+from stopwise.readers.snapshot import read_snapshot
+from stopwise.report.page import write_report
+from stopwise.verifier.check import check
+from stopwise.warehouse.publish import publish
+from support.runs import make_record, new_workspace
+from support.scrapes import write_csv
+
+T = TypeVar("T")
+
+
+def measure(trains: int, folder: Path) -> tuple[object, ...]:
+    workspace, seconds = new_workspace(folder), []
+
+    def timed(work: Callable[[], T]) -> T:
+        began, result = time.perf_counter(), work()
+        seconds.append(f"{time.perf_counter() - began:.1f}")
+        return result
+
+    source = write_csv(folder / "calls.csv", regions(trains))
+    (added,) = draft(workspace, LineRequest(name="net", source=source, network=True))
+    curated = derive_line(raw := read_snapshot(source), added.settings, added.snapshot)
+    problem = curated.problem.with_rules(no_worse=False, max_changed_trains=trains // 13)
+    published, solution = (
+        curated.published,
+        solve(problem, moves=50 * trains, threads=1, solver="none"),
+    )
+    options = {"retimed": None, "free": None, "demand": None, "delays": problem.delays}
+    record = make_record(
+        settings_json=added.settings.as_json(),
+        problem=problem,
+        published=published,
+        solution=solution,
+        verdict=check(problem, solution.timetable),
+        curated=curated.frames,
+    )
+    record = replace(
+        record, analysis=timed(lambda: analyse(problem, published, solution, **options))
+    )
+    run_id = timed(lambda: publish(workspace, record, raw))
+    page = timed(lambda: write_report(workspace, run_id))
+    tracemalloc.start()
+    write_report(workspace, run_id)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    sizes = peak, page.stat().st_size, workspace.database.stat().st_size
+    return (
+        trains,
+        len(solution.change_list or ()),
+        *seconds,
+        *(f"{size / 1e6:.1f}" for size in sizes),
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("trains", nargs="*", type=int, default=[200, 500, 1000, 2000])
+    with tempfile.TemporaryDirectory() as folder:
+        rows = [measure(n, Path(folder, str(n))) for n in parser.parse_args().trains]
+    times = "analyse s", "store s", "report s"
+    print_table(("trains", "changes", *times, "Python MB", "page MB", "database MB"), rows, left=0)
+
+
+if __name__ == "__main__":
+    main()
