@@ -10,7 +10,9 @@ import pytest
 from stopwise.analysis.changes import with_changes
 from stopwise.exports.grid import grid_workbook
 from stopwise.exports.parquet import parquet_table
-from support.changed_runs import LINE, changed_record
+from stopwise.readers.snapshot import read_snapshot
+from support.changed_runs import LINE, NETWORK, changed_record
+from support.sources import calls_of
 
 
 def workbook(record):
@@ -69,6 +71,20 @@ def test_any_routes_name_makes_a_sheet_of_its_own():
     book = workbook(with_routes(changed_record(), lambda train: names.get(train, "x" * 40 + train)))
     assert len(grids(book)) == 9
     assert all(cell.data_type != "f" for sheet in book for row in sheet.rows for cell in row)
+
+
+@pytest.mark.parametrize("layout", [LINE, NETWORK], ids=["line", "network"])
+def test_the_workbook_reads_back_though_its_gains_look_like_times(tmp_path, layout):
+    record = changed_record(layout)
+    gains = pl.col("objective_gain", "passenger_gain_min", "knock_on_gain_min", "lateness_gain_min")
+    changes = record.analysis["results.run_changes"].with_columns(gains * 0 + 8.15)
+    record = replace(record, analysis=record.analysis | {"results.run_changes": changes})
+    (tmp_path / "export.xlsx").write_bytes(grid_workbook(record))
+    calls = record.solution.timetable.calls
+    assert calls_of(read_snapshot(tmp_path / "export.xlsx")) == {
+        train.id: [(c.station, c.arrival, c.departure) for c in calls[train.id] if c.stops]
+        for train in record.planned_trains
+    }
 
 
 def test_parquet_follows_the_routes_and_leaves_out_obstacles():

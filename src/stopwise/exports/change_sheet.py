@@ -5,6 +5,7 @@ from math import ceil
 from stopwise.analysis.totals import FOUR_FIGURES, demand_kind, demand_note
 from stopwise.analysis.wording import ASSUMED_DEMAND, text_width
 from stopwise.exports.sheets import HEADER_ROW, SheetColumn, Sheets
+from stopwise.readers.formats.tables import CHANGE_LIST_HEADER
 from stopwise.schema.analysis import CHANGED_TRAINS, CHANGES
 
 _KEY = "Each change counts on top of those before it. A negative saving is a loss."
@@ -23,7 +24,7 @@ def add_change_sheet(sheets: Sheets) -> None:
             remark = f" ({kind})" * (kind == ASSUMED_DEMAND)
             gains[f"{figure.name.capitalize()} saved{remark}"] = figure.gain, figure.digits
     columns = [
-        *map(SheetColumn, ("Rank", "Trains", "What to do"), (6, 16, 70)),
+        *map(SheetColumn, CHANGE_LIST_HEADER, (6, 16, 70)),
         *(SheetColumn(heading, 13, "right") for heading in gains),
         SheetColumn("If the list ends here, worse than published on", 22, "center"),
     ]

@@ -15,6 +15,8 @@ from stopwise.readers.reading import NotATimetable, Reading, Row, keyed, keys_fo
 from stopwise.readers.service import EVERY_DAY
 from stopwise.readers.sheet import Sheet, plain
 
+# How our own workbook's change list begins. Its gains, such as 8.15, would pass for times.
+CHANGE_LIST_HEADER = ["Rank", "Trains", "What to do"]
 _CLOCK = re.compile(r"\d\d?[:：]\d\d")
 
 
@@ -58,6 +60,8 @@ def read(document: Document, options: ReadOptions) -> Reading | None:
 
 
 def _read_sheet(document: Document, sheet: Sheet, options: ReadOptions) -> Reading:
+    if any(cells[:3] == CHANGE_LIST_HEADER for _, cells in sheet.rows[:5]):
+        raise NotATimetable("it is a list of changes, and holds no timetable")
     reading = call_table.read(document, sheet, options) or grid.read(document, sheet, options)
     if reading is None:
         raise NotATimetable(_no_timetable(sheet))
