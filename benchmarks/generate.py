@@ -18,8 +18,9 @@ from stopwise.model.problem_file import problem_to_json
 from stopwise.model.rules import Rules
 
 START_EXTRA, STOP_EXTRA, HEADWAY, MIN_DWELL, MAX_DWELL = 2, 3, 3, 2, 20
+FLIGHT_EVERY = 18  # minutes
 FIRST, LAST = 330, 1380  # departures
-TRIES = 400
+ROUTES_TRIED = 40  # for one train, each at every minute of the day
 
 
 class Speed(NamedTuple):
@@ -101,18 +102,30 @@ def generate(name: str, seed: int, trains: int | None = None) -> Problem:
 def _lay(
     rng: random.Random, shape: Shape, speed: Speed, run: tuple[int, ...], taken: list
 ) -> TrainPath:
-    for _ in range(TRIES):
+    for _ in range(ROUTES_TRIED):
         first, last = 0, len(shape.hubs) - 1
         if rng.random() >= shape.whole_line:
             first = rng.randrange(last)
             last = min(first + rng.randint(1, shape.longest_run), last)
         route = range(shape.hubs[first], shape.hubs[last] + 1)
         stops = [m for m in route if m in shape.hubs or rng.random() < speed.stopping]
-        if path := _free_path(stops, rng.randint(FIRST, LAST), run, taken):
-            for m, n in pairwise(path):
-                taken[m].append((path[m][2], path[n][1]))
-            return path
+        for time in _departures(rng, speed, sum(run[: stops[0]])):
+            if path := _free_path(stops, time, run, taken):
+                for m, n in pairwise(path):
+                    taken[m].append((path[m][2], path[n][1]))
+                return path
     raise SystemExit("The line is full: ask for fewer trains, or try another seed.")
+
+
+def _departures(rng: random.Random, speed: Speed, down_the_line: int) -> list[int]:
+    """The fastest trains run in flights, which leaves gaps for the others."""
+    times = range(FIRST, LAST)
+    chosen = [
+        time
+        for time in times
+        if speed.pace > 1 or (time - down_the_line) % FLIGHT_EVERY in (0, HEADWAY)
+    ]
+    return rng.sample(chosen, len(chosen))
 
 
 def _free_path(stops: list[int], time: int, run: tuple[int, ...], taken: list) -> TrainPath | None:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stopwise.model.network import NONE, Network
-from stopwise.model.plan import Floats, Ints
+from stopwise.model.plan import Flags, Floats, Ints
 from stopwise.optimiser.inherited import inherited_pairs
 from stopwise.optimiser.time_windows import TimeWindows
 
@@ -24,10 +24,9 @@ class ElapsedTimes:
     earliest: Ints
     latest: Ints
     headway: Ints
-    # [train, train]: the ends of a stretch of track that both take, or NONE. Two trains with an
-    # inherited conflict share none.
-    first: Ints
+    first: Ints  # [train, train]: the ends of a stretch of track that both take, or NONE
     last: Ints
+    inherited: Flags
 
     @classmethod
     def of(cls, network: Network) -> "ElapsedTimes":
@@ -39,7 +38,6 @@ class ElapsedTimes:
             points = 2 * section.start + 1, 2 * section.end
             headway[section.trains[:, None], points] = network.headways(section)
         first, last = _shared_track(network)
-        first[inherited_pairs(network)] = NONE
         return cls(
             fastest=fastest,
             added=all_stops.astype(np.int64) - fastest,
@@ -50,6 +48,7 @@ class ElapsedTimes:
             headway=headway,
             first=first,
             last=last,
+            inherited=inherited_pairs(network),
         )
 
     def shared(self, i: int, j: int) -> tuple[int, int]:

@@ -8,7 +8,7 @@ from itertools import combinations, pairwise
 
 import numpy as np
 
-from stopwise.model.network import NONE, Network
+from stopwise.model.network import Network
 from stopwise.model.plan import Floats, Ints
 from stopwise.optimiser.backends.model import Model
 from stopwise.optimiser.bound.elapsed import ElapsedTimes
@@ -33,9 +33,14 @@ class TimingModel:
             self._run(i, sorted(points, key=lambda p: self._place(i, p)), options[i])
         overtakers: dict[int, dict[int, int]] = {i: {} for i in options}
         for i, j in pairs:
-            leads, ends_ahead = (self._headway(i, j, point) for point in elapsed.shared(i, j))
-            overtakers[i] |= self._overtake(i, j, {leads: 1, ends_ahead: -1})
-            overtakers[j] |= self._overtake(j, i, {leads: -1, ends_ahead: 1})
+            exempt = self._both_kept(i, j)
+            leads, ends_ahead = (self._headway(i, j, p, exempt) for p in elapsed.shared(i, j))
+            overtakers[i] |= self._overtake(
+                i, j, {leads: 1, ends_ahead: -1} | dict.fromkeys(exempt, -1)
+            )
+            overtakers[j] |= self._overtake(
+                j, i, {leads: -1, ends_ahead: 1} | dict.fromkeys(exempt, -1)
+            )
         for i, overtaken in overtakers.items():
             self._overtakes_add_up(i, overtaken)
 
@@ -77,14 +82,30 @@ class TimingModel:
             model.row({leaves: 1, kept: low - published}, low=low)
             model.row({leaves: 1, kept: high - published}, high=high)
 
-    def _headway(self, i: int, j: int, point: int) -> int:
+    def _both_kept(self, i: int, j: int) -> list[int]:
+        """A variable that lifts the pair's rows, if their published paths break any."""
+        start, end = self.elapsed.shared(i, j)
+        first, last = (
+            self.elapsed.published[i, [start, end]] - self.elapsed.published[j, [start, end]]
+        )
+        if not (
+            self.kept[i] and self.kept[j] and (self.elapsed.inherited[i, j] or first * last < 0)
+        ):
+            return []
+        both = self.model.variable(0, 1)
+        for kept in *self.kept[i], *self.kept[j]:
+            self.model.row({kept: 1, both: -1}, 0)
+        return [both]
+
+    def _headway(self, i: int, j: int, point: int, exempt: list[int]) -> int:
         """time(j) - time(i) >= headway if the variable returned is 1, and the reverse if not."""
         model, first, second = self.model, self.time[i, point], self.time[j, point]
         ahead, headway = model.variable(0, 1, integer=True), self.elapsed.headway[i, point]
+        lifted = dict.fromkeys(exempt, headway)
         big = max(headway + model.high[first] - model.low[second], 0)
-        model.row({second: 1, first: -1, ahead: -big}, headway - big)
+        model.row({second: 1, first: -1, ahead: -big} | lifted, headway - big)
         big = max(headway + model.high[second] - model.low[first], 0)
-        model.row({first: 1, second: -1, ahead: big}, headway)
+        model.row({first: 1, second: -1, ahead: big} | lifted, headway)
         return ahead
 
     def _overtake(self, slow: int, fast: int, passed: dict[int, int]) -> dict[int, int]:
@@ -95,12 +116,17 @@ class TimingModel:
         stands = (network.must_stop[fast] * network.min_dwell[fast])[stations]
         stands = stands + self._headways(slow, stations).sum(axis=0)
         can = stands <= (network.may_stop[slow] * network.max_dwell[slow])[stations]
+        can &= np.array([network.problem.stations[m].overtaking for m in stations], np.bool_)
         if not can.any():
             model.row(passed, high=0)
             return {}
         overtaken = model.variable(0, 1)
-        # A published path has paid for its waits already.
-        model.row({**passed, overtaken: -1} | dict.fromkeys(self.kept[slow], -1), high=0)
+        # A published path has paid for its waits already, but they may be too short.
+        dwell = (
+            network.published.departure[slow, stations] - network.published.arrival[slow, stations]
+        )
+        paid = self.kept[slow] if (can & (stands <= dwell)).any() else []
+        model.row({**passed, overtaken: -1} | dict.fromkeys(paid, -1), high=0)
         legs = {v: 1 for p, v in self.waiting[slow].items() if start < self._place(slow, p) <= end}
         wait = int((stands - network.min_dwell[slow, stations])[can].min())
         model.row({**legs, overtaken: -wait}, 0)
@@ -108,8 +134,7 @@ class TimingModel:
 
     def _overtakes_add_up(self, i: int, overtaken: dict[int, int]) -> None:
         """A further overtake needs a further wait, or one more headway at the same station."""
-        inherited = (self.elapsed.first[np.ix_([*overtaken], [*overtaken])] == NONE).any()
-        if len(overtaken) < 2 or (inherited and self.network.may_keep.any()):
+        if len(overtaken) < 2 or self.elapsed.inherited[np.ix_([*overtaken], [*overtaken])].any():
             return
         headways = self._headways(i, self.network.routes[i][1:-1])
         first = int(headways.sum(axis=0).min() - self.network.min_dwell[i].max())

@@ -86,20 +86,27 @@ def least_unchanged(network: Network) -> int:
 
 
 def types_of(network: Network, service: ServiceRows) -> list[TrainType]:
-    # A published path that a changed train could take too needs no pattern of its own.
-    quickest, slowest = network.extreme_runs
-    irregular = ((quickest < network.run) | (slowest > network.run + network.slack)).any(axis=1)
-    special = network.may_keep & (irregular | network.fixed | (least_unchanged(network) > 0))
-    kept_costs = np.where(special, network.train_costs(network.published), np.inf)
+    kept_costs = np.where(network.may_keep, network.train_costs(network.published), np.inf)
+    fixed = _fixed_trains(network)
     alike: dict[tuple[object, ...], list[TrainType]] = defaultdict(list)
     for i, kept_cost in enumerate(kept_costs):
-        own = _type_of(network, i, service.counts[i], kept_cost)
+        own = _type_of(network, i, service.counts[i], kept_cost, fixed[i])
         key = (v.tobytes() if isinstance(v, np.ndarray) else v for v in vars(own).values())
         alike[tuple(key)[1:]].append(own)
     return [replace(same[0], trains=tuple(k.trains[0] for k in same)) for same in alike.values()]
 
 
-def _type_of(network: Network, i: int, counts: Flags, kept_cost: float) -> TrainType:
+def _fixed_trains(network: Network) -> Flags:
+    """Those too of a family that could only change whole, and is larger than the limit."""
+    fixed, limit = network.fixed.copy(), network.problem.rules.max_changed_trains
+    for family in network.families:
+        rows = network.following[family], network.published_stops[family]
+        if all((each == each[0]).all() for each in rows):
+            fixed[family] = fixed[family].any() or (limit is not None and len(family) > limit)
+    return fixed
+
+
+def _type_of(network: Network, i: int, counts: Flags, kept_cost: float, fixed: bool) -> TrainType:
     rules, must_stop, keeps = network.problem.rules, network.must_stop[i], kept_cost < np.inf
     extras = rules.start_extra + rules.stop_extra
     optional = network.may_stop[i] & ~must_stop
@@ -119,7 +126,7 @@ def _type_of(network: Network, i: int, counts: Flags, kept_cost: float) -> Train
         added=added,
         running_cost=float(network.base_cost[i] + rules.weight_time_and_stops * fastest),
         stop_cost=network.stop_cost[i] + rules.weight_time_and_stops * added,
-        window_cost=np.append(np.where(network.fixed[i], np.inf, windows), kept_shift),
+        window_cost=np.append(np.where(fixed, np.inf, windows), kept_shift),
         counts=counts,
         kept_stops=network.published_stops[i] & keeps,
         kept_cost=float(kept_cost - kept_shift) if keeps else 0.0,
