@@ -49,17 +49,22 @@ def _put_back(
     groups: Sequence[Sequence[int]],
     accepts: Callable[[Plan, Plan], bool],
 ) -> Plan:
-    mixture = Mixture(network, blank, plan)
-    for trains in reversed(groups):
-        cost = mixture.cost
-        mixture.switch(published=trains)
-        if not mixture.broken and mixture.within_limits and mixture.cost <= cost + _EQUAL:
-            smaller = plan.with_trains(np.isin(range(len(plan.stops)), trains), network.published)
-            if accepts(smaller, plan):
-                plan = smaller
-                continue
-        mixture.switch(new=trains)
-    return plan
+    def needless(simulating: bool) -> Plan:
+        mixture, smaller = Mixture(network, blank, plan), plan
+        for trains in reversed(groups):
+            cost = mixture.cost
+            mixture.switch(published=trains)
+            if not mixture.broken and mixture.within_limits and mixture.cost <= cost + _EQUAL:
+                back = np.isin(range(len(plan.stops)), trains)
+                trial = smaller.with_trains(back, network.published)
+                if not simulating or accepts(trial, smaller):
+                    smaller = trial
+                    continue
+            mixture.switch(new=trains)
+        return smaller
+
+    all_at_once = needless(simulating=False)
+    return all_at_once if all_at_once is plan or accepts(all_at_once, plan) else needless(True)
 
 
 def _units(network: Network, plan: Plan) -> list[Unit]:
@@ -89,30 +94,31 @@ class _Ranking:
     def changes(self) -> list[Group]:
         """Lazy greedy: a unit's group is found again only when it is next, or has lost a unit."""
         changes: list[Group] = []
-        if (
-            self.mixture.broken
-        ):  # the published timetable breaks a rule, so the first change mends it
+        if self.mixture.broken:  # the published timetable breaks a rule, which comes first
             changes.append(self._make(self._smallest(self._mended(frozenset()))))
-        known: dict[Unit, Group] = {}
-        queue = [(-inf, unit, -1) for unit in sorted(self.left)]
-        found: dict[Group, tuple[float, Group]] = {}
+        known: dict[Unit, tuple[float, Group]] = {}
+        current: set[Unit] = set()  # those whose group was found since the last change
+        queue = [(-inf, unit) for unit in sorted(self.left)]
         while self.left:
-            _, unit, rank = heapq.heappop(queue)
+            loss, unit = heapq.heappop(queue)
             if unit not in self.left:
                 continue
-            if rank == len(changes):
-                made = known[unit]
+            if unit not in current:
+                needed = self._closure([unit])
+                score, group = self._scored(self._mended(needed), needed)
+                # The units of a large group would each take long to find much the same again.
+                for each in group - current if len(group) > _MOST_TRIED_WHOLE else [unit]:
+                    known[each] = score, group
+                    current.add(each)
+                    heapq.heappush(queue, (-score, each))
+            elif loss == -known[unit][0]:
+                made = known[unit][1]
                 while rest := made & self.left:
                     changes.append(self._make(self._smallest(rest)))
-                found.clear()
+                current.clear()
                 for other in sorted(self.left):
-                    if known[other] & made:
-                        heapq.heappush(queue, (-inf, other, -1))
-                continue
-            if (needed := self._closure([unit])) not in found:
-                found[needed] = self._scored(self._trimmed(self._mended(needed), needed))
-            score, known[unit] = found[needed]
-            heapq.heappush(queue, (-score, unit, len(changes)))
+                    if known[other][1] & made:
+                        heapq.heappush(queue, (-inf, other))
         return changes
 
     def _displaced_units(self, mixture: Mixture) -> dict[Unit, set[Unit]]:
@@ -154,7 +160,9 @@ class _Ranking:
         self.tried = frozenset()
         return group
 
-    def _scored(self, group: Group) -> tuple[float, Group]:
+    def _scored(self, group: Group, needed: Group) -> tuple[float, Group]:
+        """The gain for each unit, once the group is rid of those that `needed` can do without."""
+        group = self._trimmed(group, needed)
         self._try(frozenset())
         before = self.mixture.cost
         self._try(group)
@@ -172,7 +180,8 @@ class _Ranking:
                 broken = self._try(larger)
                 if self.mixture.excess(r) < missed:
                     helped.append((len(larger) + broken, len(helped), larger))
-                if len(helped) == _HELPERS_TRIED or (not broken and len(larger) == len(group) + 1):
+                enough = len(helped) == (_HELPERS_TRIED if len(group) < _MOST_TRIED_WHOLE else 1)
+                if enough or (not broken and len(larger) == len(group) + 1):
                     break
             group = min(helped)[2] if helped else self._closure([*group, candidates[0]])
         return group

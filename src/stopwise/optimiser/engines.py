@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from functools import cached_property
 from threading import Event
+from time import monotonic
 from typing import NamedTuple
 
 from stopwise.model.errors import NoTimetableExists
@@ -30,7 +31,7 @@ from stopwise.optimiser.search.threads import Orders, Search
 # Shares of the seconds.
 BOUND_SHARE = 0.3
 NEIGHBOURHOODS_SHARE = 0.04
-CHANGE_LIST_SHARE = 0.04
+CONCLUDING_SHARE = 0.03, 0.3  # the least and the most
 LARGE_MODEL_SHARE = 0.4  # for Gurobi under a full licence
 SMALL_MODEL_SHARE = 0.85  # where the solver is likely to prove the optimum, and end early
 BOUND_SECONDS = 2.0, 15.0  # the least and the most, whatever its share
@@ -59,6 +60,7 @@ class Engines:
         stop: Event,
     ) -> None:
         self.network, self.effort, self.stop = network, effort, stop
+        self._made_at, self._seconds_to_conclude = monotonic(), 0.0
         self.board = Scoreboard(network, DelayGuard.of(network))
         self.search: Search | None = None
         self.choice = choose_solver(solver, effort.seconds)
@@ -80,6 +82,10 @@ class Engines:
             self.search = Search(
                 self.network, seed=seed, threads=threads, start=start, valid=valid, guard=guard
             )
+            if self.network.has_path.all() and not self.effort.draft:
+                # Confirming a result and listing its changes take about as long as setting up.
+                least, most = (share * self.effort.seconds for share in CONCLUDING_SHARE)
+                self._seconds_to_conclude = min(least + 1.5 * (monotonic() - self._made_at), most)
             self.search.load(on_compile=lambda: self._on_progress(Progress("compile", 0, None, 0)))
             prove.load()
         self.board.start_clock()
@@ -160,8 +166,8 @@ class Engines:
         work.result()
 
     def _search(self, search: Search) -> None:
-        listing = CHANGE_LIST_SHARE * (self.network.has_path.all() and not self.effort.draft)
-        seconds = self.effort.seconds * (1 - self._solver_share - listing) - self.board.seconds
+        seconds = self.effort.seconds * (1 - self._solver_share) - self.board.seconds
+        seconds -= self._seconds_to_conclude
         orders = Orders(max(seconds, 1e-3), self.effort.moves, self.board.offer, self._should_stop)
         search.run(orders)
 
@@ -266,4 +272,4 @@ class Engines:
         return solved
 
     def _seconds_left(self) -> float:
-        return max(self.effort.seconds - self.board.seconds, 0.0)
+        return max(self.effort.seconds - self.board.seconds - self._seconds_to_conclude, 0.0)
