@@ -8,7 +8,7 @@ import pytest
 
 from stopwise.model.network import Network
 from stopwise.optimiser.backends.choice import SolverChoice
-from stopwise.optimiser.backends.gurobi import quiet_environment
+from stopwise.optimiser.backends.environments import quiet_environment
 from stopwise.optimiser.backends.session import solve
 from stopwise.optimiser.exact.build import whole_model
 from stopwise.optimiser.exact.whole import solve_whole, write_mps
