@@ -8,7 +8,7 @@ from stopwise.jobs.job import Job
 from stopwise.model.run_record import RunRecord
 from stopwise.model.workspace import Workspace
 from stopwise.readers.raw import RawSnapshot
-from stopwise.runtime.watch import tell, warn
+from stopwise.runtime.watch import log, tell, warn
 from stopwise.tasks.step import step
 from stopwise.warehouse.notices import notices
 from stopwise.warehouse.publish import KeptRun, keep_run, publish_pending, store_runs
@@ -23,7 +23,7 @@ class Finished(NamedTuple):
 @step("keep {job.label}")
 def keep(job: Job, record: RunRecord, raw: RawSnapshot) -> Finished:
     for note in record.solution.notes:
-        tell(f"{job.label}: {note}")
+        log(f"{job.label}: {note}")
     return Finished(job, record, keep_run(job.workspace, record, raw))
 
 

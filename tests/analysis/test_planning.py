@@ -3,9 +3,9 @@
 import polars as pl
 import pytest
 
-from stopwise.analysis.companions import companion_problems
 from stopwise.analysis.passengers import passenger_hours, passenger_totals
 from stopwise.analysis.savings import split_savings
+from stopwise.analysis.side_problems import side_problems
 from stopwise.analysis.stress import stress
 from stopwise.model.rules import DelayModel
 from stopwise.verifier.check import check
@@ -23,7 +23,7 @@ def plain(line):
 
 
 def test_88_minutes_of_the_study_s_saving_are_averaging(line, plain):
-    retimed = search(companion_problems(line.problem)["retimed"]).timetable
+    retimed = search(side_problems(line.problem)["retimed"]).timetable
     parts = split_savings(line.problem, line.published, retimed, plain)
     verdict = check(line.problem, plain)
     assert parts["saved_min"][0] == 88

@@ -2,8 +2,8 @@ from dataclasses import replace
 
 import pytest
 
-from stopwise.analysis.companions import companion_problems
 from stopwise.analysis.savings import compare_boundaries, split_savings
+from stopwise.analysis.side_problems import side_problems
 from stopwise.model.problem import PairMinimum
 from stopwise.verifier.check import check
 from support.analysis import problem_of, timetable
@@ -30,6 +30,11 @@ def test_the_parts_worked_out_on_paper():
     assert not parts["estimated"].any()
 
 
+def test_fitted_times_that_a_train_carries_itself_are_averaging_too():
+    carried = with_train(PROBLEM, run=next(iter(PROBLEM.classes.values())).run)
+    assert split_savings(carried, PUBLISHED, RETIMED, OPTIMISED)["saved_min"].to_list() == [4, 5, 5]
+
+
 def test_without_a_retimed_timetable_the_parts_are_estimated_and_still_add_up():
     parts = split_savings(PROBLEM, PUBLISHED, None, OPTIMISED)
     assert parts["saved_min"].to_list() == [4, 5, 5]
@@ -49,7 +54,7 @@ def test_the_retimed_problem_keeps_the_published_stops_whatever_rules_they_break
         stations=(first, replace(middle, max_service=0, first_by=60), last),
         od_minimum=(PairMinimum(0, 1, 5),),
     )
-    retimed = companion_problems(problem)["retimed"]
+    retimed = side_problems(problem)["retimed"]
     assert not check(problem, RETIMED).valid
     assert check(retimed, RETIMED).valid
     assert not check(retimed, OPTIMISED).valid
@@ -57,9 +62,9 @@ def test_the_retimed_problem_keeps_the_published_stops_whatever_rules_they_break
 
 def test_only_held_trains_that_are_not_pinned_are_freed():
     held = with_train(PROBLEM, depart_between=(477, 483), arrive_between=(534, 540))
-    assert "free" not in companion_problems(PROBLEM)
-    assert "free" not in companion_problems(held, pinned={"T1"})
-    assert companion_problems(held)["free"] == PROBLEM
+    assert "free" not in side_problems(PROBLEM)
+    assert "free" not in side_problems(held, pinned={"T1"})
+    assert side_problems(held)["free"] == PROBLEM
 
 
 def test_the_saving_with_boundaries_held_and_free():

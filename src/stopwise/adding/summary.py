@@ -80,11 +80,11 @@ def _trains(addition: Addition, found: dict[str, Any]) -> Iterator[tuple[str, st
         yield "Stations", f"{found['stations']}: {', '.join(found['station_names'])}"
     classes = ", ".join(f"{count} of class {name}" for name, count in found["classes"].items())
     held = "held" if addition.settings.through == "hold" else "free"
-    kinds = [classes] if len(found["classes"]) > 1 else []
-    kinds += ["both directions"] if addition.settings.corridors else []
+    remarks = [classes] if len(found["classes"]) > 1 else []
+    remarks += ["both directions"] if addition.settings.corridors else []
     if found["through_trains"]:
-        kinds.append(f"{found['through_trains']} from or to other lines, {held}")
-    yield "Trains", "; ".join([f"{found['trains']:,}", *kinds])
+        remarks.append(f"{found['through_trains']} from or to other lines, {held}")
+    yield "Trains", "; ".join([f"{found['trains']:,}", *remarks])
     travel, dwell = f"{found['travel_min']:,} min of travel", f"{found['dwell_min']:,} min of dwell"
     yield "Calls", f"{found['calls']:,}, with {travel} and {dwell}"
     yield "Left out", _by_reason(Counter(t.reason for t in addition.curated.left_out)) or "no train"

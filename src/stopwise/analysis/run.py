@@ -29,7 +29,7 @@ def analyse(
     delays: DelayModel,
     pinned: Collection[str] = (),
 ) -> dict[str, pl.DataFrame]:
-    """Frames by table name. `retimed` and `free` solve the problems of `companion_problems`."""
+    """Frames by table name. `retimed` and `free` solve the problems of `side_problems`."""
     optimised, network = solution.timetable, Network.of(problem)
     before, after = Plan.of(problem, published), Plan.of(problem, optimised)
     return {

@@ -7,10 +7,9 @@ from collections.abc import Collection
 from itertools import pairwise
 from typing import NamedTuple
 
-import numpy as np
 import polars as pl
 
-from stopwise.analysis.companions import is_held, splits_by_train
+from stopwise.analysis.side_problems import is_held, splits_by_train
 from stopwise.model.network import Network
 from stopwise.model.plan import Plan
 from stopwise.model.problem import Problem
@@ -44,10 +43,10 @@ def split_savings(
         Plan.of(problem, optimised),
     )
     before = _score(network, was)
-    # A train on running times of its own has no average to be put on.
-    fitted = np.array([train.run is None for train in problem.trains])
-    averaged = fitted & (now.differs_from(was) | ~network.has_path)
-    slack = int(network.supplement(was)[averaged].sum())
+    # On its own running times a train has none, unless a section is shorter than its extras.
+    supplement = network.supplement(was) * (network.run > 0)
+    averaged = now.differs_from(was) | ~network.has_path
+    slack = int(supplement[averaged].sum())
 
     def published_less(minutes: int) -> Score:
         weight = problem.rules.weight_time_and_stops
@@ -57,7 +56,7 @@ def split_savings(
     if splits_by_train(problem):
         same_stops = (now.stops == was.stops).all(axis=1)
         mixed = _score(network, was.with_trains(same_stops, now))
-        later = int(network.supplement(was)[averaged & ~same_stops].sum())
+        later = int(supplement[averaged & ~same_stops].sum())
         weight = problem.rules.weight_time_and_stops
         middle, meanings = Score(mixed.travel - later, mixed.objective - weight * later), BY_TRAIN
     elif retimed is None:
@@ -98,7 +97,7 @@ def compare_boundaries(
 
 
 def _score(network: Network, plan: Plan) -> Score:
-    """Companion problems differ from the run's in their rules only, so all score alike."""
+    """Side problems differ from the run's in their rules only, so all score alike."""
     return Score(int(network.travel(plan).sum()), network.objective(plan))
 
 

@@ -6,19 +6,19 @@ from dataclasses import replace
 from stopwise.model.problem import Problem, Train
 
 
-def companion_problems(problem: Problem, pinned: Collection[str] = ()) -> dict[str, Problem]:
+def side_problems(problem: Problem, pinned: Collection[str] = ()) -> dict[str, Problem]:
     """Name "retimed" unless the saving `splits_by_train`, and "free" if a through train is held.
 
     `pinned` are the trains whose windows the planner set; they keep them in both.
     """
-    companions = {} if splits_by_train(problem) else {"retimed": _retimed(problem)}
+    sides = {} if splits_by_train(problem) else {"retimed": _retimed(problem)}
     trains = tuple(
         train if train.id in pinned else replace(train, depart_between=None, arrive_between=None)
         for train in problem.trains
     )
     if trains != problem.trains:
-        companions["free"] = replace(problem, trains=trains)
-    return companions
+        sides["free"] = replace(problem, trains=trains)
+    return sides
 
 
 def splits_by_train(problem: Problem) -> bool:

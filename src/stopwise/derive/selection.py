@@ -64,8 +64,10 @@ class Selection:
         return not self._chosen.isdisjoint(listing.records)
 
     def _clipped(self) -> Iterator[PublishedTrain]:
-        aside = Ledger(self._raw)
-        clipper, other = (Clipper(self.layout, self._position, to) for to in (self._ledger, aside))
+        unchosen = Ledger(self._raw)
+        clipper, other = (
+            Clipper(self.layout, self._position, to) for to in (self._ledger, unchosen)
+        )
         for listing in self.listings:
             if not self._is_chosen(listing):
                 for train in other.clip(listing):
@@ -83,7 +85,7 @@ class Selection:
             yield from (replace(train, obstacle=Obstacle.NO_ROUTE) for train in trains)
         lost = [
             train
-            for train in aside.left_out
+            for train in unchosen.left_out
             if train.reason != "unreadable" or self._touches(train.train)
         ]
         if lost and self._settings.other_trains == "fixed":

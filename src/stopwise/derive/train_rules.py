@@ -103,16 +103,16 @@ def _stop_limits(
     traffic: Traffic, ids: Sequence[str], given: Mapping[str, TrainSettings], settings: LineSettings
 ) -> dict[str, dict[str, int]]:
     recipe, counts, limits = settings.service, defaultdict(list), {}
-    kinds = {train.id: type_name(train, traffic.running, ids) for train in traffic.planned}
+    type_of = {train.id: type_name(train, traffic.running, ids) for train in traffic.planned}
     for train in traffic.planned:
-        counts[kinds[train.id]].append(len(train.stops))
+        counts[type_of[train.id]].append(len(train.stops))
     types = {fold(name): table for name, table in settings.types.items()}
     for train in traffic.planned:
-        kind, stops, own = kinds[train.id], len(train.stops), given[train.id]
+        name, stops, own = type_of[train.id], len(train.stops), given[train.id]
         least, most = max(2, stops - recipe.stops_lost), stops + recipe.stops_gained
         if recipe.stop_limits == "type":
-            least, most = min(counts[kind]), max(counts[kind])
-        least, most = _overridden(least, most, types.get(fold(kind), TypeSettings()))
+            least, most = min(counts[name]), max(counts[name])
+        least, most = _overridden(least, most, types.get(fold(name), TypeSettings()))
         if own.fixed_stops or own.fixed or train.id in traffic.coupled:
             least, most = min(least, stops), max(most, stops)
         least, most = _overridden(least, most, own)

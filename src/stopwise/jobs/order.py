@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import polars as pl
 
-from stopwise.analysis.companions import companion_problems
 from stopwise.analysis.run import analyse
+from stopwise.analysis.side_problems import side_problems
 from stopwise.analysis.stress import delay_model
 from stopwise.derive.curated import Curated
 from stopwise.jobs.job import Job
@@ -73,7 +73,7 @@ class Timetables(NamedTuple):
 def solve_order(order: Order, on_progress: "OnProgress | None", stop: Event) -> Timetables:
     from stopwise.optimiser.solve import solve  # with a team's cluster, only workers need Numba
 
-    sides = {} if order.draft else companion_problems(order.problem, order.pinned)
+    sides = {} if order.draft else side_problems(order.problem, order.pinned)
     # Moves are not shared out: `--moves N` gives the same timetable as in `stopwise solve`.
     solution = solve(
         order.problem,

@@ -25,6 +25,11 @@ def tell(message: str, level: int = logging.INFO) -> None:
     WATCHER.get().say(f"Warning: {message}" if level == logging.WARNING else message)
 
 
+def log(message: str) -> None:
+    """For what the terminal shows with the result."""
+    get_run_logger().info(message)
+
+
 def warn(message: str) -> None:
     tell(message, logging.WARNING)
 
