@@ -88,13 +88,15 @@ def main() -> None:
     parser.add_argument("--seconds", type=float, nargs="+", default=[1, 10, 60])
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--max-shift", help="in place of each problem's own")
+    parser.add_argument("--max-changed-trains", help="likewise")
     parser.add_argument("--no-baseline", action="store_true", help="leave out HiGHS alone")
     parser.add_argument("--keep", type=Path, help="a folder for each run's timetable and JSON")
     args = parser.parse_args()
     files = [f for p in args.problems for f in (sorted(p.glob("*.json")) if p.is_dir() else [p])]
     if not files:
         parser.error("found no problem file")
-    shift = ["--max-shift", args.max_shift] if args.max_shift else []
+    rules = ["--max-shift", args.max_shift] if args.max_shift else []
+    rules += ["--max-changed-trains", args.max_changed_trains] if args.max_changed_trains else []
 
     with tempfile.TemporaryDirectory() as scratch:
         solve(files[0], Path(scratch, "warm-up.csv"), 0.1)  # compiles, the first time
@@ -106,13 +108,13 @@ def main() -> None:
             for seconds in args.seconds:
                 name = f"{file.stem}_{seconds:g}s"
                 runs = [
-                    solve(file, folder / f"{name}_{seed}.csv", seconds, "--seed", str(seed), *shift)
+                    solve(file, folder / f"{name}_{seed}.csv", seconds, "--seed", str(seed), *rules)
                     for seed in range(1, args.seeds + 1)
                 ]
                 print_row(file.stem, "Stopwise", f"{seconds:g}", *cells(runs, searched=True))
             if not args.no_baseline:
                 seconds = max(args.seconds)
-                alone = solve(file, folder / f"{file.stem}_exact.csv", seconds, "--exact", *shift)
+                alone = solve(file, folder / f"{file.stem}_exact.csv", seconds, "--exact", *rules)
                 print_row(file.stem, "HiGHS alone", f"{seconds:g}", *cells([alone], searched=False))
 
 

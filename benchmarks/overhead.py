@@ -46,7 +46,9 @@ def main() -> None:
         # As after an install: nothing compiled by Numba, and Python free to keep its bytecode.
         os.environ["NUMBA_CACHE_DIR"] = str(home / "numba")
         os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
-        show("the demo, first time, optimising included", [timed(home, "run", "wuhan-guangzhou")])
+        demo = "run", "wuhan-guangzhou", "--seconds=10"
+        show("the demo's first result, optimising included", [timed(home, *demo)])
+        show("its second", [timed(home, *demo, "--scenario=adopt")])
         source = "data_raw/toy/2026-01-01/timetable.csv"
         adding = ("add-line", "new", source, "--from=Ashford Quay", "--to=Elmhaven", "--dry-run")
         show("add-line --dry-run", [timed(home, *adding) for _ in runs])

@@ -83,5 +83,5 @@ def add_effort(parser: argparse.ArgumentParser, default_seconds: str) -> None:
     parser.add_argument("--seed", type=whole_number(0), default=0, help="(default: 0)")
     parser.add_argument("--threads", type=whole_number(1, 256), help="(default: every core)")
     parser.add_argument(
-        "--exact", action="store_true", help="solve the study's whole model, with no search"
+        "--exact", action="store_true", help="solve the whole model, with no search"
     )
