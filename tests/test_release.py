@@ -22,6 +22,21 @@ pytestmark = pytest.mark.slow
 ROOT, RELEASE = Path(__file__).parents[1], "7682f98"
 OUTSIDE = {"flows": "flows", "tasks": "tasks", "sql": "sql", "data_raw": "examples"}
 COMMANDS = [("runs",), ("stress", "1", "--days", "10"), ("diff", "1", "1"), ("report", "1")]
+# With --exact, only a side problem would need the release's search, which takes a minute to compile.
+LAUNCHER = """
+import sys
+from stopwise.cli.main import main
+from stopwise.optimiser import solve
+from stopwise.errors import NoTimetableFound
+
+def exact_only(problem, *, solve=solve.solve, **options):
+    if not options.get("exact"):
+        raise NoTimetableFound("no search")
+    return solve(problem, **options)
+
+solve.solve = exact_only
+sys.exit(main(sys.argv[1:]))
+"""
 TABLES = (
     "SELECT table_schema || '.' || table_name, list(column_name ORDER BY ordinal_position) "
     "FROM information_schema.columns WHERE table_name <> 'migrations' GROUP BY 1"
@@ -43,7 +58,7 @@ def released(tmp_path_factory):
 
     def old(*words):
         done = subprocess.run(
-            [sys.executable, "-m", "stopwise", *words],
+            [sys.executable, *(("-c", LAUNCHER) if "--exact" in words else ("-m", "stopwise")), *words],
             cwd=home,
             env=environment | {"PYTHONPATH": str(code / "src")},
             capture_output=True,
@@ -103,7 +118,7 @@ def test_its_workspace_opens_whole_answers_as_it_did_and_runs_again(released):
     assert load_settings(home / "data_raw" / "wuhan-guangzhou", "even").format == 1
 
     environment = {k: v for k, v in os.environ.items() if not k.startswith("PREFECT_")}
-    again = [sys.executable, "-m", "stopwise", "run", "toy", "--seconds", "5"]
+    again = [sys.executable, "-m", "stopwise", "run", "toy", "--moves", "200000"]
     done = subprocess.run(again, cwd=home, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     before, after = stopwise.query("SELECT objective FROM results.runs ORDER BY run_id", home=home)[

@@ -3,6 +3,7 @@
 import shutil
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import duckdb
@@ -40,9 +41,13 @@ def add_settings(home, text, line="toy"):
 
 
 def api(server, path, body=None):
-    """GET, or POST if there is a body."""
+    """GET, or POST if there is a body. While its SQLite is locked, Prefect answers 503."""
     method = "GET" if body is None else "POST"
-    reply = httpx.request(method, f"{server}/{path}", json=body, timeout=60, trust_env=False)
+    for _ in range(60):
+        reply = httpx.request(method, f"{server}/{path}", json=body, timeout=60, trust_env=False)
+        if reply.status_code != httpx.codes.SERVICE_UNAVAILABLE:
+            break
+        time.sleep(0.5)
     return reply.raise_for_status().json()
 
 
