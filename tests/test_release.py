@@ -22,7 +22,7 @@ pytestmark = pytest.mark.slow
 ROOT, RELEASE = Path(__file__).parents[1], "7682f98"
 OUTSIDE = {"flows": "flows", "tasks": "tasks", "sql": "sql", "data_raw": "examples"}
 COMMANDS = [("runs",), ("stress", "1", "--days", "10"), ("diff", "1", "1"), ("report", "1")]
-# With --exact, only a side problem would need the release's search, which takes a minute to compile.
+# With --exact, only a side problem needs the release's search, which takes a minute to compile.
 LAUNCHER = """
 import sys
 from stopwise.cli.main import main
@@ -58,7 +58,11 @@ def released(tmp_path_factory):
 
     def old(*words):
         done = subprocess.run(
-            [sys.executable, *(("-c", LAUNCHER) if "--exact" in words else ("-m", "stopwise")), *words],
+            [
+                sys.executable,
+                *(("-c", LAUNCHER) if "--exact" in words else ("-m", "stopwise")),
+                *words,
+            ],
             cwd=home,
             env=environment | {"PYTHONPATH": str(code / "src")},
             capture_output=True,
