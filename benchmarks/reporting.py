@@ -1,6 +1,6 @@
-"""Time and memory for analysing, storing and reporting a generated network of 200 to 2,000 trains.
+"""Time and memory to search, analyse, store and report a generated network of 200 to 2,000 trains.
 
-A short search, which is not timed, changes up to one train in thirteen.
+The search makes 500 moves for each train, and changes up to one train in thirteen.
 """
 
 import argparse
@@ -9,6 +9,7 @@ import time
 import tracemalloc
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
@@ -30,6 +31,14 @@ from support.scrapes import write_csv
 T = TypeVar("T")
 
 
+def peak_bytes(work: Callable[[], object]) -> int:
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
 def measure(trains: int, folder: Path) -> tuple[object, ...]:
     workspace, seconds = new_workspace(folder), []
 
@@ -42,10 +51,9 @@ def measure(trains: int, folder: Path) -> tuple[object, ...]:
     (added,) = draft(workspace, LineRequest(name="net", source=source, network=True))
     curated = derive_line(raw := read_snapshot(source), added.settings, added.snapshot)
     problem = curated.problem.with_rules(no_worse=False, max_changed_trains=trains // 13)
-    published, solution = (
-        curated.published,
-        solve(problem, moves=50 * trains, threads=1, solver="none"),
-    )
+    published, search = curated.published, partial(solve, problem, threads=1, solver="none")
+    search(moves=1)  # loads the compiled search
+    solution = timed(lambda: search(moves=500 * trains))
     options = {"retimed": None, "free": None, "demand": None, "delays": problem.delays}
     record = make_record(
         settings_json=added.settings.as_json(),
@@ -60,11 +68,12 @@ def measure(trains: int, folder: Path) -> tuple[object, ...]:
     )
     run_id = timed(lambda: publish(workspace, record, raw))
     page = timed(lambda: write_report(workspace, run_id))
-    tracemalloc.start()
-    write_report(workspace, run_id)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    sizes = peak, page.stat().st_size, workspace.database.stat().st_size
+    sizes = (
+        peak_bytes(lambda: search(moves=trains)),
+        peak_bytes(lambda: write_report(workspace, run_id)),
+        page.stat().st_size,
+        workspace.database.stat().st_size,
+    )
     return (
         trains,
         len(solution.change_list or ()),
@@ -78,8 +87,9 @@ def main() -> None:
     parser.add_argument("trains", nargs="*", type=int, default=[200, 500, 1000, 2000])
     with tempfile.TemporaryDirectory() as folder:
         rows = [measure(n, Path(folder, str(n))) for n in parser.parse_args().trains]
-    times = "analyse s", "store s", "report s"
-    print_table(("trains", "changes", *times, "Python MB", "page MB", "database MB"), rows, left=0)
+    times = "search s", "analyse s", "store s", "report s"
+    sizes = "search MB", "report MB", "page MB", "database MB"
+    print_table(("trains", "changes", *times, *sizes), rows, left=0)
 
 
 if __name__ == "__main__":

@@ -49,6 +49,7 @@ def test_a_library_whose_internals_we_use_is_capped_at_its_minor_release(name):
 
 
 @pytest.mark.parametrize("first", ["stopwise", "numba"])
+@pytest.mark.slow
 def test_numba_gets_a_private_cache_where_nothing_else_can_be_written(tmp_path, first):
     """Files stand in the folders' places, which stops even root."""
     package = tmp_path / "site" / "stopwise"

@@ -4,6 +4,8 @@ import json
 import random
 from dataclasses import replace
 
+import pytest
+
 from stopwise.schema import raw
 from stopwise.schema.frames import frame_of
 from stopwise.warehouse import pending, write
@@ -92,6 +94,7 @@ def test_a_kept_run_that_another_command_stored_is_found(workspace):
     assert store_runs(workspace, [kept]) == [2]
 
 
+@pytest.mark.slow
 def test_pruning_shrinks_the_file_and_keeps_all_else(empty, rows, command):
     versions = dict(months(2))
     versions["2025-12-01"] = next(months(1, size=40_000))[1]

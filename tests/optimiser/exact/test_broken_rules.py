@@ -15,6 +15,7 @@ from stopwise.verifier.check import check
 from support.enumeration import optimum, runs, timetable_of
 from support.tiny import tiny_problem
 
+pytestmark = pytest.mark.slow
 RULES = [
     *("mandatory", "min_stops", "max_stops", "fixed_stops", "min_dwell", "max_dwell", "run"),
     *("max_shift", "depart_between", "arrive_between", "departure_headway", "arrival_headway"),

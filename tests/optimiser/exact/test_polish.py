@@ -31,6 +31,7 @@ def rerun(problem, timetable, train):
             yield verdict.objective, changed
 
 
+@pytest.mark.slow
 def test_a_window_is_solved_to_the_optimum_that_the_held_trains_leave():
     improved = 0
     for seed in range(60):

@@ -35,6 +35,7 @@ def first_trains(*departures):
 
 
 @pytest.mark.parametrize("slots", [False, True])
+@pytest.mark.slow
 def test_a_searched_timetable_satisfies_every_row_of_the_studys_model(rough, slots):
     network, plan = rough
     f = whole_model(network, plan, slots=slots)

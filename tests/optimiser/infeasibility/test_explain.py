@@ -32,6 +32,7 @@ def message_for(problem):
     return str(raised.value)
 
 
+@pytest.mark.slow
 def test_periods_that_need_more_trains_than_a_station_may_have():
     periods = [PairMinimum(0, 2, 1, (60 * hour, 60 * hour + 90)) for hour in (7, 10, 13, 17)]
     message = message_for(with_pairs(study(), *periods))
@@ -69,6 +70,7 @@ def test_without_time_nothing_is_claimed():
     assert raise_if_impossible(network, HIGHS, seconds=0) is None
 
 
+@pytest.mark.slow
 def test_on_tiny_problems_each_named_rule_is_needed_and_each_cure_is_the_least():
     explained = 0
     for problem in map(tiny_problem, range(40)):
