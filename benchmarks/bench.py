@@ -85,7 +85,7 @@ def print_row(*row: str) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("problems", type=Path, nargs="+", help="problem files, or folders of them")
-    parser.add_argument("--seconds", type=float, nargs="+", default=[1, 10, 60])
+    parser.add_argument("--seconds", type=float, nargs="+", default=[10])
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--max-shift", help="in place of each problem's own")
     parser.add_argument("--max-changed-trains", help="likewise")

@@ -35,6 +35,7 @@ CONCLUDING_SHARE = 0.03, 0.3  # the least and the most
 LARGE_MODEL_SHARE = 0.4  # for Gurobi under a full licence
 SMALL_MODEL_SHARE = 0.85  # where the solver is likely to prove the optimum, and end early
 BOUND_SECONDS = 2.0, 15.0  # the least and the most, whatever its share
+BOUND_OVERTIME = 2  # times those seconds, for column generation that has not ended
 # A search that has nothing valid by then may be chasing rules that conflict.
 PATIENCE_SECONDS = 1.0
 LEAST_EXPLAINING_SECONDS = 1.0
@@ -199,11 +200,13 @@ class Engines:
             passengers = rules.weight_passenger * least_passenger_minutes(network)
             board.raise_bound(plain.objective + passengers * (1 - 1e-9))
         elif rules.minimise == "objective":
-            (least, most), seconds = BOUND_SECONDS, self.effort.seconds
+            (least, most), whole = BOUND_SECONDS, self.effort.seconds
+            seconds = min(max(whole * BOUND_SHARE, least), most, whole)
             prove.prove_bound(
                 network,
                 self._prover,
-                seconds=min(max(seconds * BOUND_SHARE, least), most, seconds),
+                seconds=seconds,
+                overtime=min(BOUND_OVERTIME * seconds, whole - seconds),
                 stop=self._over,
                 incumbent=lambda: board.best,
                 on_bound=lambda bound: board.raise_bound(bound.objective, bound.stops),

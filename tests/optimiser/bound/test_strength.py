@@ -117,6 +117,12 @@ def test_the_studys_line(solver):
     assert 9269.4 <= bound.objective <= 9296.4
 
 
+def test_only_column_generation_goes_into_overtime():
+    network = Network.of(load_problem(STUDY))
+    assert prove_bound(network, HIGHS, seconds=0) == plain_bound(network)
+    assert prove_bound(network, HIGHS, seconds=0, overtime=600).objective == 9239.2
+
+
 def test_forty_stations():
     problem, timetable = crowded_problem(1, trains=6, stations=40)
     problem = problem.with_rules(weight_time_and_stops=0.8)

@@ -18,7 +18,7 @@ from stopwise.optimiser.bound.result import round_up
 from stopwise.optimiser.bound.service_rows import ServiceRows
 from stopwise.optimiser.bound.train_types import TrainType
 
-NODES = 2_000, 50_000, 1_000_000  # per type and round; the next is tried when one finds nothing
+NODES = 20_000, 100_000, 1_000_000  # per type and round; the next is tried when one finds nothing
 NOISE = 1e-7
 
 

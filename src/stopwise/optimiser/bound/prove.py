@@ -27,6 +27,7 @@ def prove_bound(
     choice: SolverChoice,
     *,
     seconds: float,
+    overtime: float = 0.0,
     stop: Event | None = None,
     incumbent: Callable[[], Plan | None] = lambda: None,
     on_bound: Callable[[Bound], None] = lambda bound: None,
@@ -34,13 +35,15 @@ def prove_bound(
     """Bound the trains' costs and their stops, on one core; true however early it is cut off.
 
     It returns early when it can gain little more, when `incumbent` is proven best, and when the
-    stop rules conflict. `on_bound` is told of each better bound.
+    stop rules conflict. Column generation proves little until it nears its end, so it alone may
+    go into `overtime`. `on_bound` is told of each better bound.
     """
-    deadline, step = Deadline(seconds, stop), objective_step(network)
+    deadlines = Deadline(seconds, stop), Deadline(seconds + overtime, stop)
+    step = objective_step(network)
     if choice.name == "none":
         choice = SolverChoice("highs")
     on_bound(best := plain_bound(network))
-    for objective, stops in _proofs(network, best.stops, choice, deadline):
+    for objective, stops in _proofs(network, best.stops, choice, *deadlines):
         bound = Bound(max(best.objective, round_up(objective, step)), stops)
         if bound != best:
             on_bound(best := bound)
@@ -50,7 +53,7 @@ def prove_bound(
 
 
 def _proofs(
-    network: Network, stops: int, choice: SolverChoice, deadline: Deadline
+    network: Network, stops: int, choice: SolverChoice, deadline: Deadline, latest: Deadline
 ) -> Iterator[tuple[float, int]]:
     """Bounds on the objective and on the stops, the quickest first."""
     step, unchanged = objective_step(network), least_unchanged(network)
@@ -60,10 +63,11 @@ def _proofs(
         lp = MasterProblem(types_of(network, service), service, stops, unchanged, choice)
         lp.start_from(network.published_stops)
         with lp.session:
-            status = lp.converge(deadline.share(LP_SHARE), step)
+            status = lp.converge(latest.share(LP_SHARE), step)
         yield lp.bound, stops
-        if status != "cut off" or deadline.passed():
+        if status != "cut off" or latest.passed():
             break
+        deadline = latest
     if status != "solved":
         return
     planned = lp.mean_stops().sum()
