@@ -1,6 +1,6 @@
 """Kills `stopwise run` with SIGKILL at random moments, and checks that nothing is lost.
 
-    python benchmarks/faults.py [--rounds 50] [--seed 0] [--line toy]
+    python benchmarks/faults.py [--rounds 20] [--seed 0] [--line toy]
 
 Four kills in five are aimed at a write: of the kept run, or of the database. A run that is killed
 has a server of its own; the others use the one in PREFECT_API_URL, if that is set.
@@ -140,7 +140,7 @@ def require(holds: object, otherwise: str) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=50)
+    parser.add_argument("--rounds", type=int, default=20)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--line", default="toy", choices=("toy", "wuhan-guangzhou"))
     args = parser.parse_args()

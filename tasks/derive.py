@@ -13,8 +13,8 @@ from stopwise.tasks.step import step
 def derive(job: Job, raw: RawSnapshot) -> Curated:
     demand = read_demand(job.folder)
     curated = derive_line(raw, job.settings, job.snapshot, demand)
-    problem, fixed = curated.problem, len(curated.obstacles)
-    trains = f"{len(problem.trains) - fixed} trains" + (f", {fixed} fixed" if fixed else "")
+    problem, fixed = curated.problem, curated.fixed_count
+    trains = f"{curated.planned_count} trains" + (f", {fixed} fixed" if fixed else "")
     tell(f"{job.label}: {trains}, {len(problem.stations)} stations.")
     for warning in curated.warnings:
         warn(f"{job.label}: {warning}")

@@ -31,7 +31,7 @@ ONLY_THE_OPENING = f"""
     #changes tbody tr:nth-child(n + {CHANGES_SHOWN + 1}), #changes span {{ display: none; }}
     #totals, #changes {{ margin-top: 0; }}
     #totals table {{ margin-top: 30px; }}
-    #totals figure {{ margin: -20px 0 -16px; }}
+    #totals figure {{ margin: -8px 0 -16px; }}
 """
 
 

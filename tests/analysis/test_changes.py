@@ -71,6 +71,7 @@ WORDS = {
         "D3": {"B": 2, "shift": -2},
         "D2": {"B": None},
     },
+    "D2 passes B; D3 passes C, and stops at B": {"D2": {"B": None}, "D3": {"B": 2, "C": None}},
     "D1 runs 3 min later throughout": {"D1": {"shift": 3}},
     "D1 and D2 run 1 min earlier throughout": {"D2": {"shift": -1}, "D1": {"shift": -1}},
     "D1, D2, D3 and X1 run 1 min later throughout": {

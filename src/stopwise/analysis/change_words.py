@@ -30,9 +30,12 @@ def describe_change(network: Network, plan: Plan, trains: Sequence[int]) -> str:
     ordered = sorted(groups.items(), key=lambda group: order.get(group[0][0].verb, len(order)))
     parts, passed = [], None
     for actions, members in ordered:
-        instead = [a._replace(rest="there instead") if a == passed else a for a in actions]
-        parts.append(_sentence(_subject(network, members), instead, len(members)))
-        passed = Action("stop", f"at {actions[0].rest}") if actions[0].verb == "pass" else None
+        first, *others = actions
+        opening = first._replace(rest="there instead") if first == passed else first
+        parts.append(_sentence(_subject(network, members), [opening, *others], len(members)))
+        # "There" must not come after another station's name.
+        only_passes = first.verb == "pass" and all(other.verb != "stop" for other in others)
+        passed = Action("stop", f"at {first.rest}") if only_passes else None
     return "; ".join(parts)
 
 

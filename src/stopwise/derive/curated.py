@@ -3,34 +3,15 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
-from typing import TYPE_CHECKING, NamedTuple
 
 import polars as pl
 
+from stopwise.derive.ledger import LeftOut
+from stopwise.derive.railway import Railway
+from stopwise.derive.running import FitQuality
 from stopwise.model.problem import Problem
 from stopwise.model.timetable import Timetable
-
-if TYPE_CHECKING:
-    from stopwise.derive.railway import Railway
-
-
-class LeftOut(NamedTuple):
-    """A train that may belong to the line, but is not planned."""
-
-    train: str
-    reason: str
-    detail: str
-    faulty: bool  # false where nothing is wrong with it, as on a parallel line
-
-
-class FitQuality(NamedTuple):
-    """How the running times that are planned with compare with the published legs."""
-
-    legs: int
-    mean_error_min: float
-    worst_error_min: int
-    published_min: int
-    fitted_min: int
+from stopwise.schema.curated_network import FIXED_TRAINS
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,10 +36,19 @@ class Curated:
     left_out: tuple[LeftOut, ...]
     fit: FitQuality
     limits: TimingLimits
-    railway: "Railway"
+    railway: Railway
+
+    @property
+    def planned_count(self) -> int:
+        return len(self.problem.trains) - len(self.obstacles)
+
+    @property
+    def fixed_count(self) -> int:
+        """A train counts once, although each stretch that it shares is an obstacle."""
+        return self.frames[FIXED_TRAINS.name]["train_no"].n_unique()
 
     @property
     def rejected_share(self) -> float:
         """Faulty trains, as a share of themselves and the planned ones."""
         faulty = sum(train.faulty for train in self.left_out)
-        return faulty / (faulty + len(self.problem.trains) - len(self.obstacles))
+        return faulty / (faulty + self.planned_count)

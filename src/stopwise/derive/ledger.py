@@ -2,10 +2,10 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import polars as pl
 
-from stopwise.derive.curated import LeftOut
 from stopwise.derive.listings import ListedCall
 from stopwise.derive.published_train import Obstacle, PublishedTrain
 from stopwise.readers.raw import RawSnapshot
@@ -13,6 +13,15 @@ from stopwise.schema.curated import REJECTED_ROWS, ROW_FATES
 from stopwise.schema.frames import conform, frame_of
 
 _NAMED_IN_A_WARNING = 5
+
+
+class LeftOut(NamedTuple):
+    """A train that may belong to the line, but is not planned."""
+
+    train: str
+    reason: str
+    detail: str
+    faulty: bool  # false where nothing is wrong with it, as on a parallel line
 
 
 class Ledger:

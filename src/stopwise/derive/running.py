@@ -4,9 +4,9 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 from stopwise.derive.classes import ONE_CLASS, Classes, classes_by_speed, named_classes
-from stopwise.derive.curated import FitQuality
 from stopwise.derive.detours import Detours
 from stopwise.derive.fit import Fit, Runs, fit_running_times
 from stopwise.derive.ledger import Ledger
@@ -16,6 +16,16 @@ from stopwise.settings.layout import Layout
 from stopwise.settings.line import LineSettings
 
 GRACE_MIN = 15  # on a short leg, any ratio of published to fitted time is plausible
+
+
+class FitQuality(NamedTuple):
+    """How the running times that are planned with compare with the published legs."""
+
+    legs: int
+    mean_error_min: float
+    worst_error_min: int
+    published_min: int
+    fitted_min: int
 
 
 @dataclass(frozen=True, kw_only=True)
