@@ -17,6 +17,8 @@ from stopwise.model.workspace import Workspace
 from stopwise.runtime.environment import prepare_environment, team_server
 from support.flows import OWN_SERVER, QUICK_FLAGS, STUDY, left_running, rows, start, wait_until
 
+pytestmark = pytest.mark.slow
+
 
 def test_init_overwrites_nothing(home, capsys):
     settings = home / "data_raw/toy/line.toml"
@@ -62,7 +64,6 @@ def test_serve_explains_a_broken_schedule(home, text, capsys):
     assert "prefect.yaml" in capsys.readouterr().err
 
 
-@pytest.mark.slow
 def test_a_team_server_that_is_down_is_named(home, tmp_path, monkeypatch):
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
@@ -112,7 +113,6 @@ def test_a_user_whom_the_system_does_not_know_gets_a_home_in_the_workspace(home,
         assert Path.home() == Path(os.environ["PREFECT_HOME"]) == home / ".prefect"
 
 
-@pytest.mark.slow
 def test_two_forced_runs_at_once_both_land_with_servers_of_their_own(home):
     """In a new workspace, so that both also want to make Prefect's database."""
     # A proxy in the environment must not come between a command and its own server.
@@ -129,7 +129,6 @@ def test_two_forced_runs_at_once_both_land_with_servers_of_their_own(home):
     assert left_running(home) == []
 
 
-@pytest.mark.slow
 def test_ctrl_c_during_the_search_stores_the_best_so_far(home, server):
     flags = ("--seconds", "3000", "--threads", "1", "--solver", "none", "--json")
     screen, terminal = pty.openpty()

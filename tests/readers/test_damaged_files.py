@@ -11,6 +11,7 @@ import pytest
 from stopwise.model.errors import InputError
 from support.sources import FEED, GRID, TABLE, reply_12306, reply_tdx, workbook, zipped
 
+pytestmark = pytest.mark.slow
 JUNK = [
     *'",; \n\t\0|-{]<:²٣武\ud800',
     *("", "9999999999999", "-1", "1e999", "nan", "99:99", "station", "train", "arr"),

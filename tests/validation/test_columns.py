@@ -10,6 +10,7 @@ from stopwise.validation import ChecksFailed, expect, raise_if_failed
 from stopwise.validation.columns import column_checks
 from stopwise.validation.engine import ROWS_KEPT, Check, quiet_context, run_checks
 
+pytestmark = pytest.mark.slow
 SHARES = Table(
     "curated.shares",
     "A table for these tests.",

@@ -11,6 +11,7 @@ from stopwise.warehouse.publish import publish_pending
 from support.runs import store_run
 from support.sessions import Session
 
+pytestmark = pytest.mark.slow
 RUNS = "SELECT count(*) FROM results.runs"
 
 

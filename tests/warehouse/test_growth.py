@@ -15,6 +15,7 @@ from stopwise.warehouse.read import connect, load_run
 from support.formats import build_format
 from support.runs import make_raw, make_record, store_run
 
+pytestmark = pytest.mark.slow
 EVERY_TABLE = "SELECT schema_name || '.' || table_name FROM duckdb_tables() ORDER BY 1"
 
 
@@ -94,7 +95,6 @@ def test_a_kept_run_that_another_command_stored_is_found(workspace):
     assert store_runs(workspace, [kept]) == [2]
 
 
-@pytest.mark.slow
 def test_pruning_shrinks_the_file_and_keeps_all_else(empty, rows, command):
     versions = dict(months(2))
     versions["2025-12-01"] = next(months(1, size=40_000))[1]

@@ -14,6 +14,7 @@ from stopwise.warehouse.read import connect, load_run
 from support.formats import build_format
 from support.runs import make_raw, make_record, store_run
 
+pytestmark = pytest.mark.slow
 LATEST = max(migrations.migrations())
 
 

@@ -18,6 +18,7 @@ from stopwise.warehouse.read import connect, load_run
 from support.runs import make_raw, make_record, new_workspace, store_run
 from support.sessions import Session, exit_code, start, store_and_die, store_on_a_full_disk
 
+pytestmark = pytest.mark.slow
 CALLS_PER_RUN = """
     SELECT line, count(train_id) FROM results.runs FULL JOIN results.run_calls USING (run_id)
     GROUP BY run_id, line ORDER BY run_id
@@ -31,7 +32,6 @@ def locked(workspace, monkeypatch):
         yield lock
 
 
-@pytest.mark.slow
 def test_runs_at_once_all_land(empty, rows):
     processes = [start(store_run, empty, line=f"process {n}") for n in range(3)]
     with ThreadPoolExecutor() as pool:
@@ -42,7 +42,6 @@ def test_runs_at_once_all_land(empty, rows):
     assert pending.waiting(empty) == []
 
 
-@pytest.mark.slow
 def test_a_kill_before_any_change_to_a_file_loses_nothing(workspace, rows, tmp_path):
     with Session(workspace.database) as analyst:
         analyst.sql("CREATE TABLE mine AS SELECT 7 AS n")

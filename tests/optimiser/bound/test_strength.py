@@ -19,6 +19,7 @@ from stopwise.verifier.check import check
 from support.crowded import crowded_problem
 from support.enumeration import optimum
 
+pytestmark = pytest.mark.slow
 STUDY = Path(__file__).parents[3] / "benchmarks" / "problems" / "wuhan-guangzhou.json"
 HIGHS = SolverChoice("highs")
 DIRECT = 0.8 * (10 + 10 + 2 + 2)  # a fast train from A to C: two sections, its extras, two stops

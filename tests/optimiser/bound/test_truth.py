@@ -24,6 +24,7 @@ from support.crowded import crowded_problem
 from support.enumeration import optimum
 from support.tiny import tiny_problem
 
+pytestmark = pytest.mark.slow
 HIGHS = SolverChoice("highs")
 SEEDS = int(os.environ.get("STOPWISE_SEEDS", "40"))
 
