@@ -8,6 +8,7 @@ import sys
 import tempfile
 import time
 import tracemalloc
+from collections.abc import Callable
 from pathlib import Path
 
 from stopwise.adding.draft import draft
@@ -32,6 +33,14 @@ def regions(trains: int) -> list[list[str]]:
     ]
 
 
+def peak_bytes(work: Callable[[], object]) -> int:
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
 def measure(trains: int, folder: Path) -> tuple[object, ...]:
     rows = regions(trains)
     source, marks = write_csv(folder / "calls.csv", rows), [time.perf_counter()]
@@ -41,12 +50,9 @@ def measure(trains: int, folder: Path) -> tuple[object, ...]:
     marks.append(time.perf_counter())
     derive_line(raw, added.settings, added.snapshot)
     marks.append(time.perf_counter())
-    tracemalloc.start()
-    derive_line(read_snapshot(source), added.settings, added.snapshot)
-    peak = tracemalloc.get_traced_memory()[1] / 1e6
-    tracemalloc.stop()
+    peak = peak_bytes(lambda: derive_line(read_snapshot(source), added.settings, added.snapshot))
     seconds = (f"{marks[k + 1] - marks[k]:.1f}" for k in range(3))
-    return trains, len(rows), *seconds, f"{peak:.0f}"
+    return trains, len(rows), *seconds, f"{peak / 1e6:.0f}"
 
 
 def main() -> None:

@@ -6,14 +6,13 @@ The search makes 500 moves for each train, and changes up to one train in thirte
 import argparse
 import tempfile
 import time
-import tracemalloc
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
-from deriving import regions  # also puts the tests' helpers on the path
+from deriving import peak_bytes, regions  # also puts the tests' helpers on the path
 
 from stopwise import solve
 from stopwise.adding.draft import draft
@@ -29,14 +28,6 @@ from support.runs import make_record, new_workspace
 from support.scrapes import write_csv
 
 T = TypeVar("T")
-
-
-def peak_bytes(work: Callable[[], object]) -> int:
-    tracemalloc.start()
-    work()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak
 
 
 def measure(trains: int, folder: Path) -> tuple[object, ...]:
