@@ -35,8 +35,9 @@ def prove_bound(
     """Bound the trains' costs and their stops, on one core; true however early it is cut off.
 
     It returns early when it can gain little more, when `incumbent` is proven best, and when the
-    stop rules conflict. Column generation proves little until it nears its end, so it alone may
-    go into `overtime`. `on_bound` is told of each better bound.
+    stop rules conflict. Column generation proves little until it nears its end, so it may go
+    into `overtime`. The later steps do so only if it had to drop the pairs' rows. `on_bound` is
+    told of each better bound.
     """
     deadlines = Deadline(seconds, stop), Deadline(seconds + overtime, stop)
     step = objective_step(network)
