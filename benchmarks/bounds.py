@@ -7,21 +7,21 @@ import argparse
 from pathlib import Path
 from time import process_time
 
-from stopwise.model.network import Network
+from stopwise.arrays import ProblemArrays
 from stopwise.model.problem_file import load_problem
 from stopwise.optimiser.backends.choice import choose_solver
+from stopwise.optimiser.bound.plain import Bound
 from stopwise.optimiser.bound.prove import load, prove_bound
-from stopwise.optimiser.bound.result import Bound
 
 MARKS = 1, 3, 10  # CPU-seconds
 
 
 def measure(path: Path, seconds: float) -> list[str]:
-    network = Network.of(load_problem(path))
+    arrays = ProblemArrays.of(load_problem(path))
     history: list[tuple[float, Bound]] = []
     began = process_time()
     final = prove_bound(
-        network,
+        arrays,
         choose_solver("highs"),
         seconds=seconds,
         on_bound=lambda bound: history.append((process_time() - began, bound)),

@@ -17,9 +17,9 @@ from deriving import peak_bytes, regions  # also puts the tests' helpers on the 
 from stopwise import solve
 from stopwise.adding.draft import draft
 from stopwise.adding.request import LineRequest
-from stopwise.analysis.run import analyse
 from stopwise.cli.output import print_table
 from stopwise.derive.pipeline import derive_line
+from stopwise.evaluation.run import analyse
 from stopwise.readers.snapshot import read_snapshot
 from stopwise.report.page import write_report
 from stopwise.verifier.check import check

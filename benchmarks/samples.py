@@ -18,7 +18,7 @@ from typing import Any
 import psutil
 from processes import OWN_SERVER, start
 
-from stopwise.analysis.wording import percent_change
+from stopwise.evaluation.wording import percent_change
 
 CALTRAIN = "--from 'San Francisco Caltrain Station' --to 'Gilroy Station' --date 2026-09-02"
 SAMPLES = {

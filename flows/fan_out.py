@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from stopwise.jobs.order import Order, Timetables
+from stopwise.jobs.order import SolveRequest, Timetables
 from stopwise.runtime.compiler import compile_here
 from stopwise.runtime.watch import wait_for_the_compiler
 from stopwise.tasks.optimise import optimise
@@ -16,7 +16,9 @@ if TYPE_CHECKING:
     from stopwise.runtime.cluster import DaskCluster
 
 # Takes (key, order) pairs one at a time, and gives (key, result) pairs as they finish.
-Optimisers = Callable[[Iterable[tuple[Any, Order]]], Iterator[tuple[Any, Timetables | Exception]]]
+Optimisers = Callable[
+    [Iterable[tuple[Any, SolveRequest]]], Iterator[tuple[Any, Timetables | Exception]]
+]
 
 
 @contextmanager
@@ -32,7 +34,7 @@ def optimisers(at_once: int, address: str | None) -> Iterator[Optimisers]:
 
 
 def _on(
-    cluster: "DaskCluster", local: bool, orders: Iterable[tuple[Any, Order]]
+    cluster: "DaskCluster", local: bool, orders: Iterable[tuple[Any, SolveRequest]]
 ) -> Iterator[tuple[Any, Timetables | Exception]]:
     def calls() -> Iterator[tuple[Any, dict]]:
         for n, (key, order) in enumerate(orders):
@@ -45,7 +47,9 @@ def _on(
     return cluster.map(optimise, calls())
 
 
-def _here(orders: Iterable[tuple[Any, Order]]) -> Iterator[tuple[Any, Timetables | Exception]]:
+def _here(
+    orders: Iterable[tuple[Any, SolveRequest]],
+) -> Iterator[tuple[Any, Timetables | Exception]]:
     for key, order in orders:
         try:
             wait_for_the_compiler()

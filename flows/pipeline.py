@@ -13,7 +13,7 @@ from stopwise.flows.names import run_name
 from stopwise.flows.steps import Prepared, failed, finish_all, finish_kept_runs, prepare
 from stopwise.jobs.due import day_to_fetch, lines_to_run
 from stopwise.jobs.job import Job, RunOptions
-from stopwise.jobs.order import Order
+from stopwise.jobs.order import SolveRequest
 from stopwise.jobs.outcome import JobOutcome, raise_if_any_failed
 from stopwise.model.solution import SolverName
 from stopwise.model.workspace import Workspace
@@ -122,7 +122,7 @@ def _run_side_by_side(jobs: list[Job], optimise: Optimisers) -> list[JobOutcome]
     """While workers optimise, this process reads the next line or checks a finished one."""
     unprepared: list[JobOutcome] = []
 
-    def orders() -> Iterator[tuple[Prepared, Order]]:
+    def orders() -> Iterator[tuple[Prepared, SolveRequest]]:
         for prepared in map(prepare, jobs):
             if isinstance(prepared, JobOutcome):
                 unprepared.append(prepared)

@@ -9,7 +9,7 @@ from prefect import State
 
 from stopwise.jobs import Interrupted
 from stopwise.jobs.job import Job
-from stopwise.jobs.order import Order, Timetables
+from stopwise.jobs.order import SolveRequest, Timetables
 from stopwise.jobs.outcome import Headline, JobOutcome, failure_of, in_words, succeeded
 from stopwise.model.workspace import Workspace
 from stopwise.runtime.watch import log_failure, raise_if_stopped, warn
@@ -48,8 +48,8 @@ class Prepared(NamedTuple):
     checks: "pl.DataFrame"
 
     @property
-    def order(self) -> Order:
-        return Order.of(self.job, self.curated)
+    def order(self) -> SolveRequest:
+        return SolveRequest.of(self.job, self.curated)
 
 
 def failed(what: Job | str, error: Exception, raw: "RawSnapshot | None" = None) -> JobOutcome:

@@ -1,9 +1,9 @@
 """Step 2: the curated tables, and the problem that they pose."""
 
-from stopwise.demand.table import read_demand
 from stopwise.derive.curated import Curated
 from stopwise.derive.pipeline import derive_line
 from stopwise.jobs.job import Job
+from stopwise.passengers.table import read_demand
 from stopwise.readers.raw import RawSnapshot
 from stopwise.runtime.watch import tell, warn
 from stopwise.tasks.step import step

@@ -10,8 +10,7 @@ from stopwise.model.workspace import Workspace
 from stopwise.readers.raw import RawSnapshot
 from stopwise.runtime.watch import log, tell, warn
 from stopwise.tasks.step import step
-from stopwise.warehouse.notices import notices
-from stopwise.warehouse.publish import KeptRun, keep_run, publish_pending, store_runs
+from stopwise.warehouse.publish import KeptRun, keep_run, notices, publish_pending, store_runs
 
 
 class Finished(NamedTuple):

@@ -20,7 +20,7 @@ def report(workspace: Workspace, run_id: int, name: str) -> Path:
 
 @step("attach summary {job.label}")
 def attach_summary(job: Job, record: RunRecord) -> None:
-    from stopwise.report.summary import summary_markdown
+    from stopwise.report.verdict import summary_markdown
 
     create_markdown_artifact(summary_markdown(record), key=artifact_key(job), description=job.label)
 

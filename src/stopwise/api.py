@@ -9,8 +9,7 @@ from stopwise.model.errors import InputError, NoTimetableExists, NoTimetableFoun
 from stopwise.model.problem import Problem
 from stopwise.model.problem_file import load_problem
 from stopwise.model.solution import Solution, SolverName
-from stopwise.model.timetable import Timetable
-from stopwise.model.timetable_file import load_timetable, save_timetable
+from stopwise.model.timetable import Timetable, load_timetable, save_timetable
 from stopwise.model.verdict import Verdict
 from stopwise.model.workspace import Workspace
 from stopwise.verifier.check import check

@@ -3,7 +3,7 @@ import json
 import pytest
 
 from stopwise.cli.main import main
-from stopwise.model.timetable_file import save_timetable
+from stopwise.model.timetable import save_timetable
 from support.small_line import small_document, small_timetable
 
 

@@ -3,15 +3,15 @@ from pathlib import Path
 
 import pytest
 
-from stopwise.demand.table import read_demand
+from stopwise.arrays import ProblemArrays
 from stopwise.derive.pipeline import derive_line
-from stopwise.model.network import Network
 from stopwise.model.problem_file import problem_from_json, problem_to_dict, problem_to_json
 from stopwise.model.workspace import Workspace
-from stopwise.optimiser.exact.build import whole_model
+from stopwise.optimiser.exact.whole import whole_model
+from stopwise.passengers.table import read_demand
 from stopwise.readers.snapshot import read_snapshot
+from stopwise.schema.columns import polars_schema
 from stopwise.schema.curated import TABLES
-from stopwise.schema.frames import polars_schema
 from stopwise.settings.load import load_settings
 from stopwise.verifier.check import check
 
@@ -93,7 +93,7 @@ def test_a_derived_problem_survives_its_file(study):
 def test_the_toy_fits_the_pip_licence():
     problem = example("toy").problem
     assert (len(problem.stations), len(problem.trains)) == (5, 6)
-    assert whole_model(Network.of(problem), slots=True).model.size <= 2000
+    assert whole_model(ProblemArrays.of(problem), slots=True).model.size <= 2000
 
 
 @pytest.mark.parametrize("line", ["toy", "wuhan-guangzhou"])

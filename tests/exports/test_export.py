@@ -14,7 +14,7 @@ from stopwise.cli.commands.export import SUFFIXES
 from stopwise.cli.main import main
 from stopwise.exports.formats import WRITERS
 from stopwise.model.problem_file import load_problem
-from stopwise.model.timetable_file import load_timetable
+from stopwise.model.timetable import load_timetable
 from stopwise.verifier.check import check
 from support.runs import HOSTILE_NAMES, make_record, store_run
 

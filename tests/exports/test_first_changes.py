@@ -5,9 +5,9 @@ import json
 import pytest
 
 from stopwise.cli.main import main
-from stopwise.exports.first_changes import first_changes
+from stopwise.exports.formats import first_changes
 from stopwise.model.problem_file import load_problem
-from stopwise.model.timetable_file import load_timetable
+from stopwise.model.timetable import load_timetable
 from stopwise.verifier.check import check
 from support.changed_runs import changed_record, store_changed
 from support.runs import make_record, store_run

@@ -7,9 +7,9 @@ import openpyxl
 import polars as pl
 import pytest
 
-from stopwise.analysis.changes import with_changes
-from stopwise.exports.grid import grid_workbook
-from stopwise.exports.parquet import parquet_table
+from stopwise.evaluation.changes import with_changes
+from stopwise.exports.formats import parquet_table
+from stopwise.exports.workbook import grid_workbook
 from stopwise.readers.snapshot import read_snapshot
 from support.changed_runs import LINE, NETWORK, changed_record
 from support.sources import calls_of

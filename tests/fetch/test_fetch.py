@@ -9,7 +9,7 @@ from urllib.parse import parse_qs
 
 import pytest
 
-from stopwise.fetch.errors import FetchError, SourceDown
+from stopwise.fetch.http import FetchError, SourceDown
 from stopwise.model.errors import InputError
 from stopwise.readers.snapshot import read_snapshot
 from support.sources import CALLS, FEED, TABLE, calls_of, reply_tdx, workbook, zipped

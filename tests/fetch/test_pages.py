@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from stopwise.fetch.errors import FetchError, SourceDown
+from stopwise.fetch.http import FetchError, SourceDown
 from stopwise.readers.snapshot import read_snapshot
 from support.sources import CALLS, TABLE, calls_of, reply_tdx
 

@@ -4,7 +4,7 @@ from datetime import date
 
 import pytest
 
-from stopwise.fetch.errors import SourceDown
+from stopwise.fetch.http import SourceDown
 from stopwise.fetch.snapshot import Fetcher
 from stopwise.model.workspace import Workspace
 from support.sources import TABLE

@@ -11,7 +11,7 @@ from stopwise.model.problem_file import (
     problem_from_json,
     problem_to_json,
 )
-from stopwise.model.reference import schema_text
+from stopwise.settings.reference import problem_schema_text
 from support.small_line import small_document
 from support.tiny import tiny_network, tiny_problem
 
@@ -68,13 +68,13 @@ def test_a_damaged_file_gives_a_problem_or_a_clear_error(tmp_path):
 def test_a_network_comes_back_from_its_file_and_suits_the_schema(seed):
     text = problem_to_json(problem := tiny_network(seed))
     assert problem_from_json(text) == problem
-    jsonschema.validate(json.loads(text), json.loads(schema_text()))
+    jsonschema.validate(json.loads(text), json.loads(problem_schema_text()))
 
 
 @pytest.mark.parametrize("changes", [{"max_shfit": 3}, {"max_shift": -1}, {"minimise": "stops"}])
 def test_the_schema_refuses_what_the_reader_does(changes):
     with pytest.raises(jsonschema.ValidationError):
-        jsonschema.validate(small_document("rules", **changes), json.loads(schema_text()))
+        jsonschema.validate(small_document("rules", **changes), json.loads(problem_schema_text()))
 
 
 PATH = {

@@ -3,8 +3,7 @@ from dataclasses import replace
 import pytest
 
 from stopwise.model.errors import InputError
-from stopwise.model.timetable import Timetable
-from stopwise.model.timetable_file import load_timetable, save_timetable, timetable_to_csv
+from stopwise.model.timetable import Timetable, load_timetable, save_timetable, timetable_to_csv
 from support.small_line import journey, small_timetable
 
 

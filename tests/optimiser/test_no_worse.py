@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from stopwise.arrays import ProblemArrays
+from stopwise.delays.days import SimulatedDays
 from stopwise.model.errors import InputError
-from stopwise.model.network import Network
 from stopwise.model.plan import Plan
 from stopwise.model.solution import gap_means_something
 from stopwise.model.timetable import published_timetable
 from stopwise.optimiser.delay_guard import DelayGuard
 from stopwise.optimiser.solve import solve
-from stopwise.simulation.days import SimulatedDays
 from stopwise.verifier.check import check
 from support.clock_face import published_line
 from support.small_line import small_problem
@@ -24,7 +24,7 @@ def solved(problem):
 
 def four_figures(problem, timetable):
     verdict = check(problem, timetable)
-    days = SimulatedDays(Network.of(problem), problem.delays).run(Plan.of(problem, timetable))
+    days = SimulatedDays(ProblemArrays.of(problem), problem.delays).run(Plan.of(problem, timetable))
     delays = days.knock_on_min.mean(), days.mean_lateness_min.mean()
     return np.array([verdict.travel, verdict.passenger_min, *delays])
 
@@ -64,11 +64,11 @@ def test_what_unseen_days_do_not_confirm_is_not_returned(monkeypatch):
 def test_the_search_steers_by_other_days_than_those_that_confirm():
     problem = published_line(0, no_worse=True)
     guard = DelayGuard(
-        network := Network.of(replace(problem, delays=replace(problem.delays, days=8000)))
+        arrays := ProblemArrays.of(replace(problem, delays=replace(problem.delays, days=8000)))
     )
     steered, unseen = (
-        guard.assess(network.published).figures,
-        guard.unseen_figures(network.published),
+        guard.assess(arrays.published).figures,
+        guard.unseen_figures(arrays.published),
     )
     assert (steered != unseen).all() and steered == pytest.approx(unseen, rel=0.1)
 

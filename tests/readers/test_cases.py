@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from stopwise.demand.table import read_demand
 from stopwise.model.errors import InputError
+from stopwise.passengers.table import read_demand
 from stopwise.readers.snapshot import read_snapshot
 from support.sources import calls_of
 

@@ -3,7 +3,7 @@ from datetime import date
 import pytest
 
 from stopwise.model.errors import InputError
-from stopwise.readers.formats.gtfs_stops import station_of_stops
+from stopwise.readers.formats.gtfs_feed import station_of_stops
 from support.sources import CALLS, FEED, calls_of, faults_of, trains_on, zipped
 
 STOP_TIMES = "trip_id,arrival_time,departure_time,stop_id,stop_sequence,"

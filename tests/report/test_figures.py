@@ -3,12 +3,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from stopwise.analysis.section_gains import passenger_gains, travel_gains
-from stopwise.analysis.totals import totals_of
-from stopwise.report.figures import map_layout
+from stopwise.evaluation.routes import passenger_gains, travel_gains
+from stopwise.evaluation.totals import totals_of
 from stopwise.report.figures.chart import label
-from stopwise.report.figures.network_map import network_map
-from stopwise.report.figures.stop_plan import stop_plan
+from stopwise.report.figures.network_map import geographic, network_map, schematic
+from stopwise.report.figures.service import stop_plan
 from support.changed_runs import changed_record
 from support.runs import PUBLISHED, make_problem, make_record, solution_of, timetable_of
 
@@ -68,7 +67,7 @@ def test_the_map_draws_each_section_once_and_dashes_a_loss():
 
 def test_a_schematic_map_keeps_branches_and_separate_parts_apart():
     star = {(0, m): 10.0 for m in range(1, 6)}
-    places = map_layout.schematic(9, star | {(6, 7): 10.0})  # nothing runs to the last station
+    places = schematic(9, star | {(6, 7): 10.0})  # nothing runs to the last station
     apart = np.hypot(*(axis[:, None] - axis for axis in places.T))
     assert apart[np.triu_indices(9, 1)].min() > 3
     assert apart[0, 1:6] == pytest.approx(10, rel=0.4)
@@ -76,5 +75,5 @@ def test_a_schematic_map_keeps_branches_and_separate_parts_apart():
 
 def test_a_station_without_coordinates_stands_between_its_neighbours():
     latitude, longitude = np.array([[0, np.nan, 0], [179.9, np.nan, -179.9]])
-    places = map_layout.geographic(latitude, longitude, [(0, 1), (1, 2)])
+    places = geographic(latitude, longitude, [(0, 1), (1, 2)])
     assert places[:, 0] == pytest.approx([0, 11.12, 22.24])

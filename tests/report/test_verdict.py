@@ -3,10 +3,9 @@ from dataclasses import replace
 
 import polars as pl
 
-from stopwise.analysis.totals import BothTotals, totals_of
-from stopwise.report import cautions as warnings
-from stopwise.report.summary import summary_markdown
-from stopwise.report.verdict import verdict
+from stopwise.evaluation.totals import BothTotals, totals_of
+from stopwise.report import verdict as warnings
+from stopwise.report.verdict import summary_markdown, verdict
 from support.changed_runs import LINE, changed_record
 from support.runs import PUBLISHED, make_record
 

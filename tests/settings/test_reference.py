@@ -8,9 +8,8 @@ from pathlib import Path
 import pytest
 from jsonschema import Draft7Validator
 
-from stopwise.settings.json_schema import schema_text
 from stopwise.settings.load import parse_settings
-from stopwise.settings.reference import generated
+from stopwise.settings.reference import generated, schema_text
 
 ROOT = Path(__file__).parents[2]
 PAGE = (ROOT / "docs/settings.md").read_text(encoding="utf-8")

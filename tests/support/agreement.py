@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
+from stopwise.arrays import ProblemArrays
 from stopwise.model.errors import NoTimetableExists
-from stopwise.model.network import Network
 from stopwise.optimiser.backends.choice import choose_solver
-from stopwise.optimiser.bound.passengers import least_passenger_minutes
+from stopwise.optimiser.bound.plain import least_passenger_minutes
 from stopwise.optimiser.bound.prove import prove_bound
 from stopwise.optimiser.exact.whole import solve_whole
 from stopwise.optimiser.infeasibility.explain import raise_if_impossible
@@ -23,7 +23,7 @@ class Comparison(NamedTuple):
 
 
 def compare(problem, moves=200_000):
-    network, found = Network.of(problem), optimum(problem)
+    arrays, found = ProblemArrays.of(problem), optimum(problem)
     best, wrong = found and found[0], []
 
     def score(who, timetable):
@@ -40,18 +40,18 @@ def compare(problem, moves=200_000):
         choice = choose_solver(name)
         for slots in False, True:
             who = f"{name} with z" if slots else name
-            solved = solve_whole(network, choice, slots=slots)
+            solved = solve_whole(arrays, choice, slots=slots)
             if (solved.solver, solved.status) != (name, "optimal" if found else "infeasible"):
                 wrong.append(f"{who}: {solved.solver} ended {solved.status}")
-            expect(who, solved.plan and score(who, solved.plan.to_timetable(network.problem)))
+            expect(who, solved.plan and score(who, solved.plan.to_timetable(arrays.problem)))
             expect(f"the bound of {who}", solved.bound)
-        passengers = problem.rules.weight_passenger * least_passenger_minutes(network)
-        bound = prove_bound(network, choice, seconds=5).objective + passengers
+        passengers = problem.rules.weight_passenger * least_passenger_minutes(arrays)
+        bound = prove_bound(arrays, choice, seconds=5).objective + passengers
         if found and bound > best + TOLERANCE:
             wrong.append(f"the bound under {name} is {bound}, above {best}")
 
     try:
-        raise_if_impossible(network, choose_solver("highs"), seconds=None)
+        raise_if_impossible(arrays, choose_solver("highs"), seconds=None)
         if not found:
             wrong.append("no conflict is reported")
     except NoTimetableExists as conflict:
@@ -59,10 +59,10 @@ def compare(problem, moves=200_000):
             wrong.append(f"a conflict is reported: {conflict}")
 
     plans = []
-    search = Search(network, seed=1, threads=1, start=None)
+    search = Search(arrays, seed=1, threads=1, start=None)
     search.run(Orders(60, moves, plans.append, should_stop=lambda: False))
     searched = min(
-        (score("the search", plan.to_timetable(network.problem)) for plan in plans), default=None
+        (score("the search", plan.to_timetable(arrays.problem)) for plan in plans), default=None
     )
     return Comparison(bool(found), bool(found) and _same(searched, best), wrong)
 

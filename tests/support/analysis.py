@@ -2,13 +2,13 @@
 
 from pathlib import Path
 
-from stopwise.demand.table import read_demand
 from stopwise.derive.pipeline import derive_line
 from stopwise.model.clock import to_minutes
 from stopwise.model.problem import Problem, Station, Train, TrainClass
 from stopwise.model.rules import Rules
 from stopwise.model.timetable import Call, Timetable
 from stopwise.optimiser.solve import solve
+from stopwise.passengers.table import read_demand
 from stopwise.readers.snapshot import read_snapshot
 from stopwise.settings.load import load_settings
 

@@ -17,8 +17,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from uuid import uuid4
 
-from stopwise.analysis.run import analyse
 from stopwise.derive.pipeline import derive_line
+from stopwise.evaluation.run import analyse
 from stopwise.model.run_record import RunRecord
 from stopwise.model.timetable import Timetable
 from stopwise.readers.snapshot import read_snapshot

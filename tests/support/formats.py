@@ -1,7 +1,7 @@
 """Builds a database as an earlier release left it."""
 
 from stopwise.warehouse.engine import attach, literal
-from stopwise.warehouse.migrations import migrate
+from stopwise.warehouse.views import migrate
 
 _COLUMNS = """
     SELECT schema_name || '.' || table_name, string_agg('"' || column_name || '"')

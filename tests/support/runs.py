@@ -16,7 +16,7 @@ from dataclasses import replace
 from datetime import date
 from hashlib import sha256
 
-from stopwise.analysis.run import analyse
+from stopwise.evaluation.run import analyse
 from stopwise.model.problem import PairMinimum, Problem, Station, Train, TrainClass
 from stopwise.model.rules import DelayModel, Rules
 from stopwise.model.run_record import RunRecord
@@ -25,8 +25,8 @@ from stopwise.model.timetable import Call, Timetable
 from stopwise.model.workspace import Workspace
 from stopwise.readers.raw import CALLS, STATIONS, RawSnapshot
 from stopwise.schema import curated, raw
-from stopwise.schema.checks import CHECKS
-from stopwise.schema.frames import frame_of
+from stopwise.schema.columns import frame_of
+from stopwise.schema.results import CHECKS
 from stopwise.settings.load import parse_settings
 from stopwise.verifier.check import check
 from stopwise.warehouse.publish import publish

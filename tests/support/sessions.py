@@ -83,7 +83,12 @@ class Session:
 def start(target, *args, **options):
     context = multiprocessing.get_context("forkserver")
     context.set_forkserver_preload(
-        ["pytest", "stopwise.warehouse.publish", "stopwise.analysis.run", "stopwise.settings.load"]
+        [
+            "pytest",
+            "stopwise.warehouse.publish",
+            "stopwise.evaluation.run",
+            "stopwise.settings.load",
+        ]
     )
     process = context.Process(target=target, args=args, kwargs=options)
     process.start()

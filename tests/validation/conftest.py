@@ -1,6 +1,6 @@
 import pytest
 
-from stopwise.analysis.run import analyse
+from stopwise.evaluation.run import analyse
 from stopwise.model.rules import DelayModel
 from support.analysis import EXAMPLES, derive, search
 

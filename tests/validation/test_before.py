@@ -5,7 +5,7 @@ from dataclasses import replace
 import polars as pl
 import pytest
 
-from stopwise.derive.ledger import LeftOut
+from stopwise.derive.trains.ledger import LeftOut
 from stopwise.validation import ChecksFailed, raise_if_failed
 from stopwise.validation.before import input_checks, validate_inputs
 from stopwise.validation.engine import run_checks

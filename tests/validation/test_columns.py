@@ -4,11 +4,10 @@ import polars as pl
 import pytest
 
 from stopwise.schema import analysis, curated, raw
-from stopwise.schema.columns import Column, Table
-from stopwise.schema.frames import frame_of
+from stopwise.schema.columns import Column, Table, frame_of
 from stopwise.validation import ChecksFailed, expect, raise_if_failed
-from stopwise.validation.columns import column_checks
 from stopwise.validation.engine import ROWS_KEPT, Check, quiet_context, run_checks
+from stopwise.validation.shared import column_checks
 
 pytestmark = pytest.mark.slow
 SHARES = Table(

@@ -6,8 +6,7 @@ import pytest
 from stopwise.warehouse import replaced
 from stopwise.warehouse.engine import attach
 from stopwise.warehouse.files import has_log, logs_of
-from stopwise.warehouse.notices import notices
-from stopwise.warehouse.publish import publish_pending
+from stopwise.warehouse.publish import notices, publish_pending
 from support.runs import store_run
 from support.sessions import Session
 

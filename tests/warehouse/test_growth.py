@@ -7,7 +7,7 @@ from dataclasses import replace
 import pytest
 
 from stopwise.schema import raw
-from stopwise.schema.frames import frame_of
+from stopwise.schema.columns import frame_of
 from stopwise.warehouse import pending, write
 from stopwise.warehouse.engine import attach
 from stopwise.warehouse.publish import RunKept, keep_run, publish, store_runs, store_snapshot

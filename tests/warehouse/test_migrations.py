@@ -5,27 +5,27 @@ from pathlib import Path
 import pytest
 
 from stopwise.schema.stored import STORED_TABLES
-from stopwise.warehouse import migrations
+from stopwise.warehouse import views
 from stopwise.warehouse.dictionary import dictionary
 from stopwise.warehouse.engine import attach
-from stopwise.warehouse.migrations import NewerDatabase
 from stopwise.warehouse.publish import RunKept, store_snapshot
 from stopwise.warehouse.read import connect, load_run
+from stopwise.warehouse.views import NewerDatabase
 from support.formats import build_format
 from support.runs import make_raw, make_record, store_run
 
 pytestmark = pytest.mark.slow
-LATEST = max(migrations.migrations())
+LATEST = max(views.migrations())
 
 
 @pytest.fixture
 def next_release(monkeypatch):
     """Adds a migration to the ones that ship."""
-    shipped = migrations.scripts
+    shipped = views.scripts
 
     def add(sql):
         added = {"migrations": {f"{LATEST + 1:04d}_next.sql": sql}}
-        monkeypatch.setattr(migrations, "scripts", lambda f: shipped(f) | added.get(f, {}))
+        monkeypatch.setattr(views, "scripts", lambda f: shipped(f) | added.get(f, {}))
 
     return add
 
@@ -57,11 +57,11 @@ def test_a_released_format_never_changes():
     def digest(text):
         return sha256(text.encode()).hexdigest()
 
-    assert {str(n): digest(sql) for n, sql in migrations.migrations().items()} == {
+    assert {str(n): digest(sql) for n, sql in views.migrations().items()} == {
         number: hashes["migration"] for number, hashes in released.items()
     }, cure
-    views = "".join(migrations.scripts("views").values())
-    assert digest(views) == released[str(LATEST)]["views"], cure
+    text = "".join(views.scripts("views").values())
+    assert digest(text) == released[str(LATEST)]["views"], cure
 
 
 def test_every_column_has_a_comment_in_the_database(one_run, rows):
@@ -99,7 +99,7 @@ def test_an_older_format_is_read_untouched_and_migrated_by_a_run(workspace, rows
     assert workspace.database.read_bytes() == before
     store_run(workspace)
     with attach(workspace.database, read_only=True) as con:
-        assert migrations.stored_format(con, workspace.database) == LATEST + 1
+        assert views.stored_format(con, workspace.database) == LATEST + 1
 
 
 def test_a_migration_that_fails_changes_nothing(workspace, next_release):

@@ -12,8 +12,7 @@ from filelock import FileLock
 
 from stopwise.model.errors import InputError
 from stopwise.warehouse import pending, replaced, write
-from stopwise.warehouse.notices import notices
-from stopwise.warehouse.publish import RunKept, publish_pending, store_snapshot
+from stopwise.warehouse.publish import RunKept, notices, publish_pending, store_snapshot
 from stopwise.warehouse.read import connect, load_run
 from support.runs import make_raw, make_record, new_workspace, store_run
 from support.sessions import Session, exit_code, start, store_and_die, store_on_a_full_disk

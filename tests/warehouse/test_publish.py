@@ -6,10 +6,10 @@ from polars.testing import assert_frame_equal
 
 from stopwise.model.errors import InputError, StopwiseError
 from stopwise.model.run_record import SweepMark
-from stopwise.warehouse.last_run import last_run
 from stopwise.warehouse.publish import publish, store_failed_checks, store_snapshot
 from stopwise.warehouse.read import (
     connect,
+    last_run,
     load_run,
     previous_train_count,
     resolve_run,

@@ -7,8 +7,8 @@ import pytest
 
 from stopwise.verifier.check import check
 from stopwise.warehouse.diff import diff_runs
-from stopwise.warehouse.migrations import scripts
 from stopwise.warehouse.read import connect, load_run
+from stopwise.warehouse.views import scripts
 from support.changed_runs import LINE, NETWORK, changed_record, store_changed
 from support.runs import new_workspace
 from support.sessions import Session

@@ -4,16 +4,16 @@ from pathlib import Path
 
 import pytest
 
-from stopwise.analysis.run import analyse
 from stopwise.derive.pipeline import derive_line
+from stopwise.evaluation.run import analyse
 from stopwise.model.rules import DelayModel
 from stopwise.optimiser.solve import solve
 from stopwise.readers.snapshot import read_snapshot
 from stopwise.settings.load import load_settings
 from stopwise.verifier.check import check
 from stopwise.warehouse.adhoc import run_query
-from stopwise.warehouse.migrations import scripts
 from stopwise.warehouse.publish import publish
+from stopwise.warehouse.views import scripts
 from support.runs import make_record, new_workspace
 from support.sessions import Session
 

@@ -7,8 +7,7 @@ import pytest
 
 from stopwise.model.run_record import SweepMark
 from stopwise.verifier.check import check
-from stopwise.warehouse.batch import run_batch, snapshot_batch
-from stopwise.warehouse.insert import insert_run
+from stopwise.warehouse.insert import insert_run, run_batch, snapshot_batch
 from stopwise.warehouse.read import connect
 from stopwise.warehouse.write import transaction, writers_lock
 from support.runs import OPTIMISED, PUBLISHED, RETIMED, make_raw, make_record, store_run

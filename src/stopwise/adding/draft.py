@@ -1,21 +1,185 @@
-"""Works out all that `add-line` would file, and writes nothing."""
+"""Works out all that `add-line` would file, and writes nothing.
 
+A new snapshot for a line that the workspace has. Its settings stay.
+Drafts a line or network that the workspace does not have yet, and a line's other direction.
+"""
+
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
+from shlex import quote
 
-from stopwise.adding.naming import check_line_name, snapshot_day
-from stopwise.adding.new_line import draft_lines, finish_line, first_text
-from stopwise.adding.old_line import check_flags, draft_snapshot
+from stopwise.adding.filing import check_line_name, snapshot_day, snapshot_name
+from stopwise.adding.itineraries import StationNames
 from stopwise.adding.request import Addition, LineRequest
-from stopwise.adding.settings_text import with_opposite
-from stopwise.demand.table import read_demand
-from stopwise.derive.day import span
+from stopwise.adding.settings_text import line_text, rules_text, with_opposite, with_seconds
+from stopwise.adding.stations import choose_corridors
+from stopwise.derive.pipeline import derive_line, trace_trains
+from stopwise.derive.traffic import Traffic
+from stopwise.derive.trains.listings import planned_day, span
+from stopwise.derive.trains.off_line import Renamed
 from stopwise.model.errors import InputError
-from stopwise.model.workspace import Workspace
+from stopwise.model.workspace import SETTINGS_FILE, Workspace
+from stopwise.passengers.table import DemandTable, read_demand
+from stopwise.readers.options import ReadOptions
 from stopwise.readers.raw import RawSnapshot
 from stopwise.readers.snapshot import read_snapshot
 from stopwise.settings.line import LineSettings
-from stopwise.settings.load import load_settings, settings_text
+from stopwise.settings.load import load_settings, parse_settings, settings_text
+from stopwise.settings.names import fold
+from stopwise.settings.service_day import SNAPSHOT
+
+
+def draft_snapshot(
+    workspace: Workspace,
+    raw: RawSnapshot,
+    demand: DemandTable | None,
+    settings: LineSettings,
+    day: date,
+) -> Addition:
+    line = settings.line
+    snapshot, is_filed = snapshot_name(workspace.raw / line, day, raw.content_hash)
+    curated = derive_line(raw, settings, snapshot, demand)
+    warnings = list(curated.warnings)
+    if curated.service_day not in (None, day):
+        warnings.append(f"The day planned is {curated.service_day}: see `service_day`.")
+    if (newest := max([snapshot, *workspace.snapshots(line)])) != snapshot:
+        warnings.append(f"Runs take the newest snapshot, {newest}, unless given --snapshot.")
+    return Addition(
+        line=line,
+        snapshot=snapshot,
+        is_new=False,
+        is_filed=is_filed,
+        settings_text=None,
+        settings=settings,
+        curated=curated,
+        warnings=tuple(warnings),
+    )
+
+
+def check_flags(raw: RawSnapshot, request: LineRequest, settings: LineSettings) -> list[str]:
+    """Other ends mean another line. For other flags that line.toml overrules, a warning."""
+    position, names, last = settings.positions(), StationNames(raw), len(settings.stations) - 1
+
+    def place(name: str) -> int | None:
+        return position.get(fold(name), position.get(fold(names.get(name) or "")))
+
+    for flag, name, m in (("--from", request.start, 0), ("--to", request.end, last)):
+        if name and len(settings.corridors) < 2 and place(name) != m:
+            raise InputError(
+                f"The line {settings.line!r} runs from {settings.stations[0]} to "
+                f"{settings.stations[-1]}, so {flag} {name} does not fit it. Leave the flag out "
+                "to file a new snapshot, or choose another name for a new line."
+            )
+    if request.network and not settings.corridors:
+        raise InputError(
+            f"{settings.line!r} is one direction of a line, so --network does not fit it. Leave "
+            "the flag out to file a new snapshot, or choose another name for a new network."
+        )
+    listed = [place(name) for name in request.stations]
+    overruled = {
+        "--stations": listed and [m for m in listed if m not in (0, last)] != [*range(1, last)],
+        "--trains": request.trains not in ((), settings.trains),
+        "--routes": request.routes not in ((), settings.routes),
+        "--alias": any(fold(name) not in position for name, to in request.aliases.items() if to),
+        "--from and --to": len(settings.corridors) > 1 and (request.start or request.end),
+        "the flags for reading": request.options not in (ReadOptions(), settings.read_options()),
+    }
+    return [
+        f"The line keeps its settings, so {flag} had no effect. Edit {settings.file} instead."
+        for flag, differs in overruled.items()
+        if differs
+    ]
+
+
+Draft = tuple[Traffic, LineSettings]  # before any rule is written
+
+
+def draft_lines(
+    raw: RawSnapshot,
+    demand: DemandTable | None,
+    request: LineRequest,
+    day: date,
+    opposite: str | None,
+) -> list[Addition]:
+    snapshot = day.isoformat()
+    planned, _ = planned_day(raw, SNAPSHOT, snapshot)
+    corridors, notes = choose_corridors(raw, request, planned)
+
+    def texts() -> dict[str, str]:
+        ways = [(request.name, corridors, opposite)]
+        ways += [(opposite, [corridors[0][::-1]], request.name)] if opposite else []
+        return {name: first_text(raw, request, way, other) for name, way, other in ways}
+
+    first = {name: _traffic(raw, name, text, snapshot) for name, text in texts().items()}
+    # A station may have come in through trains that the fit then put on a parallel line.
+    served = {name for each in first.values() for name in _served(*each)}
+    is_inferred_line = request.start and not request.stations
+    if idle := is_inferred_line and set(corridors[0][1:-1]) - served:
+        corridors, first = [[name for name in corridors[0] if name not in idle]], {}
+    return [
+        finish_line(raw, demand, name, text, snapshot, first.get(name), notes)
+        for name, text in texts().items()
+    ]
+
+
+def first_text(
+    raw: RawSnapshot, request: LineRequest, corridors: Sequence[Sequence[str]], opposite: str | None
+) -> str:
+    """`line.toml` up to its rules."""
+    top = {
+        "service_day": SNAPSHOT,
+        "trains": list(request.trains),
+        "routes": list(request.routes),
+        "through": "hold",
+        "opposite": opposite,
+        "time_zone": raw.time_zone,
+        "other_stations": [name for name, station in request.aliases.items() if not station],
+    }
+    return line_text(corridors, top, request)
+
+
+def finish_line(
+    raw: RawSnapshot,
+    demand: DemandTable | None,
+    name: str,
+    text: str,
+    snapshot: str,
+    first: Draft | None = None,
+    notes: Sequence[str] = (),
+) -> Addition:
+    """Add the derived rules to `text`, then derive from the whole of it, as a run will."""
+    traffic, drafted = first or _traffic(raw, name, text, snapshot)
+    text = with_seconds(text, len(traffic.trains), drafted.seconds) + rules_text(traffic, drafted)
+    settings = parse_settings(text, SETTINGS_FILE, name)
+    curated = derive_line(raw, settings, snapshot, demand)
+    return Addition(
+        line=name,
+        snapshot=snapshot,
+        is_new=True,
+        is_filed=False,
+        settings_text=text,
+        settings=settings,
+        curated=curated,
+        warnings=(*notes, *curated.warnings),
+    )
+
+
+def _traffic(raw: RawSnapshot, name: str, text: str, snapshot: str) -> Draft:
+    settings = parse_settings(text, SETTINGS_FILE, name)
+    try:
+        return trace_trains(raw, settings, snapshot).traffic, settings
+    except Renamed as error:  # there is no line.toml yet to write it in
+        raise InputError(
+            f"{error.finding} If it is another name for it, add --alias "
+            f"{quote(f'{error.name}={error.station}')}, which line.toml keeps in `aliases`; "
+            f"if not, add --alias {quote(f'{error.name}=')}."
+        ) from None
+
+
+def _served(traffic: Traffic, settings: LineSettings) -> set[str]:
+    return {settings.stations[m] for train in traffic.trains for m in train.positions}
+
 
 _OTHER_WAY = "{}-reverse"
 

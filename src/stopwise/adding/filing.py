@@ -1,14 +1,72 @@
-"""Files a drafted line or snapshot. Each appears whole or not at all."""
+"""Files a drafted line or snapshot. Each appears whole or not at all.
 
+Names for a line's folder and its snapshots.
+"""
+
+import re
 import shutil
 import tempfile
+from datetime import date
+from itertools import count
 from pathlib import Path
 
 from stopwise.adding.request import Addition
+from stopwise.derive.trains.listings import has_regular_trains
 from stopwise.model.errors import InputError
 from stopwise.model.workspace import SETTINGS_FILE, Workspace
+from stopwise.readers.raw import RawSnapshot
+from stopwise.readers.snapshot import snapshot_hash
 from stopwise.readers.sources import source_paths
-from stopwise.settings.json_schema import SCHEMA_FILE, schema_text
+from stopwise.settings.reference import SCHEMA_FILE, schema_text
+from stopwise.settings.service_day import USUAL_RULE, date_in, day_by_rule
+
+_LONGEST_NAME = 60
+_SAFE_NAME = re.compile(r"[^\W_]([\w.-]*\w)?")
+_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.I)  # Windows keeps these
+_DATED = re.compile(r"(?<!\d)(?:19|20)\d\d-\d\d(-\d\d)?(?!\d)")
+
+
+def check_line_name(name: str, workspace: Workspace) -> None:
+    """The name becomes a folder, and stands where commands also take a run's number."""
+    if name in workspace.lines():
+        return
+    safe = _SAFE_NAME.fullmatch(name) and not _DEVICE.fullmatch(name) and not name.isdecimal()
+    if not safe or len(name) > _LONGEST_NAME:
+        raise InputError(
+            f"{name!r} cannot name a line. Use up to {_LONGEST_NAME} letters, digits, '-', '_' "
+            "and '.', starting with a letter or digit and not digits alone, such as wuhan-2016."
+        )
+    for line in workspace.lines():
+        if line.casefold() == name.casefold():
+            raise InputError(f"There is a line {line!r}. Write it so, or choose another name.")
+
+
+def snapshot_day(raw: RawSnapshot, source: Path, today: date) -> date:
+    """The source's one date; else an ordinary weekday in it; else a date in its name; or today."""
+    dates = raw.dates()
+    if len(dates) == 1 and not has_regular_trains(raw):
+        return dates[0]
+    path = source.absolute()
+    named = _DATED.search(path.name) or (
+        _DATED.search(path.parent.name) if path.is_file() else None
+    )
+    likely = (named and date_in(named[0])) or today
+    if not raw.services:
+        return likely
+    usual = (day_by_rule(USUAL_RULE, day) for day in (likely, *dates))
+    covered = (day for day in usual if not dates or dates[0] <= day <= dates[-1])
+    return next((day for day in covered if raw.records_on(day)), dates[0] if dates else likely)
+
+
+def snapshot_name(line_folder: Path, day: date, content_hash: str) -> tuple[str, bool]:
+    """The name, and whether it is filed already. Other files of the same day go beside it."""
+    taken = sorted(path.name for path in line_folder.glob(f"{day}*") if path.is_dir())
+    if taken and snapshot_hash(line_folder / taken[-1]) == content_hash:
+        return taken[-1], True
+    if not taken:
+        return day.isoformat(), False
+    names = (f"{day}-{n:02d}" for n in count(2))
+    return next(name for name in names if name not in taken), False
 
 
 def file_addition(workspace: Workspace, addition: Addition, source: Path) -> None:

@@ -4,8 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from stopwise.derive.listings import Listing
-from stopwise.derive.matching import bare, is_namesake, shared_calls
+from stopwise.derive.trains.listings import Listing, bare, is_namesake, shared_calls
 from stopwise.model.errors import InputError, suggest
 from stopwise.readers.raw import RawSnapshot
 from stopwise.settings.names import fold

@@ -6,14 +6,13 @@ from dataclasses import asdict
 import tomlkit
 
 from stopwise.adding.request import LineRequest
-from stopwise.derive.limits import derive_limits, derive_rules
-from stopwise.derive.railway import Railway
+from stopwise.derive.infrastructure.railway import Railway
+from stopwise.derive.rules.trains import derive_limits, derive_rules
 from stopwise.derive.traffic import Traffic
-from stopwise.settings.formats import FORMAT
-from stopwise.settings.json_schema import SCHEMA_FILE
 from stopwise.settings.layout import Layout, Undirected
-from stopwise.settings.line import LineSettings
+from stopwise.settings.line import FORMAT, LineSettings
 from stopwise.settings.names import fold
+from stopwise.settings.reference import SCHEMA_FILE
 from stopwise.settings.rules import HoldSettings, ServiceSettings
 
 _WIDTH = 92

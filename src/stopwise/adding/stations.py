@@ -1,17 +1,187 @@
-"""A new line's stations: those that the user names, or else inferred ones."""
+"""A new line's stations: those that the user names, or else inferred ones.
 
-from collections.abc import Sequence
+Infers a network's sections from the trains' calls, and strings them into corridors.
+
+Two stations that a train calls at in turn are neighbours, unless shorter sections already lead from
+one to the other in about its time: then the train only passes the stations between.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
-from itertools import pairwise
+from itertools import accumulate, groupby, pairwise
+from statistics import median
 
-from stopwise.adding.graph import infer_corridors
 from stopwise.adding.itineraries import Itinerary, StationNames, itineraries_of
 from stopwise.adding.order import infer_order
 from stopwise.adding.request import LineRequest
-from stopwise.derive.listings import Listing, chosen_records, listings_on, railway_mode
+from stopwise.derive.trains.listings import Listing, chosen_records, listings_on, railway_mode
 from stopwise.model.errors import InputError, suggest
 from stopwise.model.values import MAX_STATIONS
 from stopwise.readers.raw import RawSnapshot
+from stopwise.settings.layout import Layout, Route, Undirected, both_ways
+
+# A stopping train takes at most this much longer than one that runs through.
+_SLOWER_SHARE, _STOP_MIN, _ROUNDING_MIN = 0.15, 2, 2
+_LONGEST_STOP_MIN, _SAVED_SHARE = 6, 0.55  # by not stopping: at most, and of a short section
+_APART_MIN = 1
+_ODD_SHARE = 0.03
+_RIVALS = range(1, 4)  # a longer row of stations beside one is another line
+
+
+class _Graph:
+    def __init__(self) -> None:
+        self.layout = Layout((), is_line=False)
+        self.minutes: dict[tuple[int, int], float] = {}
+        self.layout.measure(self.minutes)
+
+    def join(self, m: int, n: int, minutes: float) -> None:
+        for a, b in both_ways([(m, n)]):
+            self.minutes[a, b] = minutes
+            self.layout.neighbours[a].append(b)
+
+    def part(self, m: int, n: int) -> float:
+        for a, b in both_ways([(m, n)]):
+            minutes = self.minutes.pop((a, b))
+            self.layout.neighbours[a].remove(b)
+        return minutes
+
+
+def infer_corridors(itineraries: Sequence[Itinerary]) -> list[list[str]]:
+    """The busiest first. Each section is in one of them."""
+    names = sorted({name for each in itineraries for name in each.stations})
+    number = {name: m for m, name in enumerate(names)}
+    patterns = Counter(tuple(map(number.__getitem__, each.stations)) for each in itineraries)
+    taken: dict[Undirected, list[int]] = defaultdict(list)
+    for each in itineraries:
+        for (a, leaves), (b, arrives) in pairwise(zip(*each, strict=True)):
+            taken[frozenset((number[a], number[b]))].append(max(1, arrives - leaves))
+    graph, stop_min = _Graph(), _stop_loss(patterns, taken)
+    called_at, calls = _always_called_at(patterns), Counter[int]()
+    for stops, trains in patterns.items():
+        calls.update(dict.fromkeys(stops, trains))
+    quick = {leg: sorted(minutes)[len(minutes) // 4] for leg, minutes in taken.items()}
+    # An odd train between two busy stations must not take the place of the sections that all use.
+    odd = {leg for leg in taken if len(taken[leg]) < _ODD_SHARE * min(calls[m] for m in leg)}
+    usual = [leg for leg in taken if leg not in odd]
+    for leg in usual:
+        graph.join(min(leg), max(leg), quick[leg])
+
+    def keep_unless_passed(leg: Undirected) -> None:
+        way = graph.layout.route_avoiding(min(leg), max(leg), called_at[leg])
+        if not (way and _runs_through(graph, way, median(taken[leg]), stop_min)):
+            graph.join(min(leg), max(leg), quick[leg])
+
+    def by_length(leg: Undirected) -> tuple[float, list[int]]:
+        return median(taken[leg]), sorted(leg)
+
+    # The longest go first, while the legs that they skip are all still there to be found.
+    for leg in sorted(usual, key=by_length, reverse=True):
+        graph.part(min(leg), max(leg))
+        keep_unless_passed(leg)
+    for leg in sorted(odd, key=by_length):
+        keep_unless_passed(leg)
+    together = {frozenset((m, n)) for stops in patterns for m in stops for n in stops}
+    while any(_splice(graph, m, together, stop_min) for m in range(len(names))):
+        pass
+    return [[names[m] for m in corridor] for corridor in _corridors(graph.layout, patterns)]
+
+
+def _always_called_at(patterns: Mapping[Route, int]) -> dict[Undirected, set[int]]:
+    """By leg, the stations at which most of its trains call, and which it therefore cannot pass."""
+    calls: dict[Undirected, Counter[int]] = defaultdict(Counter)
+    for stops, trains in patterns.items():
+        for leg in pairwise(stops):
+            calls[frozenset(leg)].update(dict.fromkeys(stops, trains))
+    return {
+        leg: {m for m, trains in each.items() if 2 * trains > each[min(leg)]}
+        for leg, each in calls.items()
+    }
+
+
+def _stop_loss(patterns: Mapping[Route, int], taken: Mapping[Undirected, list[int]]) -> float:
+    """What a stop costs here, by the trains that skip one where others make it."""
+    legs = {leg: median(minutes) for leg, minutes in taken.items()}
+    lost = [
+        legs[frozenset((a, b))] + legs[frozenset((b, c))] - legs[frozenset((a, c))]
+        for stops in patterns
+        for a, b, c in zip(stops, stops[1:], stops[2:], strict=False)
+        if frozenset((a, c)) in legs
+    ]
+    return min(_LONGEST_STOP_MIN, max(_STOP_MIN, median(lost) + 1 if lost else 0))
+
+
+def _runs_through(graph: _Graph, way: Route, minutes: float, stop_min: float) -> bool:
+    """Whether a train that skips the way's stations could take these minutes for it."""
+    stopping = [graph.minutes[section] for section in pairwise(way)]
+    saved = sorted(min(stop_min, _SAVED_SHARE * each) for each in stopping)
+    through = sum(stopping) - sum(saved[1:])
+    return through <= minutes * (1 + _SLOWER_SHARE) + _ROUNDING_MIN
+
+
+def _splice(graph: _Graph, m: int, together: set[Undirected], stop_min: float) -> bool:
+    """Put a station into the way beside it, where no train calls at both and the times agree."""
+    if len(ends := graph.layout.neighbours[m]) != 2:
+        return False
+    start, end = ends
+    way = graph.layout.route_avoiding(start, end, [m])
+    if way is None or len(way) - 2 not in _RIVALS or any({m, n} in together for n in way[1:-1]):
+        return False
+    before, after = graph.minutes[start, m], graph.minutes[m, end]
+    marks = [0, *accumulate(graph.minutes[section] for section in pairwise(way))]
+    slower = marks[-1] - before - after
+    leeway = _ROUNDING_MIN + _SLOWER_SHARE * (before + after)
+    if not -leeway <= slower <= leeway + stop_min * (len(way) - 3):
+        return False
+    at = marks[-1] * before / (before + after)
+    k = max(k for k, mark in enumerate(marks) if mark <= at)
+    graph.part(start, m)
+    graph.part(m, end)
+    minutes, share = graph.part(way[k], way[k + 1]), (at - marks[k]) / (marks[k + 1] - marks[k])
+    graph.join(way[k], m, max(_APART_MIN, minutes * share))
+    graph.join(m, way[k + 1], max(_APART_MIN, minutes * (1 - share)))
+    together.update(frozenset((m, n)) for n in way)
+    return True
+
+
+def _corridors(layout: Layout, patterns: Mapping[Route, int]) -> Iterator[Route]:
+    """Each follows the train with most traffic on the sections that are not yet taken."""
+    routes = {
+        (stops[0], *(m for leg in pairwise(stops) for m in (layout.route(*leg) or leg)[1:])): trains
+        for stops, trains in patterns.items()
+    }
+    traffic: Counter[Undirected] = Counter()
+    for route, trains in routes.items():
+        traffic.update(dict.fromkeys(map(frozenset, pairwise(route)), trains))
+    left = {frozenset(section) for section in layout.lengths}
+    found: list[Route] = []
+    while left:
+        runs = [run for route in routes for run in _runs(route, left)] or [
+            tuple(min(map(sorted, left)))
+        ]
+        best = max(runs, key=lambda run: (sum(traffic[frozenset(s)] for s in pairwise(run)), run))
+        left -= set(map(frozenset, pairwise(best)))
+        found = _joined_on(found, best, layout)
+    yield from found
+
+
+def _runs(route: Route, left: set[Undirected]) -> Iterator[Route]:
+    for is_left, each in groupby(pairwise(route), lambda section: frozenset(section) in left):
+        if is_left:
+            sections = list(each)
+            run = sections[0][0], *(n for _, n in sections)
+            yield run if len(set(run)) == len(run) else run[:2]
+
+
+def _joined_on(found: list[Route], run: Route, layout: Layout) -> list[Route]:
+    """A run that carries on from the end of a corridor, with no junction there, extends it."""
+    for k, corridor in enumerate(found):
+        for first in corridor, corridor[::-1]:
+            for then in run, run[::-1]:
+                is_plain = first[-1] == then[0] and len(layout.neighbours[then[0]]) == 2
+                if is_plain and set(first).isdisjoint(then[1:]):
+                    return [*found[:k], first + then[1:], *found[k + 1 :]]
+    return [*found, run]
 
 
 def choose_corridors(

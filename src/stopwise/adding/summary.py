@@ -8,10 +8,17 @@ import polars as pl
 
 from stopwise.adding.request import Addition
 from stopwise.derive.curated import Curated
-from stopwise.derive.ledger import counted, some
-from stopwise.derive.published_train import Obstacle
-from stopwise.schema.curated import CALLS, DEMAND, PUBLISHED_FAULTS, ROW_FATES, TRAINS
-from stopwise.schema.curated_network import FIXED_TRAINS, LINKS
+from stopwise.derive.trains.ledger import counted, some
+from stopwise.derive.trains.published import Obstacle
+from stopwise.schema.curated import (
+    CALLS,
+    DEMAND,
+    FIXED_TRAINS,
+    LINKS,
+    PUBLISHED_FAULTS,
+    ROW_FATES,
+    TRAINS,
+)
 from stopwise.settings.layout import Undirected
 
 

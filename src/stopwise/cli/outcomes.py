@@ -6,9 +6,8 @@ import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from stopwise.analysis.wording import difference, number, percent_change
-from stopwise.cli.output import print_table, say
-from stopwise.cli.run_table import passenger_change, print_filled_columns
+from stopwise.cli.output import passenger_change, print_filled_columns, print_table, say
+from stopwise.evaluation.wording import difference, number, percent_change
 
 if TYPE_CHECKING:
     from stopwise.jobs.outcome import Headline, JobOutcome

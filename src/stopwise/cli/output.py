@@ -1,6 +1,10 @@
-"""Results go to standard output, and everything else to standard error."""
+"""Results go to standard output, and everything else to standard error.
+
+What the tables of several runs share.
+"""
 
 import json
+import shutil
 import sys
 from collections.abc import Iterable, Sequence
 
@@ -8,6 +12,8 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
+
+from stopwise.evaluation.wording import ASSUMED_DEMAND, percent_change, text_width
 
 
 def print_json(value: object) -> None:
@@ -28,3 +34,30 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], left: i
         table.add_row(*(Text("" if cell is None else str(cell)) for cell in row))
     # A pipe has no width to fit.
     Console(width=None if sys.stdout.isatty() else 10_000).print(table)
+
+
+_ASSUMED = "*"
+
+
+def print_filled_columns(
+    header: Sequence[str], rows: Sequence[Sequence[object]], left: int, spare: Sequence[str] = ()
+) -> None:
+    """Leave out the figures that no run has, and as many `spare` ones as a terminal needs."""
+    columns = {
+        name: ["" if n >= len(row) or row[n] is None else str(row[n]) for row in rows]
+        for n, name in enumerate(header)
+    }
+    columns = {
+        name: cells for name, cells in columns.items() if name in header[:left] or any(cells)
+    }
+    for name in spare if sys.stdout.isatty() else ():
+        width = sum(max(map(text_width, (key, *cells))) + 3 for key, cells in columns.items()) - 3
+        if width > shutil.get_terminal_size().columns:
+            columns.pop(name, None)
+    print_table(list(columns), zip(*columns.values(), strict=True), left)
+    if any(cell.endswith(_ASSUMED) for cells in list(columns.values())[left:] for cell in cells):
+        print(f"* {ASSUMED_DEMAND}")
+
+
+def passenger_change(before: float | None, after: float | None, demand: str | None) -> str:
+    return percent_change(before, after) + _ASSUMED * (demand == ASSUMED_DEMAND)

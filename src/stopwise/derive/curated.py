@@ -6,12 +6,12 @@ from datetime import date
 
 import polars as pl
 
-from stopwise.derive.ledger import LeftOut
-from stopwise.derive.railway import Railway
-from stopwise.derive.running import FitQuality
+from stopwise.derive.infrastructure.railway import Railway
+from stopwise.derive.infrastructure.running import FitQuality
+from stopwise.derive.trains.ledger import LeftOut
 from stopwise.model.problem import Problem
 from stopwise.model.timetable import Timetable
-from stopwise.schema.curated_network import FIXED_TRAINS
+from stopwise.schema.curated import FIXED_TRAINS
 
 
 @dataclass(frozen=True, kw_only=True)

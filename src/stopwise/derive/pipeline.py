@@ -3,23 +3,20 @@
 from datetime import date
 from typing import Literal, NamedTuple
 
-from stopwise.demand.apply import with_demand
-from stopwise.demand.table import DemandTable
-from stopwise.derive.assembly import assemble
 from stopwise.derive.curated import Curated
-from stopwise.derive.day import planned_day
-from stopwise.derive.detours import Detours
-from stopwise.derive.ledger import Ledger
-from stopwise.derive.matching import source_positions
-from stopwise.derive.network_tables import network_tables
-from stopwise.derive.off_line import check_names, reject_calls
-from stopwise.derive.running import derive_running
-from stopwise.derive.selection import Selection
-from stopwise.derive.tables import published_tables
+from stopwise.derive.infrastructure.running import Detours, derive_running
+from stopwise.derive.rules.assembly import assemble
+from stopwise.derive.rules.demand import with_demand
+from stopwise.derive.tables import network_tables, published_tables
 from stopwise.derive.traffic import Traffic, derive_traffic
+from stopwise.derive.trains.ledger import Ledger
+from stopwise.derive.trains.listings import planned_day, source_positions
+from stopwise.derive.trains.off_line import check_names, reject_calls
+from stopwise.derive.trains.selection import Selection
+from stopwise.passengers.table import DemandTable
 from stopwise.readers.raw import RawSnapshot
+from stopwise.schema.columns import frame_of
 from stopwise.schema.curated import DEMAND, PUBLISHED_FAULTS
-from stopwise.schema.frames import frame_of
 from stopwise.settings.line import LineSettings
 from stopwise.verifier.check import check
 

@@ -3,14 +3,13 @@
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
-from stopwise.derive.duplicates import coupled_trains, with_own_ids
-from stopwise.derive.families import Family, find_families
-from stopwise.derive.ledger import counted, some
-from stopwise.derive.links import PublishedLink, TrainStop, find_links
-from stopwise.derive.listings import Listing
-from stopwise.derive.published_train import Obstacle, PublishedTrain
-from stopwise.derive.railway import Railway, place_on_track, with_stations
-from stopwise.derive.running import RunningTimes
+from stopwise.derive.infrastructure.railway import Railway, place_on_track, with_stations
+from stopwise.derive.infrastructure.running import RunningTimes
+from stopwise.derive.rules.links import PublishedLink, TrainStop, find_links
+from stopwise.derive.trains.duplicates import coupled_trains, with_own_ids
+from stopwise.derive.trains.ledger import counted, some
+from stopwise.derive.trains.listings import Listing
+from stopwise.derive.trains.published import Family, Obstacle, PublishedTrain, find_families
 from stopwise.model.errors import InputError
 from stopwise.model.values import MAX_TRAINS
 from stopwise.readers.reading import Transfer

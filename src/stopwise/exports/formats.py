@@ -1,20 +1,104 @@
-"""The export formats. Each turns a stored run into the bytes of one file."""
+"""The export formats. Each turns a stored run into the bytes of one file.
 
+`--changes K`: a run with only the first entries of its change list.
+The timetable as one Parquet table, beside the published one.
+"""
+
+import io
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from stopwise.exports.first_changes import first_changes
-from stopwise.exports.grid import grid_workbook
+import polars as pl
+
+from stopwise.evaluation.changes import with_changes
+from stopwise.evaluation.totals import totals_of
 from stopwise.exports.gtfs import gtfs_feed, gtfs_warnings, zipped
 from stopwise.exports.gtfs_update.source import stored_files
 from stopwise.exports.gtfs_update.update import updated_feed
-from stopwise.exports.parquet import parquet_table
+from stopwise.exports.workbook import grid_workbook
 from stopwise.model.problem_file import problem_to_json
 from stopwise.model.run_record import RunRecord
-from stopwise.model.timetable_file import timetable_to_csv
+from stopwise.model.timetable import timetable_to_csv
 from stopwise.model.workspace import Workspace
+from stopwise.schema.analysis import CHANGED_TRAINS, CHANGES
+from stopwise.verifier.check import check
 from stopwise.warehouse.engine import Connection
+
+
+def first_changes(record: RunRecord, count: int) -> tuple[RunRecord, list[str]]:
+    """The verified record, and what to tell the user about it."""
+    changes = record.solution.change_list
+    if changes is not None and count >= len(changes):
+        return record, [f"All {len(changes)} changes of run {record.run_id} are in."]
+    if count == 0:
+        verdict = check(record.problem, record.published)
+        if changes is None or not verdict.valid:
+            return _as_published(replace(record, verdict=verdict))
+    totals = totals_of(part := with_changes(record, count))
+    worse = [
+        f"{totals.label(figure)}: {after:,.{figure.digits}f} against {before:,.{figure.digits}f}"
+        for figure, before, after in totals.four_figures()
+        if after > before
+    ]
+    if not worse:
+        return part, []
+    return replace(part, problem=part.problem.with_rules(no_worse=False)), [
+        f"With only {count} of its changes, run {record.run_id} is worse than published. "
+        f"{'. '.join(worse)}."
+    ]
+
+
+def _as_published(record: RunRecord) -> tuple[RunRecord, list[str]]:
+    """The source itself can always be had, even where it is no result."""
+    solution = replace(record.solution, timetable=record.published, change_list=())
+    emptied = {
+        table.name: record.analysis[table.name].clear() for table in (CHANGES, CHANGED_TRAINS)
+    }
+    broken = len(record.verdict.faults)
+    said = [f"The published timetable breaks the rules of run {record.run_id} in {broken} places."]
+    return replace(record, solution=solution, analysis={**record.analysis, **emptied}), said * bool(
+        broken
+    )
+
+
+_COLUMNS = {
+    "run_id": pl.Int32,
+    "line": pl.String,
+    "train_id": pl.String,
+    "train_class": pl.String,
+    "position": pl.Int32,
+    "station_id": pl.String,
+    "station_name": pl.String,
+    "stops": pl.Boolean,
+    "arrival_min": pl.Int32,
+    "departure_min": pl.Int32,
+    "published_stops": pl.Boolean,
+    "published_arrival_min": pl.Int32,
+    "published_departure_min": pl.Int32,
+}
+
+
+def parquet_table(record: RunRecord) -> bytes:
+    """One row for each station on each planned train's route, in order, passed ones too."""
+    rows = []
+    for train in record.planned_trains:
+        calls = record.solution.timetable.calls[train.id], record.published.calls[train.id]
+        for m, new, old in zip(train.stations, *calls, strict=True):
+            station = record.problem.stations[m]
+            rows.append(
+                (
+                    *(record.run_id, record.line, train.id, train.train_class),
+                    *(m + 1, station.id, station.name),
+                    *(new.stops, new.arrival, new.departure),
+                    *(old.stops, old.arrival, old.departure),
+                )
+            )
+    file = io.BytesIO()
+    table = pl.DataFrame(rows, schema=pl.Schema(_COLUMNS), orient="row")
+    table.write_parquet(file, metadata={"note": record.note} if record.note else None)
+    return file.getvalue()
 
 
 def export_runs(

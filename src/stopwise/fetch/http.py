@@ -1,6 +1,11 @@
-"""What the feed's request and the token's share: a quiet client, and the meaning of a failure."""
+"""What the feed's request and the token's share: a quiet client, and the meaning of a failure.
+
+How a download fails.
+The proxies that the environment names. httpx will not start if it cannot use one of them.
+"""
 
 import logging
+import os
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,8 +14,45 @@ from email.utils import parsedate_to_datetime
 
 import httpx
 
-from stopwise.fetch.errors import FetchError, NotThereYet, SourceDown
-from stopwise.fetch.proxy import check_proxies
+from stopwise.model.errors import InputError, StopwiseError
+
+
+class FetchError(StopwiseError):
+    """No snapshot came of the download."""
+
+
+class SourceDown(FetchError):
+    """A later attempt may succeed. The server may have said after how many seconds."""
+
+    def __init__(self, reason: str, retry_after: float = 0) -> None:
+        super().__init__(reason)
+        self.retry_after = retry_after
+
+
+class NotThereYet(SourceDown):
+    """Worth another attempt in an hour, but not in a second."""
+
+
+class ErrorPage(SourceDown):
+    """A short reply that is no timetable as this line reads it. Another line may read it."""
+
+
+_SCHEMES = ("http", "https", "socks5", "socks5h")
+
+
+def check_proxies() -> None:
+    for name, value in list(os.environ.items()):
+        scheme, colon, rest = value.partition("://")
+        if name.lower() not in ("http_proxy", "https_proxy", "all_proxy") or not colon:
+            continue
+        if scheme.lower() == "socks":  # as GNOME writes it
+            os.environ[name] = f"socks5://{rest}"
+        elif scheme.lower() not in _SCHEMES:
+            raise InputError(
+                f"{name} names a {scheme}:// proxy, which cannot be used. Give one that starts "
+                "with http://, https:// or socks5://, or unset the variable."
+            )
+
 
 _LOGGERS = ("httpx", *(f"httpcore.{part}" for part in ("connection", "http11", "proxy", "socks")))
 

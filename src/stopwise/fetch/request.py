@@ -8,8 +8,8 @@ from datetime import date
 from hashlib import sha256
 from urllib.parse import quote, quote_plus
 
-from stopwise.fetch.errors import FetchError
-from stopwise.settings.source import FetchSettings
+from stopwise.fetch.http import FetchError
+from stopwise.settings.tables import FetchSettings
 
 _PLACEHOLDER = re.compile(r"\$\{(?P<variable>\w+)\}|\{(?P<name>\w*)(?::(?P<format>[^{}]*))?\}")
 _SECRET_NAME = re.compile("token|key|secret|pass|auth|cred", re.IGNORECASE)

@@ -1,18 +1,24 @@
-"""A download becomes a snapshot only once it reads as a timetable, and then all at once."""
+"""A download becomes a snapshot only once it reads as a timetable, and then all at once.
 
+A note of each feed's last download: its validators, and the snapshot that has its files.
+"""
+
+import json
 import logging
 import os
 import tempfile
 from contextlib import suppress
 from datetime import date, datetime, timedelta
+from hashlib import sha256
 from pathlib import Path
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from tenacity import RetryCallState, Retrying, retry_if_exception, stop_after_attempt
 
 from stopwise.fetch import download as transfer
-from stopwise.fetch.errors import ErrorPage, FetchError, NotThereYet, SourceDown
-from stopwise.fetch.last_download import LastDownload, read_note, write_note
+from stopwise.fetch.download import Reply
+from stopwise.fetch.http import ErrorPage, FetchError, NotThereYet, SourceDown
 from stopwise.fetch.request import FeedRequest
 from stopwise.model.errors import InputError
 from stopwise.model.workspace import Workspace
@@ -20,6 +26,46 @@ from stopwise.readers.reading import CUT_OFF
 from stopwise.readers.snapshot import read_snapshot
 from stopwise.settings.line import LineSettings
 from stopwise.settings.service_day import date_in, day_by_rule
+
+
+class LastDownload(NamedTuple):
+    folder: Path
+    reply: Reply
+    asked_for: str | None  # the day, if the request named one
+
+
+def read_note(workspace: Workspace, key: str) -> LastDownload | None:
+    """None also if the files have since been changed or deleted."""
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        note = json.loads(_path(workspace, key).read_bytes())
+        folder = workspace.raw / note["folder"]
+        files = {name: (folder / name).read_bytes() for name in note["hashes"]}
+        if _hashes(files) == note["hashes"]:
+            return LastDownload(folder, Reply(files, note["validators"]), note["asked_for"])
+    return None
+
+
+def write_note(
+    workspace: Workspace, key: str, folder: Path, reply: Reply, asked_for: str | None
+) -> None:
+    note = {
+        "folder": folder.relative_to(workspace.raw).as_posix(),
+        "hashes": _hashes(reply.files),
+        "validators": reply.validators,
+        "asked_for": asked_for,
+    }
+    with suppress(OSError):  # without it, the feed is only downloaded again
+        _path(workspace, key).parent.mkdir(parents=True, exist_ok=True)
+        _path(workspace, key).write_text(json.dumps(note), "utf-8")
+
+
+def _path(workspace: Workspace, key: str) -> Path:
+    return workspace.curated / ".downloads" / f"{key}.json"
+
+
+def _hashes(files: dict[str, bytes]) -> dict[str, str]:
+    return {name: sha256(content).hexdigest() for name, content in files.items()}
+
 
 _log = logging.getLogger(__name__)
 

@@ -16,9 +16,8 @@ from stopwise.settings.line import LineSettings
 from stopwise.settings.load import load_settings
 from stopwise.settings.service_day import date_in
 from stopwise.validation.suite_files import find_suites
-from stopwise.warehouse.last_run import last_run
-from stopwise.warehouse.preview import table_names
-from stopwise.warehouse.read import connect, load_run
+from stopwise.warehouse.insert import table_names
+from stopwise.warehouse.read import connect, last_run, load_run
 
 
 def lines_to_run(

@@ -11,7 +11,7 @@ from stopwise.model.run_record import RunRecord
 from stopwise.readers.raw import RawSnapshot
 from stopwise.validation import raise_if_failed, stopping, warnings_of
 from stopwise.validation.data_docs import DataDocs
-from stopwise.warehouse.preview import preview
+from stopwise.warehouse.insert import preview
 from stopwise.warehouse.publish import store_failed_checks
 from stopwise.warehouse.read import previous_train_count
 

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import polars as pl
 
-from stopwise.analysis.run import analyse
-from stopwise.analysis.side_problems import side_problems
-from stopwise.analysis.stress import delay_model
 from stopwise.derive.curated import Curated
+from stopwise.evaluation.run import analyse
+from stopwise.evaluation.savings import side_problems
+from stopwise.evaluation.stress import delay_model
 from stopwise.jobs.job import Job
 from stopwise.model.errors import NoTimetableExists, NoTimetableFound
 from stopwise.model.problem import Problem
@@ -28,7 +28,7 @@ Frames = dict[str, pl.DataFrame]  # by table name
 
 
 @dataclass(frozen=True, kw_only=True)
-class Order:
+class SolveRequest:
     """All that a worker gets."""
 
     label: str
@@ -44,7 +44,7 @@ class Order:
     draft: bool = False  # only a start for later searches: no proof, change list or side problem
 
     @classmethod
-    def of(cls, job: Job, curated: Curated) -> "Order":
+    def of(cls, job: Job, curated: Curated) -> "SolveRequest":
         return cls(
             label=job.label,
             problem=curated.problem,
@@ -57,7 +57,7 @@ class Order:
             exact=job.effort.exact,
         )
 
-    def part(self, share: float) -> "Order":
+    def part(self, share: float) -> "SolveRequest":
         moves = self.moves and max(1, round(self.moves * share))
         return replace(self, seconds=self.seconds * share, moves=moves)
 
@@ -70,7 +70,7 @@ class Timetables(NamedTuple):
     free: Timetable | None = None
 
 
-def solve_order(order: Order, on_progress: "OnProgress | None", stop: Event) -> Timetables:
+def solve_order(order: SolveRequest, on_progress: "OnProgress | None", stop: Event) -> Timetables:
     from stopwise.optimiser.solve import solve  # with a team's cluster, only workers need Numba
 
     sides = {} if order.draft else side_problems(order.problem, order.pinned)
@@ -111,7 +111,7 @@ def analyse_result(job: Job, curated: Curated, found: Timetables) -> Frames:
     )
 
 
-def _side(order: Order, stop: Event) -> Timetable | None:
+def _side(order: SolveRequest, stop: Event) -> Timetable | None:
     """Without it, the analysis marks its figures as estimates."""
     from stopwise.optimiser.solve import solve
 

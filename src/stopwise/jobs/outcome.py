@@ -4,17 +4,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
-from stopwise.analysis.changes import change_summaries
-from stopwise.analysis.totals import BothTotals, published_verdict, totals_of
-from stopwise.fetch.errors import SourceDown
+from stopwise.evaluation.changes import change_summaries
+from stopwise.evaluation.totals import BothTotals, published_verdict, totals_of
+from stopwise.fetch.http import SourceDown
 from stopwise.jobs import Interrupted
 from stopwise.jobs.job import Job, label
 from stopwise.model.errors import StopwiseError
 from stopwise.model.run_record import RunRecord, SweepMark
 from stopwise.model.solution import gap_means_something
 from stopwise.model.verdict import Verdict
-from stopwise.report.cautions import cautions
-from stopwise.report.verdict import verdict
+from stopwise.report.verdict import cautions, verdict
 
 
 @dataclass(frozen=True, kw_only=True)

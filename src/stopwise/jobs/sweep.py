@@ -7,7 +7,7 @@ larger value is the looser rule, or whether the setting is a rule at all.
 from collections.abc import Iterable
 from dataclasses import replace
 
-from stopwise.jobs.order import Order, Timetables
+from stopwise.jobs.order import SolveRequest, Timetables
 from stopwise.model.problem import Problem
 from stopwise.model.solution import Improvement, Stage
 from stopwise.model.timetable import Timetable
@@ -16,11 +16,11 @@ from stopwise.verifier.check import check
 DRAFT_SHARE = 0.25
 
 
-def draft(order: Order) -> Order:
+def draft(order: SolveRequest) -> SolveRequest:
     return replace(order.part(DRAFT_SHARE), label=f"{order.label} (draft)", draft=True)
 
 
-def from_best_neighbour(order: Order, found: Iterable[Timetables]) -> Order:
+def from_best_neighbour(order: SolveRequest, found: Iterable[Timetables]) -> SolveRequest:
     best = _best(order.problem, found)
     return replace(order.part(1 - DRAFT_SHARE), start=best[1] if best else order.start)
 

@@ -12,6 +12,8 @@ Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 
+NEVER = 10**6  # later than any time, in minutes
+
 
 @dataclass(frozen=True)
 class Plan:

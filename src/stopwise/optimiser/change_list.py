@@ -12,9 +12,9 @@ from math import inf
 
 import numpy as np
 
-from stopwise.model.network import Network
+from stopwise.arrays import ProblemArrays
 from stopwise.model.plan import Flags, Plan
-from stopwise.optimiser.search.mixture import Mixture
+from stopwise.optimiser.search.partial_plan import PartialPlan
 from stopwise.optimiser.search.state import State
 
 Unit = tuple[int, ...]  # a changed train, or the changed trains of a family
@@ -26,50 +26,50 @@ _EQUAL = 1e-6
 
 
 def without_needless_changes(
-    network: Network, blank: State, plan: Plan, accepts: Callable[[Plan, Plan], bool]
+    arrays: ProblemArrays, blank: State, plan: Plan, accepts: Callable[[Plan, Plan], bool]
 ) -> tuple[Plan, list[list[int]]]:
     """Put back each train and each change that gains nothing; return the rest, and its changes.
 
     `accepts(smaller, plan)` has the last word, for what only a simulation can tell.
     """
     while True:
-        smaller = _put_back(network, blank, plan, _units(network, plan), accepts)
+        smaller = _put_back(arrays, blank, plan, _units(arrays, plan), accepts)
         if smaller is plan:
-            changes = [_trains(group) for group in _Ranking(network, blank, plan).changes()]
-            smaller = _put_back(network, blank, plan, changes, accepts)
+            changes = [_trains(group) for group in _Ranking(arrays, blank, plan).changes()]
+            smaller = _put_back(arrays, blank, plan, changes, accepts)
             if smaller is plan:
                 return plan, changes
         plan = smaller
 
 
 def _put_back(
-    network: Network,
+    arrays: ProblemArrays,
     blank: State,
     plan: Plan,
     groups: Sequence[Sequence[int]],
     accepts: Callable[[Plan, Plan], bool],
 ) -> Plan:
     def needless(simulating: bool) -> Plan:
-        mixture, smaller = Mixture(network, blank, plan), plan
+        partial, smaller = PartialPlan(arrays, blank, plan), plan
         for trains in reversed(groups):
-            cost = mixture.cost
-            mixture.switch(published=trains)
-            if not mixture.broken and mixture.within_limits and mixture.cost <= cost + _EQUAL:
+            cost = partial.cost
+            partial.switch(published=trains)
+            if not partial.broken and partial.within_limits and partial.cost <= cost + _EQUAL:
                 back = np.isin(range(len(plan.stops)), trains)
-                trial = smaller.with_trains(back, network.published)
+                trial = smaller.with_trains(back, arrays.published)
                 if not simulating or accepts(trial, smaller):
                     smaller = trial
                     continue
-            mixture.switch(new=trains)
+            partial.switch(new=trains)
         return smaller
 
     all_at_once = needless(simulating=False)
     return all_at_once if all_at_once is plan or accepts(all_at_once, plan) else needless(True)
 
 
-def _units(network: Network, plan: Plan) -> list[Unit]:
-    changed = plan.differs_from(network.published)
-    families = [tuple(i for i in family if changed[i]) for family in network.families]
+def _units(arrays: ProblemArrays, plan: Plan) -> list[Unit]:
+    changed = plan.differs_from(arrays.published)
+    families = [tuple(i for i in family if changed[i]) for family in arrays.families]
     changed[[i for family in families for i in family]] = False
     return [*filter(None, families), *((i,) for i in np.flatnonzero(changed).tolist())]
 
@@ -79,22 +79,22 @@ def _trains(units: Iterable[Unit]) -> list[int]:
 
 
 class _Ranking:
-    def __init__(self, network: Network, blank: State, plan: Plan) -> None:
-        self.network, self.plan = network, plan
-        self.left = set(_units(network, plan))
+    def __init__(self, arrays: ProblemArrays, blank: State, plan: Plan) -> None:
+        self.arrays, self.plan = arrays, plan
+        self.left = set(_units(arrays, plan))
         self.unit_of = {i: unit for unit in self.left for i in unit}
-        self.displaces = self._displaced_units(Mixture(network, blank, plan, tracks=False))
-        self.mixture = Mixture(network, blank, plan)
-        self.mixture.switch(published=_trains(self.left))
+        self.displaces = self._displaced_units(PartialPlan(arrays, blank, plan, tracks=False))
+        self.partial = PartialPlan(arrays, blank, plan)
+        self.partial.switch(published=_trains(self.left))
         self.tried: Group = frozenset()
-        was = network.published
+        was = arrays.published
         self.stops_differ = plan.stops != was.stops
         self.calls_differ = self.stops_differ | plan.stops & (plan.departure != was.departure)
 
     def changes(self) -> list[Group]:
         """Lazy greedy: a unit's group is found again only when it is next, or has lost a unit."""
         changes: list[Group] = []
-        if self.mixture.broken:  # the published timetable breaks a rule, which comes first
+        if self.partial.broken:  # the published timetable breaks a rule, which comes first
             changes.append(self._make(self._smallest(self._mended(frozenset()))))
         known: dict[Unit, tuple[float, Group]] = {}
         current: set[Unit] = set()  # those whose group was found since the last change
@@ -121,22 +121,22 @@ class _Ranking:
                         heapq.heappush(queue, (-inf, other))
         return changes
 
-    def _displaced_units(self, mixture: Mixture) -> dict[Unit, set[Unit]]:
+    def _displaced_units(self, partial: PartialPlan) -> dict[Unit, set[Unit]]:
         """For each unit, those whose published paths conflict with its new ones."""
         changed, displaces = _trains(self.left), {}
-        mixture.switch(published=changed)
+        partial.switch(published=changed)
         for unit in sorted(self.left):
             near = self._near(unit)
-            mixture.switch(unit, [i for i in changed if near[i] and i not in unit])
-            displaces[unit] = {self.unit_of[i] for i in mixture.unplaced if i in self.unit_of}
-            mixture.switch(published=unit)
+            partial.switch(unit, [i for i in changed if near[i] and i not in unit])
+            displaces[unit] = {self.unit_of[i] for i in partial.unplaced if i in self.unit_of}
+            partial.switch(published=unit)
         return displaces
 
     def _near(self, unit: Unit) -> Flags:
         """The trains that share a station or a link with it."""
-        on_route = self.network.on_route
+        on_route = self.arrays.on_route
         near = np.asarray(on_route[:, on_route[list(unit)].any(axis=0)].any(axis=1))
-        for link in self.network.links:
+        for link in self.arrays.links:
             if link.train in unit or link.later_train in unit:
                 near[[link.train, link.later_train]] = True
         return near
@@ -150,9 +150,9 @@ class _Ranking:
         return frozenset(closed)
 
     def _try(self, group: Group) -> int:
-        self.mixture.switch(_trains(group - self.tried), _trains(self.tried - group))
+        self.partial.switch(_trains(group - self.tried), _trains(self.tried - group))
         self.tried = group
-        return self.mixture.broken
+        return self.partial.broken
 
     def _make(self, group: Group) -> Group:
         self._try(group)
@@ -164,21 +164,21 @@ class _Ranking:
         """The gain for each unit, once the group is rid of those that `needed` can do without."""
         group = self._trimmed(group, needed)
         self._try(frozenset())
-        before = self.mixture.cost
+        before = self.partial.cost
         self._try(group)
-        return round((before - self.mixture.cost) / len(group), 6), group
+        return round((before - self.partial.cost) / len(group), 6), group
 
     def _mended(self, group: Group) -> Group:
         """Add units until no rule is broken. With all of them, none is."""
         while self._try(group):
-            r, rule = self.mixture.first_broken()
-            missed = self.mixture.excess(r)
+            r, rule = self.partial.first_broken()
+            missed = self.partial.excess(r)
             helped: list[tuple[int, int, Group]] = []
             candidates = self._might_mend(rule, group) or sorted(self.left - group)
             for unit in candidates:
                 larger = self._closure([*group, unit])
                 broken = self._try(larger)
-                if self.mixture.excess(r) < missed:
+                if self.partial.excess(r) < missed:
                     helped.append((len(larger) + broken, len(helped), larger))
                 enough = len(helped) == (_HELPERS_TRIED if len(group) < _MOST_TRIED_WHOLE else 1)
                 if enough or (not broken and len(larger) == len(group) + 1):
@@ -189,11 +189,11 @@ class _Ranking:
     def _might_mend(self, rule: np.void, group: Group) -> list[Unit]:
         """The units that touch a broken rule, the nearest in time first."""
         i, m, n = rule["train"], rule["station"], rule["other"]
-        stops, was = self.plan.stops, self.network.published.stops
+        stops, was = self.plan.stops, self.arrays.published.stops
         if i >= 0 and self.unit_of.get(i) in self.left - group:
             return [self.unit_of[i]]
         if i >= 0:  # it finds no track at some station
-            m, touches = self.network.origin[i], was[:, self.network.routes[i]].any(axis=1)
+            m, touches = self.arrays.origin[i], was[:, self.arrays.routes[i]].any(axis=1)
         elif rule["timed"]:
             touches = self.calls_differ[:, m] | self.stops_differ[:, n]
         else:

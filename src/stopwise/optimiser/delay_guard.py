@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stopwise.model.network import Network
+from stopwise.arrays import ProblemArrays
+from stopwise.delays.days import SimulatedDays, draw_primary_delays
+from stopwise.delays.events import Events
 from stopwise.model.plan import Floats, Plan
-from stopwise.simulation.days import SimulatedDays, draw_primary_delays
-from stopwise.simulation.events import Events
 
 _STEERING_DAYS = 1_000, 8_000  # the least and the most
 _STEERING_WORK = 40_000_000  # events times days
@@ -32,31 +32,31 @@ class Assessment(NamedTuple):
 
 
 class DelayGuard:
-    def __init__(self, network: Network) -> None:
-        self.network, self.limits = network, network.problem.rules.no_worse
-        events, (least, most) = Events(network), _STEERING_DAYS
+    def __init__(self, arrays: ProblemArrays) -> None:
+        self.arrays, self.limits = arrays, arrays.problem.rules.no_worse
+        events, (least, most) = Events(arrays), _STEERING_DAYS
         days = min(max(_STEERING_WORK // events.count, least), most)
-        model = replace(network.problem.delays, days=days)
-        self._steering = SimulatedDays(network, model, draw_primary_delays(events, model, stream=1))
-        self._published = np.array(self._steering.run(network.published)[:2])
+        model = replace(arrays.problem.delays, days=days)
+        self._steering = SimulatedDays(arrays, model, draw_primary_delays(events, model, stream=1))
+        self._published = np.array(self._steering.run(arrays.published)[:2])
         self._latest: list[tuple[Plan, Assessment]] = []
 
     @classmethod
-    def of(cls, network: Network) -> "DelayGuard | None":
+    def of(cls, arrays: ProblemArrays) -> "DelayGuard | None":
         """None where delay plays no part."""
-        rules = network.problem.rules
-        return cls(network) if rules.no_worse or rules.minimise == "lateness" else None
+        rules = arrays.problem.rules
+        return cls(arrays) if rules.no_worse or rules.minimise == "lateness" else None
 
     @cached_property
     def unseen(self) -> SimulatedDays:
-        return SimulatedDays(self.network, self.network.problem.delays)
+        return SimulatedDays(self.arrays, self.arrays.problem.delays)
 
     def assess(self, plan: Plan) -> Assessment:
         for known, assessment in self._latest:
             if known is plan:
                 return assessment
         daily = np.array(self._steering.run(plan)[:2])
-        days = daily.shape[1], self.network.problem.delays.days
+        days = daily.shape[1], self.arrays.problem.delays.days
         error = (daily - self._published).std(axis=1) * np.sqrt(1 / days[0] + 1 / days[1])
         allowed = self._published.mean(axis=1) - _STANDARD_ERRORS * error
         assessment = Assessment(daily.mean(axis=1), allowed if self.limits else np.full(2, np.inf))
@@ -64,7 +64,7 @@ class DelayGuard:
         return assessment
 
     def confirms(self, plan: Plan) -> bool:
-        if not (self.limits and plan.differs_from(self.network.published).any()):
+        if not (self.limits and plan.differs_from(self.arrays.published).any()):
             return True
         return bool((self.unseen_figures(plan) <= self._unseen_published).all())
 
@@ -73,4 +73,4 @@ class DelayGuard:
 
     @cached_property
     def _unseen_published(self) -> Floats:
-        return self.unseen_figures(self.network.published)
+        return self.unseen_figures(self.arrays.published)

@@ -11,15 +11,13 @@ from threading import Event
 from time import monotonic
 from typing import NamedTuple
 
+from stopwise.arrays import ProblemArrays
 from stopwise.model.errors import NoTimetableExists
-from stopwise.model.network import Network
 from stopwise.model.plan import Plan
 from stopwise.model.solution import SolverName
 from stopwise.optimiser.backends.choice import SolverChoice, choose_solver
 from stopwise.optimiser.bound import prove
-from stopwise.optimiser.bound.passengers import least_passenger_minutes
-from stopwise.optimiser.bound.plain import plain_bound
-from stopwise.optimiser.bound.result import Bound
+from stopwise.optimiser.bound.plain import Bound, least_passenger_minutes, plain_bound
 from stopwise.optimiser.change_list import without_needless_changes
 from stopwise.optimiser.delay_guard import DelayGuard
 from stopwise.optimiser.exact.polish import polish, takes_whole_model
@@ -54,15 +52,15 @@ class Effort(NamedTuple):
 class Engines:
     def __init__(
         self,
-        network: Network,
+        arrays: ProblemArrays,
         effort: Effort,
         solver: SolverName,
         on_progress: OnProgress,
         stop: Event,
     ) -> None:
-        self.network, self.effort, self.stop = network, effort, stop
+        self.arrays, self.effort, self.stop = arrays, effort, stop
         self._made_at, self._seconds_to_conclude = monotonic(), 0.0
-        self.board = Scoreboard(network, DelayGuard.of(network))
+        self.board = Scoreboard(arrays, DelayGuard.of(arrays))
         self.search: Search | None = None
         self.choice = choose_solver(solver, effort.seconds)
         self.notes = [self.choice.note] if self.choice.note else []
@@ -81,9 +79,9 @@ class Engines:
         if not exact:
             seed, threads, guard = self.effort.seed, self.effort.threads, self.board.guard
             self.search = Search(
-                self.network, seed=seed, threads=threads, start=start, valid=valid, guard=guard
+                self.arrays, seed=seed, threads=threads, start=start, valid=valid, guard=guard
             )
-            if self.network.has_path.all() and not self.effort.draft:
+            if self.arrays.has_path.all() and not self.effort.draft:
                 # Confirming a result and listing its changes take about as long as setting up.
                 least, most = (share * self.effort.seconds for share in CONCLUDING_SHARE)
                 self._seconds_to_conclude = min(least + 1.5 * (monotonic() - self._made_at), most)
@@ -97,7 +95,7 @@ class Engines:
     def run(self) -> list[list[int]] | None:
         """Leave the result on the board, and return its change list if it can have one."""
         board = self.board
-        plain = plain_bound(self.network)
+        plain = plain_bound(self.arrays)
         board.raise_bound(plain.objective, plain.stops)
         try:
             proving = self._pool.submit(self._prove, plain)
@@ -120,15 +118,15 @@ class Engines:
 
     def _conclude(self) -> list[list[int]] | None:
         """End on the best timetable that unseen days confirm, without its needless changes."""
-        board, network, guard = self.board, self.network, self.board.guard
+        board, arrays, guard = self.board, self.arrays, self.board.guard
         candidates = [board.best, *board.runners_up, *reversed(self._fallbacks)]
         for plan in filter(None, candidates):
             if guard and not guard.confirms(plan):
                 continue
             changes = None
-            if network.has_path.all() and not self.effort.draft:
-                blank = (self.search or Search(network, seed=0, threads=1)).blank
-                plan, changes = without_needless_changes(network, blank, plan, self._accepts)
+            if arrays.has_path.all() and not self.effort.draft:
+                blank = (self.search or Search(arrays, seed=0, threads=1)).blank
+                plan, changes = without_needless_changes(arrays, blank, plan, self._accepts)
             board.settle(plan)
             return changes
         board.best = None
@@ -138,7 +136,7 @@ class Engines:
         board, guard = self.board, self.board.guard
         if guard is None:
             return True
-        lateness = self.network.problem.rules.minimise == "lateness"
+        lateness = self.arrays.problem.rules.minimise == "lateness"
         as_good = (
             board.score(smaller) <= board.score(plan) if lateness else guard.assess(smaller).passes
         )
@@ -178,32 +176,32 @@ class Engines:
     @cached_property
     def _solver_share(self) -> float:
         """Passengers make a model too large, and delays are not in it."""
-        rules = self.network.problem.rules
+        rules = self.arrays.problem.rules
         if self.choice.name == "none" or rules.minimise == "lateness":
             return 0.0
-        small = takes_whole_model(self.network, SolverChoice("highs"))
-        if rules.no_worse or (rules.weight_passenger and self.network.wishes):
+        small = takes_whole_model(self.arrays, SolverChoice("highs"))
+        if rules.no_worse or (rules.weight_passenger and self.arrays.wishes):
             return LARGE_MODEL_SHARE * small
         if small:
             return SMALL_MODEL_SHARE
-        whole = takes_whole_model(self.network, self.choice)
+        whole = takes_whole_model(self.arrays, self.choice)
         return LARGE_MODEL_SHARE if whole else NEIGHBOURHOODS_SHARE
 
     def _prove(self, plain: Bound) -> None:
-        network, board, rules = self.network, self.board, self.network.problem.rules
+        arrays, board, rules = self.arrays, self.board, self.arrays.problem.rules
         if self.effort.draft:
             return
         if rules.max_changed_trains == 0 and board.best:
             board.raise_bound(board.objective)
-        elif rules.weight_passenger and network.wishes:
+        elif rules.weight_passenger and arrays.wishes:
             # The passengers' part is far looser than the trains', so more work on that is wasted.
-            passengers = rules.weight_passenger * least_passenger_minutes(network)
+            passengers = rules.weight_passenger * least_passenger_minutes(arrays)
             board.raise_bound(plain.objective + passengers * (1 - 1e-9))
         elif rules.minimise == "objective":
             (least, most), whole = BOUND_SECONDS, self.effort.seconds
             seconds = min(max(whole * BOUND_SHARE, least), most, whole)
             prove.prove_bound(
-                network,
+                arrays,
                 self._prover,
                 seconds=seconds,
                 overtime=min(BOUND_OVERTIME * seconds, whole - seconds),
@@ -215,9 +213,7 @@ class Engines:
     def _explain(self) -> Future[None]:
         def explain() -> None:
             seconds = max(self._seconds_left(), LEAST_EXPLAINING_SECONDS)
-            plan = raise_if_impossible(
-                self.network, self._prover, seconds=seconds, stop=self._found
-            )
+            plan = raise_if_impossible(self.arrays, self._prover, seconds=seconds, stop=self._found)
             if not self.effort.moves:
                 self.board.offer(plan)
 
@@ -247,7 +243,7 @@ class Engines:
         effort = self.effort
         assert self.board.best is not None
         return polish(
-            self.network,
+            self.arrays,
             self.board.best,
             self.choice,
             seconds=None if effort.moves else self._seconds_left(),
@@ -259,7 +255,7 @@ class Engines:
 
     def _solve_whole(self) -> Solved:
         solved = solve_whole(
-            self.network,
+            self.arrays,
             self._prover,
             seconds=self._seconds_left(),
             start=self.board.best,

@@ -1,23 +1,21 @@
 """Fills Numba's cache before a problem is at hand. The parts can be compiled side by side."""
 
-from stopwise.model.network import Network
+from stopwise.arrays import ProblemArrays
+from stopwise.delays.days import SimulatedDays
 from stopwise.model.problem import Problem, Station, Train, TrainClass
 from stopwise.model.rules import DelayModel, Rules
 from stopwise.optimiser.bound import prove
 from stopwise.optimiser.search.threads import Search
-from stopwise.simulation.days import SimulatedDays
 
 
 def search() -> None:
-    Search(Network.of(_smallest_problem()), seed=0, threads=1).load(on_compile=lambda: None)
+    Search(ProblemArrays.of(_smallest_problem()), seed=0, threads=1).load(on_compile=lambda: None)
 
 
 def the_rest() -> None:
     prove.load()
-    network = Network.of(_smallest_problem())
-    SimulatedDays(network, DelayModel(days=1)).run(
-        Search(network, seed=0, threads=1).best_attempt()
-    )
+    arrays = ProblemArrays.of(_smallest_problem())
+    SimulatedDays(arrays, DelayModel(days=1)).run(Search(arrays, seed=0, threads=1).best_attempt())
 
 
 def _smallest_problem() -> Problem:

@@ -6,7 +6,7 @@ from threading import Lock
 from time import monotonic
 from typing import NamedTuple
 
-from stopwise.model.network import Network
+from stopwise.arrays import ProblemArrays
 from stopwise.model.plan import Plan
 from stopwise.model.solution import Improvement, Stage
 from stopwise.optimiser.delay_guard import DelayGuard
@@ -26,8 +26,8 @@ OnProgress = Callable[[Progress], None]
 
 
 class Scoreboard:
-    def __init__(self, network: Network, guard: DelayGuard | None = None) -> None:
-        self.network, self.guard = network, guard
+    def __init__(self, arrays: ProblemArrays, guard: DelayGuard | None = None) -> None:
+        self.arrays, self.guard = arrays, guard
         self.best: Plan | None = None
         self.runners_up: list[Plan] = []  # earlier bests, should the guard not confirm the last
         self.objective = self._score = inf
@@ -47,25 +47,25 @@ class Scoreboard:
 
     @property
     def proven(self) -> bool:
-        minimised = self.network.problem.rules.minimise == "objective"
+        minimised = self.arrays.problem.rules.minimise == "objective"
         return minimised and self.objective <= self.bound + EQUAL
 
     def score(self, plan: Plan) -> float:
         """The figure that is minimised; infinite for a timetable that is worse under delay."""
         if self.guard is None:
-            return self.network.objective(plan)
+            return self.arrays.objective(plan)
         assessment = self.guard.assess(plan)
         if not assessment.passes:
             return inf
-        lateness = self.network.problem.rules.minimise == "lateness"
-        return float(assessment.figures[1]) if lateness else self.network.objective(plan)
+        lateness = self.arrays.problem.rules.minimise == "lateness"
+        return float(assessment.figures[1]) if lateness else self.arrays.objective(plan)
 
     def offer(self, plan: Plan | None) -> None:
         """Keep a valid timetable if it is as good as the best."""
         if plan is None or (score := self.score(plan)) == inf:
             return
-        lateness = self.network.problem.rules.minimise == "lateness"
-        objective = self.network.objective(plan) if lateness else score
+        lateness = self.arrays.problem.rules.minimise == "lateness"
+        objective = self.arrays.objective(plan) if lateness else score
         with self._lock:
             if score < self._score - EQUAL:
                 self.improvements.append(Improvement(round(self.seconds, 3), objective))
@@ -77,7 +77,7 @@ class Scoreboard:
     def settle(self, plan: Plan) -> None:
         """End on this timetable, whether it is the best with fewer changes or a runner-up."""
         if plan is not self.best:
-            objective = self.network.objective(plan)
+            objective = self.arrays.objective(plan)
             before = [each for each in self.improvements if each.objective > objective + EQUAL]
             self.improvements = [*before, Improvement(round(self.seconds, 3), objective)]
             if self.stages:

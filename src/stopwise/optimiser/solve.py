@@ -8,8 +8,8 @@ from contextlib import contextmanager
 from threading import Event
 from typing import get_args
 
+from stopwise.arrays import ProblemArrays
 from stopwise.model.errors import InputError, NoTimetableFound
-from stopwise.model.network import Network
 from stopwise.model.plan import Plan
 from stopwise.model.problem import Problem
 from stopwise.model.solution import Solution, SolverName
@@ -50,17 +50,17 @@ def solve(
         raise InputError("The exact model cannot minimise lateness; leave out --exact.")
 
     published_is_valid = check(problem, published_timetable(problem)).valid
-    network = Network.of(problem)
+    arrays = ProblemArrays.of(problem)
     if not published_is_valid:
-        raise_if_counts_fail(network)
+        raise_if_counts_fail(arrays)
     effort = Effort(seconds, moves, seed, threads or _cores(), draft)
-    engines = Engines(network, effort, solver, on_progress or (lambda _: None), stop or Event())
+    engines = Engines(arrays, effort, solver, on_progress or (lambda _: None), stop or Event())
     board, first, valid = engines.board, None, False
     if start is not None:
         faults = check(problem, start).faults
         if not any(fault.rule == "trains" for fault in faults):
             first, valid = Plan.of(problem, start), not faults and not start.slots
-    known = [network.published] * published_is_valid + [first] * valid
+    known = [arrays.published] * published_is_valid + [first] * valid
     engines.prepare(known, first if valid or not published_is_valid else None, valid, exact=exact)
     with _ctrl_c_sets(None if stop else engines.stop):
         changes = engines.run()
@@ -84,17 +84,17 @@ def solve(
         seconds=round(board.seconds, 3),
         stages=tuple(board.stages),
         progress=tuple(board.improvements),
-        notes=tuple(dict.fromkeys([*engines.notes, *_notes(network, board.best, verdict)])),
+        notes=tuple(dict.fromkeys([*engines.notes, *_notes(arrays, board.best, verdict)])),
         interrupted=engines.stop.is_set(),
         change_list=None if changes is None else tuple(tuple(ids[i] for i in c) for c in changes),
     )
 
 
-def _notes(network: Network, plan: Plan, verdict: Verdict) -> Iterator[str]:
-    rules, changed = network.problem.rules, plan.differs_from(network.published)
+def _notes(arrays: ProblemArrays, plan: Plan, verdict: Verdict) -> Iterator[str]:
+    rules, changed = arrays.problem.rules, plan.differs_from(arrays.published)
     limit = rules.max_changed_trains
-    if limit is not None and not (changed | network.fixed).all():
-        unchanged = (family for family in network.families if not changed[family].any())
+    if limit is not None and not (changed | arrays.fixed).all():
+        unchanged = (family for family in arrays.families if not changed[family].any())
         too_large = sum(len(family) > limit - verdict.changed_trains for family in unchanged)
         advice = "a sweep over `max_changed_trains` shows what more would gain."
         if verdict.changed_trains == limit:
@@ -102,7 +102,7 @@ def _notes(network: Network, plan: Plan, verdict: Verdict) -> Iterator[str]:
         elif too_large:
             left_out = f"leaves no room for {too_large} of the clock-face families"
             yield f"The limit of {limit} changed trains {left_out}; {advice}"
-    if network.has_path.all() and not changed.any() and limit != 0:
+    if arrays.has_path.all() and not changed.any() and limit != 0:
         guarded = " and no worse for passengers or under delay" if rules.no_worse else ""
         yield f"Nothing was found that is better{guarded}, so this is the published timetable."
 
@@ -126,7 +126,7 @@ def _ctrl_c_sets(stop: Event | None) -> Iterator[None]:
 
 
 def _what_still_breaks(engines: Engines) -> str:
-    effort, problem = engines.effort, engines.network.problem
+    effort, problem = engines.effort, engines.arrays.problem
     when = f"in {effort.moves:,} moves" if effort.moves else f"in {effort.seconds:g} s"
     if engines.stop.is_set():
         when = "before the interruption"

@@ -1,11 +1,14 @@
-"""Where each train can stop, and how early and how late it can be at each station."""
+"""Where each train can stop, and how early and how late it can be at each station.
+
+The headways that published paths break among themselves, and may go on breaking.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from stopwise.model.network import NEVER, Network
-from stopwise.model.plan import Flags, Ints
+from stopwise.arrays import ProblemArrays, Section
+from stopwise.model.plan import NEVER, Flags, Ints
 
 
 @dataclass(frozen=True)
@@ -25,28 +28,26 @@ class TimeWindows:
     earliest_call: Ints  # the earliest departure if the train stops
 
     @classmethod
-    def of(cls, network: Network) -> "TimeWindows":
-        quickest, slowest = network.extreme_runs
-        first, last = network.earliest_departure, network.latest_departure
-        arrival, departure, call = _forward(network, first, network.min_dwell, quickest, 1)
-        last_arrival, last_departure, _ = _forward(network, last, network.max_dwell, slowest, -1)
-        fast_from_arrival, fast = _to_the_end(
-            network, network.must_stop, network.min_dwell, quickest
-        )
-        slow_from_arrival, slow = _to_the_end(network, network.may_stop, network.max_dwell, slowest)
-        opens, closes = network.earliest_arrival[:, None], network.latest_arrival[:, None]
-        fixed, was = network.fixed[:, None], network.published
+    def of(cls, arrays: ProblemArrays) -> "TimeWindows":
+        quickest, slowest = arrays.extreme_runs
+        first, last = arrays.earliest_departure, arrays.latest_departure
+        arrival, departure, call = _forward(arrays, first, arrays.min_dwell, quickest, 1)
+        last_arrival, last_departure, _ = _forward(arrays, last, arrays.max_dwell, slowest, -1)
+        fast_from_arrival, fast = _to_the_end(arrays, arrays.must_stop, arrays.min_dwell, quickest)
+        slow_from_arrival, slow = _to_the_end(arrays, arrays.may_stop, arrays.max_dwell, slowest)
+        opens, closes = arrays.earliest_arrival[:, None], arrays.latest_arrival[:, None]
+        fixed, was = arrays.fixed[:, None], arrays.published
 
         def earliest(*limits: Ints, published: Ints) -> Ints:
-            return np.asarray(np.maximum.reduce([*limits, published * fixed]) * network.on_route)
+            return np.asarray(np.maximum.reduce([*limits, published * fixed]) * arrays.on_route)
 
         def latest(*limits: Ints, published: Ints) -> Ints:
             own = np.where(fixed, published, NEVER)
-            return np.asarray(np.minimum.reduce([*limits, own]) * network.on_route)
+            return np.asarray(np.minimum.reduce([*limits, own]) * arrays.on_route)
 
         return cls(
-            must_stop=network.must_stop,
-            may_stop=network.may_stop,
+            must_stop=arrays.must_stop,
+            may_stop=arrays.may_stop,
             earliest_arrival=earliest(arrival, opens - slow_from_arrival, published=was.arrival),
             latest_arrival=latest(last_arrival, closes - fast_from_arrival, published=was.arrival),
             earliest_departure=earliest(departure, opens - slow, published=was.departure),
@@ -56,19 +57,19 @@ class TimeWindows:
 
 
 def _forward(
-    network: Network, leaves: Ints, dwell: Ints, run: Ints, sign: int
+    arrays: ProblemArrays, leaves: Ints, dwell: Ints, run: Ints, sign: int
 ) -> tuple[Ints, Ints, Ints]:
     """The earliest (sign 1) or latest (sign -1) arrival, departure and call at each station.
 
     The best time is kept for each number of stops made so far, so that the stop limits count.
     """
-    rules = network.problem.rules
+    rules = arrays.problem.rules
     must, may, run, dwell = map(
-        network.along_routes, (network.must_stop, network.may_stop, sign * run, sign * dwell)
+        arrays.along_routes, (arrays.must_stop, arrays.may_stop, sign * run, sign * dwell)
     )
     made = np.arange(may.sum(axis=1).max() + 1)
-    fewest = network.min_stops[:, None] - _sum_after(may)
-    most = network.max_stops[:, None] - _sum_after(must)
+    fewest = arrays.min_stops[:, None] - _sum_after(may)
+    most = arrays.max_stops[:, None] - _sum_after(must)
     start_extra, stop_extra = sign * rules.start_extra, sign * rules.stop_extra
     arrival, departure, call = (np.zeros_like(run) for _ in range(3))
     nears = np.full((len(leaves), len(made)), NEVER)  # the next station, by stops made
@@ -82,16 +83,44 @@ def _forward(
         arrival[:, k] = np.minimum(passes, halts).min(axis=1)
         departure[:, k] = np.minimum(passes.min(axis=1), call[:, k])
         nears = np.minimum(passes, halts + dwell[:, [k]] + start_extra) + run[:, [k]]
-    arrival, departure, call = (network.by_station(sign * t) for t in (arrival, departure, call))
+    arrival, departure, call = (arrays.by_station(sign * t) for t in (arrival, departure, call))
     return arrival, departure, call
 
 
-def _to_the_end(network: Network, stops: Flags, dwell: Ints, run: Ints) -> tuple[Ints, Ints]:
+def _to_the_end(arrays: ProblemArrays, stops: Flags, dwell: Ints, run: Ints) -> tuple[Ints, Ints]:
     """Minutes from the arrival at, and the departure from, each station to the destination."""
-    legs = stops * dwell + run + network.extras(stops)
-    from_arrival = legs.sum(axis=1, keepdims=True) - network.sum_before(legs)
+    legs = stops * dwell + run + arrays.extras(stops)
+    from_arrival = legs.sum(axis=1, keepdims=True) - arrays.sum_before(legs)
     return from_arrival, from_arrival - stops * dwell
 
 
 def _sum_after(values: Flags) -> Ints:
     return np.asarray(values.sum(axis=1, keepdims=True) - values.cumsum(axis=1))
+
+
+SectionTimes = tuple[Ints, Ints]  # departures and arrivals
+
+
+def ahead(
+    arrays: ProblemArrays, section: Section, first: SectionTimes, second: SectionTimes
+) -> Flags:
+    """[p, q]: p at its `first` departure and arrival is clear ahead of q at its `second`."""
+    leaving, arriving = arrays.headways(section)
+    return (first[0][:, None] + leaving <= second[0]) & (first[1][:, None] + arriving <= second[1])
+
+
+def inherited_on(arrays: ProblemArrays, section: Section, trains: Ints) -> Flags:
+    """[p, q]: these two trains conflict on the section if both keep their published paths."""
+    was, keeps = arrays.published, arrays.may_keep[trains]
+    times = was.departure[trains, section.start], was.arrival[trains, section.end]
+    clear = ahead(arrays, section, times, times)
+    return np.asarray(~(clear | clear.T) & keeps & keeps[:, None] & (trains != trains[:, None]))
+
+
+def inherited_pairs(arrays: ProblemArrays) -> Flags:
+    """[train, train]: the same, on any section."""
+    pairs = np.zeros((len(arrays.origin),) * 2, np.bool_)
+    for section in arrays.sections if arrays.may_keep.any() else ():
+        first, second = np.nonzero(inherited_on(arrays, section, section.trains))
+        pairs[section.trains[first], section.trains[second]] = True
+    return pairs

@@ -1,19 +1,22 @@
-"""A source file, opened once for all the readers that look at it."""
+"""A source file, opened once for all the readers that look at it.
+
+Tables that are no timetables, saved in any of the ways that timetables are.
+"""
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
-from pathlib import PurePosixPath
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 from stopwise.model.errors import InputError
 from stopwise.readers import limits
-from stopwise.readers.delimited import read_delimited
-from stopwise.readers.sheet import Sheet, tidy
-from stopwise.readers.sources import SourceFile
+from stopwise.readers.headers import fold, spellings
+from stopwise.readers.limits import Refused
+from stopwise.readers.sheet import Sheet, is_workbook, read_delimited, read_workbook, tidy
+from stopwise.readers.sources import SourceFile, load_files
 from stopwise.readers.text import decode
-from stopwise.readers.workbook import is_workbook, read_workbook
 
 _JSON_START = re.compile(r"\s*(\{\s*([\"'}]|$)|\[\s*([\[{\]]|$)|null\s*$)")
 _WRAPPING = re.compile(r"\A(\s*(//|```).*\n)+")
@@ -106,3 +109,23 @@ def _without_envelope(value: Any) -> Any:
     """OData wraps a list as `{"@odata.context": ..., "value": [...]}`."""
     is_envelope = isinstance(value, dict) and isinstance(value.get("value"), list)
     return value["value"] if is_envelope else value
+
+
+def read_sheets(path: Path) -> list[Sheet]:
+    try:
+        return [sheet for sheet in Document(load_files(path)[0], None, {}).sheets if sheet.rows]
+    except Refused:
+        raise
+    except InputError as error:
+        raise InputError(f"{path} cannot be read: {error}.") from None
+
+
+def find_columns(header: list[str], words: Mapping[str, Sequence[str]]) -> dict[str, int]:
+    """Each field's column. `words` gives a field's headers, the surest first."""
+    found: dict[str, int] = {}
+    for field, titles in words.items():
+        for word in map(fold, titles):
+            for column, title in enumerate(header):
+                if word in spellings(title) and column not in found.values():
+                    found.setdefault(field, column)
+    return found

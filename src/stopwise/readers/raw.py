@@ -6,8 +6,8 @@ from datetime import date
 
 import polars as pl
 
+from stopwise.readers.dates import RunningDays
 from stopwise.readers.reading import Transfer, Trip
-from stopwise.readers.service import RunningDays
 from stopwise.schema.raw import FILES, OTHER_ROWS, ROWS
 
 # Sorted by record and order. Every raw row has a call here; it has several only where GTFS

@@ -8,7 +8,7 @@ from itertools import zip_longest
 from typing import Any, Literal, NamedTuple
 
 from stopwise.model.errors import InputError
-from stopwise.readers.service import EVERY_DAY, RunningDays
+from stopwise.readers.dates import EVERY_DAY, RunningDays
 
 CUT_OFF = "the file ends in the middle of this row; fetch or save it again"
 

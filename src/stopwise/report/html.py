@@ -10,7 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from plotly.offline import get_plotlyjs
 
 from stopwise import __version__
-from stopwise.analysis import wording
+from stopwise.evaluation import wording
 from stopwise.model.clock import to_clock
 from stopwise.model.errors import InputError
 from stopwise.model.rule_table import label

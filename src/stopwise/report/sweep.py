@@ -1,18 +1,110 @@
-"""A sweep's page: its chart and its table."""
+"""A sweep's page: its chart and its table.
+
+A sweep's runs against the setting that it varies.
+"""
 
 from pathlib import Path
 
-from stopwise.analysis.wording import ASSUMED_DEMAND
+from stopwise.evaluation.wording import ASSUMED_DEMAND
 from stopwise.model.errors import InputError
 from stopwise.model.workspace import Workspace
-from stopwise.report.figures.sweep import (
-    against_value,
-    gain_against_changed_trains,
-    gain_against_changes,
-    passengers_against_lateness,
-)
+from stopwise.report.figures import chart
+from stopwise.report.figures.chart import Chart, Spec, plain
 from stopwise.report.html import report_path, write_page
 from stopwise.warehouse.read import connect, query
+
+
+def against_value(runs: list[Spec], *columns: tuple[str, str], title: str) -> Chart:
+    """A line for each (column of results.sweeps, name)."""
+    pens = (
+        (chart.BLUE, "solid", "circle"),
+        (chart.GREY, "dot", "square"),
+        (chart.INK, "dash", "diamond"),
+    )
+    values, setting = [run["value"] for run in runs], plain(runs[0]["setting"])
+    lines = [
+        {
+            "type": "scatter",
+            "mode": "lines+markers",
+            "name": name,
+            "x": values,
+            "y": [run[column] for run in runs],
+            "line": {"color": colour, "dash": dash},
+            "marker": {"size": 7, "symbol": symbol},
+            "hovertemplate": f"{name}: %{{y:,}} at {setting} = %{{x}}<extra></extra>",
+        }
+        for (column, name), (colour, dash, symbol) in zip(columns, pens, strict=False)
+    ]
+    layout = chart.layout_of(
+        330,
+        showlegend=True,
+        xaxis=chart.axis(setting, fixedrange=True),
+        yaxis=chart.axis(title, tickformat=",", fixedrange=True),
+    )
+    return chart.single(lines, layout)
+
+
+def gain_against_changes(runs: list[Spec]) -> Chart:
+    """What each further changed stop buys."""
+    line = _labelled(runs, "changes", "saved_min", "cost ")
+    line["hovertemplate"] = "%{y:,} min saved with %{x:,} changes, at %{text}<extra></extra>"
+    return _scatter([line], "Stops added or dropped", "Minutes of travel saved", "tozero")
+
+
+def gain_against_changed_trains(runs: list[Spec]) -> Chart:
+    """What a higher limit on changed trains buys, on the figure that was minimised."""
+    lateness = runs[0]["minimised"] == "lateness"
+    figure = "mean_lateness_min" if lateness else "objective"
+    gains = [run | {"gain": round(run[f"published_{figure}"] - run[figure], 4)} for run in runs]
+    line = _labelled(gains, "changed_trains", "gain", "limit ")
+    line["hovertemplate"] = "%{y:,} gained with %{x:,} changed trains, at %{text}<extra></extra>"
+    title = "Mean lateness saved, min" if lateness else "Objective gained"
+    return _scatter([line], "Changed trains", title, "tozero")
+
+
+def passengers_against_lateness(runs: list[Spec], title: str) -> Chart:
+    """Lower and further left is better. A setting may move the published timetable's point too."""
+    hover = "%{text}: %{y:,.0f} passenger minutes, %{x:.3f} min late<extra></extra>"
+    ours = _labelled(runs, "mean_lateness_min", "passenger_min", "")
+    published = _labelled(runs, "published_mean_lateness_min", "published_passenger_min", "at ")
+    if len(published["text"]) == 1:
+        published["text"] = ["Published"]
+    shared = {"mode": "markers+text", "hovertemplate": hover}
+    ours |= shared | {"name": f"Optimised, by {plain(runs[0]['setting'])}"}
+    published |= shared | {
+        "name": "Published",
+        "textposition": "bottom left",
+        "marker": {"size": 12, "symbol": "star", "color": chart.INK},
+    }
+    return _scatter([ours, published], "Mean lateness, min", title, "normal")
+
+
+def _labelled(runs: list[Spec], x: str, y: str, prefix: str) -> Spec:
+    """A point for each run, named by its value. Values that end at one point share its label."""
+    values: dict[tuple[float, float], list[str]] = {}
+    for run in runs:
+        values.setdefault((run[x], run[y]), []).append(f"{run['value']:g}")
+    points = sorted(values)
+    return {
+        "type": "scatter",
+        "mode": "lines+markers+text",
+        "x": [point[0] for point in points],
+        "y": [point[1] for point in points],
+        "text": [prefix + ", ".join(values[point]) for point in points],
+        "textposition": "top center",
+        "cliponaxis": False,
+        "line": {"color": chart.BLUE},
+        "marker": {"size": 9},
+    }
+
+
+def _scatter(traces: list[Spec], x_title: str, y_title: str, rangemode: str) -> Chart:
+    x, y = (
+        chart.axis(title, tickformat=",", rangemode=rangemode, fixedrange=True, ticklabelstandoff=6)
+        for title in (x_title, y_title)
+    )
+    return chart.single(traces, chart.layout_of(400, xaxis=x, yaxis=y))
+
 
 _RUNS = """
     SELECT sweeps.*, note FROM results.sweeps JOIN results.runs USING (run_id)

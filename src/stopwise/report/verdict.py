@@ -1,15 +1,91 @@
 """A run in a few sentences: what it gains, by which changes, where that comes from, and who pays.
 
 These work from the record alone, so that the terminal and Prefect say what the page says.
+
+What someone who reads only the verdict must not miss.
+A run in a few lines of Markdown, for its Prefect artifact.
 """
 
-from stopwise.analysis.totals import BothTotals, demand_note
-from stopwise.analysis.wording import ASSUMED_DEMAND, count, listed, number, percent_change
+import re
+
+from stopwise.evaluation.changes import change_summaries
+from stopwise.evaluation.stress import fragility, is_more_fragile
+from stopwise.evaluation.totals import BothTotals, demand_note, totals_of
+from stopwise.evaluation.wording import (
+    ASSUMED_DEMAND,
+    count,
+    difference,
+    listed,
+    number,
+    percent_change,
+)
 from stopwise.model.run_record import RunRecord
 from stopwise.model.solution import gap_means_something
 from stopwise.model.timetable import Call
-from stopwise.report.calls import visits
-from stopwise.schema.analysis import PAIR_PASSENGERS, SAVINGS
+from stopwise.passengers.first_arrival import passenger_totals
+from stopwise.report.calls import longest_wait, visits
+from stopwise.schema.analysis import BOUNDARIES, PAIR_PASSENGERS, PASSENGERS, SAVINGS, STRESS
+from stopwise.schema.curated import REJECTED_ROWS
+
+_NOTABLE_WAIT = 60  # minutes by which a station's longest wait grows
+_NOTABLE_SHARE = 0.01  # of the passengers' hours, or of their trips
+
+
+def cautions(record: RunRecord, totals: BothTotals) -> list[str]:
+    stress = record.analysis[STRESS.name]
+    found = [fragility(stress)] if is_more_fragile(stress) else []
+    found += _long_waits(record)
+    found += _passenger_minutes(totals) if totals.demand else _passenger_hours(record)
+    if record.solution.interrupted:
+        found.append("The optimiser was stopped early; this is the best timetable it had by then.")
+    if (rejected := record.curated[REJECTED_ROWS.name]).height:
+        reasons = "; ".join(rejected["reason"].unique(maintain_order=True))
+        found.append(
+            f"Both timetables leave out {count(rejected.height, 'rejected row')} of the source, "
+            f"with the trains that they belong to ({reasons})."
+        )
+    return found
+
+
+def _long_waits(record: RunRecord) -> list[str]:
+    problem, grown = record.problem, []
+    both = visits(record, record.published), visits(record, record.solution.timetable)
+    for station, had, has in zip(problem.stations, *both, strict=True):
+        if (old := longest_wait(had)) and (new := longest_wait(has)):
+            before, after = old[1] - old[0], new[1] - new[0]
+            if after - before >= _NOTABLE_WAIT:
+                grown.append((after - before, before, after, station.name))
+    if not grown:
+        return []
+    _, before, after, name = max(grown)
+    where = f"{len(grown)} stations, most at {name}" if len(grown) > 1 else name
+    return [
+        f"The longest wait for a train grows by an hour or more at {where}: "
+        f"from {before} to {after} min. A station's max_wait limits it."
+    ]
+
+
+def _passenger_minutes(totals: BothTotals) -> list[str]:
+    before, after = totals.published.passenger_min or 0, totals.optimised.passenger_min or 0
+    if after - before <= _NOTABLE_SHARE * before:
+        return []
+    return [f"Passengers lose {(after - before) / 60:,.0f} hours a day ({totals.demand})."]
+
+
+def _passenger_hours(record: RunRecord) -> list[str]:
+    if (passengers := record.analysis[PASSENGERS.name]).is_empty():
+        return []
+    before, after = passenger_totals(passengers).to_dicts()
+    losses = []
+    hours = after["compared_hours"] - before["compared_hours"]
+    if hours > _NOTABLE_SHARE * before["compared_hours"]:
+        losses.append(f"they wait and ride {hours:,.0f} hours longer a day")
+    stranded = after["no_train_trips"] - before["no_train_trips"]
+    if stranded > _NOTABLE_SHARE * before["trips"]:
+        losses.append(f"{stranded:,.0f} more trips have no direct train")
+    note = demand_note(record.settings_json)
+    return [f"Passengers lose: {', and '.join(losses)}. {note}".strip()] if losses else []
+
 
 _NO_GAIN = 1e-6
 _PARTS = {
@@ -159,3 +235,54 @@ def _inherited(record: RunRecord) -> list[str]:
 
 def _travel(calls: tuple[Call, ...]) -> int:
     return (calls[-1].arrival or 0) - (calls[0].departure or 0)
+
+
+_CHANGES_SHOWN = 10
+_MARKUP = re.compile(r"[\\`*_\[\]<>|&~$#!@]|:(?=//)|(?<=www)\.")
+
+
+def summary_markdown(record: RunRecord) -> str:
+    totals = totals_of(record)
+    table = ["| | Published | Optimised | Change |", "|---|--:|--:|--:|"]
+    for name, before, after, digits in totals.rows():
+        change = difference(before, after, digits)
+        table.append(f"| {name} | {number(before, digits)} | {number(after, digits)} | {change} |")
+    changes = enumerate(change_summaries(record)[:_CHANGES_SHOWN], 1)
+    scenario = f", scenario {record.scenario}" if record.scenario else ""
+    blocks = [
+        f"## {_text(f'{record.line}, snapshot {record.snapshot}{scenario}')}",
+        f"> {_text(record.note)}" if record.note else "",
+        _text(" ".join(verdict(record, totals))),
+        *(f"**Warning.** {_text(caution)}" for caution in cautions(record, totals)),
+        "\n".join(table),
+        "\n".join(f"{rank}. {_text(words)}." for rank, words in changes),
+        "\n".join(f"- {_text(line)}" for line in _details(record)),
+    ]
+    return "\n\n".join(filter(None, blocks)) + "\n"
+
+
+def _details(record: RunRecord) -> list[str]:
+    lines = []
+    if saved := dict(record.analysis[BOUNDARIES.name].select("boundaries", "saved_min").rows()):
+        lines.append(
+            f"Saved with through trains held: {number(saved['held'])} min; "
+            f"with them free: {number(saved['free'])} min."
+        )
+    if not is_more_fragile(stress := record.analysis[STRESS.name]):
+        lines.append(fragility(stress))
+    if (passengers := record.analysis[PASSENGERS.name]).height:
+        before, after = passenger_totals(passengers).to_dicts()
+        lines.append(
+            f"Passenger hours: {after['compared_hours']:,.0f} against "
+            f"{before['compared_hours']:,.0f} published; trips with no train: "
+            f"{after['no_train_trips']:,.0f} against {before['no_train_trips']:,.0f}. "
+            f"{demand_note(record.settings_json)}"
+        )
+    passed = int(record.checks["passed"].sum())
+    lines.append(f"{passed} of {count(record.checks.height, 'data check')} passed.")
+    return [*lines, *record.warnings, *record.solution.notes]
+
+
+def _text(text: str) -> str:
+    """Users' words stay words: no tags, links, emphasis or new blocks."""
+    return _MARKUP.sub(lambda mark: f"&#{ord(mark[0])};", " ".join(text.split()))

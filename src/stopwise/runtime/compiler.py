@@ -14,7 +14,7 @@ from stopwise.numba_cache import cache_folder
 from stopwise.runtime.helper import call_by_name, helper_process
 
 PARTS = ("stopwise.optimiser.precompile:search", "stopwise.optimiser.precompile:the_rest")
-_COMPILED_PACKAGES = ("optimiser", "simulation")
+_COMPILED_PACKAGES = ("optimiser", "delays")
 _WORK: ContextVar[tuple[Future, ...]] = ContextVar("compiling", default=())
 
 

@@ -4,7 +4,7 @@ import os
 from contextlib import chdir
 from pathlib import Path
 
-from stopwise.fetch.proxy import check_proxies
+from stopwise.fetch.http import check_proxies
 from stopwise.model.errors import InputError
 from stopwise.model.workspace import Workspace
 

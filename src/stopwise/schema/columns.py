@@ -1,7 +1,13 @@
-"""How a table is declared. Comments, the dictionary and the plain checks come from these."""
+"""How a table is declared. Comments, the dictionary and the plain checks come from these.
 
+Polars frames in a declared table's shape.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
+
+import polars as pl
 
 SqlType = Literal["VARCHAR", "INTEGER", "BIGINT", "DOUBLE", "BOOLEAN", "DATE", "TIMESTAMP"]
 
@@ -25,3 +31,27 @@ class Table:
     meaning: str
     columns: tuple[Column, ...]
     key: tuple[str, ...] = ()
+
+
+_POLARS_TYPES: dict[str, pl.DataType] = {
+    "VARCHAR": pl.String(),
+    "INTEGER": pl.Int32(),
+    "BIGINT": pl.Int64(),
+    "DOUBLE": pl.Float64(),
+    "BOOLEAN": pl.Boolean(),
+    "DATE": pl.Date(),
+    "TIMESTAMP": pl.Datetime("us"),
+}
+
+
+def polars_schema(table: Table) -> pl.Schema:
+    return pl.Schema({column.name: _POLARS_TYPES[column.type] for column in table.columns})
+
+
+def frame_of(table: Table, rows: Iterable[Sequence[Any] | Mapping[str, Any]] = ()) -> pl.DataFrame:
+    return pl.DataFrame(list(rows), schema=polars_schema(table), orient="row")
+
+
+def conform(table: Table, frame: pl.DataFrame) -> pl.DataFrame:
+    """Keep the declared columns, in order, with their types."""
+    return frame.select(pl.col(name).cast(kind) for name, kind in polars_schema(table).items())

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from stopwise.schema import analysis, checks, curated, raw, results, versions
+from stopwise.schema import analysis, curated, raw, results, versions
 from stopwise.schema.columns import Column, Table
 from stopwise.schema.versions import DERIVATION_ID, FAILED_RUN_ID, RUN_ID, SNAPSHOT_ID, SOURCE_ID
 
@@ -15,11 +15,11 @@ def _under(owner: Column, *tables: Table) -> list[Table]:
 
 
 _CHECKS = replace(
-    checks.CHECKS,
+    results.CHECKS,
     columns=(
         replace(RUN_ID, nullable=True, meaning="The run; NULL if a check stopped it."),
         replace(FAILED_RUN_ID, nullable=True),
-        *checks.CHECKS.columns,
+        *results.CHECKS.columns,
     ),
     key=(),
 )

@@ -1,5 +1,10 @@
-"""Writes the keys' tables and schemas into the docs: `python -m stopwise.settings.reference`."""
+"""Writes the keys' tables and schemas into the docs: `python -m stopwise.settings.reference`.
 
+The problem file's tables in the docs, and its JSON Schema, both from the table of rules.
+The JSON Schema of `line.toml`, by which editors complete and check it.
+"""
+
+import json
 import sys
 from pathlib import Path
 from typing import Any
@@ -7,10 +12,104 @@ from typing import Any
 import tomlkit
 from pydantic.fields import FieldInfo
 
-from stopwise.model import reference as problem_file
-from stopwise.settings.formats import OLDER_DEFAULTS
-from stopwise.settings.json_schema import SCHEMA_FILE, schema_text
-from stopwise.settings.keys import LISTS_OF_TABLES, Key, tables
+from stopwise.model.problem import Direction, Problem, Station, Train, TrainClass
+from stopwise.model.problem_file import FIRST_KEYS, adapter
+from stopwise.model.rule_table import Declaration, declarations
+from stopwise.model.rules import DelayModel, Rules
+from stopwise.settings.line import OLDER_DEFAULTS, LineSettings
+from stopwise.settings.load import LISTS_OF_TABLES, Key, tables
+
+PROBLEM_SCHEMA_FILE = "problem.schema.json"
+_TABLES = {
+    "The top of the file": Problem,
+    "`rules`": Rules,
+    "An entry of `stations`": Station,
+    "An entry of a station's `directions`": Direction,
+    "An entry of `classes`": TrainClass,
+    "An entry of `trains`": Train,
+    "`delays`": DelayModel,
+}
+
+
+def key_tables() -> list[str]:
+    parts = []
+    for heading, owner in _TABLES.items():
+        rules = {key.removeprefix("train_"): rule for key, rule in declarations(owner).items()}
+        keys = dict.fromkeys([*(key for key in FIRST_KEYS if key in rules), *rules])
+        rows = (
+            f"| `{key}` | {_problem_default(rules[key])} | {rules[key].meaning} |" for key in keys
+        )
+        parts += [
+            f"### {heading}",
+            "\n".join(["| key | default | meaning |", "|---|---|---|", *rows]),
+        ]
+    return parts
+
+
+def problem_schema_text() -> str:
+    schema = _with_standard_ranges(adapter().json_schema())
+    schema["properties"]["$schema"] = {"type": "string"}
+    head = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
+    return json.dumps(head | schema, indent=1, ensure_ascii=False) + "\n"
+
+
+def _problem_default(rule: Declaration) -> str:
+    if rule.required:
+        return "required"
+    plain = isinstance(rule.default, int | float | str) and rule.default != ""
+    return f"`{json.dumps(rule.default)}`" if plain else ""
+
+
+def _with_standard_ranges(node: Any) -> Any:
+    """Pydantic leaves its own words for a range that follows a validator."""
+    if isinstance(node, list):
+        return [_with_standard_ranges(each) for each in node]
+    if not isinstance(node, dict):
+        return node
+    renamed = {"ge": "minimum", "le": "maximum"}
+    return {renamed.get(key, key): _with_standard_ranges(value) for key, value in node.items()}
+
+
+SCHEMA_FILE = "line.schema.json"
+_NAME = ["string", "integer"]
+
+
+def schema_text() -> str:
+    schema = _for_toml(LineSettings.model_json_schema())
+    del schema["required"]  # a network, or a scenario, needs no `stations`
+    schema["properties"]["scenario"] = {
+        "description": "Named changes to the rest of the file, for `run --scenario NAME`.",
+        "type": "object",
+        "additionalProperties": {"$ref": "#"},
+    }
+    head = {"$schema": "http://json-schema.org/draft-07/schema#", "title": "line.toml"}
+    return json.dumps(head | schema, indent=1, ensure_ascii=False) + "\n"
+
+
+def _for_toml(node: Any, key: str = "") -> Any:
+    """TOML has no null, defaults depend on the format, and TOML editors read draft 7."""
+    if isinstance(node, list):
+        return [_for_toml(each) for each in node if each != {"type": "null"}]
+    if not isinstance(node, dict):
+        return node
+    is_schema = key not in ("properties", "$defs")
+    renamed = {"prefixItems": "items", "ge": "minimum", "le": "maximum", "gt": "exclusiveMinimum"}
+    kept = {
+        renamed.get(name, name) if is_schema else name: _for_toml(value, name if is_schema else "")
+        for name, value in sorted(node.items(), key=lambda item: item[0] in renamed)
+        if not (is_schema and name in ("title", "default"))
+    }
+    if "description" in kept and is_schema:
+        kept["description"] = " ".join(kept["description"].split())
+    if is_schema and len(kept.get("anyOf", ())) == 1:
+        kept = kept.pop("anyOf")[0] | kept
+    # A name may be a bare number, and a list of names a single name.
+    if is_schema and kept.get("minLength") == 1:
+        kept["type"] = _NAME
+    elif is_schema and isinstance(items := kept.get("items"), dict) and items.get("type") == _NAME:
+        kept["type"] = ["array", *_NAME]
+    return kept
+
 
 MARK = "<!-- The rest of this page is generated: python -m stopwise.settings.reference -->"
 
@@ -59,9 +158,9 @@ def generated(docs: Path) -> dict[Path, str]:
     written = files.read_text(encoding="utf-8").partition(MARK)[0]
     return {
         settings: with_reference(settings.read_text(encoding="utf-8")),
-        files: "\n\n".join([written + MARK, *problem_file.key_tables()]) + "\n",
+        files: "\n\n".join([written + MARK, *key_tables()]) + "\n",
         docs / "schemas" / SCHEMA_FILE: schema_text(),
-        docs / "schemas" / problem_file.SCHEMA_FILE: problem_file.schema_text(),
+        docs / "schemas" / PROBLEM_SCHEMA_FILE: problem_schema_text(),
     }
 
 

@@ -8,18 +8,23 @@ from collections.abc import Iterator, Mapping
 
 import polars as pl
 
-from stopwise.analysis.totals import obstacle_share
 from stopwise.derive.curated import Curated
+from stopwise.evaluation.totals import obstacle_share
 from stopwise.model.solution import Solution
 from stopwise.model.timetable import Timetable
 from stopwise.schema import analysis as figures
 from stopwise.schema import curated as tables
 from stopwise.schema.columns import Table
-from stopwise.schema.curated_network import TRAIN_SECTIONS
+from stopwise.schema.curated import TRAIN_SECTIONS
 from stopwise.validation import expect
-from stopwise.validation.calls import along_routes, order_checks, totals_agree, with_previous_call
-from stopwise.validation.columns import column_checks
 from stopwise.validation.engine import Check, run_checks
+from stopwise.validation.shared import (
+    along_routes,
+    column_checks,
+    order_checks,
+    totals_agree,
+    with_previous_call,
+)
 from stopwise.verifier.check import check
 
 TIMETABLE = "results.timetable"

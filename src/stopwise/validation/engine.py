@@ -18,8 +18,8 @@ from great_expectations.data_context.types.base import (
     ProgressBarsConfig,
 )
 
-from stopwise.schema.checks import CHECKS
-from stopwise.schema.frames import frame_of
+from stopwise.schema.columns import frame_of
+from stopwise.schema.results import CHECKS
 from stopwise.validation.suite_files import SuiteFile
 
 ROWS_KEPT = 20

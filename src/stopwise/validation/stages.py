@@ -1,17 +1,77 @@
-"""All the checks of a stage: Stopwise's own, and then the team's."""
+"""All the checks of a stage: Stopwise's own, and then the team's.
 
+A team's own suites, as checks.
+"""
+
+import warnings
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import polars as pl
+from great_expectations.expectations.expectation_configuration import ExpectationConfiguration
 
+from stopwise.model.errors import InputError
 from stopwise.readers.raw import RawSnapshot
 from stopwise.validation import after, before
 from stopwise.validation.data_docs import DataDocs, write_pages
-from stopwise.validation.engine import recording, run_checks
+from stopwise.validation.engine import Check, recording, run_checks
 from stopwise.validation.suite_files import SuiteFile
-from stopwise.validation.suites import expectations_of, suite_checks
+
+_SUBJECTS = ("column", "column_A", "column_B", "column_list")
+
+# pandas says so of any pattern with brackets, although only a match is asked for.
+warnings.filterwarnings("ignore", "This pattern is interpreted", module="great_expectations")
+
+
+def expectations_of(suite: SuiteFile) -> list[Any]:
+    """One by one, since `ExpectationSuite` drops in silence what it cannot use."""
+    found = []
+    for number, entry in enumerate(suite.expectations, 1):
+        where = f"{suite.name}, expectation {number}"
+        if not isinstance(entry, dict) or "type" not in entry:
+            raise InputError(f"{where} has no `type`. Save the suite with Great Expectations 1.")
+        if entry["type"] == "unexpected_rows_expectation":
+            raise InputError(
+                f"{where} is a SQL query, and suites here run on pandas. Use a `row_condition`."
+            )
+        try:
+            given = {key: entry[key] for key in entry if key not in ("id", "rendered_content")}
+            found.append(ExpectationConfiguration(**{"kwargs": {}} | given).to_domain_obj())
+        except Exception as error:  # it has many kinds, and each is about this entry
+            reason = " ".join(str(error).split()).rstrip(".")
+            raise InputError(f"{where} ({entry['type']}) cannot be used: {reason}.") from None
+    return found
+
+
+def suite_checks(suite: SuiteFile, rows: pl.DataFrame, names: Counter[str]) -> Iterator[Check]:
+    """`names` counts the rules so far, so that each gets a name of its own."""
+    rows = rows.clone()  # checks on one frame run together, with the first one's parameters
+    for entry, expectation in zip(suite.expectations, expectations_of(suite), strict=True):
+        given = entry.get("kwargs", {})
+        subjects = [given[key] for key in _SUBJECTS if key in given]
+        columns = [
+            str(c) for each in subjects for c in (each if isinstance(each, list) else [each])
+        ]
+        rule = entry["type"] + (f"({', '.join(columns)})" if columns else "")
+        names[f"{suite.table} {rule}"] += 1
+        count = names[f"{suite.table} {rule}"]
+        yield Check(
+            suite.table,
+            rule if count == 1 else f"{rule} {count}",
+            expectation.description or _in_words(entry["type"], columns, given),
+            rows,
+            expectation,
+            f"Correct the data, or change the expectation in {suite.name}.",
+            suite=suite,
+        )
+
+
+def _in_words(kind: str, columns: list[str], given: dict[str, Any]) -> str:
+    words = kind.replace("_", " ").capitalize()
+    limits = [f"{key} = {value!r:.80}" for key, value in given.items() if key not in _SUBJECTS]
+    return f"{words}: {', '.join([*columns, *limits])}." if given else f"{words}."
+
 
 _OWN: dict[str, Any] = {"before": before.validate_inputs, "after": after.validate_result}
 

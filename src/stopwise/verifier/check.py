@@ -3,13 +3,13 @@
 from collections import Counter
 from collections.abc import Iterator
 
-from stopwise.model.consistency import needs_published_paths
 from stopwise.model.errors import InputError
 from stopwise.model.problem import Problem
+from stopwise.model.problem_file import needs_published_paths
 from stopwise.model.rule_table import broken
 from stopwise.model.timetable import Timetable, published_timetable
 from stopwise.model.verdict import Fault, Verdict
-from stopwise.verifier import group_rules, service_rules, track_rules, train_rules
+from stopwise.verifier import service_rules, track_rules, train_rules
 from stopwise.verifier.journey import Journey, read_journeys
 
 _ROUNDING = 1e-11  # of a sum of passenger minutes, as a share of it
@@ -35,14 +35,14 @@ def check(problem: Problem, timetable: Timetable) -> Verdict:
     passenger_min, unserved = service_rules.passenger_minutes(problem, calling)
     conflicts = list(track_rules.conflicts(problem, journeys))
     overtakes, forbidden = track_rules.overtakes(problem, journeys)
-    faults += group_rules.slot_faults(problem, journeys)
+    faults += train_rules.slot_faults(problem, journeys)
     faults += service_rules.station_faults(problem, calling)
     faults += track_rules.station_track_faults(problem, calling)
     faults += [*service_rules.pair_faults(problem, calling), *unserved]
     faults += [fault for each in conflicts if not each.inherited for fault in each.faults]
     faults += forbidden
-    faults += group_rules.link_faults(problem, journeys)
-    faults += group_rules.family_faults(problem, journeys)
+    faults += train_rules.link_faults(problem, journeys)
+    faults += train_rules.family_faults(problem, journeys)
     changed, limit = total["changed_trains"], rules.max_changed_trains
     if limit is not None and changed > limit:
         faults.append(broken("max_changed_trains", found=changed, limit=limit))

@@ -9,7 +9,7 @@ from stopwise.model.problem_file import problem_to_dict
 from stopwise.model.run_record import RunRecord
 from stopwise.model.timetable import Call
 from stopwise.warehouse.engine import Connection, query
-from stopwise.warehouse.load import load_run
+from stopwise.warehouse.records import load_run
 
 Row = dict[str, Any]
 

@@ -1,14 +1,103 @@
-"""Adds a batch to an open database. What is there already is found, and not added again."""
+"""Adds a batch to an open database. What is there already is found, and not added again.
 
+Snapshots and runs as batches: the rows that one transaction adds, by table, before any ids.
+Stores a source's rows. Most were in last month's feed too, and their texts are not repeated.
+A run's tables and views as analysts will see them, before the run is stored.
+"""
+
+from collections.abc import Collection
+from hashlib import sha256
+from pathlib import Path
+from typing import TYPE_CHECKING
+from uuid import uuid4
+
+import duckdb
 import polars as pl
 
-from stopwise.model.run_record import utc_now
-from stopwise.schema.raw import FILES
-from stopwise.schema.results import FAILED_RUNS, RUNS
+from stopwise import __version__
+from stopwise.model.run_record import RunRecord, utc_now
+from stopwise.schema import results, versions
+from stopwise.schema.columns import frame_of
+from stopwise.schema.raw import FILES, OTHER_ROWS, ROW_PLACES, ROW_TEXTS, ROWS
+from stopwise.schema.results import CHECKS, FAILED_RUNS, RUNS
+from stopwise.schema.stored import STORED_TABLES
 from stopwise.schema.versions import DERIVATIONS, SNAPSHOTS
-from stopwise.warehouse.batch import Batch, rows_hash
-from stopwise.warehouse.engine import Connection, append, value
-from stopwise.warehouse.raw_rows import has_rows, insert_rows
+from stopwise.warehouse.engine import Connection, append, query, value
+from stopwise.warehouse.records import run_frames
+from stopwise.warehouse.views import bring_up_to_date, views
+
+if TYPE_CHECKING:
+    from stopwise.readers.raw import RawSnapshot
+
+
+Batch = dict[str, pl.DataFrame]
+
+
+def snapshot_batch(line: str, snapshot: str, raw: "RawSnapshot") -> Batch:
+    head = {"line": line, "snapshot": snapshot, "content_hash": raw.content_hash}
+    head["rows_hash"] = rows_hash(raw.frames)
+    return {versions.SNAPSHOTS.name: frame_of(versions.SNAPSHOTS, [head]), **raw.frames}
+
+
+def run_batch(record: RunRecord) -> Batch:
+    return {**record.curated, **record.analysis, CHECKS.name: record.checks, **run_frames(record)}
+
+
+def failed_run_batch(
+    line: str, snapshot: str, scenario: str | None, flow_run_id: str | None, checks: pl.DataFrame
+) -> Batch:
+    head = {
+        "run_key": uuid4().hex,
+        "line": line,
+        "snapshot": snapshot,
+        "scenario": scenario,
+        "finished_at": utc_now(),
+        "flow_run_id": flow_run_id,
+        "version": __version__,
+    }
+    return {results.FAILED_RUNS.name: frame_of(results.FAILED_RUNS, [head]), CHECKS.name: checks}
+
+
+def rows_hash(frames: Batch) -> str:
+    """The same for the same rows in any order, and from one release of Polars to the next."""
+    digest = sha256()
+    for name, frame in sorted(frames.items()):
+        if not frame.is_empty():
+            digest.update(f"{name}\n{frame.sort(frame.columns).write_csv()}".encode())
+    return digest.hexdigest()
+
+
+# Only the likeliest sources are searched, so that the time does not grow with the years.
+_RECENT_TEXTS = """
+    SELECT min(text_id) AS text_id, content FROM raw.row_texts
+    WHERE text_id IN (SELECT text_id FROM raw.row_places WHERE source_id IN (?, ?))
+    GROUP BY content
+"""
+_LAST_SOURCES = """
+    SELECT arg_max(source_id, snapshot_id) FILTER (line = ?), max(source_id) FROM raw.snapshots
+"""
+
+
+def has_rows(con: Connection, source_id: int) -> bool:
+    """False once they are pruned."""
+    return bool(
+        value(con, "SELECT true FROM raw.row_places WHERE source_id = ? LIMIT 1", source_id)
+    )
+
+
+def insert_rows(con: Connection, batch: Batch, line: str, source_id: int) -> None:
+    rows = pl.concat([batch[ROWS.name], batch[OTHER_ROWS.name]], how="diagonal")
+    known = query(con, _RECENT_TEXTS, con.execute(_LAST_SOURCES, [line]).fetchall()[0])
+    first = value(con, "SELECT coalesce(max(text_id), 0) + 1 FROM raw.row_texts")
+    new = (
+        rows.select("content")
+        .unique(maintain_order=True)
+        .join(known, on="content", how="anti", maintain_order="left")
+        .select(text_id=pl.int_range(pl.len(), dtype=pl.Int64) + first, content="content")
+    )
+    append(con, ROW_TEXTS.name, new)
+    places = rows.join(pl.concat([known, new]), on="content", how="left", maintain_order="left")
+    append(con, ROW_PLACES.name, places.drop("content"), source_id=source_id)
 
 
 def insert_run(con: Connection, batch: Batch) -> int:
@@ -86,3 +175,18 @@ def _layer(batch: Batch, layer: str) -> Batch:
 
 def _next_id(con: Connection, table: str, column: str) -> int:
     return int(value(con, f"SELECT coalesce(max({column}), 0) + 1 FROM {table}"))
+
+
+def table_names() -> list[str]:
+    return [*STORED_TABLES, *(view.name for view in views() if not view.parameters)]
+
+
+def preview(record: RunRecord, raw: "RawSnapshot", names: Collection[str]) -> Batch:
+    """From a database in memory that holds this run alone."""
+    if not names:
+        return {}
+    with duckdb.connect(config={"autoinstall_known_extensions": False}) as con:
+        con.execute("ATTACH ':memory:' AS stopwise; USE stopwise; SET enable_progress_bar = false")
+        bring_up_to_date(con, Path("memory"))
+        insert_run(con, snapshot_batch(record.line, record.snapshot, raw) | run_batch(record))
+        return {name: query(con, f"SELECT * FROM {name}") for name in names}

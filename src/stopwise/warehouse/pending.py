@@ -20,9 +20,9 @@ from stopwise.model.errors import StopwiseError
 from stopwise.model.workspace import Workspace
 from stopwise.schema.results import RUNS
 from stopwise.schema.stored import STORED_TABLES
-from stopwise.warehouse.batch import Batch
 from stopwise.warehouse.files import replace_durably
-from stopwise.warehouse.migrations import migrations
+from stopwise.warehouse.insert import Batch
+from stopwise.warehouse.views import migrations
 
 _ABANDONED_SECONDS = 3600  # a file is written in well under a second
 

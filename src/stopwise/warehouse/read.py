@@ -1,9 +1,14 @@
-"""Reads the database, whoever else has it open."""
+"""Reads the database, whoever else has it open.
+
+What a snapshot's last run was asked to do.
+"""
 
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from datetime import datetime
 from pathlib import Path
+from typing import NamedTuple
 
 import duckdb
 
@@ -12,10 +17,34 @@ from stopwise.model.workspace import Workspace
 from stopwise.warehouse import replaced
 from stopwise.warehouse.engine import Connection, attach, query, value
 from stopwise.warehouse.files import copy_database, copy_from_outside, has_log
-from stopwise.warehouse.load import load_run
-from stopwise.warehouse.migrations import migrations, stored_format
-from stopwise.warehouse.views import bring_up_to_date
+from stopwise.warehouse.records import load_run
+from stopwise.warehouse.views import bring_up_to_date, migrations, stored_format
 from stopwise.warehouse.write import damaged, open_copy
+
+_LAST_RUN = """
+    SELECT run_id, fingerprint, settings_json, interrupted, finished_at
+    FROM results.runs JOIN results.run_inputs USING (run_id)
+    WHERE line = ? AND snapshot = ? AND scenario IS NOT DISTINCT FROM ? AND sweep_id IS NULL
+    ORDER BY finished_at DESC, run_id DESC LIMIT 1
+"""
+
+
+class LastRun(NamedTuple):
+    run_id: int
+    fingerprint: str
+    settings_json: str
+    interrupted: bool
+    finished_at: datetime
+
+
+def last_run(
+    workspace: Workspace, line: str, snapshot: str, scenario: str | None
+) -> LastRun | None:
+    with suppress(NoDatabase), connect(workspace) as con:
+        for row in con.execute(_LAST_RUN, [line, snapshot, scenario]).fetchall():
+            return LastRun(*row)
+    return None
+
 
 __all__ = [
     "NoDatabase",

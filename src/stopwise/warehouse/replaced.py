@@ -6,6 +6,8 @@ its tables, and otherwise kept, with a note of what differs.
 
 DuckDB finds a write-ahead log by name alone, so such a session's log turns up beside the new file,
 which it does not fit. It is moved to the file that it belongs to.
+
+The tables, views and macros that analysts have made in a database file.
 """
 
 import os
@@ -13,7 +15,11 @@ from contextlib import suppress
 from hashlib import sha256
 from pathlib import Path
 
+import duckdb
+
 from stopwise.model.run_record import utc_now
+from stopwise.schema.stored import STORED_TABLES
+from stopwise.warehouse.engine import attach, identifier
 from stopwise.warehouse.files import (
     LOG_KINDS,
     await_checkpoint,
@@ -22,7 +28,38 @@ from stopwise.warehouse.files import (
     log_of,
     logs_of,
 )
-from stopwise.warehouse.own_tables import lost_objects
+
+_OBJECTS = """
+    SELECT schema_name, table_name, sql, true FROM duckdb_tables() WHERE database_name = 'stopwise'
+    UNION ALL
+    SELECT schema_name, view_name, sql, false FROM duckdb_views() WHERE database_name = 'stopwise'
+    UNION ALL
+    SELECT schema_name, function_name, macro_definition, false FROM duckdb_functions()
+    WHERE database_name = 'stopwise'
+"""
+
+
+def lost_objects(old: Path, database: Path) -> list[str]:
+    """The names of what the old file has and the database lacks, or holds differently."""
+    try:
+        before, now = _contents(old), _contents(database)
+    except duckdb.Error:
+        return ["tables that could not be compared"]
+    return sorted({entry[0] for entry in before - now})
+
+
+def _contents(path: Path) -> set[tuple]:
+    found = set()
+    with attach(path, read_only=True) as con:
+        for schema, name, definition, is_table in con.execute(_OBJECTS).fetchall():
+            if f"{schema}.{name}" in STORED_TABLES:
+                continue
+            table = f"{identifier(schema)}.{identifier(name)}"
+            digest = f"SELECT count(*), sum(hash(whole_row)) FROM {table} AS whole_row"
+            rows = con.execute(digest).fetchall()[0] if is_table else None
+            found.add((f"{schema}.{name}", definition, rows))
+    return found
+
 
 _HEADER_BYTES = 3 * 4096  # every checkpoint rewrites one of DuckDB's three headers
 

@@ -2,7 +2,7 @@ import sys
 
 import pytest
 
-from stopwise.optimiser.backends import choice, environments
+from stopwise.optimiser.backends import choice
 from stopwise.optimiser.backends.choice import Licence, SolverChoice, choose_solver
 from stopwise.optimiser.solve import solve
 from support.small_line import small_problem
@@ -12,9 +12,9 @@ EXPIRED = "TYPE=PIP\nVERSION=14\nEXPIRATION=2020-01-01\nKEY=AAAAAAAA\n"
 
 @pytest.fixture(autouse=True)
 def fresh_licence():
-    environments.close_idle()
+    choice.close_idle()
     yield
-    environments.close_idle()
+    choice.close_idle()
 
 
 @pytest.mark.parametrize(

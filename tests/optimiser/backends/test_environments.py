@@ -8,10 +8,9 @@ from contextlib import suppress
 import gurobipy
 import pytest
 
-from stopwise.optimiser.backends import environments
+from stopwise.optimiser.backends import choice
 from stopwise.optimiser.backends.choice import SolverChoice, choose_solver
-from stopwise.optimiser.backends.model import Model
-from stopwise.optimiser.backends.outcome import Limits
+from stopwise.optimiser.backends.model import Limits, Model
 from stopwise.optimiser.backends.session import Session, solve
 
 GUROBI = SolverChoice("gurobi", 2000)
@@ -19,13 +18,11 @@ GUROBI = SolverChoice("gurobi", 2000)
 
 @pytest.fixture(autouse=True)
 def started(monkeypatch):
-    found, start = [], environments.quiet_environment
-    monkeypatch.setattr(
-        environments, "quiet_environment", lambda: found.append(start()) or found[-1]
-    )
-    environments.close_idle()
+    found, start = [], choice.quiet_environment
+    monkeypatch.setattr(choice, "quiet_environment", lambda: found.append(start()) or found[-1])
+    choice.close_idle()
     yield found
-    environments.close_idle()
+    choice.close_idle()
 
 
 def at_least(number):
@@ -58,9 +55,9 @@ def test_threads_that_solve_at_once_have_one_each(started):
 
 
 def test_an_idle_environment_gives_its_seat_back(started, monkeypatch):
-    monkeypatch.setattr(environments, "IDLE_SECONDS", 0.01)
-    borrowed = environments.borrow()
-    environments.give_back(borrowed)
+    monkeypatch.setattr(choice, "IDLE_SECONDS", 0.01)
+    borrowed = choice.borrow()
+    choice.give_back(borrowed)
     borrowed.closing.join()
     with pytest.raises(gurobipy.GurobiError):
         gurobipy.Model(env=started[0])

@@ -4,10 +4,8 @@ from threading import Event, Timer
 import gurobipy
 import pytest
 
-from stopwise.optimiser.backends import environments
-from stopwise.optimiser.backends.choice import SolverChoice
-from stopwise.optimiser.backends.model import Model
-from stopwise.optimiser.backends.outcome import Limits
+from stopwise.optimiser.backends.choice import SolverChoice, close_idle
+from stopwise.optimiser.backends.model import Limits, Model
 from stopwise.optimiser.backends.session import Session, solve
 
 
@@ -86,8 +84,8 @@ def test_a_licence_that_fails_midway_leaves_the_work_to_highs(monkeypatch):
     def refuse():
         raise gurobipy.GurobiError(10009, "Request denied: license use limit (1) exceeded")
 
-    environments.close_idle()
-    monkeypatch.setattr(environments, "quiet_environment", refuse)
+    close_idle()
+    monkeypatch.setattr("stopwise.optimiser.backends.choice.quiet_environment", refuse)
     with Session(one_row(), SolverChoice("gurobi")) as session:
         assert session.solve().objective == 11
         assert "use limit" in session.note and session.name == "highs"

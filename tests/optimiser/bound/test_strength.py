@@ -6,15 +6,14 @@ from threading import Event
 
 import pytest
 
-from stopwise.model.network import Network
+from stopwise.arrays import ProblemArrays
 from stopwise.model.plan import Plan
 from stopwise.model.problem import PairMinimum, Problem, Station, Train, TrainClass
 from stopwise.model.problem_file import load_problem
 from stopwise.model.rules import Rules
 from stopwise.optimiser.backends.choice import SolverChoice, choose_solver
-from stopwise.optimiser.bound.plain import plain_bound
+from stopwise.optimiser.bound.plain import Bound, objective_step, plain_bound, round_up
 from stopwise.optimiser.bound.prove import prove_bound
-from stopwise.optimiser.bound.result import Bound, objective_step, round_up
 from stopwise.verifier.check import check
 from support.crowded import crowded_problem
 from support.enumeration import optimum
@@ -99,7 +98,9 @@ CASES = {
 @pytest.mark.parametrize(("problem", "expected"), CASES.values(), ids=CASES)
 def test_reaches_the_optimum(problem, expected):
     assert optimum(problem)[0] == pytest.approx(expected)
-    assert prove_bound(Network.of(problem), HIGHS, seconds=60).objective == pytest.approx(expected)
+    assert prove_bound(ProblemArrays.of(problem), HIGHS, seconds=60).objective == pytest.approx(
+        expected
+    )
 
 
 @pytest.mark.parametrize("solver", ["highs", "gurobi", "none"])
@@ -111,55 +112,58 @@ def test_the_studys_line(solver):
         if bound.objective >= (9242.4 + 9296.4) / 2:
             stop.set()
 
-    network, choice = Network.of(load_problem(STUDY)), choose_solver(solver)
-    bound = prove_bound(network, choice, seconds=600, stop=stop, on_bound=until_the_gap_is_halved)
+    arrays, choice = ProblemArrays.of(load_problem(STUDY)), choose_solver(solver)
+    bound = prove_bound(arrays, choice, seconds=600, stop=stop, on_bound=until_the_gap_is_halved)
     assert Bound(9239.2, 312) in told
     assert Bound(9242.4, 312) in told
     assert 9269.4 <= bound.objective <= 9296.4
 
 
 def test_only_column_generation_goes_into_overtime():
-    network = Network.of(load_problem(STUDY))
-    assert prove_bound(network, HIGHS, seconds=0) == plain_bound(network)
-    assert prove_bound(network, HIGHS, seconds=0, overtime=600).objective == 9239.2
+    arrays = ProblemArrays.of(load_problem(STUDY))
+    assert prove_bound(arrays, HIGHS, seconds=0) == plain_bound(arrays)
+    assert prove_bound(arrays, HIGHS, seconds=0, overtime=600).objective == 9239.2
 
 
 def test_forty_stations():
     problem, timetable = crowded_problem(1, trains=6, stations=40)
     problem = problem.with_rules(weight_time_and_stops=0.8)
-    network, stop = Network.of(problem), Event()
-    plain = plain_bound(network).objective
+    arrays, stop = ProblemArrays.of(problem), Event()
+    plain = plain_bound(arrays).objective
 
     def until_it_gains(bound):
         if bound.objective > plain:
             stop.set()
 
-    bound = prove_bound(network, HIGHS, seconds=600, stop=stop, on_bound=until_it_gains)
+    bound = prove_bound(arrays, HIGHS, seconds=600, stop=stop, on_bound=until_it_gains)
     assert plain < bound.objective <= check(problem, timetable).objective
 
 
 def test_returns_when_the_stop_rules_conflict():
     problem = three_stations(train(600), train(700), pairs=(PairMinimum(0, 1, 2),), max_service=1)
-    assert prove_bound(Network.of(problem), HIGHS, seconds=600).stops == 6
+    assert prove_bound(ProblemArrays.of(problem), HIGHS, seconds=600).stops == 6
 
 
 def test_gives_the_core_back_once_the_incumbent_is_proven_best():
     problem, asked = three_stations(train(600), train(603)), []
-    network = Network.of(problem)
+    arrays = ProblemArrays.of(problem)
 
     def incumbent():
         asked.append(1)
-        return Plan.of(network.problem, optimum(problem)[1])
+        return Plan.of(arrays.problem, optimum(problem)[1])
 
-    prove_bound(network, HIGHS, seconds=60, incumbent=incumbent)
+    prove_bound(arrays, HIGHS, seconds=60, incumbent=incumbent)
     assert len(asked) == 1
 
 
 def test_rounds_up_only_to_what_every_objective_is_a_multiple_of():
     problem = three_stations(train(600))
-    assert objective_step(Network.of(problem)) == 0.2
-    assert objective_step(Network.of(three_stations(train(600, stop_costs=((1, 0.25),))))) == 0.05
-    assert objective_step(Network.of(problem.with_rules(weight_deviation=1 / 3))) == 0
+    assert objective_step(ProblemArrays.of(problem)) == 0.2
+    assert (
+        objective_step(ProblemArrays.of(three_stations(train(600, stop_costs=((1, 0.25),)))))
+        == 0.05
+    )
+    assert objective_step(ProblemArrays.of(problem.with_rules(weight_deviation=1 / 3))) == 0
     assert round_up(10.01, 0.2) == 10.2
     assert round_up(10.000001, 0.2) == 10
     assert 10 < round_up(10.01, 0) < 10.01

@@ -6,18 +6,16 @@ from threading import Event
 import numpy as np
 import pytest
 
-from stopwise.model.network import Network
+from stopwise.arrays import ProblemArrays
 from stopwise.model.plan import Plan
 from stopwise.optimiser.backends.choice import SolverChoice, choose_solver
-from stopwise.optimiser.backends.deadline import Deadline
+from stopwise.optimiser.backends.model import Deadline
 from stopwise.optimiser.backends.session import solve
 from stopwise.optimiser.bound import master
-from stopwise.optimiser.bound.elapsed import ElapsedTimes
 from stopwise.optimiser.bound.plain import plain_bound
 from stopwise.optimiser.bound.prove import prove_bound
-from stopwise.optimiser.bound.service_rows import ServiceRows
-from stopwise.optimiser.bound.timing import TimingModel
-from stopwise.optimiser.bound.train_types import types_of
+from stopwise.optimiser.bound.timing import ElapsedTimes, TimingModel
+from stopwise.optimiser.bound.train_types import ServiceRows, types_of
 from stopwise.optimiser.exact.whole import solve_whole
 from stopwise.verifier.check import check
 from support.crowded import crowded_problem
@@ -32,9 +30,9 @@ SEEDS = int(os.environ.get("STOPWISE_SEEDS", "40"))
 @pytest.mark.parametrize("seed", range(SEEDS))
 def test_never_above_the_enumerated_optimum(seed):
     problem = tiny_problem(seed)
-    network = Network.of(problem)
-    bound = prove_bound(network, choose_solver("gurobi" if seed % 2 else "highs"), seconds=60)
-    assert plain_bound(network).objective <= bound.objective < np.inf
+    arrays = ProblemArrays.of(problem)
+    bound = prove_bound(arrays, choose_solver("gurobi" if seed % 2 else "highs"), seconds=60)
+    assert plain_bound(arrays).objective <= bound.objective < np.inf
     if best := optimum(problem):
         assert bound.objective <= best[0]
         assert bound.stops <= check(problem, best[1]).stops
@@ -43,11 +41,11 @@ def test_never_above_the_enumerated_optimum(seed):
 @pytest.mark.parametrize("seed", range(SEEDS // 4))
 def test_never_above_the_whole_models_optimum_on_a_crowded_line(seed):
     problem, timetable = crowded_problem(seed, trains=7, stations=5)
-    network = Network.of(problem)
-    start = Plan.of(network.problem, timetable)
-    best = solve_whole(network, choose_solver("gurobi"), seconds=60, start=start, slots=False).plan
-    verdict = check(problem, best.to_timetable(network.problem))
-    bound = prove_bound(network, HIGHS, seconds=60)
+    arrays = ProblemArrays.of(problem)
+    start = Plan.of(arrays.problem, timetable)
+    best = solve_whole(arrays, choose_solver("gurobi"), seconds=60, start=start, slots=False).plan
+    verdict = check(problem, best.to_timetable(arrays.problem))
+    bound = prove_bound(arrays, HIGHS, seconds=60)
     assert verdict.valid
     assert bound.objective <= verdict.objective
     assert bound.stops <= verdict.stops
@@ -57,24 +55,24 @@ def test_never_above_the_whole_models_optimum_on_a_crowded_line(seed):
 def test_a_valid_timetable_keeps_the_service_rows_and_the_timing_model_at_its_own_cost(seed):
     problem, timetable = crowded_problem(seed, trains=10)
     assert check(problem, timetable).valid
-    network = Network.of(problem)
-    plan, service = Plan.of(network.problem, timetable), ServiceRows.of(network)
+    arrays = ProblemArrays.of(problem)
+    plan, service = Plan.of(arrays.problem, timetable), ServiceRows.of(arrays)
     served = service.counts & plan.stops[:, service.first] & plan.stops[:, service.second]
     assert (service.sign * served.sum(axis=0) >= service.least).all()
 
-    types = {i: train_type for train_type in types_of(network, service) for i in train_type.trains}
+    types = {i: train_type for train_type in types_of(arrays, service) for i in train_type.trains}
     delays = {i: train_type.added @ plan.stops[i] for i, train_type in types.items()}
     assert all(delays[i] in train_type.totals for i, train_type in types.items())
     only = {i: np.array([minutes]) for i, minutes in delays.items()}
-    meet = np.less.outer(network.origin, network.destination)
-    timing = TimingModel(network, ElapsedTimes.of(network), meet & meet.T, only)
+    meet = np.less.outer(arrays.origin, arrays.destination)
+    timing = TimingModel(arrays, ElapsedTimes.of(arrays), meet & meet.T, only)
     for (i, point), variable in timing.time.items():
         minute = (plan.departure if point % 2 else plan.arrival)[i, point // 2]
         timing.model.row({variable: 1}, minute, minute)
     outcome = solve(timing.model, HIGHS)
     undisturbed = sum(k.cost(plan.stops[i]) - k.window_cost[delays[i]] for i, k in types.items())
     assert outcome.status == "optimal"
-    assert undisturbed + outcome.objective <= network.objective(plan) + 1e-4
+    assert undisturbed + outcome.objective <= arrays.objective(plan) + 1e-4
 
 
 class StopsAfter(Event):
@@ -92,21 +90,21 @@ class StopsAfter(Event):
 @pytest.mark.parametrize("asks", [0, 1, 5, 12, 30, 60, 100, 150, 220, 300, 400])
 def test_true_wherever_it_is_stopped(asks):
     problem, timetable = crowded_problem(3)
-    network, told = Network.of(problem), []
-    bound = prove_bound(network, HIGHS, seconds=60, stop=StopsAfter(asks), on_bound=told.append)
-    assert told[0] == plain_bound(network)
+    arrays, told = ProblemArrays.of(problem), []
+    bound = prove_bound(arrays, HIGHS, seconds=60, stop=StopsAfter(asks), on_bound=told.append)
+    assert told[0] == plain_bound(arrays)
     assert told[-1] == bound
     assert bound.objective <= check(problem, timetable).objective
 
 
 @pytest.mark.parametrize("seed", range(10))
 def test_true_when_the_pricing_is_cut_off(seed, monkeypatch):
-    network = Network.of(crowded_problem(seed, stations=10)[0])
-    service = ServiceRows.of(network)
+    arrays = ProblemArrays.of(crowded_problem(seed, stations=10)[0])
+    service = ServiceRows.of(arrays)
 
     def lp_bound():
-        lp = master.MasterProblem(types_of(network, service), service, 0, 0, HIGHS)
-        lp.start_from(network.published_stops)
+        lp = master.MasterProblem(types_of(arrays, service), service, 0, 0, HIGHS)
+        lp.start_from(arrays.published_stops)
         lp.converge(Deadline(60), step=0)
         return lp.bound
 

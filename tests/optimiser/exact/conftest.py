@@ -1,6 +1,6 @@
 import pytest
 
-from stopwise.model.network import Network
+from stopwise.arrays import ProblemArrays
 from stopwise.model.plan import Plan
 from stopwise.optimiser.solve import solve
 from support.study import study
@@ -12,4 +12,4 @@ def rough():
     problem = study("-even")
     careless = problem.with_rules(weight_deviation=0)
     solution = solve(careless, moves=400_000, threads=1, draft=True, solver="none")
-    return Network.of(problem), Plan.of(problem, solution.timetable)
+    return ProblemArrays.of(problem), Plan.of(problem, solution.timetable)

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import pytest
 
-from stopwise.model.network import Network
+from stopwise.arrays import ProblemArrays
 from stopwise.model.plan import Plan
 from stopwise.model.timetable import Timetable
 from stopwise.optimiser.backends.choice import SolverChoice
 from stopwise.optimiser.backends.session import solve
-from stopwise.optimiser.exact.build import whole_model
+from stopwise.optimiser.exact.whole import whole_model
 from stopwise.verifier.check import check
 from support.enumeration import optimum, runs, timetable_of
 from support.tiny import tiny_problem
@@ -66,8 +66,8 @@ def by_broken_rule():
 
 def objective_in_model(problem, timetable):
     """None if the model has no solution with these stops and times."""
-    network = Network.of(problem)
-    f, plan = whole_model(network), Plan.of(network.problem, timetable)
+    arrays = ProblemArrays.of(problem)
+    f, plan = whole_model(arrays), Plan.of(arrays.problem, timetable)
     for i, m in f.cells():
         for amount, table in (f.x, plan.stops), (f.a, plan.arrival), (f.d, plan.departure):
             f.require("pinned", amount(i, m), int(table[i, m]), int(table[i, m]))

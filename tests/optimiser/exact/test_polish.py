@@ -4,13 +4,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from stopwise.model.network import Network
+from stopwise.arrays import ProblemArrays
 from stopwise.model.plan import Plan
 from stopwise.model.timetable import Timetable
 from stopwise.optimiser.backends.choice import RESTRICTED_SIZE, SolverChoice
-from stopwise.optimiser.backends.outcome import Limits
-from stopwise.optimiser.exact.neighbourhoods import Neighbourhood, neighbourhood_model
-from stopwise.optimiser.exact.polish import polish, takes_whole_model
+from stopwise.optimiser.backends.model import Limits
+from stopwise.optimiser.exact.polish import (
+    Neighbourhood,
+    neighbourhood_model,
+    polish,
+    takes_whole_model,
+)
 from stopwise.optimiser.exact.whole import solve_formulation
 from stopwise.optimiser.time_windows import TimeWindows
 from stopwise.verifier.check import check
@@ -40,12 +44,12 @@ def test_a_window_is_solved_to_the_optimum_that_the_held_trains_leave():
             continue
         i = random.Random(seed).randrange(len(problem.trains))
         worst, timetable = max(rerun(problem, best[1], problem.trains[i]), key=lambda r: r[0])
-        network = Network.of(problem)
-        plan = Plan.of(network.problem, timetable)
+        arrays = ProblemArrays.of(problem)
+        plan = Plan.of(arrays.problem, timetable)
         window = Neighbourhood(np.array([i]), np.ones(len(problem.stations), bool), minutes=99)
-        f = neighbourhood_model(network, TimeWindows.of(network), plan, window)
+        f = neighbourhood_model(arrays, TimeWindows.of(arrays), plan, window)
         solved = solve_formulation(f, HIGHS, Limits(), None)
-        verdict = check(problem, solved.plan.to_timetable(network.problem))
+        verdict = check(problem, solved.plan.to_timetable(arrays.problem))
         assert verdict.valid and verdict.objective == pytest.approx(best[0]), seed
         improved += worst > best[0]
     assert improved > 25
@@ -53,11 +57,11 @@ def test_a_window_is_solved_to_the_optimum_that_the_held_trains_leave():
 
 @pytest.mark.parametrize("choice", [PIP, HIGHS], ids=["gurobi", "highs"])
 def test_neighbourhoods_improve_the_studys_line_the_same_way_each_time(rough, choice):
-    network, plan = rough
-    first, again = (polish(network, plan, choice, rounds=3, seed=4) for _ in range(2))
-    verdict = check(network.problem, first.plan.to_timetable(network.problem))
-    assert verdict.valid and verdict.objective < network.objective(plan)
-    assert first.plan.to_timetable(network.problem) == again.plan.to_timetable(network.problem)
+    arrays, plan = rough
+    first, again = (polish(arrays, plan, choice, rounds=3, seed=4) for _ in range(2))
+    verdict = check(arrays.problem, first.plan.to_timetable(arrays.problem))
+    assert verdict.valid and verdict.objective < arrays.objective(plan)
+    assert first.plan.to_timetable(arrays.problem) == again.plan.to_timetable(arrays.problem)
     assert first.solver == choice.name
     assert first.bound is None  # a neighbourhood's bound says nothing of the line
     assert ["neighbourhoods" in note for note in first.notes] == ([True] if choice is PIP else [])
@@ -66,11 +70,11 @@ def test_neighbourhoods_improve_the_studys_line_the_same_way_each_time(rough, ch
 @pytest.mark.parametrize("choice", [PIP, FULL, HIGHS], ids=["pip", "full", "highs"])
 def test_a_small_line_is_solved_whole_and_proven(choice):
     problem, timetable = crowded_problem(2, trains=5, stations=5)
-    network = Network.of(problem)
-    assert takes_whole_model(network, choice)
-    solved = polish(network, Plan.of(network.problem, timetable), choice, seconds=60)
+    arrays = ProblemArrays.of(problem)
+    assert takes_whole_model(arrays, choice)
+    solved = polish(arrays, Plan.of(arrays.problem, timetable), choice, seconds=60)
     assert (solved.status, solved.solver, solved.notes) == ("optimal", choice.name, ())
-    assert solved.bound == pytest.approx(network.objective(solved.plan))
+    assert solved.bound == pytest.approx(arrays.objective(solved.plan))
     assert solved.bound < check(problem, timetable).objective
 
 
@@ -80,5 +84,5 @@ def test_only_a_full_licence_takes_the_studys_model_whole(rough):
 
 
 def test_with_no_time_the_timetable_comes_back_as_it_was(rough):
-    network, plan = rough
-    assert polish(network, plan, HIGHS, seconds=0).plan is plan
+    arrays, plan = rough
+    assert polish(arrays, plan, HIGHS, seconds=0).plan is plan

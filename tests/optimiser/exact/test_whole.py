@@ -6,12 +6,10 @@ import highspy
 import numpy as np
 import pytest
 
-from stopwise.model.network import Network
-from stopwise.optimiser.backends.choice import SolverChoice
-from stopwise.optimiser.backends.environments import quiet_environment
+from stopwise.arrays import ProblemArrays
+from stopwise.optimiser.backends.choice import SolverChoice, quiet_environment
 from stopwise.optimiser.backends.session import solve
-from stopwise.optimiser.exact.build import whole_model
-from stopwise.optimiser.exact.whole import solve_whole, write_mps
+from stopwise.optimiser.exact.whole import solve_whole, whole_model, write_mps
 from stopwise.optimiser.time_windows import TimeWindows
 from stopwise.verifier.check import check
 from support.crowded import crowded_problem
@@ -37,19 +35,19 @@ def first_trains(*departures):
 @pytest.mark.parametrize("slots", [False, True])
 @pytest.mark.slow
 def test_a_searched_timetable_satisfies_every_row_of_the_studys_model(rough, slots):
-    network, plan = rough
-    f = whole_model(network, plan, slots=slots)
+    arrays, plan = rough
+    f = whole_model(arrays, plan, slots=slots)
     model, start = f.model, f.start
     assert all(np.less_equal(model.low, start)) and all(np.less_equal(start, model.high))
     totals = [sum(c * start[v] for v, c in row.items()) for row in model.rows]
     assert all(np.less_equal(model.row_low, totals)) and all(np.less_equal(totals, model.row_high))
-    assert model.offset + np.dot(model.cost, start) == pytest.approx(network.objective(plan))
+    assert model.offset + np.dot(model.cost, start) == pytest.approx(arrays.objective(plan))
 
 
 @pytest.mark.parametrize("seed", range(25))
 def test_times_are_bounded_as_tightly_as_a_trains_own_rules_allow(seed):
     problem = tiny_problem(seed)
-    windows = TimeWindows.of(Network.of(problem))
+    windows = TimeWindows.of(ProblemArrays.of(problem))
     for i, train in enumerate(problem.trains):
         ways = runs(problem, train)
         for m in ways[0].departure if ways else ():
@@ -63,7 +61,7 @@ def test_times_are_bounded_as_tightly_as_a_trains_own_rules_allow(seed):
 
 def test_trains_that_cannot_meet_get_no_ordering_variable():
     def orders(*departures):
-        names = whole_model(Network.of(first_trains(*departures))).model.names
+        names = whole_model(ProblemArrays.of(first_trains(*departures))).model.names
         return [name for name in names if name.startswith("y_")]
 
     assert orders(400, 410)
@@ -72,35 +70,37 @@ def test_trains_that_cannot_meet_get_no_ordering_variable():
 
 def test_trains_that_exchange_slots_come_back_under_the_slots_own_names():
     problem = first_trains(400, 900)
-    network = Network.of(problem)
-    f = whole_model(network, slots=True)
+    arrays = ProblemArrays.of(problem)
+    f = whole_model(arrays, slots=True)
     f.require("exchange", f.slots[0, 1], low=1)
     plan = f.plan(solve(f.model, HIGHS).values)
-    assert check(problem, plan.to_timetable(network.problem)).valid
+    assert check(problem, plan.to_timetable(arrays.problem)).valid
     assert plan.departure[:, 0].tolist() == [400, 900]
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_the_solvers_agree_where_trains_overtake(seed):
     problem, timetable = crowded_problem(seed, trains=6, stations=5)
-    network = Network.of(problem)
-    plans = [solve_whole(network, SolverChoice(name)).plan for name in ("gurobi", "highs")]
-    gurobi, highs = (check(problem, plan.to_timetable(network.problem)) for plan in plans)
+    arrays = ProblemArrays.of(problem)
+    plans = [solve_whole(arrays, SolverChoice(name)).plan for name in ("gurobi", "highs")]
+    gurobi, highs = (check(problem, plan.to_timetable(arrays.problem)) for plan in plans)
     assert gurobi.valid and highs.valid
     assert gurobi.objective == pytest.approx(highs.objective, abs=1e-4)
     assert highs.objective <= check(problem, timetable).objective
 
 
 def test_a_model_too_large_for_the_licence_goes_to_highs_with_one_sentence():
-    solved = solve_whole(Network.of(first_trains(400, 900)), SolverChoice("gurobi", size_limit=10))
+    solved = solve_whole(
+        ProblemArrays.of(first_trains(400, 900)), SolverChoice("gurobi", size_limit=10)
+    )
     assert (solved.solver, solved.status) == ("highs", "optimal")
     assert len(solved.notes) == 1 and "admits only 10 variables" in solved.notes[0]
 
 
 def test_a_stopped_solve_returns_its_start(rough):
-    network, plan = rough
+    arrays, plan = rough
     (stop := Event()).set()
-    solved = solve_whole(network, HIGHS, start=plan, stop=stop)
+    solved = solve_whole(arrays, HIGHS, start=plan, stop=stop)
     assert solved.status == "cut off" and solved.plan is plan and solved.bound is None
 
 

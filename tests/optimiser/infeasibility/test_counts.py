@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
+from stopwise.arrays import ProblemArrays
 from stopwise.model.errors import NoTimetableExists
-from stopwise.model.network import Network
 from stopwise.model.problem import PairMinimum
 from stopwise.optimiser.infeasibility.counts import failed_counts
-from stopwise.optimiser.infeasibility.stop_budget import shortage
+from stopwise.optimiser.infeasibility.service import shortage
 from stopwise.optimiser.solve import solve
 from support.crowded import crowded_problem
 from support.study import study, with_pairs, with_station, with_trains
@@ -99,14 +99,16 @@ def test_the_cause_is_named_before_any_search(case):
 def test_a_pair_that_only_the_stop_limits_starve_blames_them():
     stations = tuple(replace(station, min_service=0) for station in STUDY.stations)
     problem = replace(STUDY, stations=stations, od_minimum=(PairMinimum(1, 3, 2),))
-    (conflict,) = failed_counts(Network.of(with_trains(problem, ALL, min_stops=2, max_stops=4)))
+    (conflict,) = failed_counts(
+        ProblemArrays.of(with_trains(problem, ALL, min_stops=2, max_stops=4))
+    )
     assert "32 could stop at both, but the `max_stops` of" in conflict
 
 
 def test_no_count_speaks_against_a_line_that_has_a_timetable():
     problems = [STUDY, study("-even"), STUDY.with_rules(max_shift=0)]
     problems += [crowded_problem(seed)[0] for seed in range(100)]
-    assert [p.name for p in problems if failed_counts(Network.of(p))] == []
+    assert [p.name for p in problems if failed_counts(ProblemArrays.of(p))] == []
 
 
 @pytest.mark.parametrize("seed", range(30))

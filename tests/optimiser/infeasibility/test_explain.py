@@ -1,16 +1,14 @@
 import pytest
 
+from stopwise.arrays import ProblemArrays
 from stopwise.model.errors import NoTimetableExists
-from stopwise.model.network import Network
 from stopwise.model.problem import PairMinimum
 from stopwise.optimiser.backends.choice import SolverChoice
-from stopwise.optimiser.backends.deadline import Deadline
+from stopwise.optimiser.backends.model import Deadline
 from stopwise.optimiser.infeasibility import explain
 from stopwise.optimiser.infeasibility.counts import failed_counts
-from stopwise.optimiser.infeasibility.explain import raise_if_impossible
-from stopwise.optimiser.infeasibility.explanation import explanation
-from stopwise.optimiser.infeasibility.irreducible import cures, irreducible_set
-from stopwise.optimiser.infeasibility.subproblems import Subproblems
+from stopwise.optimiser.infeasibility.explain import explanation, raise_if_impossible
+from stopwise.optimiser.infeasibility.subproblems import Subproblems, cures, irreducible_set
 from stopwise.verifier.check import check
 from support.enumeration import optimum
 from support.small_line import small_problem
@@ -26,9 +24,9 @@ def unhurried(monkeypatch):
 
 
 def message_for(problem):
-    assert not failed_counts(Network.of(problem))
+    assert not failed_counts(ProblemArrays.of(problem))
     with pytest.raises(NoTimetableExists) as raised:
-        raise_if_impossible(Network.of(problem), HIGHS, seconds=600)
+        raise_if_impossible(ProblemArrays.of(problem), HIGHS, seconds=600)
     return str(raised.value)
 
 
@@ -59,15 +57,15 @@ def test_two_long_stops_on_one_track():
 
 
 def test_a_line_with_a_timetable_yields_one():
-    network = Network.of(problem := small_problem())
+    arrays = ProblemArrays.of(problem := small_problem())
     assert check(
-        problem, raise_if_impossible(network, HIGHS, seconds=None).to_timetable(network.problem)
+        problem, raise_if_impossible(arrays, HIGHS, seconds=None).to_timetable(arrays.problem)
     ).valid
 
 
 def test_without_time_nothing_is_claimed():
-    network = Network.of(study().with_rules(departure_headway=12, arrival_headway=12))
-    assert raise_if_impossible(network, HIGHS, seconds=0) is None
+    arrays = ProblemArrays.of(study().with_rules(departure_headway=12, arrival_headway=12))
+    assert raise_if_impossible(arrays, HIGHS, seconds=0) is None
 
 
 @pytest.mark.slow

@@ -3,13 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from stopwise.model.network import Network
+from stopwise.arrays import ProblemArrays
 from stopwise.model.problem import Demand
 from stopwise.model.timetable import Call
 from stopwise.optimiser.search.anneal import anneal
 from stopwise.optimiser.search.setup import as_plan, copy_state, new_state
-from stopwise.optimiser.search.threads import Orders, Search
-from stopwise.optimiser.search.warm_start import first_stops
+from stopwise.optimiser.search.threads import Orders, Search, first_stops
 from stopwise.verifier.check import check
 from support.clock_face import clock_face_network, published_line
 from support.planted import planted_problem
@@ -18,9 +17,9 @@ from support.small_line import small_problem
 
 def searched(problem, moves):
     """Every timetable that the search held to be valid."""
-    network, plans = Network.of(problem), []
-    Search(network, seed=1, threads=1).run(Orders(1.0, moves, plans.append, lambda: False))
-    return [plan.to_timetable(network.problem) for plan in plans]
+    arrays, plans = ProblemArrays.of(problem), []
+    Search(arrays, seed=1, threads=1).run(Orders(1.0, moves, plans.append, lambda: False))
+    return [plan.to_timetable(arrays.problem) for plan in plans]
 
 
 def test_it_finds_a_timetable_where_one_is_planted_and_the_verifier_agrees():
@@ -34,8 +33,8 @@ def test_it_finds_a_timetable_where_one_is_planted_and_the_verifier_agrees():
     assert found >= 19
 
 
-def worn_state(network, seed):
-    blank = new_state(network, first_stops(network, network.published_stops))
+def worn_state(arrays, seed):
+    blank = new_state(arrays, first_stops(arrays, arrays.published_stops))
     worn = copy_state(blank, seed)
     anneal(worn, 30_000, 20.0, 0.2)
     return blank, worn
@@ -43,9 +42,9 @@ def worn_state(network, seed):
 
 @pytest.mark.parametrize("seed", range(12))
 def test_running_totals_equal_a_count_from_scratch(seed):
-    network = Network.of(planted_problem(seed)[0])
-    _, worn = worn_state(network, seed)
-    fresh = new_state(network, worn.visits["stops"])
+    arrays = ProblemArrays.of(planted_problem(seed)[0])
+    _, worn = worn_state(arrays, seed)
+    fresh = new_state(arrays, worn.visits["stops"])
     counted = (fresh.rules["train"] < 0) & ~fresh.rules["timed"] & (fresh.rules["least"] >= 0)
     assert (worn.rules["count"] == fresh.rules["count"])[counted].all()
     assert (worn.trains["fastest"] == fresh.trains["fastest"]).all()
@@ -53,7 +52,7 @@ def test_running_totals_equal_a_count_from_scratch(seed):
         fresh.now["objective"] + worn.trains["loss"].sum()
     )
     sections = worn.trains["last"][worn.trains["placed"]].sum()
-    headway = network.headways(network.sections[0])[1]
+    headway = arrays.headways(arrays.sections[0])[1]
     assert np.bitwise_count(worn.shadows[1::4]).sum() == sections * headway
 
 
@@ -67,8 +66,8 @@ def with_demand_and_delays(seed):
 @pytest.mark.parametrize("seed", range(12))
 def test_incremental_figures_equal_a_recount_after_random_moves(seed):
     problem = with_demand_and_delays(seed)
-    network = Network.of(problem)
-    blank = new_state(network, network.published_stops)
+    arrays = ProblemArrays.of(problem)
+    blank = new_state(arrays, arrays.published_stops)
     worn, fresh = copy_state(blank, seed), copy_state(blank, seed)
     worn.best[:] = blank.published
     worn.figures["price"] = 0

@@ -4,10 +4,10 @@ import argparse
 from itertools import groupby
 from typing import Any
 
-from stopwise.analysis.wording import ASSUMED_DEMAND, count, number
 from stopwise.cli.flags import add_home, add_json, whole_number
 from stopwise.cli.outcomes import print_wrapped
 from stopwise.cli.output import print_json, print_table, say
+from stopwise.evaluation.wording import ASSUMED_DEMAND, count, number
 from stopwise.model.errors import InputError
 from stopwise.model.workspace import Workspace
 
@@ -38,8 +38,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from stopwise.analysis.changes import no_change_list
-    from stopwise.analysis.totals import demand_note
+    from stopwise.evaluation.changes import no_change_list
+    from stopwise.evaluation.totals import demand_note
     from stopwise.warehouse.read import connect, query, resolve_run
 
     with connect(Workspace.at(args.home)) as con:
@@ -92,7 +92,7 @@ def _heading(run: Row) -> str:
 
 
 def _print_change(change: Row, lead: str) -> None:
-    from stopwise.analysis.totals import FOUR_FIGURES
+    from stopwise.evaluation.totals import FOUR_FIGURES
 
     effects = ", ".join(
         f"{figure.name} {number(-change[figure.gain], figure.digits, signed=True)}"

@@ -17,7 +17,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from stopwise.cli.figures import figures_of, read_problem
     from stopwise.cli.output import print_json
-    from stopwise.model.timetable_file import load_timetable
+    from stopwise.model.timetable import load_timetable
     from stopwise.verifier.check import check
 
     verdict = check(read_problem(args), load_timetable(args.timetable))

@@ -4,9 +4,9 @@ import argparse
 from contextlib import suppress
 from typing import Any
 
-from stopwise.analysis.wording import percent_change
 from stopwise.cli.flags import add_home, add_json, whole_number
-from stopwise.cli.run_table import passenger_change, print_filled_columns
+from stopwise.cli.output import passenger_change, print_filled_columns
+from stopwise.evaluation.wording import percent_change
 
 _RUNS = """
     SELECT
@@ -39,7 +39,7 @@ def run(args: argparse.Namespace) -> int:
     from stopwise.cli.output import print_json, say
     from stopwise.model.errors import InputError, suggest
     from stopwise.model.workspace import Workspace
-    from stopwise.warehouse.notices import notices
+    from stopwise.warehouse.publish import notices
     from stopwise.warehouse.read import NoDatabase, connect, query
 
     workspace = Workspace.at(args.home)

@@ -46,7 +46,7 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(f"{args.out} is the problem file; give --out another name.")
 
     from stopwise.cli.progress import search_bar
-    from stopwise.model.timetable_file import save_timetable
+    from stopwise.model.timetable import save_timetable
     from stopwise.optimiser.solve import solve
     from stopwise.verifier.check import check
 

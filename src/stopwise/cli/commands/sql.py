@@ -36,7 +36,7 @@ def run(args: argparse.Namespace) -> int:
     from stopwise.cli.output import print_json, say
     from stopwise.model.workspace import Workspace
     from stopwise.warehouse.adhoc import run_query
-    from stopwise.warehouse.notices import notices
+    from stopwise.warehouse.publish import notices
 
     workspace = Workspace.at(args.home)
     for notice in notices(workspace):

@@ -45,7 +45,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from stopwise.analysis.stress import delay_model, fragility, is_more_fragile, stress
+    from stopwise.evaluation.stress import delay_model, fragility, is_more_fragile, stress
     from stopwise.warehouse.read import connect, load_run, resolve_run
 
     with connect(Workspace.at(args.home)) as con:

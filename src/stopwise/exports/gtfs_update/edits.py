@@ -1,20 +1,89 @@
-"""A run's changed trains, as edits to the trips that they came from."""
+"""A run's changed trains, as edits to the trips that they came from.
+
+Where a stop that a run adds is made: at the platform that trains of its direction use.
+A trip's rows of stop_times.txt, with edits in them.
+"""
 
 import json
-from collections import defaultdict
-from collections.abc import Iterator
-from functools import cache, partial
+import math
+import re
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property, partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import polars as pl
 
-from stopwise.exports.gtfs_update.feed_file import FeedRow
-from stopwise.exports.gtfs_update.platforms import Platforms
-from stopwise.exports.gtfs_update.source import SourceFeed, SourceTrip, TripCalls
+from stopwise.exports.gtfs_update.feed_file import FeedFile, FeedRow
+from stopwise.exports.gtfs_update.source import SourceCall, SourceFeed, SourceTrip, TripCalls
+from stopwise.model.clock import to_clock
 from stopwise.model.errors import InputError
 from stopwise.model.run_record import RunRecord
+from stopwise.readers.dates import RunningDays
+from stopwise.readers.formats.gtfs_feed import station_of_stops
+from stopwise.readers.times import read_cell
 from stopwise.schema.curated import CALL_ROWS, CALLS
 from stopwise.settings.names import fold
+
+# An added stop takes none of these from the other trains that call there.
+_OWN_FIELDS = (
+    *("trip_id", "arrival_time", "departure_time", "stop_sequence", "stop_headsign"),
+    *("pickup_type", "drop_off_type", "shape_dist_traveled"),
+)
+
+
+class Platforms:
+    def __init__(self, feed: SourceFeed, station_of: Callable[[str | None], str | None]) -> None:
+        """`station_of` gives the run's id for a station of the feed."""
+        self._feed, self._station_of = feed, station_of
+        self._trip_row = cache(feed.trip_row)
+
+    def cells(self, trip: SourceTrip, route: Sequence[str], n: int) -> FeedRow:
+        """For a stop at `route[n]`: the stop id and the feed's own columns, as like trains have."""
+        own, ahead, behind = self._trip_row(trip.id), set(route[n + 1 :]), set(route[:n])
+        calls = defaultdict(list)
+        for other, place in self._calls_at.get(route[n], ()):
+            stations = [self._station_of(call.station) for call in other.calls]
+            before, after = set(stations[:place]), set(stations[place + 1 :])
+            along = len(after & ahead) + len(before & behind)
+            against = len(after & behind) + len(before & ahead)
+            same = (self._trip_row(other.id)[key] == own[key] for key in ("route_id", "shape_id"))
+            calls[(along > against, along >= against, *same)].append(other.positions[place])
+        if not calls:
+            return FeedRow(stop_id=self._unused_stop(route[n]))
+        rows = [self._feed.stop_times[position] for position in calls[max(calls)]]
+        platform = _commonest(rows, "stop_id")
+        rows = [row for row in rows if row["stop_id"] == platform]
+        cells = FeedRow({key: _commonest(rows, key) for key in rows[0] if key not in _OWN_FIELDS})
+        if all(max(calls)) and own["shape_id"]:
+            cells["shape_dist_traveled"] = _commonest(rows, "shape_dist_traveled")
+        return cells
+
+    @cached_property
+    def _calls_at(self) -> dict[str | None, list[tuple[SourceTrip, int]]]:
+        calls = defaultdict(list)
+        for trip in self._feed.trips:
+            for place, call in enumerate(trip.calls):
+                if call.stops and trip.service != RunningDays():  # as a replacement bus has
+                    calls[self._station_of(call.station)].append((trip, place))
+        return calls
+
+    def _unused_stop(self, station: str) -> str:
+        stops = {row.id("stop_id"): row for _, row in self._feed.table("stops", "stop_id")}
+        for stop_id, found in station_of_stops(stops).items():
+            is_platform = stops[stop_id].id("location_type") in ("", "0")
+            if is_platform and self._station_of(found.name) == station:
+                return stop_id
+        raise InputError(
+            f"A train gains a stop at {station}, which has no platform in stops.txt. Add one "
+            "there, or set the station's max_service to 0 in line.toml, and run the line again."
+        )
+
+
+def _commonest(rows: list[FeedRow], field: str) -> str:
+    return Counter(row[field] for row in rows).most_common(1)[0][0]
 
 
 class CallEdit(NamedTuple):
@@ -117,3 +186,177 @@ def _apart(time: int, at: tuple[SourceTrip, int]) -> int:
 
 def _moved(own: int | None, old: int | None, new: int | None) -> int | None:
     return None if own is None or old is None or new is None else own + new - old
+
+
+_TIMES = ("arrival_time", "departure_time")
+_BOARDING = ("pickup_type", "drop_off_type")
+
+
+class NewStopTimes(NamedTuple):
+    rows: dict[int, list[FeedRow]]  # by position, what stands in the place of each old row
+    is_tight: bool  # a leg that no run planned has less time, or a planned time gave way
+
+
+@dataclass
+class _NewCall:
+    position: int  # of its row, or of the row that it follows
+    cells: FeedRow
+    times: list[int | None]  # seconds, of arrival and departure
+    edit: CallEdit | None = None
+    is_movable: bool = False
+
+
+def new_stop_times(trip: SourceTrip, edits: Sequence[TripEdit], file: FeedFile) -> NewStopTimes:
+    rows = [
+        _NewCall(position, cells := file[position], _seconds(call, cells))
+        for position, call in zip(trip.positions, trip.calls, strict=True)
+    ]
+    before = [list(row.times) for row in rows]
+    added: dict[int, list[_NewCall]] = {}
+    for edit in _in_order(trip, edits):
+        place = edit.calls[0].place or 0
+        for call in edit.calls:
+            if call.place is None:
+                times = [None if t is None else 60 * t for t in (call.arrival, call.departure)]
+                row = _NewCall(rows[place].position, _added(rows[place], call), times, call, True)
+                added.setdefault(place, []).append(row)
+                continue
+            for between in rows[place : call.place + 1]:
+                between.is_movable = True
+            place = call.place
+            _retime(rows[place], call, is_end=place in (0, len(rows) - 1))
+    kept = []
+    for place, row in enumerate(rows):
+        is_dropped = row.edit and not row.edit.stops and trip.calls[place].stops
+        if row.edit and row.edit.stops != trip.calls[place].stops:
+            row.cells |= dict.fromkeys(_BOARDING, "0" if row.edit.stops else "1")
+        # A trip needs its two ends, so there the train is shown as passing.
+        kept += [row] * (not is_dropped or place in (0, len(rows) - 1)) + added.get(place, [])
+    _keep_forward(kept)
+    _renumber(kept)
+    new: dict[int, list[FeedRow]] = {position: [] for position in trip.positions}
+    for row in kept:
+        new[row.position].append(_with_times(row))
+    return NewStopTimes(new, _is_tight(rows, before))
+
+
+def minutes_at_ends(rows: Mapping[int, list[FeedRow]]) -> list[int]:
+    """The first departure and the last arrival."""
+    calls = [row for each in rows.values() for row in each]
+    return [
+        (_written(calls[n][field]) or 0) // 60
+        for n, field in zip((0, -1), _TIMES[::-1], strict=True)
+    ]
+
+
+def _in_order(trip: SourceTrip, edits: Sequence[TripEdit]) -> list[TripEdit]:
+    edits = sorted(edits, key=lambda edit: edit.calls[0].place or 0)
+    for first, second in pairwise(edits):
+        if (second.calls[0].place or 0) < (first.calls[-1].place or 0):
+            raise InputError(
+                f"Runs {first.run_id} and {second.run_id} both change train {first.train} (trip "
+                f"{trip.id}) on the same stretch. Export one of them, or plan them as one network."
+            )
+    return edits
+
+
+def _written(cell: str) -> int | None:
+    try:
+        minutes = read_cell(cell.strip())[0]
+    except ValueError:
+        return None
+    seconds = re.search(r":\d\d:(\d\d)", cell)
+    return None if minutes is None else 60 * minutes + (int(seconds[1]) if seconds else 0)
+
+
+def _seconds(call: SourceCall, cells: FeedRow) -> list[int | None]:
+    """The reader's minutes, which know of midnight and frequencies, and the row's seconds."""
+    written = [_written(cells[field]) for field in _TIMES]
+    times = [
+        None if minutes is None else 60 * minutes + (seconds or 0) % 60
+        for minutes, seconds in zip((call.arrival, call.departure), written, strict=True)
+    ]
+    for n in (0, 1):  # the reader keeps no first arrival or last departure
+        if times[n] is None and (other := times[1 - n]) is not None:
+            own, beside = written[n], written[1 - n]
+            times[n] = other if own is None or beside is None else max(other + own - beside, 0)
+    return times
+
+
+def _retime(row: _NewCall, edit: CallEdit, is_end: bool) -> None:
+    """Seconds are kept. A trip's first arrival and last departure move with the other time."""
+    old = list(row.times)
+    for n, minutes in enumerate((edit.arrival, edit.departure)):
+        if minutes is not None:
+            row.times[n] = time = 60 * minutes + (old[n] or 0) % 60
+            other = old[1 - n]
+            if is_end and other is not None:
+                row.times[1 - n] = max(other + time - (old[n] or 0), 0)
+    if row.edit:  # two runs meet here
+        edit = edit._replace(arrival=row.edit.arrival)
+    row.edit = edit
+    arrival, departure = row.times
+    if arrival is not None and departure is not None and arrival > departure:
+        row.times = [departure, departure] if edit.arrival is None else [arrival, arrival]
+
+
+def _added(previous: _NewCall, edit: CallEdit) -> FeedRow:
+    own = {field: previous.cells[field] for field in ("trip_id", "stop_headsign")}
+    regular = {field: "0" for field in _BOARDING if previous.cells[field]}
+    return (edit.cells or FeedRow()).but(own | regular)
+
+
+def _keep_forward(rows: list[_NewCall]) -> None:
+    """Only the rows on the line may give way."""
+    events = [(row, n) for row in rows for n in (0, 1) if row.times[n] is not None]
+    for bound, ordered in (max, events), (min, events[::-1]):
+        for (other, k), (row, n) in pairwise(ordered):
+            if row.is_movable:
+                row.times[n] = bound(row.times[n] or 0, other.times[k] or 0)
+
+
+def _renumber(rows: list[_NewCall]) -> None:
+    """Numbers rise only where an added stop finds no gap. A distance out of order is left blank."""
+    last = -1
+    for row in rows:
+        own = _number(row.cells["stop_sequence"])
+        if not own > last:
+            own, row.cells["stop_sequence"] = last + 1, str(last + 1)
+        last = int(own)
+    for previous, row, following in zip(rows, rows[1:], rows[2:], strict=False):
+        a, b, c = (
+            _number(each.cells["shape_dist_traveled"]) for each in (previous, row, following)
+        )
+        if row.edit and row.edit.place is None and (b <= a or b >= c):
+            row.cells["shape_dist_traveled"] = ""
+
+
+def _number(cell: str) -> float:
+    try:
+        return value if math.isfinite(value := float(cell.replace(",", "."))) else math.nan
+    except ValueError:
+        return math.nan
+
+
+def _with_times(row: _NewCall) -> FeedRow:
+    """A call without times keeps none, unless it was planned."""
+    for field, time in zip(_TIMES, row.times, strict=True):
+        written = _written(row.cells[field])
+        if time is not None and time != written and (row.edit or written is not None):
+            row.cells[field] = f"{to_clock(time // 60)}:{time % 60:02d}"
+    return row.cells
+
+
+def _is_tight(rows: list[_NewCall], before: list[list[int | None]]) -> bool:
+    for row in rows:
+        planned = (row.edit.arrival, row.edit.departure) if row.edit and row.edit.stops else ()
+        if any(
+            t is not None and t != (s or 0) // 60 for t, s in zip(planned, row.times, strict=False)
+        ):
+            return True
+    for (left, old_left), (right, old_right) in pairwise(zip(rows, before, strict=True)):
+        if left.is_movable != right.is_movable:
+            leg = (right.times[0] or 0) - (left.times[1] or 0)
+            if leg < (old_right[0] or 0) - (old_left[1] or 0):
+                return True
+    return False

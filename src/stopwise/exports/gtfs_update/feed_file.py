@@ -6,8 +6,7 @@ import io
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from stopwise.readers.delimited import find_delimiter
-from stopwise.readers.sheet import plain, tidy
+from stopwise.readers.sheet import find_delimiter, plain, tidy
 from stopwise.readers.sources import SourceFile
 from stopwise.readers.text import decode
 

@@ -14,9 +14,9 @@ from stopwise.exports.gtfs_update.feed_file import FeedFile, FeedRow
 from stopwise.model.errors import InputError
 from stopwise.model.run_record import RunRecord
 from stopwise.model.workspace import Workspace
+from stopwise.readers.dates import EVERY_DAY, RunningDays
 from stopwise.readers.formats.gtfs import is_main_file
 from stopwise.readers.options import ReadOptions
-from stopwise.readers.service import EVERY_DAY, RunningDays
 from stopwise.readers.snapshot import DEMAND_FILES, read_source_files
 from stopwise.readers.sources import SourceFile, load_files, unpack
 from stopwise.warehouse.engine import Connection, query

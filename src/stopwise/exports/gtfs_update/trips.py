@@ -1,13 +1,103 @@
-"""Writes changed trips into the feed. One that also runs on other dates is split."""
+"""Writes changed trips into the feed. One that also runs on other dates is split.
+
+The dates that a run's changes hold for, and the services that split trips get.
+"""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from itertools import product
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from datetime import date, timedelta
+from itertools import count, product
 from typing import NamedTuple
 
 from stopwise.exports.gtfs_update.feed_file import FeedRow
-from stopwise.exports.gtfs_update.services import Dates, Services, new_id
-from stopwise.exports.gtfs_update.source import SourceFeed
+from stopwise.exports.gtfs_update.source import SourceFeed, SourceTrip, TripCalls
+from stopwise.readers.dates import RunningDays
+
+Dates = frozenset[date]
+# Feeds that "never end" say 2099. Only so many days either side of the planned one are looked at.
+_HORIZON = timedelta(3 * 366)
+
+
+def dates_of(service: RunningDays, planned: Collection[date]) -> Dates:
+    first, last = (
+        max(service.first, min(planned) - _HORIZON),
+        min(service.last, max(planned) + _HORIZON),
+    )
+    span = (last - first).days + 1 if service.weekdays else 0
+    return (
+        frozenset(filter(service.runs_on, (first + timedelta(n) for n in range(span))))
+        | service.added
+    )
+
+
+def dates_like(
+    day: date, trips: Iterable[SourceTrip], station_of: Callable[[str | None], str | None]
+) -> Dates:
+    """The dates with this day's trains, in both directions, between the run's stations."""
+    services: dict[TripCalls, set[RunningDays]] = defaultdict(set)
+    for trip in trips:
+        if len({station_of(call.station) for call in trip.calls} - {None}) > 1:
+            services[trip.calls].add(trip.service)
+    dates = {service: dates_of(service, [day]) for service in set().union(*services.values())}
+    alike = set[date]().union(*dates.values())
+    for either in set(map(frozenset, services.values())):
+        runs = set[date]().union(*(dates[service] for service in either))
+        alike = alike & runs if day in runs else alike - runs
+    return frozenset(alike)
+
+
+def new_id(old: str, word: str, taken: set[str]) -> str:
+    names = (f"{old}-{word}" + f"-{n}" * (n > 1) for n in count(1))
+    taken.add(name := next(name for name in names if name not in taken))
+    return name
+
+
+class Services:
+    """Adds services to the feed. The old ones stay, for the trips that keep them."""
+
+    def __init__(self, feed: SourceFeed) -> None:
+        self._exceptions = feed.table("calendar_dates", "service_id")
+        self._files = [
+            feed.table(name, "service_id") for name in ("calendar", "calendar_attributes")
+        ]
+        self._rows: dict[tuple[object, str], list[FeedRow]] = defaultdict(list)
+        for file in self._exceptions, *self._files:
+            for _, row in file:
+                self._rows[file, row.id("service_id")].append(row)
+        self._taken = {name for _, name in self._rows}
+        self._made: dict[tuple[str, Dates, bool], str] = {}
+
+    def only(self, service_id: str, dates: Dates) -> str:
+        return self._service(service_id, dates, runs=True)
+
+    def without(self, service_id: str, dates: Dates) -> str:
+        return self._service(service_id, dates, runs=False)
+
+    def _service(self, old: str, dates: Dates, runs: bool) -> str:
+        if (old, dates, runs) in self._made:
+            return self._made[old, dates, runs]
+        name = new_id(old, "changed" if runs else "unchanged", self._taken)
+        self._made[old, dates, runs] = name
+        calendar, attributes = self._files
+        days = {f"{day:%Y%m%d}" for day in dates}
+        copied = {attributes: self._rows[attributes, old]}
+        if not runs:
+            copied[calendar] = self._rows[calendar, old]
+            others = self._rows[self._exceptions, old]
+            copied[self._exceptions] = [row for row in others if _date(row) not in days]
+        for file, rows in copied.items():
+            file.append(row.but({"service_id": name}) for row in rows)
+        if runs or copied[calendar]:
+            kind = "1" if runs else "2"
+            self._exceptions.append(
+                FeedRow(service_id=name, date=day, exception_type=kind) for day in sorted(days)
+            )
+        return name
+
+
+def _date(row: FeedRow) -> str:
+    return row.id("date").removesuffix(".0").replace("-", "").replace("/", "")
+
 
 # Rows that name a trip, and so hold for its copies too: table, a field of its header, and fields.
 _MENTIONS = (

@@ -5,16 +5,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 from itertools import combinations, pairwise
 
-from stopwise.exports.gtfs_update.edits import RunInFeed, TripEdit
-from stopwise.exports.gtfs_update.services import Dates, dates_like, dates_of
+from stopwise.exports.gtfs_update.edits import RunInFeed, TripEdit, minutes_at_ends, new_stop_times
 from stopwise.exports.gtfs_update.source import (
     SourceFeed,
     SourceTrip,
     TripCalls,
     feed_members,
 )
-from stopwise.exports.gtfs_update.stop_times import minutes_at_ends, new_stop_times
-from stopwise.exports.gtfs_update.trips import TripVersion, TripWriter
+from stopwise.exports.gtfs_update.trips import Dates, TripVersion, TripWriter, dates_like, dates_of
 from stopwise.model.errors import InputError
 from stopwise.model.run_record import RunRecord
 from stopwise.readers.sources import SourceFile

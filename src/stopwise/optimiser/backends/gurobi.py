@@ -8,9 +8,8 @@ import gurobipy as gp
 import numpy as np
 from gurobipy import GRB
 
-from stopwise.optimiser.backends.environments import borrow, give_back
-from stopwise.optimiser.backends.model import Model
-from stopwise.optimiser.backends.outcome import ABSOLUTE_GAP, Limits, Outcome
+from stopwise.optimiser.backends.choice import borrow, give_back
+from stopwise.optimiser.backends.model import ABSOLUTE_GAP, Limits, Model, Outcome
 
 
 class Gurobi:

@@ -12,8 +12,7 @@ import highspy
 import numpy as np
 from highspy import HighsModelStatus
 
-from stopwise.optimiser.backends.model import Model
-from stopwise.optimiser.backends.outcome import ABSOLUTE_GAP, Limits, Outcome
+from stopwise.optimiser.backends.model import ABSOLUTE_GAP, Limits, Model, Outcome
 
 _INFEASIBLE = HighsModelStatus.kInfeasible, HighsModelStatus.kUnboundedOrInfeasible
 _PRIMAL_SIMPLEX = 4

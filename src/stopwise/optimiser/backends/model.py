@@ -1,7 +1,67 @@
-"""A model to minimise, held as plain lists so that no solver is needed to build it."""
+"""A model to minimise, held as plain lists so that no solver is needed to build it.
 
-from collections.abc import Iterable, Mapping
+Sums of variables, so that a rule reads in the code as it does on paper.
+Writes rules into a `Model`, leaving out whatever the variables' bounds already settle.
+One allowance of time, shared by the building and the solving of several models.
+What a solver is told, and what it answers.
+"""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from math import inf
+from threading import Event
+from time import monotonic
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+class Linear:
+    """`constant + sum(coefficient * variable)`. It is never changed once made."""
+
+    __slots__ = ("constant", "terms")
+
+    def __init__(self, constant: float = 0, terms: dict[int, float] | None = None) -> None:
+        self.constant = constant
+        self.terms = terms or {}
+
+    def __add__(self, other: "Linear | float") -> "Linear":
+        return self._plus(other, 1)
+
+    def __sub__(self, other: "Linear | float") -> "Linear":
+        return self._plus(other, -1)
+
+    def __rmul__(self, factor: float) -> "Linear":
+        terms = {v: factor * c for v, c in self.terms.items()} if factor else None
+        return Linear(factor * self.constant, terms)
+
+    def _plus(self, other: "Linear | float", sign: int) -> "Linear":
+        if not isinstance(other, Linear):
+            return Linear(self.constant + sign * other, self.terms)
+        terms = self.terms.copy()
+        _add_terms(terms, other, sign)
+        return Linear(self.constant + sign * other.constant, terms)
+
+
+ZERO, ONE = Linear(0), Linear(1)
+
+
+def total(parts: Iterable[Linear]) -> Linear:
+    whole = Linear()
+    for part in parts:
+        whole.constant += part.constant
+        _add_terms(whole.terms, part, 1)
+    return whole
+
+
+def _add_terms(terms: dict[int, float], other: Linear, sign: int) -> None:
+    for variable, coefficient in other.terms.items():
+        if summed := terms.get(variable, 0) + sign * coefficient:
+            terms[variable] = summed
+        else:
+            del terms[variable]
+
 
 Terms = Mapping[int, float] | Iterable[tuple[int, float]]
 
@@ -59,3 +119,151 @@ class Model:
     def size(self) -> int:
         """Variables or rows, whichever are more, as a licence counts them: a range is two rows."""
         return max(len(self.low), len(self.rows) + self._ranges)
+
+
+class Abandoned(Exception):
+    """The model grew too large, or took too long to write."""
+
+
+class Builder:
+    """Every variable is given a starting value, so a known solution needs no completing.
+
+    `give_up` is asked every few rows, with the model's size.
+    """
+
+    def __init__(self, give_up: Callable[[int], bool] | None = None) -> None:
+        self.model = Model()
+        self.start: list[float] = []
+        self.contradictory = False  # a rule fails whatever the variables' values
+        self._give_up = give_up
+
+    def variable(
+        self, name: str, low: int, high: int, start: float, *, integer: bool = True
+    ) -> Linear:
+        """A variable, or a constant where the bounds leave no choice."""
+        if low >= high:
+            self.require(name, Linear(low), high=high)
+            return Linear(low)
+        self.start.append(start)
+        if len(self.start) % 64 == 0:
+            self.check_size()
+        return Linear(0, {self.model.variable(low, high, integer=integer, name=name): 1})
+
+    def add_cost(self, cost: Linear) -> None:
+        self.model.offset += cost.constant
+        for variable, coefficient in cost.terms.items():
+            self.model.cost[variable] += coefficient
+
+    def require(self, name: str, amount: Linear, low: float = -inf, high: float = inf) -> None:
+        """low <= amount <= high"""
+        least, most = self.span(amount)
+        if max(low, least) > min(high, most):
+            self.contradictory = True
+            self.model.row({}, low=1, name=name)
+        elif low == high and least < most:
+            self._row(name, amount, low, high)
+        elif least < low or high < most:
+            self._row(name, amount, low if least < low else -inf, high if high < most else inf)
+
+    def require_if(self, name: str, flag: Linear, amount: Linear, low: float) -> None:
+        """amount >= low - M * (1 - flag), where M is the most by which amount can fall short."""
+        big_m = low - self.span(amount)[0]
+        if big_m > 0 and (flag.terms or flag.constant):
+            self.require(name, amount - big_m * flag, low - big_m)
+
+    def only_if(
+        self,
+        name: str,
+        flags: Sequence[Linear],
+        amount: Linear = ZERO,
+        low: float = -inf,
+        high: float = inf,
+    ) -> Linear:
+        """A flag that can be 1 only if all `flags` are, and low <= amount <= high."""
+        least, most = self.span(amount)
+        if max(low, least) > min(high, most) or any(not (f.terms or f.constant) for f in flags):
+            return ZERO
+        open_flags, within = [flag for flag in flags if flag.terms], low <= least and most <= high
+        if within and len(open_flags) <= 1:
+            return open_flags[0] if open_flags else ONE
+        holds = all(map(self.value, flags)) and low <= self.value(amount) <= high
+        result = self.variable(name, 0, 1, holds, integer=not within)
+        for flag in open_flags:
+            self.require(name, flag - result, 0)
+        self.require_if(name, result, amount, low)
+        self.require_if(name, result, -1 * amount, -high)
+        return result
+
+    def span(self, amount: Linear) -> tuple[float, float]:
+        """The least and the most that the variables' bounds allow."""
+        least = most = amount.constant
+        low, high = self.model.low, self.model.high
+        for v, coefficient in amount.terms.items():
+            least += coefficient * (low[v] if coefficient > 0 else high[v])
+            most += coefficient * (high[v] if coefficient > 0 else low[v])
+        return least, most
+
+    def value(self, amount: Linear, values: Sequence[float] | None = None) -> float:
+        """The amount in a solution; by default in the starting one."""
+        values = self.start if values is None else values
+        return amount.constant + sum(c * values[v] for v, c in amount.terms.items())
+
+    def check_size(self) -> None:
+        if self._give_up and self._give_up(self.model.size):
+            raise Abandoned
+
+    def _row(self, name: str, amount: Linear, low: float, high: float) -> None:
+        row = self.model.row(amount.terms, low - amount.constant, high - amount.constant, name=name)
+        if row % 64 == 0:
+            self.check_size()
+
+
+class Deadline:
+    """With no `seconds` it passes only when `stop` is set."""
+
+    def __init__(self, seconds: float | None, stop: Event | None = None) -> None:
+        self.end = inf if seconds is None else monotonic() + seconds
+        self.stop = stop
+
+    @property
+    def left(self) -> float:
+        return self.end - monotonic()
+
+    def passed(self) -> bool:
+        return self.left <= 0 or (self.stop is not None and self.stop.is_set())
+
+    def share(self, part: float) -> "Deadline":
+        """An earlier deadline, with this part of the time that is left."""
+        return Deadline(part * self.left, self.stop)
+
+    def limits(
+        self, *, nodes: int | None = None, threads: int = 1, small: bool = False
+    ) -> "Limits":
+        seconds = None if self.end == inf else self.left
+        return Limits(seconds=seconds, nodes=nodes, threads=threads, stop=self.stop, small=small)
+
+
+Status = Literal["optimal", "infeasible", "cut off"]
+
+# Both solvers stop 0.01% short of the optimum by default, which is several stops on a real line.
+ABSOLUTE_GAP = 1e-6
+
+
+@dataclass(frozen=True, kw_only=True)
+class Limits:
+    seconds: float | None = None
+    nodes: int | None = None  # unlike seconds, gives the same answer every time
+    threads: int = 1
+    stop: Event | None = None
+    small: bool = False  # branching alone settles the model, so spend nothing on heuristics
+    interior: bool = False  # an LP on which HiGHS's simplex method stalls
+    primal: bool = False  # only columns or costs changed, so the LP's last basis is still feasible
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outcome:
+    status: Status
+    values: NDArray[np.float64] | None = None  # the best solution found
+    objective: float = inf
+    bound: float = -inf  # no solution is below this, whatever the status
+    duals: NDArray[np.float64] | None = None  # of an optimal LP: objective per unit of a row's side

@@ -10,8 +10,7 @@ from typing import Protocol, Self
 import numpy as np
 
 from stopwise.optimiser.backends.choice import SolverChoice, gurobi_fault
-from stopwise.optimiser.backends.model import Model
-from stopwise.optimiser.backends.outcome import Limits, Outcome
+from stopwise.optimiser.backends.model import Limits, Model, Outcome
 
 NO_LIMITS = Limits()
 
@@ -72,7 +71,7 @@ class Session:
         if self.name == "gurobi":
             from gurobipy import GurobiError
 
-            from stopwise.optimiser.backends.environments import NoSeat
+            from stopwise.optimiser.backends.choice import NoSeat
 
             if self._thread != get_ident():  # the old thread's other models share its environment
                 self.close()

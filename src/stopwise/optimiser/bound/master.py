@@ -9,14 +9,11 @@ import numpy as np
 
 from stopwise.model.plan import Flags, Floats
 from stopwise.optimiser.backends.choice import SolverChoice
-from stopwise.optimiser.backends.deadline import Deadline
-from stopwise.optimiser.backends.model import Model
-from stopwise.optimiser.backends.outcome import Outcome
+from stopwise.optimiser.backends.model import Deadline, Model, Outcome
 from stopwise.optimiser.backends.session import Session
-from stopwise.optimiser.bound.pricer import Pattern, Pricer
-from stopwise.optimiser.bound.result import round_up
-from stopwise.optimiser.bound.service_rows import ServiceRows
-from stopwise.optimiser.bound.train_types import TrainType
+from stopwise.optimiser.bound.plain import round_up
+from stopwise.optimiser.bound.pricing import Pattern, Pricer
+from stopwise.optimiser.bound.train_types import ServiceRows, TrainType
 
 NODES = 20_000, 100_000, 1_000_000  # per type and round; the next is tried when one finds nothing
 NOISE = 1e-7

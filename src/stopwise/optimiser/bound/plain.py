@@ -1,25 +1,82 @@
-"""A weak bound that needs no solver and no time."""
+"""A weak bound that needs no solver and no time.
+
+A proven bound, and how far it may be rounded up.
+The fewest passenger minutes that any timetable can have.
+"""
+
+from dataclasses import dataclass
+from math import ceil, floor, isfinite
 
 import numpy as np
 
-from stopwise.model.network import Network
+from stopwise.arrays import ProblemArrays
 from stopwise.model.plan import Ints
-from stopwise.optimiser.bound.result import Bound, objective_step, round_up
-from stopwise.optimiser.bound.service_rows import ServiceRows
-from stopwise.optimiser.bound.train_types import TrainType, least_unchanged, types_of
+from stopwise.optimiser.bound.train_types import ServiceRows, TrainType, least_unchanged, types_of
+from stopwise.optimiser.time_windows import TimeWindows
+
+MILLIONTHS = 10**6  # objectives are reported to six decimals
+TOLERANCE = 1e-5  # above the solvers' own, so that their noise is never rounded up
 
 
-def plain_bound(network: Network) -> Bound:
+@dataclass(frozen=True)
+class Bound:
+    """No timetable that keeps the rules scores below `objective`, or makes fewer `stops`."""
+
+    objective: float
+    stops: int
+
+
+def objective_step(arrays: ProblemArrays) -> float:
+    """The largest number of which every objective is a multiple, or 0 if none is known."""
+    rules = arrays.problem.rules
+    weights = [rules.weight_time_and_stops, rules.weight_deviation]
+    costs = np.unique(np.concatenate([weights, arrays.stop_cost.ravel(), arrays.base_cost]))
+    scaled = costs * MILLIONTHS
+    if np.abs(scaled).max() > 2**50 or np.abs(scaled - scaled.round()).max() > 1e-6:
+        return 0.0
+    return int(np.gcd.reduce(scaled.round().astype(np.int64))) / MILLIONTHS
+
+
+def round_up(value: float, step: float) -> float:
+    """Raise a bound to the next multiple of `step`; with no step, only allow for noise."""
+    if not isfinite(value):
+        return value
+    safe = value - TOLERANCE - 1e-9 * abs(value)
+    if not step:
+        return floor(safe * MILLIONTHS) / MILLIONTHS
+    return round(ceil(safe / step) * step, 6)
+
+
+def least_passenger_minutes(arrays: ProblemArrays) -> float:
+    """Each trip finds a train that runs non-stop, and leaves as near to its wish as it may."""
+    windows, weight = TimeWindows.of(arrays), arrays.problem.rules.displacement_weight
+    dwell = arrays.must_stop * arrays.min_dwell
+    legs = dwell + arrays.extreme_runs[0] + arrays.extras(arrays.must_stop)
+    arrives, rules, total = arrays.sum_before(legs), arrays.problem.rules, 0.0
+    for m, n, first, trips in arrays.wishes:
+        trains = np.flatnonzero(arrays.direct_trains(arrays.may_stop, m, n))
+        ride = arrives[trains, n] - arrives[trains, m] - dwell[trains, m]
+        ride += rules.start_extra * ~arrays.must_stop[trains, m]
+        ride += rules.stop_extra * ~arrays.must_stop[trains, n]
+        wished = first + np.arange(len(trips)) + 0.5
+        early = windows.earliest_call[trains, m, None] - wished
+        late = wished - windows.latest_departure[trains, m, None]
+        minutes = ride[:, None] + weight * np.maximum(np.maximum(early, late), 0.5)
+        total += float(minutes.min(axis=0) @ trips) if len(trains) else 0.0
+    return total
+
+
+def plain_bound(arrays: ProblemArrays) -> Bound:
     """Every train runs undisturbed, with the fewest stops that it or else the stations need.
 
     It leaves out the passengers' part of the objective.
     """
-    service, unchanged = ServiceRows.of(network, pairs=False), least_unchanged(network)
-    types, certain = types_of(network, service), network.must_stop.sum(axis=0)
+    service, unchanged = ServiceRows.of(arrays, pairs=False), least_unchanged(arrays)
+    types, certain = types_of(arrays, service), arrays.must_stop.sum(axis=0)
     wanted = service.least[service.sign > 0][: len(certain)] - certain
     objective = _least_cost(types, wanted, unchanged)
     stops = _least_cost([each.counting_stops() for each in types], wanted, unchanged)
-    return Bound(max(round_up(objective, objective_step(network)), 0.0), round(stops))
+    return Bound(max(round_up(objective, objective_step(arrays)), 0.0), round(stops))
 
 
 def _least_cost(types: list[TrainType], wanted: Ints, unchanged: int) -> float:

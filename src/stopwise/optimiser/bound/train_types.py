@@ -2,17 +2,98 @@
 
 A pattern's *option* is all that its timing depends on: the minutes that its optional stops add, or
 KEPT for the published path.
+
+The rules that count stops across trains, as rows of the master problem.
 """
 
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from math import ceil
 
 import numpy as np
 
-from stopwise.model.network import Network
-from stopwise.model.plan import Flags, Floats, Ints
-from stopwise.optimiser.bound.service_rows import ServiceRows
+from stopwise.arrays import ProblemArrays
+from stopwise.model.plan import NEVER, Flags, Floats, Ints
+from stopwise.model.problem import PairMinimum
+from stopwise.model.rules import ServiceRules
+from stopwise.optimiser.exact.service_rules import pair_servers
+from stopwise.optimiser.time_windows import TimeWindows
+
+
+@dataclass(frozen=True)
+class ServiceRows:
+    """Row r: `sign * (trains that count and stop at both first and second) >= least`.
+
+    A station's own rows name it twice, and its maximum has the sign -1.
+    """
+
+    first: Ints
+    second: Ints
+    sign: Ints
+    least: Ints
+    counts: Flags  # [train, row]
+
+    @classmethod
+    def of(cls, arrays: ProblemArrays, *, pairs: bool = True) -> "ServiceRows":
+        """Without `pairs`, a pair's minimum only holds for each of its two stations."""
+        rows = [*_station_rows(arrays), *(_pair_rows(arrays) if pairs else ())]
+        first, second, sign, least, counts = map(np.array, zip(*rows, strict=True))
+        return cls(first, second, sign, least, counts.T)
+
+    def served_by(self, counts: Flags, stops: Flags) -> Ints:
+        return np.flatnonzero(counts & stops[self.first] & stops[self.second])
+
+
+Row = tuple[int, int, int, int, Flags]
+
+
+def _least_service(rules: ServiceRules) -> int:
+    """The calls that a station needs, given also its first and last train and its longest wait."""
+    if rules.first_by is None and rules.last_from is None:
+        return rules.min_service
+    if rules.first_by is None or rules.last_from is None or not rules.max_wait:
+        return max(rules.min_service, 1)
+    waits = ceil((rules.last_from - rules.first_by) / rules.max_wait)
+    return max(rules.min_service, 1 + max(waits, 0))
+
+
+def _station_rows(arrays: ProblemArrays) -> Iterator[Row]:
+    least = [_least_service(service.rules) for service in arrays.services]
+    for pair in arrays.pair_minimums:
+        for m in pair.origin, pair.destination:
+            least[m] = max(least[m], pair.trains)
+    for calls, (m, _, rules, trains) in zip(least, arrays.services, strict=True):
+        yield m, m, 1, calls, arrays.may_stop[:, m] & trains
+        yield m, m, -1, -rules.max_service, arrays.may_stop[:, m] & trains
+
+
+def _pair_rows(arrays: ProblemArrays) -> Iterator[Row]:
+    windows = TimeWindows.of(arrays)
+    timed: dict[tuple[int, int], list[tuple[PairMinimum, Flags]]] = defaultdict(list)
+    for pair in arrays.pair_minimums:
+        m, n = pair.origin, pair.destination
+        counts = pair_servers(arrays, windows, pair)[1]
+        if pair.period:
+            timed[m, n].append((pair, counts))
+        if pair.trains > (counts & arrays.must_stop[:, m] & arrays.must_stop[:, n]).sum():
+            yield m, n, 1, pair.trains, counts
+    # A train counts in every period that it could leave in, but leaves in only one of them.
+    for (m, n), periods in timed.items():
+        if len(apart := _without_overlap(periods)) > 1:
+            total = sum(pair.trains for pair, _ in apart)
+            yield m, n, 1, total, np.any([counts for _, counts in apart], axis=0)
+
+
+def _without_overlap(periods: list[tuple[PairMinimum, Flags]]) -> list[tuple[PairMinimum, Flags]]:
+    apart, free_from = [], -NEVER
+    for pair, counts in sorted(periods, key=lambda entry: entry[0].period or ()):
+        if pair.period and pair.period[0] >= free_from:
+            apart.append((pair, counts))
+            free_from = pair.period[1]
+    return apart
+
 
 KEPT = -1
 
@@ -80,67 +161,69 @@ class TrainType:
         )
 
 
-def least_unchanged(network: Network) -> int:
-    limit = network.problem.rules.max_changed_trains
-    return 0 if limit is None else max(len(network.origin) - limit, 0)
+def least_unchanged(arrays: ProblemArrays) -> int:
+    limit = arrays.problem.rules.max_changed_trains
+    return 0 if limit is None else max(len(arrays.origin) - limit, 0)
 
 
-def types_of(network: Network, service: ServiceRows) -> list[TrainType]:
-    kept_costs = np.where(network.may_keep, network.train_costs(network.published), np.inf)
-    fixed = _fixed_trains(network)
+def types_of(arrays: ProblemArrays, service: ServiceRows) -> list[TrainType]:
+    kept_costs = np.where(arrays.may_keep, arrays.train_costs(arrays.published), np.inf)
+    fixed = _fixed_trains(arrays)
     alike: dict[tuple[object, ...], list[TrainType]] = defaultdict(list)
     for i, kept_cost in enumerate(kept_costs):
-        own = _type_of(network, i, service.counts[i], kept_cost, fixed[i])
+        own = _type_of(arrays, i, service.counts[i], kept_cost, fixed[i])
         key = (v.tobytes() if isinstance(v, np.ndarray) else v for v in vars(own).values())
         alike[tuple(key)[1:]].append(own)
     return [replace(same[0], trains=tuple(k.trains[0] for k in same)) for same in alike.values()]
 
 
-def _fixed_trains(network: Network) -> Flags:
+def _fixed_trains(arrays: ProblemArrays) -> Flags:
     """Those too of a family that could only change whole, and is larger than the limit."""
-    fixed, limit = network.fixed.copy(), network.problem.rules.max_changed_trains
-    for family in network.families:
-        rows = network.following[family], network.published_stops[family]
+    fixed, limit = arrays.fixed.copy(), arrays.problem.rules.max_changed_trains
+    for family in arrays.families:
+        rows = arrays.following[family], arrays.published_stops[family]
         if all((each == each[0]).all() for each in rows):
             fixed[family] = fixed[family].any() or (limit is not None and len(family) > limit)
     return fixed
 
 
-def _type_of(network: Network, i: int, counts: Flags, kept_cost: float, fixed: bool) -> TrainType:
-    rules, must_stop, keeps = network.problem.rules, network.must_stop[i], kept_cost < np.inf
+def _type_of(
+    arrays: ProblemArrays, i: int, counts: Flags, kept_cost: float, fixed: bool
+) -> TrainType:
+    rules, must_stop, keeps = arrays.problem.rules, arrays.must_stop[i], kept_cost < np.inf
     extras = rules.start_extra + rules.stop_extra
-    optional = network.may_stop[i] & ~must_stop
-    added = optional * (extras + network.min_dwell[i])
+    optional = arrays.may_stop[i] & ~must_stop
+    added = optional * (extras + arrays.min_dwell[i])
     # The two ends share one start and one stop.
-    fastest = int(network.run[i].sum() + must_stop @ (extras + network.min_dwell[i]) - extras)
-    windows = _window_cost(network, i, fastest + np.arange(added.sum() + 1))
-    shift = abs(network.published.departure[i, network.origin[i]] - network.expected[i])
+    fastest = int(arrays.run[i].sum() + must_stop @ (extras + arrays.min_dwell[i]) - extras)
+    windows = _window_cost(arrays, i, fastest + np.arange(added.sum() + 1))
+    shift = abs(arrays.published.departure[i, arrays.origin[i]] - arrays.expected[i])
     kept_shift = rules.weight_deviation * shift if keeps else np.inf
     forced = int(must_stop.sum())
     return TrainType(
         trains=(i,),
         must_stop=must_stop,
         optional=np.flatnonzero(optional),
-        fewest=max(int(network.min_stops[i]) - forced, 0),
-        most=min(int(network.max_stops[i]) - forced, int(optional.sum())),
+        fewest=max(int(arrays.min_stops[i]) - forced, 0),
+        most=min(int(arrays.max_stops[i]) - forced, int(optional.sum())),
         added=added,
-        running_cost=float(network.base_cost[i] + rules.weight_time_and_stops * fastest),
-        stop_cost=network.stop_cost[i] + rules.weight_time_and_stops * added,
+        running_cost=float(arrays.base_cost[i] + rules.weight_time_and_stops * fastest),
+        stop_cost=arrays.stop_cost[i] + rules.weight_time_and_stops * added,
         window_cost=np.append(np.where(fixed, np.inf, windows), kept_shift),
         counts=counts,
-        kept_stops=network.published_stops[i] & keeps,
+        kept_stops=arrays.published_stops[i] & keeps,
         kept_cost=float(kept_cost - kept_shift) if keeps else 0.0,
     )
 
 
-def _window_cost(network: Network, i: int, travel: Ints) -> Floats:
+def _window_cost(arrays: ProblemArrays, i: int, travel: Ints) -> Floats:
     """For each least travel time, the cheapest shift and waiting that keep the train's windows."""
-    rules = network.problem.rules
-    earliest = network.earliest_departure[i]
-    latest = np.minimum(network.latest_departure[i], network.latest_arrival[i] - travel)
-    no_wait = network.earliest_arrival[i] - travel
+    rules = arrays.problem.rules
+    earliest = arrays.earliest_departure[i]
+    latest = np.minimum(arrays.latest_departure[i], arrays.latest_arrival[i] - travel)
+    no_wait = arrays.earliest_arrival[i] - travel
     # The cost is convex in the departure, so it is least at one of its two kinks or at an end.
-    leaves = np.clip([np.full_like(travel, network.expected[i]), no_wait], earliest, latest)
-    cost = rules.weight_deviation * np.abs(leaves - network.expected[i])
+    leaves = np.clip([np.full_like(travel, arrays.expected[i]), no_wait], earliest, latest)
+    cost = rules.weight_deviation * np.abs(leaves - arrays.expected[i])
     cost = cost + rules.weight_time_and_stops * np.maximum(no_wait - leaves, 0)
     return np.where(earliest <= latest, cost.min(axis=0), np.inf)

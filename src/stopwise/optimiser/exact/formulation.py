@@ -5,10 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from stopwise.model.network import Network
+from stopwise.arrays import ProblemArrays
 from stopwise.model.plan import Flags, Plan
-from stopwise.optimiser.backends.builder import Abandoned, Builder
-from stopwise.optimiser.backends.linear import ONE, Linear
+from stopwise.optimiser.backends.model import ONE, Abandoned, Builder, Linear
 from stopwise.optimiser.time_windows import TimeWindows
 
 Cell = tuple[int, int]  # train, station
@@ -23,7 +22,7 @@ class Formulation(Builder):
 
     def __init__(
         self,
-        network: Network,
+        arrays: ProblemArrays,
         windows: TimeWindows,
         known: Plan | None = None,
         free: Flags | None = None,
@@ -31,11 +30,11 @@ class Formulation(Builder):
     ) -> None:
         super().__init__(give_up)
         self._too_large = give_up
-        self.network, self.windows = network, windows
+        self.arrays, self.windows = arrays, windows
         self.known = known or Plan(
             windows.must_stop, windows.earliest_arrival, windows.earliest_departure
         )
-        self.free = np.ones(len(network.origin), np.bool_) if free is None else free
+        self.free = np.ones(len(arrays.origin), np.bool_) if free is None else free
         self.trains: list[int] = np.flatnonzero(self.free).tolist()
         self.slots: dict[Cell, Linear] = {}  # z(i, k): train i takes train k's expected departure
         self._changed: dict[int, Linear] = {}
@@ -44,7 +43,7 @@ class Formulation(Builder):
         self._d: dict[Cell, Linear] = {}
 
     def route(self, i: int) -> list[int]:
-        return list(self.network.routes[i].tolist())
+        return list(self.arrays.routes[i].tolist())
 
     def cells(self) -> Iterator[Cell]:
         return ((i, m) for i in self.trains for m in self.route(i))
@@ -61,9 +60,9 @@ class Formulation(Builder):
     def changed(self, i: int) -> Linear:
         """c(i), which is 0 only on the train's published path."""
         if i not in self._changed:
-            differs, keeps = int(self._differs[i]), bool(self.network.may_keep[i])
+            differs, keeps = int(self._differs[i]), bool(self.arrays.may_keep[i])
             limits = (
-                (int(not keeps), int(not self.network.fixed[i])) if self.free[i] else (differs,) * 2
+                (int(not keeps), int(not self.arrays.fixed[i])) if self.free[i] else (differs,) * 2
             )
             self._changed[i] = self.variable(f"c_{i}", *limits, max(differs, limits[0]))
         return self._changed[i]
@@ -73,7 +72,7 @@ class Formulation(Builder):
 
     @cached_property
     def _differs(self) -> Flags:
-        return self.known.differs_from(self.network.published)
+        return self.known.differs_from(self.arrays.published)
 
     def expect_size(self, more: int) -> None:
         """Give up now on a model that is about to grow too large."""
@@ -95,7 +94,7 @@ class Formulation(Builder):
         for i, m in self.cells():
             leaves = self.variable(f"d_{i}_{m}", *(int(times[i, m]) for times in departures))
             self._d[i, m] = self._a[i, m] = leaves
-            if windows.may_stop[i, m] and self.network.max_dwell[i, m]:
+            if windows.may_stop[i, m] and self.arrays.max_dwell[i, m]:
                 self._a[i, m] = self.variable(f"a_{i}_{m}", *(int(t[i, m]) for t in arrivals))
 
     def plan(self, values: Sequence[float] | np.ndarray) -> Plan:

@@ -1,28 +1,105 @@
-"""Improves a valid timetable: as one model where that fits, else by large neighbourhood search."""
+"""Improves a valid timetable: as one model where that fits, else by large neighbourhood search.
 
-from dataclasses import replace
+A neighbourhood of a timetable: a few trains are free to move a little, and the rest are held.
+"""
+
+from dataclasses import dataclass, replace
 from itertools import count, cycle
 from threading import Event
 
 import numpy as np
 
-from stopwise.model.network import Network
-from stopwise.model.plan import Plan
-from stopwise.optimiser.backends.builder import Abandoned
+from stopwise.arrays import ProblemArrays
+from stopwise.model.plan import NEVER, Flags, Ints, Plan
 from stopwise.optimiser.backends.choice import RESTRICTED_SIZE, SolverChoice
-from stopwise.optimiser.backends.deadline import Deadline
-from stopwise.optimiser.exact.build import whole_model
+from stopwise.optimiser.backends.model import Abandoned, Deadline
 from stopwise.optimiser.exact.formulation import Formulation
-from stopwise.optimiser.exact.neighbourhoods import Neighbourhoods, neighbourhood_model
-from stopwise.optimiser.exact.whole import Solved, solve_formulation
+from stopwise.optimiser.exact.whole import GiveUp, Solved, add_rules, solve_formulation, whole_model
 from stopwise.optimiser.time_windows import TimeWindows
+
+
+@dataclass(frozen=True)
+class Neighbourhood:
+    trains: Ints
+    stations: Flags  # where these trains may change their stops
+    minutes: int  # how far any of their times may move
+
+
+class Neighbourhoods:
+    """Draws a train and those that run closest to it, all through the day."""
+
+    def __init__(
+        self,
+        arrays: ProblemArrays,
+        rng: np.random.Generator,
+        *,
+        trains: int,
+        stations: int,
+        minutes: int,
+    ) -> None:
+        self.arrays, self.rng = arrays, rng
+        self.trains, self.stations, self.minutes = trains, stations, minutes
+        self._visits = rng.random(len(arrays.origin))  # the fraction breaks ties
+
+    def draw(self, plan: Plan) -> Neighbourhood:
+        arrays, centre = self.arrays, int(self._visits.argmin())
+        trains = np.argsort(minutes_apart(arrays, plan.departure, centre), kind="stable")
+        self._visits[trains[: (self.trains + 1) // 2]] += 1
+        optional = np.flatnonzero(arrays.may_stop[centre] & ~arrays.must_stop[centre])
+        stations = np.zeros(arrays.run.shape[1], np.bool_)
+        stations[self.rng.permutation(optional)[: self.stations]] = True
+        return Neighbourhood(trains[: self.trains], stations, self.minutes)
+
+    def grow(self) -> None:
+        self.trains = min(self.trains + 1 + self.trains // 6, len(self._visits))
+
+    def shrink(self) -> bool:
+        """False if the neighbourhood was a single train already."""
+        before, self.trains = self.trains, max(3 * self.trains // 4, 1)
+        return before > 1
+
+
+def minutes_apart(arrays: ProblemArrays, times: Ints, i: int) -> Ints:
+    """How close in time each train comes to train i at a station; -1 for i itself."""
+    route = arrays.routes[i]
+    shared = arrays.on_route[:, route]
+    apart = np.where(shared, np.abs(times[:, route] - times[i, route]), NEVER).min(axis=1)
+    apart[i] = -1
+    return apart
+
+
+def neighbourhood_model(
+    arrays: ProblemArrays,
+    windows: TimeWindows,
+    plan: Plan,
+    chosen: Neighbourhood,
+    give_up: GiveUp = None,
+) -> Formulation:
+    """`plan` must keep every rule; it is one of the model's solutions."""
+    free = np.zeros(len(arrays.origin), np.bool_)
+    free[chosen.trains] = True
+    may_change, leeway = free[:, None] & chosen.stations, chosen.minutes * free[:, None]
+    earliest_departure = np.maximum(windows.earliest_departure, plan.departure - leeway)
+    narrowed = TimeWindows(
+        must_stop=np.where(may_change, windows.must_stop, plan.stops),
+        may_stop=np.where(may_change, windows.may_stop, plan.stops),
+        earliest_arrival=np.maximum(windows.earliest_arrival, plan.arrival - leeway),
+        latest_arrival=np.minimum(windows.latest_arrival, plan.arrival + leeway),
+        earliest_departure=earliest_departure,
+        latest_departure=np.minimum(windows.latest_departure, plan.departure + leeway),
+        earliest_call=np.maximum(windows.earliest_call, earliest_departure),
+    )
+    f = Formulation(arrays, narrowed, plan, free, give_up)
+    add_rules(f)
+    return f
+
 
 NODES_PER_ROUND = 200
 BUILDING_SHARE = 0.6  # of the time, beyond which a whole model would be left none to be solved in
 
 
 def polish(
-    network: Network,
+    arrays: ProblemArrays,
     plan: Plan,
     choice: SolverChoice,
     *,
@@ -37,12 +114,10 @@ def polish(
         raise ValueError("give seconds, rounds or both")
     deadline = Deadline(seconds, stop)
     unlimited = _is_unlimited(choice) and seconds is not None
-    if whole := _whole(network, plan, deadline.share(BUILDING_SHARE) if unlimited else None):
+    if whole := _whole(arrays, plan, deadline.share(BUILDING_SHARE) if unlimited else None):
         nodes = None if rounds is None else rounds * NODES_PER_ROUND
         return solve_formulation(whole, choice, deadline.limits(nodes=nodes, threads=threads), plan)
-    solved = _by_neighbourhoods(
-        network, plan, choice, deadline, rounds, np.random.default_rng(seed)
-    )
+    solved = _by_neighbourhoods(arrays, plan, choice, deadline, rounds, np.random.default_rng(seed))
     if solved.solver != "gurobi":
         return solved
     if unlimited:
@@ -57,39 +132,41 @@ def polish(
     return replace(solved, notes=(f"{why}, so Gurobi improves neighbourhoods of the timetable.",))
 
 
-def takes_whole_model(network: Network, choice: SolverChoice) -> bool:
+def takes_whole_model(arrays: ProblemArrays, choice: SolverChoice) -> bool:
     """Will `polish` solve the whole model, given the time?"""
-    return choice.name != "none" and (_is_unlimited(choice) or bool(_whole(network, None, None)))
+    return choice.name != "none" and (_is_unlimited(choice) or bool(_whole(arrays, None, None)))
 
 
 def _is_unlimited(choice: SolverChoice) -> bool:
     return choice.name == "gurobi" and choice.size_limit is None
 
 
-def _whole(network: Network, plan: Plan | None, deadline: Deadline | None) -> Formulation | None:
+def _whole(
+    arrays: ProblemArrays, plan: Plan | None, deadline: Deadline | None
+) -> Formulation | None:
     """The whole model if it is written by the deadline; or, with none, if it is small."""
 
     def give_up(size: int) -> bool:
         return deadline.passed() if deadline else size > RESTRICTED_SIZE
 
     try:
-        return whole_model(network, plan, give_up=give_up)
+        return whole_model(arrays, plan, give_up=give_up)
     except Abandoned:
         return None
 
 
 def _by_neighbourhoods(
-    network: Network,
+    arrays: ProblemArrays,
     plan: Plan,
     choice: SolverChoice,
     deadline: Deadline,
     rounds: int | None,
     rng: np.random.Generator,
 ) -> Solved:
-    windows, largest = TimeWindows.of(network), choice.size_limit or RESTRICTED_SIZE
+    windows, largest = TimeWindows.of(arrays), choice.size_limit or RESTRICTED_SIZE
     # The search has tried every small change, so what is left needs many trains to move together.
-    retiming = Neighbourhoods(network, rng, trains=24, stations=0, minutes=4)
-    restopping = Neighbourhoods(network, rng, trains=12, stations=3, minutes=8)
+    retiming = Neighbourhoods(arrays, rng, trains=24, stations=0, minutes=4)
+    restopping = Neighbourhoods(arrays, rng, trains=12, stations=3, minutes=8)
     notes: tuple[str, ...] = ()
     turns = count() if rounds is None else range(rounds)
     for _, source in zip(turns, cycle([retiming, retiming, restopping]), strict=False):
@@ -99,7 +176,7 @@ def _by_neighbourhoods(
         while f is None and not deadline.passed():
             try:
                 f = neighbourhood_model(
-                    network, windows, plan, source.draw(plan), lambda size: size > largest
+                    arrays, windows, plan, source.draw(plan), lambda size: size > largest
                 )
             except Abandoned:
                 if not source.shrink():

@@ -1,16 +1,29 @@
-"""The rules that bind one train at a time, and the objective. Numbers are the study's equations."""
+"""The rules that bind one train at a time, and the objective. Numbers are the study's equations.
 
+The study's `z`: trains whose rules are all equal may exchange expected departures.
+The rules that compare a timetable with the published one, and the passengers' minutes.
+"""
+
+from collections import defaultdict
+from dataclasses import replace
 from itertools import pairwise
+from math import ceil, floor
 
-from stopwise.optimiser.backends.linear import ONE, Linear, total
+import numpy as np
+
+from stopwise.arrays import ProblemArrays
+from stopwise.model.errors import InputError
+from stopwise.model.problem import Train
+from stopwise.optimiser.backends.model import ONE, ZERO, Linear, total
 from stopwise.optimiser.exact.formulation import Formulation
+from stopwise.passengers.minutes import DemandProfile
 
 
 def stops_per_train(f: Formulation) -> None:
     """Eq. 6: min_stops(i) <= Σm x(i, m) <= max_stops(i)"""
     for i in f.trains:
         stops = total(f.x(i, m) for m in f.route(i))
-        f.require(f"stops_{i}", stops, int(f.network.min_stops[i]), int(f.network.max_stops[i]))
+        f.require(f"stops_{i}", stops, int(f.arrays.min_stops[i]), int(f.arrays.max_stops[i]))
 
 
 def dwell_times(f: Formulation) -> None:
@@ -18,8 +31,8 @@ def dwell_times(f: Formulation) -> None:
     for i in f.trains:
         for m in f.route(i)[1:-1]:
             dwell, stops = f.d(i, m) - f.a(i, m), f.x(i, m)
-            f.require("min_dwell", dwell - int(f.network.min_dwell[i, m]) * stops, low=0)
-            f.require("max_dwell", dwell - int(f.network.max_dwell[i, m]) * stops, high=0)
+            f.require("min_dwell", dwell - int(f.arrays.min_dwell[i, m]) * stops, low=0)
+            f.require("max_dwell", dwell - int(f.arrays.max_dwell[i, m]) * stops, high=0)
 
 
 def running_times(f: Formulation) -> None:
@@ -29,13 +42,13 @@ def running_times(f: Formulation) -> None:
 
     An unchanged train is let off the minutes by which its published time lies outside these.
     """
-    network, rules = f.network, f.network.problem.rules
-    quickest, slowest = network.extreme_runs
+    arrays, rules = f.arrays, f.arrays.problem.rules
+    quickest, slowest = arrays.extreme_runs
     for i in f.trains:
         unchanged = ONE - f.changed(i)
         for m, n in pairwise(f.route(i)):
             extras = rules.start_extra * f.x(i, m) + rules.stop_extra * f.x(i, n)
-            least, most = int(network.run[i, m]), int(network.run[i, m] + network.slack[i, m])
+            least, most = int(arrays.run[i, m]), int(arrays.run[i, m] + arrays.slack[i, m])
             published = int(quickest[i, m]) - least + int(slowest[i, m]) - most
             f.require("run", f.a(i, n) - f.d(i, m) - extras - published * unchanged, least, most)
 
@@ -45,9 +58,9 @@ def departure_shifts(f: Formulation, expected: dict[int, Linear] | None = None) 
 
     `expected` gives e(i) where trains may exchange slots.
     """
-    rules = f.network.problem.rules
+    rules = f.arrays.problem.rules
     for i in f.trains:
-        slot = expected[i] if expected else Linear(int(f.network.expected[i]))
+        slot = expected[i] if expected else Linear(int(f.arrays.expected[i]))
         late = f.d(i, f.route(i)[0]) - slot
         shift = f.variable(f"u_{i}", 0, rules.max_shift, abs(f.value(late)))
         f.require("max_shift", shift - late, low=0)
@@ -61,11 +74,121 @@ def travel_and_stop_costs(f: Formulation) -> None:
     A stop costs α1, its passengers' time, and `weight_change` more or less as it is new or
     published.
     """
-    network = f.network
+    arrays = f.arrays
     for i in f.trains:
         route = f.route(i)
         f.add_cost(
-            network.problem.rules.weight_time_and_stops * (f.a(i, route[-1]) - f.d(i, route[0]))
+            arrays.problem.rules.weight_time_and_stops * (f.a(i, route[-1]) - f.d(i, route[0]))
         )
-        stops = total(float(network.stop_cost[i, m]) * f.x(i, m) for m in route)
-        f.add_cost(stops + float(network.base_cost[i]))
+        stops = total(float(arrays.stop_cost[i, m]) * f.x(i, m) for m in route)
+        f.add_cost(stops + float(arrays.base_cost[i]))
+
+
+def train_types(arrays: ProblemArrays) -> list[list[int]]:
+    problem = arrays.problem
+    types: dict[Train, list[int]] = defaultdict(list)
+    linked = {name for link in problem.links for name in (link.train, link.later_train)}
+    for i, train in enumerate(problem.trains):
+        name = train.id if train.published_times or train.id in linked else ""
+        matter = problem.rules.weight_change or train.fixed_stops
+        published = train.published_stops if matter else None
+        types[replace(train, id=name, departure=0, published_stops=published)].append(i)
+    return list(types.values())
+
+
+def with_any_slot(arrays: ProblemArrays) -> ProblemArrays:
+    """Each train may leave as early and as late as any of its type."""
+    earliest, latest = arrays.earliest_departure.copy(), arrays.latest_departure.copy()
+    for alike in train_types(arrays):
+        earliest[alike], latest[alike] = earliest[alike].min(), latest[alike].max()
+    return replace(arrays, earliest_departure=earliest, latest_departure=latest)
+
+
+def slot_assignment(f: Formulation) -> dict[int, Linear]:
+    """Eq. 9–12: Σk z(i, k) = 1 and Σi z(i, k) = 1 in each type; e(i) = Σk departure(k) · z(i, k)"""
+    expected = {}
+    for alike in train_types(f.arrays):
+        for i in alike:
+            for k in alike:
+                f.slots[i, k] = f.variable(f"z_{i}_{k}", int(len(alike) == 1), 1, i == k)
+        for i in alike:
+            f.require("takes_a_slot", total(f.slots[i, k] for k in alike), 1, 1)
+            f.require("slot_is_taken", total(f.slots[k, i] for k in alike), 1, 1)
+            expected[i] = total(int(f.arrays.expected[k]) * f.slots[i, k] for k in alike)
+    return expected
+
+
+MOST_CHOICES = (
+    500_000  # of a train for a wished minute; beyond it, writing the model takes gigabytes
+)
+
+
+def published_paths(f: Formulation) -> None:
+    """c(i) = 0 needs x(i, m), a(i, m) and d(i, m) as published, at each station."""
+    was = f.arrays.published
+    for i, m in f.cells():
+        unchanged = ONE - f.changed(i)
+        for amount, published in (f.x, was.stops), (f.a, was.arrival), (f.d, was.departure):
+            off = amount(i, m) - int(published[i, m])
+            f.require_if("published_times", unchanged, off, 0)
+            f.require_if("published_times", unchanged, -1 * off, 0)
+
+
+def max_changed_trains(f: Formulation) -> None:
+    """Σi c(i) <= max_changed_trains"""
+    if (limit := f.arrays.problem.rules.max_changed_trains) is not None:
+        f.require("max_changed_trains", total(map(f.changed, range(len(f.free)))), high=limit)
+
+
+def passengers_and_no_worse(f: Formulation) -> None:
+    """Passenger minutes cost `weight_passenger`. With `no_worse`, they and the travel are capped.
+
+    The two delay figures are not in the model: whatever it finds is simulated afterwards.
+    """
+    arrays, rules = f.arrays, f.arrays.problem.rules
+    wishes = arrays.wishes if rules.weight_passenger or rules.no_worse else []
+    choices = sum(len(w.trips) * int(arrays.runs_from(*w[:2]).sum()) for w in wishes)
+    f.expect_size(choices)
+    if choices > MOST_CHOICES:
+        raise InputError(
+            f"The exact model would need {choices:,} variables for the passengers' choice of "
+            f"train, and takes {MOST_CHOICES:,}. Leave out `weight_passenger` and `no_worse` "
+            '(in line.toml: goal = "trains"), or use the search.'
+        )
+    minutes = total(_passenger_minutes(f, each) for each in wishes)
+    f.add_cost(rules.weight_passenger * minutes)
+    if rules.no_worse:
+        ends = enumerate(zip(arrays.origin.tolist(), arrays.destination.tolist(), strict=True))
+        travel = total(f.a(i, last) - f.d(i, first) for i, (first, last) in ends)
+        f.require("no_worse", travel, high=int(arrays.travel(arrays.published).sum()))
+        f.require("no_worse", minutes, high=arrays.passenger_minutes(arrays.published) + 1e-7)
+
+
+def _passenger_minutes(f: Formulation, wishes: DemandProfile) -> Linear:
+    """Σt trips(t) · q(t). Each wished minute t takes one train: Σi v(t, i) = 1, v(t, i) <= x, and
+
+    q(t) >= a(i, n) − d(i, m) + displacement_weight · |d(i, m) − t| − M · (1 − v(t, i))
+    """
+    m, n, first, trips = wishes
+    weight, stops = f.arrays.problem.rules.displacement_weight, f.windows.may_stop
+    trains = np.flatnonzero(f.arrays.direct_trains(stops, m, n)).tolist()
+    minutes = []
+    for t in np.flatnonzero(trips).tolist() if trains else ():
+        arms, name = {}, f"{m}_{n}_{first + t}"
+        for i in trains:
+            ride, late = f.a(i, n) - f.d(i, m), f.d(i, m) - (first + t + 0.5)
+            arms[i] = ride + weight * late, ride - weight * late
+        direct = [i for i in trains if f.value(f.x(i, m)) and f.value(f.x(i, n))] or trains
+        start, taken = min((max(map(f.value, arms[i])), i) for i in direct)
+        least = max(min(max(f.span(arm)[0] for arm in both) for both in arms.values()), 0)
+        most = max(f.span(arm)[1] for both in arms.values() for arm in both)
+        cost = f.variable(f"q_{name}", floor(least), ceil(most), start, integer=False)
+        takes = {i: f.variable(f"v_{name}_{i}", 0, 1, i == taken) for i in trains}
+        f.require("takes_a_train", total(takes.values()), 1, 1)
+        for i, both in arms.items():
+            for stop in f.x(i, m), f.x(i, n):
+                f.require("direct", stop - takes[i], low=0)
+            for arm in both:
+                f.require_if("passenger_min", takes[i], cost - arm, 0)
+        minutes.append(float(trips[t]) * cost)
+    return total(minutes) if minutes else ZERO

@@ -1,24 +1,147 @@
-"""Infeasibility that counting proves, in milliseconds and with no solver."""
+"""Infeasibility that counting proves, in milliseconds and with no solver.
 
+More trains at one place and time than the headways let through.
+Trains whose own rules conflict.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from math import ceil
+
+import numpy as np
+
+from stopwise.arrays import ProblemArrays
+from stopwise.model.clock import to_clock
 from stopwise.model.errors import NoTimetableExists
-from stopwise.model.network import Network
-from stopwise.optimiser.infeasibility.capacity import capacity_faults
+from stopwise.model.plan import NEVER, Ints
 from stopwise.optimiser.infeasibility.service import (
+    Supply,
     pair_faults,
     pair_limit_faults,
     station_faults,
+    stop_budget_faults,
+    wait_faults,
 )
-from stopwise.optimiser.infeasibility.stop_budget import stop_budget_faults
-from stopwise.optimiser.infeasibility.supply import Supply
-from stopwise.optimiser.infeasibility.trains import arrival_faults, train_faults
-from stopwise.optimiser.infeasibility.waits import wait_faults
+from stopwise.optimiser.infeasibility.wording import between, station_names, train_names
+from stopwise.optimiser.time_windows import TimeWindows, inherited_on
+
+
+def capacity_faults(arrays: ProblemArrays, windows: TimeWindows) -> Iterator[str]:
+    """Trains that are crowded at one station mostly are at the next, and are named only once."""
+    problem, told = arrays.problem, set[int]()
+    leaving = windows.earliest_departure, windows.latest_departure
+    arriving = windows.earliest_arrival, windows.latest_arrival
+    for section in arrays.sections:
+        trains = section.trains[~inherited_on(arrays, section, section.trains).any(axis=1)]
+        headways = arrays.headways(section)
+        for verb, at, (earliest, latest), setting, headway in (
+            ("leave", section.start, leaving, "`departure_headway`", headways[0]),
+            ("reach", section.end, arriving, "`arrival_headway`", headways[1]),
+        ):
+            traffic = np.sort(
+                trains[_worst_crowd(earliest[trains, at], latest[trains, at], headway)]
+            )
+            if not len(traffic) or not told.isdisjoint(traffic.tolist()):
+                continue
+            told.update(traffic.tolist())
+            start, end, gaps = (
+                earliest[traffic, at].min(),
+                latest[traffic, at].max(),
+                len(traffic) - 1,
+            )
+            short = gaps * headway - (end - start)
+            setting += " with the `buffer`" if problem.rules.buffer else ""
+            held = [problem.trains[i] for i in traffic]
+            has_windows = any(train.depart_between or train.arrive_between for train in held)
+            also = ", widen their `depart_between` and `arrive_between` too" if has_windows else ""
+            yield (
+                f"{train_names(problem, traffic)} must {'both' if gaps == 1 else 'all'} {verb} "
+                f"{problem.stations[at].name} {between(start, end)} (`max_shift` is "
+                f"{problem.rules.max_shift}), but {len(traffic)} trains {headway} min apart "
+                f"({setting}) take {gaps * headway} min. Raise `max_shift` by at least "
+                f"{ceil(short / 2)} min{also}, lower the headway by at least "
+                f"{ceil(short / gaps)} min, or move a departure."
+            )
+
+
+def _worst_crowd(earliest: Ints, latest: Ints, headway: int) -> Ints:
+    """The trains inside the stretch of time that is furthest from holding them; or none."""
+    order = np.argsort(latest, kind="stable")
+    if len(order) < 2:
+        return order[:0]
+    starts = np.unique(earliest)[:, None]
+    inside = earliest[order] >= starts
+    short = inside * ((inside.cumsum(axis=1) - 1) * headway - (latest[order] - starts))
+    start, end = np.unravel_index(short.argmax(), short.shape)
+    return order[: end + 1][inside[start, : end + 1]] if short[start, end] > 0 else order[:0]
+
+
+def train_faults(arrays: ProblemArrays) -> Iterator[str]:
+    problem = arrays.problem
+    must, may = arrays.must_stop.sum(axis=1), arrays.may_stop.sum(axis=1)
+    skips = arrays.must_stop & ~arrays.may_stop
+    for i, train in enumerate(problem.trains):
+        if train.fixed and not arrays.may_keep[i]:
+            yield (
+                f"{train.id} is `fixed`, but its published path breaks its other rules or misses "
+                "a stop for a link. Lift either."
+            )
+        elif skips[i].any():
+            yield (
+                f"{train.id} has `fixed_stops` that leave out "
+                f"{station_names(problem, np.flatnonzero(skips[i]))}, where it must stop "
+                "(`mandatory`, `links` or `families`). Add the stop, or lift either rule."
+            )
+        elif train.min_stops > may[i]:
+            why = "its `fixed_stops` are" if train.fixed_stops else "the stations on its way are"
+            yield (
+                f"{train.id} needs {train.min_stops} stops (`min_stops`); {why} {may[i]}. "
+                f"Lower its `min_stops` by {train.min_stops - may[i]}."
+            )
+        elif must[i] > train.max_stops:
+            yield (
+                f"{train.id} must stop at "
+                f"{station_names(problem, np.flatnonzero(arrays.must_stop[i]))}, but its "
+                f"`max_stops` is {train.max_stops}. Raise that by {must[i] - train.max_stops}."
+            )
+        elif train.min_stops > train.max_stops:
+            yield (
+                f"{train.id} has a `min_stops` of {train.min_stops} and a `max_stops` of "
+                f"{train.max_stops}. Move either by {train.min_stops - train.max_stops}."
+            )
+        short = arrays.earliest_departure[i] - arrays.latest_departure[i]
+        if short > 0 and train.depart_between:
+            yield (
+                f"{train.id} must leave {between(*train.depart_between)} (`depart_between`), but "
+                f"also within {problem.rules.max_shift} min of {to_clock(train.departure)} "
+                f"(`max_shift`). Widen either by {short} min."
+            )
+
+
+def arrival_faults(arrays: ProblemArrays) -> Iterator[str]:
+    if not any(train.arrive_between for train in arrays.problem.trains):
+        return
+    any_time = np.full_like(arrays.expected, NEVER)
+    windows = TimeWindows.of(replace(arrays, earliest_arrival=-any_time, latest_arrival=any_time))
+    for i, train in enumerate(arrays.problem.trains):
+        if train.arrive_between:
+            opens, closes = train.arrive_between
+            earliest = windows.earliest_arrival[i, train.destination]
+            latest = windows.latest_arrival[i, train.destination]
+            if (short := max(earliest - closes, opens - latest)) > 0:
+                yield (
+                    f"{train.id} must reach {arrays.problem.stations[train.destination].name} "
+                    f"{between(opens, closes)} (`arrive_between`), but can only get there "
+                    f"{between(earliest, latest)}. Widen its window by {short} min."
+                )
+
 
 MOST_SHOWN = 5
 
 
-def raise_if_counts_fail(network: Network) -> None:
+def raise_if_counts_fail(arrays: ProblemArrays) -> None:
     """Raise NoTimetableExists if a count proves it. Returning proves nothing."""
-    faults = failed_counts(network)
+    faults = failed_counts(arrays)
     if not faults:
         return
     shown = [f"- {infeasible}" for infeasible in faults[:MOST_SHOWN]]
@@ -27,12 +150,12 @@ def raise_if_counts_fail(network: Network) -> None:
     raise NoTimetableExists("\n".join(["No timetable exists: the rules conflict.", *shown]))
 
 
-def failed_counts(network: Network) -> list[str]:
+def failed_counts(arrays: ProblemArrays) -> list[str]:
     """Each round counts on the one before being clear, so that one cause is not told twice."""
-    if faults := [*train_faults(network)] or [*arrival_faults(network)]:
+    if faults := [*train_faults(arrays)] or [*arrival_faults(arrays)]:
         return faults
-    supply = Supply.of(network)
+    supply = Supply.of(arrays)
     service = [*station_faults(supply)] or [*pair_faults(supply)]
     service = service or [*stop_budget_faults(supply)] or [*pair_limit_faults(supply)]
     service = service or [*wait_faults(supply)]
-    return [*service, *capacity_faults(network, supply.windows)]
+    return [*service, *capacity_faults(arrays, supply.windows)]

@@ -2,31 +2,133 @@
 
 The whole model of a real line is too hard, so parts of the rules are tried: any part that cannot
 be kept proves that the whole cannot.
+
+Puts an irreducible infeasible set, and its cures, into words.
 """
 
+import re
 from collections.abc import Iterator
 from threading import Event
 
 import numpy as np
 
+from stopwise.arrays import ProblemArrays
+from stopwise.model.clock import to_clock
 from stopwise.model.errors import NoTimetableExists
-from stopwise.model.network import Network
 from stopwise.model.plan import Plan
+from stopwise.model.problem import Problem
+from stopwise.model.rule_table import declared
 from stopwise.optimiser.backends.choice import SolverChoice
-from stopwise.optimiser.backends.deadline import Deadline
-from stopwise.optimiser.exact.neighbourhoods import minutes_apart
+from stopwise.optimiser.backends.model import Deadline
+from stopwise.optimiser.exact.polish import minutes_apart
 from stopwise.optimiser.infeasibility.counts import raise_if_counts_fail
-from stopwise.optimiser.infeasibility.elastic import elastic_filter
-from stopwise.optimiser.infeasibility.explanation import explanation
-from stopwise.optimiser.infeasibility.irreducible import cures, irreducible_set
 from stopwise.optimiser.infeasibility.relaxations import (
+    ALWAYS,
+    LISTS,
     TRAFFIC,
     UNTIMED,
     Constraint,
     is_about_time,
     owner,
 )
-from stopwise.optimiser.infeasibility.subproblems import SHARED, Subproblems
+from stopwise.optimiser.infeasibility.subproblems import (
+    MOST_TRIED_SINGLY,
+    SHARED,
+    Cure,
+    Subproblems,
+    by_key,
+    cures,
+    elastic_filter,
+    irreducible_set,
+)
+from stopwise.optimiser.infeasibility.wording import between, listed, pair_name
+
+_EASED_EVERYWHERE = {
+    "max_shift": "raise `max_shift` by {steps} min",
+    "headway": "lower both headways by {steps} min",
+    "max_dwell": "raise the classes' `max_dwell` by {steps} min",
+}
+
+
+def explanation(problem: Problem, infeasible: list[Constraint], cures: list[Cure]) -> str:
+    lines = ["No timetable exists: these rules cannot all be kept."]
+    for alike in by_key(infeasible):
+        lines += [f"- {statement}." for statement in _statements(problem, alike)]
+    lines.append("Any one of these changes ends this conflict:" if cures else "Ease or drop one.")
+    return "\n".join([*lines, *(f"- {_change(problem, cure)}" for cure in cures)])
+
+
+def _change(problem: Problem, cure: Cure) -> str:
+    key, each = cure.rules[0].key, " each" if len(cure.rules) > 1 else ""
+    if key in ALWAYS:
+        return _EASED_EVERYWHERE[key].format(steps=cure.steps)
+    rule, setting = declared(key), f"the `{key}` of {_names(problem, cure.rules)}"
+    if rule.eased == "lift":
+        return f"lift {setting}"
+    if rule.unit == "time":
+        way = "later" if rule.eased == "raise" else "earlier"
+        return f"make {setting} {cure.steps} min {way}{each}"
+    return f"{rule.eased} {setting} by {cure.steps}{' min' if rule.unit else ''}{each}"
+
+
+def _statements(problem: Problem, alike: list[Constraint]) -> Iterator[str]:
+    key, rules = alike[0].key, problem.rules
+    if key == TRAFFIC:
+        trains = (problem.trains[i] for _, i in alike)
+        due = [
+            f"{t.id} ({to_clock(t.departure)} from {problem.stations[t.origin].name})"
+            for t in trains
+        ]
+        own = any(s.departure_headway or s.arrival_headway for s in problem.stations)
+        buffer = " or the stations' own" * own
+        buffer += f" and a `buffer` of {rules.buffer} min" if rules.buffer else ""
+        yield (
+            f"{listed(due)} share the line, with headways of {rules.departure_headway} and "
+            f"{rules.arrival_headway} min{buffer}, and move by at most {rules.max_shift} min "
+            "(`max_shift`)"
+        )
+    elif len(alike) > MOST_TRIED_SINGLY:
+        yield f"The `{key}` of {_names(problem, alike)}"
+    else:
+        for rule in alike:
+            name = re.sub("^the ", "The ", _name(problem, rule))
+            yield f"{name} {_asks(problem, rule)} (`{key}`)"
+
+
+def _names(problem: Problem, alike: list[Constraint]) -> str:
+    return listed([_name(problem, rule) for rule in alike])
+
+
+def _name(problem: Problem, rule: Constraint) -> str:
+    n, stations = rule.position, problem.stations
+    match owner(rule.key):
+        case "trains":
+            return problem.trains[n].id
+        case "stations":
+            return stations[n].name
+        case "od_minimum":
+            return pair_name(problem, problem.od_minimum[n])
+        case "single_track":
+            return " to ".join(stations[m].name for m in problem.single_track[n][:2])
+        case "links":
+            return f"{problem.links[n].train} to {problem.links[n].later_train}"
+        case "families":
+            return f"the family of {problem.families[n][0]}"
+        case _:
+            return "the timetable"
+
+
+def _asks(problem: Problem, rule: Constraint) -> str:
+    key, holder, value = rule.key, getattr(problem, owner(rule.key)), None
+    if key == "od_minimum":
+        value = holder[rule.position].trains
+    elif key not in (*LISTS, "demand"):
+        value = getattr(holder if owner(key) == "rules" else holder[rule.position], key)
+    plural, unit = "" if value == 1 else "s", declared(key).unit
+    if value is not None and unit in ("time", "window"):
+        value = to_clock(value) if unit == "time" else between(*value)
+    return declared(key).asks.format(value=value, s=plural)
+
 
 # Once that is proven the run is lost anyway, so explaining it gets its own time.
 EXPLAINING_SECONDS = 5.0
@@ -35,14 +137,14 @@ PART_SHARE = 0.2
 
 
 def raise_if_impossible(
-    network: Network, choice: SolverChoice, *, seconds: float | None, stop: Event | None = None
+    arrays: ProblemArrays, choice: SolverChoice, *, seconds: float | None, stop: Event | None = None
 ) -> Plan | None:
     """Raise NoTimetableExists on proof. Otherwise return a valid plan, if one turned up."""
-    raise_if_counts_fail(network)
+    raise_if_counts_fail(arrays)
     deadline = Deadline(seconds, stop)
-    stops, times = (Subproblems(network.problem, choice, timed=timed) for timed in (False, True))
+    stops, times = (Subproblems(arrays.problem, choice, timed=timed) for timed in (False, True))
     _raise_if_infeasible(stops, [r for r in stops.rules if r.key in UNTIMED], deadline, 0.4)
-    for part in _parts(network, times.rules):
+    for part in _parts(arrays, times.rules):
         if deadline.passed():
             return None
         _raise_if_infeasible(times, part, deadline, PART_SHARE)
@@ -69,30 +171,30 @@ def _explained(parts: Subproblems, rules: list[Constraint], deadline: Deadline) 
     return explanation(parts.problem, infeasible, list(cures(parts, infeasible, deadline)))
 
 
-def _parts(network: Network, rules: list[Constraint]) -> Iterator[list[Constraint]]:
-    yield from _neighbouring_trains(network, rules, FEW_TRAINS)
-    yield from _single_stations(network, rules)
-    yield from _neighbouring_trains(network, rules, MORE_TRAINS)
+def _parts(arrays: ProblemArrays, rules: list[Constraint]) -> Iterator[list[Constraint]]:
+    yield from _neighbouring_trains(arrays, rules, FEW_TRAINS)
+    yield from _single_stations(arrays, rules)
+    yield from _neighbouring_trains(arrays, rules, MORE_TRAINS)
 
 
 def _neighbouring_trains(
-    network: Network, rules: list[Constraint], size: int
+    arrays: ProblemArrays, rules: list[Constraint], size: int
 ) -> Iterator[list[Constraint]]:
     """Trains that follow each other, with their own rules, and the tracks and stops they share."""
-    if len(network.origin) <= size:
+    if len(arrays.origin) <= size:
         return
     shared = [rule for rule in rules if rule.key in SHARED]
     own = [rule for rule in rules if owner(rule.key) == "trains"]
-    for trains in _groups(network, size):
+    for trains in _groups(arrays, size):
         yield [*shared, *(rule for rule in own if rule.position in trains)]
 
 
-def _groups(network: Network, size: int) -> Iterator[set[int]]:
+def _groups(arrays: ProblemArrays, size: int) -> Iterator[set[int]]:
     """Around each train in turn, the most pressed first, those that run closest to it."""
-    passes = network.expected[:, None] + network.sum_before(network.run)
+    passes = arrays.expected[:, None] + arrays.sum_before(arrays.run)
     nearest, pressure = [], []
     for i in range(len(passes)):
-        apart = minutes_apart(network, passes, i)
+        apart = minutes_apart(arrays, passes, i)
         nearest.append(np.argsort(apart, kind="stable")[:size])
         pressure.append(apart[nearest[-1]].sum())
     covered: set[int] = set()
@@ -102,13 +204,13 @@ def _groups(network: Network, size: int) -> Iterator[set[int]]:
             yield set(nearest[i].tolist())
 
 
-def _single_stations(network: Network, rules: list[Constraint]) -> Iterator[list[Constraint]]:
+def _single_stations(arrays: ProblemArrays, rules: list[Constraint]) -> Iterator[list[Constraint]]:
     """One station's rules against the trains' own, as if no train were in another's way."""
     own = [r for r in rules if owner(r.key) == "trains" and r.key != TRAFFIC]
-    for m, station in enumerate(network.problem.stations):
+    for m, station in enumerate(arrays.problem.stations):
         pairs = {
             n
-            for n, pair in enumerate(network.problem.od_minimum)
+            for n, pair in enumerate(arrays.problem.od_minimum)
             if pair.origin == m and pair.period
         }
         if pairs or station.max_wait is not None:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from stopwise.model.network import NEVER
+from stopwise.model.plan import NEVER
 from stopwise.model.problem import Problem, Station, Train
 from stopwise.model.rule_table import declarations, declared
 

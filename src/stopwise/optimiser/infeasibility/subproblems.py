@@ -1,26 +1,32 @@
-"""Asks a solver whether some of the rules can be kept together."""
+"""Asks a solver whether some of the rules can be kept together.
 
-from collections.abc import Mapping, Sequence
+An elastic filter: one LP points at the stop rules at fault, in place of hundreds of trials.
+From rules that cannot be kept to an irreducible infeasible set, and to its least cures.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import groupby
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
 
-from stopwise.model.network import Network
+from stopwise.arrays import ProblemArrays
 from stopwise.model.plan import Plan
 from stopwise.model.problem import Problem
-from stopwise.optimiser.backends.builder import Abandoned
 from stopwise.optimiser.backends.choice import SolverChoice
-from stopwise.optimiser.backends.deadline import Deadline
+from stopwise.optimiser.backends.model import Abandoned, Deadline, Model
 from stopwise.optimiser.backends.session import Session
-from stopwise.optimiser.exact.build import add_rules, add_stop_rules
 from stopwise.optimiser.exact.formulation import Formulation
+from stopwise.optimiser.exact.whole import add_rules, add_stop_rules
 from stopwise.optimiser.infeasibility.relaxations import (
     DROPPED,
     TRAFFIC,
     Constraint,
     constraints_of,
     eased,
+    most_steps,
     owner,
 )
 from stopwise.optimiser.time_windows import TimeWindows
@@ -81,12 +87,12 @@ class Subproblems:
             if rule not in in_force and (owner(rule.key) != "trains" or rule.position in playing)
         }
         problem = eased(self.problem, {**dropped, **(steps or {})}).with_rules(weight_passenger=0)
-        network = Network.of(replace(problem, trains=tuple(problem.trains[i] for i in trains)))
-        windows = TimeWindows.of(network)
-        published = (network.published_stops | network.must_stop) & network.may_stop
+        arrays = ProblemArrays.of(replace(problem, trains=tuple(problem.trains[i] for i in trains)))
+        windows = TimeWindows.of(arrays)
+        published = (arrays.published_stops | arrays.must_stop) & arrays.may_stop
         start = Plan(published, windows.earliest_arrival, windows.earliest_departure)
         largest = LARGEST_TIMED if self.timed else LARGEST_UNTIMED
-        f = Formulation(network, windows, start, give_up=lambda n: n > largest or deadline.passed())
+        f = Formulation(arrays, windows, start, give_up=lambda n: n > largest or deadline.passed())
         try:
             if self.timed:
                 add_rules(f, traffic=np.array([Constraint(TRAFFIC, i) in in_force for i in trains]))
@@ -102,3 +108,122 @@ class Subproblems:
         if any(owner(key) != "trains" and key not in SHARED for key, _ in kept):
             return list(range(len(self.problem.trains)))
         return sorted({position for key, position in kept if owner(key) == "trains"})
+
+
+# By a row's name: the rule behind its lower side, and the one behind its upper side.
+_RULES_OF_ROW = {
+    "service": ("min_service", "max_service"),
+    "od_minimum": ("od_minimum", None),
+    "stops": ("min_stops", "max_stops"),
+    "partners": (None, "max_stops"),
+}
+_MAY_BE_MISSED = "min_service", "max_service", "od_minimum"
+_PRICED = *_MAY_BE_MISSED, "min_stops", "max_stops"
+
+
+def elastic_filter(
+    parts: Subproblems, rules: list[Constraint], deadline: Deadline
+) -> list[Constraint]:
+    """Let stations and pairs miss their rules by as little as can be; keep the rules with a price.
+
+    `rules` must be infeasible, and so is the result: where that is not proven, it is all of them.
+    """
+    f = parts.formulation(rules, deadline)
+    if f is None or f.contradictory:
+        return rules
+    sides = _sides(f.model)
+    for row, side, rule in sides:
+        if rule.key in _MAY_BE_MISSED:
+            f.model.variable(cost=1, column={row: side})
+    with Session(f.model, parts.choice, relaxed=True) as session:
+        duals = session.solve(replace(deadline.limits(), interior=True)).duals
+    if duals is None:
+        return rules
+    priced = {rule for row, side, rule in sides if side * duals[row] > 1e-9}
+    fewer = [rule for rule in rules if rule in priced or rule.key not in _PRICED]
+    return fewer if parts.attempt(fewer, deadline, relaxed=True).infeasible else rules
+
+
+def _sides(model: Model) -> list[tuple[int, int, Constraint]]:
+    """Each row that stands for a rule, with 1 for its lower side and -1 for its upper."""
+    sides = []
+    for row, name in enumerate(model.row_names):
+        family, _, position = name.rpartition("_")
+        low, high = _RULES_OF_ROW.get(family, (None, None))
+        if low and model.row_low[row] > -inf:
+            sides.append((row, 1, Constraint(low, int(position))))
+        if high and model.row_high[row] < inf:
+            sides.append((row, -1, Constraint(high, int(position))))
+    return sides
+
+
+# One hard question must not use up the time of all those after it.
+TRIAL_SHARE = 0.25
+MOST_TRIED_SINGLY = 4
+
+
+class Cure(NamedTuple):
+    rules: list[Constraint]  # of one key, each to be eased
+    steps: int
+
+
+def irreducible_set(
+    parts: Subproblems, rules: list[Constraint], deadline: Deadline
+) -> list[Constraint]:
+    """A deletion filter: drop whole keys, then halves, quarters and so on, while the proof holds.
+
+    Given the time, no rule of the result can be dropped.
+    """
+    provable_quickly = parts.attempt(rules, deadline.share(TRIAL_SHARE), relaxed=True).infeasible
+
+    def drop(part: list[Constraint], *, halving: bool, relaxed: bool) -> None:
+        nonlocal rules
+        leaving = set(part)
+        rest = [rule for rule in rules if rule not in leaving]
+        if parts.attempt(rest, deadline.share(TRIAL_SHARE), relaxed=relaxed).infeasible:
+            rules = rest
+        elif halving and len(part) > 1 and not deadline.passed():
+            drop(part[: len(part) // 2], halving=True, relaxed=relaxed)
+            drop(part[len(part) // 2 :], halving=True, relaxed=relaxed)
+
+    for relaxed in (True, False) if provable_quickly else (False,):
+        for halving in False, True:
+            # Traffic makes models large, so it is thinned out first.
+            for alike in sorted(by_key(rules), key=lambda alike: alike[0].key != TRAFFIC):
+                drop(alike, halving=halving, relaxed=relaxed)
+    return rules
+
+
+def cures(parts: Subproblems, infeasible: list[Constraint], deadline: Deadline) -> Iterator[Cure]:
+    """For each setting, the least easing with which a solver keeps the conflicting rules."""
+    groups = [[Constraint("max_shift", 0)]] if parts.timed else []
+    if any(rule.key == TRAFFIC for rule in infeasible):
+        groups += [[Constraint("headway", 0)], [Constraint("max_dwell", 0)]]
+    for alike in by_key(infeasible):
+        groups += [[rule] for rule in alike] if len(alike) <= MOST_TRIED_SINGLY else [alike]
+    for number, group in enumerate(groups):
+        share = deadline.share(min(1, 2 / (len(groups) - number)))
+        if steps := _least_steps(parts, infeasible, group, share):
+            yield Cure(group, steps)
+
+
+def by_key(rules: list[Constraint]) -> list[list[Constraint]]:
+    return [list(alike) for _, alike in groupby(rules, lambda rule: rule.key)]
+
+
+def _least_steps(
+    parts: Subproblems, infeasible: list[Constraint], group: list[Constraint], deadline: Deadline
+) -> int | None:
+    def works(steps: int) -> bool:
+        return parts.attempt(infeasible, deadline, dict.fromkeys(group, steps)).plan is not None
+
+    most = most_steps(group[0].key)
+    too_few, enough = 0, 1
+    while enough <= most and not works(enough):
+        too_few, enough = enough, 2 * enough
+    if enough > most:
+        return None
+    while enough - too_few > 1:
+        middle = (too_few + enough) // 2
+        too_few, enough = (too_few, middle) if works(middle) else (middle, enough)
+    return enough

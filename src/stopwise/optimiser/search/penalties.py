@@ -1,9 +1,21 @@
-"""Rules that the search may break for a while, at a price that rises until they are kept."""
+"""Rules that the search may break for a while, at a price that rises until they are kept.
+
+The counts that depend on when trains call: stations' waits, and direct trains in a period.
+Numbers the rules that the search treats as penalties, with their first counts and weights.
+"""
 
 from typing import Any
 
+import numpy as np
+
+from stopwise.arrays import ProblemArrays
+from stopwise.model.clock import DAY
+from stopwise.model.plan import NEVER, Flags
+from stopwise.model.problem import PairMinimum
+from stopwise.optimiser.search.bitsets import after, before, toggle
 from stopwise.optimiser.search.compiled import compiled, inlined
-from stopwise.optimiser.search.state import State
+from stopwise.optimiser.search.parameters import stop_price
+from stopwise.optimiser.search.state import PERIOD, SERVICE, State
 
 # Faster changes make the search lurch between broken timetables and dear ones.
 REVIEW_MOVES, _RISE, FALL = 32_768, 1.17, 1.1
@@ -59,3 +71,145 @@ def reweigh(s: State, if_broken: float, if_kept: float) -> None:
         now.broken += missed
         now.penalty += missed * rule.weight
         now.timed_penalty += missed * rule.weight * rule.timed
+
+
+# A wait rule counts the minutes too many, and these on top, so that a near miss is worth curing.
+MISS = 5
+UNSERVED = 10 * DAY  # no train at all must count more than one train at the worst time
+
+
+@inlined
+def overdue(s: State, v: int, earlier: int, later: int) -> int:
+    """What the gap between two calls of service v counts; -1 is the day's start or end."""
+    service = s.services[v]
+    if earlier < 0 and later < 0:
+        return 0
+    if earlier < 0:
+        minutes = later - service.first_by
+    elif later < 0:
+        minutes = service.last_from - earlier
+    else:
+        minutes = later - earlier - service.max_wait
+    return minutes + MISS if minutes > 0 else 0
+
+
+@compiled
+def book_call(s: State, v: int, minute: int, change: int) -> None:
+    """Add (+1) or remove (-1) a call of a service with a wait rule."""
+    service = s.services[v]
+    s.calling[v, minute] += change
+    if s.calling[v, minute] != (change > 0):
+        return  # another train calls in the same minute
+    toggle(s.called, v, minute)
+    earlier, later = before(s.called, v, minute), after(s.called, v, minute)
+    worse = overdue(s, v, earlier, minute) + overdue(s, v, minute, later)
+    worse -= overdue(s, v, earlier, later)
+    if earlier < 0 and later < 0 and service.needs_call:
+        worse -= UNSERVED
+    count(s, service.wait_rule, change * worse)
+
+
+@inlined
+def _serves(s: State, row: int, m: int, p: int) -> int:
+    period, call = s.periods[p], s.calls[row, m]
+    both = call.stops and s.calls[row, period.destination].stops
+    return 1 if both and period.start <= call.departure < period.end else 0
+
+
+@compiled
+def rebook(s: State, i: int, old_row: int, new_row: int) -> None:
+    """Count train i's calls at the times of one row of `calls` in place of another's."""
+    penalty = s.now.penalty
+    for k in range(s.trains[i].last + 1):
+        m = s.routes[i, k]
+        old, new, v = s.calls[old_row, m], s.calls[new_row, m], m
+        while v >= 0 and (old.stops != new.stops or old.departure != new.departure):
+            if new.stops and s.services[v].wait_rule >= 0:
+                book_call(s, v, new.departure, 1)
+            if old.stops and s.services[v].wait_rule >= 0:
+                book_call(s, v, old.departure, -1)
+            v = s.visits[i, m].direction if v == m else -1
+        for p in range(s.stations[m].first_period, s.stations[m].end_period):
+            if s.visits[i, s.periods[p].destination].order > k:
+                change = _serves(s, new_row, m, p) - _serves(s, old_row, m, p)
+                count(s, s.periods[p].rule, change)
+    s.now.timed_penalty += s.now.penalty - penalty
+
+
+# First weights, in stops: for an unplaced train, a missing call or direct train, a minute's wait.
+_UNPLACED, _SERVICE, _PAIR, _WAIT = 10.0, 1.0, 0.4, 0.1
+_LEAST_SHARE = 0.05  # of its first weight, below which a weight never falls
+
+
+class SoftRules:
+    def __init__(self, arrays: ProblemArrays, stops: Flags) -> None:
+        self.rules: list[tuple[object, ...]] = []  # in the order of RULE's fields
+        self._network, self._stops, self._price = arrays, stops, stop_price(arrays)
+
+    def add_unplaced_rules(self, trains: Any) -> None:
+        trains["unplaced_rule"] = [
+            self._add(_UNPLACED, count=1, most=0, train=i) for i in range(len(trains))
+        ]
+
+    def add_service_rules(self, stations: Any, margin: int) -> tuple[Any, Any]:
+        """Return the services, and the periods that the stations' records then list."""
+        timed: list[list[PairMinimum]] = [[] for _ in stations]
+        for pair in self._network.pair_minimums:
+            timed[pair.origin] += [pair] if pair.period else []
+        services = np.zeros(len(self._network.services), SERVICE)
+        periods: list[tuple[int, int, int, int]] = []
+        for v, service in enumerate(services):
+            self._add_service(v, service, margin)
+            if v < len(stations):
+                stations[v]["first_period"] = len(periods)
+                for m, n, trains, period in timed[v]:
+                    start, end = period or (0, 0)
+                    rule = self._add(_SERVICE, (m, n), 0, trains, timed=True, entry=len(periods))
+                    periods.append((n, start + margin, end + margin, rule))
+                stations[v]["end_period"] = len(periods)
+        return services, np.array(periods, PERIOD)
+
+    def add_pair_rules(self) -> Any:
+        """Return each pair's rule. Pairs without a minimum share one that cannot break."""
+        least: dict[tuple[int, int], int] = {}
+        for m, n, trains, period in self._network.pair_minimums:
+            if not period:
+                least[m, n] = max(trains, least.get((m, n), 0))
+        stations = self._stops.shape[1]
+        unlimited = self._add(_PAIR, least=-(2**30), most=2**30)
+        pair_rule = np.full((stations, stations, 2), unlimited, np.int32)
+        for (m, n), trains in least.items():
+            direct = self._network.direct_trains(self._stops, m, n).sum()
+            pair_rule[m, n, 0] = pair_rule[n, m, 1] = self._add(_PAIR, (m, n), direct, trains)
+        return pair_rule
+
+    def _add_service(self, v: int, record: Any, margin: int) -> None:
+        m, _, rules, trains = self._network.services[v]
+        record["station"], record["wait_rule"] = m, -1
+        record["max_wait"] = NEVER if rules.max_wait is None else rules.max_wait
+        record["first_by"] = NEVER if rules.first_by is None else rules.first_by + margin
+        record["last_from"] = 0 if rules.last_from is None else rules.last_from + margin
+        record["needs_call"] = rules.first_by is not None or rules.last_from is not None
+        served = self._stops[trains, m].sum()
+        limits = rules.min_service, rules.max_service
+        record["count_rule"] = self._add(_SERVICE, (m, m), served, *limits)
+        if record["needs_call"] or rules.max_wait is not None:
+            unserved = UNSERVED if record["needs_call"] else 0
+            record["wait_rule"] = self._add(_WAIT, (m, m), unserved, most=0, timed=True, entry=v)
+
+    def _add(
+        self,
+        stops: float,
+        stations: tuple[int, int] = (0, 0),
+        count: int = 0,
+        least: int = 0,
+        most: int = NEVER,
+        *,
+        timed: bool = False,
+        train: int = -1,
+        entry: int = -1,
+    ) -> int:
+        weight = stops * self._price
+        floor = weight if train >= 0 else weight * _LEAST_SHARE
+        self.rules.append((count, least, most, timed, weight, floor, train, *stations, entry))
+        return len(self.rules) - 1

@@ -2,13 +2,12 @@
 
 from math import inf
 
-from stopwise.optimiser.search.booking import book
-from stopwise.optimiser.search.clearance import fits
 from stopwise.optimiser.search.compiled import compiled, inlined
+from stopwise.optimiser.search.figures import book
 from stopwise.optimiser.search.occupancy import occupy
 from stopwise.optimiser.search.paths import copy_path, follow_leader, is_published, write_path
 from stopwise.optimiser.search.penalties import count
-from stopwise.optimiser.search.retiming import loss_of, retime
+from stopwise.optimiser.search.retiming import fits, loss_of, retime
 from stopwise.optimiser.search.ruin import take_off
 from stopwise.optimiser.search.state import PUBLISHED, State
 from stopwise.optimiser.search.stops import match_stops

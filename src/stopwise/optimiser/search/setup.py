@@ -1,4 +1,7 @@
-"""Builds the search's state from a network: every train with its first stops, and none placed."""
+"""Builds the search's state from a network: every train with its first stops, and none placed.
+
+The state's tables of trains: their routes, visits, families and links.
+"""
 
 from copy import deepcopy
 from math import inf
@@ -6,37 +9,159 @@ from typing import Any
 
 import numpy as np
 
+from stopwise.arrays import NONE, ProblemArrays
 from stopwise.model.clock import DAY
-from stopwise.model.network import NONE, Network
-from stopwise.model.plan import Flags, Ints, Plan
-from stopwise.optimiser.search import setup_delays, setup_figures, setup_trains
+from stopwise.model.plan import NEVER, Flags, Ints, Plan
+from stopwise.optimiser.search import setup_figures
 from stopwise.optimiser.search import state as records
 from stopwise.optimiser.search.bitsets import ALL, WIDTH
-from stopwise.optimiser.search.penalties import FALL, REVIEW_MOVES
-from stopwise.optimiser.search.prices import objective_scale, stop_price
-from stopwise.optimiser.search.soft_rules import SoftRules
+from stopwise.optimiser.search.parameters import (
+    objective_scale,
+    stop_costs,
+    stop_minutes,
+    stop_price,
+)
+from stopwise.optimiser.search.penalties import FALL, REVIEW_MOVES, SoftRules
 from stopwise.optimiser.search.state import CHANGED_TRAINS, MOST_REMOVED, Constants, State
+
+
+def train_tables(
+    arrays: ProblemArrays, stops: Flags, margin: int, last_arrival: Ints
+) -> dict[str, Any]:
+    trains = _trains(arrays, stops, margin, last_arrival)
+    routes = np.zeros((len(trains), trains["last"].max() + 1), np.int16)
+    for row, route in zip(routes, arrays.routes, strict=True):
+        row[: len(route)] = route
+    passing, rank = _passing(arrays)
+    visits = _visits(arrays, stops, rank)
+    members = _members(arrays, trains)
+    leads = trains["leader"] == np.arange(len(trains))
+    return {
+        "trains": trains,
+        "routes": routes,
+        "visits": visits,
+        # Fixed trains go on the track first, and then those with the fewest chances to give way.
+        "pending": np.lexsort((trains["stops"] / (trains["last"] + 1), ~arrays.fixed)),
+        "movable": np.flatnonzero(leads & ~trains["fixed"]),
+        "members": members,
+        "links": _links(arrays, trains, visits),
+        "same_order": _same_order(arrays, trains),
+        "passing": passing,
+    }
+
+
+def _trains(arrays: ProblemArrays, stops: Flags, margin: int, last_arrival: Ints) -> Any:
+    trains = np.zeros(len(stops), records.TRAIN)
+    for name in "origin", "destination", "min_stops", "max_stops", "may_keep", "fixed":
+        trains[name] = getattr(arrays, name)
+    for family in arrays.families:  # it goes back to its published paths as one, or not at all
+        published = arrays.published_stops[family]
+        alike = published == (published.any(axis=0) & arrays.on_route[family])
+        trains["may_keep"][family] = arrays.may_keep[family].all() and alike.all()
+    for name in "expected", "earliest_departure", "latest_departure", "earliest_arrival":
+        trains[name] = getattr(arrays, name) + margin
+    trains["latest_arrival"] = np.minimum(arrays.latest_arrival, last_arrival) + margin
+    trains["last"] = arrays.order.max(axis=1)
+    trains["row"] = NONE
+    trains["stops"] = stops.sum(axis=1)
+    # The two ends together take one start extra and one stop extra.
+    ends = arrays.problem.rules.start_extra + arrays.problem.rules.stop_extra
+    trains["fastest"] = (arrays.run + stops * stop_minutes(arrays)).sum(axis=1) - ends
+    return trains
+
+
+def _visits(arrays: ProblemArrays, stops: Flags, rank: Ints) -> Any:
+    visits, stations = np.zeros(stops.shape, records.VISIT), arrays.problem.stations
+    for name in "run", "slack", "min_dwell", "usual_dwell", "order", "section":
+        visits[name] = getattr(arrays, name)
+    visits["spare_dwell"] = arrays.max_dwell - arrays.min_dwell
+    visits["optional"] = arrays.may_stop & ~arrays.must_stop
+    visits["stops"], visits["rank"], visits["direction"] = stops, rank, NONE
+    visits["stop_cost"] = objective_scale(arrays) * stop_costs(arrays)
+    limited = [station.tracks is not None or not station.overtaking for station in stations]
+    visits["limited"] = arrays.intermediate & limited
+    for v, service in enumerate(arrays.services[len(stations) :], len(stations)):
+        visits["direction"][service.trains, service.station] = v
+    return visits
+
+
+def _passing(arrays: ProblemArrays) -> tuple[Any, Ints]:
+    time = arrays.expected[:, None] + arrays.sum_before(arrays.run)
+    order = np.argsort(np.where(arrays.on_route, time, NEVER), axis=0, kind="stable")
+    return np.ascontiguousarray(order.T, np.int16), np.argsort(order, axis=0)
+
+
+def _members(arrays: ProblemArrays, trains: Any) -> Any:
+    """The longest route leads. Its copies run the same sections and times, at another hour."""
+    grouped = {i for family in arrays.families for i in family}
+    alone = [[i] for i in range(len(trains)) if i not in grouped]
+    members: list[tuple[int, int]] = []
+    for family in arrays.families + alone:
+        leader = max(family, key=lambda i: trains["last"][i])
+        lags = {i: _lag(arrays, leader, i) for i in family if i != leader}
+        copies = [(leader, 0), *((i, lag) for i, lag in lags.items() if lag is not None)]
+        rest = [(i, arrays.expected[i] - arrays.expected[leader]) for i in lags if lags[i] is None]
+        trains["leader"][family], trains["first_member"][family] = leader, len(members)
+        trains["end_copies"][family] = len(members) + len(copies)
+        members += copies + rest
+        trains["end_member"][family] = len(members)
+        trains["fixed"][leader] = arrays.fixed[family].any()
+    return np.array(members, records.MEMBER)
+
+
+def _lag(arrays: ProblemArrays, leader: int, i: int) -> int | None:
+    was, route = arrays.published, arrays.routes[leader]
+    lags = {
+        *(was.arrival[i] - was.arrival[leader])[route],
+        *(was.departure[i] - was.departure[leader])[route],
+    }
+    same = len(lags) == 1 and np.array_equal(arrays.section[i], arrays.section[leader])
+    return int(lags.pop()) if same else None
+
+
+def _links(arrays: ProblemArrays, trains: Any, visits: Any) -> Any:
+    ends: list[list[tuple[int, ...]]] = [[] for _ in trains]
+    for first, m, later, n, least, most in arrays.links:
+        ends[first].append((m, later, n, -most, -least, 0, 0, False))
+        ends[later].append((n, first, m, least, most, 0, 0, True))
+        visits["linked"][first, arrays.routes[first][arrays.order[first, m] - 1]] = True
+        visits["linked"][later, n] = True
+    trains["end_link"] = np.cumsum([len(own) for own in ends])
+    trains["first_link"][1:] = trains["end_link"][:-1]
+    return np.array([end for own in ends for end in own], records.LINK)
+
+
+def _same_order(arrays: ProblemArrays, trains: Any) -> Any:
+    orders, first, trains["route"] = np.unique(
+        arrays.order, axis=0, return_index=True, return_inverse=True
+    )
+    same = np.zeros((len(orders), len(orders)), np.bool_)
+    for row, i in zip(same, first, strict=True):
+        places = orders[:, arrays.routes[i]]
+        row[:] = ((places == NONE) | (places == np.maximum.accumulate(places, axis=1))).all(axis=1)
+    return same
+
 
 _NEVER_WRITTEN = "routes", "published", "same_order", "passing", "pair_rule", "market_of", "wished"
 
 
-def new_state(network: Network, stops: Flags) -> State:
+def new_state(arrays: ProblemArrays, stops: Flags) -> State:
     """A state to make copies of."""
-    (trains, stations), sections = network.run.shape, len(network.sections)
-    rules, delays, scale = network.problem.rules, network.problem.delays, objective_scale(network)
-    margin, last_arrival = _horizon(network)
+    (trains, stations), sections = arrays.run.shape, len(arrays.sections)
+    rules, delays, scale = arrays.problem.rules, arrays.problem.delays, objective_scale(arrays)
+    margin, last_arrival = _horizon(arrays)
     minutes = int(last_arrival.max()) + 2 * margin
 
     def bitsets(rows: int) -> Any:
         return np.zeros((rows, minutes // WIDTH + 2), np.uint64)
 
-    fleet = setup_trains.train_tables(network, stops, margin, last_arrival)
-    places, soft = _stations(network), SoftRules(network, stops)
+    fleet = train_tables(arrays, stops, margin, last_arrival)
+    places, soft = _stations(arrays), SoftRules(arrays, stops)
     soft.add_unplaced_rules(fleet["trains"])
     services, periods = soft.add_service_rules(places, margin)
     pair_rule = soft.add_pair_rules()
     no_train = (1 + 3 * rules.displacement_weight) * (minutes + 7 * DAY)
-    figures = setup_figures.figure_tables(network, margin, no_train)
+    figures = setup_figures.figure_tables(arrays, margin, no_train)
 
     now = np.zeros(1, records.NOW)[0]
     now["best_broken"], now["best_objective"], now["pending"] = 2**62, inf, trains
@@ -44,27 +169,27 @@ def new_state(network: Network, stops: Flags) -> State:
     missed = counts["least"] - counts["count"], counts["count"] - counts["most"]
     now["broken"] = np.maximum(missed, 0).sum()
     travel = rules.weight_time_and_stops * fleet["trains"]["fastest"].sum()
-    now["objective"] = scale * (travel + network.stop_cost[stops].sum() + network.base_cost.sum())
+    now["objective"] = scale * (travel + arrays.stop_cost[stops].sum() + arrays.base_cost.sum())
     now["review_moves"], now["fall"], now["on_trial"] = REVIEW_MOVES, FALL, NONE
     full = bitsets(stations)
     full[places["tracks"] == 0] = ALL
-    has_delays, has_paths = setup_delays.has_delays(network), bool(network.may_keep.any())
+    has_delays, has_paths = setup_figures.has_delays(arrays), bool(arrays.may_keep.any())
     return State(
         constants=Constants(
             start_extra=rules.start_extra,
             stop_extra=rules.stop_extra,
             minute_cost=float(scale * rules.weight_time_and_stops),
             shift_cost=float(scale * rules.weight_deviation),
-            stop_price=stop_price(network),
+            stop_price=stop_price(arrays),
             margin=margin,
-            displacement_weight=setup_figures.displacement_weight(network),
+            displacement_weight=setup_figures.displacement_weight(arrays),
             no_train=float(no_train),
             late_start=float(delays.late_chance * delays.mean_delay),
             slack_is_reserve=delays.slack_is_reserve,
             timed_rules=bool(len(periods) or (services["wait_rule"] >= 0).any()),
             track_rules=bool((places["tracks"] >= 0).any()),
             has_paths=has_paths,
-            has_figures=setup_figures.has_figures(network),
+            has_figures=setup_figures.has_figures(arrays),
             limits_changes=bool(figures["figures"][CHANGED_TRAINS]["limit"] < inf),
             has_passengers=bool(len(figures["markets"])),
             has_delays=has_delays,
@@ -73,10 +198,10 @@ def new_state(network: Network, stops: Flags) -> State:
         **fleet,
         **figures,
         calls=np.zeros((2 * trains, stations), records.CALL),
-        published=as_calls(network, network.published, margin),
+        published=as_calls(arrays, arrays.published, margin),
         best=np.zeros((trains, stations), records.CALL),
         stations=places,
-        sections=_sections(network),
+        sections=_sections(arrays),
         services=services,
         rules=counts,
         pair_rule=pair_rule,
@@ -89,7 +214,7 @@ def new_state(network: Network, stops: Flags) -> State:
         full=full,
         calling=np.zeros((len(services), minutes), np.int16),
         called=bitsets(len(services)),
-        **setup_delays.delay_tables(network, fleet["trains"], fleet["links"], margin, minutes),
+        **setup_figures.delay_tables(arrays, fleet["trains"], fleet["links"], margin, minutes),
         requests=np.zeros(MOST_REMOVED + 1, records.REQUEST),
         removed=np.zeros(trains, np.int64),
         legs=np.zeros(2 * stations, records.LEG),
@@ -110,11 +235,11 @@ def copy_state(state: State, seed: int) -> State:
     return copy
 
 
-def as_calls(network: Network, plan: Plan, margin: int) -> Any:
+def as_calls(arrays: ProblemArrays, plan: Plan, margin: int) -> Any:
     calls = np.zeros(plan.stops.shape, records.CALL)
     calls["stops"] = plan.stops
-    calls["arrival"] = plan.arrival + margin * network.on_route
-    calls["departure"] = plan.departure + margin * network.on_route
+    calls["arrival"] = plan.arrival + margin * arrays.on_route
+    calls["departure"] = plan.departure + margin * arrays.on_route
     return calls
 
 
@@ -125,40 +250,40 @@ def as_plan(calls: Any, margin: int) -> Plan:
     return Plan(calls["stops"].copy(), times("arrival"), times("departure"))
 
 
-def _horizon(network: Network) -> tuple[int, Ints]:
+def _horizon(arrays: ProblemArrays) -> tuple[int, Ints]:
     """How far any look at the tables reaches beyond a train, and each train's last arrival."""
-    rules, slowest = network.problem.rules, network.extreme_runs[1]
+    rules, slowest = arrays.problem.rules, arrays.extreme_runs[1]
     extras = rules.start_extra + rules.stop_extra
-    longest_step = int((slowest + network.max_dwell).max()) + extras
-    clearance = max(max(s.departure_headway, s.arrival_headway, s.margin) for s in network.sections)
-    all_stop = (network.run + network.min_dwell + extras * network.may_stop).sum(axis=1)
-    spare = np.minimum((network.slack + network.max_dwell).sum(axis=1), 2 * DAY)
-    last_arrival = np.maximum(network.latest_departure, network.expected) + all_stop + spare
+    longest_step = int((slowest + arrays.max_dwell).max()) + extras
+    clearance = max(max(s.departure_headway, s.arrival_headway, s.margin) for s in arrays.sections)
+    all_stop = (arrays.run + arrays.min_dwell + extras * arrays.may_stop).sum(axis=1)
+    spare = np.minimum((arrays.slack + arrays.max_dwell).sum(axis=1), 2 * DAY)
+    last_arrival = np.maximum(arrays.latest_departure, arrays.expected) + all_stop + spare
     margin = 2 * longest_step + clearance + rules.buffer + 4 * WIDTH
-    return margin, np.maximum(last_arrival, network.published.arrival.max(axis=1))
+    return margin, np.maximum(last_arrival, arrays.published.arrival.max(axis=1))
 
 
-def _stations(network: Network) -> Any:
-    stations, trains = network.problem.stations, len(network.origin)
+def _stations(arrays: ProblemArrays) -> Any:
+    stations, trains = arrays.problem.stations, len(arrays.origin)
     places = np.zeros(len(stations), records.STATION)
-    places["passing"] = network.on_route.sum(axis=0)
+    places["passing"] = arrays.on_route.sum(axis=0)
     places["tracks"] = [NONE if at.tracks is None else min(at.tracks, trains) for at in stations]
     places["overtaking"] = [station.overtaking for station in stations]
-    places["longest_dwell"] = network.max_dwell.max(axis=0)
+    places["longest_dwell"] = arrays.max_dwell.max(axis=0)
     return places
 
 
-def _sections(network: Network) -> Any:
-    rules, (quickest, slowest) = network.problem.rules, network.extreme_runs
+def _sections(arrays: ProblemArrays) -> Any:
+    rules, (quickest, slowest) = arrays.problem.rules, arrays.extreme_runs
     return np.array(
         [
             (
-                *(each.start, each.end, *network.headways(each)),
+                *(each.start, each.end, *arrays.headways(each)),
                 max(quickest[each.trains, each.start].min(), 0),
                 slowest[each.trains, each.start].max() + rules.start_extra + rules.stop_extra,
                 *(each.opposite, each.margin),
             )
-            for each in network.sections
+            for each in arrays.sections
         ],
         records.SECTION,
     )

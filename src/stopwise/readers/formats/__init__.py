@@ -3,10 +3,15 @@
 from collections.abc import Callable
 
 from stopwise.readers.document import Document
-from stopwise.readers.formats import china_railway, gtfs, tables, tdx
+from stopwise.readers.formats import gtfs, json_replies, tables
 from stopwise.readers.options import ReadOptions
 from stopwise.readers.reading import Reading
 
 Reader = Callable[[Document, ReadOptions], Reading | None]
 
-READERS: tuple[Reader, ...] = (gtfs.read, china_railway.read, tdx.read, tables.read)
+READERS: tuple[Reader, ...] = (
+    gtfs.read,
+    json_replies.read_12306,
+    json_replies.read_tdx,
+    tables.read,
+)

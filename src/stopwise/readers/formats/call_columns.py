@@ -9,7 +9,7 @@ from stopwise.readers.headers import WORDS, fold, is_remark, rank
 from stopwise.readers.limits import Refused
 from stopwise.readers.options import FIELDS, ReadOptions, setting
 from stopwise.readers.sheet import Sheet, cell_at, plain
-from stopwise.readers.time_cells import TimeCells
+from stopwise.readers.times import TimeCells
 
 _TITLE_ROWS = 50
 _BLANK = dict.fromkeys(WORDS, "")

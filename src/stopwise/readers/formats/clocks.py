@@ -5,7 +5,7 @@ from itertools import pairwise
 
 from stopwise.model.clock import DAY
 from stopwise.readers.reading import NotATimetable, RawCall, Record
-from stopwise.readers.time_cells import NOON, TimeCells
+from stopwise.readers.times import NOON, TimeCells
 
 # For a call's arrival and departure: 0 for AM, NOON for PM, and None where the source says neither.
 Marks = tuple[int | None, int | None]

@@ -19,7 +19,7 @@ from stopwise.readers.formats.grid_layout import (
 from stopwise.readers.formats.grid_repeats import read_repetition
 from stopwise.readers.headers import is_remark, means
 from stopwise.readers.sheet import cell_at
-from stopwise.readers.time_cells import TimeCells, half_day_of
+from stopwise.readers.times import TimeCells, half_day_of
 
 _HEADER_ROWS = 4
 

@@ -1,19 +1,55 @@
-"""CSV files and workbooks: each sheet is a table of calls, a printed grid, or neither."""
+"""CSV files and workbooks: each sheet is a table of calls, a printed grid, or neither.
+
+A table of stations with their coordinates, which some sources keep beside the timetable.
+"""
 
 import re
 from collections.abc import Set
 from contextlib import suppress
 
-from stopwise.readers.dates import read_service, read_week
+from stopwise.readers.dates import EVERY_DAY, read_service, read_week
 from stopwise.readers.document import Document
-from stopwise.readers.formats import call_table, grid, station_list
+from stopwise.readers.formats import call_table, grid
 from stopwise.readers.formats.clocks import NO_CLOCK
 from stopwise.readers.formats.grid_repeats import read_repetition
+from stopwise.readers.headers import means
 from stopwise.readers.limits import Refused
 from stopwise.readers.options import ReadOptions, setting
-from stopwise.readers.reading import NotATimetable, Reading, Row, keyed, keys_for
-from stopwise.readers.service import EVERY_DAY
-from stopwise.readers.sheet import Sheet, plain
+from stopwise.readers.reading import (
+    NotATimetable,
+    RawStation,
+    Reading,
+    Row,
+    degrees,
+    keyed,
+    keys_for,
+)
+from stopwise.readers.sheet import Sheet, cell_at, plain
+
+
+def read_station_list(sheet: Sheet) -> list[RawStation]:
+    """Every text cell is offered as the name, since such lists mislabel names and codes.
+
+    Only names at which a train calls are kept in the end.
+    """
+    for index, (_, header) in enumerate(sheet.rows[:10]):
+        north, east, name = (
+            next((column for column, title in enumerate(header) if means(title, field)), None)
+            for field in ("latitude", "longitude", "station")
+        )
+        if north is None or east is None or name is None:
+            continue
+        is_call_table = any(means(title, "departure") for title in header)
+        stations = {}
+        for _, cells in sheet.rows[index + 1 :]:
+            place = degrees(cell_at(cells, north), 90), degrees(cell_at(cells, east), 180)
+            if None not in place and any(place):
+                for text in [cell_at(cells, name)] if is_call_table else cells:
+                    if text == cell_at(cells, name) or text.isalpha():
+                        stations[text] = RawStation(text, None, *place)
+        return list(stations.values())
+    return []
+
 
 # How our own workbook's change list begins. Its gains, such as 8.15, would pass for times.
 CHANGE_LIST_HEADER = ["Rank", "Trains", "What to do"]
@@ -31,7 +67,7 @@ def read(document: Document, options: ReadOptions) -> Reading | None:
             found[sheet.name] = _read_sheet(document, sheet, options)
         except NotATimetable as error:
             unread.append((sheet, f"{_on(sheet)}{error}"))
-    stations = [station for sheet in sheets for station in station_list.read(sheet)]
+    stations = [station for sheet in sheets for station in read_station_list(sheet)]
     unread.sort(key=lambda pair: (-_timed_rows(pair[0]), -len(pair[0].rows)))
     if not found and (not stations or _timed_rows(unread[0][0])):
         raise NotATimetable(unread[0][1])

@@ -4,7 +4,7 @@ import html
 from dataclasses import dataclass
 from typing import Any
 
-from stopwise.analysis.wording import text_width
+from stopwise.evaluation.wording import text_width
 from stopwise.model.clock import to_clock
 
 Spec = dict[str, Any]

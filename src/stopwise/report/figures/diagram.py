@@ -5,14 +5,14 @@ Each train is in the page once, however many corridors it runs along.
 
 from collections import Counter
 
-from stopwise.analysis.routes import section_minutes
+from stopwise.evaluation.routes import section_minutes
 from stopwise.model.problem import Train
 from stopwise.model.run_record import RunRecord
 from stopwise.model.timetable import Call
 from stopwise.report.figures import chart
 from stopwise.report.figures.chart import Spec, plain
 from stopwise.schema.analysis import CHANGED_TRAINS, CHANGES
-from stopwise.schema.curated_network import SECTIONS
+from stopwise.schema.curated import SECTIONS
 
 _FIXED = "Fixed", {"color": "#aab3bd", "width": 1.1}
 _UNCHANGED = "Unchanged", {"color": chart.BLUE, "width": 0.9}

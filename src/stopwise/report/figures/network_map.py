@@ -1,20 +1,67 @@
-"""The network's sections, coloured by what is gained on each."""
+"""The network's sections, coloured by what is gained on each.
+
+Where a network's stations stand on its map.
+"""
 
 from collections import Counter, defaultdict
 from itertools import pairwise
 
 import numpy as np
 
-from stopwise.analysis.routes import section_minutes
-from stopwise.analysis.section_gains import SectionGains, passenger_gains, travel_gains
-from stopwise.analysis.totals import demand_kind
-from stopwise.analysis.wording import ASSUMED_DEMAND, number, text_width
+from stopwise.evaluation.routes import SectionGains, passenger_gains, section_minutes, travel_gains
+from stopwise.evaluation.totals import demand_kind
+from stopwise.evaluation.wording import ASSUMED_DEMAND, number, text_width
 from stopwise.model.plan import Floats
 from stopwise.model.run_record import RunRecord
-from stopwise.report.figures import chart, map_layout
+from stopwise.report.figures import chart
 from stopwise.report.figures.chart import Chart, ChartView, Spec, plain
 from stopwise.report.figures.diagram import corridors
 from stopwise.schema.curated import STATIONS
+
+_ROUNDS = 150
+_KM_PER_DEGREE = 111.2
+
+
+def geographic(latitude: Floats, longitude: Floats, sections: list[tuple[int, int]]) -> Floats:
+    """[station, east or north], in km. A station at NaN is put among its neighbours."""
+    known = ~np.isnan(latitude + longitude)
+    east = (longitude - longitude[known][0] + 180) % 360 - 180  # a network may cross 180°
+    places = _KM_PER_DEGREE * np.column_stack(
+        [east * np.cos(np.radians(latitude[known].mean())), latitude]
+    )
+    places[~known] = places[known].mean(axis=0)
+    m, n = np.array([*sections, *(section[::-1] for section in sections)]).T
+    degree = np.bincount(m, minlength=len(places))
+    moved = ~known & (degree > 0)
+    for _ in range(_ROUNDS if moved.any() else 0):
+        sums = np.column_stack([np.bincount(m, axis[n], len(places)) for axis in places.T])
+        places[moved] = sums[moved] / degree[moved, None]
+    return places
+
+
+def schematic(stations: int, minutes: dict[tuple[int, int], float]) -> Floats:
+    """Distances on the map follow running times, by stress majorisation from classical scaling."""
+    from scipy.sparse.csgraph import shortest_path  # slow to import, and seldom needed
+
+    lengths = np.zeros((stations, stations))
+    lengths[tuple(np.array(list(minutes)).T)] = list(minutes.values())
+    apart = shortest_path(lengths, directed=False)
+    apart[np.isinf(apart)] = 0.6 * apart[np.isfinite(apart)].max()  # parts that do not join
+
+    centred = apart**2 - (apart**2).mean(axis=0)
+    values, vectors = np.linalg.eigh(-0.5 * (centred - centred.mean(axis=1, keepdims=True)))
+    places = vectors[:, :-3:-1] * np.sqrt(np.maximum(values[:-3:-1], 0))
+    # Branches that scaling lays on top of one another need a nudge to part.
+    places += np.random.default_rng(0).normal(0, 0.5, places.shape)
+
+    weight = np.divide(1, apart**2, out=np.zeros_like(apart), where=apart > 0)
+    solver = np.linalg.pinv(np.diag(weight.sum(axis=1)) - weight, hermitian=True)
+    for _ in range(_ROUNDS):
+        drawn = np.hypot(*(axis[:, None] - axis for axis in places.T))
+        pull = weight * apart / np.maximum(drawn, 1e-9)
+        places = solver @ (pull.sum(axis=1)[:, None] * places - pull @ places)
+    return np.asarray(places)
+
 
 _WIDTH, _MOST_HEIGHT = 1000, 720  # pixels
 _LETTER, _LINE = 6.6, 13  # the room that a name takes, in pixels
@@ -78,10 +125,10 @@ def _places(record: RunRecord, sections: list[tuple[int, int]]) -> Floats:
     if is_geographic(record):
         stations = record.curated[STATIONS.name].sort("position")
         latitude, longitude = stations.select("latitude", "longitude").to_numpy().T
-        return map_layout.geographic(latitude, longitude, sections)
+        return geographic(latitude, longitude, sections)
     minutes = section_minutes(record.problem.trains, record.published)
     lengths = {section: minutes.get(section, 1) for section in sections}
-    return map_layout.schematic(len(record.problem.stations), lengths)
+    return schematic(len(record.problem.stations), lengths)
 
 
 def _sections(gains: dict[tuple[int, int], float], places: Floats) -> list[Spec]:

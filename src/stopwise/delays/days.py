@@ -1,0 +1,164 @@
+"""Seeded days of primary delays, the same for every timetable of a problem.
+
+Passes delays from event to event, for a block of days at once.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from stopwise.arrays import ProblemArrays
+from stopwise.delays.events import Events
+from stopwise.model.plan import NEVER, Floats, Ints, Plan
+from stopwise.model.rules import DelayModel
+
+Singles = NDArray[np.float32]
+BLOCK = 128  # days: few enough for the processor's cache
+# The flags of an event, and the rows of the totals.
+IS_CALL, IS_START, IS_END = 1, 2, 4
+KNOCK_ON, LATENESS, PUNCTUAL, END_DELAY = range(4)
+
+
+@njit(cache=True, nogil=True)
+def event_order(first_wait: Ints, earlier: Ints, flags: Ints, order: Ints, scratch: Ints) -> None:
+    """Write a topological order, by depth-first search. `scratch` is three rows of zeros."""
+    path, tried, seen, written = scratch[0], scratch[1], scratch[2], 0
+    for root in range(len(order)):
+        depth = -1 if seen[root] else 0
+        path[0], seen[root] = root, 1
+        while depth >= 0:
+            event = path[depth]
+            wait = first_wait[event] + tried[event]
+            tried[event] += 1
+            if wait > first_wait[event + 1]:
+                order[written] = event
+                written, depth = written + 1, depth - 1
+                continue
+            before = earlier[wait] if wait < first_wait[event + 1] else event - 1
+            if wait == first_wait[event + 1] and flags[event] & IS_START:
+                continue
+            if before >= 0 and not seen[before]:
+                depth += 1
+                path[depth], seen[before] = before, 1
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def propagate(
+    order: Ints,
+    flags: Ints,
+    reserve: Singles,
+    first_wait: Ints,
+    earlier: Ints,
+    spare: Singles,
+    first_primary: Ints,
+    day: Ints,
+    minutes: Singles,
+    punctual_limit: np.float32,
+    delay: Singles,
+    totals: Singles,
+) -> None:
+    """Add to `totals[figure, day]`. `delay` is [event + 1, day]; its last row is scratch."""
+    zero, own = np.float32(0), delay[-1]
+    for event in order:
+        late, before, back = delay[event], delay[max(event - 1, 0)], reserve[event]
+        for d in range(BLOCK):
+            own[d] = before[d] - back
+        for k in range(first_primary[event], first_primary[event + 1]):
+            own[day[k]] += minutes[k]
+        for d in range(BLOCK):
+            late[d] = max(own[d], zero)
+        for k in range(first_wait[event], first_wait[event + 1]):
+            ahead, gap = delay[earlier[k]], spare[k]
+            for d in range(BLOCK):
+                held = max(ahead[d] - gap - late[d], zero)
+                late[d] += held
+                totals[KNOCK_ON, d] += held
+        if flags[event] & IS_CALL:
+            for d in range(BLOCK):
+                totals[LATENESS, d] += late[d]
+        if flags[event] & (IS_CALL | IS_START):
+            for d in range(BLOCK):
+                totals[PUNCTUAL, d] += np.float32(late[d] < punctual_limit)
+        if flags[event] & IS_END:
+            for d in range(BLOCK):
+                totals[END_DELAY, d] += late[d]
+
+
+class PrimaryDelays(NamedTuple):
+    event: Ints
+    day: Ints
+    minutes: Floats
+
+
+class DelayFigures(NamedTuple):
+    """Each figure for each day."""
+
+    knock_on_min: Floats  # that trains are held by others
+    mean_lateness_min: Floats  # over all arrivals at a stop
+    punctual_share: Floats  # of all calls; at the origin, on leaving
+    end_delay_min: Floats  # the mean at the trains' destinations
+    late_start_min: Floats
+
+
+class SimulatedDays:
+    def __init__(
+        self, arrays: ProblemArrays, model: DelayModel, primaries: PrimaryDelays | None = None
+    ) -> None:
+        self.model, self.events = model, Events(arrays)
+        event, day, minutes = primaries or draw_primary_delays(self.events, model)
+        at_start = np.isin(event, 2 * self.events.first + 1)
+        self._late_starts = np.bincount(day[at_start], minutes[at_start], model.days).astype(float)
+        key = day // BLOCK * self.events.count + event
+        order = np.argsort(key, kind="stable")
+        self._blocks = -(-model.days // BLOCK)
+        self._first = _starts(key, self._blocks * self.events.count)
+        self._day, self._minutes = day[order] % BLOCK, minutes[order].astype(np.float32)
+
+    def run(self, plan: Plan) -> DelayFigures:
+        """Any thread may call this."""
+        events, count = self.events, self.events.count
+        calls = events.calls(plan)
+        flags = IS_CALL * calls
+        flags[2 * events.first + 1] |= IS_START
+        flags[2 * events.last] |= IS_END
+        reserve = np.minimum(events.reserves(plan, self.model), NEVER).astype(np.float32)
+        earlier, later, spare = events.precedences(plan)
+        by_later = np.argsort(later, kind="stable")
+        waits = _starts(later, count), earlier[by_later], spare[by_later].astype(np.float32)
+        order = np.zeros(count, np.int64)
+        event_order(*waits[:2], flags, order, np.zeros((3, count), np.int64))
+
+        delay = np.zeros((count + 1, BLOCK), np.float32)
+        totals = np.zeros((self._blocks, 4, BLOCK), np.float32)
+        limit = np.float32(self.model.punctual_limit)
+        for block, sums in enumerate(totals):
+            primaries = self._first[block * count :], self._day, self._minutes
+            propagate(order, flags, reserve, *waits, *primaries, limit, delay, sums)
+        knock_on, lateness, punctual, at_end = np.hstack([*totals])[:, : self.model.days].astype(
+            float
+        )
+        trains, arrivals = len(events.first), max(int(calls.sum()), 1)
+        punctual /= arrivals + trains
+        return DelayFigures(
+            knock_on, lateness / arrivals, punctual, at_end / trains, self._late_starts
+        )
+
+
+def draw_primary_delays(events: Events, model: DelayModel, stream: int = 0) -> PrimaryDelays:
+    """Late starts, and incidents on each section. Another `stream` gives independent days."""
+    rng = np.random.default_rng([model.seed, stream])
+    trains, late_days = np.nonzero(rng.random((len(events.first), model.days)) < model.late_chance)
+    hours = events.arrays.run[events.visits] / 60
+    incidents = rng.poisson(np.minimum(model.incidents_per_hour * hours, 1) * model.days)
+    event = np.append(
+        2 * events.first[trains] + 1, np.repeat(2 * np.arange(len(hours)) + 2, incidents)
+    )
+    day = np.append(late_days, rng.integers(model.days, size=incidents.sum()))
+    return PrimaryDelays(event, day, rng.exponential(model.mean_delay, len(event)))
+
+
+def _starts(keys: Ints, size: int) -> Ints:
+    """Where each key's entries begin once they are sorted, and where the last ones end."""
+    return np.append(0, np.bincount(keys, minlength=size).cumsum())

@@ -1,0 +1,99 @@
+"""A timetable as an event-activity network: who waits for whom, with how much time to spare.
+
+Each train has two events at each station of its route, its arrival and then its departure. They are
+numbered train by train, so an event keeps its number in every timetable of a problem.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stopwise.arrays import NONE, ProblemArrays
+from stopwise.model.plan import Flags, Floats, Ints, Plan
+from stopwise.model.rules import DelayModel
+
+
+class Precedences(NamedTuple):
+    """The later event is at least as late as the earlier one, less the minutes to spare."""
+
+    earlier: Ints
+    later: Ints
+    spare: Ints
+
+
+class Events:
+    def __init__(self, arrays: ProblemArrays) -> None:
+        self.arrays = arrays
+        lengths = [len(route) for route in arrays.routes]
+        self.visits = np.repeat(np.arange(len(lengths)), lengths), np.concatenate(arrays.routes)
+        self.last = np.cumsum(lengths) - 1  # by train, as a visit
+        self.first = self.last - lengths + 1
+        self.count = 2 * sum(lengths)
+        self._section = arrays.section[self.visits]
+        self._runs = np.flatnonzero(self._section != NONE)  # the visits that a section follows
+
+    def times(self, plan: Plan) -> Ints:
+        return np.column_stack([plan.arrival[self.visits], plan.departure[self.visits]]).ravel()
+
+    def calls(self, plan: Plan) -> Flags:
+        """The events at which lateness counts: arrivals at a stop."""
+        counts = np.zeros(self.count, np.bool_)
+        counts[::2] = plan.stops[self.visits]
+        counts[2 * self.first] = False
+        return counts
+
+    def reserves(self, plan: Plan, model: DelayModel) -> Floats:
+        """The minutes that a train wins back since its previous event; inf before its start."""
+        arrays, runs, times = self.arrays, self._runs, self.times(plan)
+        rules, stops = arrays.problem.rules, plan.stops[self.visits]
+        planned = times[2 * runs + 2] - times[2 * runs + 1]
+        fastest = arrays.run[self.visits][runs] + rules.start_extra * stops[runs]
+        fastest += rules.stop_extra * stops[runs + 1]
+        needed = np.minimum(fastest, planned) if model.slack_is_reserve else planned
+        reserve = np.full(self.count, np.inf)
+        reserve[2 * runs + 2] = planned - (1 - model.recovery_share) * needed
+        reserve[1::2] = np.maximum(times[1::2] - times[::2] - arrays.usual_dwell[self.visits], 0)
+        return reserve
+
+    def precedences(self, plan: Plan) -> Precedences:
+        """Trains keep their planned order. Those planned too close have nothing to spare.
+
+        The headways are the bare ones: a buffer is there to be used up.
+        """
+        times = self.times(plan)
+        parts = [*self._headways(times), self._single_tracks(times), self._links()]
+        earlier, later, least = np.concatenate(parts, axis=1)
+        gap = times[later] - times[earlier]
+        ordered = gap >= 0  # an inherited meeting passes on no delay
+        return Precedences(earlier[ordered], later[ordered], np.maximum(gap - least, 0)[ordered])
+
+    def _headways(self, times: Ints) -> list[Ints]:
+        leaves, arrives, section = 2 * self._runs + 1, 2 * self._runs + 2, self._section[self._runs]
+        headways = np.array(
+            [(s.departure_headway, s.arrival_headway) for s in self.arrays.sections]
+        )
+        parts = []
+        for events, other, least in zip(
+            (leaves, arrives), (arrives, leaves), headways.T, strict=True
+        ):
+            order = np.lexsort((times[other], times[events], section))
+            ahead, behind = order[:-1], order[1:]
+            rows = np.array([events[ahead], events[behind], least[section[ahead]]])
+            parts.append(rows[:, section[ahead] == section[behind]])
+        return parts
+
+    def _single_tracks(self, times: Ints) -> Ints:
+        opposite, margin = np.array([(s.opposite, s.margin) for s in self.arrays.sections]).T
+        runs = self._runs[opposite[self._section[self._runs]] != NONE]
+        section = self._section[runs]
+        track = np.minimum(section, opposite[section])
+        order = np.lexsort((times[2 * runs + 2], times[2 * runs + 1], track))
+        ahead, behind = order[:-1], order[1:]
+        rows = np.array([2 * runs[ahead] + 2, 2 * runs[behind] + 1, margin[section[ahead]]])
+        return rows[:, opposite[section[ahead]] == section[behind]]
+
+    def _links(self) -> Ints:
+        first, m, later, n, least, _ = np.array(self.arrays.links, np.int64).reshape(-1, 6).T
+        arrives = 2 * (self.first[first] + self.arrays.order[first, m])
+        leaves = 2 * (self.first[later] + self.arrays.order[later, n]) + 1
+        return np.array([arrives, leaves, least])

@@ -1,0 +1,1 @@
+"""Infers running times, passing times and the track from the published trains."""

@@ -1,0 +1,246 @@
+"""Sorts trains into classes: those that the settings name, or clear groups of speed.
+
+Running times in whole minutes, fitted to the published legs by least absolute deviation.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from itertools import accumulate, pairwise
+from math import inf
+from statistics import median
+from string import ascii_uppercase
+
+import highspy
+import numpy as np
+
+from stopwise.derive.trains.published import Leg, PublishedTrain
+from stopwise.settings.layout import DirectedSection, Layout, both_ways
+from stopwise.settings.line import LineSettings
+from stopwise.settings.names import fits
+
+# A train that may have left the line only counts where no other train runs.
+_DOUBTFUL_WEIGHT = 0.02
+_TIE_BREAK = 1e-3
+_COST_OF_EXCESS = 10
+_OPTIONS = {"output_flag": False, "threads": 1, "mip_max_nodes": 200, "mip_rel_gap": 1e-6}
+
+Runs = Mapping[DirectedSection, int]
+Row = tuple[float, dict[int, float], float]  # least, a factor by column, most
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A leg takes the pure running times of its sections, plus the time lost by stopping."""
+
+    run: Mapping[str, Runs]  # by class
+    stop_loss: int
+
+    def minutes(self, train_class: str, leg: Leg) -> int:
+        return sum(map(self.run[train_class].__getitem__, leg.sections)) + self.stop_loss
+
+    def errors(self, train_class: str, train: PublishedTrain) -> list[int]:
+        """By how much each leg is published slower than the fit."""
+        return [leg.minutes - self.minutes(train_class, leg) for leg in train.legs]
+
+
+def planned_sections(layout: Layout) -> list[DirectedSection]:
+    return layout.sections if layout.is_line else sorted(both_ways(layout.sections))
+
+
+def fit_running_times(
+    classes: Mapping[str, Sequence[PublishedTrain]], layout: Layout, stop_loss: int | None
+) -> Fit:
+    """Minimise Σ |published - fitted|, keeping the fitted total within the published one.
+
+    Rounding short sections up would otherwise make every plan slower than today's.
+    """
+    weights: dict[tuple[str, Leg], float] = defaultdict(float)
+    typical: Counter[tuple[str, Leg]] = Counter()
+    for name, trains in classes.items():
+        for train in trains:
+            for leg in train.legs:
+                weights[name, leg] += _DOUBTFUL_WEIGHT if train.is_doubtful else 1
+                typical[name, leg] += not train.atypical
+
+    # Columns: the running times, the stop loss, the total's excess, each leg's over and under.
+    sections = planned_sections(layout)
+    column = {key: n for n, key in enumerate((name, s) for name in classes for s in sections)}
+    loss, excess = len(column), len(column) + 1
+    # Where the legs leave it open, as when every train stops everywhere, claim less for a skip.
+    cost = [*[0.0] * loss, _TIE_BREAK, _COST_OF_EXCESS]
+    rows: list[Row] = []
+    total: dict[int, float] = defaultdict(float, {excess: -1})
+    for (name, leg), weight in weights.items():
+        way = [*(column[name, section] for section in leg.sections), loss]
+        terms = dict.fromkeys(way, 1.0) | {len(cost): 1, len(cost) + 1: -1}
+        rows.append((leg.minutes, terms, leg.minutes))
+        cost += [weight, weight]
+        for n in way:
+            total[n] += typical[name, leg]
+    rows.append((-inf, total, sum(leg.minutes * times for (_, leg), times in typical.items())))
+
+    low, high = np.zeros(len(cost)), np.full(len(cost), inf)
+    low[:loss] = 1
+    if stop_loss is not None:
+        low[loss] = high[loss] = stop_loss
+    with ThreadPoolExecutor(1) as thread:  # HiGHS keeps a thread's first number of workers for good
+        values = thread.submit(_solve, cost, low, high, rows, loss + 1).result()
+    run = {
+        name: _shared_out({s: values[column[name, s]] for s in sections}, trains, layout)
+        for name, trains in classes.items()
+    }
+    return Fit(run, values[loss])
+
+
+def _solve(
+    cost: list[float], low: np.ndarray, high: np.ndarray, rows: list[Row], whole: int
+) -> list[int]:
+    """The values of the first `whole` columns, which are integers."""
+    solver = highspy.Highs()
+    for option, value in _OPTIONS.items():
+        solver.setOptionValue(option, value)
+    solver.addVars(len(cost), low, high)
+    solver.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), np.array(cost))
+    solver.changeColsIntegrality(whole, np.arange(whole, dtype=np.int32), np.ones(whole, np.uint8))
+    for least, terms, most in rows:
+        columns, factors = np.array([*terms], np.int32), np.array([*terms.values()], float)
+        solver.addRow(least, most, len(terms), columns, factors)
+    solver.run()
+    values = [round(value) for value in solver.getSolution().col_value[:whole]]
+    solver.resetThreadScheduler(True)
+    return values
+
+
+def _shared_out(
+    run: dict[DirectedSection, int], trains: Sequence[PublishedTrain], layout: Layout
+) -> Runs:
+    """Of sections that the same legs cover, only the sum is known: split it by length."""
+    covering = defaultdict(list)
+    for route in {leg.route for train in trains for leg in train.legs}:
+        for section in pairwise(route):
+            covering[section].append(route)
+    alike = defaultdict(list)
+    for section in sorted(covering):
+        alike[frozenset(covering[section])].append(section)
+    for sections in alike.values():
+        spare = sum(run[section] - 1 for section in sections)
+        marks = [0, *accumulate(max(layout.lengths[section], 1e-9) for section in sections)]
+        reached = [round(spare * mark / marks[-1]) for mark in marks]
+        run |= {s: 1 + b - a for s, (a, b) in zip(sections, pairwise(reached), strict=True)}
+    return run
+
+
+Classes = dict[str, list[PublishedTrain]]
+Groups = list[list[PublishedTrain]]
+
+ONE_CLASS = "all"
+_MOST_CLASSES = 4
+_USUAL_STOP_LOSS = 5  # minutes, on high-speed lines; less on others
+_FEWEST_TRAINS, _SMALLEST_SHARE = 3, 0.04
+# A run shorter than this says more about rounding than about speed.
+_TELLING_MIN = 30
+_CLEAR_GAP = 0.03  # between the paces of two groups
+_CLEAR_GAIN = 0.6  # of the fit's error is left, at most, once they are told apart
+
+
+def named_classes(trains: Sequence[PublishedTrain], settings: LineSettings) -> Classes | None:
+    patterns = {name: grade.trains for name, grade in settings.classes.items() if grade.trains}
+    if not patterns:
+        return None
+    rest = next((name for name in settings.classes if name not in patterns), ONE_CLASS)
+    classes: Classes = {name: [] for name in (*settings.classes, rest)}
+    for train in trains:
+        fitting = (name for name, numbers in patterns.items() if has_number(train, numbers))
+        classes[next(fitting, rest)].append(train)
+    return {name: members for name, members in classes.items() if members}
+
+
+def has_number(train: PublishedTrain, patterns: Sequence[str]) -> bool:
+    return any(fits(number, patterns) for number in (train.id, *train.other_numbers))
+
+
+def numbers_of(train: PublishedTrain) -> list[str]:
+    """A train listed as G1/G4 answers to either."""
+    listed = [train.id, *train.other_numbers]
+    return [*listed, *(part for number in listed for part in number.split("/"))]
+
+
+def classes_by_speed(
+    trains: Sequence[PublishedTrain], layout: Layout, stop_loss: int | None
+) -> tuple[Classes, Fit]:
+    """Split at the widest gap in pace for as long as that explains much of the fit's error."""
+    classes = {ONE_CLASS: list(trains)}
+    fit = fit_running_times(classes, layout, stop_loss)
+    while len(classes) < _MOST_CLASSES:
+        for groups in _splits_to_try(classes, fit, layout, stop_loss):
+            finer = dict(zip(ascii_uppercase, groups, strict=False))
+            finer_fit = fit_running_times(finer, layout, stop_loss)
+            if _is_clear_gain(_error(classes, fit), _error(finer, finer_fit), trains):
+                classes = _regrouped(finer, finer_fit)
+                fit = fit_running_times(classes, layout, stop_loss)
+                break
+        else:
+            break
+    return classes, fit
+
+
+def _splits_to_try(
+    classes: Classes, fit: Fit, layout: Layout, stop_loss: int | None
+) -> Iterator[Groups]:
+    yield from _splits(classes, fit)
+    # Fast trains also stop least, so one fit can hide their speed in too large a stop loss.
+    if stop_loss is None and fit.stop_loss > _USUAL_STOP_LOSS:
+        yield from _splits(classes, fit_running_times(classes, layout, _USUAL_STOP_LOSS))
+
+
+def _splits(classes: Classes, fit: Fit) -> list[Groups]:
+    """For each class that has a clear gap: all groups, fastest first, with that class split."""
+    groups, splits = list(classes.values()), []
+    fewest = max(_FEWEST_TRAINS, round(_SMALLEST_SHARE * sum(map(len, groups))))
+    for c, (name, members) in enumerate(classes.items()):
+        pace = {train.id: _pace(train, name, fit) for train in members}
+        telling = sorted(
+            pace[t.id] for t in members if not t.is_doubtful and _running(t) >= _TELLING_MIN
+        )
+        cuts = range(fewest, len(telling) - fewest + 1)
+        gap, cut = max(((telling[n] - telling[n - 1], n) for n in cuts), default=(0, 0))
+        if gap >= _CLEAR_GAP:
+            middle = (median(telling[:cut]) + median(telling[cut:])) / 2
+            border = min(max(middle, telling[cut - 1]), telling[cut] - gap / 100)
+            fast = [train for train in members if pace[train.id] <= border]
+            slow = [train for train in members if pace[train.id] > border]
+            splits.append([*groups[:c], fast, slow, *groups[c + 1 :]])
+    return splits
+
+
+def _regrouped(classes: Classes, fit: Fit) -> Classes:
+    """A short run's pace says little: put each train in the class whose times fit it best."""
+    regrouped: Classes = {name: [] for name in classes}
+    for own, members in classes.items():
+        for train in members:
+            misfit = {name: sum(map(abs, fit.errors(name, train))) for name in (own, *classes)}
+            regrouped[min(misfit, key=misfit.__getitem__)].append(train)
+    return regrouped if all(regrouped.values()) else classes
+
+
+def _running(train: PublishedTrain) -> int:
+    return train.arrival - train.departure - train.dwell
+
+
+def _pace(train: PublishedTrain, name: str, fit: Fit) -> float:
+    return _running(train) / (_running(train) - sum(fit.errors(name, train)))
+
+
+def _error(classes: Classes, fit: Fit) -> int:
+    return sum(
+        sum(map(abs, fit.errors(name, train)))
+        for name, members in classes.items()
+        for train in members
+        if not train.is_doubtful
+    )
+
+
+def _is_clear_gain(before: int, after: int, trains: Sequence[PublishedTrain]) -> bool:
+    return after <= _CLEAR_GAIN * before and before - after >= len(trains)

@@ -1,0 +1,153 @@
+"""When trains pass the stations where they do not stop, which sources do not say.
+
+Each leg is first split by its running times. Then, one leg at a time, its passing times move to
+where they conflict least with the other trains, by dynamic programming. A family moves as one.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
+from itertools import accumulate, pairwise
+
+from stopwise.derive.infrastructure.running import RunningTimes
+from stopwise.derive.infrastructure.track import Headways, near_pairs, runs_by_section, shortfall
+from stopwise.derive.trains.published import Family, PublishedTrain
+from stopwise.settings.layout import Undirected
+
+_MOST_MOVED = 4
+_QUICKER_SHARE = 0.25  # of a section's running time, which the rest of its leg makes up
+_ROUNDS = 6
+# A conflict costs 1. These lead out of one that no single train can end.
+_COST_OF_SHORTFALL, _COST_OF_MOVING = 0.05, 0.01
+
+Step = tuple[int, int]  # a train, and a section of its route
+Rivals = Counter[tuple[int, int, bool]]  # minutes later at both ends; whether it is opposite
+
+
+def interpolated(train: PublishedTrain, running: RunningTimes) -> PublishedTrain:
+    """The extras lie beside the stops, and the rest of a leg is shared among its sections."""
+    run, extras = running.of(train), running.start_extra + running.stop_extra
+    times = [(train.departure, train.departure)]
+    for (here, there), leg in zip(pairwise(train.stops), train.legs, strict=True):
+        *reached, total = accumulate(max(run[section], 1) for section in leg.sections)
+        start, pure = min(running.start_extra, leg.minutes), max(leg.minutes - extras, 0)
+        passes = (here.departure + start + round(pure * minutes / total) for minutes in reached)
+        times += [*((time, time) for time in passes), (there.arrival, there.departure)]
+    return replace(train, times=tuple(times), track=train.track or (0,) * (len(times) - 1))
+
+
+class PassingTimes:
+    def __init__(
+        self, running: RunningTimes, headways: Headways, single: Collection[Undirected], margin: int
+    ) -> None:
+        self._running, self._headways = running, headways
+        self._single, self._margin = single, margin
+
+    def estimate(
+        self, trains: Sequence[PublishedTrain], families: Sequence[Family]
+    ) -> list[PublishedTrain]:
+        self._trains = trains = [interpolated(train, self._running) for train in trains]
+        self._moved = [[0] * len(train.route) for train in trains]
+        groups = in_groups(trains, families)
+        self._near = self._near_steps({i: group[0] for group in groups for i in group})
+        self._settled: dict[Step, list[Rivals]] = {}  # what each leg was last placed against
+        legs = [(group, *ends) for group in groups for ends in _passing_legs(trains[group[0]])]
+        for _ in range(_ROUNDS):
+            if not sum(self._improve(*leg) for leg in legs):
+                break
+        return [
+            replace(
+                train,
+                times=tuple(
+                    (a + by, d + by) for (a, d), by in zip(train.times, moved, strict=True)
+                ),
+            )
+            for train, moved in zip(trains, self._moved, strict=True)
+        ]
+
+    def _near_steps(self, leader: dict[int, int]) -> dict[Step, list[tuple[Step, int, int, bool]]]:
+        """For each, the other groups' steps that it may conflict with, and how much later."""
+        near, trains = defaultdict(list), self._trains
+        reach = max(*self._headways, self._margin) + 2 * _MOST_MOVED
+        for section, runs in runs_by_section(trains).items():
+            for pair in near_pairs(runs, reach):
+                tracks = {trains[run.train].track[run.step] for run in pair}
+                opposite = pair[0].start != pair[1].start
+                shares = tracks == {0} and section in self._single if opposite else len(tracks) == 1
+                if shares and leader[pair[0].train] != leader[pair[1].train]:
+                    for own, other in pair, pair[::-1]:
+                        # An opposite train matters by when it enters after ours has left.
+                        begins, ends = (own.ends, own.begins) if opposite else own[:2]
+                        later = other.begins - begins, other.ends - ends
+                        near[own.train, own.step].append(
+                            ((other.train, other.step), *later, opposite)
+                        )
+        return near
+
+    def _improve(self, group: list[int], first: int, last: int) -> bool:
+        """Give one leg of a group its best passing times; return whether they changed."""
+        now = self._moved[group[0]][first : last + 1]
+        rivals = [self._rivals(group, k) for k in range(first, last)]
+        cost_now = sum(
+            self._cost(each, *by) for each, by in zip(rivals, pairwise(now), strict=True)
+        )
+        if not cost_now or self._settled.get((group[0], first)) == rivals:
+            return False
+        self._settled[group[0], first] = rivals
+        best: dict[int, tuple[float, list[int]]] = {0: (0, [0])}
+        for k, others in enumerate(rivals, first):
+            quicker = self._spare_minutes(self._trains[group[0]], k, k == first, k + 1 == last)
+            reached = {}
+            for by in range(-_MOST_MOVED, _MOST_MOVED + 1) if k + 1 < last else (0,):
+                if ways := [
+                    (cost + self._cost(others, before, by), [*way, by])
+                    for before, (cost, way) in best.items()
+                    if before - by <= quicker
+                ]:
+                    reached[by] = min(ways)
+            best = reached
+        cost, moved = best[0]
+        if cost > cost_now - 1e-9:
+            return False
+        for i in group:
+            self._moved[i][first : last + 1] = moved
+        return True
+
+    def _rivals(self, group: list[int], k: int) -> Rivals:
+        return Counter(
+            (begins + self._moved[j][n], ends + self._moved[j][n + 1], opposite)
+            for i in group
+            for (j, n), begins, ends, opposite in self._near.get((i, k), ())
+        )
+
+    def _cost(self, rivals: Rivals, leaves: int, arrives: int) -> float:
+        cost = _COST_OF_MOVING * (abs(arrives) + abs(arrives - leaves))
+        for (begins, ends, opposite), trains in rivals.items():
+            if opposite:
+                short = self._margin - max(begins - arrives, leaves - ends)
+            else:
+                short = shortfall(begins - leaves, ends - arrives, self._headways)
+            if short > 0:
+                cost += trains * (1 + _COST_OF_SHORTFALL * short)
+        return cost
+
+    def _spare_minutes(self, train: PublishedTrain, k: int, starts: bool, stops: bool) -> int:
+        """How much quicker than interpolated a section may have been run."""
+        running = self._running
+        pure = train.times[k + 1][0] - train.times[k][1]
+        pure -= running.start_extra * starts + running.stop_extra * stops
+        least = min(pure, max(running.of(train)[train.route[k], train.route[k + 1]], 1))
+        return pure - least + int(_QUICKER_SHARE * least)
+
+
+def in_groups(trains: Sequence[PublishedTrain], families: Sequence[Family]) -> list[list[int]]:
+    """The places of each family's trains, and of each other train alone."""
+    place = {train.id: i for i, train in enumerate(trains)}
+    groups = [[place.pop(name) for name in family] for family in families]
+    return groups + [[i] for i in place.values()]
+
+
+def _passing_legs(train: PublishedTrain) -> Iterator[tuple[int, int]]:
+    """The places on its route of two stops that have a station between them."""
+    stops = [0, *accumulate(len(leg.route) - 1 for leg in train.legs)]
+    return ((first, last) for first, last in pairwise(stops) if last > first + 1)

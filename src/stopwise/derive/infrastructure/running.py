@@ -1,0 +1,247 @@
+"""Classes and running times, once the trains that take another line are told apart.
+
+Legs that the source shows to run over another line, between two of this one's stations.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+from stopwise.derive.infrastructure.classes import (
+    ONE_CLASS,
+    Classes,
+    Fit,
+    Runs,
+    classes_by_speed,
+    fit_running_times,
+    named_classes,
+)
+from stopwise.derive.trains.ledger import Ledger
+from stopwise.derive.trains.listings import Listing
+from stopwise.derive.trains.published import Leg, Obstacle, PublishedTrain, Stop
+from stopwise.model.errors import InputError
+from stopwise.settings.layout import Layout
+from stopwise.settings.line import LineSettings
+
+# A train that is not planned may call at halts that the line leaves out, and lose this at each.
+_HALT_MIN = 3
+
+
+class Detours:
+    """A leg is a detour only on evidence: odd times alone make a fast or a slow train."""
+
+    def __init__(
+        self,
+        trains: Sequence[PublishedTrain],
+        listings: Sequence[Listing],
+        position: Mapping[str, int],
+        layout: Layout,
+        misfit: int,
+    ) -> None:
+        self._is_line, self._faster = layout.is_line, misfit
+        # Where the source hides dwell in its running times, a slow leg may only be a long stop.
+        hidden = not any(train.dwell for train in trains if not train.obstacle)
+        self.limits = -misfit, 2 * misfit if hidden else misfit
+        self._trains: Counter[str | None] = Counter()
+        self._served_with: dict[str | None, set[int]] = defaultdict(set)
+        for listing in listings:
+            stations = {call.station or "" for call in listing.stops}
+            on_line = {position[name] for name in stations if name in position}
+            for name in stations.difference(position):
+                self._trains[name] += 1
+                self._served_with[name] |= on_line
+        self._quickest: dict[tuple[int, int], int] = {}  # of the detours found, by their ends
+
+    def find(
+        self, trains: Sequence[PublishedTrain], usual: Callable[[PublishedTrain, Leg], int]
+    ) -> dict[PublishedTrain, list[bool]]:
+        """For the trains that make any, which legs are detours. `usual` is the line's own time."""
+        found = {
+            train: [
+                self._is_shown(train, leg, stop, usual(train, leg))
+                for leg, stop in zip(train.legs, train.stops[1:], strict=True)
+            ]
+            for train in trains
+        }
+        for train, shown in found.items():
+            for leg in (leg for leg, is_shown in zip(train.legs, shown, strict=True) if is_shown):
+                ends = leg.route[0], leg.route[-1]
+                self._quickest[ends] = min(leg.minutes, self._quickest.get(ends, leg.minutes))
+        for train, shown in found.items():
+            for k, leg in enumerate(train.legs):
+                if other := self._quickest.get((leg.route[0], leg.route[-1])):
+                    error = leg.minutes - usual(train, leg)
+                    shown[k] |= self.misfits(error) and abs(leg.minutes - other) < abs(error)
+        return {train: shown for train, shown in found.items() if any(shown)}
+
+    def misfits(self, error: int, allowed: int = 0) -> bool:
+        return not self.limits[0] <= error <= self.limits[1] + allowed
+
+    def _is_shown(self, train: PublishedTrain, leg: Leg, end: Stop, usual: int) -> bool:
+        if not end.off_line:
+            # In a network, far too quick a leg takes a curve that the corridors lack.
+            return not self._is_line and leg.minutes + self._faster < usual / 2
+        if self.misfits(leg.minutes - usual, _HALT_MIN * len(end.off_line) * bool(train.obstacle)):
+            return True
+        # However long it takes, a row of stations that share no train with ours is another line.
+        passed = leg.route[1:-1]
+        return min(len(passed), len(end.off_line)) > 1 and all(
+            self._trains[call.station] > 1 and self._served_with[call.station].isdisjoint(passed)
+            for call in end.off_line
+        )
+
+
+GRACE_MIN = 15  # on a short leg, any ratio of published to fitted time is plausible
+
+
+class FitQuality(NamedTuple):
+    """How the running times that are planned with compare with the published legs."""
+
+    legs: int
+    mean_error_min: float
+    worst_error_min: int
+    published_min: int
+    fitted_min: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunningTimes:
+    class_of: Mapping[str, str]  # by planned train's id
+    fitted: Fit
+    planned: Fit  # with line.toml's running times in place of fitted ones
+    covered: Mapping[str, Counter[tuple[int, int]]]  # by class, its trains on each section
+    start_extra: int
+    stop_extra: int
+
+    def of(self, train: PublishedTrain) -> Runs:
+        return self.usual if train.obstacle else self.planned.run[self.class_of[train.id]]
+
+    @cached_property
+    def usual(self) -> Runs:
+        """Of the class that runs most on a section; failing that, of the other direction."""
+        usual = {}
+        for m, n in next(iter(self.fitted.run.values())):
+            name = max(self.covered, key=lambda each: self.covered[each][m, n])
+            usual[m, n] = self.fitted.run[name][m, n], self.covered[name][m, n]
+        return {
+            section: run
+            for (m, n), (run, _) in sorted(usual.items(), key=lambda each: each[1][1] > 0)
+            for section in ((m, n), (n, m))
+        } | {section: run for section, (run, trains) in usual.items() if trains}
+
+    def quality(self, trains: Sequence[PublishedTrain]) -> FitQuality:
+        trains = [train for train in trains if not train.atypical] or trains
+        errors = [e for t in trains for e in self.planned.errors(self.class_of[t.id], t)]
+        published = sum(leg.minutes for train in trains for leg in train.legs)
+        sizes = list(map(abs, errors))
+        mean = round(sum(sizes) / len(sizes), 2)
+        return FitQuality(len(errors), mean, max(sizes), published, published - sum(errors))
+
+
+def derive_running(
+    planned: list[PublishedTrain],
+    obstacles: list[PublishedTrain],
+    layout: Layout,
+    detours: Detours,
+    settings: LineSettings,
+    ledger: Ledger,
+) -> tuple[RunningTimes, list[PublishedTrain], list[PublishedTrain]]:
+    """The running times, the trains that stay planned, and the obstacles' stretches on the line."""
+    running = _fitted(planned, layout, settings)
+
+    def usual(train: PublishedTrain, leg: Leg) -> int:
+        run = running.usual if train.obstacle else running.fitted.run[running.class_of[train.id]]
+        return sum(run[section] for section in leg.sections) + running.fitted.stop_loss
+
+    def is_atypical(train: PublishedTrain) -> bool:
+        return any(detours.misfits(leg.minutes - usual(train, leg)) for leg in train.legs)
+
+    shared: list[PublishedTrain] = []
+    while True:
+        leaving = detours.find(planned, usual)
+        for train, away in leaving.items():
+            leg = train.legs[away.index(True)]
+            _reject(train, leg, usual(train, leg), "parallel line", settings, ledger)
+            stays = replace(train, obstacle=Obstacle.SHARED_STRETCH)
+            shared += stays.parts([not each for each in away])
+        kept = [train for train in planned if train not in leaving]
+        if not leaving:
+            kept = [t for t in kept if _is_plausible(t, running, settings, ledger)]
+            if not any(train.atypical for train in kept):
+                kept = [replace(t, atypical=True) if is_atypical(t) else t for t in kept]
+        if not kept:
+            raise InputError(
+                f"No train keeps to the line. {ledger.left_out[-1].detail} Check `stations`, and "
+                f"the extras under [rules], in {settings.file}."
+            )
+        if kept == planned:
+            break
+        planned, running = kept, _fitted(kept, layout, settings)
+    planned = [replace(t, atypical=is_atypical(t)) for t in planned]
+    leaving = detours.find(obstacles, usual)
+    for train in obstacles:
+        shared += train.parts([not x for x in leaving[train]]) if train in leaving else [train]
+    return running, planned, shared
+
+
+def _fitted(trains: list[PublishedTrain], layout: Layout, settings: LineSettings) -> RunningTimes:
+    start, stop = settings.rules.start_extra, settings.rules.stop_extra
+    loss = None if start is None or stop is None else start + stop
+    classes, fit = _classes_and_fit(trains, layout, settings, loss)
+    if loss is None and (given := start or stop or 0) > fit.stop_loss:
+        classes, fit = _classes_and_fit(trains, layout, settings, given)
+    if start is None:
+        start = fit.stop_loss // 2 if stop is None else fit.stop_loss - stop
+    written = {
+        name: dict(zip(layout.sections, grade.run, strict=True))
+        for name, grade in settings.classes.items()
+        if grade.run
+    }
+    return RunningTimes(
+        class_of={train.id: name for name, members in classes.items() for train in members},
+        fitted=fit,
+        planned=Fit({name: written.get(name, run) for name, run in fit.run.items()}, fit.stop_loss),
+        covered={
+            name: Counter(section for train in members for section in train.sections)
+            for name, members in classes.items()
+        },
+        start_extra=start,
+        stop_extra=fit.stop_loss - start,
+    )
+
+
+def _classes_and_fit(
+    trains: list[PublishedTrain], layout: Layout, settings: LineSettings, loss: int | None
+) -> tuple[Classes, Fit]:
+    classes = named_classes(trains, settings)
+    if layout.is_line and not classes:
+        return classes_by_speed(trains, layout, loss)
+    # In a network, a train's pace says more about its route than about its stock.
+    classes = classes or {ONE_CLASS: trains}
+    return classes, fit_running_times(classes, layout, loss)
+
+
+def _is_plausible(
+    train: PublishedTrain, running: RunningTimes, settings: LineSettings, ledger: Ledger
+) -> bool:
+    for leg in train.legs:
+        usual = running.fitted.minutes(running.class_of[train.id], leg)
+        shorter, longer = sorted((leg.minutes, usual - running.fitted.stop_loss))
+        if longer - GRACE_MIN > settings.checks.max_run_ratio * max(shorter, 1):
+            _reject(train, leg, usual, "implausible time", settings, ledger)
+            return False
+    return True
+
+
+def _reject(
+    train: PublishedTrain, leg: Leg, usual: int, reason: str, settings: LineSettings, ledger: Ledger
+) -> None:
+    end, names = train.stops[train.positions.index(leg.route[-1])], settings.stations
+    by_way_of = f" by way of {end.off_line[0].station}" if end.off_line else ""
+    detail = (
+        f"{ledger.place(end.call.row_id)}: {train.id} takes {leg.minutes} min from "
+        f"{names[leg.route[0]]} to {names[end.position]}{by_way_of}, where the line takes {usual}."
+    )
+    ledger.reject_train(train.id, train.calls, reason, detail, faulty=reason != "parallel line")

@@ -1,0 +1,220 @@
+"""What the published timetable proves about the track. docs/networks.md gives the reasons.
+
+Which trains are on a section at about the same time.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterator, Sequence
+from functools import cache
+from itertools import accumulate, pairwise
+from statistics import median
+from typing import NamedTuple
+
+from stopwise.derive.trains.published import PublishedTrain
+from stopwise.settings.layout import Layout, Route, Undirected
+
+
+class SectionRun(NamedTuple):
+    """One train on one section."""
+
+    begins: int
+    ends: int
+    train: int  # its place in the list of trains
+    step: int  # the section's place on its route
+    start: int  # the station that it leaves
+
+
+class Headways(NamedTuple):
+    departure: int
+    arrival: int
+
+
+def runs_by_section(trains: Sequence[PublishedTrain]) -> dict[Undirected, list[SectionRun]]:
+    """Both directions together, in order of time."""
+    runs = defaultdict(list)
+    for i, train in enumerate(trains):
+        for k, (m, n) in enumerate(train.sections):
+            run = SectionRun(train.times[k][1], train.times[k + 1][0], i, k, m)
+            runs[frozenset((m, n))].append(run)
+    return {section: sorted(each) for section, each in runs.items()}
+
+
+def near_pairs(runs: list[SectionRun], margin: int) -> Iterator[tuple[SectionRun, SectionRun]]:
+    """Those of which the later begins less than `margin` after the earlier ends."""
+    for k, earlier in enumerate(runs):
+        for n in range(k + 1, len(runs)):
+            if runs[n].begins >= earlier.ends + margin:
+                break
+            yield earlier, runs[n]
+
+
+@cache
+def shortfall(leaves_after: int, arrives_after: int, headways: Headways) -> int:
+    """Minutes by which two trains of one direction break the headways, in their better order."""
+    departure, arrival = headways
+    return min(
+        max(0, departure - leaves_after) + max(0, arrival - arrives_after),
+        max(0, departure + leaves_after) + max(0, arrival + arrives_after),
+    )
+
+
+_SEVERAL = 3  # in a day; fewer are rounding, or a loop that the source does not list
+_SHARE_OF_CHANCE = 1 / 3
+_DOUBT_MIN = 4  # about when a train passes, or how long it waits unlisted
+_HIDDEN_WAIT_MIN = 2
+_CLOCK_FACE_GAP_MIN = 10
+_SIDE_BY_SIDE_MIN = 1
+_LONGEST_WAIT_MIN = 30  # of a train that is overtaken
+_HOUR = 60
+
+
+def single_track(trains: Sequence[PublishedTrain], layout: Layout) -> set[Undirected]:
+    """Sections that trains use both ways, without meeting there as they would on double track."""
+    runs = {
+        section: each
+        for section, each in runs_by_section(trains).items()
+        if len({run.start for run in each}) > 1
+    }
+    double = set()
+    for section, each in runs.items():
+        taken = ([run.ends - run.begins for run in each if run.start == m] for m in section)
+        usual = min(median(minutes) for minutes in taken)
+        meetings = sum(_must_meet(pair, trains, usual) for pair in _opposite(each, 0))
+        if meetings >= max(_SEVERAL, _SHARE_OF_CHANCE * _meetings_by_chance(each)):
+            double.add(section)
+    single = set(runs) - double
+    for gap in layout.stretches(single):
+        sections = [frozenset(pair) for pair in pairwise(gap)]
+        if _lies_between(gap, double, layout) and _is_clock_face_gap([runs[s] for s in sections]):
+            single -= set(sections)
+    return single
+
+
+def _opposite(runs: list[SectionRun], margin: int) -> Iterator[tuple[SectionRun, SectionRun]]:
+    return (pair for pair in near_pairs(runs, margin) if pair[0].start != pair[1].start)
+
+
+def _meetings_by_chance(runs: list[SectionRun]) -> float:
+    """Had each train left at any other minute within the hour either way."""
+    return sum(
+        (one.ends - one.begins + other.ends - other.begins - 1) / (2 * _HOUR)
+        for one, other in _opposite(runs, _HOUR)
+        if other.begins - one.begins <= _HOUR
+    )
+
+
+def _must_meet(
+    pair: tuple[SectionRun, SectionRun], trains: Sequence[PublishedTrain], usual: float
+) -> bool:
+    """Or they may have crossed at a station: one passes while the other stands, or one waits."""
+    # A train's last section is often padded, which is no wait.
+    on_the_way = [run for run in pair if run.step + 2 < len(trains[run.train].route)]
+    hidden = min(_DOUBT_MIN, max((run.ends - run.begins - usual for run in on_the_way), default=0))
+    for leaves, arrives in pair, pair[::-1]:
+        m = leaves.start
+        stays = (
+            trains[leaves.train].times[leaves.step],
+            trains[arrives.train].times[arrives.step + 1],
+        )
+        passes = [m not in trains[run.train].positions for run in (leaves, arrives)]
+        stands = any(a < d for a, d in stays) or m in (
+            trains[leaves.train].origin,
+            trains[arrives.train].destination,
+        )
+        doubt = _DOUBT_MIN if stands and any(passes) else 0
+        if arrives.ends - leaves.begins <= doubt + (hidden if hidden >= _HIDDEN_WAIT_MIN else 0):
+            return False
+    return True
+
+
+def _lies_between(gap: Route, double: Collection[Undirected], layout: Layout) -> bool:
+    """Double track goes on from both its ends, and no other line joins."""
+    return all(len(layout.neighbours[m]) == 2 for m in gap) and all(
+        any(frozenset((m, n)) in double for n in layout.neighbours[m]) for m in (gap[0], gap[-1])
+    )
+
+
+def _is_clock_face_gap(sections: list[list[SectionRun]]) -> bool:
+    """Trains that repeat each hour meet in the same places all day, and never between them."""
+    minutes = sum(min(run.ends - run.begins for run in runs) for runs in sections)
+    leaving = {(run.start, run.begins) for run in sections[0]}
+    repeats = sum((start, time + _HOUR) in leaving for start, time in leaving)
+    return minutes <= _CLOCK_FACE_GAP_MIN and 2 * repeats >= len(leaving)
+
+
+def parallel_tracks(trains: Sequence[PublishedTrain]) -> set[Undirected]:
+    """Sections where several pairs of unlike trains run side by side."""
+    return {
+        section
+        for section, runs in runs_by_section(trains).items()
+        if sum(_side_by_side(*pair, trains) for pair in near_pairs(runs, 2)) >= _SEVERAL
+    }
+
+
+def _side_by_side(one: SectionRun, other: SectionRun, trains: Sequence[PublishedTrain]) -> bool:
+    first, second = trains[one.train], trains[other.train]
+    apart = other.begins - one.begins, abs(other.ends - one.ends)
+    if (
+        one.start != other.start
+        or min(apart) > _SIDE_BY_SIDE_MIN
+        or first.positions == second.positions
+    ):
+        return False
+    ends = first.route[one.step : one.step + 2]
+    published = [m in first.positions and m in second.positions for m in ends]
+    if _are_coupled(one, first, other, second):
+        return False
+    close = [minutes <= _SIDE_BY_SIDE_MIN for minutes in apart]
+    return all(close) or any(
+        is_close and known for is_close, known in zip(close, published, strict=True)
+    )
+
+
+def _are_coupled(
+    one: SectionRun, first: PublishedTrain, other: SectionRun, second: PublishedTrain
+) -> bool:
+    """Two portions of one train share the stops and times at both ends of the leg."""
+
+    def leg(run: SectionRun, train: PublishedTrain) -> tuple[int, ...]:
+        ends = accumulate(len(each.route) - 1 for each in train.legs)
+        k = next(k for k, end in enumerate(ends) if run.step < end)
+        return *train.positions[k : k + 2], train.stops[k].departure, train.stops[k + 1].arrival
+
+    return leg(one, first) == leg(other, second)
+
+
+def overtaking_stations(trains: Sequence[PublishedTrain]) -> set[int]:
+    """Where a train leaves ahead of one that came before it on the same track."""
+    found: set[int] = set()
+    for runs in runs_by_section(trains).values():
+        for ahead, behind in near_pairs(runs, _LONGEST_WAIT_MIN):
+            slow, fast = trains[ahead.train], trains[behind.train]
+            j, k = ahead.step, behind.step
+            if (
+                ahead.start != behind.start
+                or slow.track[j] != fast.track[k]
+                or ahead.begins == behind.begins
+            ):
+                continue
+            if behind.ends < ahead.ends:
+                # Stops are published shorter than they last, so this happened at the one beside it.
+                waits, m = max(
+                    (slow.times[n][1] - slow.times[n][0], slow.route[n]) for n in (j, j + 1)
+                )
+                found.update([m] if waits > 1 else [])
+            elif (
+                slow.route[j + 2 : j + 3] == fast.route[k + 2 : k + 3] != ()
+                and slow.track[j + 1] == fast.track[k + 1]
+                and fast.times[k + 1][1] < slow.times[j + 1][1]
+            ):
+                found.add(slow.route[j + 1])
+    return found
+
+
+def most_standing(trains: Sequence[PublishedTrain]) -> dict[int, int]:
+    """By station, the most trains that stand there in one minute, on their way."""
+    standing: dict[int, Counter[int]] = defaultdict(Counter)
+    for train in trains:
+        for stop in train.stops[1:-1]:
+            standing[stop.position].update(range(stop.arrival, stop.departure + 1))
+    return {m: max(minutes.values()) for m, minutes in standing.items()}

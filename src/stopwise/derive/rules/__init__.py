@@ -1,0 +1,1 @@
+"""Derives the rules of a problem from the published trains and from line.toml."""

@@ -1,0 +1,248 @@
+"""Turnarounds and connections: what ties one train's arrival to another's departure."""
+
+from bisect import bisect_left
+from collections import defaultdict, deque
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, pairwise
+from math import inf
+from typing import Literal, NamedTuple
+
+from stopwise.derive.infrastructure.classes import numbers_of
+from stopwise.derive.trains.listings import Listing, block_successions
+from stopwise.derive.trains.published import Obstacle, PublishedTrain, Stop
+from stopwise.model.clock import DAY
+from stopwise.model.errors import InputError
+from stopwise.readers.reading import Transfer
+from stopwise.settings.layout import Layout
+from stopwise.settings.line import LineSettings
+from stopwise.settings.names import fold
+
+_QUICKEST_TURN_MIN = 3
+# A connection is a train within this range of minutes, with no other that way for a good while.
+_CHANGE_MIN, _NEXT_TRAIN_MIN = range(2, 16), 20
+_LONGER_CHANGE_MIN = 5  # by which it may grow
+
+
+class TrainStop(NamedTuple):
+    train: PublishedTrain
+    stop: Stop
+
+
+class PublishedLink(NamedTuple):
+    kind: Literal["turnaround", "connection"]
+    source: Literal["line.toml", "transfers.txt", "block_id", "inferred"]
+    arrival: TrainStop
+    departure: TrainStop
+    least: int
+    most: int | None = None
+
+
+def find_links(
+    trains: Sequence[PublishedTrain],
+    listings: Sequence[Listing],
+    transfers: Sequence[Transfer],
+    layout: Layout,
+    settings: LineSettings,
+) -> tuple[list[PublishedLink], list[str]]:
+    """Those that involve a planned train, and any warning. The better source of a link wins."""
+    trains = [train for train in trains if train.obstacle != Obstacle.OTHER_DAY]
+    written, warnings = _written(trains, settings)
+    found: Iterable[PublishedLink] = written
+    if settings.links == "keep":
+        known = [*_of_transfers(trains, transfers, settings)]
+        successions = list(block_successions(listings))
+        known += _of_blocks(trains, successions, settings)
+        turns = _first_in_first_out(trains, known, successions, settings)
+        found = chain(written, known, turns, _connections(trains, layout, settings))
+    links: dict[object, PublishedLink] = {}
+    for link in found:
+        (one, arrives), (other, leaves) = link.arrival, link.departure
+        if one is not other and not (one.obstacle and other.obstacle):
+            links.setdefault((one, arrives.position, other, leaves.position), link)
+    return list(links.values()), warnings
+
+
+def minutes_between(arrival: TrainStop, departure: TrainStop) -> int:
+    return departure.stop.departure - arrival.stop.arrival
+
+
+def _kept(arrival: TrainStop, departure: TrainStop, wanted: int, settings: LineSettings) -> int:
+    """The least minutes of a link: those wanted, or the published ones if they are fewer."""
+    published = minutes_between(arrival, departure)
+    spare = max(0, published - wanted)
+    # Two directions that are planned apart must not both use up the same spare minutes.
+    is_shared = Obstacle.OPPOSITE in (arrival.train.obstacle, departure.train.obstacle)
+    return min(DAY, published - (spare // 2 if is_shared and settings.opposite else spare))
+
+
+def _arrivals(train: PublishedTrain) -> list[TrainStop]:
+    return [TrainStop(train, stop) for stop in train.stops[1:]]
+
+
+def _departures(train: PublishedTrain) -> list[TrainStop]:
+    return [TrainStop(train, stop) for stop in train.stops[:-1]]
+
+
+def _written(
+    trains: Sequence[PublishedTrain], settings: LineSettings
+) -> tuple[list[PublishedLink], list[str]]:
+    """Only a warning for a train that is not there: it may be missing from one month."""
+    links, warnings, position = [], [], settings.positions()
+    for each in settings.connection:
+        m, what = (
+            position[fold(each.at)],
+            f"The connection from {each.from_train} to {each.to_train}",
+        )
+        ends = [
+            [
+                call
+                for train in trains
+                if fold(number) in map(fold, numbers_of(train))
+                for call in calls(train)
+                if call.stop.position == m
+            ]
+            for number, calls in ((each.from_train, _arrivals), (each.to_train, _departures))
+        ]
+        if not all(ends):
+            missing = f"{each.to_train} leaves" if ends[0] else f"{each.from_train} arrives at"
+            warnings.append(f"{what} in line.toml is not used: no {missing} {each.at} on this day.")
+            continue
+        arrival, departure = ends[0][0], ends[1][0]
+        if arrival.train is departure.train:
+            raise InputError(f"{settings.file}: {what} names one train twice. Mend it.")
+        if arrival.train.obstacle and departure.train.obstacle:
+            warnings.append(f"{what} in line.toml is not used: neither train is planned.")
+        published = minutes_between(arrival, departure)
+        usual = min(settings.transfer, published) if published >= 0 else settings.transfer
+        least = (
+            min(usual, DAY if each.most is None else each.most)
+            if each.least is None
+            else each.least
+        )
+        links.append(PublishedLink("connection", "line.toml", arrival, departure, least, each.most))
+    return links, warnings
+
+
+def _of_transfers(
+    trains: Sequence[PublishedTrain],
+    transfers: Sequence[Transfer],
+    settings: LineSettings,
+) -> Iterator[PublishedLink]:
+    by_trip = defaultdict(list)
+    for train in trains:
+        for trip in train.listing.trips:
+            by_trip[trip.id].append(train)
+    for transfer in transfers:
+        turns = transfer.kind != "connection"
+        arrivals = [call for train in by_trip[transfer.trip] for call in _arrivals(train)]
+        leaving = [call for train in by_trip[transfer.later_trip] for call in _departures(train)]
+        arrival = _at(transfer.arrives_at, arrivals[::-1])
+        departure = _at(transfer.leaves_from, leaving)
+        if arrival and departure and minutes_between(arrival, departure) >= 0:
+            wanted = settings.turnaround if turns else settings.transfer
+            least = _kept(arrival, departure, max(wanted, transfer.minutes or 0), settings)
+            most = (
+                None
+                if turns
+                else min(DAY, minutes_between(arrival, departure) + _LONGER_CHANGE_MIN)
+            )
+            yield PublishedLink(
+                "turnaround" if turns else "connection",
+                "transfers.txt",
+                arrival,
+                departure,
+                least,
+                most,
+            )
+
+
+def _at(station: str | None, calls: list[TrainStop]) -> TrainStop | None:
+    return next((call for call in calls if station in (None, call.stop.call.station)), None)
+
+
+def _of_blocks(
+    trains: Sequence[PublishedTrain],
+    successions: list[tuple[Listing, Listing]],
+    settings: LineSettings,
+) -> Iterator[PublishedLink]:
+    """A listing that turns back is two trains, and one vehicle works both."""
+    by_listing = defaultdict(list)
+    for train in sorted(trains, key=lambda each: each.departure):
+        by_listing[train.listing].append(train)
+    pairs = [pair for pieces in by_listing.values() for pair in pairwise(pieces)]
+    pairs += [
+        (by_listing[a][-1], by_listing[b][0])
+        for a, b in successions
+        if by_listing[a] and by_listing[b]
+    ]
+    for first, later in pairs:
+        arrival, departure = _arrivals(first)[-1], _departures(later)[0]
+        if (published := minutes_between(arrival, departure)) >= 0:
+            # What it runs elsewhere in between takes its time.
+            turns_here = first.destination == later.origin and not (
+                first.goes_to and later.comes_from
+            )
+            least = _kept(
+                arrival, departure, settings.turnaround if turns_here else published, settings
+            )
+            yield PublishedLink("turnaround", "block_id", arrival, departure, least)
+
+
+def _first_in_first_out(
+    trains: Sequence[PublishedTrain],
+    known: Sequence[PublishedLink],
+    successions: list[tuple[Listing, Listing]],
+    settings: LineSettings,
+) -> Iterator[PublishedLink]:
+    """For trains whose vehicles the source does not name.
+
+    Pairs that have the full turnaround keep the count of train sets. Quicker ones may be the real.
+    """
+    in_a_block = {listing for pair in successions for listing in pair}
+    turns = [link for link in known if link.kind == "turnaround"]
+    linked = {*(link.arrival for link in turns), *(link.departure for link in turns)}
+    ending, starting = defaultdict(list), defaultdict(list)
+    for train in (train for train in trains if train.listing not in in_a_block):
+        if not train.goes_to and (last := _arrivals(train)[-1]) not in linked:
+            ending[train.destination].append(last)
+        if not train.comes_from and (first := _departures(train)[0]) not in linked:
+            starting[train.origin].append(first)
+    for m, departures in starting.items():
+        for least, below in (settings.turnaround, inf), (_QUICKEST_TURN_MIN, settings.turnaround):
+            waiting = deque(sorted(ending[m], key=lambda call: call.stop.arrival))
+            for departure in sorted(departures, key=lambda call: call.stop.departure):
+                if waiting and (minutes := minutes_between(waiting[0], departure)) >= least:
+                    arrival = waiting.popleft()
+                    if minutes < below:
+                        kept = _kept(arrival, departure, settings.turnaround, settings)
+                        yield PublishedLink("turnaround", "inferred", arrival, departure, kept)
+
+
+def _connections(
+    trains: Sequence[PublishedTrain], layout: Layout, settings: LineSettings
+) -> Iterator[PublishedLink]:
+    """At a junction or where a train ends: to the next train for each way that it does not go."""
+    leaving = defaultdict(list)
+    for train in trains:
+        for call, leg in zip(_departures(train), train.legs, strict=True):
+            leaving[leg.route[:2]].append(call)
+    for calls in leaving.values():
+        calls.sort(key=lambda call: call.stop.departure)
+    times = {way: [call.stop.departure for call in calls] for way, calls in leaving.items()}
+    for train in trains:
+        for arrival, leg in zip(_arrivals(train), train.legs, strict=True):
+            m, before = arrival.stop.position, leg.route[0]
+            if len(layout.neighbours[m]) < 3 and (m != train.destination or train.goes_to):
+                continue
+            for n in (n for n in layout.neighbours[m] if n not in train.route):
+                k = bisect_left(times.get((m, n), ()), arrival.stop.arrival + _CHANGE_MIN[0])
+                departure, *later = leaving[m, n][k : k + 2] or [arrival]
+                minutes = minutes_between(arrival, departure)
+                is_rare = (
+                    not later
+                    or later[0].stop.departure - departure.stop.departure >= _NEXT_TRAIN_MIN
+                )
+                if minutes in _CHANGE_MIN and is_rare and before not in departure.train.positions:
+                    least = _kept(arrival, departure, settings.transfer, settings)
+                    most = minutes + _LONGER_CHANGE_MIN
+                    yield PublishedLink("connection", "inferred", arrival, departure, least, most)

@@ -1,0 +1,1 @@
+"""Finds the trains of the planned day in a snapshot, and clips them to the line or network."""

@@ -1,0 +1,255 @@
+"""The trains of one day as the source lists them, with trips that continue one another joined.
+
+The day that is planned.
+Which of the source's stations are the line's.
+"""
+
+import re
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from itertools import groupby, pairwise
+from typing import NamedTuple
+
+import polars as pl
+
+from stopwise.model.errors import InputError, suggest
+from stopwise.readers.raw import RawSnapshot
+from stopwise.readers.reading import Mode, Trip
+from stopwise.settings.line import LineSettings
+from stopwise.settings.names import fits, fold
+from stopwise.settings.service_day import USUAL_RULE, date_in, day_by_rule
+
+
+def planned_day(
+    raw: RawSnapshot, wanted: str | None, snapshot_name: str
+) -> tuple[date | None, list[str]]:
+    """The day, or None if every train of the source runs every day; and any warning."""
+    if not raw.services:
+        return None, []
+    dates = raw.dates()
+    day = date_in(wanted) if wanted else None
+    if day is None and len(dates) == 1 and not has_regular_trains(raw):
+        return dates[0], []
+    if day is None:
+        snapshot_day = date_in(snapshot_name)
+        if wanted is None or snapshot_day is None:
+            cure = f'a date or a rule such as "{USUAL_RULE}"' if snapshot_day else "a date"
+            raise InputError(
+                f"Snapshot {snapshot_name} holds several days{span(dates)}. Say which to plan: "
+                f"set `service_day` in line.toml to {cure}."
+            )
+        day = day_by_rule(wanted, snapshot_day)
+    if not raw.records_on(day):
+        raise InputError(
+            f"No train of the source runs on {day}; it holds other days{span(dates)}. Choose one "
+            "with `service_day` in line.toml (add-line: --date)."
+        )
+    if len(dates) > 1 and not dates[0] <= day <= dates[-1]:
+        return day, [
+            f"{day} is outside the dates of the source{span(dates)}, so only its regular trains "
+            "are planned."
+        ]
+    return day, []
+
+
+def has_regular_trains(raw: RawSnapshot) -> bool:
+    """Whether some train runs daily or weekly with no first date, and so on unnamed days."""
+    weekly = any(each.weekdays and each.first == date.min for each in raw.services.values())
+    return weekly or any(
+        record not in raw.services
+        for record in raw.calls.filter(raw.calls["fault"].is_null())["record"].unique()
+    )
+
+
+def span(dates: list[date]) -> str:
+    if not dates:
+        return ""
+    return f" ({dates[0]})" if len(dates) == 1 else f" ({dates[0]} to {dates[-1]})"
+
+
+def source_positions(raw: RawSnapshot, settings: LineSettings) -> tuple[dict[str, int], list[str]]:
+    """The place in `stations` of each station that the source names, and any warning."""
+    known, others = settings.positions(), set(map(fold, settings.other_stations))
+    names = [n for n in sorted(raw.calls["station"].drop_nulls().unique()) if fold(n) not in others]
+    position = {name: known[fold(name)] for name in names if fold(name) in known}
+    namesakes, taken = defaultdict(list), set(position.values())
+    for name, other in raw.stations.select("station", "other_name").drop_nulls().iter_rows():
+        if fold(other) in known and name not in position and fold(name) not in others:
+            if not is_namesake(name, other):
+                position[name] = known[fold(other)]
+            elif known[fold(other)] not in taken:
+                namesakes[known[fold(other)]].append(name)
+    for m, candidates in namesakes.items():
+        rest = [*position, *(name for n, names in namesakes.items() if n != m for name in names)]
+        position[max(candidates, key=lambda name: shared_calls(raw, name, rest))] = m
+
+    unmarked, warnings = {bare(name): m for name, m in known.items() if bare(name)}, []
+    for name in names:
+        if name not in position and bare(name) in unmarked and not _has_place(raw, name):
+            m = unmarked[bare(name)]
+            if not shared_calls(raw, name, [each for each, n in position.items() if n == m]):
+                position[name] = m
+                warnings.append(
+                    f"{name!r} is taken for {settings.stations[m]!r}. If it is another station, "
+                    f"add it to `other_stations` in {settings.file}."
+                )
+    return position, warnings
+
+
+def is_namesake(name: str, other_name: str) -> bool:
+    """A reader calls stations that share a name `NAME (id)`."""
+    return name.startswith(f"{other_name} (")
+
+
+def shared_calls(raw: RawSnapshot, station: str, others: Collection[str]) -> int:
+    """How often the trains of one station call at any of the others."""
+    name = pl.col("station")
+    return raw.calls.filter(
+        name.is_in(list(others)) & (name == station).any().over("record")
+    ).height
+
+
+def bare(name: str) -> str:
+    """Without the marks that a slip of the pen, or a footnote, may add."""
+    return re.sub(r"[\W_]", "", fold(name))
+
+
+def _has_place(raw: RawSnapshot, name: str) -> bool:
+    """A feed that gives a station coordinates has defined it, so its name is no slip."""
+    return not raw.stations.filter(station=name).drop_nulls("latitude").is_empty()
+
+
+# After a longer stand, the next trip of a vehicle is a train of its own.
+_LONGEST_JOIN_MIN, _LONGEST_IN_SEAT_MIN = 20, 60
+_COLUMNS = "record", "row_id", "number", "station", "arrival_min", "departure_min", "stops", "fault"
+
+
+class ListedCall(NamedTuple):
+    record: int
+    row_id: int
+    number: str | None
+    station: str | None
+    arrival: int | None
+    departure: int | None
+    stops: bool
+    fault: str | None
+    joined: "ListedCall | None" = None  # the next trip's first call, which gives the departure
+
+
+@dataclass(frozen=True, eq=False)
+class Listing:
+    """One train on its whole way, on and off the line."""
+
+    records: tuple[int, ...]
+    calls: tuple[ListedCall, ...]
+    trips: tuple[Trip, ...]
+
+    @property
+    def trip(self) -> Trip:
+        return self.trips[0]
+
+    @property
+    def stops(self) -> list[ListedCall]:
+        return [call for call in self.calls if call.stops]
+
+
+def listings_on(raw: RawSnapshot, day: date | None, calls: pl.DataFrame) -> list[Listing]:
+    """`calls` holds some of the snapshot's records. With no day, all of them run."""
+    if day:
+        calls = calls.filter(pl.col("record").is_in(raw.records_on(day)))
+    rows = (ListedCall(*row) for row in calls.select(_COLUMNS).iter_rows())
+    single = {
+        record: Listing((record,), tuple(listed), (raw.trips.get(record, Trip()),))
+        for record, listed in groupby(rows, lambda call: call.record)
+    }
+    following, listings = _continuations(raw, single), []
+    for record in sorted(single, key=lambda each: (_leaves(single[each]), each)):
+        if listing := single.pop(record, None):
+            while (later := single.get(following.get(record, 0))) and _goes_on(listing, later):
+                listing, record = _joined(listing, later), following[record]
+                del single[record]
+            listings.append(listing)
+    return sorted(listings, key=lambda listing: listing.records)
+
+
+def block_successions(listings: Collection[Listing]) -> Iterator[tuple[Listing, Listing]]:
+    """Each listing, and the one that its vehicle works next."""
+    blocks = defaultdict(list)
+    for listing in sorted(listings, key=_leaves):
+        if listing.trip.block:
+            blocks[listing.trip.block].append(listing)
+    for worked in blocks.values():
+        yield from pairwise(worked)
+
+
+def _continuations(raw: RawSnapshot, single: Mapping[int, Listing]) -> dict[int, int]:
+    """By record, the one that starts where and when it ends, with the passengers on board."""
+    by_trip = {listing.trip.id: listing for listing in single.values()}
+    longest = dict.fromkeys(block_successions(single.values()), _LONGEST_JOIN_MIN)
+    for transfer in raw.transfers:
+        if transfer.kind != "connection" and {transfer.trip, transfer.later_trip} <= by_trip.keys():
+            pair = by_trip[transfer.trip], by_trip[transfer.later_trip]
+            longest[pair] = _LONGEST_IN_SEAT_MIN if transfer.kind == "in seat" else -1
+    following: dict[int, int] = {}
+    for (first, later), most in longest.items():
+        end, start = first.calls[-1], later.calls[0]
+        if end.arrival is None or start.departure is None or end.station != start.station:
+            continue
+        if 0 <= start.departure - end.arrival <= most and first.trip.mode == later.trip.mode:
+            following.setdefault(first.records[0], later.records[0])
+    return following
+
+
+def _goes_on(first: Listing, later: Listing) -> bool:
+    """Or else it turns back."""
+    return {call.station for call in first.calls}.isdisjoint(c.station for c in later.calls[1:])
+
+
+def _joined(first: Listing, later: Listing) -> Listing:
+    end, start = first.calls[-1], later.calls[0]
+    stay = end._replace(departure=start.departure, stops=end.stops or start.stops, joined=start)
+    calls = (*first.calls[:-1], stay, *later.calls[1:])
+    return Listing(first.records + later.records, calls, first.trips + later.trips)
+
+
+def _leaves(listing: Listing) -> int:
+    return next((call.departure for call in listing.calls if call.departure is not None), 0)
+
+
+def numbered(raw: RawSnapshot, patterns: Sequence[str]) -> set[int]:
+    """The records with a number that fits."""
+    numbers = [
+        n for n in raw.calls["number"].drop_nulls().unique() if patterns and fits(n, patterns)
+    ]
+    return set(raw.calls.filter(pl.col("number").is_in(numbers))["record"])
+
+
+def chosen_records(raw: RawSnapshot, trains: Sequence[str], routes: Sequence[str]) -> set[int]:
+    chosen = set(raw.calls["record"].unique())
+    if trains:
+        nameless = chosen - set(raw.calls.drop_nulls("number")["record"].unique())
+        chosen = numbered(raw, trains) | nameless
+    if not routes:
+        return chosen
+    names = sorted({name for trip in raw.trips.values() for name in trip.route})
+    if not names:
+        raise InputError(
+            "Only a GTFS feed has routes. Choose by number, with `trains` (add-line: --trains)."
+        )
+    fitting = {name for name in names if fits(name, routes)}
+    if not fitting:
+        raise InputError(
+            f"The feed has no route {routes[0]!r}.{suggest(routes[0], names)} Mend `routes` "
+            f"(add-line: --routes); it has such as {', '.join(names[-8:])}."
+        )
+    return {r for r in chosen if r in raw.trips and not fitting.isdisjoint(raw.trips[r].route)}
+
+
+def railway_mode(listings: Collection[Listing], stations: Collection[str]) -> Mode:
+    """The kind of vehicle that calls at most of these stations; trains, if it is a tie."""
+    served: dict[Mode, set[str | None]] = defaultdict(set)
+    for listing in listings:
+        served[listing.trip.mode] |= {c.station for c in listing.calls if c.station in stations}
+    return min(served, key=lambda mode: (-len(served[mode]), mode), default=Mode.RAIL)

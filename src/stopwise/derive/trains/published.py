@@ -1,0 +1,173 @@
+"""Clock-face families: three or more trains with the same stops and times, at a fixed interval.
+
+A published train, clipped to the line or network.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from enum import StrEnum
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+from stopwise.derive.trains.listings import ListedCall, Listing
+from stopwise.settings.layout import DirectedSection, Route
+
+
+class Obstacle(StrEnum):
+    """Why a train that uses the track is not planned."""
+
+    NOT_CHOSEN = "not chosen"
+    OTHER_DAY = "another day"
+    SHARED_STRETCH = "shared stretch"
+    NO_ROUTE = "cannot be routed"
+    OPPOSITE = "opposite direction"
+
+
+class Stop(NamedTuple):
+    """At the train's two ends on the line, arrival equals departure."""
+
+    position: int
+    arrival: int
+    departure: int
+    call: ListedCall
+    off_line: tuple[ListedCall, ...] = ()  # calls since the stop before, at other stations
+
+
+class Leg(NamedTuple):
+    """From one stop to the next."""
+
+    route: Route
+    minutes: int
+
+    @property
+    def sections(self) -> Iterator[DirectedSection]:
+        return pairwise(self.route)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class PublishedTrain:
+    id: str
+    listing: Listing
+    route: Route
+    stops: tuple[Stop, ...]
+    comes_from: str | None
+    goes_to: str | None
+    other_numbers: tuple[str, ...] = ()
+    obstacle: Obstacle | None = None
+    repeats: tuple["PublishedTrain", ...] = ()  # the same train, listed again
+    atypical: bool = False  # far faster or slower than its class
+    # At each station of its route, and for each section. Both are estimated last.
+    times: tuple[tuple[int, int], ...] = ()
+    track: tuple[int, ...] = ()
+
+    @cached_property
+    def positions(self) -> tuple[int, ...]:
+        return tuple(stop.position for stop in self.stops)
+
+    @cached_property
+    def legs(self) -> tuple[Leg, ...]:
+        place = {m: k for k, m in enumerate(self.route)}
+        return tuple(
+            Leg(self.route[place[a.position] : place[b.position] + 1], b.arrival - a.departure)
+            for a, b in pairwise(self.stops)
+        )
+
+    @property
+    def sections(self) -> Iterator[DirectedSection]:
+        return pairwise(self.route)
+
+    @property
+    def origin(self) -> int:
+        return self.route[0]
+
+    @property
+    def destination(self) -> int:
+        return self.route[-1]
+
+    @property
+    def departure(self) -> int:
+        return self.stops[0].departure
+
+    @property
+    def arrival(self) -> int:
+        return self.stops[-1].arrival
+
+    @property
+    def dwell(self) -> int:
+        return sum(stop.departure - stop.arrival for stop in self.stops)
+
+    @property
+    def calls(self) -> list[ListedCall]:
+        """From its first stop on the line to its last."""
+        return [call for stop in self.stops for call in (*stop.off_line, stop.call)]
+
+    @property
+    def is_doubtful(self) -> bool:
+        """Its times may say little about the line's."""
+        return self.atypical or any(stop.off_line for stop in self.stops)
+
+    def parts(self, kept: list[bool]) -> Iterator["PublishedTrain"]:
+        """A train for each unbroken run of the legs that are kept."""
+        first = 0
+        for last, is_kept in enumerate([*kept, False]):
+            if not is_kept:
+                if first < last:
+                    yield self._part(first, last)
+                first = last + 1
+
+    def _part(self, first: int, last: int) -> "PublishedTrain":
+        start, *between, end = self.stops[first : last + 1]
+        j, k = self.route.index(start.position), self.route.index(end.position)
+        ends = (start.departure,) * 2, (end.arrival,) * 2
+        return replace(
+            self,
+            route=self.route[j : k + 1],
+            stops=(
+                start._replace(arrival=start.departure, off_line=()),
+                *between,
+                end._replace(departure=end.arrival),
+            ),
+            comes_from=self.stops[first - 1].call.station if first else self.comes_from,
+            goes_to=self.stops[last + 1].call.station if self.stops[last + 1 :] else self.goes_to,
+            times=self.times and (ends[0], *self.times[j + 1 : k], ends[1]),
+            track=self.track[j:k],
+        )
+
+
+_HOUR = 60
+_LONGEST_INTERVAL = 2 * _HOUR
+_CLOCK_FACE = [minutes for minutes in range(1, 121) if _LONGEST_INTERVAL % minutes == 0]
+
+Family = tuple[str, ...]
+
+
+def find_families(trains: Sequence[PublishedTrain], class_of: Mapping[str, str]) -> list[Family]:
+    """`trains` are in order of departure, and so are each family's."""
+    alike: dict[object, dict[int, str]] = defaultdict(dict)
+    for train in trains:
+        start = train.departure
+        times = tuple((s.position, s.arrival - start, s.departure - start) for s in train.stops)
+        alike[class_of[train.id], train.route, times].setdefault(start, train.id)
+    return [
+        tuple(leaving[time] for time in sorted(times))
+        for leaving in alike.values()
+        for times in _regular(sorted(leaving))
+    ]
+
+
+def _regular(times: list[int]) -> Iterator[set[int]]:
+    """Sets of departures that are tied by three in a row at one interval."""
+    known, groups = set(times), list[set[int]]()
+    for time, following in pairwise(times[:-1]):
+        for interval in (*_CLOCK_FACE, following - time):
+            row = {time, time + interval, time + 2 * interval}
+            if interval <= _LONGEST_INTERVAL and row <= known:
+                # A train at the same minute of another hour belongs too, though an hour is missing.
+                minutes = {each % _HOUR for each in row} if interval in _CLOCK_FACE else set()
+                row |= {each for each in times if each % _HOUR in minutes}
+                tied = [group for group in groups if not group.isdisjoint(row)]
+                groups = [group for group in groups if group not in tied] + [row.union(*tied)]
+                break
+    yield from sorted(groups, key=min)

@@ -1,0 +1,113 @@
+"""A change in a planner's words: "G1 passes Yingde West; G7 stops there instead"."""
+
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+from stopwise.arrays import ProblemArrays
+from stopwise.evaluation.wording import listed
+from stopwise.model.plan import Plan
+
+# Beyond these, a sentence counts what it would otherwise name.
+_MOST_TRAINS = 3  # at a fixed interval
+_MOST_PLACES = 2  # where it stands or runs differently
+
+
+class Action(NamedTuple):
+    """One thing that a train does differently."""
+
+    verb: str  # in the plural
+    rest: str
+
+
+def describe_change(arrays: ProblemArrays, plan: Plan, trains: Sequence[int]) -> str:
+    """Trains that do the same are named together; those that drop stops come first."""
+    was = arrays.published
+    groups: dict[tuple[Action, ...], list[int]] = {}
+    for i in sorted(trains, key=lambda i: was.departure[i, arrays.origin[i]]):
+        groups.setdefault(tuple(_actions(arrays, plan, i, brief=len(trains) > 1)), []).append(i)
+    order = {"pass": 0, "stop": 1}
+    ordered = sorted(groups.items(), key=lambda group: order.get(group[0][0].verb, len(order)))
+    parts, passed = [], None
+    for actions, members in ordered:
+        first, *others = actions
+        opening = first._replace(rest="there instead") if first == passed else first
+        parts.append(_sentence(_subject(arrays, members), [opening, *others], len(members)))
+        # "There" must not come after another station's name.
+        only_passes = first.verb == "pass" and all(other.verb != "stop" for other in others)
+        passed = Action("stop", f"at {first.rest}") if only_passes else None
+    return "; ".join(parts)
+
+
+def describe_train(arrays: ProblemArrays, plan: Plan, i: int) -> str:
+    return _sentence(arrays.problem.trains[i].id, list(_actions(arrays, plan, i)), 1)
+
+
+def _subject(arrays: ProblemArrays, trains: list[int]) -> str:
+    ids = [arrays.problem.trains[i].id for i in trains]
+    leaves = arrays.published.departure[trains, arrays.origin[trains]].tolist()
+    intervals = {later - earlier for earlier, later in pairwise(leaves)}
+    if len(ids) > _MOST_TRAINS and len(intervals) == 1:
+        return f"{ids[0]} to {ids[-1]} ({len(ids)} trains, every {intervals.pop()} min)"
+    return listed(ids)
+
+
+def _sentence(subject: str, actions: Sequence[Action], trains: int) -> str:
+    def verb(plural: str) -> str:
+        return plural if trains > 1 else plural + ("es" if plural.endswith(("ss", "ch")) else "s")
+
+    *first, last = (f"{verb(action.verb)} {action.rest}" for action in actions)
+    return f"{subject} {', '.join(first)}{', and ' if first else ''}{last}"
+
+
+def _actions(arrays: ProblemArrays, plan: Plan, i: int, brief: bool = False) -> Iterator[Action]:
+    """At least one. If its stops change, `brief` gives only those and its departure."""
+    was, route = arrays.published, arrays.routes[i].tolist()
+    name = {m: arrays.problem.stations[m].name for m in route}
+    arrives, leaves = plan.arrival[i] - was.arrival[i], plan.departure[i] - was.departure[i]
+    dropped = [name[m] for m in route if was.stops[i, m] and not plan.stops[i, m]]
+    added = [name[m] for m in route if plan.stops[i, m] and not was.stops[i, m]]
+    kept = [m for m in route if was.stops[i, m] and plan.stops[i, m]]
+    shifts = {*arrives[kept].tolist(), *leaves[kept].tolist()}
+    if not (dropped or added) and len(shifts) == 1:
+        if shift := shifts.pop():
+            yield Action("run", f"{_by(shift, 'later', 'earlier')} throughout")
+        else:
+            m = next(m for m in route if leaves[m])
+            yield Action("run", f"through {name[m]} {_by(leaves[m], 'later', 'earlier')}")
+        return
+    if dropped:
+        yield Action("pass", listed(dropped))
+    if added:
+        yield Action("stop", f"at {listed(added)}")
+    brief = brief and bool(dropped or added)
+    if shift := leaves[route[0]]:
+        origin = "" if brief else f"{name[route[0]]} "
+        yield Action("leave", origin + _by(shift, "later", "earlier"))
+    if brief:
+        return
+    dwells = {f"at {name[m]}": leaves[m] - arrives[m] for m in kept}
+    yield from _minutes("stand", dwells, "longer", "less", "stops")
+    # Beside a stop that is added or dropped, that stop explains the running time.
+    calls = [m for m in route if was.stops[i, m] or plan.stops[i, m]]
+    legs = ((m, n) for m, n in pairwise(calls) if m in kept and n in kept)
+    runs = {f"from {name[m]} to {name[n]}": arrives[n] - leaves[m] for m, n in legs}
+    yield from _minutes("take", runs, "longer", "less", "legs")
+    if shift := arrives[route[-1]]:
+        yield Action("reach", f"{name[route[-1]]} {_by(shift, 'later', 'earlier')}")
+
+
+def _minutes(
+    verb: str, minutes: dict[str, int], more: str, less: str, places: str
+) -> Iterator[Action]:
+    changed = {place: change for place, change in minutes.items() if change}
+    if len(changed) > _MOST_PLACES:
+        total = sum(changed.values())
+        where = f"over {len(changed)} {places}"
+        yield Action(verb, f"{_by(total, more, less)} {where}" if total else f"differently {where}")
+    elif changed:
+        yield Action(verb, listed([f"{_by(n, more, less)} {at}" for at, n in changed.items()]))
+
+
+def _by(minutes: int, more: str, less: str) -> str:
+    return f"{abs(minutes)} min {more if minutes > 0 else less}"

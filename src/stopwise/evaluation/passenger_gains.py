@@ -1,0 +1,71 @@
+"""Which passengers gain and which lose, by pair and by hour, and how much the weight matters."""
+
+from collections.abc import Iterable
+from itertools import combinations
+
+import numpy as np
+import polars as pl
+
+from stopwise.arrays import ProblemArrays
+from stopwise.evaluation.totals import demand_kind
+from stopwise.model.plan import Floats, Plan
+from stopwise.passengers.minutes import DemandProfile
+from stopwise.schema.analysis import DISPLACEMENT, HOUR_PASSENGERS, PAIR_PASSENGERS
+from stopwise.schema.columns import frame_of
+
+OTHER_WEIGHTS = 0.5, 1.5
+_SAME = 1e-6  # minutes
+
+
+def passenger_tables(arrays: ProblemArrays, before: Plan, after: Plan) -> dict[str, pl.DataFrame]:
+    """Frames by table name; they are empty if the problem has no demand."""
+    problem = arrays.problem
+    kind, own = demand_kind(problem), problem.rules.displacement_weight
+    changed = np.flatnonzero(after.differs_from(before)).tolist()
+    touched = touched_pairs(arrays, before, after, changed)
+    totals = {weight: np.zeros(2) for weight in sorted({own, *OTHER_WEIGHTS}) if kind}
+    pairs, hours = [], []
+    for wishes in arrays.wishes:
+        ids = [problem.stations[m].id for m in wishes[:2]]
+        for weight, total in totals.items():
+            was = now = minutes_by_wish(arrays, before, wishes, weight)
+            if wishes[:2] in touched:
+                now = minutes_by_wish(arrays, after, wishes, weight)
+            total += (sums := (was.sum(), now.sum()))
+            if weight == own:
+                pairs.append((*ids, *np.round([wishes.trips.sum(), *sums], 6).tolist(), kind))
+                if now is not was:
+                    hours += [(*ids, *row, kind) for row in _hours_that_differ(wishes, was, now)]
+    weighed = [(weight, *total.round(6).tolist(), kind) for weight, total in totals.items()]
+    rows = {PAIR_PASSENGERS: pairs, HOUR_PASSENGERS: hours, DISPLACEMENT: weighed}
+    return {table.name: frame_of(table, each) for table, each in rows.items()}
+
+
+def minutes_by_wish(
+    arrays: ProblemArrays, plan: Plan, wishes: DemandProfile, weight: float | None = None
+) -> Floats:
+    """The passenger minutes of each minute's trips. With no direct train they count nothing."""
+    each = arrays.minutes_per_trip(plan, wishes, weight)
+    return each * wishes.trips if each[0] < np.inf else np.zeros_like(each)
+
+
+def touched_pairs(
+    arrays: ProblemArrays, before: Plan, after: Plan, trains: Iterable[int]
+) -> set[tuple[int, int]]:
+    """The pairs of stations between which one of these trains offers another journey."""
+    touched: set[tuple[int, int]] = set()
+    for i in trains:
+        route = arrays.routes[i]
+        calls = route[before.stops[i, route] | after.stops[i, route]].tolist()
+        restopped = before.stops[i] != after.stops[i]
+        leaves = (restopped | (before.departure[i] != after.departure[i])).tolist()
+        arrives = (restopped | (before.arrival[i] != after.arrival[i])).tolist()
+        touched.update((m, n) for m, n in combinations(calls, 2) if leaves[m] or arrives[n])
+    return touched
+
+
+def _hours_that_differ(wishes: DemandProfile, was: Floats, now: Floats) -> list[tuple]:
+    hour = (wishes.first + np.arange(len(was))) // 60
+    sums = np.array([np.bincount(hour, each) for each in (wishes.trips, was, now)])
+    differ = np.flatnonzero(np.abs(sums[1] - sums[2]) > _SAME)
+    return list(zip(differ.tolist(), *sums[:, differ].round(6).tolist(), strict=True))

@@ -1,0 +1,148 @@
+"""Boardings and alightings by station, turned into pairs by iterative proportional fitting.
+
+Demand shaped by the published service: assumed from it, or spread over its departures.
+"""
+
+import numpy as np
+import polars as pl
+
+from stopwise.model.clock import DAY
+from stopwise.model.plan import Floats
+from stopwise.model.problem import Problem
+from stopwise.model.timetable import Timetable
+
+PAIR = ("origin", "destination")
+# Centred on the departure: clock hours would reward a train for moving toward the half hour.
+_WISH_WITHIN_MIN = 60
+_AROUND_DEPARTURE = {
+    "from_min": (pl.col("departure") - _WISH_WITHIN_MIN).clip(0),
+    "to_min": pl.col("departure") + _WISH_WITHIN_MIN,
+}
+
+
+def is_one_way(problem: Problem) -> bool:
+    """Whether the planned trains all run down the list of stations, as on a line."""
+    planned = [train for train in problem.trains if not train.fixed] or problem.trains
+    return all(list(train.stations) == sorted(train.stations) for train in planned)
+
+
+def direct_journeys(problem: Problem, published: Timetable) -> pl.DataFrame:
+    """A row for each train and pair of its stops, with the product of the two stations' calls.
+
+    A line's opposite trains are only obstacles, and carry another line's passengers.
+    """
+    position = {station.id: m for m, station in enumerate(problem.stations)}
+    one_way = is_one_way(problem)
+    stops = [
+        (i, place, position[call.station], call.departure)
+        for i, train in enumerate(problem.trains)
+        if not one_way or train.origin < train.destination
+        for place, call in enumerate(published.calls[train.id])
+        if call.stops
+    ]
+    schema = dict.fromkeys(("train", "place", "origin", "departure"), pl.Int64())
+    calls = pl.DataFrame(stops, schema, orient="row").with_columns(calls=pl.len().over("origin"))
+    later = calls.select("train", later="place", destination="origin", calls_there="calls")
+    return (
+        calls.join(later, on="train", maintain_order="left_right")
+        .filter(pl.col("place") < pl.col("later"))
+        .select(
+            "train", *PAIR, "departure", size=pl.col("calls").cast(pl.Int64) * pl.col("calls_there")
+        )
+    )
+
+
+def assumed_demand(journeys: pl.DataFrame, trips_per_train: float) -> pl.DataFrame:
+    """A gravity model: each train's trips are shared among its pairs by the stations' sizes."""
+    share = pl.col("size") / pl.col("size").sum().over("train")
+    return journeys.select(*PAIR, **_AROUND_DEPARTURE, trips=(trips_per_train * share).round(2))
+
+
+def spread_totals(trips: pl.DataFrame, journeys: pl.DataFrame) -> pl.DataFrame:
+    """Share each day's total equally among its pair's direct trains.
+
+    A pair with none keeps one row, over the hours in which any train leaves.
+    """
+    totals = trips.filter(pl.col("from_min").is_null()).with_row_index("total")
+    first, last = journeys.select(pl.min("departure"), last=pl.max("departure")).row(0)
+    spread = (
+        totals.join(journeys, on=PAIR, how="left", maintain_order="left_right")
+        .with_columns(**_AROUND_DEPARTURE, trips=pl.col("trips") / pl.len().over("total"))
+        .with_columns(pl.col("from_min").fill_null(first), pl.col("to_min").fill_null(last + 1))
+    )
+    return pl.concat([trips.drop_nulls("from_min"), spread.select(trips.columns)])
+
+
+def on_service_day(trips: pl.DataFrame, journeys: pl.DataFrame) -> pl.DataFrame:
+    """Gates count by the calendar, but a trip at 00:30 takes the evening's last train, at 24:35."""
+    first, last = journeys.select(pl.min("departure"), last=pl.max("departure")).row(0)
+    too_early = first - pl.col("to_min")
+    is_night = (too_early > 0) & (pl.col("from_min") + DAY - last < too_early)
+    return trips.with_columns(pl.col("from_min", "to_min") + DAY * is_night)
+
+
+_ROUNDS = 300
+_TOLERATED_SHARE = 0.02
+
+
+def fit_pairs(
+    problem: Problem, counts: pl.DataFrame, journeys: pl.DataFrame
+) -> tuple[pl.DataFrame, list[str]]:
+    """The day's totals are fitted, and each row of boardings is shared among the destinations.
+
+    The fit starts from each pair's direct trains, so it puts no trip on a pair that has none.
+    """
+    size = len(problem.stations)
+    boarding, alighting = (counts.drop_nulls(end) for end in PAIR)
+    boardings, alightings = (
+        np.bincount(rows[end].to_numpy(), rows["trips"].to_numpy(), size).astype(float)
+        for rows, end in zip((boarding, alighting), PAIR, strict=True)
+    )
+    seed = np.zeros((size, size))
+    np.add.at(seed, tuple(journeys[end].to_numpy() for end in PAIR), 1)
+    warnings = []
+    if is_one_way(problem) and _counts_both_ways(seed, boardings, alightings):
+        seed += seed.T
+        warnings.append("its counts are taken to cover both directions, since both ends have both.")
+
+    total, alighted = boardings.sum(), alightings.sum()
+    if abs(alighted - total) > _TOLERATED_SHARE * total:
+        warnings.append(f"its {alighted:,.0f} alightings are scaled to its {total:,.0f} boardings.")
+    alightings *= _ratio(total, alighted)
+    trips = _fit(seed, boardings, alightings)
+    for counted, fitted, what, least in (
+        (boardings, trips.sum(axis=1), "boardings", 1e-6),
+        (alightings, trips.sum(axis=0), "alightings", _TOLERATED_SHARE * total),
+    ):
+        if (missed := np.maximum(counted - fitted, 0)).sum() > least:
+            warnings.append(
+                f"{missed.sum():,.0f} {what} fit no direct train and are not used, most of them "
+                f"at {problem.stations[missed.argmax()].name}."
+            )
+
+    shares = trips * _ratio(1, boardings)[:, None]
+    m, n = np.nonzero(shares > 1e-9)
+    by_pair = pl.DataFrame({"origin": m, "destination": n, "share": shares[m, n]})
+    pairs = boarding.drop("destination").join(by_pair, on="origin", maintain_order="left_right")
+    return pairs.with_columns(pl.col("trips") * pl.col("share")).select(counts.columns), warnings
+
+
+def _counts_both_ways(seed: Floats, boardings: Floats, alightings: Floats) -> bool:
+    """In one direction, nobody alights where no train arrives, or boards where none leaves."""
+    first, last = np.flatnonzero(seed.any(axis=1))[0], np.flatnonzero(seed.any(axis=0))[-1]
+    return bool(
+        alightings[first] > 0.2 * boardings[first] and boardings[last] > 0.2 * alightings[last]
+    )
+
+
+def _fit(seed: Floats, boardings: Floats, alightings: Floats) -> Floats:
+    """Ends on the boardings, so that they are met wherever they can be."""
+    trips = seed * (boardings > 0)[:, None]
+    for _ in range(_ROUNDS):
+        trips *= _ratio(alightings, trips.sum(axis=0))
+        trips *= _ratio(boardings, trips.sum(axis=1))[:, None]
+    return trips
+
+
+def _ratio(wanted: Floats | float, present: Floats | float) -> Floats:
+    return np.asarray(wanted / np.where(np.asarray(present) > 1e-200, present, np.inf))
