@@ -272,14 +272,14 @@ def _matrix(problem: Problem, fill: float) -> NDArray[Any]:
 def _routes(problem: Problem) -> dict[str, Any]:
     order, following, section = (_matrix(problem, NONE) for _ in range(3))
     run, slack = _matrix(problem, 0), _matrix(problem, 0)
-    routes = [np.array(train.stations) for train in problem.trains]
+    routes = [np.array(train.route) for train in problem.trains]
     users: dict[tuple[int, int, int], list[int]] = {}
     for i, (train, route) in enumerate(zip(problem.trains, routes, strict=True)):
         order[i, route], following[i, route[:-1]] = range(len(route)), route[1:]
-        run[i, route[:-1]] = problem.by_section(train, "run")
-        slack[i, route[:-1]] = problem.by_section(train, "max_slack")
-        tracks = problem.by_section(train, "track")
-        for (m, n), track in zip(pairwise(train.stations), tracks, strict=True):
+        run[i, route[:-1]] = train.run
+        slack[i, route[:-1]] = train.max_slack
+        tracks = train.track
+        for (m, n), track in zip(pairwise(train.route), tracks, strict=True):
             users.setdefault((m, n, track), []).append(i)
 
     number = {key: k for k, key in enumerate(sorted(users))}
@@ -302,7 +302,7 @@ def _dwells(problem: Problem, published: Plan) -> dict[str, Any]:
     least, most = _matrix(problem, 0), _matrix(problem, 0)
     station_dwell = np.array([station.min_dwell or 0 for station in problem.stations])
     for i, train in enumerate(problem.trains):
-        grade, between = problem.classes[train.train_class], list(train.stations[1:-1])
+        grade, between = problem.classes[train.train_class], list(train.route[1:-1])
         least[i, between] = np.maximum(grade.min_dwell, station_dwell[between])
         most[i, between] = np.maximum(grade.max_dwell, least[i, between])
     today = published.departure - published.arrival
@@ -319,7 +319,7 @@ def _stops(problem: Problem, links: list[TrainLink]) -> dict[str, Any]:
     stop_cost, base_cost = _matrix(problem, 0.0), np.zeros(len(problem.trains))
     mandatory = np.array([station.mandatory for station in problem.stations])
     for i, train in enumerate(problem.trains):
-        route, keeps_stops = list(train.stations), train.fixed_stops or train.fixed
+        route, keeps_stops = list(train.route), train.fixed_stops or train.fixed
         published[i, list(train.published_stops or ())] = True
         must_stop[i, route] = mandatory[route] & (not train.fixed)
         must_stop[i] |= published[i] & keeps_stops
@@ -338,7 +338,7 @@ def _stops(problem: Problem, links: list[TrainLink]) -> dict[str, Any]:
     for family in ([number[name] for name in ids] for ids in problem.families):
         on_route = np.zeros_like(must_stop[family])
         for row, i in zip(on_route, family, strict=True):
-            row[list(problem.trains[i].stations)] = True
+            row[list(problem.trains[i].route)] = True
         must_stop[family] = on_route & must_stop[family].any(axis=0)
         may_stop[family] = on_route & (may_stop[family] | ~on_route).all(axis=0)
     stops = {"must_stop": must_stop, "may_stop": may_stop, "published_stops": published}

@@ -98,7 +98,7 @@ def test_delay_passes_along_a_link_and_over_a_single_track():
     planned = timetable(Down="A 08:00, B 08:20", Up="A 08:30, B 08:50")
     line = problem_of(planned, "AB")
     down, up = line.trains
-    back = replace(up, origin=1, destination=0, route=(1, 0), run=line.by_section(up, "run"))
+    back = replace(up, origin=1, destination=0, route=(1, 0), run=up.run)
     planned = replace(planned, calls=planned.calls | timetable(Up="B 08:30, A 08:50").calls)
     apart = replace(line, trains=(down, back))
     assert one_day(planned, [9, 0], 0, apart) == day_with(0, [9, 0])

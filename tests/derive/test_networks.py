@@ -75,12 +75,12 @@ def test_trains_side_by_side_prove_parallel_tracks(tmp_path):
     rows = hourly("L", 360, "ABCDE") + hourly("X", 361, "ABCE", count=3)
     curated = derive(tmp_path, rows, NEW)
     assert curated.frames["curated.sections"]["tracks"].to_list()[:2] == [4, 4]
-    tracks = [curated.problem.by_section(train(curated, n), "track")[:2] for n in ("L0", "X0")]
+    tracks = [train(curated, n).track[:2] for n in ("L0", "X0")]
     assert sorted(tracks) == [(0, 0), (1, 1)]
     assert len({train(curated, f"L{n}").track for n in range(8)}) == 1
 
     rarely = derive(tmp_path, hourly("L", 360, "ABCDE") + hourly("X", 361, "ABCE", count=2), NEW)
-    assert not any(each.track for each in rarely.problem.trains)
+    assert not any(any(each.track) for each in rarely.problem.trains)
 
 
 def test_trains_overtake_only_where_some_do(tmp_path):

@@ -49,7 +49,8 @@ def test_a_train_keeps_its_own_running_times(tmp_path):
         (12, 18, 14, 16),
     )
     assert train(curated, "S1").max_slack == (4, 4, 3, 4)
-    assert train(derive(tmp_path, usual_day(), NEW, running_times="fitted"), "T1").run is None
+    fitted = derive(tmp_path, usual_day(), NEW, running_times="fitted")
+    assert fitted.problem.runs_at_class_times(train(fitted, "T1"))
 
 
 def test_a_train_far_off_its_class_keeps_its_own_times_even_where_they_are_fitted(tmp_path):

@@ -92,6 +92,7 @@ def add(home, tmp_path):
             published=line.published,
             curated=line.frames,
             settings_json=settings.as_json(),
+            is_network=bool(settings.corridors),
             service_day=line.service_day,
             solution=solution_of(line.problem, line.published),
             verdict=check(line.problem, line.published),

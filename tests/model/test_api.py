@@ -10,6 +10,7 @@ import stopwise
 from stopwise.cli.main import COMMANDS
 from support.runs import new_workspace, store_run
 from support.small_line import small_document
+from support.study import study
 
 API_PAGE = (Path(__file__).parents[2] / "docs" / "api.md").read_text("utf-8")
 
@@ -50,3 +51,18 @@ def test_help_imports_no_heavy_library():
     shown = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout
     assert shown.count("usage: stopwise") == len(COMMANDS)
     assert shown.splitlines()[-1] == "[]"
+
+
+@pytest.mark.parametrize(
+    "changes, named",
+    [
+        ({"max_shift": -5}, "max_shift"),
+        ({"minimise": "x"}, "minimise"),
+        ({"max_shift": -5, "minimise": "x"}, "max_shift.*minimise"),
+        ({"buffer": 1.5}, "whole number"),
+        ({"max_shfit": 5}, "Did you mean 'max_shift'"),
+    ],
+)
+def test_with_rules_refuses_what_a_problem_file_could_not_hold(changes, named):
+    with pytest.raises(stopwise.InputError, match=named):
+        study().with_rules(**changes)

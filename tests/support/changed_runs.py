@@ -102,6 +102,7 @@ def changed_record(layout=NETWORK, settings="", changes=3):
         snapshot="2026-03-01",
         snapshot_hash=raw.content_hash,
         fingerprint="inputs",
+        is_network=layout == NETWORK,
         settings_json=parsed.as_json(),
         problem=problem,
         published=curated.published,

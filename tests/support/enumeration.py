@@ -35,7 +35,7 @@ class Run(NamedTuple):
 
 def runs(problem, train):
     """Every way for one train to keep its own rules, the cheapest first."""
-    rules, route, published = problem.rules, train.stations, _published(problem, train)
+    rules, route, published = problem.rules, train.route, _published(problem, train)
     shifts = range(-min(rules.max_shift, train.departure), rules.max_shift + 1)
     found, patterns = [], list(_patterns(problem, train))
     for stops in [] if train.fixed else patterns:
@@ -71,7 +71,7 @@ def _run(problem, train, stops, arrival, departure, unchanged):
 def _published(problem, train):
     if not train.published_times:
         return None
-    times = dict(zip(train.stations, train.published_times, strict=True))
+    times = dict(zip(train.route, train.published_times, strict=True))
     arrival = {m: at[0] for m, at in times.items() if m != train.origin}
     departure = {m: at[m != train.destination] for m, at in times.items()}
     return _run(problem, train, frozenset(train.published_stops), arrival, departure, True)
@@ -79,8 +79,8 @@ def _published(problem, train):
 
 def _legs(problem, train, stops, published):
     rules, grade = problem.rules, problem.classes[train.train_class]
-    for k, (m, n) in enumerate(pairwise(train.stations)):
-        run = train.run[k] if train.run else grade.run[m]
+    for k, (m, n) in enumerate(pairwise(train.route)):
+        run = train.run[k]
         run += rules.start_extra * (m in stops) + rules.stop_extra * (n in stops)
         slack = train.max_slack[k] if train.max_slack else 0
         slack += (
@@ -99,7 +99,7 @@ def _legs(problem, train, stops, published):
 
 
 def _patterns(problem, train):
-    between = train.stations[1:-1]
+    between = train.route[1:-1]
     for size in range(len(between) + 1):
         for chosen in combinations(between, size):
             stops = frozenset({train.origin, *chosen, train.destination})
@@ -225,7 +225,7 @@ def _serves(problem, chosen):
             if not _enough(direction, [run.departure[m] for run in onward]):
                 return False
         if station.tracks is not None:
-            between = [run for run in calling if m in run.train.stations[1:-1]]
+            between = [run for run in calling if m in run.train.route[1:-1]]
             minutes = [t for run in between for t in range(run.arrival[m], run.departure[m] + 1)]
             if any(minutes.count(minute) > station.tracks for minute in minutes):
                 return False

@@ -149,7 +149,7 @@ def tiny_network(seed):
 def _with_paths(rng, line):
     trains, families, all_published = [], [], rng.random() < 0.8
     for train in line.trains:
-        route, run = list(train.stations), list(line.by_section(train, "run"))
+        route, run = list(train.route), list(train.run)
         if len(route) > 3 and rng.random() < 0.2:
             del route[1], run[1]
         route = route[::-1] if rng.random() < 0.3 else route
@@ -184,7 +184,7 @@ def _with_paths(rng, line):
 
 def _published_as(train, run, slower):
     """Its last section takes `slower` more minutes than its rules need."""
-    times = [(run.arrival.get(m), run.departure[m]) for m in train.stations]
+    times = [(run.arrival.get(m), run.departure[m]) for m in train.route]
     times[-1] = times[-1][0] + slower, None
     return replace(train, published_stops=tuple(sorted(run.stops)), published_times=tuple(times))
 
@@ -194,11 +194,11 @@ def _with_network_rules(rng, problem):
         return value if rng.random() < chance else otherwise
 
     def pair():
-        route = rng.choice(problem.trains).stations
+        route = rng.choice(problem.trains).route
         return (route[k] for k in sorted(rng.sample(range(len(route)), 2)))
 
     def directions(m):
-        onward = [n for t in problem.trains for here, n in pairwise(t.stations) if here == m]
+        onward = [n for t in problem.trains for here, n in pairwise(t.route) if here == m]
         if not onward or rng.random() > 0.2:
             return ()
         limits = {"min_service": rng.randint(0, 2), "max_service": rng.randint(1, 4)}
@@ -211,7 +211,7 @@ def _with_network_rules(rng, problem):
     start, links = problem.trains[0].departure, []
     first, later = sorted(rng.sample(problem.trains, 2), key=lambda train: train.departure)
     if rng.random() < 0.4:
-        ends = first.id, rng.choice(first.stations[1:]), later.id, rng.choice(later.stations[:-1])
+        ends = first.id, rng.choice(first.route[1:]), later.id, rng.choice(later.route[:-1])
         links.append(Link(*ends, least := rng.randint(0, 3), sometimes(0.4, least + 4)))
     demand = [
         Demand(

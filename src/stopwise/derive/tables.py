@@ -169,8 +169,8 @@ def _sections(traffic: Traffic, ids: list[str]) -> Rows:
 
 def _train_sections(problem: Problem, ids: list[str]) -> Rows:
     for train in problem.trains:
-        values = (problem.by_section(train, key) for key in ("track", "run", "max_slack"))
-        for k, ((m, n), *own) in enumerate(zip(pairwise(train.stations), *values, strict=True), 1):
+        values = train.track, train.run, train.max_slack
+        for k, ((m, n), *own) in enumerate(zip(pairwise(train.route), *values, strict=True), 1):
             yield train.id, k, ids[m], ids[n], *own
 
 

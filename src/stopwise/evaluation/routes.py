@@ -29,7 +29,7 @@ def section_minutes(trains: Iterable[Train], timetable: Timetable) -> dict[tuple
     taken = defaultdict(list)
     for train in trains:
         calls = pairwise(timetable.calls[train.id])
-        for (m, n), (here, there) in zip(pairwise(train.stations), calls, strict=True):
+        for (m, n), (here, there) in zip(pairwise(train.route), calls, strict=True):
             taken[min(m, n), max(m, n)].append((there.arrival or 0) - (here.departure or 0))
     usual = {section: max(1.0, median(minutes)) for section, minutes in taken.items()}
     return usual | {(n, m): minutes for (m, n), minutes in usual.items()}
@@ -54,13 +54,13 @@ def route_directions(record: RunRecord) -> list[RouteDirection]:
         return [RouteDirection(None, stations, list(record.planned_trains))]
     names = dict(record.curated[TRAINS.name].select("train_id", "route_name").rows())
     by_name: dict[str | None, list[RouteDirection]] = defaultdict(list)
-    for train in sorted(record.planned_trains, key=lambda train: -len(train.stations)):
+    for train in sorted(record.planned_trains, key=lambda train: -len(train.route)):
         name = names[train.id]
         found = by_name[name]
-        same_way = (each for each in found if _can_join(train.stations, each))
+        same_way = (each for each in found if _can_join(train.route, each))
         if not (route := next(same_way, None)):
             found.append(route := RouteDirection(name, [], []))
-        _add_stations(route.stations, train.stations)
+        _add_stations(route.stations, train.route)
         route.trains.append(train)
     return [route for name in sorted(by_name, key=str) for route in by_name[name]]
 
@@ -97,7 +97,7 @@ def travel_gains(record: RunRecord) -> SectionGains:
             times = ((was.arrival, now.arrival), (was.departure, now.departure))
             shifts = [old - new for old, new in times if old is not None and new is not None]
             earlier.append(sum(shifts) / len(shifts))
-        for section, (start, end) in zip(pairwise(train.stations), pairwise(earlier), strict=True):
+        for section, (start, end) in zip(pairwise(train.route), pairwise(earlier), strict=True):
             gains[frozenset(section)] += end - start
     return gains
 
@@ -113,7 +113,7 @@ def passenger_gains(record: RunRecord) -> SectionGains:
         if before != after
     }
     gains: SectionGains = defaultdict(float)
-    for route in sorted({train.stations for train in problem.trains}, key=lambda r: (len(r), r)):
+    for route in sorted({train.route for train in problem.trains}, key=lambda r: (len(r), r)):
         for (k, m), (last, n) in combinations(enumerate(route), 2):
             if gain := left.pop((m, n), 0):
                 sections = list(pairwise(route[k : last + 1]))

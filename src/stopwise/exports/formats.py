@@ -85,7 +85,7 @@ def parquet_table(record: RunRecord) -> bytes:
     rows = []
     for train in record.planned_trains:
         calls = record.solution.timetable.calls[train.id], record.published.calls[train.id]
-        for m, new, old in zip(train.stations, *calls, strict=True):
+        for m, new, old in zip(train.route, *calls, strict=True):
             station = record.problem.stations[m]
             rows.append(
                 (

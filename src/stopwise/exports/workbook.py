@@ -174,7 +174,7 @@ def _add_routes(sheets: Sheets, routes: list[RouteDirection]) -> None:
 
 def _ends(record: RunRecord, route: RouteDirection) -> tuple[str, str]:
     """On a network, those of its longest train: a branch may stand first or last in the list."""
-    ends = route.trains[0].stations if record.is_network else route.stations
+    ends = route.trains[0].route if record.is_network else route.stations
     return record.problem.stations[ends[0]].name, record.problem.stations[ends[-1]].name
 
 
@@ -224,7 +224,7 @@ def _write_train(
         HEADER_ROW, column, train.id, sheets.style(bold=True, bottom=2, align="center")
     )
     both = record.published.calls[train.id], record.solution.timetable.calls[train.id]
-    for m, was, call in zip(train.stations, *both, strict=True):
+    for m, was, call in zip(train.route, *both, strict=True):
         if m not in rows:
             continue
         look = {"align": "center", "num_format": "[hh]:mm", "bold": call.stops and not was.stops}

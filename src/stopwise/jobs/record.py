@@ -26,6 +26,7 @@ def record_of(
         snapshot=job.snapshot,
         scenario=job.settings.scenario,
         sweep=job.sweep,
+        is_network=bool(job.settings.corridors),
         snapshot_hash=raw.content_hash,
         fingerprint=job.fingerprint(raw.content_hash),
         settings_json=job.settings.as_json(),

@@ -50,7 +50,7 @@ class Plan:
                         None if m == train.origin else int(self.arrival[i, m]),
                         None if m == train.destination else int(self.departure[i, m]),
                     )
-                    for m in train.stations
+                    for m in train.route
                 )
                 for i, train in enumerate(problem.trains)
             }

@@ -1,9 +1,11 @@
 """Everything the optimiser needs for a line or a network. Its fields are the problem file's keys.
 
-In memory a station is its position in `stations`, and a time is minutes since midnight.
+In memory a station is its position in `stations`, and a time is minutes since midnight. Every
+train of a `Problem` has its own route, track, running times and slack, so a line is just a network.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
+from functools import cache
 from typing import Annotated, Any, NamedTuple
 
 from pydantic import (
@@ -13,13 +15,15 @@ from pydantic import (
     Field,
     PlainSerializer,
     SerializationInfo,
+    TypeAdapter,
+    ValidationError,
     ValidationInfo,
     WithJsonSchema,
     WrapSerializer,
     with_config,
 )
 
-from stopwise.model.errors import suggest
+from stopwise.model.errors import InputError, suggest
 from stopwise.model.rules import (
     ClassRules,
     DelayModel,
@@ -37,6 +41,7 @@ from stopwise.model.values import (
     Minutes,
     Time,
     TimeWindow,
+    what_is_wrong,
 )
 
 Window = tuple[int, int]
@@ -125,23 +130,25 @@ class Train(TrainRules):
     origin: StationId = rule("origin", "Its first station.")
     destination: StationId = rule("destination", "Its last station.")
     departure: Time = rule("expected departure", "Its expected departure from its origin.")
-    route: tuple[StationId, ...] | None = rule(
+    route: tuple[StationId, ...] = rule(
         "route",
         "Its stations in running order, each once, in place of the order of `stations`. It then "
         "gives its own `run`, and its own `max_slack` or none.",
-        None,
+        (),
     )
-    track: tuple[Count, ...] | None = rule(
+    track: tuple[Count, ...] = rule(
         "parallel track",
         "For each of its sections, which of the parallel tracks it uses. Unset: 0. Headways hold "
         "within a track.",
-        None,
+        (),
     )
-    run: tuple[Minutes, ...] | None = rule(
-        "running time", "Pure running time of each of its sections, in place of its class's.", None
+    run: tuple[Minutes, ...] = rule(
+        "running time", "Pure running time of each of its sections, in place of its class's.", ()
     )
-    max_slack: tuple[Minutes, ...] | None = rule(
-        "running-time supplement", "The same for the minutes by which it may run slower.", None
+    max_slack: tuple[Minutes, ...] = rule(
+        "running-time supplement",
+        "Minutes by which each of its sections may be run slower, in place of its class's.",
+        (),
     )
     published_stops: StationSet | None = rule(
         "published stops", "Where the search starts, and what `weight_change` counts from.", None
@@ -156,10 +163,22 @@ class Train(TrainRules):
         "cost of stops", "By station id, a cost added to the objective if it stops there.", ()
     )
 
-    @property
-    def stations(self) -> tuple[int, ...]:
-        """Its route, whether or not the file spells it out."""
-        return self.route or tuple(range(self.origin, self.destination + 1))
+    def spelled_out(self, train_class: TrainClass | None) -> "Train":
+        """Return the train with its route, track, running times and slack all filled in.
+
+        A train without a route follows the list of stations, and takes the rest from its class.
+        """
+        if self.route and self.track and self.max_slack:
+            return self
+        route = self.route or tuple(range(self.origin, self.destination + 1))
+        run, slack, zeros = self.run, self.max_slack, (0,) * (len(route) - 1)
+        if train_class and not self.route:
+            sections = slice(self.origin, self.destination)
+            run = run or (train_class.run or ())[sections]
+            slack = slack or (train_class.max_slack or ())[sections]
+        return replace(
+            self, route=route, track=self.track or zeros, run=run, max_slack=slack or zeros
+        )
 
 
 class PairMinimum(NamedTuple):
@@ -209,6 +228,11 @@ _PairEntry = Annotated[
     WrapSerializer(lambda pair, dump: [*(entry := dump(pair))[:3], *(entry[3] or ())]),
     WithJsonSchema({"type": "array", "minItems": 3, "maxItems": 5}),
 ]
+
+
+@cache
+def _rules_adapter() -> TypeAdapter[Rules]:
+    return TypeAdapter(Rules)
 
 
 @with_config(ConfigDict(extra="forbid", allow_inf_nan=False))
@@ -281,16 +305,30 @@ class Problem:
         "published totals", "The source timetable's `travel`, `stops` and `dwell`.", None
     )
 
-    def with_rules(self, **changes: Any) -> "Problem":
-        """Return a copy with some of `rules` changed, such as `max_shift=5`."""
-        return replace(self, rules=replace(self.rules, **changes))
+    def __post_init__(self) -> None:
+        trains = (train.spelled_out(self.classes.get(train.train_class)) for train in self.trains)
+        object.__setattr__(self, "trains", tuple(trains))
 
-    def by_section(self, train: Train, key: str) -> tuple[int, ...]:
-        """A train's `run`, `max_slack` or `track`: its own, else its class's, else zeros."""
-        own, shared = getattr(train, key), getattr(self.classes[train.train_class], key, None)
-        if own or not shared or train.route:
-            return own or (0,) * (len(train.stations) - 1)
-        return tuple(shared[train.origin : train.destination])
+    def with_rules(self, **changes: Any) -> "Problem":
+        """Return a copy with some keys of `rules` changed, such as `max_shift=5`.
+
+        Raises InputError for a key or a value that a problem file could not hold.
+        """
+        values = asdict(self.rules)
+        for key in changes.keys() - values.keys():
+            raise InputError(f"There is no rule {key!r}.{suggest(key, values)}")
+        try:
+            return replace(self, rules=_rules_adapter().validate_python(values | changes))
+        except ValidationError as error:
+            faults = (
+                f"Rule `{fault['loc'][0]}`: {what_is_wrong(fault)}" for fault in error.errors()
+            )
+            raise InputError(" ".join(faults)) from None
+
+    def runs_at_class_times(self, train: Train) -> bool:
+        """Return whether the train follows the list of stations at its class's running times."""
+        bare = replace(train, route=(), run=()).spelled_out(self.classes[train.train_class])
+        return (bare.route, bare.run) == (train.route, train.run)
 
     def headway(self, m: int, key: str) -> int:
         """A station's own `departure_headway` or `arrival_headway`, else the rules'."""

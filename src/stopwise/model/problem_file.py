@@ -6,6 +6,7 @@ Finds the entries of a problem that contradict each other or name what is not th
 import json
 from collections import Counter
 from collections.abc import Hashable, Iterable, Iterator
+from dataclasses import replace
 from functools import cache
 from itertools import chain, pairwise
 from os import PathLike
@@ -32,7 +33,7 @@ Value = TypeVar("Value", bound=Hashable)
 Inconsistency = tuple[str, str]  # where, and what to do
 
 
-def inconsistencies(problem: Problem) -> Iterator[Inconsistency]:
+def inconsistencies(problem: Problem, has_routes: bool) -> Iterator[Inconsistency]:
     """Read only the first: each check counts on those before it."""
     ids = [station.id for station in problem.stations]
     for where, names in ("stations", ids), ("trains", [train.id for train in problem.trains]):
@@ -44,7 +45,7 @@ def inconsistencies(problem: Problem) -> Iterator[Inconsistency]:
                 yield f"class {name!r}, `{key}`", _one_each(len(values), len(ids) - 1, "sections")
     for n, train in enumerate(problem.trains, 1):
         yield from ((f"train {n} ({train.id})", what) for what in _train(problem, train))
-    yield from _pairs(problem, ids)
+    yield from _pairs(problem, ids, has_routes)
     yield from _links(problem, ids)
     yield from _families(problem)
     for n, station in enumerate(problem.stations, 1):
@@ -67,15 +68,15 @@ def needs_published_paths(problem: Problem) -> Iterator[str]:
 
 def _train(problem: Problem, train: Train) -> Iterator[str]:
     yield from _undefined(train.train_class, problem.classes)
-    route, stops = train.stations, set(train.published_stops or ())
-    if train.route is None and train.origin >= train.destination:
+    route, stops = train.route, set(train.published_stops or ())
+    if len(route) < 2 and train.origin >= train.destination:
         yield "its destination must come after its origin in `stations`, unless it has a `route`"
     if len(route) < 2 or (route[0], route[-1]) != (train.origin, train.destination):
         yield "its `route` must lead from its origin to its destination"
     if _repeated(route):
         yield "its `route` may name each station only once"
-    if not train.run and (train.route or not problem.classes[train.train_class].run):
-        yield "add its `run`: " + ("it has a `route`" if train.route else "its class has none")
+    if not train.run:
+        yield "add its `run`: it has a `route`, or its class has no running times"
     for key in "run", "max_slack", "track":
         if (values := getattr(train, key)) and len(values) != len(route) - 1:
             yield f"`{key}` {_one_each(len(values), len(route) - 1, 'sections')}"
@@ -91,7 +92,7 @@ def _train(problem: Problem, train: Train) -> Iterator[str]:
 
 
 def _published_times(train: Train) -> Iterator[str]:
-    given, stations = train.published_times or (), len(train.stations)
+    given, stations = train.published_times or (), len(train.route)
     if len(given) != stations:
         yield f"`published_times` {_one_each(len(given), stations, 'stations')}"
     first, *between, last = chain.from_iterable(given)
@@ -102,11 +103,10 @@ def _published_times(train: Train) -> Iterator[str]:
         yield "its `published_times` run backwards; write times after midnight as 24:05"
 
 
-def _pairs(problem: Problem, ids: list[str]) -> Iterator[Inconsistency]:
-    is_line = not any(train.route for train in problem.trains)
+def _pairs(problem: Problem, ids: list[str], has_routes: bool) -> Iterator[Inconsistency]:
     for key, entries in ("od_minimum", problem.od_minimum), ("demand", problem.demand):
         for n, (m, later) in enumerate((entry[:2] for entry in entries), 1):
-            if m == later or (is_line and m > later):
+            if m == later or (m > later and not has_routes):
                 yield f"{key} entry {n}", f"{ids[later]!r} must come after {ids[m]!r} in `stations`"
     for n, trips in enumerate(problem.demand, 1):
         if trips.start >= trips.end:
@@ -123,9 +123,9 @@ def _links(problem: Problem, ids: list[str]) -> Iterator[Inconsistency]:
             yield from ((where, what) for what in _undefined(name, trains))
         if link.train == link.later_train:
             yield where, "it must join two different trains"
-        if link.arrives_at not in trains[link.train].stations[1:]:
+        if link.arrives_at not in trains[link.train].route[1:]:
             yield where, f"{link.train} does not arrive at {ids[link.arrives_at]!r}; mend it"
-        if link.leaves_from not in trains[link.later_train].stations[:-1]:
+        if link.leaves_from not in trains[link.later_train].route[:-1]:
             yield where, f"{link.later_train} does not leave {ids[link.leaves_from]!r}; mend it"
         if link.most is not None and link.most < link.least:
             yield where, "give the least minutes before the most"
@@ -198,7 +198,8 @@ def parse_problem(document: Any, source: str) -> Problem:
         problem = adapter().validate_python(_given(document), context=_positions(document))
     except ValidationError as error:
         raise InputError(_explained(error, source)) from None
-    for where, what in inconsistencies(problem):
+    has_routes = any(train.get("route") for train in document["trains"])
+    for where, what in inconsistencies(problem, has_routes):
         raise InputError(f"{source}, {where}: {what}{'' if what.endswith('?') else '.'}")
     return problem
 
@@ -221,9 +222,31 @@ def problem_to_dict(problem: Problem) -> dict[str, Any]:
     document: dict[str, Any] = adapter().dump_python(
         problem, mode="json", by_alias=True, exclude_defaults=True, context=ids
     )
+    _shorten_trains(problem, document["trains"])
     for key in "stations", "trains":
         document[key] = [{k: e[k] for k in FIRST_KEYS if k in e} | e for e in document[key]]
     return {"name": "", **document} | {"od_minimum": document.get("od_minimum", [])}
+
+
+def _shorten_trains(problem: Problem, entries: list[dict[str, Any]]) -> None:
+    """Delete from the trains' entries what reading the file will fill in again.
+
+    Only a line's classes have running times. A network's trains all keep their routes.
+    """
+    is_line = any(train_class.run for train_class in problem.classes.values())
+    for train, entry in zip(problem.trains, entries, strict=True):
+        if not any(train.track):
+            del entry["track"]
+        bare = replace(train, route=(), max_slack=())
+        bare = bare.spelled_out(problem.classes[train.train_class])
+        if is_line and bare.route == train.route:
+            del entry["route"]
+        implied_slack = (0,) * len(train.run) if "route" in entry else bare.max_slack
+        if "route" not in entry and problem.runs_at_class_times(train):
+            del entry["run"]
+        # A train's own running times and its slack are read together, so they are written together.
+        if train.max_slack == implied_slack and not ("run" in entry and any(implied_slack)):
+            del entry["max_slack"]
 
 
 def _given(entry: Any, depth: int = 3) -> Any:

@@ -1,5 +1,6 @@
 """One finished run, as plain values: what the warehouse stores and gives back."""
 
+import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
@@ -45,6 +46,7 @@ class RunRecord:
     curated: Mapping[str, pl.DataFrame]
     analysis: Mapping[str, pl.DataFrame]
     checks: pl.DataFrame
+    is_network: bool = False  # planned with `--network`, so its stations have no one order
     scenario: str | None = None  # None for the base settings
     sweep: SweepMark | None = None
     service_day: date | None = None
@@ -61,11 +63,10 @@ class RunRecord:
         """The problem's trains that only use the track. Tables and exports leave them out."""
         return frozenset(self.curated["curated.fixed_trains"]["train_id"])
 
+    @property
+    def averages_running_times(self) -> bool:
+        return json.loads(self.settings_json).get("running_times", "fitted") == "fitted"
+
     @cached_property
     def planned_trains(self) -> tuple[Train, ...]:
         return tuple(train for train in self.problem.trains if train.id not in self.obstacles)
-
-    @cached_property
-    def is_network(self) -> bool:
-        """False for a line, whose planned trains all follow the order of its stations."""
-        return any(train.route for train in self.planned_trains)

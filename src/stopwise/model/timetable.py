@@ -43,7 +43,7 @@ def published_path(problem: Problem, train: Train) -> tuple[Call, ...]:
     stops = set(train.published_stops or ())
     return tuple(
         Call(problem.stations[m].id, m in stops, *times)
-        for m, times in zip(train.stations, train.published_times or (), strict=False)
+        for m, times in zip(train.route, train.published_times or (), strict=False)
     )
 
 

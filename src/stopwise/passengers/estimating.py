@@ -23,7 +23,7 @@ _AROUND_DEPARTURE = {
 def is_one_way(problem: Problem) -> bool:
     """Whether the planned trains all run down the list of stations, as on a line."""
     planned = [train for train in problem.trains if not train.fixed] or problem.trains
-    return all(list(train.stations) == sorted(train.stations) for train in planned)
+    return all(list(train.route) == sorted(train.route) for train in planned)
 
 
 def direct_journeys(problem: Problem, published: Timetable) -> pl.DataFrame:

@@ -39,7 +39,7 @@ class Boardings(NamedTuple):
 
 def trips_by_pair(problem: Problem, demand: pl.DataFrame) -> list[PairTrips]:
     position = {station.id: m for m, station in enumerate(problem.stations)}
-    places = [{m: k for k, m in enumerate(train.stations)} for train in problem.trains]
+    places = [{m: k for k, m in enumerate(train.route)} for train in problem.trains]
     pairs = demand.group_by("origin_id", "destination_id", maintain_order=True).agg(
         "demand_row", "from_min", "to_min", "trips"
     )

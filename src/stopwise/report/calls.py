@@ -23,7 +23,7 @@ def visits(record: RunRecord, timetable: Timetable) -> list[list[Visit]]:
     """For each station, its stopping trains through the day."""
     found: list[list[Visit]] = [[] for _ in record.problem.stations]
     for train in record.planned_trains:
-        sections = pairwise((*train.stations, None))
+        sections = pairwise((*train.route, None))
         for (m, n), call in zip(sections, timetable.calls[train.id], strict=True):
             if m is not None and call.stops:
                 found[m].append(Visit(call_time(call), train.id, n if record.is_network else 0))

@@ -178,7 +178,7 @@ def _sources(record: RunRecord, totals: BothTotals) -> list[str]:
             f"re-timing with changed stops {_effect(both)} "
             "(no timetable was found for the published stops)"
         )
-    if all(train.run for train in record.planned_trains):
+    if not record.averages_running_times:
         if not any(part["saved_min"] for part in parts.values()):
             return []
         return [f"Of the trains' minutes, {planning}; none comes from averaging running times."]

@@ -16,7 +16,7 @@ from stopwise.validation.engine import OUR_FAULT, Check
 def along_routes(calls: pl.DataFrame, curated: Curated) -> pl.DataFrame:
     """Make `position` the station's place on the train's route, from 1."""
     trains = curated.problem.trains
-    routes = [(t.id, m + 1, k) for t in trains for k, m in enumerate(t.stations, 1)]
+    routes = [(t.id, m + 1, k) for t in trains for k, m in enumerate(t.route, 1)]
     schema = {"train_id": pl.String, "position": pl.Int32, "place": pl.Int32}
     places = pl.DataFrame(routes, schema, orient="row")
     calls = calls.join(places, on=["train_id", "position"], how="left", maintain_order="left")

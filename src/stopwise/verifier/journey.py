@@ -22,7 +22,7 @@ class Journey:
 
     @property
     def between(self) -> tuple[int, ...]:
-        return self.train.stations[1:-1]
+        return self.train.route[1:-1]
 
     def call_time(self, m: int) -> int:
         return self.arrival[m] if m == self.train.destination else self.departure[m]
@@ -35,7 +35,7 @@ def read_journeys(problem: Problem, timetable: Timetable) -> tuple[list[Journey]
     ]
     journeys = []
     for train in problem.trains:
-        route = {problem.stations[m].id: m for m in train.stations}
+        route = {problem.stations[m].id: m for m in train.route}
         calls = timetable.calls.get(train.id, ())
         if lack := _missing_rows(train, route, calls) or _missing_times(train, route, calls):
             faults.append(Fault("trains", f"{train.id} {lack}"))
@@ -48,7 +48,7 @@ def read_journeys(problem: Problem, timetable: Timetable) -> tuple[list[Journey]
             Journey(
                 train=train,
                 slot=timetable.slots.get(train.id, train.departure),
-                place={m: k for k, m in enumerate(train.stations)},
+                place={m: k for k, m in enumerate(train.route)},
                 stops={m for m, call in at.items() if call.stops},
                 arrival={m: c.arrival for m, c in at.items() if c.arrival is not None},
                 departure={m: c.departure for m, c in at.items() if c.departure is not None},

@@ -31,7 +31,7 @@ class Conflict(NamedTuple):
 def conflicts(problem: Problem, journeys: list[Journey]) -> Iterator[Conflict]:
     sections: dict[tuple[int, int, int], list[Occupation]] = defaultdict(list)
     for j in journeys:
-        tracks = problem.by_section(j.train, "track")
+        tracks = j.train.track
         for (m, n), track in zip(pairwise(j.place), tracks, strict=True):
             run = Occupation(j.departure[m], j.arrival[n], j.train.id, j.unchanged)
             sections[m, n, track].append(run)
@@ -74,7 +74,7 @@ def overtakes(problem: Problem, journeys: list[Journey]) -> tuple[int, list[Faul
     """Pairs on the same tracks that leave a station in the other order than they reached it."""
     crossing: dict[tuple[int, ...], list[Occupation]] = defaultdict(list)
     for j in journeys:
-        route, tracks = j.train.stations, problem.by_section(j.train, "track")
+        route, tracks = j.train.route, j.train.track
         for k, m in enumerate(j.between):
             stay = Occupation(j.arrival[m], j.departure[m], j.train.id, j.unchanged)
             crossing[m, route[k], route[k + 2], tracks[k], tracks[k + 1]].append(stay)

@@ -18,7 +18,7 @@ from stopwise.verifier.journey import Journey
 
 def stop_faults(problem: Problem, journey: Journey) -> Iterator[Fault]:
     train, count = journey.train, len(journey.stops)
-    for m in train.stations:
+    for m in train.route:
         station, is_end = problem.stations[m], m in (train.origin, train.destination)
         if m not in journey.stops and (is_end or (station.mandatory and not train.fixed)):
             yield broken("mandatory", train=train.id, station=station.name)
@@ -58,8 +58,8 @@ def running_faults(problem: Problem, journey: Journey) -> Iterator[Fault]:
     if journey.unchanged:
         return
     train, rules, stations = journey.train, problem.rules, problem.stations
-    runs, slacks = problem.by_section(train, "run"), problem.by_section(train, "max_slack")
-    for (m, n), least, slack in zip(pairwise(train.stations), runs, slacks, strict=True):
+    runs, slacks = train.run, train.max_slack
+    for (m, n), least, slack in zip(pairwise(train.route), runs, slacks, strict=True):
         least += rules.start_extra if m in journey.stops else 0
         least += rules.stop_extra if n in journey.stops else 0
         taken = journey.arrival[n] - journey.departure[m]

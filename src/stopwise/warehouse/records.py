@@ -62,7 +62,7 @@ def run_frames(record: RunRecord) -> dict[str, pl.DataFrame]:
     stops = _obstacles_stops(record)
     direct = Counter(pair for each in stops for pair in combinations(each, 2))
     rows: dict[Table, Iterable] = {
-        PUBLISHED_TIMES: (row[:-2] for row in _times(problem.trains, record.published)),
+        PUBLISHED_TIMES: (row[:-2] for row in _times(record, problem.trains, record.published)),
         results.RUNS: [_run(record)],
         results.INPUTS: [(record.settings_json, problem_to_json(problem))],
         results.RULES: [
@@ -74,7 +74,7 @@ def run_frames(record: RunRecord) -> dict[str, pl.DataFrame]:
             (m + 1, n + 1, *((trains, *period) if period else (trains - direct[m, n], None, None)))
             for m, n, trains, period in problem.od_minimum
         ],
-        results.CALLS: _times(planned, solution.timetable),
+        results.CALLS: _times(record, planned, solution.timetable),
         results.STAGES: _numbered(solution.stages),
         results.PROGRESS: _numbered(solution.progress),
         results.MESSAGES: _numbered(messages),
@@ -120,7 +120,7 @@ def _run(record: RunRecord) -> dict[str, object]:
 def _obstacles_stops(record: RunRecord) -> list[list[int]]:
     """The problem's counts of service include these calls; the tables' counts do not."""
     obstacles = (train for train in record.problem.trains if train.id in record.obstacles)
-    return [[m for m in t.stations if m in (t.published_stops or ())] for t in obstacles]
+    return [[m for m in t.route if m in (t.published_stops or ())] for t in obstacles]
 
 
 def _stations(record: RunRecord, obstacles: Counter[int]) -> Iterator[tuple]:
@@ -146,11 +146,13 @@ def _trains(trains: Iterable[Train], timetable: Timetable) -> list[tuple]:
     ]
 
 
-def _times(trains: Iterable[Train], timetable: Timetable) -> Iterator[tuple]:
+def _times(record: RunRecord, trains: Iterable[Train], timetable: Timetable) -> Iterator[tuple]:
     for train in trains:
-        positions = [*(m + 1 for m in train.stations), None]
+        positions = [*(m + 1 for m in train.route), None]
+        # The tables leave these two columns blank for a train that runs down a line.
+        is_routed = record.is_network or train.origin > train.destination
         for k, call in enumerate(timetable.calls[train.id]):
-            on_route = (k + 1, positions[k + 1]) if train.route else (None, None)
+            on_route = (k + 1, positions[k + 1]) if is_routed else (None, None)
             yield train.id, positions[k], call.stops, call.arrival, call.departure, *on_route
 
 
@@ -185,6 +187,7 @@ def load_run(con: Connection, run_id: int) -> RunRecord:
     return RunRecord(
         **_pick(run, "line", "snapshot", "scenario", "snapshot_hash", "fingerprint"),
         **_pick(run, "service_day", "note", "flow_run_id", "version", "finished_at"),
+        is_network=run["is_network"],
         run_id=run_id,
         key=run["run_key"],
         sweep=None if sweep.sweep_id is None else sweep,
@@ -231,4 +234,4 @@ def _calls(problem: Problem, times: pl.DataFrame) -> dict[str, tuple[Call, ...]]
     for train, position, *call in times.select(column.name for column in TIMES).rows():
         calls[train][position - 1] = Call(problem.stations[position - 1].id, *call)
     stored = (train for train in problem.trains if train.id in calls)
-    return {train.id: tuple(calls[train.id][m] for m in train.stations) for train in stored}
+    return {train.id: tuple(calls[train.id][m] for m in train.route) for train in stored}

@@ -131,6 +131,6 @@ def _shared_track(record: RunRecord) -> set[tuple[str, ...]]:
     """The sections that its trains take, obstacles too, and the stations where they are linked."""
     problem = record.problem
     names = [station.name for station in problem.stations]
-    sections = {pair for train in problem.trains for pair in pairwise(train.stations)}
+    sections = {pair for train in problem.trains for pair in pairwise(train.route)}
     places = sections | {(link.arrives_at,) for link in problem.links}
     return {tuple(names[m] for m in place) for place in places}

@@ -111,7 +111,7 @@ def _constraints(problem: Problem) -> Iterator[Constraint]:
         Constraint("od_minimum", n) for n, pair in enumerate(problem.od_minimum) if pair.trains
     )
     mandatory = {m for m, station in enumerate(problem.stations) if station.mandatory}
-    routes = [train.stations for train in problem.trains]
+    routes = [train.route for train in problem.trains]
     for m, station in enumerate(problem.stations):
         binds = {
             "min_service": station.min_service > 0,

@@ -33,7 +33,7 @@ def diagram(record: RunRecord) -> Spec:
     for train in problem.trains:
         before, after = published.calls[train.id], optimised.calls[train.id]
         entry: Spec = {"id": train.id, "label": chart.label(train.id), "pen": pen_of[train.id]}
-        entry |= {"route": train.stations, "published": _path(before), "rank": ranks.get(train.id)}
+        entry |= {"route": train.route, "published": _path(before), "rank": ranks.get(train.id)}
         trains.append(entry if after == before else entry | {"optimised": _path(after)})
     ends = [
         time or 0
