@@ -158,10 +158,6 @@ class ProblemArrays:
     def demand(self) -> DemandProfiles:
         return DemandProfiles(self.problem)
 
-    @property
-    def wishes(self) -> list[DemandProfile]:
-        return self.demand.wishes
-
     @cached_property
     def services(self) -> list[Service]:
         """Each station's in the stations' order, and then the directions'."""
@@ -183,7 +179,7 @@ class ProblemArrays:
         """`od_minimum`, and then one direct train for each other pair that has trips."""
         given = self.problem.od_minimum
         kept = {pair[:2] for pair in given if pair.trains and not pair.period}
-        wished = (each[:2] for each in self.wishes)
+        wished = (each[:2] for each in self.demand)
         return [*given, *(PairMinimum(*pair, 1) for pair in wished if pair not in kept)]
 
     def runs_from(self, m: int, n: int) -> Flags:

@@ -77,7 +77,7 @@ def change_tables(
 
 def _passenger_gains(arrays: ProblemArrays, plan: Plan, changes: Changes) -> Iterator[float]:
     """Only the pairs that a change touches are counted again."""
-    was, wishes = arrays.published, {each[:2]: each for each in arrays.wishes}
+    was, wishes = arrays.published, {each[:2]: each for each in arrays.demand}
     so_far = Plan(was.stops.copy(), was.arrival.copy(), was.departure.copy())
     known: dict[tuple[int, int], float] = {}
 

@@ -25,7 +25,7 @@ def passenger_tables(arrays: ProblemArrays, before: Plan, after: Plan) -> dict[s
     touched = touched_pairs(arrays, before, after, changed)
     totals = {weight: np.zeros(2) for weight in sorted({own, *OTHER_WEIGHTS}) if kind}
     pairs, hours = [], []
-    for wishes in arrays.wishes:
+    for wishes in arrays.demand:
         ids = [problem.stations[m].id for m in wishes[:2]]
         for weight, total in totals.items():
             was = now = minutes_by_wish(arrays, before, wishes, weight)

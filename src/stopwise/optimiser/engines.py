@@ -180,7 +180,7 @@ class Engines:
         if self.choice.name == "none" or rules.minimise == "lateness":
             return 0.0
         small = takes_whole_model(self.arrays, SolverChoice("highs"))
-        if rules.no_worse or (rules.weight_passenger and self.arrays.wishes):
+        if rules.no_worse or (rules.weight_passenger and self.arrays.demand):
             return LARGE_MODEL_SHARE * small
         if small:
             return SMALL_MODEL_SHARE
@@ -193,7 +193,7 @@ class Engines:
             return
         if rules.max_changed_trains == 0 and board.best:
             board.raise_bound(board.objective)
-        elif rules.weight_passenger and arrays.wishes:
+        elif rules.weight_passenger and arrays.demand:
             # The passengers' part is far looser than the trains', so more work on that is wasted.
             passengers = rules.weight_passenger * least_passenger_minutes(arrays)
             board.raise_bound(plain.objective + passengers * (1 - 1e-9))

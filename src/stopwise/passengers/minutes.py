@@ -1,5 +1,6 @@
 """The demand minute by minute, and what a timetable costs each trip."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -40,7 +41,7 @@ class DemandProfiles:
 
         trips = spread(rows[:, 4] / (end - start)) * (spread(None) > 0)
         self.total = float(rows[:, 4].sum())
-        self.wishes = [
+        self._profiles = [
             DemandProfile(ends // stations, ends % stations, first, trips[begins:ceases])
             for ends, first, begins, ceases in np.column_stack(
                 [pairs, self._first, self._starts[:-1], self._starts[1:]]
@@ -48,10 +49,16 @@ class DemandProfiles:
         ]
         # Summed within each pair, so that a large network loses no precision.
         self._trips_before, self._minutes_before = np.zeros((2, size - 1 + len(pairs)))
-        for p, (_, _, first, own) in enumerate(self.wishes):
+        for p, (_, _, first, own) in enumerate(self._profiles):
             entries = slice(self._starts[p] + p + 1, self._starts[p + 1] + p + 1)
             self._trips_before[entries] = own.cumsum()
             self._minutes_before[entries] = (own * (first + np.arange(len(own)) + 0.5)).cumsum()
+
+    def __iter__(self) -> Iterator[DemandProfile]:
+        return iter(self._profiles)
+
+    def __len__(self) -> int:
+        return len(self._profiles)
 
     def minutes(self, pair: Ints, leaves: Ints, ride: Ints, weight: float) -> float:
         """The passenger minutes with these direct trains. A pair that has none counts nothing."""

@@ -53,7 +53,7 @@ def least_passenger_minutes(arrays: ProblemArrays) -> float:
     dwell = arrays.must_stop * arrays.min_dwell
     legs = dwell + arrays.extreme_runs[0] + arrays.extras(arrays.must_stop)
     arrives, rules, total = arrays.sum_before(legs), arrays.problem.rules, 0.0
-    for m, n, first, trips in arrays.wishes:
+    for m, n, first, trips in arrays.demand:
         trains = np.flatnonzero(arrays.direct_trains(arrays.may_stop, m, n))
         ride = arrives[trains, n] - arrives[trains, m] - dwell[trains, m]
         ride += rules.start_extra * ~arrays.must_stop[trains, m]

@@ -146,7 +146,7 @@ def passengers_and_no_worse(f: Formulation) -> None:
     The two delay figures are not in the model: whatever it finds is simulated afterwards.
     """
     arrays, rules = f.arrays, f.arrays.problem.rules
-    wishes = arrays.wishes if rules.weight_passenger or rules.no_worse else []
+    wishes = list(arrays.demand) if rules.weight_passenger or rules.no_worse else []
     choices = sum(len(w.trips) * int(arrays.runs_from(*w[:2]).sum()) for w in wishes)
     f.expect_size(choices)
     if choices > MOST_CHOICES:

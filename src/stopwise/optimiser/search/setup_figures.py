@@ -126,7 +126,7 @@ def displacement_weight(arrays: ProblemArrays) -> float:
 
 def figure_tables(arrays: ProblemArrays, margin: int, no_train: float) -> dict[str, Any]:
     figures, weight = _figures(arrays), displacement_weight(arrays)
-    wishes = arrays.wishes if _has_passengers(arrays) else []
+    wishes = list(arrays.demand) if _has_passengers(arrays) else []
     market_of = arrays.demand.number.astype(np.int32)
     markets, wished = np.zeros(len(wishes), records.MARKET), [np.zeros(0)]
     elapsed, rides, entries = arrays.sum_before(arrays.extreme_runs[0]), 0, 0
@@ -150,7 +150,7 @@ def figure_tables(arrays: ProblemArrays, margin: int, no_train: float) -> dict[s
 
 def _has_passengers(arrays: ProblemArrays) -> bool:
     rules = arrays.problem.rules
-    return bool((rules.weight_passenger or rules.no_worse) and arrays.wishes)
+    return bool((rules.weight_passenger or rules.no_worse) and arrays.demand)
 
 
 def _figures(arrays: ProblemArrays) -> Any:
