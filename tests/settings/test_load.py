@@ -6,7 +6,7 @@ import pytest
 
 from stopwise.model.errors import InputError
 from stopwise.settings.load import load_settings
-from stopwise.settings.service_day import day_by_rule
+from stopwise.settings.names import day_by_rule
 
 BASE = 'stations = ["A", "武汉", "C"]\n'
 

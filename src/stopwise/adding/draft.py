@@ -26,8 +26,7 @@ from stopwise.readers.raw import RawSnapshot
 from stopwise.readers.snapshot import read_snapshot
 from stopwise.settings.line import LineSettings
 from stopwise.settings.load import load_settings, parse_settings, settings_text
-from stopwise.settings.names import fold
-from stopwise.settings.service_day import SNAPSHOT
+from stopwise.settings.names import SNAPSHOT, fold
 
 
 def draft_snapshot(

@@ -17,8 +17,8 @@ from stopwise.model.workspace import SETTINGS_FILE, Workspace
 from stopwise.readers.raw import RawSnapshot
 from stopwise.readers.snapshot import snapshot_hash
 from stopwise.readers.sources import source_paths
+from stopwise.settings.names import USUAL_RULE, date_in, day_by_rule
 from stopwise.settings.reference import SCHEMA_FILE, schema_text
-from stopwise.settings.service_day import USUAL_RULE, date_in, day_by_rule
 
 _LONGEST_NAME = 60
 _SAFE_NAME = re.compile(r"[^\W_]([\w.-]*\w)?")

@@ -13,7 +13,7 @@ from stopwise.settings.layout import Layout, Undirected
 from stopwise.settings.line import FORMAT, LineSettings
 from stopwise.settings.names import fold
 from stopwise.settings.reference import SCHEMA_FILE
-from stopwise.settings.rules import HoldSettings, ServiceSettings
+from stopwise.settings.tables import HoldSettings, ServiceSettings
 
 _WIDTH = 92
 _TRAINS_IN_USUAL_TIME = 300

@@ -12,7 +12,7 @@ from stopwise.derive.trains.listings import Listing
 from stopwise.derive.trains.published import Family, Obstacle, PublishedTrain, find_families
 from stopwise.model.errors import InputError
 from stopwise.model.values import MAX_TRAINS
-from stopwise.readers.reading import Transfer
+from stopwise.readers.raw import Transfer
 from stopwise.settings.layout import Layout, Undirected
 from stopwise.settings.line import LineSettings
 

@@ -15,8 +15,7 @@ from urllib.parse import quote_plus
 import httpx
 from socksio import SOCKSError
 
-from stopwise.fetch.http import FetchError, SourceDown, quiet_client, require_success
-from stopwise.fetch.request import FeedRequest
+from stopwise.fetch.http import FeedRequest, FetchError, SourceDown, quiet_client, require_success
 
 _REFUSED = (400, 401)
 

@@ -18,14 +18,13 @@ from tenacity import RetryCallState, Retrying, retry_if_exception, stop_after_at
 
 from stopwise.fetch import download as transfer
 from stopwise.fetch.download import Reply
-from stopwise.fetch.http import ErrorPage, FetchError, NotThereYet, SourceDown
-from stopwise.fetch.request import FeedRequest
+from stopwise.fetch.http import ErrorPage, FeedRequest, FetchError, NotThereYet, SourceDown
 from stopwise.model.errors import InputError
 from stopwise.model.workspace import Workspace
-from stopwise.readers.reading import CUT_OFF
+from stopwise.readers.raw import CUT_OFF
 from stopwise.readers.snapshot import read_snapshot
 from stopwise.settings.line import LineSettings
-from stopwise.settings.service_day import date_in, day_by_rule
+from stopwise.settings.names import date_in, day_by_rule
 
 
 class LastDownload(NamedTuple):

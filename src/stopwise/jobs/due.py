@@ -14,7 +14,7 @@ from stopwise.model.workspace import SETTINGS_FILE, Workspace
 from stopwise.readers.snapshot import snapshot_hash
 from stopwise.settings.line import LineSettings
 from stopwise.settings.load import load_settings
-from stopwise.settings.service_day import date_in
+from stopwise.settings.names import date_in
 from stopwise.validation.suite_files import find_suites
 from stopwise.warehouse.insert import table_names
 from stopwise.warehouse.read import connect, last_run, load_run

@@ -19,9 +19,8 @@ from stopwise.readers.dates import RunningDays, read_service, settle_order, spli
 from stopwise.readers.document import find_columns, read_sheets
 from stopwise.readers.headers import WORDS, fold, is_total
 from stopwise.readers.limits import Refused
-from stopwise.readers.numbers import NumberCells
 from stopwise.readers.options import DateOrder
-from stopwise.readers.sheet import Sheet, cell_at, plain
+from stopwise.readers.sheet import NumberCells, Sheet, cell_at, plain
 from stopwise.readers.snapshot import DEMAND_FILES
 from stopwise.readers.times import TimeCells
 

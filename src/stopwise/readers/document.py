@@ -3,10 +3,12 @@
 Tables that are no timetables, saved in any of the ways that timetables are.
 """
 
+import codecs
 import json
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -14,9 +16,9 @@ from stopwise.model.errors import InputError
 from stopwise.readers import limits
 from stopwise.readers.headers import fold, spellings
 from stopwise.readers.limits import Refused
+from stopwise.readers.options import setting
 from stopwise.readers.sheet import Sheet, is_workbook, read_delimited, read_workbook, tidy
 from stopwise.readers.sources import SourceFile, load_files
-from stopwise.readers.text import decode
 
 _JSON_START = re.compile(r"\s*(\{\s*([\"'}]|$)|\[\s*([\[{\]]|$)|null\s*$)")
 _WRAPPING = re.compile(r"\A(\s*(//|```).*\n)+")
@@ -129,3 +131,125 @@ def find_columns(header: list[str], words: Mapping[str, Sequence[str]]) -> dict[
                 if word in spellings(title) and column not in found.values():
                     found.setdefault(field, column)
     return found
+
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    ("\ufeff".encode("gb18030"), "gb18030"),
+)
+_SAMPLE = 200_000
+# Characters that most Chinese or Japanese timetables have, and a wrong decoding almost never.
+_RAILWAY = frozenset("站车車次到发發时時间間北南东東西台臺州駅着発列")
+# The everyday characters of the mainland's, Taiwan's and Japan's character sets.
+_FIRST_LEVELS = {
+    "gb2312": (b"\xb0\xa1", b"\xd7\xf9"),
+    "big5": (b"\xa4\x40", b"\xc6\x7e"),
+    "shift_jis": (b"\x81\x40", b"\x98\x72"),
+}
+_CHINESE = ("gb2312", "big5")
+_SCRIPTS = {"gb18030": _CHINESE, "cp950": _CHINESE, "cp932": ("shift_jis",), "cp1252": ()}
+_WESTERN_MARKS = frozenset("–—‘’“”„…•·°½«»€£§©®\xa0")
+
+
+def decode(data: bytes, name: str, encoding: str | None) -> tuple[str, str]:
+    """Return the text and the encoding that gave it."""
+    chosen = _marked(data)
+    if chosen is None and data.rstrip(b"\0")[:_SAMPLE].count(0) > 1 + len(data[:_SAMPLE]) / 50:
+        raise InputError("it is neither text nor a workbook")
+    # The setting yields to valid UTF-8, so a source that moves to UTF-8 needs no new setting.
+    if chosen is None and (text := _decoded(data, "utf-8")) is not None:
+        return text, "utf-8"
+    if chosen and (text := _decoded(data, chosen)) is not None:
+        return text, chosen
+    if chosen:
+        raise InputError(f"it is marked as {chosen}, but is damaged; save it again as UTF-8")
+    _require_not_damaged_utf8(data)
+    chosen = encoding or _guess(data[:_SAMPLE], name)
+    try:
+        text = _decoded(data, chosen)
+    except (LookupError, TypeError, AssertionError):
+        text = None
+    if text is None:
+        raise Refused(
+            f"{name} is not {chosen} text throughout. Save it as UTF-8, or set "
+            f"{setting('encoding')} to a name such as gb18030, cp932 or cp1252."
+        )
+    return text, chosen
+
+
+def _marked(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    head = data[:2000]
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > max(len(head) / 8, 4 * min(even, odd)):
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def _decoded(data: bytes, encoding: str) -> str | None:
+    """A file cut off inside its last character still decodes, up to there."""
+    try:
+        text = codecs.getincrementaldecoder(encoding)().decode(data, final=False)
+        return text.removeprefix("\ufeff").rstrip("\0\x1a")
+    except ValueError:
+        return None
+
+
+def _require_not_damaged_utf8(data: bytes) -> None:
+    text = data.decode(errors="replace")
+    bad = text.count("\ufffd")
+    if len(text) - len(text.encode("ascii", "ignore")) > 5 * bad:
+        line = text.count("\n", 0, text.index("\ufffd")) + 1
+        raise InputError(f"it is UTF-8, but line {line} has a damaged character; type it again")
+
+
+def _guess(sample: bytes, name: str) -> str:
+    scores = {}
+    for encoding, scripts in _SCRIPTS.items():
+        if text := _decoded(sample, encoding):
+            scores[encoding] = _east_asian(text, scripts) if scripts else _western(text)
+    best, second, *_ = [*sorted(scores.values(), reverse=True), 0.0, 0.0]
+    if best < 0.8 or best - second < 0.15:
+        raise Refused(
+            f"{name} is not UTF-8, and its bytes do not show which encoding it has. Save it as "
+            f"UTF-8, or set {setting('encoding')} to a name such as gb18030, cp932 or cp1252."
+        )
+    return max(scores, key=lambda encoding: scores[encoding])
+
+
+def _east_asian(text: str, scripts: tuple[str, ...]) -> float:
+    """The share of everyday characters. One alone inside a Latin word is a misread accent."""
+    counts = Counter(char for char in text if not char.isascii())
+    common = max(
+        sum(count for char, count in counts.items() if _is_everyday(char, script))
+        for script in scripts
+    )
+    accents = len(
+        re.findall(r"(?<![^\0-\x7f])[^\0-\x7f](?=[a-z])|[a-z][^\0-\x7f](?![^\0-\x7f])", text)
+    )
+    return (common - accents) / max(counts.total(), 1) + 0.05 * min(len(_RAILWAY & set(counts)), 4)
+
+
+@cache
+def _is_everyday(char: str, script: str) -> bool:
+    first, last = _FIRST_LEVELS[script]
+    is_punctuation = "\uff01" <= char <= "\uff5e" or char in "\u3000、。—…·↓↑→"
+    return is_punctuation or first <= char.encode(script, "ignore") <= last
+
+
+def _western(text: str) -> float:
+    """The share of non-ASCII runs that are an accent or two in a Latin word, or punctuation."""
+    runs = list(re.finditer(r"[^\0-\x7f]+", text))
+    likely = 0
+    for run in runs:
+        letters = [char for char in run[0] if char not in _WESTERN_MARKS]
+        around = text[max(run.start() - 2, 0) : run.end() + 2]
+        in_word = len(letters) <= 2 and re.search("[A-Za-z]", around) is not None
+        likely += not letters or (in_word and all(c.isalpha() and c != "ƒ" for c in letters))
+    return likely / max(len(runs), 1)

@@ -18,8 +18,16 @@ from stopwise.readers.document import Document
 from stopwise.readers.formats import READERS, gtfs
 from stopwise.readers.headers import train_in_name
 from stopwise.readers.options import ReadOptions
-from stopwise.readers.raw import CALLS, STATIONS, RawSnapshot
-from stopwise.readers.reading import NotATimetable, RawCall, Reading, Record, Row
+from stopwise.readers.raw import (
+    CALLS,
+    STATIONS,
+    NotATimetable,
+    RawCall,
+    RawSnapshot,
+    Reading,
+    Record,
+    Row,
+)
 from stopwise.readers.sources import SourceFile, hash_files, load_files, unpack
 from stopwise.readers.times import settle_times
 from stopwise.schema import raw

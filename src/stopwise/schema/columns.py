@@ -55,3 +55,25 @@ def frame_of(table: Table, rows: Iterable[Sequence[Any] | Mapping[str, Any]] = (
 def conform(table: Table, frame: pl.DataFrame) -> pl.DataFrame:
     """Keep the declared columns, in order, with their types."""
     return frame.select(pl.col(name).cast(kind) for name, kind in polars_schema(table).items())
+
+
+SOURCE_ID = Column("source_id", "INTEGER", "The files and rows that raw.snapshots points to.")
+SNAPSHOT_ID = Column("snapshot_id", "INTEGER", "The version of the snapshot, in raw.snapshots.")
+DERIVATION_ID = Column("derivation_id", "INTEGER", "The curated rows, in curated.derivations.")
+RUN_ID = Column("run_id", "INTEGER", "The run, in results.runs; runs are numbered as stored.")
+FAILED_RUN_ID = Column("failed_run_id", "INTEGER", "The stopped run, in results.failed_runs.")
+
+LINE = Column("line", "VARCHAR", "The line's name: its folder in data_raw.")
+SNAPSHOT = Column("snapshot", "VARCHAR", "The snapshot's name: its folder, a date.")
+TRAIN_ID = Column("train_id", "VARCHAR", "The train's number.")
+POSITION = Column("position", "INTEGER", "The station's place in running order, from 1.")
+TIMES = (
+    TRAIN_ID,
+    POSITION,
+    Column("stops", "BOOLEAN", "Whether the train stops; if not, it passes."),
+    Column("arrival_min", "INTEGER", "Arrival since midnight; NULL at the origin.", "min", True),
+    Column("departure_min", "INTEGER", "Departure since midnight; NULL at the end.", "min", True),
+)
+
+ROWS_HASH = Column("rows_hash", "VARCHAR", "SHA-256 over the rows; equal rows are stored once.")
+STORED_AT = Column("stored_at", "TIMESTAMP", "When it was first stored, in UTC.")

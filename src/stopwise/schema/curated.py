@@ -3,7 +3,7 @@
 The curated tables on the track and the routes, and on what ties trains together.
 """
 
-from stopwise.schema.columns import Column, Table
+from stopwise.schema.columns import ROWS_HASH, SNAPSHOT_ID, STORED_AT, TIMES, Column, Table
 
 
 def _text(name: str, meaning: str, nullable: bool = False) -> Column:
@@ -331,4 +331,20 @@ TABLES = (
     FIXED_TRAINS,
     LINKS,
     FAMILIES,
+)
+
+
+DERIVATIONS = Table(
+    "curated.derivations",
+    "One row per set of curated rows. Runs whose settings derive the same rows from a snapshot "
+    "share one.",
+    (SNAPSHOT_ID, ROWS_HASH, STORED_AT),
+)
+
+PUBLISHED_TIMES = Table(
+    "curated.published_times",
+    "The published timetable: each train at every station on its way. Passing times are "
+    "interpolated.",
+    TIMES,
+    key=("train_id", "position"),
 )

@@ -1,6 +1,8 @@
 """The raw layer: a snapshot's files, and their rows as they were read."""
 
-from stopwise.schema.columns import Column, Table
+from dataclasses import replace
+
+from stopwise.schema.columns import LINE, ROWS_HASH, SNAPSHOT, SOURCE_ID, STORED_AT, Column, Table
 
 _FILE = Column("file", "VARCHAR", "The file's path in the snapshot, through any zip.")
 _FILE_HASH = Column("file_hash", "VARCHAR", "SHA-256 of the file's bytes.")
@@ -68,4 +70,20 @@ ROW_PLACES = Table(
     "raw.row_places",
     "raw.rows and raw.other_rows without their texts.",
     (Column("row_id", "INTEGER", "NULL for raw.other_rows.", nullable=True), *_PLACE, _TEXT_ID),
+)
+
+
+SNAPSHOTS = Table(
+    "raw.snapshots",
+    "One row per version of a snapshot. Changed files, or files read in another way, make a new "
+    "version; loading the same again makes none. Lines that come from one scrape share its rows.",
+    (
+        LINE,
+        SNAPSHOT,
+        Column("snapshot_version", "INTEGER", "Counts this snapshot's versions, from 1."),
+        replace(SOURCE_ID, meaning="Its files and rows, in the other tables of raw."),
+        Column("content_hash", "VARCHAR", "SHA-256 over the snapshot's files."),
+        ROWS_HASH,
+        STORED_AT,
+    ),
 )

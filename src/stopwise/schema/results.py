@@ -6,8 +6,7 @@ What the data checks found.
 from dataclasses import replace
 
 from stopwise.schema.analysis import DEMAND_KIND
-from stopwise.schema.columns import Column, SqlType, Table
-from stopwise.schema.versions import (
+from stopwise.schema.columns import (
     DERIVATION_ID,
     LINE,
     POSITION,
@@ -15,6 +14,9 @@ from stopwise.schema.versions import (
     SNAPSHOT_ID,
     TIMES,
     TRAIN_ID,
+    Column,
+    SqlType,
+    Table,
 )
 
 

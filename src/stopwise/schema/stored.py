@@ -2,9 +2,16 @@
 
 from dataclasses import replace
 
-from stopwise.schema import analysis, curated, raw, results, versions
-from stopwise.schema.columns import Column, Table
-from stopwise.schema.versions import DERIVATION_ID, FAILED_RUN_ID, RUN_ID, SNAPSHOT_ID, SOURCE_ID
+from stopwise.schema import analysis, curated, raw, results
+from stopwise.schema.columns import (
+    DERIVATION_ID,
+    FAILED_RUN_ID,
+    RUN_ID,
+    SNAPSHOT_ID,
+    SOURCE_ID,
+    Column,
+    Table,
+)
 
 
 def _under(owner: Column, *tables: Table) -> list[Table]:
@@ -13,6 +20,17 @@ def _under(owner: Column, *tables: Table) -> list[Table]:
         for table in tables
     ]
 
+
+MIGRATIONS = Table(
+    "results.migrations",
+    "The migrations applied. The highest number is the database's format.",
+    (
+        Column("number", "INTEGER", "The migration's number."),
+        Column("version", "VARCHAR", "The release of Stopwise that applied it."),
+        Column("applied_at", "TIMESTAMP", "When it was applied, in UTC."),
+    ),
+    key=("number",),
+)
 
 _CHECKS = replace(
     results.CHECKS,
@@ -27,13 +45,13 @@ _CHECKS = replace(
 STORED_TABLES: dict[str, Table] = {
     table.name: table
     for table in (
-        *_under(SNAPSHOT_ID, versions.SNAPSHOTS),
+        *_under(SNAPSHOT_ID, raw.SNAPSHOTS),
         *_under(SOURCE_ID, *raw.TABLES, raw.ROW_PLACES),
         raw.ROW_TEXTS,
-        *_under(DERIVATION_ID, versions.DERIVATIONS, *curated.TABLES, versions.PUBLISHED_TIMES),
+        *_under(DERIVATION_ID, curated.DERIVATIONS, *curated.TABLES, curated.PUBLISHED_TIMES),
         *_under(RUN_ID, *results.TABLES, *analysis.TABLES),
         _CHECKS,
         *_under(FAILED_RUN_ID, results.FAILED_RUNS),
-        versions.MIGRATIONS,
+        MIGRATIONS,
     )
 }

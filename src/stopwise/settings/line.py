@@ -27,28 +27,25 @@ from stopwise.model.values import MAX_STATIONS, Amount, Count, Minutes, Name, Na
 from stopwise.model.workspace import SETTINGS_FILE
 from stopwise.readers.options import ReadOptions
 from stopwise.settings.layout import Layout
-from stopwise.settings.names import fold
-from stopwise.settings.rules import (
-    ClassSettings,
-    HoldSettings,
-    RuleSettings,
-    ServiceSettings,
-    StationSettings,
-    TrainSettings,
-    TypeSettings,
-)
-from stopwise.settings.service_day import tidy_service_day
+from stopwise.settings.names import fold, tidy_service_day
 from stopwise.settings.tables import (
     AgencySettings,
     CheckSettings,
+    ClassSettings,
     ConnectionSettings,
     DemandSettings,
     FetchSettings,
+    HoldSettings,
+    RuleSettings,
+    ServiceSettings,
     SettingsTable,
     SourceSettings,
+    StationSettings,
     StressSettings,
     Stretch,
     TrackSettings,
+    TrainSettings,
+    TypeSettings,
 )
 
 Document = dict[str, Any]

@@ -16,12 +16,12 @@ import polars as pl
 
 from stopwise import __version__
 from stopwise.model.run_record import RunRecord, utc_now
-from stopwise.schema import results, versions
+from stopwise.schema import results
 from stopwise.schema.columns import frame_of
-from stopwise.schema.raw import FILES, OTHER_ROWS, ROW_PLACES, ROW_TEXTS, ROWS
+from stopwise.schema.curated import DERIVATIONS
+from stopwise.schema.raw import FILES, OTHER_ROWS, ROW_PLACES, ROW_TEXTS, ROWS, SNAPSHOTS
 from stopwise.schema.results import CHECKS, FAILED_RUNS, RUNS
 from stopwise.schema.stored import STORED_TABLES
-from stopwise.schema.versions import DERIVATIONS, SNAPSHOTS
 from stopwise.warehouse.engine import Connection, append, query, value
 from stopwise.warehouse.records import run_frames
 from stopwise.warehouse.views import bring_up_to_date, views
@@ -36,7 +36,7 @@ Batch = dict[str, pl.DataFrame]
 def snapshot_batch(line: str, snapshot: str, raw: "RawSnapshot") -> Batch:
     head = {"line": line, "snapshot": snapshot, "content_hash": raw.content_hash}
     head["rows_hash"] = rows_hash(raw.frames)
-    return {versions.SNAPSHOTS.name: frame_of(versions.SNAPSHOTS, [head]), **raw.frames}
+    return {SNAPSHOTS.name: frame_of(SNAPSHOTS, [head]), **raw.frames}
 
 
 def run_batch(record: RunRecord) -> Batch:

@@ -19,10 +19,9 @@ from stopwise.model.solution import Improvement, Solution, Stage, gap_means_some
 from stopwise.model.timetable import Call, Timetable
 from stopwise.model.verdict import Fault, Verdict
 from stopwise.schema import analysis, curated, results
-from stopwise.schema.columns import Table, conform, frame_of
-from stopwise.schema.curated import FIXED_TRAINS
+from stopwise.schema.columns import TIMES, Table, conform, frame_of
+from stopwise.schema.curated import FIXED_TRAINS, PUBLISHED_TIMES
 from stopwise.schema.results import CHECKS, PAIRS
-from stopwise.schema.versions import PUBLISHED_TIMES, TIMES
 from stopwise.warehouse.engine import Connection, query
 
 _PAIR = ["origin_position", "destination_position"]

@@ -15,8 +15,8 @@ from pathlib import Path
 from stopwise import __version__
 from stopwise.model.errors import StopwiseError
 from stopwise.model.run_record import utc_now
-from stopwise.schema import results, versions
-from stopwise.schema.columns import Column
+from stopwise.schema import results
+from stopwise.schema.columns import RUN_ID, Column
 from stopwise.schema.stored import STORED_TABLES
 from stopwise.warehouse.engine import Connection, identifier, literal, value
 
@@ -139,7 +139,7 @@ def _comment(con: Connection, kind: str, name: str, meaning: str, columns: dict[
 
 def _common_meanings() -> dict[str, str]:
     tables = (results.CALLS, results.TRAINS, results.STATIONS, results.RUNS)
-    columns = [versions.RUN_ID, *(column for table in tables for column in table.columns)]
+    columns = [RUN_ID, *(column for table in tables for column in table.columns)]
     return {column.name: column.meaning for column in columns} | {
         "timetable": "'published' or 'optimised'.",
         "origin": "The first station's name.",

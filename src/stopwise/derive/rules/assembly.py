@@ -19,7 +19,7 @@ from stopwise.model.problem import Link, Problem, PublishedTotals, SingleTrack
 from stopwise.model.rules import DelayModel
 from stopwise.model.timetable import Timetable, published_timetable
 from stopwise.settings.line import LineSettings, needs_published_paths
-from stopwise.settings.rules import ClassSettings
+from stopwise.settings.tables import ClassSettings
 
 _TIMING_RULES = ("start_extra", "stop_extra", "departure_headway", "arrival_headway")
 _TIMING_LIMITS = ("min_dwell", "max_dwell", "slower_share")

@@ -12,7 +12,7 @@ from stopwise.derive.trains.listings import Listing, block_successions
 from stopwise.derive.trains.published import Obstacle, PublishedTrain, Stop
 from stopwise.model.clock import DAY
 from stopwise.model.errors import InputError
-from stopwise.readers.reading import Transfer
+from stopwise.readers.raw import Transfer
 from stopwise.settings.layout import Layout
 from stopwise.settings.line import LineSettings
 from stopwise.settings.names import fold

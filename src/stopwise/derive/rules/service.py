@@ -18,7 +18,7 @@ from stopwise.model.rule_table import declarations
 from stopwise.model.rules import ServiceRules, StationRules
 from stopwise.settings.line import LineSettings
 from stopwise.settings.names import fold
-from stopwise.settings.rules import ServiceSettings
+from stopwise.settings.tables import ServiceSettings
 
 _COUNTS = "min_service", "max_service"
 

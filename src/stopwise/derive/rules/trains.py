@@ -21,7 +21,7 @@ from stopwise.model.problem import Train, TrainClass, Window
 from stopwise.model.rules import ClassRules, Rules, TrainRules
 from stopwise.settings.line import LineSettings
 from stopwise.settings.names import fold
-from stopwise.settings.rules import ClassSettings, TrainSettings, TypeSettings
+from stopwise.settings.tables import ClassSettings, TrainSettings, TypeSettings
 
 OBSTACLE_CLASS = "fixed"
 _MIN_DWELL, _MAX_DWELL = 1, 20

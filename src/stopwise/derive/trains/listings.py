@@ -15,11 +15,9 @@ from typing import NamedTuple
 import polars as pl
 
 from stopwise.model.errors import InputError, suggest
-from stopwise.readers.raw import RawSnapshot
-from stopwise.readers.reading import Mode, Trip
+from stopwise.readers.raw import Mode, RawSnapshot, Trip
 from stopwise.settings.line import LineSettings
-from stopwise.settings.names import fits, fold
-from stopwise.settings.service_day import USUAL_RULE, date_in, day_by_rule
+from stopwise.settings.names import USUAL_RULE, date_in, day_by_rule, fits, fold
 
 
 def planned_day(

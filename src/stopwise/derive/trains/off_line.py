@@ -11,8 +11,7 @@ from stopwise.derive.trains.listings import ListedCall, Listing
 from stopwise.derive.trains.published import PublishedTrain
 from stopwise.model.errors import InputError, suggest
 from stopwise.readers.formats.gtfs_feed import lie_together
-from stopwise.readers.raw import RawSnapshot
-from stopwise.readers.reading import RawStation
+from stopwise.readers.raw import RawSnapshot, RawStation
 from stopwise.settings.line import LineSettings
 from stopwise.settings.names import fold
 

@@ -6,9 +6,9 @@ import io
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
+from stopwise.readers.document import decode
 from stopwise.readers.sheet import find_delimiter, plain, tidy
 from stopwise.readers.sources import SourceFile
-from stopwise.readers.text import decode
 
 _MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 

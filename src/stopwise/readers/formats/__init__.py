@@ -5,7 +5,7 @@ from collections.abc import Callable
 from stopwise.readers.document import Document
 from stopwise.readers.formats import gtfs, json_replies, tables
 from stopwise.readers.options import ReadOptions
-from stopwise.readers.reading import Reading
+from stopwise.readers.raw import Reading
 
 Reader = Callable[[Document, ReadOptions], Reading | None]
 

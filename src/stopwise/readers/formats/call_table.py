@@ -12,13 +12,12 @@ from stopwise.model.clock import DAY
 from stopwise.readers.dates import read_service, settle_order, split_date
 from stopwise.readers.document import Document
 from stopwise.readers.formats.call_columns import DAY_MARK, NO, YES, CallLayout, find_layout
-from stopwise.readers.formats.clocks import Marks, check_clock, settle_half_days
 from stopwise.readers.headers import fold, is_total, train_in_name, train_number
 from stopwise.readers.limits import Refused
 from stopwise.readers.options import ReadOptions, setting
-from stopwise.readers.reading import CUT_OFF, RawCall, Reading, Record, Row, keyed, keys_for
+from stopwise.readers.raw import CUT_OFF, RawCall, Reading, Record, Row, keyed, keys_for
 from stopwise.readers.sheet import Sheet, cell_at, plain
-from stopwise.readers.times import TimeCells, half_day_of
+from stopwise.readers.times import Marks, TimeCells, check_clock, half_day_of, settle_half_days
 
 _LONGEST_LEG = 12 * 60  # across a change of number or of date
 _USUAL_LEG = 90

@@ -4,83 +4,55 @@ A grid's columns and rows without times: repetitions, and what is not understood
 """
 
 import re
+from dataclasses import dataclass, field
 from itertools import pairwise
 
 from stopwise.model.clock import DAY, to_clock
 from stopwise.readers.dates import read_service, read_week, settle_order
 from stopwise.readers.document import Document
-from stopwise.readers.formats.clocks import Marks, check_clock, settle_half_days
 from stopwise.readers.formats.grid_layout import (
-    GridStation,
+    Event,
+    GridLayout,
+    GridPage,
+    Repetition,
     Rows,
     TrainColumns,
     event_of,
+    find_pages,
     has_digit,
-    sort_rows,
+    heads,
+    read_repetition,
 )
-from stopwise.readers.formats.grid_pages import GridPage, find_pages
-from stopwise.readers.formats.grid_repeats import read_repetition, repeated
+from stopwise.readers.formats.gtfs import repeat
 from stopwise.readers.headers import is_remark, means, train_number
 from stopwise.readers.options import ReadOptions
-from stopwise.readers.reading import RawCall, Reading, Record, Row, keyed
+from stopwise.readers.raw import RawCall, Reading, Record, Row, keyed
 from stopwise.readers.sheet import Sheet, cell_at
-from stopwise.readers.times import NOON, TimeCells, half_day_of
-
-
-def other_columns(
-    page: GridPage, stations: list[GridStation], trains: dict[int, Record]
-) -> tuple[list[Record], list[str]]:
-    """The trains that "then every" stands for, and a note on each column that holds no train."""
-    layout, copies, notes = page.layout, [], []
-    rows = [cells for station in stations for _, cells in station.rows]
-    taken = {layout.station, layout.event, *(c for _, own in layout.trains for c, _ in own)}
-    names = {cell_at(cells, layout.station) for cells in rows}
-    for column in sorted(set(range(max(len(page.header), *map(len, rows), 0))) - taken):
-        title = cell_at(page.header, column)
-        cells = [cell for cells in rows if (cell := cell_at(cells, column))]
-        words = [title, *(cell_at(row, column) for _, row in page.body)]
-        text = " ".join(filter(None, words))
-        place = f"{page.name_column(column)} ({text[:60]!r})"
-        if rule := read_repetition(text):
-            before = [record for c, record in trains.items() if c < column]
-            after = next((record for c, record in trains.items() if c > column), None)
-            if more := repeated(before, rule, after):
-                copies += more
-                notes.append(f"{place} is read as {len(more)} more trains, such as {more[0].train}")
-            else:
-                notes.append(
-                    f"{place} does not show which trains repeat until when; write them out"
-                )
-        elif column > min(trains, default=0) and not is_remark(title):
-            is_known = all(cell in names or event_of(cell) for cell in cells)
-            is_inside = column < max(trains, default=0)
-            is_last_word = not title and not page.sheet_rows  # below the trains, it is a footnote
-            if not is_known and (is_inside or is_last_word or any(map(has_digit, cells))):
-                notes.append(f"{place} is not understood; if it stands for trains, write them out")
-    return copies, notes
-
-
-def unread_remarks(page: GridPage, remarks: Rows, stations: list[GridStation]) -> list[str]:
-    """Rows that were passed over although they look like times or running days."""
-    notes, first = [], stations[0].position if stations else 0
-    for position, cells in remarks:
-        label = cell_at(cells, page.layout.station)
-        own = [c for _, ((n, _), *_) in page.layout.trains if (c := cell_at(cells, n))]
-        weeks = [read_week(cell) for cell in own]
-        is_timed = 2 * sum(map(has_digit, own)) > max(len(own), 1)
-        is_known = is_remark(label) or means(label, "dates") or means(label, "train")
-        if (is_timed and not is_known and position > first) or (
-            any(weeks) and not all(weeks) and not means(label, "dates")
-        ):
-            text = " ".join(filter(None, cells))
-            notes.append(
-                f"{page.name_row(position)} ({text[:60]!r}) is not understood, and is not read"
-            )
-    return notes
-
+from stopwise.readers.times import (
+    NOON,
+    Marks,
+    TimeCells,
+    check_clock,
+    half_day_of,
+    settle_half_days,
+)
 
 _EVENT_MARK = re.compile(r"^(?:arr|dep|an|ab|[ad到发着発])[.: ]*(?=\d)|[着発]$", re.IGNORECASE)
 _BETWEEN_TIMES = re.compile(r" ?[-–/~ ] ?")
+
+
+_NAME_THEN_EVENT = re.compile(r"(?P<name>.+?)[-–: ,(（]+(?P<event>[^-–: ,(（)）]+)[)）]?")
+_EAST_ASIAN_EVENT = re.compile(r"(?P<name>.{2,})(?P<event>[到发發开開着発])")
+_EVENT_THEN_NAME = re.compile(r"(?P<event>(?i:arr|dep)\w*)[.: ]+(?P<name>.+)")
+_DITTO = ("〃", "″", '"', "”", "同")
+_INITIALS = re.compile("[A-Z][A-Za-z]?")
+
+
+@dataclass
+class GridStation:
+    name: str
+    position: int
+    rows: list[tuple[Event | None, list[str]]] = field(default_factory=list)
 
 
 def read(document: Document, sheet: Sheet, options: ReadOptions) -> Reading | None:
@@ -112,6 +84,72 @@ def read(document: Document, sheet: Sheet, options: ReadOptions) -> Reading | No
         notes.append(f"row {sheet.rows[-1][0]}, its last, is short; the file may be cut off")
     reading.note = "; ".join(notes + check_clock(reading.records, times))
     return reading
+
+
+def sort_rows(body: Rows, layout: GridLayout, times: TimeCells) -> tuple[list[GridStation], Rows]:
+    stations: list[GridStation] = []
+    remarks = []
+    columns = [column for _, own in layout.trains for column, _ in own]
+    for (position, cells), (name, event) in zip(body, _labels(body, layout), strict=True):
+        own = [cell_at(cells, column) for column in columns]
+        label = cell_at(cells, layout.station)
+        is_timed = event or any(_is_timed(cell, times) for cell in own)
+        if not is_timed or _is_heading(label, own, times):
+            remarks.append((position, cells))
+            continue
+        if not stations or stations[-1].name != name:
+            stations.append(GridStation(name, position))
+        stations[-1].rows.append((event, cells))
+    return stations, remarks
+
+
+def _labels(body: Rows, layout: GridLayout) -> list[tuple[str, Event | None]]:
+    """Each row's station, also where only one of its two rows names it, and its event."""
+    if layout.event is None:
+        labels = [_split(cell_at(cells, layout.station)) for _, cells in body]
+    else:
+        labels = [(cell_at(c, layout.station), event_of(cell_at(c, layout.event))) for _, c in body]
+    marked = [(name, event) for name, event in labels if event]
+    # Names may stand on departure rows. A grid that is read upwards starts or ends otherwise.
+    is_named_below = marked and marked[-1][0] and not (marked[0][0] and marked[0][1] == "arrival")
+    above = ""
+    for index, (name, event) in enumerate(labels):
+        name = "" if name in _DITTO else name
+        if is_named_below and not name and event == "arrival":
+            name = labels[index + 1][0]
+        above = name if name and not is_remark(name, body[index][1]) else above
+        labels[index] = above, event
+    return labels
+
+
+def _split(label: str) -> tuple[str, Event | None]:
+    """`Alder (arr)` and `Alder a` are Alder's arrival, but `Terminal A` is a name."""
+    if not _INITIALS.fullmatch(label) and len(label) > 1 and (event := event_of(label)):
+        return "", event
+    for pattern in (_NAME_THEN_EVENT, _EVENT_THEN_NAME, _EAST_ASIAN_EVENT):
+        parts = pattern.fullmatch(label[:200])
+        if (
+            parts
+            and not _INITIALS.fullmatch(parts["event"])
+            and (event := event_of(parts["event"]))
+        ):
+            return parts["name"], event
+    return label, None
+
+
+def _is_heading(label: str, cells: list[str], times: TimeCells) -> bool:
+    """Platforms, train numbers and the like may read as times."""
+    if is_remark(label, cells) or means(label, "dates") or heads([label], "train"):
+        return True
+    is_numbers = any(map(str.isdigit, cells)) and not any(map(times.is_usual, cells))
+    return (is_numbers and not label) or any(half_day_of(cell) is not None for cell in cells)
+
+
+def _is_timed(cell: str, times: TimeCells) -> bool:
+    try:
+        return times.is_time(cell) or times.read(cell)[1]
+    except ValueError:
+        return times.is_clock(cell)
 
 
 def _trains(
@@ -245,3 +283,89 @@ def _set_days(
                 record.service = read_service(text, order) if text else record.service
             except ValueError as error:
                 record.calls[0].fault = str(error)
+
+
+def other_columns(
+    page: GridPage, stations: list[GridStation], trains: dict[int, Record]
+) -> tuple[list[Record], list[str]]:
+    """The trains that "then every" stands for, and a note on each column that holds no train."""
+    layout, copies, notes = page.layout, [], []
+    rows = [cells for station in stations for _, cells in station.rows]
+    taken = {layout.station, layout.event, *(c for _, own in layout.trains for c, _ in own)}
+    names = {cell_at(cells, layout.station) for cells in rows}
+    for column in sorted(set(range(max(len(page.header), *map(len, rows), 0))) - taken):
+        title = cell_at(page.header, column)
+        cells = [cell for cells in rows if (cell := cell_at(cells, column))]
+        words = [title, *(cell_at(row, column) for _, row in page.body)]
+        text = " ".join(filter(None, words))
+        place = f"{page.name_column(column)} ({text[:60]!r})"
+        if rule := read_repetition(text):
+            before = [record for c, record in trains.items() if c < column]
+            after = next((record for c, record in trains.items() if c > column), None)
+            if more := repeated(before, rule, after):
+                copies += more
+                notes.append(f"{place} is read as {len(more)} more trains, such as {more[0].train}")
+            else:
+                notes.append(
+                    f"{place} does not show which trains repeat until when; write them out"
+                )
+        elif column > min(trains, default=0) and not is_remark(title):
+            is_known = all(cell in names or event_of(cell) for cell in cells)
+            is_inside = column < max(trains, default=0)
+            is_last_word = not title and not page.sheet_rows  # below the trains, it is a footnote
+            if not is_known and (is_inside or is_last_word or any(map(has_digit, cells))):
+                notes.append(f"{place} is not understood; if it stands for trains, write them out")
+    return copies, notes
+
+
+def repeated(before: list[Record], rule: Repetition, after: Record | None) -> list[Record]:
+    """Copies of the last interval's trains, up to the given time or else the next train."""
+    if not before or any(call.fault for call in before[-1].calls):
+        return []
+    last = before[-1]
+    if rule.until is not None:
+        room = (rule.until - _start(last)) % DAY + 1
+    elif after is None or (gap := _gap(last, after)) is None:
+        return []
+    else:
+        room = gap
+    copies = []
+    for pattern in reversed(before):
+        earlier = _gap(pattern, last)
+        if earlier is None or earlier >= rule.minutes:
+            break
+        shifts = range(rule.minutes, room + earlier, rule.minutes)
+        copies += repeat(pattern, [_start(pattern) + shift for shift in shifts])
+    return copies
+
+
+def _start(record: Record) -> int:
+    return record.calls[0].departure or 0
+
+
+def _gap(first: Record, second: Record) -> int | None:
+    """Minutes from one to the other, at the first station that they share."""
+    times = {call.station: call.departure for call in second.calls}
+    for call in first.calls:
+        if call.departure is not None and (later := times.get(call.station)) is not None:
+            return (later - call.departure) % DAY
+    return None
+
+
+def unread_remarks(page: GridPage, remarks: Rows, stations: list[GridStation]) -> list[str]:
+    """Rows that were passed over although they look like times or running days."""
+    notes, first = [], stations[0].position if stations else 0
+    for position, cells in remarks:
+        label = cell_at(cells, page.layout.station)
+        own = [c for _, ((n, _), *_) in page.layout.trains if (c := cell_at(cells, n))]
+        weeks = [read_week(cell) for cell in own]
+        is_timed = 2 * sum(map(has_digit, own)) > max(len(own), 1)
+        is_known = is_remark(label) or means(label, "dates") or means(label, "train")
+        if (is_timed and not is_known and position > first) or (
+            any(weeks) and not all(weeks) and not means(label, "dates")
+        ):
+            text = " ".join(filter(None, cells))
+            notes.append(
+                f"{page.name_row(position)} ({text[:60]!r}) is not understood, and is not read"
+            )
+    return notes

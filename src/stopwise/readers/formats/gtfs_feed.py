@@ -14,7 +14,7 @@ from stopwise.model.errors import InputError
 from stopwise.readers.dates import RunningDays, read_service
 from stopwise.readers.document import Document
 from stopwise.readers.limits import Refused
-from stopwise.readers.reading import RawStation, Reading, Row, degrees, keyed
+from stopwise.readers.raw import RawStation, Reading, Row, degrees, keyed
 from stopwise.readers.sheet import plain
 
 Stop = Mapping[str, str]

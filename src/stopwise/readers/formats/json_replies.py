@@ -11,7 +11,7 @@ from stopwise.readers.dates import RunningDays, read_service, settle_order
 from stopwise.readers.document import Document
 from stopwise.readers.headers import train_in_name
 from stopwise.readers.options import DateOrder, ReadOptions
-from stopwise.readers.reading import RawCall, RawStation, Reading, Record, Row
+from stopwise.readers.raw import RawCall, RawStation, Reading, Record, Row
 from stopwise.readers.sheet import plain, tidy
 from stopwise.readers.times import read_cell
 

@@ -10,12 +10,11 @@ from contextlib import suppress
 from stopwise.readers.dates import EVERY_DAY, read_service, read_week
 from stopwise.readers.document import Document
 from stopwise.readers.formats import call_table, grid
-from stopwise.readers.formats.clocks import NO_CLOCK
-from stopwise.readers.formats.grid_repeats import read_repetition
+from stopwise.readers.formats.grid_layout import read_repetition
 from stopwise.readers.headers import means
 from stopwise.readers.limits import Refused
 from stopwise.readers.options import ReadOptions, setting
-from stopwise.readers.reading import (
+from stopwise.readers.raw import (
     NotATimetable,
     RawStation,
     Reading,
@@ -25,6 +24,7 @@ from stopwise.readers.reading import (
     keys_for,
 )
 from stopwise.readers.sheet import Sheet, cell_at, plain
+from stopwise.readers.times import NO_CLOCK
 
 
 def read_station_list(sheet: Sheet) -> list[RawStation]:
