@@ -9,9 +9,9 @@ from time import process_time
 
 from stopwise.arrays import ProblemArrays
 from stopwise.model.problem_file import load_problem
-from stopwise.optimiser.backends.choice import choose_solver
-from stopwise.optimiser.bound.plain import Bound
-from stopwise.optimiser.bound.prove import load, prove_bound
+from stopwise.optimiser.backends.solver import choose_solver
+from stopwise.optimiser.bound.pricing import load
+from stopwise.optimiser.bound.prove import Bound, prove_bound
 
 MARKS = 1, 3, 10  # CPU-seconds
 

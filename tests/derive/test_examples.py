@@ -7,7 +7,7 @@ from stopwise.arrays import ProblemArrays
 from stopwise.derive.pipeline import derive_line
 from stopwise.model.problem_file import problem_from_json, problem_to_dict, problem_to_json
 from stopwise.model.workspace import Workspace
-from stopwise.optimiser.exact.whole import whole_model
+from stopwise.optimiser.exact.solve import whole_model
 from stopwise.passengers.table import read_demand
 from stopwise.readers.snapshot import read_snapshot
 from stopwise.schema.columns import polars_schema

@@ -4,10 +4,9 @@ from typing import NamedTuple
 
 from stopwise.arrays import ProblemArrays
 from stopwise.model.errors import NoTimetableExists
-from stopwise.optimiser.backends.choice import choose_solver
-from stopwise.optimiser.bound.plain import least_passenger_minutes
-from stopwise.optimiser.bound.prove import prove_bound
-from stopwise.optimiser.exact.whole import solve_whole
+from stopwise.optimiser.backends.solver import choose_solver
+from stopwise.optimiser.bound.prove import least_passenger_minutes, prove_bound
+from stopwise.optimiser.exact.solve import solve_whole
 from stopwise.optimiser.infeasibility.explain import raise_if_impossible
 from stopwise.optimiser.search.threads import Orders, Search
 from stopwise.verifier.check import check

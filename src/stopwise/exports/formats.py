@@ -119,7 +119,7 @@ def export_runs(
 
 
 def _mps(record: RunRecord) -> bytes:
-    from stopwise.optimiser.exact.whole import write_mps  # loads the solvers
+    from stopwise.optimiser.exact.solve import write_mps  # loads the solvers
 
     # The writer tells the format by the suffix, which the user's path need not have.
     with TemporaryDirectory() as folder:

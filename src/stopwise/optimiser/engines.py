@@ -15,13 +15,12 @@ from stopwise.arrays import ProblemArrays
 from stopwise.model.errors import NoTimetableExists
 from stopwise.model.plan import Plan
 from stopwise.model.solution import SolverName
-from stopwise.optimiser.backends.choice import SolverChoice, choose_solver
-from stopwise.optimiser.bound import prove
-from stopwise.optimiser.bound.plain import Bound, least_passenger_minutes, plain_bound
+from stopwise.optimiser.backends.solver import SolverChoice, choose_solver
+from stopwise.optimiser.bound import pricing, prove
+from stopwise.optimiser.bound.prove import Bound, least_passenger_minutes, plain_bound
 from stopwise.optimiser.change_list import without_needless_changes
 from stopwise.optimiser.delay_guard import DelayGuard
-from stopwise.optimiser.exact.polish import polish, takes_whole_model
-from stopwise.optimiser.exact.whole import Solved, solve_whole
+from stopwise.optimiser.exact.solve import Solved, polish, solve_whole, takes_whole_model
 from stopwise.optimiser.infeasibility.explain import raise_if_impossible
 from stopwise.optimiser.scoreboard import OnProgress, Progress, Scoreboard
 from stopwise.optimiser.search.threads import Orders, Search
@@ -86,7 +85,7 @@ class Engines:
                 least, most = (share * self.effort.seconds for share in CONCLUDING_SHARE)
                 self._seconds_to_conclude = min(least + 1.5 * (monotonic() - self._made_at), most)
             self.search.load(on_compile=lambda: self._on_progress(Progress("compile", 0, None, 0)))
-            prove.load()
+            pricing.load()
         self.board.start_clock()
         self._fallbacks = [plan for plan in known if plan]
         for plan in self._fallbacks:

@@ -4,7 +4,7 @@ from stopwise.arrays import ProblemArrays
 from stopwise.delays.days import SimulatedDays
 from stopwise.model.problem import Problem, Station, Train, TrainClass
 from stopwise.model.rules import DelayModel, Rules
-from stopwise.optimiser.bound import prove
+from stopwise.optimiser.bound import pricing
 from stopwise.optimiser.search.threads import Search
 
 
@@ -13,7 +13,7 @@ def search() -> None:
 
 
 def the_rest() -> None:
-    prove.load()
+    pricing.load()
     arrays = ProblemArrays.of(_smallest_problem())
     SimulatedDays(arrays, DelayModel(days=1)).run(Search(arrays, seed=0, threads=1).best_attempt())
 

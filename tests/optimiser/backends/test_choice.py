@@ -1,9 +1,10 @@
+import subprocess
 import sys
 
 import pytest
 
-from stopwise.optimiser.backends import choice
-from stopwise.optimiser.backends.choice import Licence, SolverChoice, choose_solver
+from stopwise.optimiser.backends import gurobi, solver
+from stopwise.optimiser.backends.solver import Licence, SolverChoice, choose_solver
 from stopwise.optimiser.solve import solve
 from support.small_line import small_problem
 
@@ -12,9 +13,9 @@ EXPIRED = "TYPE=PIP\nVERSION=14\nEXPIRATION=2020-01-01\nKEY=AAAAAAAA\n"
 
 @pytest.fixture(autouse=True)
 def fresh_licence():
-    choice.close_idle()
+    gurobi.close_idle()
     yield
-    choice.close_idle()
+    gurobi.close_idle()
 
 
 @pytest.mark.parametrize(
@@ -30,7 +31,7 @@ def fresh_licence():
     ],
 )
 def test_who_runs(monkeypatch, licence, asked, runs, limit, noted):
-    monkeypatch.setattr(choice, "gurobi_licence", lambda patience: licence)
+    monkeypatch.setattr(solver, "gurobi_licence", lambda patience: licence)
     chosen = choose_solver(asked)
     assert (chosen.name, chosen.size_limit, bool(chosen.note)) == (runs, limit, noted)
 
@@ -55,3 +56,8 @@ def test_without_gurobipy_highs_runs(monkeypatch):
     monkeypatch.setitem(sys.modules, "gurobipy", None)
     note = "Gurobi (gurobipy) is not installed, so HiGHS runs in its place."
     assert choose_solver("gurobi") == SolverChoice("highs", note=note)
+
+
+def test_the_optimiser_can_be_imported_without_gurobipy():
+    code = "import sys; sys.modules['gurobipy'] = None; import stopwise.optimiser.engines"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0

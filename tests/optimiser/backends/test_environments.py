@@ -8,21 +8,20 @@ from contextlib import suppress
 import gurobipy
 import pytest
 
-from stopwise.optimiser.backends import choice
-from stopwise.optimiser.backends.choice import SolverChoice, choose_solver
+from stopwise.optimiser.backends import gurobi
 from stopwise.optimiser.backends.model import Limits, Model
-from stopwise.optimiser.backends.session import Session, solve
+from stopwise.optimiser.backends.solver import Session, SolverChoice, choose_solver, solve
 
 GUROBI = SolverChoice("gurobi", 2000)
 
 
 @pytest.fixture(autouse=True)
 def started(monkeypatch):
-    found, start = [], choice.quiet_environment
-    monkeypatch.setattr(choice, "quiet_environment", lambda: found.append(start()) or found[-1])
-    choice.close_idle()
+    found, start = [], gurobi.quiet_environment
+    monkeypatch.setattr(gurobi, "quiet_environment", lambda: found.append(start()) or found[-1])
+    gurobi.close_idle()
     yield found
-    choice.close_idle()
+    gurobi.close_idle()
 
 
 def at_least(number):
@@ -55,9 +54,9 @@ def test_threads_that_solve_at_once_have_one_each(started):
 
 
 def test_an_idle_environment_gives_its_seat_back(started, monkeypatch):
-    monkeypatch.setattr(choice, "IDLE_SECONDS", 0.01)
-    borrowed = choice.borrow()
-    choice.give_back(borrowed)
+    monkeypatch.setattr(gurobi, "IDLE_SECONDS", 0.01)
+    borrowed = gurobi.borrow()
+    gurobi.give_back(borrowed)
     borrowed.closing.join()
     with pytest.raises(gurobipy.GurobiError):
         gurobipy.Model(env=started[0])

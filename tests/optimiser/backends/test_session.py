@@ -4,9 +4,9 @@ from threading import Event, Timer
 import gurobipy
 import pytest
 
-from stopwise.optimiser.backends.choice import SolverChoice, close_idle
+from stopwise.optimiser.backends.gurobi import close_idle
 from stopwise.optimiser.backends.model import Limits, Model
-from stopwise.optimiser.backends.session import Session, solve
+from stopwise.optimiser.backends.solver import Session, SolverChoice, solve
 
 
 @pytest.fixture(params=["gurobi", "highs"])
@@ -85,7 +85,7 @@ def test_a_licence_that_fails_midway_leaves_the_work_to_highs(monkeypatch):
         raise gurobipy.GurobiError(10009, "Request denied: license use limit (1) exceeded")
 
     close_idle()
-    monkeypatch.setattr("stopwise.optimiser.backends.choice.quiet_environment", refuse)
+    monkeypatch.setattr("stopwise.optimiser.backends.gurobi.quiet_environment", refuse)
     with Session(one_row(), SolverChoice("gurobi")) as session:
         assert session.solve().objective == 11
         assert "use limit" in session.note and session.name == "highs"

@@ -11,9 +11,9 @@ from stopwise.model.plan import Plan
 from stopwise.model.problem import PairMinimum, Problem, Station, Train, TrainClass
 from stopwise.model.problem_file import load_problem
 from stopwise.model.rules import Rules
-from stopwise.optimiser.backends.choice import SolverChoice, choose_solver
-from stopwise.optimiser.bound.plain import Bound, objective_step, plain_bound, round_up
-from stopwise.optimiser.bound.prove import prove_bound
+from stopwise.optimiser.backends.solver import SolverChoice, choose_solver
+from stopwise.optimiser.bound.master import round_up
+from stopwise.optimiser.bound.prove import Bound, objective_step, plain_bound, prove_bound
 from stopwise.verifier.check import check
 from support.crowded import crowded_problem
 from support.enumeration import optimum

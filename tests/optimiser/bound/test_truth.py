@@ -8,15 +8,13 @@ import pytest
 
 from stopwise.arrays import ProblemArrays
 from stopwise.model.plan import Plan
-from stopwise.optimiser.backends.choice import SolverChoice, choose_solver
 from stopwise.optimiser.backends.model import Deadline
-from stopwise.optimiser.backends.session import solve
+from stopwise.optimiser.backends.solver import SolverChoice, choose_solver, solve
 from stopwise.optimiser.bound import master
-from stopwise.optimiser.bound.plain import plain_bound
-from stopwise.optimiser.bound.prove import prove_bound
-from stopwise.optimiser.bound.timing import ElapsedTimes, TimingModel
+from stopwise.optimiser.bound.clusters import ElapsedTimes, TimingModel
+from stopwise.optimiser.bound.prove import plain_bound, prove_bound
 from stopwise.optimiser.bound.train_types import ServiceRows, types_of
-from stopwise.optimiser.exact.whole import solve_whole
+from stopwise.optimiser.exact.solve import solve_whole
 from stopwise.verifier.check import check
 from support.crowded import crowded_problem
 from support.enumeration import optimum

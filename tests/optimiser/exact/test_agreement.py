@@ -5,7 +5,7 @@ import pytest
 from stopwise.model.problem import Problem, Station, Train
 from stopwise.model.rule_table import declarations
 from stopwise.model.rules import Rules
-from stopwise.optimiser.infeasibility.relaxations import ALWAYS, TRAFFIC, constraints_of
+from stopwise.optimiser.infeasibility.subproblems import ALWAYS, TRAFFIC, constraints_of
 from stopwise.verifier.check import check
 from support.agreement import compare
 from support.enumeration import optimum

@@ -8,9 +8,8 @@ import pytest
 from stopwise.arrays import ProblemArrays
 from stopwise.model.plan import Plan
 from stopwise.model.timetable import Timetable
-from stopwise.optimiser.backends.choice import SolverChoice
-from stopwise.optimiser.backends.session import solve
-from stopwise.optimiser.exact.whole import whole_model
+from stopwise.optimiser.backends.solver import SolverChoice, solve
+from stopwise.optimiser.exact.solve import whole_model
 from stopwise.verifier.check import check
 from support.enumeration import optimum, runs, timetable_of
 from support.tiny import tiny_problem

@@ -7,15 +7,15 @@ import pytest
 from stopwise.arrays import ProblemArrays
 from stopwise.model.plan import Plan
 from stopwise.model.timetable import Timetable
-from stopwise.optimiser.backends.choice import RESTRICTED_SIZE, SolverChoice
 from stopwise.optimiser.backends.model import Limits
-from stopwise.optimiser.exact.polish import (
+from stopwise.optimiser.backends.solver import RESTRICTED_SIZE, SolverChoice
+from stopwise.optimiser.exact.solve import (
     Neighbourhood,
     neighbourhood_model,
     polish,
+    solve_formulation,
     takes_whole_model,
 )
-from stopwise.optimiser.exact.whole import solve_formulation
 from stopwise.optimiser.time_windows import TimeWindows
 from stopwise.verifier.check import check
 from support.crowded import crowded_problem

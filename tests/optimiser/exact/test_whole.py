@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from stopwise.arrays import ProblemArrays
-from stopwise.optimiser.backends.choice import SolverChoice, quiet_environment
-from stopwise.optimiser.backends.session import solve
-from stopwise.optimiser.exact.whole import solve_whole, whole_model, write_mps
+from stopwise.optimiser.backends.gurobi import quiet_environment
+from stopwise.optimiser.backends.solver import SolverChoice, solve
+from stopwise.optimiser.exact.solve import solve_whole, whole_model, write_mps
 from stopwise.optimiser.time_windows import TimeWindows
 from stopwise.verifier.check import check
 from support.crowded import crowded_problem

@@ -3,8 +3,8 @@ import pytest
 from stopwise.arrays import ProblemArrays
 from stopwise.model.errors import NoTimetableExists
 from stopwise.model.problem import PairMinimum
-from stopwise.optimiser.backends.choice import SolverChoice
 from stopwise.optimiser.backends.model import Deadline
+from stopwise.optimiser.backends.solver import SolverChoice
 from stopwise.optimiser.infeasibility import explain
 from stopwise.optimiser.infeasibility.counts import failed_counts
 from stopwise.optimiser.infeasibility.explain import explanation, raise_if_impossible

@@ -16,6 +16,9 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+# Both solvers stop 0.01% short of the optimum by default, which is several stops on a real line.
+ABSOLUTE_GAP = 1e-6
+
 
 class Linear:
     """`constant + sum(coefficient * variable)`. It is never changed once made."""
@@ -244,9 +247,6 @@ class Deadline:
 
 
 Status = Literal["optimal", "infeasible", "cut off"]
-
-# Both solvers stop 0.01% short of the optimum by default, which is several stops on a real line.
-ABSOLUTE_GAP = 1e-6
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,22 +1,28 @@
-"""The master problem: how many trains of each type run each stop pattern, ignoring conflicts."""
+"""The master problem of column generation: how many trains of each type run each stop pattern.
 
+`MasterProblem` ignores conflicts between trains. `LinkedMaster` adds the shift and waiting that
+trains force on each other within clusters.
+"""
+
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
-from math import inf
+from math import ceil, floor, inf, isfinite
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from stopwise.model.plan import Flags, Floats
-from stopwise.optimiser.backends.choice import SolverChoice
 from stopwise.optimiser.backends.model import Deadline, Model, Outcome
-from stopwise.optimiser.backends.session import Session
-from stopwise.optimiser.bound.plain import round_up
+from stopwise.optimiser.backends.solver import Session, SolverChoice
+from stopwise.optimiser.bound.clusters import Schedule, TrainCluster
 from stopwise.optimiser.bound.pricing import Pattern, Pricer
 from stopwise.optimiser.bound.train_types import ServiceRows, TrainType
 
 NODES = 20_000, 100_000, 1_000_000  # per type and round; the next is tried when one finds nothing
 NOISE = 1e-7
+MILLIONTHS = 10**6  # objectives are reported to six decimals
+TOLERANCE = 1e-5  # above the solvers' own, so that their noise is never rounded up
 
 
 class Priced(NamedTuple):
@@ -162,3 +168,84 @@ class MasterProblem:
         self._penalty *= 30
         for variable in self._misses:
             self.session.set_cost(variable, self._penalty)
+
+
+class LinkedMaster(MasterProblem):
+    """Starts from the patterns and the best prices of `before`.
+
+    With few schedules the price of an option would swing wildly, so it is held within `reach` of
+    the best known, and the clusters are solved halfway between the best prices and the LP's.
+    """
+
+    def __init__(self, before: MasterProblem, clusters: list[TrainCluster], reach: float) -> None:
+        super().__init__(
+            before.types, before.service, before.stops, before.unchanged, before.session.choice
+        )
+        self.clusters, self.reach = clusters, reach
+        self.prices = self._trial = before.prices
+        self._fences: dict[tuple[int, int], list[int]] = {}  # by type and option: below and above
+        for k in sorted({k for cluster in clusters for k, _ in cluster.types.values()}):
+            for option in self.types[k].options.tolist():
+                row = self.option_rows[k][option] = self.model.row({}, 0, 0)
+                self._fences[k, option] = [self.model.variable(column={row: s}) for s in (-1, 1)]
+        self._cluster_rows = [self.model.row({}, s.copies, s.copies) for s in clusters]
+        for row in self._cluster_rows:
+            self.allow_miss(row)
+        self.add(before.in_use())
+
+    def solve_clusters(self, deadline: Deadline) -> None:
+        """Raise the bound, if the trial prices prove more than the best."""
+        bound, dearer = self._price_options(deadline)
+        if bound == -inf:
+            return
+        for n, (cluster, row) in enumerate(zip(self.clusters, self._cluster_rows, strict=True)):
+            # A cluster may take more than its share of the time, but not all of it.
+            share = deadline.share(min(3 / (len(self.clusters) - n), 1))
+            least, schedule = cluster.cheapest(dearer, self.session.choice, share)
+            bound += cluster.copies * least
+            if schedule:
+                self._add_schedule(schedule, row)
+        if bound > self.bound:
+            self.bound, self.prices = bound, self._trial
+            for (k, option), (below, above) in self._fences.items():
+                self.session.set_cost(below, -max(dearer[k][option] - self.reach, 0))
+                self.session.set_cost(above, dearer[k][option] + self.reach)
+
+    def choose_prices(self, deadline: Deadline) -> float:
+        """Set the next trial prices; returns how much the bound might still gain near them."""
+        while not deadline.passed() and (duals := self.solve(deadline)) is not None:
+            self._trial = (self.prices + duals[: len(self.prices)]) / 2
+            if not self.price(duals, deadline).added:
+                return self.solved.objective - self.bound
+        return 0.0
+
+    def _price_options(self, deadline: Deadline) -> tuple[float, list[Floats]]:
+        """The patterns' own bound, and how much dearer each option is than its type's cheapest."""
+        bound, dearer = float(self._trial @ self.least), []
+        for train_type, pricer in zip(self.types, self.pricers, strict=True):
+            least = np.full(len(train_type.window_cost), inf)
+            for option in train_type.options:
+                if deadline.passed():
+                    return -inf, []
+                only = np.full(len(least), inf)
+                only[option] = train_type.window_cost[option]
+                least[option], found, _ = pricer.cheapest(self._trial, only, inf, NODES[1])
+                self.add(found[:1])
+            bound += len(train_type.trains) * float(least.min())
+            dearer.append(least - least.min())
+        return bound, dearer
+
+    def _add_schedule(self, schedule: Schedule, row: int) -> None:
+        uses = Counter(self.option_rows[k][option] for k, option in schedule.options)
+        column = {option_row: -trains for option_row, trains in uses.items()}
+        self.model.variable(cost=schedule.cost, column=column | {row: 1})
+
+
+def round_up(value: float, step: float) -> float:
+    """Raise a bound to the next multiple of `step`; with no step, only allow for noise."""
+    if not isfinite(value):
+        return value
+    safe = value - TOLERANCE - 1e-9 * abs(value)
+    if not step:
+        return floor(safe * MILLIONTHS) / MILLIONTHS
+    return round(ceil(safe / step) * step, 6)

@@ -14,6 +14,9 @@ from numba import njit
 from stopwise.model.plan import Flags, Floats, Ints
 from stopwise.optimiser.bound.train_types import KEPT, ServiceRows, TrainType
 
+PATTERNS_PER_ROUND = 3
+STOP_PRICE, KEEP_PRICE = -2, -1  # the duals after those of the service rows
+
 
 def load() -> None:
     """Compile the search, or load it from Numba's cache, so that no proof waits for it."""
@@ -133,10 +136,6 @@ def _insert(ordered: Floats, length: int, value: float) -> None:
         ordered[length] = ordered[length - 1]
         length -= 1
     ordered[length] = value
-
-
-PATTERNS_PER_ROUND = 3
-STOP_PRICE, KEEP_PRICE = -2, -1  # the duals after those of the service rows
 
 
 class Pattern(NamedTuple):

@@ -1,148 +1,45 @@
-"""The bound of a run: column generation, a whole number of stops, then conflicts.
+"""Proves lower bounds on the objective and on the number of stops, in ever stronger steps.
 
-Adds to the master problem the shift and waiting that trains force on each other.
-
-Each cluster chooses among its schedules, and a linking row for each type and option makes the
-patterns agree with them. The bound is Lagrangian again: the rows at some prices, each train's
-cheapest pattern, and each cluster's cheapest schedule when it pays for any dearer pattern it uses.
-Tries ever larger clusters of trains, for as long as that pays.
+The steps are a plain count, column generation, rounding the stops up to a whole number, and the
+cost of conflicts within clusters of trains. `docs/bound.md` explains each.
 """
 
-from collections import Counter
 from collections.abc import Callable, Iterator
-from math import inf
+from dataclasses import dataclass
 from threading import Event
 from time import monotonic
 
 import numpy as np
 
 from stopwise.arrays import ProblemArrays
-from stopwise.model.plan import Floats, Plan
-from stopwise.optimiser.backends.choice import SolverChoice
+from stopwise.model.plan import Ints, Plan
 from stopwise.optimiser.backends.model import Deadline
+from stopwise.optimiser.backends.solver import SolverChoice
 from stopwise.optimiser.bound.clusters import (
-    Schedule,
-    TrainCluster,
+    ElapsedTimes,
     closeness,
     clusters_of,
     group_trains,
 )
-from stopwise.optimiser.bound.master import NODES, MasterProblem
-from stopwise.optimiser.bound.plain import Bound, objective_step, plain_bound, round_up
-from stopwise.optimiser.bound.pricing import load
-from stopwise.optimiser.bound.timing import ElapsedTimes
-from stopwise.optimiser.bound.train_types import ServiceRows, least_unchanged, types_of
+from stopwise.optimiser.bound.master import MILLIONTHS, LinkedMaster, MasterProblem, round_up
+from stopwise.optimiser.bound.train_types import ServiceRows, TrainType, least_unchanged, types_of
+from stopwise.optimiser.time_windows import TimeWindows
 
-
-class LinkedMaster(MasterProblem):
-    """Starts from the patterns and the best prices of `before`.
-
-    With few schedules the price of an option would swing wildly, so it is held within `reach` of
-    the best known, and the clusters are solved halfway between the best prices and the LP's.
-    """
-
-    def __init__(self, before: MasterProblem, clusters: list[TrainCluster], reach: float) -> None:
-        super().__init__(
-            before.types, before.service, before.stops, before.unchanged, before.session.choice
-        )
-        self.clusters, self.reach = clusters, reach
-        self.prices = self._trial = before.prices
-        self._fences: dict[tuple[int, int], list[int]] = {}  # by type and option: below and above
-        for k in sorted({k for cluster in clusters for k, _ in cluster.types.values()}):
-            for option in self.types[k].options.tolist():
-                row = self.option_rows[k][option] = self.model.row({}, 0, 0)
-                self._fences[k, option] = [self.model.variable(column={row: s}) for s in (-1, 1)]
-        self._cluster_rows = [self.model.row({}, s.copies, s.copies) for s in clusters]
-        for row in self._cluster_rows:
-            self.allow_miss(row)
-        self.add(before.in_use())
-
-    def solve_clusters(self, deadline: Deadline) -> None:
-        """Raise the bound, if the trial prices prove more than the best."""
-        bound, dearer = self._price_options(deadline)
-        if bound == -inf:
-            return
-        for n, (cluster, row) in enumerate(zip(self.clusters, self._cluster_rows, strict=True)):
-            # A cluster may take more than its share of the time, but not all of it.
-            share = deadline.share(min(3 / (len(self.clusters) - n), 1))
-            least, schedule = cluster.cheapest(dearer, self.session.choice, share)
-            bound += cluster.copies * least
-            if schedule:
-                self._add_schedule(schedule, row)
-        if bound > self.bound:
-            self.bound, self.prices = bound, self._trial
-            for (k, option), (below, above) in self._fences.items():
-                self.session.set_cost(below, -max(dearer[k][option] - self.reach, 0))
-                self.session.set_cost(above, dearer[k][option] + self.reach)
-
-    def choose_prices(self, deadline: Deadline) -> float:
-        """Set the next trial prices; returns how much the bound might still gain near them."""
-        while not deadline.passed() and (duals := self.solve(deadline)) is not None:
-            self._trial = (self.prices + duals[: len(self.prices)]) / 2
-            if not self.price(duals, deadline).added:
-                return self.solved.objective - self.bound
-        return 0.0
-
-    def _price_options(self, deadline: Deadline) -> tuple[float, list[Floats]]:
-        """The patterns' own bound, and how much dearer each option is than its type's cheapest."""
-        bound, dearer = float(self._trial @ self.least), []
-        for train_type, pricer in zip(self.types, self.pricers, strict=True):
-            least = np.full(len(train_type.window_cost), inf)
-            for option in train_type.options:
-                if deadline.passed():
-                    return -inf, []
-                only = np.full(len(least), inf)
-                only[option] = train_type.window_cost[option]
-                least[option], found, _ = pricer.cheapest(self._trial, only, inf, NODES[1])
-                self.add(found[:1])
-            bound += len(train_type.trains) * float(least.min())
-            dearer.append(least - least.min())
-        return bound, dearer
-
-    def _add_schedule(self, schedule: Schedule, row: int) -> None:
-        uses = Counter(self.option_rows[k][option] for k, option in schedule.options)
-        column = {option_row: -trains for option_row, trains in uses.items()}
-        self.model.variable(cost=schedule.cost, column=column | {row: 1})
-
-
+# Shares of the time that is left.
+LP_SHARE = 0.7
+STOPS_SHARE = 0.5
 SIZES = 6, 9, 13, 18  # trains in a cluster
 SLOWDOWN = 3  # a round of the next size takes at least this many times as long
 PATIENCE = 5  # rounds without a gain
 NEGLIGIBLE = 0.05  # as a share of all that conflicts have added so far
 
 
-def strengthen(arrays: ProblemArrays, lp: MasterProblem, deadline: Deadline) -> Iterator[float]:
-    """Yield a bound after each round. `lp` must have converged."""
-    rules, elapsed = arrays.problem.rules, ElapsedTimes.of(arrays)
-    minute = max(rules.weight_time_and_stops, rules.weight_deviation)
-    close = closeness(arrays, elapsed, lp.mean_stops())
-    unhindered, tried = lp.bound, [[0]]
-    for size in SIZES:
-        groups = sorted(map(sorted, group_trains(close, size)))
-        if not (groups and minute) or deadline.passed() or groups == tried:
-            return
-        before, tried = lp.bound, groups
-        lp = LinkedMaster(lp, clusters_of(arrays, elapsed, close, lp.types, groups), reach=minute)
-        with lp.session:
-            idle = 0
-            while idle < PATIENCE:
-                best, began = lp.bound, monotonic()
-                lp.solve_clusters(deadline)
-                seconds = monotonic() - began
-                yield lp.bound
-                idle = 0 if lp.bound > best + minute / 100 else idle + 1
-                negligible = max(NEGLIGIBLE * (lp.bound - unhindered), minute / 4)
-                if lp.choose_prices(deadline) < negligible / 5:
-                    break
-        if lp.bound < before + negligible or deadline.left < SLOWDOWN * seconds:
-            return
+@dataclass(frozen=True)
+class Bound:
+    """No timetable that keeps the rules scores below `objective`, or makes fewer `stops`."""
 
-
-__all__ = ["load", "prove_bound"]
-
-# Shares of the time that is left.
-LP_SHARE = 0.7
-STOPS_SHARE = 0.5
+    objective: float
+    stops: int
 
 
 def prove_bound(
@@ -218,3 +115,100 @@ def _fewest_stops(lp: MasterProblem, deadline: Deadline) -> int:
     with fewest.session:
         fewest.converge(deadline, step=1)
     return round(max(round_up(fewest.bound, 1), lp.stops))
+
+
+def strengthen(arrays: ProblemArrays, lp: MasterProblem, deadline: Deadline) -> Iterator[float]:
+    """Yield a bound after each round. `lp` must have converged."""
+    rules, elapsed = arrays.problem.rules, ElapsedTimes.of(arrays)
+    minute = max(rules.weight_time_and_stops, rules.weight_deviation)
+    close = closeness(arrays, elapsed, lp.mean_stops())
+    unhindered, tried = lp.bound, [[0]]
+    for size in SIZES:
+        groups = sorted(map(sorted, group_trains(close, size)))
+        if not (groups and minute) or deadline.passed() or groups == tried:
+            return
+        before, tried = lp.bound, groups
+        lp = LinkedMaster(lp, clusters_of(arrays, elapsed, close, lp.types, groups), reach=minute)
+        with lp.session:
+            idle = 0
+            while idle < PATIENCE:
+                best, began = lp.bound, monotonic()
+                lp.solve_clusters(deadline)
+                seconds = monotonic() - began
+                yield lp.bound
+                idle = 0 if lp.bound > best + minute / 100 else idle + 1
+                negligible = max(NEGLIGIBLE * (lp.bound - unhindered), minute / 4)
+                if lp.choose_prices(deadline) < negligible / 5:
+                    break
+        if lp.bound < before + negligible or deadline.left < SLOWDOWN * seconds:
+            return
+
+
+def objective_step(arrays: ProblemArrays) -> float:
+    """The largest number of which every objective is a multiple, or 0 if none is known."""
+    rules = arrays.problem.rules
+    weights = [rules.weight_time_and_stops, rules.weight_deviation]
+    costs = np.unique(np.concatenate([weights, arrays.stop_cost.ravel(), arrays.base_cost]))
+    scaled = costs * MILLIONTHS
+    if np.abs(scaled).max() > 2**50 or np.abs(scaled - scaled.round()).max() > 1e-6:
+        return 0.0
+    return int(np.gcd.reduce(scaled.round().astype(np.int64))) / MILLIONTHS
+
+
+def least_passenger_minutes(arrays: ProblemArrays) -> float:
+    """Each trip finds a train that runs non-stop, and leaves as near to its wish as it may."""
+    windows, weight = TimeWindows.of(arrays), arrays.problem.rules.displacement_weight
+    dwell = arrays.must_stop * arrays.min_dwell
+    legs = dwell + arrays.extreme_runs[0] + arrays.extras(arrays.must_stop)
+    arrives, rules, total = arrays.sum_before(legs), arrays.problem.rules, 0.0
+    for m, n, first, trips in arrays.demand:
+        trains = np.flatnonzero(arrays.direct_trains(arrays.may_stop, m, n))
+        ride = arrives[trains, n] - arrives[trains, m] - dwell[trains, m]
+        ride += rules.start_extra * ~arrays.must_stop[trains, m]
+        ride += rules.stop_extra * ~arrays.must_stop[trains, n]
+        wished = first + np.arange(len(trips)) + 0.5
+        early = windows.earliest_call[trains, m, None] - wished
+        late = wished - windows.latest_departure[trains, m, None]
+        minutes = ride[:, None] + weight * np.maximum(np.maximum(early, late), 0.5)
+        total += float(minutes.min(axis=0) @ trips) if len(trains) else 0.0
+    return total
+
+
+def plain_bound(arrays: ProblemArrays) -> Bound:
+    """Every train runs undisturbed, with the fewest stops that it or else the stations need.
+
+    It leaves out the passengers' part of the objective.
+    """
+    service, unchanged = ServiceRows.of(arrays, pairs=False), least_unchanged(arrays)
+    types, certain = types_of(arrays, service), arrays.must_stop.sum(axis=0)
+    wanted = service.least[service.sign > 0][: len(certain)] - certain
+    objective = _least_cost(types, wanted, unchanged)
+    stops = _least_cost([each.counting_stops() for each in types], wanted, unchanged)
+    return Bound(max(round_up(objective, objective_step(arrays)), 0.0), round(stops))
+
+
+def _least_cost(types: list[TrainType], wanted: Ints, unchanged: int) -> float:
+    """`wanted` is the number of optional stops that each station needs."""
+    by_station, least, keeping = 0.0, [], []
+    offers: list[list[float]] = [[] for _ in wanted]
+    for each in types:
+        size, windows = len(each.trains), each.window_cost[each.totals].min(initial=np.inf)
+        forced = each.running_cost + each.stop_cost[each.must_stop].sum() + windows
+        changed = forced + _cheapest(each.stop_cost[each.optional].tolist(), each.fewest)
+        kept = each.cost(each.kept_stops, kept=True)
+        if min(changed, kept) == np.inf:  # then no timetable exists
+            continue
+        by_station += size * min(
+            forced, kept - each.stop_cost[each.kept_stops & ~each.must_stop].sum()
+        )
+        least += [min(changed, kept)] * size
+        keeping += [kept - min(changed, kept)] * size * each.may_keep
+        for m in each.optional:
+            offers[m] += [each.stop_cost[m]] * size
+    by_train = sum(least) + _cheapest(keeping, unchanged)
+    return float(max(by_train, by_station + sum(map(_cheapest, offers, wanted))))
+
+
+def _cheapest(costs: list[float], count: int) -> float:
+    """The least sum of `count` costs or more."""
+    return sum(cost for rank, cost in enumerate(sorted(costs)) if rank < count or cost < 0)

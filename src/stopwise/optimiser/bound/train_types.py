@@ -21,6 +21,8 @@ from stopwise.model.rules import ServiceRules
 from stopwise.optimiser.exact.service_rules import pair_servers
 from stopwise.optimiser.time_windows import TimeWindows
 
+KEPT = -1
+
 
 @dataclass(frozen=True)
 class ServiceRows:
@@ -93,9 +95,6 @@ def _without_overlap(periods: list[tuple[PairMinimum, Flags]]) -> list[tuple[Pai
             apart.append((pair, counts))
             free_from = pair.period[1]
     return apart
-
-
-KEPT = -1
 
 
 @dataclass(frozen=True)

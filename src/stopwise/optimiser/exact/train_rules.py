@@ -18,6 +18,10 @@ from stopwise.optimiser.backends.model import ONE, ZERO, Linear, total
 from stopwise.optimiser.exact.formulation import Formulation
 from stopwise.passengers.minutes import DemandProfile
 
+MOST_CHOICES = (
+    500_000  # of a train for a wished minute; beyond it, writing the model takes gigabytes
+)
+
 
 def stops_per_train(f: Formulation) -> None:
     """Eq. 6: min_stops(i) <= Σm x(i, m) <= max_stops(i)"""
@@ -116,11 +120,6 @@ def slot_assignment(f: Formulation) -> dict[int, Linear]:
             f.require("slot_is_taken", total(f.slots[k, i] for k in alike), 1, 1)
             expected[i] = total(int(f.arrays.expected[k]) * f.slots[i, k] for k in alike)
     return expected
-
-
-MOST_CHOICES = (
-    500_000  # of a train for a wished minute; beyond it, writing the model takes gigabytes
-)
 
 
 def published_paths(f: Formulation) -> None:

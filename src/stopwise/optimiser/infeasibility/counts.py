@@ -25,6 +25,8 @@ from stopwise.optimiser.infeasibility.service import (
 from stopwise.optimiser.infeasibility.wording import between, station_names, train_names
 from stopwise.optimiser.time_windows import TimeWindows, inherited_on
 
+MOST_SHOWN = 5
+
 
 def capacity_faults(arrays: ProblemArrays, windows: TimeWindows) -> Iterator[str]:
     """Trains that are crowded at one station mostly are at the next, and are named only once."""
@@ -134,9 +136,6 @@ def arrival_faults(arrays: ProblemArrays) -> Iterator[str]:
                     f"{between(opens, closes)} (`arrive_between`), but can only get there "
                     f"{between(earliest, latest)}. Widen its window by {short} min."
                 )
-
-
-MOST_SHOWN = 5
 
 
 def raise_if_counts_fail(arrays: ProblemArrays) -> None:

@@ -18,28 +18,26 @@ from stopwise.model.errors import NoTimetableExists
 from stopwise.model.plan import Plan
 from stopwise.model.problem import Problem
 from stopwise.model.rule_table import declared
-from stopwise.optimiser.backends.choice import SolverChoice
 from stopwise.optimiser.backends.model import Deadline
-from stopwise.optimiser.exact.polish import minutes_apart
+from stopwise.optimiser.backends.solver import SolverChoice
+from stopwise.optimiser.exact.solve import minutes_apart
 from stopwise.optimiser.infeasibility.counts import raise_if_counts_fail
-from stopwise.optimiser.infeasibility.relaxations import (
+from stopwise.optimiser.infeasibility.subproblems import (
     ALWAYS,
     LISTS,
+    MOST_TRIED_SINGLY,
+    SHARED,
     TRAFFIC,
     UNTIMED,
     Constraint,
-    is_about_time,
-    owner,
-)
-from stopwise.optimiser.infeasibility.subproblems import (
-    MOST_TRIED_SINGLY,
-    SHARED,
     Cure,
     Subproblems,
     by_key,
     cures,
     elastic_filter,
     irreducible_set,
+    is_about_time,
+    owner,
 )
 from stopwise.optimiser.infeasibility.wording import between, listed, pair_name
 
@@ -48,6 +46,10 @@ _EASED_EVERYWHERE = {
     "headway": "lower both headways by {steps} min",
     "max_dwell": "raise the classes' `max_dwell` by {steps} min",
 }
+# Once that is proven the run is lost anyway, so explaining it gets its own time.
+EXPLAINING_SECONDS = 5.0
+FEW_TRAINS, MORE_TRAINS = 6, 18
+PART_SHARE = 0.2
 
 
 def explanation(problem: Problem, infeasible: list[Constraint], cures: list[Cure]) -> str:
@@ -128,12 +130,6 @@ def _asks(problem: Problem, rule: Constraint) -> str:
     if value is not None and unit in ("time", "window"):
         value = to_clock(value) if unit == "time" else between(*value)
     return declared(key).asks.format(value=value, s=plural)
-
-
-# Once that is proven the run is lost anyway, so explaining it gets its own time.
-EXPLAINING_SECONDS = 5.0
-FEW_TRAINS, MORE_TRAINS = 6, 18
-PART_SHARE = 0.2
 
 
 def raise_if_impossible(

@@ -1,18 +1,90 @@
-"""Solves a model once, or again and again as it grows. Solvers are imported on first use."""
+"""Chooses between Gurobi and HiGHS, and solves a `Model` with the one chosen.
+
+A missing, expired or too small Gurobi licence is never an error: HiGHS runs in its place, and a
+note says why. Each solver is imported on first use, so that Stopwise also runs without gurobipy.
+"""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from math import inf
 from threading import get_ident
 from time import monotonic
-from typing import Protocol, Self
+from typing import Literal, NamedTuple, Protocol, Self
 
 import numpy as np
 
-from stopwise.optimiser.backends.choice import SolverChoice, gurobi_fault
+from stopwise.model.solution import SolverName
 from stopwise.optimiser.backends.model import Limits, Model, Outcome
 
+RESTRICTED_SIZE = 2000  # variables, and rows, under the licence that comes with gurobipy
 NO_LIMITS = Limits()
+
+
+@dataclass(frozen=True)
+class SolverChoice:
+    name: Literal["gurobi", "highs", "none"]
+    size_limit: int | None = None
+    note: str | None = None  # why this is not the solver that the user might expect
+
+    def admits(self, size: int) -> bool:
+        return self.size_limit is None or size <= self.size_limit
+
+
+class Licence(NamedTuple):
+    fault: str | None = None  # why Gurobi cannot run at all
+    size_limit: int | None = None
+
+
+def choose_solver(name: SolverName, seconds: float = 8.0) -> SolverChoice:
+    """`auto` is Gurobi under a full licence and HiGHS otherwise. No licence is ever an error.
+
+    `seconds` are those of the whole solve, and a licence server gets a quarter of them to answer.
+    """
+    if name == "highs" or name == "none":
+        return SolverChoice(name)
+    licence = gurobi_licence(seconds / 4)
+    if licence.fault:
+        return SolverChoice("highs", note=f"{licence.fault}, so HiGHS runs in its place.")
+    if name == "auto" and licence.size_limit:
+        return SolverChoice(
+            "highs",
+            note=f"The Gurobi licence admits only {licence.size_limit:,} variables and rows, "
+            "so HiGHS runs in its place.",
+        )
+    return SolverChoice("gurobi", licence.size_limit)
+
+
+def gurobi_licence(patience: float) -> Licence:
+    """Gurobi tells a licence's size limit only by refusing a model, so offer it one."""
+    try:
+        import gurobipy
+
+        from stopwise.optimiser.backends.gurobi import NoSeat, borrow, give_back
+    except ImportError:
+        return Licence("Gurobi (gurobipy) is not installed")
+    environment, licence = None, Licence()
+    try:
+        environment = borrow(patience)
+        with gurobipy.Model(env=environment.started.result()) as model:
+            model.addVars(RESTRICTED_SIZE + 1)
+            model.optimize()
+    except NoSeat as error:
+        licence = Licence(str(error))
+    except gurobipy.GurobiError as error:
+        too_large = error.errno == gurobipy.GRB.Error.SIZE_LIMIT_EXCEEDED
+        licence = Licence(size_limit=RESTRICTED_SIZE) if too_large else Licence(gurobi_fault(error))
+    finally:
+        if environment:
+            give_back(environment, broken=bool(licence.fault))
+    return licence
+
+
+def gurobi_fault(error: Exception) -> str:
+    if "expired" in str(error).casefold():
+        return "The Gurobi licence has expired"
+    reason = str(error).strip().partition("\n")[0].rstrip(".")
+    trouble = "has no usable licence" if "licens" in reason.casefold() else "cannot run"
+    return f"Gurobi {trouble} ({reason})"
 
 
 class BackEnd(Protocol):
@@ -71,7 +143,7 @@ class Session:
         if self.name == "gurobi":
             from gurobipy import GurobiError
 
-            from stopwise.optimiser.backends.choice import NoSeat
+            from stopwise.optimiser.backends.gurobi import NoSeat
 
             if self._thread != get_ident():  # the old thread's other models share its environment
                 self.close()
