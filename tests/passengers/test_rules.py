@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import polars as pl
 import pytest
 
-from stopwise.derive.rules.demand import with_demand_rules
+from stopwise.derive.rules.demand_format_1 import with_demand_rules
 from stopwise.model.problem import PairMinimum
 from stopwise.verifier.check import check
 from support.analysis import EXAMPLES, derive, problem_of, search, study, timetable

@@ -23,14 +23,7 @@ DAMAGE = {
     ("row_fates", "fates_add_up"): ("row_fates", 0, "fate", "lost"),
     ("row_fates", "used_rows_agree"): ("row_fates", 0, "fate", "off"),
     ("row_fates", "rejected_rows_agree"): ("row_fates", 0, "fate", "rejected"),
-    ("trains", "stops_agree"): ("trains", 0, "stops", 4),
-    ("trains", "travel_min_agree"): ("trains", 0, "travel_min", 1),
-    ("trains", "dwell_min_agree"): ("trains", 0, "dwell_min", 1),
     ("trains", "problem_totals_agree"): ("trains", 0, "travel_min", 1),
-    ("stop_counts", "stopping_trains_agree"): ("stop_counts", 1, "stopping_trains", 0),
-    ("train_types", "trains_agree"): ("train_types", 0, "trains", 99),
-    ("accessibility", "direct_trains_agree"): ("accessibility", 0, "direct_trains", 99),
-    ("level_accessibility", "direct_trains_agree"): ("level_accessibility", 0, "direct_trains", 99),
 }
 TESTED_SINGLY = {"file_rows_agree", "rejected_share", "train_count_change"}
 

@@ -7,7 +7,7 @@ import tomlkit
 
 from stopwise.adding.request import LineRequest
 from stopwise.derive.infrastructure.railway import Railway
-from stopwise.derive.rules.trains import derive_limits, derive_rules
+from stopwise.derive.rules.assembly import derive_limits, derive_rules
 from stopwise.derive.traffic import Traffic
 from stopwise.settings.layout import Layout, Undirected
 from stopwise.settings.line import FORMAT, LineSettings
@@ -79,8 +79,8 @@ def with_seconds(text: str, trains: int, usual: float) -> str:
 
 
 def rules_text(traffic: Traffic, settings: LineSettings) -> str:
-    rules = asdict(derive_rules(traffic, settings))
-    limits = derive_limits(traffic, settings, holds=True)
+    rules = asdict(derive_rules(traffic, settings.rules))
+    limits = derive_limits(traffic, settings.rules, settings.hold.slack)
     timing = {key: rules[key] for key in _TIMING}
     timing |= {"min_dwell": limits.min_dwell, "max_dwell": limits.max_dwell}
     recipe = ServiceSettings().model_dump(include={*_RECIPE, *_WAITS})

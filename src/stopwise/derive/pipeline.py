@@ -3,11 +3,11 @@
 from datetime import date
 from typing import Literal, NamedTuple
 
-from stopwise.derive.curated import Curated
+from stopwise.derive.curated import Curated, describing_tables
+from stopwise.derive.indicators import derive_indicators
 from stopwise.derive.infrastructure.running import Detours, derive_running
 from stopwise.derive.rules.assembly import assemble
 from stopwise.derive.rules.demand import with_demand
-from stopwise.derive.tables import network_tables, published_tables
 from stopwise.derive.traffic import Traffic, derive_traffic
 from stopwise.derive.trains.ledger import Ledger
 from stopwise.derive.trains.listings import planned_day, source_positions
@@ -25,8 +25,8 @@ class Traced(NamedTuple):
     """The published trains on the track, and what became of the source's rows."""
 
     traffic: Traffic
-    day: date | None
-    position: dict[str, int]
+    day: date | None  # None where the source names no dates
+    position: dict[str, int]  # each station's index, by the source's name for it
     ledger: Ledger
     warnings: list[str]
 
@@ -54,11 +54,20 @@ def derive_line(
     traffic, day, position, ledger, warnings = trace_trains(raw, settings, snapshot_name)
     planned, running = traffic.planned, traffic.running
     frames, rejections = ledger.close(planned)
+    stations = settings.station_settings()
+    indicators = derive_indicators(
+        planned,
+        running.class_of,
+        traffic.station_ids,
+        [station.level for station in stations],
+        settings.service,
+        every_pair=traffic.railway.layout.is_line,
+    )
     name = "-".join(filter(None, (settings.line, snapshot_name, settings.scenario)))
-    problem, published, limits, pinned, unused = assemble(name, traffic, settings)
+    problem, published, limits, pinned, unused = assemble(name, traffic, indicators, settings)
     warnings += [*rejections, *traffic.warnings, *unused]
-    served = {m for train in planned for m in train.positions}
-    if unserved := [name for m, name in enumerate(settings.stations) if m not in served]:
+    calls = zip(settings.stations, indicators.stop_counts["stopping_trains"], strict=True)
+    if unserved := [name for name, trains in calls if not trains]:
         warnings.append(f"No published train calls at {', '.join(unserved)}.")
     without_demand = problem
 
@@ -72,14 +81,13 @@ def derive_line(
         day=day,
         **settings.demand.model_dump(include={"assumed_trips", "trips_per_train", "weight"}),
     )
-    # Passengers break no rule, and counting their minutes is most of a check's work.
+    # The demand is left out: it adds no fault here, and its minutes take long to count.
     verdict = check(without_demand if problem.demand else problem, published)
     faults = enumerate((*verdict.faults, *verdict.inherited), 1)
     frames[PUBLISHED_FAULTS.name] = frame_of(
         PUBLISHED_FAULTS, ((n, *fault, n > len(verdict.faults)) for n, fault in faults)
     )
-    frames |= published_tables(raw, position, traffic, problem, settings)
-    frames |= network_tables(traffic, problem)
+    frames |= indicators.frames() | describing_tables(raw, position, traffic, problem, stations)
     return Curated(
         frames=frames,
         problem=problem,

@@ -1,7 +1,9 @@
 """The published trains with all that the problem needs to know of them: times, tracks and ties."""
 
+from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from stopwise.derive.infrastructure.railway import Railway, place_on_track, with_stations
 from stopwise.derive.infrastructure.running import RunningTimes
@@ -19,6 +21,7 @@ from stopwise.settings.line import LineSettings
 
 @dataclass(frozen=True, kw_only=True)
 class Traffic:
+    station_ids: Sequence[str]
     planned: Sequence[PublishedTrain]
     obstacles: Sequence[PublishedTrain]
     running: RunningTimes
@@ -32,6 +35,22 @@ class Traffic:
     def trains(self) -> list[PublishedTrain]:
         return [*self.planned, *self.obstacles]
 
+    @cached_property
+    def usual_dwell(self) -> dict[int, int]:
+        """The planned trains' usual dwell in minutes, by each station where any stops on its way.
+
+        It is the lower quartile, or the mean if that is less, so that a new timetable is never
+        made to stand longer in total than the published one.
+        """
+        dwells = defaultdict(list)
+        for train in self.planned:
+            for stop in train.stops[1:-1]:
+                dwells[stop.position].append(stop.departure - stop.arrival)
+        return {
+            m: min(sorted(minutes)[len(minutes) // 4], round(sum(minutes) / len(minutes)))
+            for m, minutes in dwells.items()
+        }
+
 
 def derive_traffic(
     planned: list[PublishedTrain],
@@ -44,28 +63,26 @@ def derive_traffic(
 ) -> Traffic:
     track, ids = settings.track, {train.id for train in planned}
     sees_opposite = track.infer or track.single or settings.links == "keep" or settings.connection
-    obstacles = [
-        train
-        for train in obstacles
-        if (
-            sees_opposite
-            if train.obstacle == Obstacle.OPPOSITE
-            else settings.other_trains == "fixed"
-        )
-    ]
+    if not sees_opposite:
+        obstacles = [train for train in obstacles if train.obstacle != Obstacle.OPPOSITE]
+    if settings.other_trains != "fixed":
+        obstacles = [train for train in obstacles if train.obstacle == Obstacle.OPPOSITE]
     obstacles = with_own_ids(obstacles, ids)
     families = find_families(planned, running.class_of) if settings.families == "keep" else []
-    railway, trains = place_on_track([*planned, *obstacles], families, running, layout, settings)
+    position = settings.positions()
+    railway, trains = place_on_track(
+        [*planned, *obstacles], families, running, layout, position, track, settings.rules
+    )
     planned = trains[: len(planned)]
     links, warnings = find_links(trains, listings, transfers, layout, settings)
-    obstacles, links = _needed(trains[len(planned) :], planned, links, railway.single)
+    obstacles, links = _trim_opposite_trains(trains[len(planned) :], planned, links, railway.single)
     trains = [*planned, *obstacles]
     if len(trains) > MAX_TRAINS:
         raise InputError(
             f"The line has {len(trains):,} trains, fixed ones included, and at most {MAX_TRAINS:,} "
             "can be planned. Add it in parts, or name some in `leave_out` in line.toml."
         )
-    railway, notes = with_stations(railway, trains, settings)
+    railway, notes = with_stations(railway, trains, settings.stations, position, track)
     coupled = coupled_trains(trains, in_part=not layout.is_line) & ids
     if coupled:
         notes.append(
@@ -79,7 +96,9 @@ def derive_traffic(
             f"The line has single track, and keeps clear of the trains of {settings.opposite} only "
             "as they are published. To change both directions at once, use add-line --network."
         )
+    tables = zip(settings.stations, settings.station_settings(), strict=True)
     return Traffic(
+        station_ids=[table.id or name for name, table in tables],
         planned=planned,
         obstacles=obstacles,
         running=running,
@@ -91,7 +110,7 @@ def derive_traffic(
     )
 
 
-def _needed(
+def _trim_opposite_trains(
     obstacles: Sequence[PublishedTrain],
     planned: Sequence[PublishedTrain],
     links: Sequence[PublishedLink],

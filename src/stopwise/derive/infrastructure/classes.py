@@ -17,8 +17,8 @@ import numpy as np
 
 from stopwise.derive.trains.published import Leg, PublishedTrain
 from stopwise.settings.layout import DirectedSection, Layout, both_ways
-from stopwise.settings.line import LineSettings
 from stopwise.settings.names import fits
+from stopwise.settings.tables import ClassSettings
 
 # A train that may have left the line only counts where no other train runs.
 _DOUBTFUL_WEIGHT = 0.02
@@ -46,7 +46,7 @@ class Fit:
 
 
 def planned_sections(layout: Layout) -> list[DirectedSection]:
-    return layout.sections if layout.is_line else sorted(both_ways(layout.sections))
+    return sorted(filter(layout.is_planned, both_ways(layout.sections)))
 
 
 def fit_running_times(
@@ -145,26 +145,19 @@ _CLEAR_GAP = 0.03  # between the paces of two groups
 _CLEAR_GAIN = 0.6  # of the fit's error is left, at most, once they are told apart
 
 
-def named_classes(trains: Sequence[PublishedTrain], settings: LineSettings) -> Classes | None:
-    patterns = {name: grade.trains for name, grade in settings.classes.items() if grade.trains}
+def named_classes(
+    trains: Sequence[PublishedTrain], tables: Mapping[str, ClassSettings]
+) -> Classes | None:
+    patterns = {name: grade.trains for name, grade in tables.items() if grade.trains}
     if not patterns:
         return None
-    rest = next((name for name in settings.classes if name not in patterns), ONE_CLASS)
-    classes: Classes = {name: [] for name in (*settings.classes, rest)}
+    rest = next((name for name in tables if name not in patterns), ONE_CLASS)
+    classes: Classes = {name: [] for name in (*tables, rest)}
     for train in trains:
-        fitting = (name for name, numbers in patterns.items() if has_number(train, numbers))
+        numbers = train.id, *train.other_numbers
+        fitting = (name for name in patterns if any(fits(n, patterns[name]) for n in numbers))
         classes[next(fitting, rest)].append(train)
     return {name: members for name, members in classes.items() if members}
-
-
-def has_number(train: PublishedTrain, patterns: Sequence[str]) -> bool:
-    return any(fits(number, patterns) for number in (train.id, *train.other_numbers))
-
-
-def numbers_of(train: PublishedTrain) -> list[str]:
-    """A train listed as G1/G4 answers to either."""
-    listed = [train.id, *train.other_numbers]
-    return [*listed, *(part for number in listed for part in number.split("/"))]
 
 
 def classes_by_speed(

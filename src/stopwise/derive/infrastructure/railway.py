@@ -14,8 +14,8 @@ from stopwise.derive.infrastructure.running import RunningTimes
 from stopwise.derive.infrastructure.track import Headways, near_pairs, runs_by_section, shortfall
 from stopwise.derive.trains.published import Family, Obstacle, PublishedTrain
 from stopwise.settings.layout import Layout, Undirected
-from stopwise.settings.line import LineSettings
 from stopwise.settings.names import fold
+from stopwise.settings.tables import RuleSettings, TrackSettings
 
 Choice = tuple[int, int]  # a group's first train, and where on its route the stretch starts
 SLOW, FAST = 0, 1
@@ -115,13 +115,14 @@ def place_on_track(
     families: Sequence[Family],
     running: RunningTimes,
     layout: Layout,
-    settings: LineSettings,
+    position: Mapping[str, int],
+    given: TrackSettings,
+    rules: RuleSettings,
 ) -> tuple[Railway, list[PublishedTrain]]:
     """The sections' tracks, and the trains with their own tracks and their passing times."""
-    given = settings.track
     trains = [interpolated(train, running) for train in trains]
     single, parallel = (
-        _sections(each, layout, settings) for each in (given.single, given.parallel)
+        _sections(each, layout, position) for each in (given.single, given.parallel)
     )
     if given.infer and given.single is None:
         single = evidence.single_track(trains, layout)
@@ -129,20 +130,19 @@ def place_on_track(
     def estimated(headways: Headways) -> list[PublishedTrain]:
         return PassingTimes(running, headways, single, given.margin).estimate(trains, families)
 
-    rules = settings.rules
     wanted = rules.departure_headway, rules.arrival_headway
     usual = Headways(*(_HEADWAY if each is None else each for each in wanted))
     placed = None
     if given.infer and given.parallel is None:
         parallel = evidence.parallel_tracks(placed := estimated(usual))
-        parallel, single = (
-            (parallel, single - parallel) if given.single is None else (parallel - single, single)
-        )
-    elif given.single is None:
+        if given.single is not None:
+            parallel -= single
+    if given.single is None:
         single -= parallel
     if parallel:
         trains, placed = with_tracks(trains, families, parallel, usual), None
-    found = _headways([train for train in trains if not train.obstacle], _SLIPS * given.infer)
+    slips = _SLIPS if given.infer else 0
+    found = _headways([train for train in trains if not train.obstacle], slips)
     headways = Headways(
         *(seen if own is None else own for own, seen in zip(wanted, found, strict=True))
     )
@@ -153,10 +153,13 @@ def place_on_track(
 
 
 def with_stations(
-    railway: Railway, trains: Sequence[PublishedTrain], settings: LineSettings
+    railway: Railway,
+    trains: Sequence[PublishedTrain],
+    names: Sequence[str],
+    position: Mapping[str, int],
+    given: TrackSettings,
 ) -> tuple[Railway, list[str]]:
     """Add where trains may overtake and how many may stand, for the trains of the problem."""
-    given, position = settings.track, settings.positions()
     overtaking, standing, warnings = None, None, []
     if given.overtaking is not None:
         overtaking = frozenset(position[fold(name)] for name in given.overtaking)
@@ -166,14 +169,8 @@ def with_stations(
     if given.standing is not None or given.infer:
         written = {position[fold(name)]: most for name, most in (given.standing or {}).items()}
         seen = evidence.most_standing(trains)
-        standing = {
-            m: max(written.get(m, 1), seen.get(m, 0)) for m in range(len(settings.stations))
-        }
-        more = [
-            f"{settings.stations[m]} ({most})"
-            for m, most in standing.items()
-            if most > written.get(m, 1)
-        ]
+        standing = {m: max(written.get(m, 1), seen.get(m, 0)) for m in range(len(names))}
+        more = [f"{names[m]} ({most})" for m, most in standing.items() if most > written.get(m, 1)]
         if more and given.standing is not None:
             warnings.append(
                 f"More published trains stand at once than `track.standing` says, so it is raised "
@@ -183,9 +180,8 @@ def with_stations(
 
 
 def _sections(
-    stretches: Iterable[Sequence[str]] | None, layout: Layout, settings: LineSettings
+    stretches: Iterable[Sequence[str]] | None, layout: Layout, position: Mapping[str, int]
 ) -> set[Undirected]:
-    position = settings.positions()
     routes = (layout.stretch(position[fold(name)] for name in each) for each in stretches or ())
     return {frozenset(section) for route in routes for section in pairwise(route or ())}
 

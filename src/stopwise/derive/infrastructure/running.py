@@ -24,6 +24,7 @@ from stopwise.derive.trains.published import Leg, Obstacle, PublishedTrain, Stop
 from stopwise.model.errors import InputError
 from stopwise.settings.layout import Layout
 from stopwise.settings.line import LineSettings
+from stopwise.settings.tables import ClassSettings, RuleSettings
 
 # A train that is not planned may call at halts that the line leaves out, and lose this at each.
 _HALT_MIN = 3
@@ -43,7 +44,7 @@ class Detours:
         self._is_line, self._faster = layout.is_line, misfit
         # Where the source hides dwell in its running times, a slow leg may only be a long stop.
         hidden = not any(train.dwell for train in trains if not train.obstacle)
-        self.limits = -misfit, 2 * misfit if hidden else misfit
+        self._limits = -misfit, 2 * misfit if hidden else misfit
         self._trains: Counter[str | None] = Counter()
         self._served_with: dict[str | None, set[int]] = defaultdict(set)
         for listing in listings:
@@ -77,13 +78,14 @@ class Detours:
         return {train: shown for train, shown in found.items() if any(shown)}
 
     def misfits(self, error: int, allowed: int = 0) -> bool:
-        return not self.limits[0] <= error <= self.limits[1] + allowed
+        return not self._limits[0] <= error <= self._limits[1] + allowed
 
     def _is_shown(self, train: PublishedTrain, leg: Leg, end: Stop, usual: int) -> bool:
         if not end.off_line:
             # In a network, far too quick a leg takes a curve that the corridors lack.
             return not self._is_line and leg.minutes + self._faster < usual / 2
-        if self.misfits(leg.minutes - usual, _HALT_MIN * len(end.off_line) * bool(train.obstacle)):
+        halts = _HALT_MIN * len(end.off_line) if train.obstacle else 0
+        if self.misfits(leg.minutes - usual, halts):
             return True
         # However long it takes, a row of stations that share no train with ours is another line.
         passed = leg.route[1:-1]
@@ -149,7 +151,7 @@ def derive_running(
     ledger: Ledger,
 ) -> tuple[RunningTimes, list[PublishedTrain], list[PublishedTrain]]:
     """The running times, the trains that stay planned, and the obstacles' stretches on the line."""
-    running = _fitted(planned, layout, settings)
+    running = _fitted(planned, layout, settings.rules, settings.classes)
 
     def usual(train: PublishedTrain, leg: Leg) -> int:
         run = running.usual if train.obstacle else running.fitted.run[running.class_of[train.id]]
@@ -158,17 +160,19 @@ def derive_running(
     def is_atypical(train: PublishedTrain) -> bool:
         return any(detours.misfits(leg.minutes - usual(train, leg)) for leg in train.legs)
 
+    names, max_ratio = settings.stations, settings.checks.max_run_ratio
     shared: list[PublishedTrain] = []
+    # Each train that is set aside changes the fit, which may show up another.
     while True:
         leaving = detours.find(planned, usual)
         for train, away in leaving.items():
             leg = train.legs[away.index(True)]
-            _reject(train, leg, usual(train, leg), "parallel line", settings, ledger)
+            _reject(train, leg, usual(train, leg), "parallel line", names, ledger)
             stays = replace(train, obstacle=Obstacle.SHARED_STRETCH)
             shared += stays.parts([not each for each in away])
         kept = [train for train in planned if train not in leaving]
         if not leaving:
-            kept = [t for t in kept if _is_plausible(t, running, settings, ledger)]
+            kept = [t for t in kept if _is_plausible(t, running, max_ratio, names, ledger)]
             if not any(train.atypical for train in kept):
                 kept = [replace(t, atypical=True) if is_atypical(t) else t for t in kept]
         if not kept:
@@ -178,7 +182,7 @@ def derive_running(
             )
         if kept == planned:
             break
-        planned, running = kept, _fitted(kept, layout, settings)
+        planned, running = kept, _fitted(kept, layout, settings.rules, settings.classes)
     planned = [replace(t, atypical=is_atypical(t)) for t in planned]
     leaving = detours.find(obstacles, usual)
     for train in obstacles:
@@ -186,17 +190,32 @@ def derive_running(
     return running, planned, shared
 
 
-def _fitted(trains: list[PublishedTrain], layout: Layout, settings: LineSettings) -> RunningTimes:
-    start, stop = settings.rules.start_extra, settings.rules.stop_extra
+def _fitted(
+    trains: list[PublishedTrain],
+    layout: Layout,
+    rules: RuleSettings,
+    tables: Mapping[str, ClassSettings],
+) -> RunningTimes:
+    """Sort the trains into classes and fit running times, keeping what line.toml writes."""
+
+    def classes_and_fit(stop_loss: int | None) -> tuple[Classes, Fit]:
+        classes = named_classes(trains, tables)
+        # Only on a line does pace show the rolling stock. In a network it mostly shows the route.
+        if layout.is_line and not classes:
+            return classes_by_speed(trains, layout, stop_loss)
+        classes = classes or {ONE_CLASS: trains}
+        return classes, fit_running_times(classes, layout, stop_loss)
+
+    start, stop = rules.start_extra, rules.stop_extra
     loss = None if start is None or stop is None else start + stop
-    classes, fit = _classes_and_fit(trains, layout, settings, loss)
+    classes, fit = classes_and_fit(loss)
     if loss is None and (given := start or stop or 0) > fit.stop_loss:
-        classes, fit = _classes_and_fit(trains, layout, settings, given)
+        classes, fit = classes_and_fit(given)
     if start is None:
         start = fit.stop_loss // 2 if stop is None else fit.stop_loss - stop
     written = {
         name: dict(zip(layout.sections, grade.run, strict=True))
-        for name, grade in settings.classes.items()
+        for name, grade in tables.items()
         if grade.run
     }
     return RunningTimes(
@@ -212,33 +231,26 @@ def _fitted(trains: list[PublishedTrain], layout: Layout, settings: LineSettings
     )
 
 
-def _classes_and_fit(
-    trains: list[PublishedTrain], layout: Layout, settings: LineSettings, loss: int | None
-) -> tuple[Classes, Fit]:
-    classes = named_classes(trains, settings)
-    if layout.is_line and not classes:
-        return classes_by_speed(trains, layout, loss)
-    # In a network, a train's pace says more about its route than about its stock.
-    classes = classes or {ONE_CLASS: trains}
-    return classes, fit_running_times(classes, layout, loss)
-
-
 def _is_plausible(
-    train: PublishedTrain, running: RunningTimes, settings: LineSettings, ledger: Ledger
+    train: PublishedTrain,
+    running: RunningTimes,
+    max_ratio: float,
+    names: Sequence[str],
+    ledger: Ledger,
 ) -> bool:
     for leg in train.legs:
         usual = running.fitted.minutes(running.class_of[train.id], leg)
         shorter, longer = sorted((leg.minutes, usual - running.fitted.stop_loss))
-        if longer - GRACE_MIN > settings.checks.max_run_ratio * max(shorter, 1):
-            _reject(train, leg, usual, "implausible time", settings, ledger)
+        if longer - GRACE_MIN > max_ratio * max(shorter, 1):
+            _reject(train, leg, usual, "implausible time", names, ledger)
             return False
     return True
 
 
 def _reject(
-    train: PublishedTrain, leg: Leg, usual: int, reason: str, settings: LineSettings, ledger: Ledger
+    train: PublishedTrain, leg: Leg, usual: int, reason: str, names: Sequence[str], ledger: Ledger
 ) -> None:
-    end, names = train.stops[train.positions.index(leg.route[-1])], settings.stations
+    end = train.stops[train.positions.index(leg.route[-1])]
     by_way_of = f" by way of {end.off_line[0].station}" if end.off_line else ""
     detail = (
         f"{ledger.place(end.call.row_id)}: {train.id} takes {leg.minutes} min from "

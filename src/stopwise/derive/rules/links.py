@@ -7,7 +7,6 @@ from itertools import chain, pairwise
 from math import inf
 from typing import Literal, NamedTuple
 
-from stopwise.derive.infrastructure.classes import numbers_of
 from stopwise.derive.trains.listings import Listing, block_successions
 from stopwise.derive.trains.published import Obstacle, PublishedTrain, Stop
 from stopwise.model.clock import DAY
@@ -37,6 +36,22 @@ class PublishedLink(NamedTuple):
     most: int | None = None
 
 
+class _Minimums(NamedTuple):
+    """The minutes that line.toml wants for turning a train round and for changing trains."""
+
+    turnaround: int
+    transfer: int
+    has_opposite: bool  # whether the other direction is planned apart, as a line of its own
+
+    def least(self, arrival: TrainStop, departure: TrainStop, wanted: int) -> int:
+        """Return the least minutes of a link: those wanted, or the published ones if fewer."""
+        published = minutes_between(arrival, departure)
+        spare = max(0, published - wanted)
+        # Two directions that are planned apart must not both use up the same spare minutes.
+        is_shared = Obstacle.OPPOSITE in (arrival.train.obstacle, departure.train.obstacle)
+        return min(DAY, published - (spare // 2 if is_shared and self.has_opposite else spare))
+
+
 def find_links(
     trains: Sequence[PublishedTrain],
     listings: Sequence[Listing],
@@ -49,11 +64,12 @@ def find_links(
     written, warnings = _written(trains, settings)
     found: Iterable[PublishedLink] = written
     if settings.links == "keep":
-        known = [*_of_transfers(trains, transfers, settings)]
+        minimums = _Minimums(settings.turnaround, settings.transfer, bool(settings.opposite))
+        known = [*_of_transfers(trains, transfers, minimums)]
         successions = list(block_successions(listings))
-        known += _of_blocks(trains, successions, settings)
-        turns = _first_in_first_out(trains, known, successions, settings)
-        found = chain(written, known, turns, _connections(trains, layout, settings))
+        known += _of_blocks(trains, successions, minimums)
+        turns = _first_in_first_out(trains, known, successions, minimums)
+        found = chain(written, known, turns, _connections(trains, layout, minimums))
     links: dict[object, PublishedLink] = {}
     for link in found:
         (one, arrives), (other, leaves) = link.arrival, link.departure
@@ -64,15 +80,6 @@ def find_links(
 
 def minutes_between(arrival: TrainStop, departure: TrainStop) -> int:
     return departure.stop.departure - arrival.stop.arrival
-
-
-def _kept(arrival: TrainStop, departure: TrainStop, wanted: int, settings: LineSettings) -> int:
-    """The least minutes of a link: those wanted, or the published ones if they are fewer."""
-    published = minutes_between(arrival, departure)
-    spare = max(0, published - wanted)
-    # Two directions that are planned apart must not both use up the same spare minutes.
-    is_shared = Obstacle.OPPOSITE in (arrival.train.obstacle, departure.train.obstacle)
-    return min(DAY, published - (spare // 2 if is_shared and settings.opposite else spare))
 
 
 def _arrivals(train: PublishedTrain) -> list[TrainStop]:
@@ -89,15 +96,13 @@ def _written(
     """Only a warning for a train that is not there: it may be missing from one month."""
     links, warnings, position = [], [], settings.positions()
     for each in settings.connection:
-        m, what = (
-            position[fold(each.at)],
-            f"The connection from {each.from_train} to {each.to_train}",
-        )
+        m = position[fold(each.at)]
+        what = f"The connection from {each.from_train} to {each.to_train}"
         ends = [
             [
                 call
                 for train in trains
-                if fold(number) in map(fold, numbers_of(train))
+                if fold(number) in map(fold, train.numbers)
                 for call in calls(train)
                 if call.stop.position == m
             ]
@@ -109,24 +114,20 @@ def _written(
             continue
         arrival, departure = ends[0][0], ends[1][0]
         if arrival.train is departure.train:
-            raise InputError(f"{settings.file}: {what} names one train twice. Mend it.")
+            raise InputError(f"{settings.file}: {what} names one train twice. Name two trains.")
         if arrival.train.obstacle and departure.train.obstacle:
             warnings.append(f"{what} in line.toml is not used: neither train is planned.")
         published = minutes_between(arrival, departure)
         usual = min(settings.transfer, published) if published >= 0 else settings.transfer
-        least = (
-            min(usual, DAY if each.most is None else each.most)
-            if each.least is None
-            else each.least
-        )
+        least = each.least
+        if least is None:
+            least = min(usual, DAY if each.most is None else each.most)
         links.append(PublishedLink("connection", "line.toml", arrival, departure, least, each.most))
     return links, warnings
 
 
 def _of_transfers(
-    trains: Sequence[PublishedTrain],
-    transfers: Sequence[Transfer],
-    settings: LineSettings,
+    trains: Sequence[PublishedTrain], transfers: Sequence[Transfer], minimums: _Minimums
 ) -> Iterator[PublishedLink]:
     by_trip = defaultdict(list)
     for train in trains:
@@ -138,22 +139,15 @@ def _of_transfers(
         leaving = [call for train in by_trip[transfer.later_trip] for call in _departures(train)]
         arrival = _at(transfer.arrives_at, arrivals[::-1])
         departure = _at(transfer.leaves_from, leaving)
-        if arrival and departure and minutes_between(arrival, departure) >= 0:
-            wanted = settings.turnaround if turns else settings.transfer
-            least = _kept(arrival, departure, max(wanted, transfer.minutes or 0), settings)
-            most = (
-                None
-                if turns
-                else min(DAY, minutes_between(arrival, departure) + _LONGER_CHANGE_MIN)
-            )
-            yield PublishedLink(
-                "turnaround" if turns else "connection",
-                "transfers.txt",
-                arrival,
-                departure,
-                least,
-                most,
-            )
+        if not (arrival and departure) or (published := minutes_between(arrival, departure)) < 0:
+            continue
+        wanted = minimums.turnaround if turns else minimums.transfer
+        least = minimums.least(arrival, departure, max(wanted, transfer.minutes or 0))
+        if turns:
+            yield PublishedLink("turnaround", "transfers.txt", arrival, departure, least)
+        else:
+            most = min(DAY, published + _LONGER_CHANGE_MIN)
+            yield PublishedLink("connection", "transfers.txt", arrival, departure, least, most)
 
 
 def _at(station: str | None, calls: list[TrainStop]) -> TrainStop | None:
@@ -163,7 +157,7 @@ def _at(station: str | None, calls: list[TrainStop]) -> TrainStop | None:
 def _of_blocks(
     trains: Sequence[PublishedTrain],
     successions: list[tuple[Listing, Listing]],
-    settings: LineSettings,
+    minimums: _Minimums,
 ) -> Iterator[PublishedLink]:
     """A listing that turns back is two trains, and one vehicle works both."""
     by_listing = defaultdict(list)
@@ -178,13 +172,12 @@ def _of_blocks(
     for first, later in pairs:
         arrival, departure = _arrivals(first)[-1], _departures(later)[0]
         if (published := minutes_between(arrival, departure)) >= 0:
-            # What it runs elsewhere in between takes its time.
-            turns_here = first.destination == later.origin and not (
+            # A vehicle that runs elsewhere in between needs all of the published time.
+            runs_elsewhere = first.destination != later.origin or (
                 first.goes_to and later.comes_from
             )
-            least = _kept(
-                arrival, departure, settings.turnaround if turns_here else published, settings
-            )
+            wanted = published if runs_elsewhere else minimums.turnaround
+            least = minimums.least(arrival, departure, wanted)
             yield PublishedLink("turnaround", "block_id", arrival, departure, least)
 
 
@@ -192,7 +185,7 @@ def _first_in_first_out(
     trains: Sequence[PublishedTrain],
     known: Sequence[PublishedLink],
     successions: list[tuple[Listing, Listing]],
-    settings: LineSettings,
+    minimums: _Minimums,
 ) -> Iterator[PublishedLink]:
     """For trains whose vehicles the source does not name.
 
@@ -208,18 +201,18 @@ def _first_in_first_out(
         if not train.comes_from and (first := _departures(train)[0]) not in linked:
             starting[train.origin].append(first)
     for m, departures in starting.items():
-        for least, below in (settings.turnaround, inf), (_QUICKEST_TURN_MIN, settings.turnaround):
+        for least, below in (minimums.turnaround, inf), (_QUICKEST_TURN_MIN, minimums.turnaround):
             waiting = deque(sorted(ending[m], key=lambda call: call.stop.arrival))
             for departure in sorted(departures, key=lambda call: call.stop.departure):
                 if waiting and (minutes := minutes_between(waiting[0], departure)) >= least:
                     arrival = waiting.popleft()
                     if minutes < below:
-                        kept = _kept(arrival, departure, settings.turnaround, settings)
+                        kept = minimums.least(arrival, departure, minimums.turnaround)
                         yield PublishedLink("turnaround", "inferred", arrival, departure, kept)
 
 
 def _connections(
-    trains: Sequence[PublishedTrain], layout: Layout, settings: LineSettings
+    trains: Sequence[PublishedTrain], layout: Layout, minimums: _Minimums
 ) -> Iterator[PublishedLink]:
     """At a junction or where a train ends: to the next train for each way that it does not go."""
     leaving = defaultdict(list)
@@ -243,6 +236,6 @@ def _connections(
                     or later[0].stop.departure - departure.stop.departure >= _NEXT_TRAIN_MIN
                 )
                 if minutes in _CHANGE_MIN and is_rare and before not in departure.train.positions:
-                    least = _kept(arrival, departure, settings.transfer, settings)
+                    least = minimums.least(arrival, departure, minimums.transfer)
                     most = minutes + _LONGER_CHANGE_MIN
                     yield PublishedLink("connection", "inferred", arrival, departure, least, most)

@@ -3,110 +3,126 @@
 Shares and written counts are of the planned trains. The calls of obstacles are added on top.
 """
 
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
-from itertools import combinations, pairwise
+from itertools import pairwise
 from math import ceil, floor
 from typing import Any
 
+import polars as pl
+
+from stopwise.derive.indicators import Indicators, calls_of, count_stops, direct_trains, visits_of
 from stopwise.derive.traffic import Traffic
-from stopwise.derive.trains.published import PublishedTrain
 from stopwise.model.problem import Direction, PairMinimum, Station
 from stopwise.model.rule_table import declarations
 from stopwise.model.rules import ServiceRules, StationRules
-from stopwise.settings.line import LineSettings
-from stopwise.settings.names import fold
-from stopwise.settings.tables import ServiceSettings
+from stopwise.settings.tables import ServiceSettings, StationSettings
 
 _COUNTS = "min_service", "max_service"
+_STATION, _DIRECTION = ("station_id",), ("station_id", "towards_id")
 
 
 @dataclass
 class _Service:
-    """The published calls at a station: all of them, or those towards one neighbour."""
+    """The published service at a station: all of it, or that towards one neighbour."""
 
-    times: list[int] = field(default_factory=list)
-    planned: int = 0  # trains that stop
     reaching: int = 0  # planned trains that stop or pass
-
-    @property
-    def fixed(self) -> int:
-        return len(self.times) - self.planned
-
-
-def direct_trains(trains: Iterable[PublishedTrain]) -> Counter[tuple[int, int]]:
-    """By pair of stations, the trains that stop at both in this order."""
-    direct: Counter[tuple[int, int]] = Counter()
-    for stops, count in Counter(train.positions for train in trains).items():
-        direct.update(dict.fromkeys(combinations(stops, 2), count))
-    return direct
+    planned: int = 0  # planned trains that stop
+    fixed: int = 0  # obstacles that stop
+    times: list[int] = field(default_factory=list)  # of the calls of both kinds
 
 
-def dwells(trains: Sequence[PublishedTrain]) -> dict[int, list[int]]:
-    found = defaultdict(list)
-    for train in trains:
-        for stop in train.stops[1:-1]:
-            found[stop.position].append(stop.departure - stop.arrival)
-    return found
+def derive_stations(
+    traffic: Traffic,
+    indicators: Indicators,
+    names: Sequence[str],
+    tables: Sequence[StationSettings],
+    settings: ServiceSettings,
+) -> tuple[Station, ...]:
+    """Return the problem's stations, with service rules that follow from their stop counts.
 
-
-def usual_dwell(minutes: Sequence[int]) -> int:
-    """The lower quartile, or the mean if that is less: no plan need stand longer than today."""
-    return min(sorted(minutes)[len(minutes) // 4], round(sum(minutes) / len(minutes)))
-
-
-def share_of(count: int, share: float) -> Fraction:
-    """Exact, so that 10% of 30 is not rounded up to 4."""
-    return count * Fraction(str(share))
-
-
-def derive_stations(traffic: Traffic, settings: LineSettings) -> tuple[Station, ...]:
-    railway, recipe, stays = traffic.railway, settings.service, dwells(traffic.planned)
-    service, two_way = _services(traffic.trains), _two_way_stations(traffic)
+    `tables` holds what line.toml writes for each station, which overrides the derived rules.
+    """
+    railway, ids = traffic.railway, traffic.station_ids
+    service, two_way = _services(traffic, indicators), _two_way_stations(traffic)
     stations = []
-    for m, (name, given) in enumerate(
-        zip(settings.stations, settings.station_settings(), strict=True)
-    ):
-        whole, written = service[m, None], given.written(StationRules)
+    for m, (name, table) in enumerate(zip(names, tables, strict=True)):
+        whole, written = service[(ids[m],)], table.written(StationRules)
         most = written.get("max_service", whole.reaching)
         rules: dict[str, Any] = {"mandatory": 0 < whole.reaching == whole.planned <= most}
-        if recipe.station_dwell and m in stays:
-            rules["min_dwell"] = usual_dwell(stays[m])
+        if settings.station_dwell and m in traffic.usual_dwell:
+            rules["min_dwell"] = traffic.usual_dwell[m]
         if railway.standing is not None:
             rules["tracks"] = railway.standing[m]
         if railway.overtaking is not None:
             rules["overtaking"] = m in railway.overtaking
-        rules |= written | _counts(whole, written, recipe)
-        ways = [n for n in railway.layout.neighbours[m] if m in two_way and service[m, n].planned]
-        if ways:
+        rules |= written | _stop_limits(whole, written, settings)
+        towards = {n: service[ids[m], ids[n]] for n in railway.layout.neighbours[m]}
+        if m in two_way and any(each.planned for each in towards.values()):
+            # Written limits on waiting apply to each direction, and not to the two together.
             waits = {
                 key: rules.pop(key)
                 for key in declarations(ServiceRules)
                 if key in rules and key not in _COUNTS
             }
             rules["directions"] = tuple(
-                Direction(towards=n, **_of_direction(service[m, n], whole, written, recipe) | waits)
-                for n in ways
+                Direction(towards=n, **_direction_rules(each, whole, written, settings) | waits)
+                for n, each in towards.items()
+                if each.planned
             )
-        elif most >= ceil(share_of(whole.planned, recipe.keep_share)):
-            rules = _waits(whole, recipe) | rules
-        stations.append(Station(id=given.id or name, name=name, **rules))
+        elif most >= ceil(_share_of(whole.planned, settings.keep_share)):
+            rules = _wait_limits(whole, settings) | rules
+        stations.append(Station(id=ids[m], name=name, **rules))
     return tuple(stations)
 
 
-def _services(trains: Sequence[PublishedTrain]) -> dict[tuple[int, int | None], _Service]:
-    """By station and next station; None stands for all."""
-    service: dict[tuple[int, int | None], _Service] = defaultdict(_Service)
-    for train in trains:
-        leaves = {stop.position: stop.departure for stop in train.stops}
-        for m, n in (*train.sections, *((m, None) for m in train.route)):
-            each = service[m, n]
-            each.reaching += not train.obstacle
-            if m in leaves:
-                each.times.append(leaves[m])
-                each.planned += not train.obstacle
+def derive_pairs(
+    traffic: Traffic,
+    accessibility: pl.DataFrame,
+    tables: Sequence[StationSettings],
+    written: Mapping[tuple[int, int], int],
+    keep_share: float,
+) -> tuple[PairMinimum, ...]:
+    """Return the fewest direct trains for each pair of stations: a share of the published ones.
+
+    A station's written `max_service` caps its pairs, and a `written` minimum replaces the share.
+    """
+    index = {station: m for m, station in enumerate(traffic.station_ids)}
+
+    def by_pair(frame: pl.DataFrame) -> dict[tuple[int, int], int]:
+        rows = frame.filter(pl.col("direct_trains") > 0).iter_rows()
+        return {(index[origin], index[end]): trains for origin, end, trains in rows}
+
+    least = {}
+    for pair, trains in by_pair(accessibility).items():
+        caps = [cap for m in pair if (cap := tables[m].max_service) is not None]
+        least[pair] = min([ceil(_share_of(trains, keep_share)), *caps])
+    least.update(written)
+    fixed = by_pair(direct_trains(calls_of(traffic.obstacles, traffic.station_ids)))
+    return tuple(
+        PairMinimum(*pair, n + fixed.get(pair, 0)) for pair, n in sorted(least.items()) if n
+    )
+
+
+def _services(traffic: Traffic, indicators: Indicators) -> dict[tuple[str, ...], _Service]:
+    """Return the published service by (station id,) and by (station id, next station's id)."""
+    ids, obstacles = traffic.station_ids, traffic.obstacles
+    fixed = visits_of(obstacles, calls_of(obstacles, ids), ids)
+    calls = pl.concat([indicators.visits, fixed]).drop_nulls("stop_no")
+    service: dict[tuple[str, ...], _Service] = defaultdict(_Service)
+    for by, counts in (
+        (_STATION, indicators.stop_counts),
+        (_DIRECTION, count_stops(indicators.visits, *_DIRECTION)),
+    ):
+        for *key, reaching, stopping in counts.iter_rows():
+            service[tuple(key)] = _Service(reaching, stopping)
+        for *key, _, stopping in count_stops(fixed, *by).iter_rows():
+            service[tuple(key)].fixed = stopping
+        timed = calls.group_by(by).agg(pl.coalesce("departure_min", "arrival_min"))
+        for *key, times in timed.iter_rows():
+            service[tuple(key)].times = times
     return service
 
 
@@ -117,11 +133,15 @@ def _two_way_stations(traffic: Traffic) -> set[int]:
     return {m for t in traffic.obstacles if not layout.is_planned(t.route) for m in t.positions}
 
 
-def _counts(service: _Service, written: dict[str, Any], recipe: ServiceSettings) -> dict[str, int]:
+def _stop_limits(
+    service: _Service, written: dict[str, Any], settings: ServiceSettings
+) -> dict[str, int]:
     """A derived limit gives way to a written rule that contradicts it."""
     stopping, reaching = service.planned, service.reaching
-    least = min(ceil(share_of(stopping, recipe.keep_share)), written.get("max_service", reaching))
-    most = min(reaching, stopping + floor(share_of(stopping, recipe.gain_share)) + 1)
+    least = min(
+        ceil(_share_of(stopping, settings.keep_share)), written.get("max_service", reaching)
+    )
+    most = min(reaching, stopping + floor(_share_of(stopping, settings.gain_share)) + 1)
     most = max(reaching if written.get("mandatory") else most, written.get("min_service", 0))
     return {
         key: written.get(key, derived) + service.fixed
@@ -129,43 +149,30 @@ def _counts(service: _Service, written: dict[str, Any], recipe: ServiceSettings)
     }
 
 
-def _of_direction(
-    service: _Service, whole: _Service, written: dict[str, Any], recipe: ServiceSettings
+def _direction_rules(
+    service: _Service, whole: _Service, written: dict[str, Any], settings: ServiceSettings
 ) -> dict[str, Any]:
     """Written counts hold for the whole station, so a direction's must leave room for them."""
-    rules = _counts(service, {}, recipe)
+    rules = _stop_limits(service, {}, settings)
     if written.get("mandatory") or written.get("min_service", 0) > whole.planned:
         rules["max_service"] = service.reaching + service.fixed
     if written.get("max_service", whole.planned) < whole.planned:
         return rules | {"min_service": 0}
-    return rules | _waits(service, recipe)
+    return rules | _wait_limits(service, settings)
 
 
-def _waits(service: _Service, recipe: ServiceSettings) -> dict[str, int]:
+def _wait_limits(service: _Service, settings: ServiceSettings) -> dict[str, int]:
     times = sorted(service.times)
-    if not (recipe.waits and service.planned):
+    if not (settings.waits and service.planned):
         return {}
-    longest = max([recipe.wait_floor, *(later - time for time, later in pairwise(times))])
+    longest = max([settings.wait_floor, *(later - time for time, later in pairwise(times))])
     return {
-        "max_wait": longest + recipe.wait_growth,
-        "first_by": times[0] + recipe.day_shrink,
-        "last_from": max(0, times[-1] - recipe.day_shrink),
+        "max_wait": longest + settings.wait_growth,
+        "first_by": times[0] + settings.day_shrink,
+        "last_from": max(0, times[-1] - settings.day_shrink),
     }
 
 
-def derive_pairs(traffic: Traffic, settings: LineSettings) -> tuple[PairMinimum, ...]:
-    position, given = settings.positions(), settings.station_settings()
-    least = {
-        pair: min(
-            [
-                ceil(share_of(trains, settings.service.pair_keep_share)),
-                *(given[m].max_service for m in pair if given[m].max_service is not None),
-            ]
-        )
-        for pair, trains in direct_trains(traffic.planned).items()
-    }
-    for origin, destinations in settings.od_minimum.items():
-        for destination, count in destinations.items():
-            least[position[fold(origin)], position[fold(destination)]] = count
-    fixed = direct_trains(traffic.obstacles)
-    return tuple(PairMinimum(*pair, n + fixed[pair]) for pair, n in sorted(least.items()) if n)
+def _share_of(count: int, share: float) -> Fraction:
+    """Return the share as an exact fraction, so that 10% of 30 is not rounded up to 4."""
+    return count * Fraction(str(share))

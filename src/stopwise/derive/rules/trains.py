@@ -4,75 +4,93 @@ The rules for the whole line and for each class: line.toml's, or else derived on
 Windows that hold a train's times where it enters and leaves the line.
 """
 
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import pairwise
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
 from math import ceil
 from typing import Any
 
-from stopwise.derive.curated import TimingLimits
-from stopwise.derive.infrastructure.classes import numbers_of
+from stopwise.derive.indicators import Indicators
 from stopwise.derive.infrastructure.running import RunningTimes
-from stopwise.derive.rules.service import dwells, share_of, usual_dwell
 from stopwise.derive.traffic import Traffic
 from stopwise.derive.trains.published import PublishedTrain
-from stopwise.model.errors import suggest
-from stopwise.model.problem import Train, TrainClass, Window
-from stopwise.model.rules import ClassRules, Rules, TrainRules
+from stopwise.model.problem import Train, Window
+from stopwise.model.rules import TrainRules
 from stopwise.settings.line import LineSettings
 from stopwise.settings.names import fold
-from stopwise.settings.tables import ClassSettings, TrainSettings, TypeSettings
+from stopwise.settings.tables import ClassSettings, ServiceSettings, TrainSettings, TypeSettings
 
 OBSTACLE_CLASS = "fixed"
-_MIN_DWELL, _MAX_DWELL = 1, 20
-_CHANGED_ONE_IN, _FEWEST_CHANGED = 5, 10
 
 
-def derive_limits(traffic: Traffic, settings: LineSettings, holds: bool) -> TimingLimits:
-    given, usual = settings.rules, map(usual_dwell, dwells(traffic.planned).values())
-    needs_slack = holds or settings.running_times == "own"
-    derived: dict[str, Any] = {
-        "min_dwell": min([_MIN_DWELL, *usual]),
-        "max_dwell": _MAX_DWELL,
-        "slower_share": settings.hold.slack if needs_slack else 0,
-    }
-    return TimingLimits(**derived | given.model_dump(include=set(derived), exclude_none=True))
+@dataclass(frozen=True, kw_only=True)
+class TimingLimits:
+    """The dwell and slack that are planned with, named as in `[rules]`."""
+
+    min_dwell: int
+    max_dwell: int
+    slower_share: float
+
+    def slack(self, run: Sequence[int]) -> tuple[int, ...]:
+        """Return the minutes by which each of these running times may be exceeded."""
+        share = Fraction(str(self.slower_share))  # exact, so that 10% of 30 is not rounded up to 4
+        return tuple(ceil(max(minutes, 1) * share) for minutes in run)
 
 
-def derive_rules(traffic: Traffic, settings: LineSettings) -> Rules:
-    most = settings.rules.max_changed_trains
-    by_word = {"all": None, "auto": max(_FEWEST_CHANGED, len(traffic.planned) // _CHANGED_ONE_IN)}
-    derived: dict[str, Any] = {
-        "start_extra": traffic.running.start_extra,
-        "stop_extra": traffic.running.stop_extra,
-        "departure_headway": traffic.railway.headways.departure,
-        "arrival_headway": traffic.railway.headways.arrival,
-        "max_changed_trains": by_word[most] if isinstance(most, str) else most,
-    }
-    return Rules(**settings.rules.written(Rules) | derived)
+def derive_trains(
+    traffic: Traffic,
+    indicators: Indicators,
+    given: Mapping[str, TrainSettings],
+    limits: TimingLimits,
+    settings: LineSettings,
+) -> Iterator[Train]:
+    """Yield the planned trains and then the obstacles, all with their published paths.
 
-
-def derive_classes(
-    traffic: Traffic, limits: TimingLimits, settings: LineSettings
-) -> dict[str, TrainClass]:
-    """Only a line's classes have running times, which follow the order of its stations."""
-    layout, classes = traffic.railway.layout, {}
-    dwell: dict[str, Any] = {"min_dwell": limits.min_dwell, "max_dwell": limits.max_dwell}
-    for name, by_section in traffic.running.planned.run.items():
-        run = tuple(by_section[section] for section in layout.sections)
-        derived: dict[str, Any] = (
-            {"run": run, "max_slack": slack_for(run, limits)} if layout.is_line else {}
+    `given` is each planned train's table in line.toml, from `train_settings`.
+    """
+    running = traffic.running
+    stop_limits = _stop_limits(indicators, given, traffic.coupled, settings.types, settings.service)
+    for train in traffic.trains:
+        rules: dict[str, Any]
+        if train.obstacle:
+            stops = len(train.stops)
+            rules = {"min_stops": stops, "max_stops": stops, "fixed": True}
+            rules |= {"train_class": OBSTACLE_CLASS, "run": _own_run(train, running)}
+        else:
+            own, name = given[train.id], running.class_of[train.id]
+            if settings.running_times == "own" or train.atypical:
+                run = _own_run(train, running)
+            else:
+                run = tuple(running.of(train)[section] for section in train.sections)
+            # Only a line's class can have written slack, in the order of its stations.
+            written = settings.classes.get(name, ClassSettings()).max_slack
+            slack = written[train.origin : train.destination] if written else limits.slack(run)
+            rules = {"train_class": name, "run": run, "max_slack": slack}
+            rules["fixed"] = train.id in traffic.coupled
+            rules |= held_windows(train, own, settings) | own.written(TrainRules)
+            rules |= stop_limits[train.id]
+        yield Train(
+            id=train.id,
+            origin=train.origin,
+            destination=train.destination,
+            departure=train.departure,
+            route=train.route,
+            track=train.track,
+            published_stops=tuple(sorted(train.positions)),
+            published_times=((None, train.departure), *train.times[1:-1], (train.arrival, None)),
+            **rules,
         )
-        written = settings.classes.get(name, ClassSettings()).written(ClassRules)
-        classes[name] = TrainClass(**dwell | derived | written)
-    if traffic.obstacles:
-        classes.setdefault(OBSTACLE_CLASS, TrainClass(**dwell))
-    return classes
 
 
-def slack_for(run: tuple[int, ...], limits: TimingLimits) -> tuple[int, ...] | None:
-    share = share_of(1, limits.slower_share)
-    return tuple(ceil(max(minutes, 1) * share) for minutes in run) if share else None
+def train_settings(
+    trains: Sequence[PublishedTrain], tables: Mapping[str, TrainSettings]
+) -> dict[str, TrainSettings]:
+    """Return each train's table in line.toml by train id. It may be under any of its numbers."""
+    given, empty = {fold(number): table for number, table in tables.items()}, TrainSettings()
+    return {
+        train.id: next((given[n] for n in map(fold, train.numbers) if n in given), empty)
+        for train in trains
+    }
 
 
 def held_windows(
@@ -82,7 +100,8 @@ def held_windows(
     held = (own.through or settings.through) == "hold"
     give = 0 if own.fixed_times else settings.hold.tolerance
     early = late = give
-    if settings.running_times == "own":  # its calls on other lines stay, and in their order
+    if settings.running_times == "own":
+        # Its calls on other lines keep their times, so the window must not reach past them.
         before, after = _off_line_legs(train)
         early, late = (
             min(give, max(0, leg - 1)) if leg is not None else give for leg in (before, after)
@@ -111,107 +130,6 @@ def _off_line_legs(train: PublishedTrain) -> tuple[int | None, int | None]:
     )
 
 
-Times = tuple[tuple[int | None, int | None], ...]
-
-
-def type_name(train: PublishedTrain, running: RunningTimes, ids: Sequence[str]) -> str:
-    return f"{running.class_of[train.id]}:{ids[train.origin]}:{ids[train.destination]}"
-
-
-def train_settings(
-    trains: Sequence[PublishedTrain], settings: LineSettings
-) -> dict[str, TrainSettings]:
-    """By train id. A train's table may stand under any of its numbers."""
-    given, silent = {fold(n): table for n, table in settings.train.items()}, TrainSettings()
-    return {
-        train.id: next((given[n] for n in map(fold, numbers_of(train)) if n in given), silent)
-        for train in trains
-    }
-
-
-def derive_trains(
-    traffic: Traffic,
-    ids: Sequence[str],
-    given: Mapping[str, TrainSettings],
-    limits: TimingLimits,
-    settings: LineSettings,
-) -> Iterator[Train]:
-    """The planned trains and then the obstacles, all with their published paths."""
-    running, layout = traffic.running, traffic.railway.layout
-    stop_limits = _stop_limits(traffic, ids, given, settings)
-    for train in traffic.trains:
-        rules: dict[str, Any]
-        is_routed = not (layout.is_line and layout.is_planned(train.route))
-        if train.obstacle:
-            stops = len(train.stops)
-            rules = {"min_stops": stops, "max_stops": stops, "fixed": True}
-            rules |= {"train_class": OBSTACLE_CLASS, "run": _own_run(train, running)}
-        else:
-            own, name = given[train.id], running.class_of[train.id]
-            rules = {"train_class": name, "fixed": train.id in traffic.coupled}
-            rules |= held_windows(train, own, settings) | own.written(TrainRules)
-            rules |= stop_limits[train.id]
-            if settings.running_times == "own" or train.atypical:
-                rules["run"] = _own_run(train, running)
-            elif is_routed:
-                rules["run"] = tuple(running.of(train)[section] for section in train.sections)
-            if "run" in rules and not settings.classes.get(name, ClassSettings()).max_slack:
-                rules["max_slack"] = slack_for(rules["run"], limits)
-        yield Train(
-            id=train.id,
-            origin=train.origin,
-            destination=train.destination,
-            departure=train.departure,
-            route=train.route if is_routed else (),
-            track=train.track,
-            published_stops=tuple(sorted(train.positions)),
-            published_times=_published_times(train),
-            **rules,
-        )
-
-
-def _published_times(train: PublishedTrain) -> Times:
-    return (None, train.departure), *train.times[1:-1], (train.arrival, None)
-
-
-def _own_run(train: PublishedTrain, running: RunningTimes) -> tuple[int, ...]:
-    """Each section's published time less its extras, so that the path is an ordinary one."""
-    stops = set(train.positions)
-    return tuple(
-        max(
-            0,
-            arrives
-            - leaves
-            - running.start_extra * (m in stops)
-            - running.stop_extra * (n in stops),
-        )
-        for (m, n), ((_, leaves), (arrives, _)) in zip(
-            train.sections, pairwise(train.times), strict=True
-        )
-    )
-
-
-def _stop_limits(
-    traffic: Traffic, ids: Sequence[str], given: Mapping[str, TrainSettings], settings: LineSettings
-) -> dict[str, dict[str, int]]:
-    recipe, counts, limits = settings.service, defaultdict(list), {}
-    type_of = {train.id: type_name(train, traffic.running, ids) for train in traffic.planned}
-    for train in traffic.planned:
-        counts[type_of[train.id]].append(len(train.stops))
-    types = {fold(name): table for name, table in settings.types.items()}
-    for train in traffic.planned:
-        name, stops, own = type_of[train.id], len(train.stops), given[train.id]
-        least, most = max(2, stops - recipe.stops_lost), stops + recipe.stops_gained
-        if recipe.stop_limits == "type":
-            least, most = min(counts[name]), max(counts[name])
-        least, most = _overridden(least, most, types.get(fold(name), TypeSettings()))
-        if own.fixed_stops or own.fixed or train.id in traffic.coupled:
-            least, most = min(least, stops), max(most, stops)
-        least, most = _overridden(least, most, own)
-        limits[train.id] = {"min_stops": least, "max_stops": most}
-    return limits
-
-
 def _overridden(least: int, most: int, given: TypeSettings | TrainSettings) -> tuple[int, int]:
     """A derived limit gives way to a written one that contradicts it."""
     if given.min_stops is not None:
@@ -222,23 +140,38 @@ def _overridden(least: int, most: int, given: TypeSettings | TrainSettings) -> t
     return least, most
 
 
-def unused_tables(traffic: Traffic, ids: Sequence[str], settings: LineSettings) -> list[str]:
-    """Only a warning: a train or a type may be missing from one month's timetable."""
-    running, planned = traffic.running, traffic.planned
-    known: dict[str, tuple[Iterable[str], set[str]]] = {
-        "train": (settings.train, {n for train in planned for n in numbers_of(train)}),
-        "type": (settings.types, {type_name(train, running, ids) for train in planned}),
-    }
-    warnings = [
-        f'[{kind}."{name}"] in line.toml is not used: the line has no such {kind} on this day.'
-        f"{suggest(name, sorted(names))}"
-        for kind, (tables, names) in known.items()
-        for name in tables
-        if fold(name) not in set(map(fold, names))
-    ]
-    classes = running.planned.run
-    return warnings + [
-        f'[class."{name}"] in line.toml is not used: the classes are {", ".join(classes)}.'
-        for name in settings.classes
-        if name not in classes
-    ]
+def _own_run(train: PublishedTrain, running: RunningTimes) -> tuple[int, ...]:
+    """Return each section's published running time, less the extras for starting and stopping."""
+    stops, run = set(train.positions), []
+    for k, (m, n) in enumerate(train.sections):
+        minutes = train.times[k + 1][0] - train.times[k][1]
+        if m in stops:
+            minutes -= running.start_extra
+        if n in stops:
+            minutes -= running.stop_extra
+        run.append(max(0, minutes))
+    return tuple(run)
+
+
+def _stop_limits(
+    indicators: Indicators,
+    given: Mapping[str, TrainSettings],
+    coupled: Collection[str],
+    type_tables: Mapping[str, TypeSettings],
+    service: ServiceSettings,
+) -> dict[str, dict[str, int]]:
+    """Return `min_stops` and `max_stops` by train id, from the train's own stops or its type's."""
+    types, limits = {fold(name): table for name, table in type_tables.items()}, {}
+    trains = indicators.trains.join(
+        indicators.train_types, on=("train_class", "origin_id", "destination_id")
+    ).select("train_id", "train_type", "stops", "fewest_stops", "most_stops")
+    for train, train_type, stops, least, most in trains.iter_rows():
+        own = given[train]
+        if service.stop_limits != "type":
+            least, most = max(2, stops - service.stops_lost), stops + service.stops_gained
+        least, most = _overridden(least, most, types.get(fold(train_type), TypeSettings()))
+        if own.fixed_stops or own.fixed or train in coupled:
+            least, most = min(least, stops), max(most, stops)
+        least, most = _overridden(least, most, own)
+        limits[train] = {"min_stops": least, "max_stops": most}
+    return limits

@@ -79,6 +79,12 @@ class PublishedTrain:
         return pairwise(self.route)
 
     @property
+    def numbers(self) -> list[str]:
+        """Every number that names this train. One listed as G1/G4 is also G1 and G4."""
+        listed = [self.id, *self.other_numbers]
+        return [*listed, *(part for number in listed for part in number.split("/"))]
+
+    @property
     def origin(self) -> int:
         return self.route[0]
 
