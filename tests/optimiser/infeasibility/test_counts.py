@@ -27,7 +27,7 @@ CASES = {
     ),
     "stop limits are too low for the stations' needs": (
         with_trains(STUDY, ALL, min_stops=2, max_stops=4),
-        "need 159 stops in all (`min_service` and `od_minimum`), but the trains' `max_stops` leave",
+        "need 159 stops in all (`min_service` and `od_minimum`), but the trains' `max_stops` allow",
     ),
     "three trains are due at one minute": (
         with_trains(STUDY, ["G871", "G1135", "G875"], departure=480).with_rules(max_shift=0),
@@ -94,6 +94,33 @@ def test_the_cause_is_named_before_any_search(case):
         solve(problem, moves=1, solver="none")
     assert str(raised.value).startswith("No timetable exists")
     assert cause in str(raised.value)
+
+
+def test_one_station_that_the_stop_limits_starve_is_named_in_the_singular():
+    stations = tuple(replace(station, min_service=0) for station in STUDY.stations)
+    problem = replace(STUDY, stations=stations, od_minimum=())
+    problem = with_station(problem, "Chibi North", min_service=5, max_service=5)
+    problem = with_trains(problem, ALL, min_stops=2, max_stops=3)
+    assert failed_counts(ProblemArrays.of(problem)) == [
+        "The stop limits are too low: Chibi North needs 5 stops in all (`min_service`), but the "
+        "trains' `max_stops` allow 0. Raise the `max_stops` of G1103, G1001, G1003, G871, "
+        "G1135, G875 and 26 more by 5 in all, or ask for that many fewer stops."
+    ]
+
+
+def test_one_train_with_too_few_places_to_stop_is_named_in_the_singular():
+    stations = tuple(
+        replace(station, min_service=0, max_service=0)
+        if m in (1, 2)
+        else replace(station, min_service=0, max_service=len(ALL))
+        for m, station in enumerate(STUDY.stations)
+    )
+    problem = with_trains(replace(STUDY, stations=stations, od_minimum=()), ALL, min_stops=2)
+    problem = with_trains(problem, ["G871"], min_stops=17, max_stops=17)
+    assert failed_counts(ProblemArrays.of(problem)) == [
+        "G871 needs 17 stops in all (`min_stops`), but the stations can take 15. Lower `min_stops` "
+        "by 2 in all, or raise the `max_service` of Xianning North and Chibi North by as many."
+    ]
 
 
 def test_a_pair_that_only_the_stop_limits_starve_blames_them():

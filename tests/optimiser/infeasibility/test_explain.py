@@ -8,7 +8,13 @@ from stopwise.optimiser.backends.solver import SolverChoice
 from stopwise.optimiser.infeasibility import explain
 from stopwise.optimiser.infeasibility.counts import failed_counts
 from stopwise.optimiser.infeasibility.explain import explanation, raise_if_impossible
-from stopwise.optimiser.infeasibility.subproblems import Subproblems, cures, irreducible_set
+from stopwise.optimiser.infeasibility.subproblems import (
+    Constraint,
+    Subproblems,
+    cures,
+    eased,
+    irreducible_set,
+)
 from stopwise.verifier.check import check
 from support.enumeration import optimum
 from support.small_line import small_problem
@@ -54,6 +60,11 @@ def test_two_long_stops_on_one_track():
     message = message_for(problem)
     assert "Changsha South has 1 track (`tracks`)" in message
     assert "raise the `tracks` of Changsha South by 1" in message
+
+
+def test_a_rule_can_be_eased_beyond_what_a_problem_file_may_hold():
+    problem = small_problem().with_rules(max_shift=24 * 60)
+    assert eased(problem, {Constraint("max_shift", 0): 1}).rules.max_shift == 24 * 60 + 1
 
 
 def test_a_line_with_a_timetable_yields_one():

@@ -22,9 +22,11 @@ _LEAST_PATIENCE_SECONDS = 0.25  # even a licence on this machine takes a moment
 
 
 class Gurobi:
+    """A copy of a `Model` inside Gurobi. It implements the `BackEnd` protocol."""
+
     def __init__(self, model: Model, relaxed: bool, limits: Limits) -> None:
         self.model, self.relaxed = model, relaxed
-        # Half of the time at most, so that HiGHS can still do the work.
+        # Wait for a licence for half of the time at most, so that HiGHS can still take over.
         self.environment = borrow(
             inf if limits.seconds is None else limits.seconds / 2, limits.stop
         )
@@ -91,7 +93,7 @@ class Gurobi:
         )
 
     def _run(self, stop: threading.Event) -> None:
-        """`optimize` would take Ctrl-C for itself, and print; the background call does neither."""
+        """Run the solver in the background, since `optimize` would catch Ctrl-C and print."""
         self.solver.optimizeAsync()
         try:
             pause = 0.0002
@@ -107,6 +109,7 @@ class Gurobi:
         return bound if abs(bound) < GRB.INFINITY else -inf
 
     def _duals(self) -> np.ndarray:
+        """Return one dual for each row of the model, adding up the two halves of a range."""
         rows = [r for r, sides in enumerate(self.sides) for _ in sides]
         duals = np.zeros(len(self.sides))
         np.add.at(duals, rows, self.solver.getAttr("Pi", self.solver.getConstrs()))
@@ -114,11 +117,14 @@ class Gurobi:
 
 
 class NoSeat(Exception):
-    """The licence server has not answered in time."""
+    """Raised when the licence server has not granted a seat in time."""
 
 
 class Environment:
-    """It starts in a thread of its own, since nothing else limits the wait for a licence."""
+    """A Gurobi environment in the pool, with a count of the models that use it.
+
+    It starts in a thread of its own, since Gurobi has no time limit on the wait for a licence.
+    """
 
     def __init__(self) -> None:
         self.began = monotonic()
@@ -144,7 +150,7 @@ _environments: list[Environment] = []
 
 
 def quiet_environment() -> gp.Env:
-    """Output is turned off before the start, or the licence banner lands on standard output."""
+    """Start a Gurobi environment that prints nothing, not even the licence banner."""
     environment = gp.Env(empty=True)
     try:
         environment.setParam("OutputFlag", 0)
@@ -156,7 +162,11 @@ def quiet_environment() -> gp.Env:
 
 
 def borrow(patience: float = inf, stop: threading.Event | None = None) -> Environment:
-    """Raises NoSeat once a start has taken `patience` seconds, even one begun for another model."""
+    """Return a started environment for this thread. Return it to the pool with `give_back`.
+
+    Raises NoSeat if `stop` is set while it waits, or once the environment has been starting for
+    `patience` seconds, even if that start began for another model.
+    """
     environment, patience = _claim(), max(patience, _LEAST_PATIENCE_SECONDS)
     try:
         while not environment.started.done():
@@ -171,7 +181,7 @@ def borrow(patience: float = inf, stop: threading.Event | None = None) -> Enviro
 
 
 def give_back(environment: Environment, *, broken: bool = False) -> None:
-    """A `broken` one, such as one that has lost its server, is not lent again."""
+    """Return an environment to the pool, which never lends it again if it is `broken`."""
     with _lock:
         environment.broken |= broken
         environment.users -= 1
@@ -180,11 +190,13 @@ def give_back(environment: Environment, *, broken: bool = False) -> None:
 
 @atexit.register
 def close_idle() -> None:
+    """Close every environment that no model uses, which frees its licence seat."""
     for environment in list(_environments):
         _close_if_idle(environment)
 
 
 def _claim() -> Environment:
+    """Reserve this thread's environment, or else an idle one, or else a new one."""
     thread = threading.get_ident()
     with _lock:
         free = [e for e in _environments if not e.failed and (not e.users or e.thread == thread)]

@@ -30,6 +30,8 @@ _BRANCHING_ONLY = {
 
 
 class Highs:
+    """A copy of a `Model` inside HiGHS. It implements the `BackEnd` protocol."""
+
     def __init__(self, model: Model, relaxed: bool) -> None:
         self.model, self.relaxed = model, relaxed
         self.solver = highspy.Highs()
@@ -71,7 +73,7 @@ class Highs:
             mip_max_nodes=highspy.kHighsIInf if limits.nodes is None else limits.nodes,
             threads=limits.threads,
             solver="ipm" if limits.interior else "choose",
-            # On a large model this heuristic runs for seconds, deaf to the clock.
+            # On a large model this heuristic runs for seconds and ignores the time limit.
             mip_heuristic_run_feasibility_jump=self.model.size < 10_000,
         )
         if limits.primal:
@@ -100,7 +102,7 @@ class Highs:
 
     @classmethod
     def write(cls, model: Model, path: Path) -> None:
-        """Write a model with its names, in the format of the path's suffix."""
+        """Write a model and its names to a file, in the format that the path's suffix implies."""
         highs = cls(model, relaxed=False)
         highs.add_variables(0, [{} for _ in model.low])
         highs.add_rows(0)
@@ -114,7 +116,7 @@ class Highs:
             raise OSError(f"HiGHS could not write {path}")
 
     def _run(self, stop: Event) -> None:
-        """Solve in a thread of its own: HiGHS would swallow a Ctrl-C that lands in a callback."""
+        """Run the solver in its own thread, since HiGHS swallows a Ctrl-C during a callback."""
         left = Event()
         if self.is_mip:  # an LP would call back, and take the GIL, at every pivot
             self.solver.cbMipInterrupt.subscribe(
@@ -140,7 +142,7 @@ class Highs:
 
 
 def _packed(vectors: list[dict[int, float]]) -> tuple[int, np.ndarray, np.ndarray, np.ndarray]:
-    """Sparse vectors end to end: the number of entries, each vector's start, indices and values."""
+    """Pack sparse vectors as HiGHS takes them: entry count, starts, indices and values."""
     starts = np.cumsum([0, *map(len, vectors)], dtype=np.int32)
     indices = np.fromiter(chain.from_iterable(vectors), np.int32)
     values = np.fromiter(chain.from_iterable(vector.values() for vector in vectors), float)

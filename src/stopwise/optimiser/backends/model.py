@@ -1,9 +1,8 @@
-"""A model to minimise, held as plain lists so that no solver is needed to build it.
+"""Writes linear and mixed-integer models without a solver, and describes a solve's terms.
 
-Sums of variables, so that a rule reads in the code as it does on paper.
-Writes rules into a `Model`, leaving out whatever the variables' bounds already settle.
-One allowance of time, shared by the building and the solving of several models.
-What a solver is told, and what it answers.
+A `Model` is the matrix, held as plain lists. A `Builder` fills it from `Linear` expressions, so
+that a rule reads in the code as it does on paper. A solver is given `Limits` and returns an
+`Outcome`.
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -21,7 +20,7 @@ ABSOLUTE_GAP = 1e-6
 
 
 class Linear:
-    """`constant + sum(coefficient * variable)`. It is never changed once made."""
+    """An immutable expression `constant + sum(coefficient * variable)`."""
 
     __slots__ = ("constant", "terms")
 
@@ -51,6 +50,7 @@ ZERO, ONE = Linear(0), Linear(1)
 
 
 def total(parts: Iterable[Linear]) -> Linear:
+    """Return the sum of linear expressions, without copying the terms at each step."""
     whole = Linear()
     for part in parts:
         whole.constant += part.constant
@@ -70,7 +70,7 @@ Terms = Mapping[int, float] | Iterable[tuple[int, float]]
 
 
 class Model:
-    """Variables and rows are numbered from 0 in the order of their making."""
+    """A model to minimise. Variables and rows are numbered from 0 in the order they are added."""
 
     def __init__(self) -> None:
         self.offset = 0.0  # the objective's constant
@@ -83,7 +83,7 @@ class Model:
         self.row_low: list[float] = []
         self.row_high: list[float] = []
         self.row_names: list[str] = []
-        self.columns: dict[int, dict[int, float]] = {}  # of variables that joined existing rows
+        self.columns: dict[int, dict[int, float]] = {}  # of variables added to existing rows
         self._ranges = 0
 
     def variable(
@@ -96,7 +96,7 @@ class Model:
         name: str = "",
         column: Terms = (),
     ) -> int:
-        """Add a variable; `column` gives its coefficient in rows that already exist."""
+        """Add a variable and return its number. `column` has its coefficients in existing rows."""
         variable = len(self.low)
         self.low.append(low)
         self.high.append(high)
@@ -110,7 +110,10 @@ class Model:
         return variable
 
     def row(self, terms: Terms, low: float = -inf, high: float = inf, *, name: str = "") -> int:
-        """Add `low <= sum(coefficient * variable) <= high`. Name each variable at most once."""
+        """Add the row `low <= sum(coefficient * variable) <= high`, and return its number.
+
+        `terms` must name each variable at most once.
+        """
         self.rows.append(dict(terms))
         self.row_low.append(low)
         self.row_high.append(high)
@@ -120,30 +123,31 @@ class Model:
 
     @property
     def size(self) -> int:
-        """Variables or rows, whichever are more, as a licence counts them: a range is two rows."""
+        """The larger of the variable and row counts. Gurobi counts a range as two rows."""
         return max(len(self.low), len(self.rows) + self._ranges)
 
 
 class Abandoned(Exception):
-    """The model grew too large, or took too long to write."""
+    """Raised when a model under construction grows too large or takes too long to build."""
 
 
 class Builder:
-    """Every variable is given a starting value, so a known solution needs no completing.
+    """Writes rules into a `Model`, leaving out whatever the variables' bounds already settle.
 
-    `give_up` is asked every few rows, with the model's size.
+    Every variable is given a starting value, so `start` is a complete warm start. `give_up` is
+    called every few rows with the model's size; if it returns True, `Abandoned` is raised.
     """
 
     def __init__(self, give_up: Callable[[int], bool] | None = None) -> None:
         self.model = Model()
         self.start: list[float] = []
-        self.contradictory = False  # a rule fails whatever the variables' values
+        self.contradictory = False  # set once a rule fails whatever the variables' values
         self._give_up = give_up
 
     def variable(
         self, name: str, low: int, high: int, start: float, *, integer: bool = True
     ) -> Linear:
-        """A variable, or a constant where the bounds leave no choice."""
+        """Return a new variable, or a constant if the bounds leave no choice."""
         if low >= high:
             self.require(name, Linear(low), high=high)
             return Linear(low)
@@ -158,7 +162,7 @@ class Builder:
             self.model.cost[variable] += coefficient
 
     def require(self, name: str, amount: Linear, low: float = -inf, high: float = inf) -> None:
-        """low <= amount <= high"""
+        """Require `low <= amount <= high`, and add a row only if the bounds do not imply it."""
         least, most = self.span(amount)
         if max(low, least) > min(high, most):
             self.contradictory = True
@@ -169,7 +173,11 @@ class Builder:
             self._row(name, amount, low if least < low else -inf, high if high < most else inf)
 
     def require_if(self, name: str, flag: Linear, amount: Linear, low: float) -> None:
-        """amount >= low - M * (1 - flag), where M is the most by which amount can fall short."""
+        """Require `amount >= low` whenever the 0-1 expression `flag` is 1.
+
+        The row is `amount >= low - M * (1 - flag)`, where M is the most that `amount` can fall
+        short.
+        """
         big_m = low - self.span(amount)[0]
         if big_m > 0 and (flag.terms or flag.constant):
             self.require(name, amount - big_m * flag, low - big_m)
@@ -182,7 +190,7 @@ class Builder:
         low: float = -inf,
         high: float = inf,
     ) -> Linear:
-        """A flag that can be 1 only if all `flags` are, and low <= amount <= high."""
+        """Return an indicator that can be 1 only if all `flags` are and `amount` is in range."""
         least, most = self.span(amount)
         if max(low, least) > min(high, most) or any(not (f.terms or f.constant) for f in flags):
             return ZERO
@@ -198,7 +206,7 @@ class Builder:
         return result
 
     def span(self, amount: Linear) -> tuple[float, float]:
-        """The least and the most that the variables' bounds allow."""
+        """Return the least and greatest value of `amount` that the variables' bounds allow."""
         least = most = amount.constant
         low, high = self.model.low, self.model.high
         for v, coefficient in amount.terms.items():
@@ -207,12 +215,13 @@ class Builder:
         return least, most
 
     def value(self, amount: Linear, values: Sequence[float] | None = None) -> float:
-        """The amount in a solution; by default in the starting one."""
+        """Evaluate `amount` in the solution `values`, or by default in the starting solution."""
         values = self.start if values is None else values
         return amount.constant + sum(c * values[v] for v, c in amount.terms.items())
 
-    def check_size(self) -> None:
-        if self._give_up and self._give_up(self.model.size):
+    def check_size(self, more: int = 0) -> None:
+        """Raise `Abandoned` if `give_up` refuses the model's size plus `more` still to come."""
+        if self._give_up and self._give_up(self.model.size + more):
             raise Abandoned
 
     def _row(self, name: str, amount: Linear, low: float, high: float) -> None:
@@ -222,7 +231,10 @@ class Builder:
 
 
 class Deadline:
-    """With no `seconds` it passes only when `stop` is set."""
+    """A time limit that the building and solving of several models share.
+
+    It passes after `seconds` (never, if None), or as soon as `stop` is set.
+    """
 
     def __init__(self, seconds: float | None, stop: Event | None = None) -> None:
         self.end = inf if seconds is None else monotonic() + seconds
@@ -230,18 +242,20 @@ class Deadline:
 
     @property
     def left(self) -> float:
+        """The seconds that remain."""
         return self.end - monotonic()
 
     def passed(self) -> bool:
         return self.left <= 0 or (self.stop is not None and self.stop.is_set())
 
     def share(self, part: float) -> "Deadline":
-        """An earlier deadline, with this part of the time that is left."""
+        """Return an earlier deadline that gets the fraction `part` of the remaining time."""
         return Deadline(part * self.left, self.stop)
 
     def limits(
         self, *, nodes: int | None = None, threads: int = 1, small: bool = False
     ) -> "Limits":
+        """Return the limits for a solve that must end by this deadline."""
         seconds = None if self.end == inf else self.left
         return Limits(seconds=seconds, nodes=nodes, threads=threads, stop=self.stop, small=small)
 
@@ -251,19 +265,23 @@ Status = Literal["optimal", "infeasible", "cut off"]
 
 @dataclass(frozen=True, kw_only=True)
 class Limits:
+    """When one solve must end, and hints on how HiGHS should go about it."""
+
     seconds: float | None = None
-    nodes: int | None = None  # unlike seconds, gives the same answer every time
+    nodes: int | None = None  # branch-and-bound nodes; unlike seconds, this limit is repeatable
     threads: int = 1
     stop: Event | None = None
-    small: bool = False  # branching alone settles the model, so spend nothing on heuristics
-    interior: bool = False  # an LP on which HiGHS's simplex method stalls
-    primal: bool = False  # only columns or costs changed, so the LP's last basis is still feasible
+    small: bool = False  # skip heuristics, because branching alone will solve the model
+    interior: bool = False  # use the interior-point method, for an LP on which simplex stalls
+    primal: bool = False  # use primal simplex, because the LP's last basis is still feasible
 
 
 @dataclass(frozen=True, kw_only=True)
 class Outcome:
+    """The result of one solve. "cut off" means that it ended without a proof either way."""
+
     status: Status
     values: NDArray[np.float64] | None = None  # the best solution found
     objective: float = inf
     bound: float = -inf  # no solution is below this, whatever the status
-    duals: NDArray[np.float64] | None = None  # of an optimal LP: objective per unit of a row's side
+    duals: NDArray[np.float64] | None = None  # by row; only for an LP solved to optimality

@@ -16,12 +16,14 @@ import numpy as np
 from stopwise.model.solution import SolverName
 from stopwise.optimiser.backends.model import Limits, Model, Outcome
 
-RESTRICTED_SIZE = 2000  # variables, and rows, under the licence that comes with gurobipy
+RESTRICTED_SIZE = 2000  # the most variables, and the most rows, under gurobipy's own licence
 NO_LIMITS = Limits()
 
 
 @dataclass(frozen=True)
 class SolverChoice:
+    """The solver to use, and the most variables or rows that its licence admits."""
+
     name: Literal["gurobi", "highs", "none"]
     size_limit: int | None = None
     note: str | None = None  # why this is not the solver that the user might expect
@@ -31,14 +33,17 @@ class SolverChoice:
 
 
 class Licence(NamedTuple):
+    """What the Gurobi licence on this machine allows. The default is a full licence."""
+
     fault: str | None = None  # why Gurobi cannot run at all
     size_limit: int | None = None
 
 
 def choose_solver(name: SolverName, seconds: float = 8.0) -> SolverChoice:
-    """`auto` is Gurobi under a full licence and HiGHS otherwise. No licence is ever an error.
+    """Return the solver to use for the user's `--solver`, given the Gurobi licence at hand.
 
-    `seconds` are those of the whole solve, and a licence server gets a quarter of them to answer.
+    `auto` is Gurobi under a full licence and HiGHS otherwise. `seconds` is the time limit of the
+    whole solve; a licence server gets a quarter of it to answer.
     """
     if name == "highs" or name == "none":
         return SolverChoice(name)
@@ -55,7 +60,10 @@ def choose_solver(name: SolverName, seconds: float = 8.0) -> SolverChoice:
 
 
 def gurobi_licence(patience: float) -> Licence:
-    """Gurobi tells a licence's size limit only by refusing a model, so offer it one."""
+    """Find out what the Gurobi licence allows, waiting at most `patience` seconds for a server.
+
+    Gurobi reveals a size limit only by refusing a model, so this solves one just above that limit.
+    """
     try:
         import gurobipy
 
@@ -80,6 +88,7 @@ def gurobi_licence(patience: float) -> Licence:
 
 
 def gurobi_fault(error: Exception) -> str:
+    """Describe a Gurobi error in a clause for the user, without a full stop."""
     if "expired" in str(error).casefold():
         return "The Gurobi licence has expired"
     reason = str(error).strip().partition("\n")[0].rstrip(".")
@@ -88,6 +97,12 @@ def gurobi_fault(error: Exception) -> str:
 
 
 class BackEnd(Protocol):
+    """A solver's own copy of a `Model`, which a `Session` keeps up to date.
+
+    `first` is the number of the first variable or row that the copy lacks. `columns` has each new
+    variable's coefficients in the rows that the copy has already.
+    """
+
     def add_variables(self, first: int, columns: list[dict[int, float]]) -> None: ...
     def add_rows(self, first: int) -> None: ...
     def change_costs(self, changed: list[int]) -> None: ...
@@ -96,10 +111,10 @@ class BackEnd(Protocol):
 
 
 class Session:
-    """Between solves the model may gain variables and rows; an LP goes on from its last basis.
+    """Solves one model repeatedly as it gains variables and rows. An LP keeps its basis.
 
-    A model that Gurobi will not take moves to HiGHS, and `name` and `note` say so.
-    With `relaxed`, whole-number variables are continuous.
+    If Gurobi refuses the model or fails, HiGHS takes over, and `name` and `note` say so. With
+    `relaxed`, integer variables are treated as continuous.
     """
 
     def __init__(self, model: Model, choice: SolverChoice, *, relaxed: bool = False) -> None:
@@ -120,6 +135,7 @@ class Session:
         self.close()
 
     def close(self, broken: bool = False) -> None:
+        """Free the solver's copy of the model. `broken` means that its environment has failed."""
         if self._back_end:
             self._back_end.close(broken)
         self._back_end, self._variables, self._rows = None, 0, 0
@@ -129,7 +145,10 @@ class Session:
         self._changed.add(variable)
 
     def solve(self, limits: Limits = NO_LIMITS, start: Sequence[float] | None = None) -> Outcome:
-        """`start` gives a value for every variable. The objective must be bounded below."""
+        """Solve the model as it now stands. Its objective must be bounded below.
+
+        `start` is a warm start for a mixed-integer model, with a value for every variable.
+        """
         began, choice = monotonic(), self.choice
         if not self.model.low:
             return self._without_variables()
@@ -170,6 +189,7 @@ class Session:
         self.name, self.note = "highs", f"{why}, so HiGHS runs in its place."
 
     def _up_to_date(self, limits: Limits) -> BackEnd:
+        """Return the back end, after passing it all that has changed since the last solve."""
         model = self.model
         back_end = self._back_end = self._back_end or self._open(limits)
         columns = [
@@ -192,7 +212,7 @@ class Session:
         return Highs(self.model, self.relaxed)
 
     def _without_variables(self) -> Outcome:
-        """HiGHS calls such a model "empty" without looking at its rows."""
+        """Solve a model with no variables, whose rows HiGHS would not check."""
         model = self.model
         if any(
             not low <= 0 <= high for low, high in zip(model.row_low, model.row_high, strict=True)
@@ -213,5 +233,6 @@ def solve(
     limits: Limits = NO_LIMITS,
     start: Sequence[float] | None = None,
 ) -> Outcome:
+    """Solve a model once. `start` is a warm start, with a value for every variable."""
     with Session(model, choice) as session:
         return session.solve(limits, start)

@@ -20,23 +20,30 @@ from stopwise.optimiser.backends.solver import SolverChoice, solve
 from stopwise.optimiser.bound.train_types import KEPT, TrainType
 from stopwise.optimiser.time_windows import TimeWindows, inherited_pairs
 
-CLEAR, SATURATED = -4, 5  # in units of the wait that one conflict typically causes
+# Limits on the pressure between two trains, in units of the wait that a conflict typically causes.
+# Below CLEAR they are taken not to meet, and pressure above SATURATED counts no more.
+CLEAR, SATURATED = -4, 5
 
 
 @dataclass(frozen=True)
 class ElapsedTimes:
-    """The first are minutes since the train left its origin. All are [train, point] or by pair."""
+    """How long each train takes to reach each point of its route, and what track routes share.
+
+    Arrays are [train, point] unless marked otherwise. `fastest`, `added` and `waiting` are minutes
+    since the train left its origin. `published`, `earliest` and `latest` are minutes since
+    midnight.
+    """
 
     fastest: Ints  # with no stop but those it must make
     added: Ints  # the most that optional stops add, at their least dwell
     waiting: Ints  # the most that longer dwells and slower running add to that
-    published: Ints  # these three are times of day
+    published: Ints
     earliest: Ints
     latest: Ints
     headway: Ints
     first: Ints  # [train, train]: the ends of a stretch of track that both take, or NONE
     last: Ints
-    inherited: Flags
+    inherited: Flags  # [train, train]: their published paths already break a headway
 
     @classmethod
     def of(cls, arrays: ProblemArrays) -> "ElapsedTimes":
@@ -66,7 +73,7 @@ class ElapsedTimes:
 
 
 def elapsed_with(arrays: ProblemArrays, stops: Floats) -> Floats:
-    """[train, point] at the least dwells; `stops` may hold fractions of a stop."""
+    """Return the least minutes from the origin, by [train, point], for fractional `stops`."""
     return _accumulate(arrays, stops * arrays.min_dwell, arrays.run + arrays.extras(stops))
 
 
@@ -82,7 +89,10 @@ def _points(arrival: np.ndarray, departure: np.ndarray) -> np.ndarray:
 
 
 def _shared_track(arrays: ProblemArrays) -> tuple[Ints, Ints]:
-    """Where two routes part and meet again, the first stretch that they share."""
+    """Return, by [train, train], the first and last point of the track that both take.
+
+    If two routes part and meet again, only their first common stretch counts.
+    """
     sections, example, route_of = np.unique(
         arrays.section, axis=0, return_index=True, return_inverse=True
     )
@@ -98,7 +108,10 @@ def _shared_track(arrays: ProblemArrays) -> tuple[Ints, Ints]:
 
 
 def closeness(arrays: ProblemArrays, elapsed: ElapsedTimes, stops: Floats) -> Floats:
-    """[train, train]: how hard two trains press on each other if both run on time; 0 if clear."""
+    """Score, by [train, train], how badly two trains conflict if both leave on time.
+
+    `stops` may be fractional. The score is 0 for trains that are well clear of each other.
+    """
     rules = arrays.problem.rules
     times = arrays.expected[:, None] + elapsed_with(arrays, stops)
     trains = np.arange(len(times))
@@ -113,7 +126,10 @@ def closeness(arrays: ProblemArrays, elapsed: ElapsedTimes, stops: Floats) -> Fl
 
 
 def group_trains(close: Floats, size: int) -> list[list[int]]:
-    """Merge the closest groups while they stay within `size`. Lone trains are left out."""
+    """Group the trains by merging the closest groups, up to `size` trains in each.
+
+    `close` comes from `closeness`. Trains that end up alone are left out.
+    """
     groups = [[i] for i in range(len(close))]
     sizes, between, score = np.ones(len(close)), close.copy(), close.copy()
     while score.flat[best := score.argmax()] > 0:
@@ -130,7 +146,12 @@ def group_trains(close: Floats, size: int) -> list[list[int]]:
 
 
 class TimingModel:
-    """Minimises shift and waiting. `options[i]` are those of train i's type."""
+    """A small relaxation that times a cluster's trains for the least shift and waiting.
+
+    It compares two trains only where their shared track starts and ends, and knows a train's stops
+    only by the minutes that they add. So it has a few dozen integer variables, not thousands.
+    `options` maps each train of the cluster to the options of its type.
+    """
 
     def __init__(
         self, arrays: ProblemArrays, elapsed: ElapsedTimes, close: Floats, options: dict[int, Ints]
@@ -144,25 +165,27 @@ class TimingModel:
         for i in options:
             points = {p for pair in pairs if i in pair for p in elapsed.shared(*pair)}
             points |= {2 * int(arrays.origin[i]) + 1, 2 * int(arrays.destination[i])}
-            self._run(i, sorted(points, key=lambda p: self._place(i, p)), options[i])
+            self._add_train(i, sorted(points, key=lambda p: self._place(i, p)), options[i])
         overtakers: dict[int, dict[int, int]] = {i: {} for i in options}
         for i, j in pairs:
             exempt = self._both_kept(i, j)
             leads, ends_ahead = (self._headway(i, j, p, exempt) for p in elapsed.shared(i, j))
-            overtakers[i] |= self._overtake(
-                i, j, {leads: 1, ends_ahead: -1} | dict.fromkeys(exempt, -1)
-            )
-            overtakers[j] |= self._overtake(
-                j, i, {leads: -1, ends_ahead: 1} | dict.fromkeys(exempt, -1)
-            )
+            unless = dict.fromkeys(exempt, -1)
+            overtakers[i] |= self._overtake(i, j, {leads: 1, ends_ahead: -1} | unless)
+            overtakers[j] |= self._overtake(j, i, {leads: -1, ends_ahead: 1} | unless)
         for i, overtaken in overtakers.items():
             self._overtakes_add_up(i, overtaken)
 
     def _place(self, i: int, point: int) -> int:
+        """Return the position of a point along train i's route."""
         return 2 * int(self.arrays.order[i, point // 2]) + point % 2
 
-    def _run(self, i: int, points: list[int], options: Ints) -> None:
-        """time(q) - time(p) = fastest + added + waiting on each leg; the added minutes add up."""
+    def _add_train(self, i: int, points: list[int], options: Ints) -> None:
+        """Add train i's times at `points`, its choice of option, and its shift and waiting.
+
+        On each leg, time(q) - time(p) = fastest + added + waiting. The legs' added minutes sum to
+        those of the option.
+        """
         arrays, elapsed, model = self.arrays, self.elapsed, self.model
         rules, expected = arrays.problem.rules, arrays.expected[i]
         for p in points:
@@ -188,23 +211,21 @@ class TimingModel:
                 model.row({waits: 1, kept: waiting}, high=waiting)
         model.row(total, 0, 0)
         for kept in self.kept[i]:
-            low, high, published = (
-                model.low[leaves],
-                model.high[leaves],
-                elapsed.published[i, points[0]],
-            )
+            low, high = model.low[leaves], model.high[leaves]
+            published = elapsed.published[i, points[0]]
             model.row({leaves: 1, kept: low - published}, low=low)
             model.row({leaves: 1, kept: high - published}, high=high)
 
     def _both_kept(self, i: int, j: int) -> list[int]:
-        """A variable that lifts the pair's rows, if their published paths break any."""
+        """Return a variable that can be 1 only if both trains keep their published paths.
+
+        It exempts the pair from its rows. The list is empty if the published paths need no
+        exemption.
+        """
         start, end = self.elapsed.shared(i, j)
-        first, last = (
-            self.elapsed.published[i, [start, end]] - self.elapsed.published[j, [start, end]]
-        )
-        if not (
-            self.kept[i] and self.kept[j] and (self.elapsed.inherited[i, j] or first * last < 0)
-        ):
+        lead = self.elapsed.published[i] - self.elapsed.published[j]
+        conflict = self.elapsed.inherited[i, j] or lead[start] * lead[end] < 0
+        if not (self.kept[i] and self.kept[j] and conflict):
             return []
         both = self.model.variable(0, 1)
         for kept in *self.kept[i], *self.kept[j]:
@@ -212,7 +233,7 @@ class TimingModel:
         return [both]
 
     def _headway(self, i: int, j: int, point: int, exempt: list[int]) -> int:
-        """time(j) - time(i) >= headway if the variable returned is 1, and the reverse if not."""
+        """Keep two trains a headway apart at a point, and return the binary for "i is first"."""
         model, first, second = self.model, self.time[i, point], self.time[j, point]
         ahead, headway = model.variable(0, 1, integer=True), self.elapsed.headway[i, point]
         lifted = dict.fromkeys(exempt, headway)
@@ -223,7 +244,11 @@ class TimingModel:
         return ahead
 
     def _overtake(self, slow: int, fast: int, passed: dict[int, int]) -> dict[int, int]:
-        """If `passed` sums to 1, `slow` stands somewhere for both headways and `fast`'s dwell."""
+        """Make `slow` wait for both headways and `fast`'s dwell if the terms `passed` sum to 1.
+
+        Returns `{fast: indicator of the overtake}`. If no station allows the overtake, it is
+        forbidden and the result is empty.
+        """
         arrays, model = self.arrays, self.model
         start, end = (self._place(slow, point) for point in self.elapsed.shared(slow, fast))
         stations = arrays.routes[slow][start // 2 + 1 : end // 2]
@@ -236,9 +261,7 @@ class TimingModel:
             return {}
         overtaken = model.variable(0, 1)
         # A published path has paid for its waits already, but they may be too short.
-        dwell = (
-            arrays.published.departure[slow, stations] - arrays.published.arrival[slow, stations]
-        )
+        dwell = (arrays.published.departure[slow] - arrays.published.arrival[slow])[stations]
         paid = self.kept[slow] if (can & (stands <= dwell)).any() else []
         model.row({**passed, overtaken: -1} | dict.fromkeys(paid, -1), high=0)
         legs = {v: 1 for p, v in self.waiting[slow].items() if start < self._place(slow, p) <= end}
@@ -247,20 +270,24 @@ class TimingModel:
         return {fast: overtaken}
 
     def _overtakes_add_up(self, i: int, overtaken: dict[int, int]) -> None:
-        """A further overtake needs a further wait, or one more headway at the same station."""
+        """Make train i wait longer for each further train that overtakes it.
+
+        Each needs a wait at another station, or one more headway at the same station.
+        """
         if len(overtaken) < 2 or self.elapsed.inherited[np.ix_([*overtaken], [*overtaken])].any():
             return
         headways = self._headways(i, self.arrays.routes[i][1:-1])
         first = int(headways.sum(axis=0).min() - self.arrays.min_dwell[i].max())
         further = min(first, int(headways.max(axis=0).min()))
-        waits = dict.fromkeys(self.waiting[i].values(), 1) | dict.fromkeys(
-            overtaken.values(), -further
-        )
-        for variable in overtaken.values() if further > 0 else ():
+        if further <= 0:
+            return
+        waits = dict.fromkeys(self.waiting[i].values(), 1)
+        waits |= dict.fromkeys(overtaken.values(), -further)
+        for variable in overtaken.values():
             self.model.row(waits | {variable: -first}, 0)
 
     def _headways(self, i: int, stations: Ints) -> Ints:
-        """Of arrivals and of departures."""
+        """Return train i's arrival headways and departure headways at the stations, as two rows."""
         return self.elapsed.headway[i, np.array([2 * stations, 2 * stations + 1])]
 
 
@@ -276,7 +303,10 @@ class Schedule(NamedTuple):
 
 
 class TrainCluster:
-    """Stands for `copies` groups that differ only in their time of day."""
+    """The pricing problem of one cluster, with the schedules found for it so far.
+
+    It stands for `copies` groups of trains that differ only in their time of day.
+    """
 
     def __init__(self, timing: TimingModel, types: dict[int, tuple[int, TrainType]]) -> None:
         self.timing, self.types, self.copies = timing, types, 1
@@ -286,7 +316,7 @@ class TrainCluster:
     def cheapest(
         self, prices: list[Floats], choice: SolverChoice, deadline: Deadline
     ) -> tuple[float, Schedule | None]:
-        """A bound on the priced cost of any schedule, and one that is cheaper than those known.
+        """Return a lower bound on any schedule's priced cost, and a new best schedule if found.
 
         `prices[train_type][option]` is what a train pays for taking that option.
         """
@@ -297,7 +327,7 @@ class TrainCluster:
         self._set_prices(prices, ceiling)
         limits = deadline.limits(small=True)
         outcome = solve(self.timing.model, choice, limits, known.values if known else None)
-        if outcome.status == "infeasible":  # then so is the problem, which others explain
+        if outcome.status == "infeasible":  # so is the problem, which `infeasibility` will explain
             return 0.0, None
         # Prices and conflicts are never negative. The margin is for the solver's tolerances.
         least = max(min(outcome.bound, ceiling) * (1 - 1e-7) - 1e-6, 0.0)
@@ -312,7 +342,7 @@ class TrainCluster:
         return least, self.schedules[-1]
 
     def _set_prices(self, prices: list[Floats], ceiling: float) -> None:
-        """Also rule out what alone costs more than `ceiling`, which tightens the big-M rows."""
+        """Put the option prices into the objective, and cap what alone would exceed `ceiling`."""
         model = self.timing.model
         for i, (k, train_type) in self.types.items():
             # The patterns have paid already for what a train's own windows force.
@@ -334,13 +364,14 @@ def clusters_of(
     types: list[TrainType],
     groups: list[list[int]],
 ) -> list[TrainCluster]:
-    """Groups that repeat, as in a clock-face timetable, share one cluster."""
+    """Make a cluster of each group. Groups that repeat, as at clock-face intervals, share one."""
     type_of = {i: (k, train_type) for k, train_type in enumerate(types) for i in train_type.trains}
     clusters: dict[tuple[object, ...], TrainCluster] = {}
     for group in groups:
         trains = sorted(group, key=lambda i: (arrays.expected[i], type_of[i][0]))
         key = tuple(
-            (type_of[i][0], _timing(arrays, elapsed, i, arrays.expected[trains[0]])) for i in trains
+            (type_of[i][0], _timing_key(arrays, elapsed, i, arrays.expected[trains[0]]))
+            for i in trains
         )
         if key in clusters:
             clusters[key].copies += 1
@@ -350,8 +381,8 @@ def clusters_of(
     return list(clusters.values())
 
 
-def _timing(arrays: ProblemArrays, elapsed: ElapsedTimes, i: int, start: int) -> bytes:
-    """All that the timing model knows of a train besides its type, with times from `start`."""
+def _timing_key(arrays: ProblemArrays, elapsed: ElapsedTimes, i: int, start: int) -> bytes:
+    """Return a key of what the timing model knows of train i, with times counted from `start`."""
     route = arrays.routes[i]
     points = np.append(2 * route, 2 * route + 1)
     times = [each[i, points] - start for each in (elapsed.earliest, elapsed.latest)]

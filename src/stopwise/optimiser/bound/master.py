@@ -19,24 +19,29 @@ from stopwise.optimiser.bound.clusters import Schedule, TrainCluster
 from stopwise.optimiser.bound.pricing import Pattern, Pricer
 from stopwise.optimiser.bound.train_types import ServiceRows, TrainType
 
-NODES = 20_000, 100_000, 1_000_000  # per type and round; the next is tried when one finds nothing
-NOISE = 1e-7
+NODES = 20_000, 100_000, 1_000_000  # pricing limits, raised after a round that finds nothing
+NOISE = 1e-7  # a reduced cost must be this far below zero to count
 MILLIONTHS = 10**6  # objectives are reported to six decimals
 TOLERANCE = 1e-5  # above the solvers' own, so that their noise is never rounded up
 
 
 class Priced(NamedTuple):
+    """The result of one round of pricing."""
+
     bound: float
-    added: int  # patterns
+    added: int  # the number of new patterns
     complete: bool  # no search was cut off
 
 
 class MasterProblem:
-    """Rows: the service rows, the least stops, the least unchanged trains, and each type's trains.
+    """The restricted master LP, which chooses stop patterns and ignores conflicts.
 
-    Columns are generated, so the LP's own value proves nothing until none is missing. The bound is
-    the Lagrangian one instead: the rows at any prices, plus each train's cheapest pattern at those
-    prices. It is true whenever the work ends, and however inexact the solver is.
+    Its rows are the service rows, a minimum of `stops` in all, a minimum of `unchanged` trains, and
+    each type's number of trains.
+
+    Columns are generated, so the LP's own value proves nothing until none is missing. `bound` is
+    the Lagrangian bound instead: the rows at any prices, plus each train's cheapest pattern at
+    those prices. It is valid whenever the work ends, and however inexact the solver is.
     """
 
     def __init__(
@@ -52,9 +57,9 @@ class MasterProblem:
         self.session = Session(self.model, choice)
         self.pricers = [Pricer(k, each, service) for k, each in enumerate(types)]
         self.patterns: dict[int, Pattern] = {}  # by variable
-        self.option_rows: list[dict[int, int]] = [{} for _ in types]  # further rows, by option
+        self.option_rows: list[dict[int, int]] = [{} for _ in types]  # the linking rows, by option
         self.least = np.append(service.least, [stops, unchanged])
-        self.bound, self.prices = -inf, np.zeros(len(self.least))  # the best, and what proves it
+        self.bound, self.prices = -inf, np.zeros(len(self.least))  # the best bound and its duals
         self.solved = Outcome(status="cut off")
         self._known: set[tuple[int, bytes, bool]] = set()
         # Rows may be missed at a price, so that the LP has duals before it has enough columns.
@@ -67,10 +72,11 @@ class MasterProblem:
         self._type_rows = [self.model.row({}, len(k.trains), len(k.trains)) for k in types]
 
     def allow_miss(self, row: int) -> None:
+        """Add an artificial variable that lets `row` be missed at a penalty."""
         self._misses.append(self.model.variable(cost=self._penalty, column={row: 1}))
 
     def add(self, patterns: Iterable[Pattern]) -> int:
-        """Returns how many were new."""
+        """Add the patterns that are not yet columns, and return how many those were."""
         before, service = len(self.patterns), self.service
         for pattern in patterns:
             k, stops, kept = pattern
@@ -80,9 +86,9 @@ class MasterProblem:
             train_type, after = self.types[k], len(service.least)
             rows = service.served_by(train_type.counts, stops)
             column = dict(zip(rows.tolist(), service.sign[rows].tolist(), strict=True))
-            column |= {after: int(stops.sum()), self._type_rows[k]: 1} | (
-                {after + 1: 1} if kept else {}
-            )
+            column |= {after: int(stops.sum()), self._type_rows[k]: 1}
+            if kept:
+                column[after + 1] = 1
             if self.option_rows[k]:
                 column[self.option_rows[k][train_type.option(stops, kept)]] = 1
             variable = self.model.variable(cost=train_type.cost(stops, kept), column=column)
@@ -90,7 +96,10 @@ class MasterProblem:
         return len(self.patterns) - before
 
     def start_from(self, published: Flags) -> None:
-        """The published patterns mostly keep the rows, which spares the first, wild rounds."""
+        """Add first columns: the published stops, and each type's cheapest patterns.
+
+        The published stops mostly satisfy the rows, which saves the first rounds of erratic duals.
+        """
         for k, train_type in enumerate(self.types):
             usable = [published[i] for i in train_type.trains if train_type.allows(published[i])]
             _, found, _ = self.pricers[k].cheapest(
@@ -99,7 +108,11 @@ class MasterProblem:
             self.add([*(Pattern(k, stops) for stops in usable), *found[:1], *found[-1:]])
 
     def converge(self, deadline: Deadline, step: float) -> Literal["solved", "conflict", "cut off"]:
-        """Generate columns until the bound, rounded up to `step`, can rise no further."""
+        """Generate columns until the bound, rounded up to `step`, can rise no further.
+
+        Returns "conflict" if rows are still missed after the penalty has been raised twice, and
+        "cut off" if the time or the pricing's node limit runs out.
+        """
         effort = raises = 0
         while not deadline.passed() and (duals := self.solve(deadline)) is not None:
             bound, added, complete = self.price(duals, deadline, NODES[effort])
@@ -120,7 +133,10 @@ class MasterProblem:
         return "cut off"
 
     def solve(self, deadline: Deadline) -> Floats | None:
-        """The duals, with the signs that the Lagrangian bound needs; None if cut off."""
+        """Solve the LP and return its duals, or None if it is cut off.
+
+        The duals of inequalities are clipped at zero, as the Lagrangian bound needs.
+        """
         outcome = self.session.solve(replace(deadline.limits(), primal=True))
         if outcome.duals is None:
             return None
@@ -128,7 +144,10 @@ class MasterProblem:
         return np.where(np.isinf(self.model.row_high), np.maximum(outcome.duals, 0), outcome.duals)
 
     def price(self, duals: Floats, deadline: Deadline, nodes: int = NODES[0]) -> Priced:
-        """Add the patterns that would lower the LP. The bound counts no row after the types'."""
+        """Price every type at these duals, and add the patterns of negative reduced cost.
+
+        The bound that is returned leaves out the rows that `LinkedMaster` adds.
+        """
         prices = duals[: len(self.least)]
         bound, added, complete = float(prices @ self.least), 0, True
         for k, train_type in enumerate(self.types):
@@ -144,10 +163,11 @@ class MasterProblem:
         return Priced(bound, added, complete)
 
     def in_use(self) -> list[Pattern]:
+        """Return the patterns that the LP's last solution uses."""
         return [pattern for pattern, _ in self._shares()]
 
     def mean_stops(self) -> Floats:
-        """[train, station]: the share of a stop that the last solution gives each train."""
+        """Return, by [train, station], the fraction of a stop in the LP's last solution."""
         by_type = np.zeros((len(self.types), len(self.types[0].added)))
         for pattern, trains in self._shares():
             by_type[pattern.train_type] += trains * pattern.stops
@@ -171,10 +191,16 @@ class MasterProblem:
 
 
 class LinkedMaster(MasterProblem):
-    """Starts from the patterns and the best prices of `before`.
+    """The master problem, extended with the cost of conflicts within clusters of trains.
 
-    With few schedules the price of an option would swing wildly, so it is held within `reach` of
-    the best known, and the clusters are solved halfway between the best prices and the LP's.
+    Each cluster chooses among its schedules, and a linking row for each type and option makes the
+    patterns agree with them. The bound is Lagrangian again: the rows at some prices, each train's
+    cheapest pattern, and each cluster's cheapest schedule when it pays for any dearer pattern it
+    uses.
+
+    It starts from the patterns and best prices of `before`. The duals are stabilised in two ways:
+    an option's price is boxed within `reach` of the best known, and the clusters are solved at
+    trial prices halfway between the best prices and the LP's.
     """
 
     def __init__(self, before: MasterProblem, clusters: list[TrainCluster], reach: float) -> None:
@@ -183,18 +209,18 @@ class LinkedMaster(MasterProblem):
         )
         self.clusters, self.reach = clusters, reach
         self.prices = self._trial = before.prices
-        self._fences: dict[tuple[int, int], list[int]] = {}  # by type and option: below and above
+        self._box: dict[tuple[int, int], list[int]] = {}  # by type and option: the box's slacks
         for k in sorted({k for cluster in clusters for k, _ in cluster.types.values()}):
             for option in self.types[k].options.tolist():
                 row = self.option_rows[k][option] = self.model.row({}, 0, 0)
-                self._fences[k, option] = [self.model.variable(column={row: s}) for s in (-1, 1)]
+                self._box[k, option] = [self.model.variable(column={row: s}) for s in (-1, 1)]
         self._cluster_rows = [self.model.row({}, s.copies, s.copies) for s in clusters]
         for row in self._cluster_rows:
             self.allow_miss(row)
         self.add(before.in_use())
 
     def solve_clusters(self, deadline: Deadline) -> None:
-        """Raise the bound, if the trial prices prove more than the best."""
+        """Solve every cluster at the trial prices, add its schedule, and keep any better bound."""
         bound, dearer = self._price_options(deadline)
         if bound == -inf:
             return
@@ -207,12 +233,12 @@ class LinkedMaster(MasterProblem):
                 self._add_schedule(schedule, row)
         if bound > self.bound:
             self.bound, self.prices = bound, self._trial
-            for (k, option), (below, above) in self._fences.items():
+            for (k, option), (below, above) in self._box.items():
                 self.session.set_cost(below, -max(dearer[k][option] - self.reach, 0))
                 self.session.set_cost(above, dearer[k][option] + self.reach)
 
     def choose_prices(self, deadline: Deadline) -> float:
-        """Set the next trial prices; returns how much the bound might still gain near them."""
+        """Set the next trial prices, and return how much the bound might still gain."""
         while not deadline.passed() and (duals := self.solve(deadline)) is not None:
             self._trial = (self.prices + duals[: len(self.prices)]) / 2
             if not self.price(duals, deadline).added:
@@ -220,7 +246,11 @@ class LinkedMaster(MasterProblem):
         return 0.0
 
     def _price_options(self, deadline: Deadline) -> tuple[float, list[Floats]]:
-        """The patterns' own bound, and how much dearer each option is than its type's cheapest."""
+        """Return the bound without conflicts at the trial prices, and each option's surcharge.
+
+        The surcharge, by type and option, is how much its cheapest pattern exceeds the type's
+        cheapest.
+        """
         bound, dearer = float(self._trial @ self.least), []
         for train_type, pricer in zip(self.types, self.pricers, strict=True):
             least = np.full(len(train_type.window_cost), inf)
@@ -242,7 +272,10 @@ class LinkedMaster(MasterProblem):
 
 
 def round_up(value: float, step: float) -> float:
-    """Raise a bound to the next multiple of `step`; with no step, only allow for noise."""
+    """Round a bound up to a multiple of `step`, after taking off a margin for solver noise.
+
+    If `step` is 0, it is rounded down to six decimals instead.
+    """
     if not isfinite(value):
         return value
     safe = value - TOLERANCE - 1e-9 * abs(value)

@@ -1,9 +1,7 @@
-"""The cheapest stop pattern under the LP's prices, by branch and bound.
+"""The pricing problem: a train type's stop patterns of least reduced cost, by branch and bound.
 
 A pattern costs `sum(cost[m]) - sum(gain[m, n] over its pairs) + by_added[sum(added[m])]`. With a
-limit on its stops this is NP-hard, so the search may be cut off; its bound holds all the same.
-
-The pricing problem of one train type: its patterns of least reduced cost.
+limit on its stops this is NP-hard, so the search may be cut off; its lower bound is still valid.
 """
 
 from typing import NamedTuple
@@ -15,11 +13,11 @@ from stopwise.model.plan import Flags, Floats, Ints
 from stopwise.optimiser.bound.train_types import KEPT, ServiceRows, TrainType
 
 PATTERNS_PER_ROUND = 3
-STOP_PRICE, KEEP_PRICE = -2, -1  # the duals after those of the service rows
+STOP_PRICE, KEEP_PRICE = -2, -1  # positions of the duals of the stops and unchanged-trains rows
 
 
 def load() -> None:
-    """Compile the search, or load it from Numba's cache, so that no proof waits for it."""
+    """Compile the pricing search, or load it from Numba's cache, before any clock starts."""
     cost, gain, added = np.zeros(1), np.zeros((1, 1)), np.zeros(1, np.int64)
     cheapest_patterns(cost, gain, added, np.zeros(1), 0, 1, 0.0, 1, np.zeros((1, 1), np.bool_))
 
@@ -36,11 +34,12 @@ def cheapest_patterns(
     max_nodes: int,
     found: Flags,
 ) -> tuple[float, int, bool]:
-    """Search the patterns that cost less than `ceiling`, deciding stations in the order given.
+    """Search for patterns of `fewest` to `most` stops that cost less than `ceiling`.
 
-    `gain` is symmetric and not negative. Each pattern that beats the last is written to the next
-    row of `found`, in a ring. Returns a bound on every pattern's cost (at most `ceiling`), the
-    number of patterns written, and whether the search was complete.
+    Stations are decided in the order given. `gain` is symmetric and not negative. Each pattern that
+    beats the last is written to the next row of `found`, which is a ring buffer. Returns a lower
+    bound on every pattern's cost (at most `ceiling`), the number of patterns written, and whether
+    the search ended within `max_nodes`.
     """
     size = len(cost)
     # State on reaching each depth, where the stations before it are decided.
@@ -102,7 +101,7 @@ def cheapest_patterns(
 
 @njit(cache=True, nogil=True)
 def _top_gains(gain: Floats) -> Floats:
-    """[m, k]: the most that station m can gain from k others."""
+    """Return a table whose entry [m, k] is the sum of station m's k largest gains."""
     size = len(gain)
     top, ranked = np.zeros((size, size + 1)), np.empty(size)
     for m in range(size):
@@ -115,7 +114,11 @@ def _top_gains(gain: Floats) -> Floats:
 
 @njit(cache=True, nogil=True)
 def _least_by_added(added: Ints, by_added: Floats, most: int) -> Floats:
-    """[depth, more, minutes]: the least `by_added` after `minutes` and `more` undecided stops."""
+    """Return a table of the least `by_added` that a partial pattern can still reach.
+
+    Entry [depth, more, minutes] is for a pattern whose stops so far add `minutes`, and which makes
+    `more` stops among the stations from `depth` on.
+    """
     size, span = len(added), len(by_added)
     least = np.empty((size + 1, most + 1, span))
     for depth in range(size, -1, -1):
@@ -132,6 +135,7 @@ def _least_by_added(added: Ints, by_added: Floats, most: int) -> Floats:
 
 @njit(cache=True, nogil=True)
 def _insert(ordered: Floats, length: int, value: float) -> None:
+    """Insert `value` into the sorted first `length` entries of `ordered`."""
     while length and ordered[length - 1] > value:
         ordered[length] = ordered[length - 1]
         length -= 1
@@ -139,15 +143,19 @@ def _insert(ordered: Floats, length: int, value: float) -> None:
 
 
 class Pattern(NamedTuple):
+    """A column of the master problem. `kept` means that it is the type's published path."""
+
     train_type: int
     stops: Flags
     kept: bool = False
 
 
 class Pricer:
+    """Solves the pricing problem of one train type."""
+
     def __init__(self, number: int, train_type: TrainType, service: ServiceRows) -> None:
         self.number, self.train_type, size = number, train_type, len(train_type.optional)
-        # Stops that are certain share one last place, so a pair with one of them is a single stop.
+        # Compulsory stops share the last index, so a pair with one of them prices as one stop.
         place = np.full(len(train_type.must_stop), size)
         place[train_type.optional] = np.arange(size)
         self.rows = np.flatnonzero(train_type.counts)
@@ -158,9 +166,11 @@ class Pricer:
     def cheapest(
         self, prices: Floats, by_option: Floats, ceiling: float, nodes: int
     ) -> tuple[float, list[Pattern], bool]:
-        """A bound on every pattern's priced cost, some below `ceiling`, and whether it is exact.
+        """Return a lower bound on any pattern's priced cost, and patterns below `ceiling`.
 
-        The cheapest pattern comes first.
+        `prices` are the duals of the service, stops and unchanged-trains rows. `by_option` is the
+        cost of each option, and inf forbids it. The cheapest pattern comes first. The third result
+        says whether the search ended within `nodes`, which makes the bound exact.
         """
         own = self.train_type
         kept = own.kept_cost + by_option[KEPT] - self.kept_sign @ prices[self.rows]
@@ -172,6 +182,7 @@ class Pricer:
     def _changed(
         self, prices: Floats, by_option: Floats, ceiling: float, nodes: int
     ) -> tuple[float, list[Pattern], bool]:
+        """Do the work of `cheapest` for every pattern but the published path."""
         own, size = self.train_type, len(self.train_type.optional)
         if not np.isfinite(by_option[own.totals]).any():
             return np.inf, [], True

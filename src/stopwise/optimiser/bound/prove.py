@@ -25,13 +25,13 @@ from stopwise.optimiser.bound.master import MILLIONTHS, LinkedMaster, MasterProb
 from stopwise.optimiser.bound.train_types import ServiceRows, TrainType, least_unchanged, types_of
 from stopwise.optimiser.time_windows import TimeWindows
 
-# Shares of the time that is left.
+# The shares of the remaining time for column generation, and for the bound on stops.
 LP_SHARE = 0.7
 STOPS_SHARE = 0.5
 SIZES = 6, 9, 13, 18  # trains in a cluster
 SLOWDOWN = 3  # a round of the next size takes at least this many times as long
-PATIENCE = 5  # rounds without a gain
-NEGLIGIBLE = 0.05  # as a share of all that conflicts have added so far
+PATIENCE = 5  # rounds without a gain before a cluster size is given up
+NEGLIGIBLE = 0.05  # a gain below this share of what conflicts have added so far ends the work
 
 
 @dataclass(frozen=True)
@@ -52,12 +52,14 @@ def prove_bound(
     incumbent: Callable[[], Plan | None] = lambda: None,
     on_bound: Callable[[Bound], None] = lambda bound: None,
 ) -> Bound:
-    """Bound the trains' costs and their stops, on one core; true however early it is cut off.
+    """Prove lower bounds on the trains' part of the objective and on their stops, on one core.
 
-    It returns early when it can gain little more, when `incumbent` is proven best, and when the
-    stop rules conflict. Column generation proves little until it nears its end, so it may go
-    into `overtime`. The later steps do so only if it had to drop the pairs' rows. `on_bound` is
-    told of each better bound.
+    The result is valid however early the work is cut off. The work ends after `seconds`, or sooner
+    if it can gain little more, if the plan that `incumbent` returns is proven optimal, or if the
+    stop rules conflict. `on_bound` is called with each better bound.
+
+    Column generation proves little until it nears its end, so it may take `overtime` seconds more.
+    The later steps may do so only if it had to drop the pairs' rows.
     """
     deadlines = Deadline(seconds, stop), Deadline(seconds + overtime, stop)
     step = objective_step(arrays)
@@ -76,7 +78,7 @@ def prove_bound(
 def _proofs(
     arrays: ProblemArrays, stops: int, choice: SolverChoice, deadline: Deadline, latest: Deadline
 ) -> Iterator[tuple[float, int]]:
-    """Bounds on the objective and on the stops, the quickest first."""
+    """Yield lower bounds on the objective and on the stops, the quickest to prove first."""
     step, unchanged = objective_step(arrays), least_unchanged(arrays)
     # Where the pairs' rows are too many to solve in time, conflicts can still be priced.
     for pairs in True, False:
@@ -96,19 +98,18 @@ def _proofs(
         stops = _fewest_stops(lp, deadline.share(STOPS_SHARE))
         yield lp.bound, stops
     if planned < stops - 1e-6:
-        patterns, lp = (
-            lp.patterns.values(),
-            MasterProblem(lp.types, service, stops, unchanged, choice),
-        )
+        patterns = lp.patterns.values()
+        lp = MasterProblem(lp.types, service, stops, unchanged, choice)
         lp.add(patterns)
         with lp.session:
             status = lp.converge(deadline, step)
         yield lp.bound, stops
     if status == "solved":
-        yield from ((bound, stops) for bound in strengthen(arrays, lp, deadline))
+        yield from ((bound, stops) for bound in _with_conflicts(arrays, lp, deadline))
 
 
 def _fewest_stops(lp: MasterProblem, deadline: Deadline) -> int:
+    """Return a lower bound on the number of stops, from the same LP with stops as its cost."""
     types = [train_type.counting_stops() for train_type in lp.types]
     fewest = MasterProblem(types, lp.service, 0, lp.unchanged, lp.session.choice)
     fewest.add(lp.in_use())
@@ -117,8 +118,13 @@ def _fewest_stops(lp: MasterProblem, deadline: Deadline) -> int:
     return round(max(round_up(fewest.bound, 1), lp.stops))
 
 
-def strengthen(arrays: ProblemArrays, lp: MasterProblem, deadline: Deadline) -> Iterator[float]:
-    """Yield a bound after each round. `lp` must have converged."""
+def _with_conflicts(
+    arrays: ProblemArrays, lp: MasterProblem, deadline: Deadline
+) -> Iterator[float]:
+    """Add the cost of conflicts to a converged `lp`, and yield its bound after each round.
+
+    Ever larger clusters of trains are tried, for as long as that raises the bound enough.
+    """
     rules, elapsed = arrays.problem.rules, ElapsedTimes.of(arrays)
     minute = max(rules.weight_time_and_stops, rules.weight_deviation)
     close = closeness(arrays, elapsed, lp.mean_stops())
@@ -145,7 +151,7 @@ def strengthen(arrays: ProblemArrays, lp: MasterProblem, deadline: Deadline) -> 
 
 
 def objective_step(arrays: ProblemArrays) -> float:
-    """The largest number of which every objective is a multiple, or 0 if none is known."""
+    """Return the largest number that divides every possible objective, or 0 if none is known."""
     rules = arrays.problem.rules
     weights = [rules.weight_time_and_stops, rules.weight_deviation]
     costs = np.unique(np.concatenate([weights, arrays.stop_cost.ravel(), arrays.base_cost]))
@@ -156,7 +162,11 @@ def objective_step(arrays: ProblemArrays) -> float:
 
 
 def least_passenger_minutes(arrays: ProblemArrays) -> float:
-    """Each trip finds a train that runs non-stop, and leaves as near to its wish as it may."""
+    """Return a lower bound on the passenger minutes of any timetable.
+
+    It assumes that each trip finds a train that makes only its compulsory stops, and that leaves as
+    near to the desired time as that train's windows allow.
+    """
     windows, weight = TimeWindows.of(arrays), arrays.problem.rules.displacement_weight
     dwell = arrays.must_stop * arrays.min_dwell
     legs = dwell + arrays.extreme_runs[0] + arrays.extras(arrays.must_stop)
@@ -166,18 +176,19 @@ def least_passenger_minutes(arrays: ProblemArrays) -> float:
         ride = arrives[trains, n] - arrives[trains, m] - dwell[trains, m]
         ride += rules.start_extra * ~arrays.must_stop[trains, m]
         ride += rules.stop_extra * ~arrays.must_stop[trains, n]
-        wished = first + np.arange(len(trips)) + 0.5
-        early = windows.earliest_call[trains, m, None] - wished
-        late = wished - windows.latest_departure[trains, m, None]
+        desired = first + np.arange(len(trips)) + 0.5
+        early = windows.earliest_call[trains, m, None] - desired
+        late = desired - windows.latest_departure[trains, m, None]
         minutes = ride[:, None] + weight * np.maximum(np.maximum(early, late), 0.5)
         total += float(minutes.min(axis=0) @ trips) if len(trains) else 0.0
     return total
 
 
 def plain_bound(arrays: ProblemArrays) -> Bound:
-    """Every train runs undisturbed, with the fewest stops that it or else the stations need.
+    """Return a weak lower bound at once, by counting and without a solver.
 
-    It leaves out the passengers' part of the objective.
+    Every train runs undisturbed, with the fewest stops that either the trains or the stations need.
+    The passengers' part of the objective is left out.
     """
     service, unchanged = ServiceRows.of(arrays, pairs=False), least_unchanged(arrays)
     types, certain = types_of(arrays, service), arrays.must_stop.sum(axis=0)
@@ -188,7 +199,11 @@ def plain_bound(arrays: ProblemArrays) -> Bound:
 
 
 def _least_cost(types: list[TrainType], wanted: Ints, unchanged: int) -> float:
-    """`wanted` is the number of optional stops that each station needs."""
+    """Return the better of two lower bounds on cost: from the trains' or the stations' needs.
+
+    `wanted` is the number of optional stops that each station needs, and `unchanged` is the number
+    of trains that must keep their published paths.
+    """
     by_station, least, keeping = 0.0, [], []
     offers: list[list[float]] = [[] for _ in wanted]
     for each in types:
@@ -202,7 +217,8 @@ def _least_cost(types: list[TrainType], wanted: Ints, unchanged: int) -> float:
             forced, kept - each.stop_cost[each.kept_stops & ~each.must_stop].sum()
         )
         least += [min(changed, kept)] * size
-        keeping += [kept - min(changed, kept)] * size * each.may_keep
+        if each.may_keep:
+            keeping += [kept - min(changed, kept)] * size
         for m in each.optional:
             offers[m] += [each.stop_cost[m]] * size
     by_train = sum(least) + _cheapest(keeping, unchanged)
@@ -210,5 +226,5 @@ def _least_cost(types: list[TrainType], wanted: Ints, unchanged: int) -> float:
 
 
 def _cheapest(costs: list[float], count: int) -> float:
-    """The least sum of `count` costs or more."""
+    """Return the least sum of `count` or more of these costs, which may be negative."""
     return sum(cost for rank, cost in enumerate(sorted(costs)) if rank < count or cost < 0)

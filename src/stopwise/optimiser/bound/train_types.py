@@ -1,9 +1,8 @@
-"""Trains that are alike when conflicts are ignored, and what their stop patterns cost.
+"""The data of the master problem: its service rows, and the types of train that fill them.
 
-A pattern's *option* is all that its timing depends on: the minutes that its optional stops add, or
-KEPT for the published path.
-
-The rules that count stops across trains, as rows of the master problem.
+Trains are of one type if they are alike once conflicts between trains are ignored. A *pattern* is a
+set of stops. Its *option* is all that its timing depends on: the minutes that its optional stops
+add, or KEPT for the published path.
 """
 
 from collections import defaultdict
@@ -26,9 +25,10 @@ KEPT = -1
 
 @dataclass(frozen=True)
 class ServiceRows:
-    """Row r: `sign * (trains that count and stop at both first and second) >= least`.
+    """The rules that count stops across trains, as rows of the master problem.
 
-    A station's own rows name it twice, and its maximum has the sign -1.
+    Row r is `sign * (trains that count and stop at both first and second) >= least`. A row for a
+    single station names it twice, and a maximum has the sign -1.
     """
 
     first: Ints
@@ -39,12 +39,13 @@ class ServiceRows:
 
     @classmethod
     def of(cls, arrays: ProblemArrays, *, pairs: bool = True) -> "ServiceRows":
-        """Without `pairs`, a pair's minimum only holds for each of its two stations."""
+        """Build the rows. Without `pairs`, a pair's minimum binds only each of its stations."""
         rows = [*_station_rows(arrays), *(_pair_rows(arrays) if pairs else ())]
         first, second, sign, least, counts = map(np.array, zip(*rows, strict=True))
         return cls(first, second, sign, least, counts.T)
 
     def served_by(self, counts: Flags, stops: Flags) -> Ints:
+        """Return the rows in which a train with these `counts` and `stops` appears."""
         return np.flatnonzero(counts & stops[self.first] & stops[self.second])
 
 
@@ -52,7 +53,7 @@ Row = tuple[int, int, int, int, Flags]
 
 
 def _least_service(rules: ServiceRules) -> int:
-    """The calls that a station needs, given also its first and last train and its longest wait."""
+    """Return the fewest calls that meet a station's minimum, first and last train, and wait."""
     if rules.first_by is None and rules.last_from is None:
         return rules.min_service
     if rules.first_by is None or rules.last_from is None or not rules.max_wait:
@@ -89,6 +90,7 @@ def _pair_rows(arrays: ProblemArrays) -> Iterator[Row]:
 
 
 def _without_overlap(periods: list[tuple[PairMinimum, Flags]]) -> list[tuple[PairMinimum, Flags]]:
+    """Choose some of a pair's minimums whose periods do not overlap, earliest first."""
     apart, free_from = [], -NEVER
     for pair, counts in sorted(periods, key=lambda entry: entry[0].period or ()):
         if pair.period and pair.period[0] >= free_from:
@@ -99,19 +101,23 @@ def _without_overlap(periods: list[tuple[PairMinimum, Flags]]) -> list[tuple[Pai
 
 @dataclass(frozen=True)
 class TrainType:
-    """A pattern costs `running_cost + sum(stop_cost) + window_cost[sum(added)]` over its stops."""
+    """Trains that have the same stop patterns to choose from, at the same costs.
+
+    A pattern costs `running_cost + sum(stop_cost) + window_cost[sum(added)]`, summed over its
+    stops.
+    """
 
     trains: tuple[int, ...]
     must_stop: Flags  # by station
     optional: Ints  # the stations that it may stop at or pass
-    fewest: int  # optional stops
+    fewest: int  # the limits on its number of optional stops
     most: int
     added: Ints  # the minutes that an optional stop adds at least; 0 at other stations
     running_cost: float
     stop_cost: Floats
-    window_cost: Floats  # by option: the shift and waiting that it forces; inf if it is impossible
-    counts: Flags  # by service row
-    kept_stops: Flags
+    window_cost: Floats  # by option: the cost of forced shift and waiting; inf if impossible
+    counts: Flags  # by service row: whether these trains can count in it
+    kept_stops: Flags  # the published stops; none if the published path cannot be kept
     kept_cost: float  # of the published path, without `window_cost[KEPT]`
 
     def option(self, stops: Flags, kept: bool) -> int:
@@ -122,6 +128,7 @@ class TrainType:
         return float(own + self.window_cost[self.option(stops, kept)])
 
     def allows(self, stops: Flags) -> bool:
+        """Return whether a changed train of this type may make exactly these stops."""
         chosen = int(stops[self.optional].sum())
         return (
             np.array_equal(
@@ -137,7 +144,7 @@ class TrainType:
 
     @cached_property
     def totals(self) -> Ints:
-        """The minutes that its optional stops can add, within its limits and windows."""
+        """Every sum of minutes that optional stops can add, within the stop limits and windows."""
         possible = np.isfinite(self.window_cost[:KEPT])
         reaches = np.zeros((max(self.most, 0) + 1, len(possible)), np.bool_)  # by stops
         reaches[0, 0] = self.most >= 0
@@ -150,7 +157,7 @@ class TrainType:
         return np.append(self.totals, KEPT) if self.may_keep else self.totals
 
     def counting_stops(self) -> "TrainType":
-        """The same type, if the objective were the number of stops."""
+        """Return a copy of this type in which a pattern costs its number of stops."""
         return replace(
             self,
             running_cost=0.0,
@@ -161,11 +168,13 @@ class TrainType:
 
 
 def least_unchanged(arrays: ProblemArrays) -> int:
+    """Return how many trains must keep their published paths under `max_changed_trains`."""
     limit = arrays.problem.rules.max_changed_trains
     return 0 if limit is None else max(len(arrays.origin) - limit, 0)
 
 
 def types_of(arrays: ProblemArrays, service: ServiceRows) -> list[TrainType]:
+    """Group the problem's trains into types."""
     kept_costs = np.where(arrays.may_keep, arrays.train_costs(arrays.published), np.inf)
     fixed = _fixed_trains(arrays)
     alike: dict[tuple[object, ...], list[TrainType]] = defaultdict(list)
@@ -177,7 +186,11 @@ def types_of(arrays: ProblemArrays, service: ServiceRows) -> list[TrainType]:
 
 
 def _fixed_trains(arrays: ProblemArrays) -> Flags:
-    """Those too of a family that could only change whole, and is larger than the limit."""
+    """Flag the trains that cannot change, on their own account or their family's.
+
+    A family of identical trains changes as a whole. So it cannot change if one member is fixed, or
+    if it has more members than `max_changed_trains`.
+    """
     fixed, limit = arrays.fixed.copy(), arrays.problem.rules.max_changed_trains
     for family in arrays.families:
         rows = arrays.following[family], arrays.published_stops[family]
@@ -193,7 +206,7 @@ def _type_of(
     extras = rules.start_extra + rules.stop_extra
     optional = arrays.may_stop[i] & ~must_stop
     added = optional * (extras + arrays.min_dwell[i])
-    # The two ends share one start and one stop.
+    # The origin has only a start extra and the destination only a stop extra.
     fastest = int(arrays.run[i].sum() + must_stop @ (extras + arrays.min_dwell[i]) - extras)
     windows = _window_cost(arrays, i, fastest + np.arange(added.sum() + 1))
     shift = abs(arrays.published.departure[i, arrays.origin[i]] - arrays.expected[i])
@@ -216,7 +229,10 @@ def _type_of(
 
 
 def _window_cost(arrays: ProblemArrays, i: int, travel: Ints) -> Floats:
-    """For each least travel time, the cheapest shift and waiting that keep the train's windows."""
+    """Return, for each least `travel` time, the cost of keeping train i's time windows.
+
+    That is the cheapest mix of shift and waiting, or inf if the windows cannot be kept.
+    """
     rules = arrays.problem.rules
     earliest = arrays.earliest_departure[i]
     latest = np.minimum(arrays.latest_departure[i], arrays.latest_arrival[i] - travel)

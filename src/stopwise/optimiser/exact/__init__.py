@@ -1,1 +1,1 @@
-"""The study's mixed-integer model, for the whole line or for a window of a timetable."""
+"""The mixed-integer model of stops and times. "Eq." refers to the study in docs/model.md."""

@@ -7,17 +7,18 @@ import numpy as np
 
 from stopwise.arrays import ProblemArrays
 from stopwise.model.plan import Flags, Plan
-from stopwise.optimiser.backends.model import ONE, Abandoned, Builder, Linear
+from stopwise.optimiser.backends.model import ONE, Builder, Linear
 from stopwise.optimiser.time_windows import TimeWindows
 
 Cell = tuple[int, int]  # train, station
 
 
 class Formulation(Builder):
-    """x(i, m) is 1 if train i stops at station m; it arrives at a(i, m) and leaves at d(i, m).
+    """The exact model under construction, to which each rule's function adds its rows.
 
-    `known` is the starting timetable. Trains that are not `free` are held as it has them, and
-    `windows` must say the same of them.
+    x(i, m) is 1 if train i stops at station m. It arrives at a(i, m) and leaves at d(i, m), in
+    minutes since midnight. `known` is the starting timetable. Trains that are not `free` are
+    *held*: their stops and times are constants from `known`, and `windows` must agree with those.
     """
 
     def __init__(
@@ -29,7 +30,6 @@ class Formulation(Builder):
         give_up: Callable[[int], bool] | None = None,
     ) -> None:
         super().__init__(give_up)
-        self._too_large = give_up
         self.arrays, self.windows = arrays, windows
         self.known = known or Plan(
             windows.must_stop, windows.earliest_arrival, windows.earliest_departure
@@ -46,6 +46,7 @@ class Formulation(Builder):
         return list(self.arrays.routes[i].tolist())
 
     def cells(self) -> Iterator[Cell]:
+        """Yield (train, station) for every station on every free train's route."""
         return ((i, m) for i in self.trains for m in self.route(i))
 
     def x(self, i: int, m: int) -> Linear:
@@ -58,36 +59,32 @@ class Formulation(Builder):
         return self._d.get((i, m)) or Linear(int(self.known.departure[i, m]))
 
     def changed(self, i: int) -> Linear:
-        """c(i), which is 0 only on the train's published path."""
+        """Return the binary c(i), which can be 0 only if train i keeps its published path."""
         if i not in self._changed:
             differs, keeps = int(self._differs[i]), bool(self.arrays.may_keep[i])
-            limits = (
-                (int(not keeps), int(not self.arrays.fixed[i])) if self.free[i] else (differs,) * 2
-            )
-            self._changed[i] = self.variable(f"c_{i}", *limits, max(differs, limits[0]))
+            low = high = differs
+            if self.free[i]:
+                low, high = int(not keeps), int(not self.arrays.fixed[i])
+            self._changed[i] = self.variable(f"c_{i}", low, high, max(differs, low))
         return self._changed[i]
 
     def both_unchanged(self, i: int, j: int) -> Linear:
+        """Return an indicator that can be 1 only if both trains keep their published paths."""
         return self.only_if(f"kept_{i}_{j}", [ONE - self.changed(i), ONE - self.changed(j)])
 
     @cached_property
     def _differs(self) -> Flags:
         return self.known.differs_from(self.arrays.published)
 
-    def expect_size(self, more: int) -> None:
-        """Give up now on a model that is about to grow too large."""
-        if self._too_large and self._too_large(self.model.size + more):
-            raise Abandoned
-
     def add_stops(self) -> None:
-        """Eq. 8: x = 1 at a train's ends and at mandatory stations. Fixed stops are constants."""
+        """Add the variables x. Their bounds enforce compulsory and fixed stops (eq. 8)."""
         must, may, known = self.windows.must_stop, self.windows.may_stop, self.known.stops
         for i, m in self.cells():
             limits = int(must[i, m]), int(may[i, m]), int(known[i, m])
             self._x[i, m] = self.variable(f"x_{i}_{m}", *limits)
 
     def add_times(self) -> None:
-        """earliest <= a, d <= latest. The bounds hold `depart_between` and `arrive_between`."""
+        """Add the variables a and d. Their bounds enforce the trains' time windows."""
         windows, known = self.windows, self.known
         departures = windows.earliest_departure, windows.latest_departure, known.departure
         arrivals = windows.earliest_arrival, windows.latest_arrival, known.arrival
@@ -98,15 +95,12 @@ class Formulation(Builder):
                 self._a[i, m] = self.variable(f"a_{i}_{m}", *(int(t[i, m]) for t in arrivals))
 
     def plan(self, values: Sequence[float] | np.ndarray) -> Plan:
-        """A solution as a timetable. Trains that exchanged slots swap names, which undoes it."""
+        """Turn a solution into a timetable, renaming each train after the slot that it took."""
         solution = np.rint(values).tolist()
         taken = {i: k for (i, k), z in self.slots.items() if self.value(z, solution)}
         plan = Plan(self.known.stops.copy(), self.known.arrival.copy(), self.known.departure.copy())
-        for table, found in (
-            (plan.stops, self._x),
-            (plan.arrival, self._a),
-            (plan.departure, self._d),
-        ):
+        tables = (plan.stops, self._x), (plan.arrival, self._a), (plan.departure, self._d)
+        for table, found in tables:
             for (i, m), amount in found.items():
                 table[taken.get(i, i), m] = self.value(amount, solution)
         return plan

@@ -1,6 +1,6 @@
-"""How many trains serve each station and each pair of stations.
+"""The rules on how stations and pairs of stations are served, and on a station's tracks.
 
-The station rules, which the study lacks. A station's least dwell is part of eq. 13.
+Each public function but `pair_servers` adds one family of rows to a `Formulation`.
 """
 
 from collections import defaultdict
@@ -17,7 +17,10 @@ from stopwise.optimiser.time_windows import TimeWindows
 
 
 def station_service(f: Formulation) -> None:
-    """Eq. 5: min_service(m) <= Σi x(i, m) <= max_service(m), and so for each direction."""
+    """Keep the trains that stop at each station, and in each direction, in range (eq. 5).
+
+    min_service(m) <= Σi x(i, m) <= max_service(m)
+    """
     for v, (m, _, rules, trains) in enumerate(f.arrays.services):
         held = int((f.windows.must_stop[:, m] & trains & ~f.free).sum())
         free = np.flatnonzero(f.windows.may_stop[:, m] & trains & f.free).tolist()
@@ -26,7 +29,9 @@ def station_service(f: Formulation) -> None:
 
 
 def direct_trains(f: Formulation, *, timed: bool = True) -> None:
-    """Eq. 7: Σi w(i, m, n) >= A(m, n), with w(i, m, n) <= x(i, m) and w(i, m, n) <= x(i, n).
+    """Give each pair of stations its minimum A of direct trains (eq. 7).
+
+        Σi w(i, m, n) >= A(m, n),  w(i, m, n) <= x(i, m),  w(i, m, n) <= x(i, n)
 
     For a period, w(i, m, n) = 1 also needs start <= d(i, m) < end. Without `timed` it only needs
     a train that can leave then.
@@ -53,7 +58,7 @@ def direct_trains(f: Formulation, *, timed: bool = True) -> None:
 def pair_servers(
     arrays: ProblemArrays, windows: TimeWindows, pair: PairMinimum
 ) -> tuple[Flags, Flags]:
-    """The trains that are sure to count for this pair, and those that can."""
+    """Flag the trains that are certain to count towards a pair's minimum, and those that can."""
     m, n = pair.origin, pair.destination
     sure = arrays.direct_trains(windows.must_stop, m, n)
     able = arrays.direct_trains(windows.may_stop, m, n)
@@ -66,9 +71,12 @@ def pair_servers(
 
 
 def _limit_partners(f: Formulation, partners: dict[Cell, dict[int, Linear]]) -> None:
-    """Σn w(i, m, n) <= (optional stops allowed − 1) · x(i, m), over optional stations n.
+    """Add cuts that limit how many pairs a train can serve from each optional stop.
 
-    Eq. 6 implies this; without it, a train that half stops everywhere half serves every pair.
+        Σn w(i, m, n) <= (optional stops allowed − 1) · x(i, m),  over optional stations n
+
+    Eq. 6 implies them, but in the LP a train that half stops everywhere would half serve every
+    pair.
     """
     spare = (f.arrays.max_stops - f.windows.must_stop.sum(axis=1)).tolist()
     for (i, m), served in partners.items():
@@ -77,7 +85,9 @@ def _limit_partners(f: Formulation, partners: dict[Cell, dict[int, Linear]]) -> 
 
 
 def tracks(f: Formulation, traffic: Flags) -> None:
-    """x(i, m) + Σj o(i, j) <= tracks(m), where o(i, j) is 1 if j stands at m as i arrives:
+    """Let no more trains stand at a station at once than it has tracks.
+
+    With o(i, j) = 1 if j stands at m as i arrives, x(i, m) + Σj o(i, j) <= tracks(m), and
 
         o(i, j) >= x(i, m) + x(j, m) − 1 − later(i, j) − gone(i, j)
 
@@ -101,9 +111,10 @@ def tracks(f: Formulation, traffic: Flags) -> None:
 
 
 def first_and_last_calls(f: Formulation, *, timed: bool = True) -> None:
-    """Σi c(i) >= 1, where c(i) <= x(i, m), and c(i) = 1 needs d(i, m) <= first_by(m).
+    """Give each station a call by its `first_by`, and one from its `last_from` on.
 
-    Likewise for d(i, m) >= last_from(m). Without `timed`, any train that can call then will do.
+    Σi c(i) >= 1, where c(i) <= x(i, m), and c(i) = 1 needs d(i, m) <= first_by(m); likewise for
+    d(i, m) >= last_from(m). Without `timed`, any train that is able to call then will do.
     """
     windows = f.windows
     for m, _, station, counted in f.arrays.services:
@@ -128,7 +139,9 @@ def first_and_last_calls(f: Formulation, *, timed: bool = True) -> None:
 
 
 def longest_waits(f: Formulation) -> None:
-    """x(i, m) <= last(i) + Σj next(i, j): a call is the day's last, or another follows in time.
+    """Require that each call is the day's last, or that another follows within `max_wait`.
+
+        x(i, m) <= last(i) + Σj next(i, j)
 
     next(i, j) <= x(j, m), and it needs 1 <= d(j, m) − d(i, m) <= max_wait(m). last(i) needs
     d(i, m) >= close(m), and close(m) >= d(j, m) for every train j that stops.
@@ -152,6 +165,7 @@ def longest_waits(f: Formulation) -> None:
 
 
 def _stands_on_arrival(f: Formulation, m: int, i: int, j: int) -> Linear:
+    """Return o(i, j), which is forced to 1 if train j stands at m when i arrives to stop."""
     later = f.only_if(f"later_{i}_{j}_{m}", [], f.a(j, m) - f.a(i, m), low=1)
     gone = f.only_if(f"gone_{i}_{j}_{m}", [], f.a(i, m) - f.d(j, m), low=1)
     forced = f.x(i, m) + f.x(j, m) - later - gone - 1
@@ -163,6 +177,7 @@ def _stands_on_arrival(f: Formulation, m: int, i: int, j: int) -> Linear:
 
 
 def _last_call(f: Formulation, m: int, trains: list[int]) -> Linear:
+    """Return close(m), a time that is no earlier than any of these trains' calls at m."""
     windows = f.windows
     earliest = int(windows.earliest_call[trains, m][windows.must_stop[trains, m]].max(initial=0))
     late = [j for j in trains if windows.latest_departure[j, m] > earliest]
@@ -175,7 +190,7 @@ def _last_call(f: Formulation, m: int, trains: list[int]) -> Linear:
 
 
 def _surely_followed(f: Formulation, m: int, trains: np.ndarray, wait: int) -> Flags:
-    """Whenever each train calls, does one that must stop follow within `wait`?"""
+    """Flag the trains whose call, whenever it is, has a compulsory call within `wait` after it."""
     windows = f.windows
     earliest, latest = windows.earliest_call[trains, m], windows.latest_departure[trains, m]
     sure = windows.must_stop[trains, m] & (latest - wait < earliest)

@@ -26,7 +26,7 @@ from stopwise.optimiser.exact.train_rules import slot_assignment, with_any_slot
 from stopwise.optimiser.time_windows import TimeWindows
 
 NODES_PER_ROUND = 200
-BUILDING_SHARE = 0.6  # of the time, beyond which a whole model would be left none to be solved in
+BUILDING_SHARE = 0.6  # the most of the time that building a whole model may take
 
 
 GiveUp = Callable[[int], bool] | None
@@ -34,7 +34,7 @@ GiveUp = Callable[[int], bool] | None
 
 @dataclass(frozen=True, kw_only=True)
 class Solved:
-    """What a solver made of a line. "infeasible" and "optimal" are proofs; "cut off" is none."""
+    """A solver's timetable and lower bound. "optimal" and "infeasible" are proven."""
 
     status: Status
     plan: Plan | None  # never worse than the start
@@ -53,12 +53,16 @@ def solve_whole(
     threads: int = 1,
     stop: Event | None = None,
 ) -> Solved:
-    """`start` must keep every rule. A model too large for the Gurobi licence goes to HiGHS."""
+    """Solve the whole model, in which every train is free, within `seconds`.
+
+    `start` is a warm start, and must keep every rule. With `slots`, trains of a type may exchange
+    expected departures. A model too large for the Gurobi licence goes to HiGHS.
+    """
     deadline = Deadline(seconds, stop)
     try:
         f = whole_model(arrays, start, slots=slots, give_up=lambda _: deadline.passed())
     except Abandoned:
-        note = "The time ran out while the whole model was being written."
+        note = "The time ran out while the whole model was being built."
         return Solved(status="cut off", plan=start, solver=choice.name, notes=(note,))
     return solve_formulation(f, choice, deadline.limits(threads=threads), start)
 
@@ -66,6 +70,7 @@ def solve_whole(
 def solve_formulation(
     f: Formulation, choice: SolverChoice, limits: Limits, start: Plan | None
 ) -> Solved:
+    """Solve a built model, and return the better of its solution and `start`."""
     with Session(f.model, choice) as session:
         outcome = session.solve(limits, f.start if start else None)
     plans = [start] if start else []
@@ -83,7 +88,10 @@ def solve_formulation(
 
 
 def write_mps(problem: Problem, path: str | PathLike[str], *, slots: bool = True) -> None:
-    """Write the model that `--exact` solves. Names count trains and stations from 0."""
+    """Write the model that `--exact` solves as an MPS file.
+
+    Names count trains and stations from 0. `slots` is as in `whole_model`.
+    """
     from stopwise.optimiser.backends.highs import Highs
 
     with TemporaryDirectory() as folder:
@@ -95,23 +103,26 @@ def write_mps(problem: Problem, path: str | PathLike[str], *, slots: bool = True
 def whole_model(
     arrays: ProblemArrays, start: Plan | None = None, *, slots: bool = False, give_up: GiveUp = None
 ) -> Formulation:
-    """Every train is free. With `slots`, trains of a type may exchange expected departures."""
-    f = Formulation(
-        arrays,
-        TimeWindows.of(with_any_slot(arrays) if slots else arrays),
-        start,
-        give_up=give_up,
-    )
+    """Build the model in which every train is free.
+
+    With `slots`, trains of a type may exchange expected departures. Raises `Abandoned` if
+    `give_up`, which is called with the model's size as it grows, returns True.
+    """
+    windows = TimeWindows.of(with_any_slot(arrays) if slots else arrays)
+    f = Formulation(arrays, windows, start, give_up=give_up)
     add_rules(f, slots=slots)
     return f
 
 
 def add_rules(f: Formulation, *, slots: bool = False, traffic: Flags | None = None) -> None:
-    """Only the trains in `traffic`, by default all, get in each other's way."""
+    """Add every variable, rule and cost to an empty formulation.
+
+    `traffic` flags the trains that can get in each other's way; by default all can.
+    """
     traffic = np.ones_like(f.free) if traffic is None else traffic
     f.add_stops()
     f.add_times()
-    if f.contradictory:  # some train has no times, and the rest would be built on nonsense
+    if f.contradictory:  # some train's windows are empty, so the other rules are meaningless
         return
     train_rules.published_paths(f)
     train_rules.max_changed_trains(f)
@@ -136,7 +147,7 @@ def add_rules(f: Formulation, *, slots: bool = False, traffic: Flags | None = No
 
 
 def add_stop_rules(f: Formulation) -> None:
-    """The rules as far as they bind the stops, with no times and no objective."""
+    """Add only the stop variables and the rules on them, with no times and no objective."""
     f.add_stops()
     train_rules.stops_per_train(f)
     service_rules.station_service(f)
@@ -155,19 +166,26 @@ def polish(
     threads: int = 1,
     stop: Event | None = None,
 ) -> Solved:
-    """`plan` must keep every rule. With `rounds` and no `seconds`, no clock decides the result."""
+    """Improve a timetable that keeps every rule, and return one that is no worse.
+
+    The whole model is solved if it is small, or if Gurobi has a full licence and `seconds` is
+    given. Otherwise this is a large neighbourhood search of at most `rounds` neighbourhoods. With
+    `rounds` and no `seconds`, the result does not depend on the clock.
+    """
     if seconds is None and rounds is None:
         raise ValueError("give seconds, rounds or both")
     deadline = Deadline(seconds, stop)
     unlimited = _is_unlimited(choice) and seconds is not None
-    if whole := _whole(arrays, plan, deadline.share(BUILDING_SHARE) if unlimited else None):
+    if whole := _whole_model_if_it_fits(
+        arrays, plan, deadline.share(BUILDING_SHARE) if unlimited else None
+    ):
         nodes = None if rounds is None else rounds * NODES_PER_ROUND
         return solve_formulation(whole, choice, deadline.limits(nodes=nodes, threads=threads), plan)
     solved = _by_neighbourhoods(arrays, plan, choice, deadline, rounds, np.random.default_rng(seed))
     if solved.solver != "gurobi":
         return solved
     if unlimited:
-        why = "The time was too short to write the whole model"
+        why = "The time was too short to build the whole model"
     elif choice.size_limit:
         why = (
             f"The Gurobi licence admits only {choice.size_limit:,} variables and rows, "
@@ -179,18 +197,23 @@ def polish(
 
 
 def takes_whole_model(arrays: ProblemArrays, choice: SolverChoice) -> bool:
-    """Will `polish` solve the whole model, given the time?"""
-    return choice.name != "none" and (_is_unlimited(choice) or bool(_whole(arrays, None, None)))
+    """Return whether `polish`, given a time limit, would solve the whole model."""
+    return choice.name != "none" and (
+        _is_unlimited(choice) or bool(_whole_model_if_it_fits(arrays, None, None))
+    )
 
 
 def _is_unlimited(choice: SolverChoice) -> bool:
     return choice.name == "gurobi" and choice.size_limit is None
 
 
-def _whole(
+def _whole_model_if_it_fits(
     arrays: ProblemArrays, plan: Plan | None, deadline: Deadline | None
 ) -> Formulation | None:
-    """The whole model if it is written by the deadline; or, with none, if it is small."""
+    """Build the whole model, or return None if it misses the deadline.
+
+    Without a deadline, return None if it exceeds the size limit of gurobipy's own licence.
+    """
 
     def give_up(size: int) -> bool:
         return deadline.passed() if deadline else size > RESTRICTED_SIZE
@@ -209,6 +232,7 @@ def _by_neighbourhoods(
     rounds: int | None,
     rng: np.random.Generator,
 ) -> Solved:
+    """Re-solve one neighbourhood after another, sizing them to fit the solver's limits."""
     windows, largest = TimeWindows.of(arrays), choice.size_limit or RESTRICTED_SIZE
     # The search has tried every small change, so what is left needs many trains to move together.
     retiming = Neighbourhoods(arrays, rng, trains=24, stations=0, minutes=4)
@@ -243,13 +267,18 @@ def _by_neighbourhoods(
 
 @dataclass(frozen=True)
 class Neighbourhood:
+    """The trains that are free in one round, and how far they may change."""
+
     trains: Ints
     stations: Flags  # where these trains may change their stops
     minutes: int  # how far any of their times may move
 
 
 class Neighbourhoods:
-    """Draws a train and those that run closest to it, all through the day."""
+    """Draws neighbourhoods of one kind, and adapts their number of trains.
+
+    Each frees `trains` trains to move by `minutes`, and to change stops at `stations` stations.
+    """
 
     def __init__(
         self,
@@ -265,6 +294,7 @@ class Neighbourhoods:
         self._visits = rng.random(len(arrays.origin))  # the fraction breaks ties
 
     def draw(self, plan: Plan) -> Neighbourhood:
+        """Return a neighbourhood of the least visited train and those that run closest to it."""
         arrays, centre = self.arrays, int(self._visits.argmin())
         trains = np.argsort(minutes_apart(arrays, plan.departure, centre), kind="stable")
         self._visits[trains[: (self.trains + 1) // 2]] += 1
@@ -277,13 +307,16 @@ class Neighbourhoods:
         self.trains = min(self.trains + 1 + self.trains // 6, len(self._visits))
 
     def shrink(self) -> bool:
-        """False if the neighbourhood was a single train already."""
+        """Free fewer trains from now on. Return False if only one train was free already."""
         before, self.trains = self.trains, max(3 * self.trains // 4, 1)
         return before > 1
 
 
 def minutes_apart(arrays: ProblemArrays, times: Ints, i: int) -> Ints:
-    """How close in time each train comes to train i at a station; -1 for i itself."""
+    """Return the least minutes between each train and train i at any station that they share.
+
+    `times` is [train, station]. Train i itself gets -1, and a train that shares no station NEVER.
+    """
     route = arrays.routes[i]
     shared = arrays.on_route[:, route]
     apart = np.where(shared, np.abs(times[:, route] - times[i, route]), NEVER).min(axis=1)
@@ -298,7 +331,10 @@ def neighbourhood_model(
     chosen: Neighbourhood,
     give_up: GiveUp = None,
 ) -> Formulation:
-    """`plan` must keep every rule; it is one of the model's solutions."""
+    """Build the model in which only the `chosen` trains may differ from `plan`.
+
+    `plan` must keep every rule, and is then one of the model's solutions.
+    """
     free = np.zeros(len(arrays.origin), np.bool_)
     free[chosen.trains] = True
     may_change, leeway = free[:, None] & chosen.stations, chosen.minutes * free[:, None]

@@ -1,6 +1,7 @@
-"""The rules that tie two trains or more together, other than the headways.
+"""The rules between trains: headways, single track, overtaking, links and families.
 
-Trains keep their distance on a section, and so overtake only at stations.
+Each public function adds one family of rows to a `Formulation`. `traffic` flags the trains that can
+get in each other's way.
 """
 
 from collections import defaultdict
@@ -17,15 +18,17 @@ from stopwise.optimiser.time_windows import ahead, inherited_on
 
 
 def headways(f: Formulation, traffic: Flags) -> None:
-    """Eq. 15–17: y(i, j, m) is 1 if train i is ahead of train j from station m to the next.
+    """Keep every two free trains a headway apart at both ends of a section (eq. 15–17).
+
+    y(i, j, m) is 1 if train i is ahead of train j from station m to the next:
 
         d(j, m) − d(i, m) >= departure_headway − M · (1 − y(i, j, m))
         a(j, m+1) − a(i, m+1) >= arrival_headway − M · (1 − y(i, j, m))
 
     and the same for j ahead of i, with y in place of 1 − y. Each M is the headway plus the latest
     time of the train ahead less the earliest of the train behind. Trains that cannot meet get no
-    y, and two trains keep their y through a station where neither can wait for the other. An
-    inherited conflict lifts the rows while both trains are unchanged.
+    y, and two trains keep their y through a station where neither can wait for the other. If
+    the published paths already conflict, the rows are lifted while both trains are unchanged.
     """
     arrays, windows, known = f.arrays, f.windows, f.known
     reached: dict[tuple[int, int, int], tuple[Linear, int]] = {}  # y and headway, by i, j, station
@@ -36,22 +39,16 @@ def headways(f: Formulation, traffic: Flags) -> None:
         earliest = windows.earliest_departure[trains, m], windows.earliest_arrival[trains, n]
         latest = windows.latest_departure[trains, m], windows.latest_arrival[trains, n]
         started = known.departure[trains, m], known.arrival[trains, n]
-        always, ever = (
-            ahead(arrays, section, latest, earliest),
-            ahead(arrays, section, earliest, latest),
-        )
-        at_start, inherited = (
-            ahead(arrays, section, started, started),
-            inherited_on(arrays, section, trains),
-        )
+        always = ahead(arrays, section, latest, earliest)
+        ever = ahead(arrays, section, earliest, latest)
+        at_start = ahead(arrays, section, started, started)
+        inherited = inherited_on(arrays, section, trains)
         longest_dwell = (windows.may_stop[:, m] * arrays.max_dwell[:, m]).tolist()
         for p, q in np.argwhere(np.triu(~(always | always.T), 1)).tolist():
             i, j = int(trains[p]), int(trains[q])
             if inherited[p, q]:
-                y, exempt = (
-                    f.variable(f"y_{i}_{j}_{m}", 0, 1, at_start[p, q]),
-                    f.both_unchanged(i, j),
-                )
+                y = f.variable(f"y_{i}_{j}_{m}", 0, 1, at_start[p, q])
+                exempt = f.both_unchanged(i, j)
                 _keep_behind(f, section, i, j, y - exempt)
                 _keep_behind(f, section, j, i, ONE - y - exempt)
                 continue
@@ -71,7 +68,7 @@ def headways(f: Formulation, traffic: Flags) -> None:
 
 
 def gaps_between_held_trains(f: Formulation) -> None:
-    """Eq. 15–17 against held trains: a free train takes one gap g between two of them.
+    """Keep the headways to held trains, by putting each free train in one gap g between them.
 
         Σg s(g) = 1,  Σg first(g) · s(g) <= d(i, m) <= Σg last(g) · s(g),  and so for a(i, m+1)
 
@@ -86,10 +83,8 @@ def gaps_between_held_trains(f: Formulation) -> None:
             continue
         held = held[np.lexsort((known.arrival[held, n], known.departure[held, m]))]
         leaving, arriving = f.arrays.headways(section)
-        leave, arrive = (
-            _gaps(known.departure[held, m], leaving),
-            _gaps(known.arrival[held, n], arriving),
-        )
+        leave = _gaps(known.departure[held, m], leaving)
+        arrive = _gaps(known.arrival[held, n], arriving)
         for i in free.tolist():
             leaves = _within(
                 leave, windows.earliest_departure[i, m], windows.latest_departure[i, m]
@@ -101,19 +96,23 @@ def gaps_between_held_trains(f: Formulation) -> None:
 
 
 def _keep_behind(f: Formulation, section: Section, first: int, second: int, flag: Linear) -> None:
+    """Keep `second` a headway behind `first` at both ends of the section, if `flag` is 1."""
     m, n, (leaving, arriving) = section.start, section.end, f.arrays.headways(section)
     f.require_if("departure_headway", flag, f.d(second, m) - f.d(first, m), leaving)
     f.require_if("arrival_headway", flag, f.a(second, n) - f.a(first, n), arriving)
 
 
 def _wait_to_be_overtaken(f: Formulation, i: int, m: int, wait: int, overtaken: Linear) -> None:
-    """d(i, m) − a(i, m) >= headways · (y(i, j, m−1) − y(i, j, m)): implied, but has no M."""
+    """Add a cut: an overtaken train dwells for at least `wait` minutes, its two headways.
+
+    The headway rows imply it, but it needs no big M and so tightens the LP.
+    """
     if f.span(overtaken)[1] > 0:
         f.require("overtaken", f.d(i, m) - f.a(i, m) - wait * overtaken, low=0)
 
 
 def _gaps(times: Ints, headway: int) -> Ints:
-    """The first and the last free minute before, between and after these trains."""
+    """Return the first and the last free minute of each gap before, between and after `times`."""
     passed, to_come = np.maximum.accumulate(times), np.minimum.accumulate(times[::-1])[::-1]
     return np.array([np.append(-NEVER, passed + headway), np.append(to_come - headway, NEVER)])
 
@@ -125,6 +124,10 @@ def _within(gaps: Ints, earliest: int, latest: int) -> Ints:
 def _take_one_gap(
     f: Formulation, i: int, section: Section, leaves: list[list[int]], arrives: list[list[int]]
 ) -> None:
+    """Make train i take one gap on the section, or else keep its published path.
+
+    `leaves` and `arrives` each hold the gaps' first minutes and their last minutes.
+    """
     m = section.start
     ends = (f.d(i, m), leaves), (f.a(i, section.end), arrives)
     gaps = range(len(leaves[0]))
@@ -143,7 +146,10 @@ def _take_one_gap(
 
 
 def single_track(f: Formulation, traffic: Flags) -> None:
-    """d(j, n) − a(i, n) >= margin or d(i, m) − a(j, m) >= margin, for i from m to n and j back."""
+    """Keep opposite trains from meeting on single track.
+
+    For i from m to n and j back, d(j, n) − a(i, n) >= margin or d(i, m) − a(j, m) >= margin.
+    """
     sections, windows = f.arrays.sections, f.windows
     for k, section in enumerate(sections):
         if section.opposite < k:
@@ -161,7 +167,10 @@ def single_track(f: Formulation, traffic: Flags) -> None:
 
 
 def overtaking(f: Formulation, traffic: Flags) -> None:
-    """Where it is barred, a(j, m) − a(i, m) and d(j, m) − d(i, m) have no opposite signs."""
+    """Make trains leave in the order of their arrival at stations that allow no overtaking.
+
+    That is, a(j, m) − a(i, m) and d(j, m) − d(i, m) do not have opposite signs.
+    """
     arrays, windows = f.arrays, f.windows
     for m, station in enumerate(arrays.problem.stations):
         tracks = defaultdict(list)
@@ -177,13 +186,16 @@ def overtaking(f: Formulation, traffic: Flags) -> None:
 
 
 def links(f: Formulation) -> None:
-    """least <= d(j, n) − a(i, m) <= most. Both stops are mandatory, so they are constants."""
+    """Keep the time of each turnaround and connection: least <= d(j, n) − a(i, m) <= most."""
     for i, m, j, n, least, most in f.arrays.links:
         f.require("links", f.d(j, n) - f.a(i, m), least, most if most < NEVER else np.inf)
 
 
 def families(f: Formulation) -> None:
-    """x(i, m), a(i, m) − published and d(i, m) − published are each equal for all members."""
+    """Make all trains of a clock-face family stop alike and move by the same minutes.
+
+    That is, x(i, m), a(i, m) − published and d(i, m) − published are each equal for all members.
+    """
     arrays, was = f.arrays, f.arrays.published
     for family, m in product(arrays.families, range(len(arrays.problem.stations))):
         arriving = [i for i in family if arrays.order[i, m] > 0]
@@ -198,7 +210,7 @@ def families(f: Formulation) -> None:
 def _either(
     f: Formulation, name: str, i: int, j: int, first: Sequence[Linear], second: Sequence[Linear]
 ) -> None:
-    """All amounts of one list or of the other are at least 0, unless both trains are unchanged."""
+    """Require all of `first`, or all of `second`, to be >= 0, unless i and j are unchanged."""
     if f.free[i] or f.free[j]:
         takes_first = f.variable(name, 0, 1, all(f.value(amount) >= 0 for amount in first))
         exempt = f.both_unchanged(i, j)

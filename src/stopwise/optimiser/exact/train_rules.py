@@ -1,7 +1,7 @@
-"""The rules that bind one train at a time, and the objective. Numbers are the study's equations.
+"""The objective, the rules on a single train, and those that refer to the published timetable.
 
-The study's `z`: trains whose rules are all equal may exchange expected departures.
-The rules that compare a timetable with the published one, and the passengers' minutes.
+Each function that takes a `Formulation` adds one family of rows or costs to it. α1 is
+`weight_time_and_stops`, and α2 is `weight_deviation`.
 """
 
 from collections import defaultdict
@@ -14,24 +14,23 @@ import numpy as np
 from stopwise.arrays import ProblemArrays
 from stopwise.model.errors import InputError
 from stopwise.model.problem import Train
-from stopwise.optimiser.backends.model import ONE, ZERO, Linear, total
+from stopwise.optimiser.backends.model import ONE, Linear, total
 from stopwise.optimiser.exact.formulation import Formulation
 from stopwise.passengers.minutes import DemandProfile
 
-MOST_CHOICES = (
-    500_000  # of a train for a wished minute; beyond it, writing the model takes gigabytes
-)
+# The most (train, desired minute) choices in a model. Beyond this, building it takes gigabytes.
+MOST_CHOICES = 500_000
 
 
 def stops_per_train(f: Formulation) -> None:
-    """Eq. 6: min_stops(i) <= Σm x(i, m) <= max_stops(i)"""
+    """Limit each train's stops (eq. 6): min_stops(i) <= Σm x(i, m) <= max_stops(i)."""
     for i in f.trains:
         stops = total(f.x(i, m) for m in f.route(i))
         f.require(f"stops_{i}", stops, int(f.arrays.min_stops[i]), int(f.arrays.max_stops[i]))
 
 
 def dwell_times(f: Formulation) -> None:
-    """Eq. 13: min_dwell · x(i, m) <= d(i, m) − a(i, m) <= max_dwell · x(i, m)"""
+    """Limit each dwell (eq. 13): min_dwell · x <= d(i, m) − a(i, m) <= max_dwell · x."""
     for i in f.trains:
         for m in f.route(i)[1:-1]:
             dwell, stops = f.d(i, m) - f.a(i, m), f.x(i, m)
@@ -40,7 +39,7 @@ def dwell_times(f: Formulation) -> None:
 
 
 def running_times(f: Formulation) -> None:
-    """Eq. 14, with the running-time supplement that it may take:
+    """Give each section its running time, the extras for stops, and any slack (eq. 14).
 
     0 <= a(i, m+1) − d(i, m) − run − start_extra · x(i, m) − stop_extra · x(i, m+1) <= max_slack
 
@@ -58,9 +57,10 @@ def running_times(f: Formulation) -> None:
 
 
 def departure_shifts(f: Formulation, expected: dict[int, Linear] | None = None) -> None:
-    """Eq. 18: |d(i, origin) − e(i)| <= u(i) <= max_shift, and u(i) costs α2.
+    """Limit and charge each train's shift u(i) from its expected departure e(i) (eq. 18).
 
-    `expected` gives e(i) where trains may exchange slots.
+    |d(i, origin) − e(i)| <= u(i) <= max_shift, and u(i) costs α2. `expected` gives e(i) where
+    trains may exchange slots.
     """
     rules = f.arrays.problem.rules
     for i in f.trains:
@@ -89,6 +89,7 @@ def travel_and_stop_costs(f: Formulation) -> None:
 
 
 def train_types(arrays: ProblemArrays) -> list[list[int]]:
+    """Group the trains that differ only in name and departure, and so may exchange slots."""
     problem = arrays.problem
     types: dict[Train, list[int]] = defaultdict(list)
     linked = {name for link in problem.links for name in (link.train, link.later_train)}
@@ -101,7 +102,7 @@ def train_types(arrays: ProblemArrays) -> list[list[int]]:
 
 
 def with_any_slot(arrays: ProblemArrays) -> ProblemArrays:
-    """Each train may leave as early and as late as any of its type."""
+    """Return a copy in which each train may leave as early and as late as any of its type."""
     earliest, latest = arrays.earliest_departure.copy(), arrays.latest_departure.copy()
     for alike in train_types(arrays):
         earliest[alike], latest[alike] = earliest[alike].min(), latest[alike].max()
@@ -109,7 +110,12 @@ def with_any_slot(arrays: ProblemArrays) -> ProblemArrays:
 
 
 def slot_assignment(f: Formulation) -> dict[int, Linear]:
-    """Eq. 9–12: Σk z(i, k) = 1 and Σi z(i, k) = 1 in each type; e(i) = Σk departure(k) · z(i, k)"""
+    """Assign the trains of each type to its slots, and return each train's e(i) (eq. 9–12).
+
+    A slot is an expected departure. z(i, k) is 1 if train i takes the slot of train k:
+
+        Σk z(i, k) = 1,  Σi z(i, k) = 1,  e(i) = Σk departure(k) · z(i, k)
+    """
     expected = {}
     for alike in train_types(f.arrays):
         for i in alike:
@@ -123,7 +129,7 @@ def slot_assignment(f: Formulation) -> dict[int, Linear]:
 
 
 def published_paths(f: Formulation) -> None:
-    """c(i) = 0 needs x(i, m), a(i, m) and d(i, m) as published, at each station."""
+    """Hold an unchanged train, one with c(i) = 0, to its published stops and times."""
     was = f.arrays.published
     for i, m in f.cells():
         unchanged = ONE - f.changed(i)
@@ -134,27 +140,28 @@ def published_paths(f: Formulation) -> None:
 
 
 def max_changed_trains(f: Formulation) -> None:
-    """Σi c(i) <= max_changed_trains"""
+    """Limit the trains that leave their published paths: Σi c(i) <= max_changed_trains."""
     if (limit := f.arrays.problem.rules.max_changed_trains) is not None:
         f.require("max_changed_trains", total(map(f.changed, range(len(f.free)))), high=limit)
 
 
 def passengers_and_no_worse(f: Formulation) -> None:
-    """Passenger minutes cost `weight_passenger`. With `no_worse`, they and the travel are capped.
+    """Charge passenger minutes, and under `no_worse` cap them and the travel as published.
 
-    The two delay figures are not in the model: whatever it finds is simulated afterwards.
+    The two delay figures of `no_worse` are not in the model: its solutions are simulated
+    afterwards.
     """
     arrays, rules = f.arrays, f.arrays.problem.rules
-    wishes = list(arrays.demand) if rules.weight_passenger or rules.no_worse else []
-    choices = sum(len(w.trips) * int(arrays.runs_from(*w[:2]).sum()) for w in wishes)
-    f.expect_size(choices)
+    profiles = list(arrays.demand) if rules.weight_passenger or rules.no_worse else []
+    choices = sum(len(w.trips) * int(arrays.runs_from(*w[:2]).sum()) for w in profiles)
+    f.check_size(choices)
     if choices > MOST_CHOICES:
         raise InputError(
             f"The exact model would need {choices:,} variables for the passengers' choice of "
-            f"train, and takes {MOST_CHOICES:,}. Leave out `weight_passenger` and `no_worse` "
-            '(in line.toml: goal = "trains"), or use the search.'
+            f"train, but the limit is {MOST_CHOICES:,}. Leave out `weight_passenger` and "
+            '`no_worse` (in line.toml: goal = "trains"), or use the search.'
         )
-    minutes = total(_passenger_minutes(f, each) for each in wishes)
+    minutes = total(_passenger_minutes(f, each) for each in profiles)
     f.add_cost(rules.weight_passenger * minutes)
     if rules.no_worse:
         ends = enumerate(zip(arrays.origin.tolist(), arrays.destination.tolist(), strict=True))
@@ -163,12 +170,15 @@ def passengers_and_no_worse(f: Formulation) -> None:
         f.require("no_worse", minutes, high=arrays.passenger_minutes(arrays.published) + 1e-7)
 
 
-def _passenger_minutes(f: Formulation, wishes: DemandProfile) -> Linear:
-    """Σt trips(t) · q(t). Each wished minute t takes one train: Σi v(t, i) = 1, v(t, i) <= x, and
+def _passenger_minutes(f: Formulation, profile: DemandProfile) -> Linear:
+    """Return one pair's passenger minutes, Σt trips(t) · q(t), and add the rows behind them.
 
-    q(t) >= a(i, n) − d(i, m) + displacement_weight · |d(i, m) − t| − M · (1 − v(t, i))
+    The trips that desire to leave in minute t take one direct train: Σi v(t, i) = 1, v(t, i) <= x,
+    and
+
+        q(t) >= a(i, n) − d(i, m) + displacement_weight · |d(i, m) − t| − M · (1 − v(t, i))
     """
-    m, n, first, trips = wishes
+    m, n, first, trips = profile
     weight, stops = f.arrays.problem.rules.displacement_weight, f.windows.may_stop
     trains = np.flatnonzero(f.arrays.direct_trains(stops, m, n)).tolist()
     minutes = []
@@ -190,4 +200,4 @@ def _passenger_minutes(f: Formulation, wishes: DemandProfile) -> Linear:
             for arm in both:
                 f.require_if("passenger_min", takes[i], cost - arm, 0)
         minutes.append(float(trips[t]) * cost)
-    return total(minutes) if minutes else ZERO
+    return total(minutes)

@@ -1,7 +1,7 @@
-"""Infeasibility that counting proves, in milliseconds and with no solver.
+"""Proves that no timetable exists by counting, in milliseconds and without a solver.
 
-More trains at one place and time than the headways let through.
-Trains whose own rules conflict.
+Each `*_faults` function yields messages for planners, which name a conflict and its cure. The
+checks on single trains and on headways are here; those on stations and pairs are in `service.py`.
 """
 
 from collections.abc import Iterator
@@ -28,8 +28,36 @@ from stopwise.optimiser.time_windows import TimeWindows, inherited_on
 MOST_SHOWN = 5
 
 
+def raise_if_counts_fail(arrays: ProblemArrays) -> None:
+    """Raise NoTimetableExists if counting proves it. If not, a timetable still may not exist."""
+    faults = failed_counts(arrays)
+    if not faults:
+        return
+    shown = [f"- {fault}" for fault in faults[:MOST_SHOWN]]
+    if len(faults) > MOST_SHOWN:
+        shown.append(f"- and {len(faults) - MOST_SHOWN} more.")
+    raise NoTimetableExists("\n".join(["No timetable exists: the rules conflict.", *shown]))
+
+
+def failed_counts(arrays: ProblemArrays) -> list[str]:
+    """Return a message for each conflict among the rules that counting finds.
+
+    A check runs only if those that it builds on found nothing, so no cause is reported twice.
+    """
+    if faults := [*train_faults(arrays)] or [*arrival_faults(arrays)]:
+        return faults
+    supply = Supply.of(arrays)
+    service = [*station_faults(supply)] or [*pair_faults(supply)]
+    service = service or [*stop_budget_faults(supply)] or [*pair_limit_faults(supply)]
+    service = service or [*wait_faults(supply)]
+    return [*service, *capacity_faults(arrays, supply.windows)]
+
+
 def capacity_faults(arrays: ProblemArrays, windows: TimeWindows) -> Iterator[str]:
-    """Trains that are crowded at one station mostly are at the next, and are named only once."""
+    """Report trains that must all leave or reach a station in less time than headways allow.
+
+    Trains that are crowded at one station are mostly crowded at the next, so each is named once.
+    """
     problem, told = arrays.problem, set[int]()
     leaving = windows.earliest_departure, windows.latest_departure
     arriving = windows.earliest_arrival, windows.latest_arrival
@@ -46,11 +74,8 @@ def capacity_faults(arrays: ProblemArrays, windows: TimeWindows) -> Iterator[str
             if not len(traffic) or not told.isdisjoint(traffic.tolist()):
                 continue
             told.update(traffic.tolist())
-            start, end, gaps = (
-                earliest[traffic, at].min(),
-                latest[traffic, at].max(),
-                len(traffic) - 1,
-            )
+            start, end = earliest[traffic, at].min(), latest[traffic, at].max()
+            gaps = len(traffic) - 1
             short = gaps * headway - (end - start)
             setting += " with the `buffer`" if problem.rules.buffer else ""
             held = [problem.trains[i] for i in traffic]
@@ -67,7 +92,11 @@ def capacity_faults(arrays: ProblemArrays, windows: TimeWindows) -> Iterator[str
 
 
 def _worst_crowd(earliest: Ints, latest: Ints, headway: int) -> Ints:
-    """The trains inside the stretch of time that is furthest from holding them; or none."""
+    """Return the positions of the trains in the most overcrowded period, if there is any.
+
+    Each train must pass between its `earliest` and `latest` minute, `headway` apart from the
+    others.
+    """
     order = np.argsort(latest, kind="stable")
     if len(order) < 2:
         return order[:0]
@@ -79,6 +108,7 @@ def _worst_crowd(earliest: Ints, latest: Ints, headway: int) -> Ints:
 
 
 def train_faults(arrays: ProblemArrays) -> Iterator[str]:
+    """Report each train whose own stop rules or departure windows contradict each other."""
     problem = arrays.problem
     must, may = arrays.must_stop.sum(axis=1), arrays.may_stop.sum(axis=1)
     skips = arrays.must_stop & ~arrays.may_stop
@@ -86,18 +116,18 @@ def train_faults(arrays: ProblemArrays) -> Iterator[str]:
         if train.fixed and not arrays.may_keep[i]:
             yield (
                 f"{train.id} is `fixed`, but its published path breaks its other rules or misses "
-                "a stop for a link. Lift either."
+                "a stop that `links` needs. Remove `fixed`, or relax the rule that it breaks."
             )
         elif skips[i].any():
             yield (
                 f"{train.id} has `fixed_stops` that leave out "
                 f"{station_names(problem, np.flatnonzero(skips[i]))}, where it must stop "
-                "(`mandatory`, `links` or `families`). Add the stop, or lift either rule."
+                "(`mandatory`, `links` or `families`). Add the stop, or remove one of these rules."
             )
         elif train.min_stops > may[i]:
-            why = "its `fixed_stops` are" if train.fixed_stops else "the stations on its way are"
+            why = "its `fixed_stops` allow" if train.fixed_stops else "its route allows"
             yield (
-                f"{train.id} needs {train.min_stops} stops (`min_stops`); {why} {may[i]}. "
+                f"{train.id} needs {train.min_stops} stops (`min_stops`), but {why} {may[i]}. "
                 f"Lower its `min_stops` by {train.min_stops - may[i]}."
             )
         elif must[i] > train.max_stops:
@@ -109,7 +139,8 @@ def train_faults(arrays: ProblemArrays) -> Iterator[str]:
         elif train.min_stops > train.max_stops:
             yield (
                 f"{train.id} has a `min_stops` of {train.min_stops} and a `max_stops` of "
-                f"{train.max_stops}. Move either by {train.min_stops - train.max_stops}."
+                f"{train.max_stops}. Lower the minimum or raise the maximum by "
+                f"{train.min_stops - train.max_stops}."
             )
         short = arrays.earliest_departure[i] - arrays.latest_departure[i]
         if short > 0 and train.depart_between:
@@ -121,6 +152,7 @@ def train_faults(arrays: ProblemArrays) -> Iterator[str]:
 
 
 def arrival_faults(arrays: ProblemArrays) -> Iterator[str]:
+    """Report each train that cannot reach its destination within its `arrive_between`."""
     if not any(train.arrive_between for train in arrays.problem.trains):
         return
     any_time = np.full_like(arrays.expected, NEVER)
@@ -136,25 +168,3 @@ def arrival_faults(arrays: ProblemArrays) -> Iterator[str]:
                     f"{between(opens, closes)} (`arrive_between`), but can only get there "
                     f"{between(earliest, latest)}. Widen its window by {short} min."
                 )
-
-
-def raise_if_counts_fail(arrays: ProblemArrays) -> None:
-    """Raise NoTimetableExists if a count proves it. Returning proves nothing."""
-    faults = failed_counts(arrays)
-    if not faults:
-        return
-    shown = [f"- {infeasible}" for infeasible in faults[:MOST_SHOWN]]
-    if len(faults) > MOST_SHOWN:
-        shown.append(f"- and {len(faults) - MOST_SHOWN} more.")
-    raise NoTimetableExists("\n".join(["No timetable exists: the rules conflict.", *shown]))
-
-
-def failed_counts(arrays: ProblemArrays) -> list[str]:
-    """Each round counts on the one before being clear, so that one cause is not told twice."""
-    if faults := [*train_faults(arrays)] or [*arrival_faults(arrays)]:
-        return faults
-    supply = Supply.of(arrays)
-    service = [*station_faults(supply)] or [*pair_faults(supply)]
-    service = service or [*stop_budget_faults(supply)] or [*pair_limit_faults(supply)]
-    service = service or [*wait_faults(supply)]
-    return [*service, *capacity_faults(arrays, supply.windows)]

@@ -1,8 +1,6 @@
-"""Stations and pairs that ask for more trains, or allow fewer, than the line can give.
+"""Finds, by counting, stations and pairs whose service rules the trains cannot meet.
 
-What the stations ask of the trains, and which trains can give it.
-The trains' stop limits against the stations' ranges, as a problem of supply and demand.
-First trains, last trains and longest waits that no choice of stops can give.
+Each `*_faults` function yields messages for planners, which name a conflict and its cure.
 """
 
 from collections.abc import Iterator
@@ -29,10 +27,12 @@ from stopwise.optimiser.time_windows import TimeWindows
 
 @dataclass(frozen=True)
 class Supply:
+    """How many calls each station asks for, and which trains are able to make them."""
+
     arrays: ProblemArrays
     windows: TimeWindows
     can_stop: Flags  # [train, station]: not ruled out by fixed stops or a lack of tracks
-    least: Ints  # stopping trains per service, for its own minimum or its station's pairs'
+    least: Ints  # by service: the calls that its own minimum, or a pair's, asks for
     most: Ints
 
     @classmethod
@@ -47,18 +47,19 @@ class Supply:
         return cls(arrays, TimeWindows.of(arrays), can_stop, least, most)
 
     def has_room(self, *stations: int) -> Flags:
-        """The trains that can stop at all these stations within their `max_stops`."""
+        """Flag the trains that can stop at all these stations within their `max_stops`."""
         arrays, at = self.arrays, list(stations)
         stops = arrays.must_stop.sum(axis=1) + (~arrays.must_stop[:, at]).sum(axis=1)
         return self.can_stop[:, at].all(axis=1) & (stops <= arrays.max_stops)
 
     def setting(self, m: int) -> str:
-        """The setting that asks for station m's least number of trains."""
+        """Return the name of the setting from which station m's least number of trains comes."""
         own = self.least[m] == self.arrays.problem.stations[m].min_service
         return "`min_service`" if own else "`od_minimum`"
 
 
 def station_faults(supply: Supply) -> Iterator[str]:
+    """Report stations that need more trains than can stop, or allow fewer than must stop."""
     arrays, problem = supply.arrays, supply.arrays.problem
     for m, name, rules, counted_trains in arrays.services:
         station, least, most = problem.stations[m], rules.min_service, rules.max_service
@@ -67,11 +68,11 @@ def station_faults(supply: Supply) -> Iterator[str]:
         if least > able.sum():
             yield (
                 f"{name} needs {counted(least, 'train')} (`min_service`); "
-                f"{_supply(supply, m, m, counted_trains, able)}. "
+                f"{_passing_trains(supply, m, m, counted_trains, able)}. "
                 f"Lower its `min_service` by {least - able.sum()}."
             )
         elif len(must) > most:
-            why = "it is `mandatory`" if station.mandatory else "their ends or fixed stops"
+            why = "it is `mandatory`" if station.mandatory else "as an end or a fixed stop"
             yield (
                 f"{name} may have {counted(most, 'train')} (`max_service`), but "
                 f"{train_names(problem, must)} must stop there ({why}). "
@@ -80,16 +81,17 @@ def station_faults(supply: Supply) -> Iterator[str]:
         elif least > most:
             yield (
                 f"{name} needs {counted(least, 'train')} (`min_service`) but may have {most} "
-                f"(`max_service`). Move either by {least - most}."
+                f"(`max_service`). Lower the minimum or raise the maximum by {least - most}."
             )
         if station.tracks == 0 and len(standing := must[arrays.intermediate[must, m]]):
             yield (
                 f"{name} has no `tracks`, but {train_names(problem, standing)} must stop there on "
-                "the way. Give it at least 1."
+                "the way. Give it at least 1 track."
             )
 
 
 def pair_faults(supply: Supply) -> Iterator[str]:
+    """Report pairs that need more direct trains than can stop at both stations."""
     problem = supply.arrays.problem
     for pair in problem.od_minimum:
         m, n, wants = pair.origin, pair.destination, _wants(problem, pair)
@@ -102,7 +104,7 @@ def pair_faults(supply: Supply) -> Iterator[str]:
                 f"Lower the one or raise the other by {over}."
             )
         if (over := pair.trains - able.sum()) > 0:
-            yield f"{wants}; {_supply(supply, m, n, passing, able)}. Lower it by {over}."
+            yield f"{wants}; {_passing_trains(supply, m, n, passing, able)}. Lower it by {over}."
         elif pair.period:
             in_time = (able & pair_servers(supply.arrays, supply.windows, pair)[1]).sum()
             if (over := pair.trains - in_time) > 0:
@@ -110,7 +112,7 @@ def pair_faults(supply: Supply) -> Iterator[str]:
 
 
 def pair_limit_faults(supply: Supply) -> Iterator[str]:
-    """Pairs whose trains have no stops to spare for both stations."""
+    """Report pairs that lack direct trains only because the trains' `max_stops` are too low."""
     problem = supply.arrays.problem
     for pair in problem.od_minimum:
         able = supply.can_stop[:, pair.origin] & supply.can_stop[:, pair.destination]
@@ -128,8 +130,8 @@ def _wants(problem: Problem, pair: PairMinimum) -> str:
     return f"{pair_name(problem, pair)} needs {counted(pair.trains, 'direct train')} (`od_minimum`)"
 
 
-def _supply(supply: Supply, m: int, n: int, passing: Flags, able: Flags) -> str:
-    """Such as "32 pass it", and what keeps some of those from stopping."""
+def _passing_trains(supply: Supply, m: int, n: int, passing: Flags, able: Flags) -> str:
+    """Say how many trains pass m and n, as in "32 pass it", and why some cannot stop there."""
     problem = supply.arrays.problem
     verb = "passes" if passing.sum() == 1 else "pass"
     text = f"{passing.sum()} {verb} {'it' if m == n else 'both'}"
@@ -141,6 +143,7 @@ def _supply(supply: Supply, m: int, n: int, passing: Flags, able: Flags) -> str:
 
 
 def stop_budget_faults(supply: Supply) -> Iterator[str]:
+    """Report groups of stations that need more stops than trains may make, and the reverse."""
     arrays, problem = supply.arrays, supply.arrays.problem
     optional = supply.can_stop & ~arrays.must_stop
     least, most = (limits[: len(problem.stations)] for limits in (supply.least, supply.most))
@@ -152,8 +155,8 @@ def stop_budget_faults(supply: Supply) -> Iterator[str]:
         settings = listed(sorted({supply.setting(m) for m in stations}))
         yield (
             f"The stop limits are too low: {station_names(problem, stations)} "
-            f"{'supply' if len(stations) == 1 else 'need'} {counted(wanted, 'stop')} in all "
-            f"({settings}), but the trains' `max_stops` leave them {wanted - short}. Raise the "
+            f"{'needs' if len(stations) == 1 else 'need'} {counted(wanted, 'stop')} in all "
+            f"({settings}), but the trains' `max_stops` allow {wanted - short}. Raise the "
             f"`max_stops` of {train_names(problem, trains)} by {short} in all, or ask for that "
             "many fewer stops."
         )
@@ -162,17 +165,18 @@ def stop_budget_faults(supply: Supply) -> Iterator[str]:
         wanted = arrays.min_stops[trains].sum()
         raising = f", or raise the `max_service` of {station_names(problem, stations)} by as many"
         yield (
-            f"{train_names(problem, trains)} {'supply' if len(trains) == 1 else 'need'} "
+            f"{train_names(problem, trains)} {'needs' if len(trains) == 1 else 'need'} "
             f"{counted(wanted, 'stop')} in all (`min_stops`), but the stations can take "
             f"{wanted - short}. Lower `min_stops` by {short} in all{raising if stations else ''}."
         )
 
 
 def shortage(links: Flags, wants: Ints, has: Ints) -> tuple[int, list[int], list[int]]:
-    """Each row wants some of the columns it is linked to, and a column can serve only so many.
+    """Match rows to columns in a bipartite graph, and return what cannot be matched.
 
-    Return the wants that the best matching leaves unmet, the rows that compete for them, and the
-    columns that those rows have used up.
+    Row r wants `wants[r]` different columns among its `links`, and column c can serve `has[c]`
+    rows. Returns the number of wants that a maximum matching leaves unmet, the rows that compete
+    for them, and the columns that those rows have used up.
     """
     wants, has, used = np.maximum(wants, 0), has.copy(), np.zeros_like(links)
     for row in np.argsort(links.sum(axis=1) - wants, kind="stable"):
@@ -182,7 +186,7 @@ def shortage(links: Flags, wants: Ints, has: Ints) -> tuple[int, list[int], list
         has[taken] -= 1
         wants[row] -= len(taken)
     while True:
-        via_column, via_row, column = _search(links, used, wants, has)
+        via_column, via_row, column = _augmenting_path(links, used, wants, has)
         if column is None:
             rows = np.flatnonzero((wants > 0) | (via_column >= 0))
             return int(wants.sum()), rows.tolist(), np.flatnonzero(via_row >= 0).tolist()
@@ -195,8 +199,14 @@ def shortage(links: Flags, wants: Ints, has: Ints) -> tuple[int, list[int], list
         wants[row] -= 1
 
 
-def _search(links: Flags, used: Flags, wants: Ints, has: Ints) -> tuple[Ints, Ints, int | None]:
-    """Breadth first from the rows that still want, to a column that still has; and the way back."""
+def _augmenting_path(
+    links: Flags, used: Flags, wants: Ints, has: Ints
+) -> tuple[Ints, Ints, int | None]:
+    """Search breadth first for a path from a row with unmet wants to a column with capacity.
+
+    Returns the column from which each row was reached, the row from which each column was reached
+    (-1 for none), and the path's last column, which is None if there is no path.
+    """
     via_column, via_row = np.full(len(wants), -1), np.full(len(has), -1)
     rows = np.flatnonzero(wants)
     while len(rows):
@@ -215,23 +225,24 @@ def _search(links: Flags, used: Flags, wants: Ints, has: Ints) -> tuple[Ints, In
 
 @dataclass(frozen=True)
 class PossibleCalls:
-    """What is known of one station's calls, whatever the timetable."""
+    """What holds for one station's calls in every timetable. Times are minutes since midnight."""
 
     earliest: Ints  # for each train that can stop
     latest: Ints
-    opens: int  # some train calls by this minute,
-    closes: int  # and some train from this one on
-    least: int
+    opens: int  # some train must call by this minute
+    closes: int  # some train must call at or after this minute
+    least: int  # the limits on the number of calls
     most: int
     spacing: int  # the least time between calls, if all trains leave or all end on one track
 
 
 def wait_faults(supply: Supply) -> Iterator[str]:
+    """Report each `first_by`, `last_from` or `max_wait` that no choice of stops can meet."""
     for v, (_, name, rules, _) in enumerate(supply.arrays.services):
         first, last, wait = rules.first_by, rules.last_from, rules.max_wait
         if first is None and last is None and wait is None:
             continue
-        calls = _calls(supply, v)
+        calls = _possible_calls(supply, v)
         if not (len(calls.earliest) and calls.most):
             if first is not None or last is not None:
                 setting = "`last_from`" if first is None else "`first_by`"
@@ -256,7 +267,8 @@ def wait_faults(supply: Supply) -> Iterator[str]:
             )
 
 
-def _calls(supply: Supply, v: int) -> PossibleCalls:
+def _possible_calls(supply: Supply, v: int) -> PossibleCalls:
+    """Work out the possible calls of entry v of `arrays.services`."""
     arrays = supply.arrays
     m, _, station, counted_trains = arrays.services[v]
     earliest, latest = supply.windows.earliest_call[:, m], supply.windows.latest_departure[:, m]
@@ -280,7 +292,7 @@ def _calls(supply: Supply, v: int) -> PossibleCalls:
 
 
 def _shortest_wait(calls: PossibleCalls, too_short: int) -> int:
-    """The shortest wait against which no count speaks."""
+    """Return the shortest `max_wait` above `too_short` that counting cannot rule out."""
     enough = NEVER
     while enough - too_short > 1:
         middle = (enough + too_short) // 2
@@ -289,6 +301,7 @@ def _shortest_wait(calls: PossibleCalls, too_short: int) -> int:
 
 
 def _why_not(calls: PossibleCalls, wait: int) -> str | None:
+    """Return why calls cannot be at most `wait` minutes apart, or None if no count shows it."""
     span = calls.closes - calls.opens
     if wait == 0 and span > 0:
         return f"its trains run from {to_clock(calls.opens)} to {to_clock(calls.closes)} at least"
@@ -307,7 +320,10 @@ def _why_not(calls: PossibleCalls, wait: int) -> str | None:
 
 
 def _too_few_trains(calls: PossibleCalls, wait: int) -> str | None:
-    """Between opening and closing, any k * `wait` minutes in a row hold k calls."""
+    """Describe a period in which too few trains can call to keep `wait`, or return None.
+
+    Between `opens` and `closes`, any k * `wait` minutes in a row must hold k calls.
+    """
     minutes = np.arange(calls.opens + 1, calls.closes)
     if len(minutes) < wait:
         return None
@@ -326,7 +342,10 @@ def _too_few_trains(calls: PossibleCalls, wait: int) -> str | None:
 
 
 def _too_scattered(calls: PossibleCalls, wait: int) -> str | None:
-    """All calls lie on one side of any stretch longer than `wait` in which no train can call."""
+    """Explain that too few trains run close enough together to keep `wait`, or return None.
+
+    All calls must lie on one side of any period longer than `wait` in which no train can call.
+    """
     order = np.argsort(calls.earliest)
     holes = calls.earliest[order][1:] - np.maximum.accumulate(calls.latest[order])[:-1] > wait
     together = np.diff([-1, *np.flatnonzero(holes), len(order) - 1]).max()

@@ -24,17 +24,17 @@ from stopwise.optimiser.exact.solve import add_rules, add_stop_rules
 from stopwise.optimiser.time_windows import TimeWindows
 
 DROPPED = NEVER  # steps of easing after which nothing is left of a rule
-TRAFFIC = "traffic"  # that a train is in the way of others
+TRAFFIC = "traffic"  # the key of the pseudo-rule that a train can get in other trains' way
 ALWAYS = "max_shift", "headway", "max_dwell"  # the model needs them, so they can only be eased
 LISTS = "od_minimum", "single_track", "links", "families"
-# These mean something even without the trains' times.
+# The rules that still restrict the stops in a model without the trains' times.
 UNTIMED = {
     *("od_minimum", "demand", "directions", "min_service", "max_service", "first_by", "last_from"),
     *("mandatory", "min_stops", "max_stops", "fixed_stops", "depart_between", "arrive_between"),
 }
 # Beyond these sizes a solver proves nothing within seconds.
 LARGEST_TIMED, LARGEST_UNTIMED = 30_000, 200_000
-SHARED = "tracks", "mandatory", "overtaking", "single_track"  # they bind any few trains too
+SHARED = "tracks", "mandatory", "overtaking", "single_track"  # these bind any subset of trains
 # By a row's name: the rule behind its lower side, and the one behind its upper side.
 _RULES_OF_ROW = {
     "service": ("min_service", "max_service"),
@@ -44,18 +44,20 @@ _RULES_OF_ROW = {
 }
 _MAY_BE_MISSED = "min_service", "max_service", "od_minimum"
 _PRICED = *_MAY_BE_MISSED, "min_stops", "max_stops"
-# One hard question must not use up the time of all those after it.
+# One trial gets this share of the remaining time, so that a hard one leaves time for the rest.
 TRIAL_SHARE = 0.25
-MOST_TRIED_SINGLY = 4
+MOST_TRIED_SINGLY = 4  # more rules of one key than this are eased and reported together
 
 
 class Constraint(NamedTuple):
+    """One setting of one train, station or list entry, which can be kept, eased or dropped."""
+
     key: str  # in the problem file, or TRAFFIC
     position: int  # of the train, the station or the entry of a list
 
 
 def owner(key: str) -> str:
-    """The field of the problem that holds a rule."""
+    """Return the name of the `Problem` field that holds the rule with this key."""
     if key in ALWAYS:
         return "rules"
     if key == TRAFFIC or key in declarations(Train):
@@ -66,30 +68,34 @@ def owner(key: str) -> str:
 
 
 def most_steps(key: str) -> int:
-    """That are worth proposing."""
+    """Return the largest easing of a rule, in its own unit, that is worth proposing as a cure."""
     if key == TRAFFIC or (key not in ALWAYS and declared(key).eased == "lift"):
         return int(key != TRAFFIC)
     return 64 if owner(key) in ("trains", "rules") or key == "tracks" else 1024
 
 
 def constraints_of(problem: Problem) -> list[Constraint]:
-    """Every rule that can bind and can be dropped, key by key."""
+    """Return every rule of the problem that can bind and can be dropped, grouped by key."""
     found = list(_constraints(problem))
     order = list(dict.fromkeys(key for key, _ in found))
     return sorted(found, key=lambda constraint: order.index(constraint.key))
 
 
 def is_about_time(problem: Problem, rule: Constraint) -> bool:
+    """Return whether a rule in the stops-only model also depends on the trains' times."""
     if rule.key == "od_minimum":
         return problem.od_minimum[rule.position].period is not None
     return rule.key in ("first_by", "last_from", "depart_between", "arrive_between", "directions")
 
 
 def eased(problem: Problem, steps: Mapping[Constraint, int]) -> Problem:
-    """The problem with each of these rules eased by its number of steps."""
+    """Return a copy of the problem with each given rule eased by its number of steps.
+
+    A step is one unit of the rule, such as a minute or a train. DROPPED steps remove the rule.
+    """
     for (key, _), by in steps.items():
         if owner(key) in ("rules", "demand"):
-            problem = _whole_eased(problem, key, by)
+            problem = _eased_everywhere(problem, key, by)
     parts: dict[str, Any] = {
         name: [*getattr(problem, name)] for name in ("trains", "stations", *LISTS)
     }
@@ -101,12 +107,13 @@ def eased(problem: Problem, steps: Mapping[Constraint, int]) -> Problem:
             parts[key][n] = None
         elif holder in parts and key != TRAFFIC:
             part = parts[holder][n]
-            parts[holder][n] = replace(part, **{key: _eased(key, getattr(part, key), by)})
+            parts[holder][n] = replace(part, **{key: _eased_value(key, getattr(part, key), by)})
     parts = {name: tuple(filter(None, entries)) for name, entries in parts.items()}
     return replace(problem, **parts)
 
 
-def _eased(key: str, value: Any, steps: int) -> Any:
+def _eased_value(key: str, value: Any, steps: int) -> Any:
+    """Return a setting's value after easing it by `steps`, in the way that it declares."""
     rule = declared(key)
     if rule.eased == "lift" or (steps == DROPPED and not rule.required):
         return False if rule.required else rule.default
@@ -115,7 +122,8 @@ def _eased(key: str, value: Any, steps: int) -> Any:
     return value + steps if rule.eased == "raise" else max(value - steps, 0)
 
 
-def _whole_eased(problem: Problem, key: str, steps: int) -> Problem:
+def _eased_everywhere(problem: Problem, key: str, steps: int) -> Problem:
+    """Ease a rule that belongs to the whole problem, not to one train or station."""
     rules = problem.rules
     if key == "demand":
         return replace(problem, demand=())
@@ -129,11 +137,14 @@ def _whole_eased(problem: Problem, key: str, steps: int) -> Problem:
             )
             for m, station in enumerate(problem.stations)
         )
-        return replace(problem, stations=tuple(stations)).with_rules(buffer=0)
+        return replace(problem, stations=tuple(stations), rules=replace(rules, buffer=0))
     if key == "max_dwell":
         classes = {n: replace(c, max_dwell=c.max_dwell + steps) for n, c in problem.classes.items()}
         return replace(problem, classes=classes)
-    return problem.with_rules(**{key: _eased(key, getattr(rules, key), steps)})
+    # `with_rules` would refuse an eased value beyond what a problem file may hold.
+    return replace(
+        problem, rules=replace(rules, **{key: _eased_value(key, getattr(rules, key), steps)})
+    )
 
 
 def _constraints(problem: Problem) -> Iterator[Constraint]:
@@ -150,7 +161,7 @@ def _constraints(problem: Problem) -> Iterator[Constraint]:
         }
         yield from _set_rules(station, m, binds)
     for i, (train, route) in enumerate(zip(problem.trains, routes, strict=True)):
-        # Were it not fixed, it would have to stop at a mandatory station that it passes.
+        # Dropping `fixed` is no relaxation if the train must then stop at a station it passes.
         passes = mandatory.intersection(route).difference(train.published_stops or ())
         binds = {
             "min_stops": train.min_stops > 2,
@@ -161,24 +172,32 @@ def _constraints(problem: Problem) -> Iterator[Constraint]:
     for key in LISTS[1:]:
         yield from (Constraint(key, n) for n in range(len(getattr(problem, key))))
     yield from _set_rules(problem.rules, 0, dict.fromkeys(ALWAYS, False))
-    yield from [Constraint("demand", 0)] if problem.demand else []
+    if problem.demand:
+        yield Constraint("demand", 0)
 
 
 def _set_rules(part: Any, position: int, binds: dict[str, bool]) -> Iterator[Constraint]:
+    """Yield the rules of a train, a station or the problem that are set and can be eased.
+
+    A rule is set if it differs from its default, unless `binds` says otherwise for its key.
+    """
     for key, rule in declarations(part.__class__).items():
         if rule.eased and binds.get(key, getattr(part, key) != rule.default):
             yield Constraint(key, position)
 
 
 class Answer(NamedTuple):
-    """With neither a proof nor a plan, the time ran out."""
+    """A solver's answer on a subset of the rules. With no proof and no plan, it is unknown."""
 
     infeasible: bool = False
     plan: Plan | None = None  # keeps the rules that were tried, which may not be all
 
 
 class Subproblems:
-    """Without `timed`, only the stops are chosen, which is far quicker."""
+    """Builds and solves the exact model for subsets of one problem's rules.
+
+    Without `timed`, the model chooses only the stops, which is far quicker.
+    """
 
     def __init__(self, problem: Problem, choice: SolverChoice, *, timed: bool) -> None:
         self.problem, self.choice, self.timed = problem, choice, timed
@@ -192,9 +211,10 @@ class Subproblems:
         *,
         relaxed: bool = False,
     ) -> Answer:
-        """Drop every rule but those `kept`, and ease some of them by `steps`.
+        """Ask whether the rules `kept` can hold together, after easing some by `steps`.
 
-        With `relaxed`, a train may half stop: that is quick, and a proof still holds.
+        With `relaxed`, only the LP relaxation is solved. That is quick and can still prove
+        infeasibility, but gives no plan.
         """
         f = self.formulation(kept, deadline, steps)
         if f is None or f.contradictory:
@@ -210,7 +230,10 @@ class Subproblems:
         deadline: Deadline,
         steps: Mapping[Constraint, int] | None = None,
     ) -> Formulation | None:
-        """The model with no objective; or None if it is too large for the time."""
+        """Build the feasibility model of the rules `kept`, eased by `steps`.
+
+        Returns None if it has no trains, grows too large, or misses the deadline.
+        """
         trains, in_force = self._trains(kept), set(kept)
         if deadline.passed() or not trains:
             return None
@@ -220,8 +243,10 @@ class Subproblems:
             for rule in self.rules
             if rule not in in_force and (owner(rule.key) != "trains" or rule.position in playing)
         }
-        problem = eased(self.problem, {**dropped, **(steps or {})}).with_rules(weight_passenger=0)
-        arrays = ProblemArrays.of(replace(problem, trains=tuple(problem.trains[i] for i in trains)))
+        problem = eased(self.problem, {**dropped, **(steps or {})})
+        rules = replace(problem.rules, weight_passenger=0)
+        chosen = tuple(problem.trains[i] for i in trains)
+        arrays = ProblemArrays.of(replace(problem, trains=chosen, rules=rules))
         windows = TimeWindows.of(arrays)
         published = (arrays.published_stops | arrays.must_stop) & arrays.may_stop
         start = Plan(published, windows.earliest_arrival, windows.earliest_departure)
@@ -238,7 +263,7 @@ class Subproblems:
         return f
 
     def _trains(self, kept: Sequence[Constraint]) -> list[int]:
-        """Any train may help to serve a station; otherwise only the trains named matter."""
+        """Return the trains that the rules `kept` involve: all, if any rule counts over trains."""
         if any(owner(key) != "trains" and key not in SHARED for key, _ in kept):
             return list(range(len(self.problem.trains)))
         return sorted({position for key, position in kept if owner(key) == "trains"})
@@ -247,9 +272,10 @@ class Subproblems:
 def elastic_filter(
     parts: Subproblems, rules: list[Constraint], deadline: Deadline
 ) -> list[Constraint]:
-    """Let stations and pairs miss their rules by as little as can be; keep the rules with a price.
+    """Narrow infeasible stop rules down with one LP, in place of hundreds of trials.
 
-    `rules` must be infeasible, and so is the result: where that is not proven, it is all of them.
+    The LP lets stations and pairs miss their rules at a cost, and rules whose rows have no dual are
+    dropped. If the rest are not proven infeasible, all of `rules` are returned.
     """
     f = parts.formulation(rules, deadline)
     if f is None or f.contradictory:
@@ -268,7 +294,7 @@ def elastic_filter(
 
 
 def _sides(model: Model) -> list[tuple[int, int, Constraint]]:
-    """Each row that stands for a rule, with 1 for its lower side and -1 for its upper."""
+    """Return (row, side, rule) for each row bound that is a rule; side 1 is lower, -1 upper."""
     sides = []
     for row, name in enumerate(model.row_names):
         family, _, position = name.rpartition("_")
@@ -281,6 +307,8 @@ def _sides(model: Model) -> list[tuple[int, int, Constraint]]:
 
 
 class Cure(NamedTuple):
+    """Rules that end a conflict if each is eased by `steps`."""
+
     rules: list[Constraint]  # of one key, each to be eased
     steps: int
 
@@ -288,9 +316,10 @@ class Cure(NamedTuple):
 def irreducible_set(
     parts: Subproblems, rules: list[Constraint], deadline: Deadline
 ) -> list[Constraint]:
-    """A deletion filter: drop whole keys, then halves, quarters and so on, while the proof holds.
+    """Shrink infeasible `rules` to a subset that is still infeasible, by a deletion filter.
 
-    Given the time, no rule of the result can be dropped.
+    It drops whole keys, then halves, quarters and so on, while the proof holds. Given enough time,
+    no rule of the result can be dropped.
     """
     provable_quickly = parts.attempt(rules, deadline.share(TRIAL_SHARE), relaxed=True).infeasible
 
@@ -313,7 +342,7 @@ def irreducible_set(
 
 
 def cures(parts: Subproblems, infeasible: list[Constraint], deadline: Deadline) -> Iterator[Cure]:
-    """For each setting, the least easing with which a solver keeps the conflicting rules."""
+    """Yield, for each setting that can do so alone, its least easing that ends the conflict."""
     groups = [[Constraint("max_shift", 0)]] if parts.timed else []
     if any(rule.key == TRAFFIC for rule in infeasible):
         groups += [[Constraint("headway", 0)], [Constraint("max_dwell", 0)]]
@@ -326,12 +355,15 @@ def cures(parts: Subproblems, infeasible: list[Constraint], deadline: Deadline) 
 
 
 def by_key(rules: list[Constraint]) -> list[list[Constraint]]:
+    """Split rules that are already ordered by key into one list for each key."""
     return [list(alike) for _, alike in groupby(rules, lambda rule: rule.key)]
 
 
 def _least_steps(
     parts: Subproblems, infeasible: list[Constraint], group: list[Constraint], deadline: Deadline
 ) -> int | None:
+    """Return the least easing of `group` that makes `infeasible` feasible, or None if none does."""
+
     def works(steps: int) -> bool:
         return parts.attempt(infeasible, deadline, dict.fromkeys(group, steps)).plan is not None
 

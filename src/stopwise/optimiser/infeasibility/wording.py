@@ -9,13 +9,14 @@ MOST_NAMED = 6
 
 
 def listed(names: Sequence[str]) -> str:
-    """ "A", "A and B", "A, B and C", or the first few "and 9 more"."""
+    """Join names as "A", "A and B" or "A, B and C", and end a long list with "and 9 more"."""
     if len(names) > MOST_NAMED + 1:
         names = [*names[:MOST_NAMED], f"{len(names) - MOST_NAMED} more"]
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
 def counted(number: int, noun: str) -> str:
+    """Return a number with its noun, such as "1 train" or "3 trains"."""
     return f"{number} {noun}" if number == 1 else f"{number} {noun}s"
 
 
@@ -33,6 +34,7 @@ def pair_name(problem: Problem, pair: PairMinimum) -> str:
 
 
 def between(start: int, end: int) -> str:
+    """Describe a period, given in minutes since midnight, as "between 08:00 and 09:00"."""
     if start == end:
         return f"at {to_clock(start)}"
     return f"between {to_clock(start)} and {to_clock(end)}"
