@@ -1,7 +1,6 @@
-"""One whole reply over HTTP, with all its pages, within limits of time and size.
+"""Downloads a feed over HTTP, with all its pages, within limits of time and size.
 
-An access token for OAuth 2 client credentials (RFC 6749, section 4.4). It is never stored.
-A reply in pages. They are joined, since a page may end in the middle of a train.
+Pages of JSON or CSV are joined into one file, since a page may end in the middle of a train.
 """
 
 import json
@@ -20,12 +19,129 @@ from stopwise.fetch.http import FeedRequest, FetchError, SourceDown, quiet_clien
 _REFUSED = (400, 401)
 
 
-def access_token(client: httpx.Client, request: FeedRequest) -> str:
+_NEXT_KEYS = ("@odata.nextLink", "odata.nextLink", "@nextLink", "nextLink", "next")
+_LINK_TABLES = ("links", "_links")
+_BOM = b"\xef\xbb\xbf"
+
+
+DOWNLOAD_CUT_OFF = "the download was cut off"
+_TIMEOUTS_PER_PAGE = 20  # a whole page may take this many, since a trickle never times out
+_MOST_REDIRECTS = 10
+_MOST_PAGES = 10_000
+_VALIDATORS = {"ETag": "If-None-Match", "Last-Modified": "If-Modified-Since"}
+
+
+@dataclass(frozen=True)
+class Reply:
+    """A downloaded feed, as files by name."""
+
+    files: dict[str, bytes]
+    validators: dict[str, str]  # headers that ask for the feed only if it has changed since
+
+
+def download(request: FeedRequest, validators: Mapping[str, str]) -> Reply | None:
+    """Download the feed, or return None if the server says that it has not changed.
+
+    `validators` are the conditional headers kept from the last download. A failure raises
+    SourceDown if a later attempt may succeed, and FetchError otherwise.
+    """
+    failure: Exception
+    try:
+        with quiet_client(request.source.timeout) as client:
+            return _Transfer(client, request).pages(validators)
+    except httpx.TimeoutException:
+        failure = SourceDown(f"no answer within {request.source.timeout:g} s")
+    except (httpx.RemoteProtocolError, httpx.ReadError, httpx.DecodingError):
+        failure = SourceDown(DOWNLOAD_CUT_OFF)
+    except (httpx.InvalidURL, httpx.UnsupportedProtocol, httpx.LocalProtocolError, ValueError):
+        failure = FetchError("the address or a header is not valid; correct [fetch] in line.toml")
+    except SOCKSError:
+        failure = SourceDown("the proxy that the environment names does not answer in SOCKS 5")
+    except httpx.HTTPError as error:
+        failure = SourceDown(f"no connection ({request.mask(str(error))})")
+    raise failure  # outside `except`, so that httpx's error with the full address is not chained
+
+
+class _Transfer:
+    """One attempt at a download, with the headers and the size limit that its pages share."""
+
+    def __init__(self, client: httpx.Client, request: FeedRequest) -> None:
+        self.client, self.request = client, request
+        self.first = httpx.URL(request.url)
+        self.bytes_left = request.source.max_megabytes * 1_000_000
+        self.headers = httpx.Headers(request.headers)
+        if request.token_url:
+            self.headers["Authorization"] = f"Bearer {_access_token(client, request)}"
+
+    def pages(self, validators: Mapping[str, str]) -> Reply | None:
+        """Fetch every page of the feed, or return None if it has not changed."""
+        url, pages, seen = self.first, list[bytes](), set()
+        while url not in seen and len(pages) < _MOST_PAGES:
+            seen.add(url)
+            response, body = self._get(url, {} if pages else validators)
+            if response.status_code == 304:
+                return None
+            has_length = bool({"content-length", "transfer-encoding"} & set(response.headers))
+            ends_its_line = body.rstrip(b"\0").endswith((b"\n", b"\r"))
+            if _suffix_of(body) == "csv" and body and not (has_length or ends_its_line):
+                raise SourceDown(DOWNLOAD_CUT_OFF)
+            if pages and not _is_whole(body, pages[0]):
+                raise SourceDown(f"page {len(pages) + 1} is cut off, or is an error page")
+            pages.append(self.request.mask_reply(body))
+            if not (link := _link_header(response) or _next_link(body)):
+                # One page's tag says nothing about the others.
+                tags = {ask: response.headers.get(said) for said, ask in _VALIDATORS.items()}
+                kept = {k: v for k, v in tags.items() if v and v.isascii() and len(pages) == 1}
+                return Reply(_as_files(pages), kept)
+            url = response.url.join(link)
+        raise FetchError(f"the reply's pages do not end, after {len(pages):,} of them")
+
+    def _get(self, url: httpx.URL, validators: Mapping[str, str]) -> tuple[httpx.Response, bytes]:
+        """Fetch one page, following redirects but sending the user's headers to no other site."""
+        for _ in range(_MOST_REDIRECTS):
+            # httpx would hand a header such as X-Api-Key on to any other site.
+            is_ours = (url.scheme, url.netloc) == (self.first.scheme, self.first.netloc)
+            is_upgrade = (url.scheme, url.host, url.port) == ("https", self.first.host, None)
+            headers = httpx.Headers(self.headers if is_ours or is_upgrade else None)
+            headers.update(validators)
+            with self.client.stream("GET", url, headers=headers) as response:
+                if response.status_code == 304 and validators:
+                    return response, b""
+                if response.next_request is None:
+                    require_success(response, "the server", "the token", "[fetch] url")
+                    return response, self._read(response)
+                url = response.next_request.url
+        raise FetchError("the server redirects in a circle")
+
+    def _read(self, response: httpx.Response) -> bytes:
+        """Read a response's body within the limits of size and time."""
+        source = self.request.source
+        deadline = time.monotonic() + source.timeout * _TIMEOUTS_PER_PAGE
+        too_large = FetchError(
+            f"the reply is larger than {source.max_megabytes:g} MB; see [fetch] max_megabytes in "
+            "line.toml"
+        )
+        length = response.headers.get("Content-Length", "")
+        if length.isdecimal() and int(length) > self.bytes_left:
+            raise too_large
+        body = bytearray()
+        for chunk in response.iter_bytes():
+            body += chunk
+            if len(body) > self.bytes_left:
+                raise too_large
+            if time.monotonic() > deadline:
+                raise SourceDown("the download is too slow")
+        self.bytes_left -= len(body)
+        return bytes(body)
+
+
+def _access_token(client: httpx.Client, request: FeedRequest) -> str:
+    """Exchange OAuth 2 client credentials for an access token (RFC 6749, section 4.4)."""
     assert request.token_url
     grant = {"grant_type": "client_credentials"}
     if request.source.scope:
         grant["scope"] = request.source.scope
-    # A server takes the credentials in the form, as TDX does, or in a header.
+    # Some servers, such as TDX, take the credentials in the form; others want them in a header.
     credentials = {"client_id": request.client_id, "client_secret": request.client_secret}
     response = client.post(request.token_url, data=grant | credentials)
     if response.status_code in _REFUSED:
@@ -47,23 +163,14 @@ def access_token(client: httpx.Client, request: FeedRequest) -> str:
     return token
 
 
-_NEXT_KEYS = ("@odata.nextLink", "odata.nextLink", "@nextLink", "nextLink", "next")
-_LINK_TABLES = ("links", "_links")
-_BOM = b"\xef\xbb\xbf"
+def _link_header(response: httpx.Response) -> str | None:
+    """Return the next page's address from the `Link` header, or None."""
+    links = response.links.values()
+    return next((x["url"] for x in links if "next" in x.get("rel", "").lower().split()), None)
 
 
-def suffix_of(body: bytes) -> str:
-    """By content: the address and the server's file name may hold a token."""
-    if body.startswith(b"PK"):
-        return "xlsx" if b"xl/workbook.xml" in body[-100_000:] else "zip"
-    if body.startswith(b"\xd0\xcf"):
-        return "xls"
-    start = body[:200].lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n")[:1]
-    return {b"{": "json", b"[": "json", b"<": "html"}.get(start, "csv")
-
-
-def next_link(body: bytes) -> str | None:
-    """The next page's address, where a JSON object gives one."""
+def _next_link(body: bytes) -> str | None:
+    """Return the next page's address if a JSON reply gives one, or else None."""
     document = _json(body)
     if not isinstance(document, dict):
         return None
@@ -78,10 +185,20 @@ def next_link(body: bytes) -> str | None:
     return None
 
 
-def as_files(pages: list[bytes]) -> dict[str, bytes]:
-    """One file by its name; or one for each page, where they are zips or workbooks."""
+def _suffix_of(body: bytes) -> str:
+    """Choose a file suffix from the content, since the server's own file name may hold a token."""
+    if body.startswith(b"PK"):
+        return "xlsx" if b"xl/workbook.xml" in body[-100_000:] else "zip"
+    if body.startswith(b"\xd0\xcf"):
+        return "xls"
+    start = body[:200].lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n")[:1]
+    return {b"{": "json", b"[": "json", b"<": "html"}.get(start, "csv")
+
+
+def _as_files(pages: list[bytes]) -> dict[str, bytes]:
+    """Return a reply's files by name. Pages are joined, unless they are zips or workbooks."""
     pages = [page for page in pages if page.strip()] or pages[:1]
-    suffix = suffix_of(pages[0])
+    suffix = _suffix_of(pages[0])
     if len(pages) == 1:
         return {f"timetable.{suffix}": pages[0]}
     if suffix == "json":
@@ -91,11 +208,11 @@ def as_files(pages: list[bytes]) -> dict[str, bytes]:
     return {f"timetable-page-{n:03}.{suffix}": page for n, page in enumerate(pages, 1)}
 
 
-def is_whole(page: bytes, first: bytes) -> bool:
-    """A later page is of the first one's kind, and not an error page or half a document."""
-    kind = suffix_of(first)
+def _is_whole(page: bytes, first: bytes) -> bool:
+    """Return whether a later page is of the first page's kind, and is not half a JSON document."""
+    kind = _suffix_of(first)
     return not page.strip() or (
-        suffix_of(page) == kind and (kind != "json" or _json(page) is not None)
+        _suffix_of(page) == kind and (kind != "json" or _json(page) is not None)
     )
 
 
@@ -104,7 +221,7 @@ def _joined_json(pages: list[bytes]) -> bytes:
     for number, page in enumerate(others, 2):
         if not _extend(whole, page):
             raise FetchError(f"page {number} has none of the first page's lists")
-    if isinstance(whole, dict):  # they may hold a token, and differ from one download to the next
+    if isinstance(whole, dict):  # drop the links, which may hold a token and change each time
         whole = {k: v for k, v in whole.items() if k not in (*_NEXT_KEYS, *_LINK_TABLES)}
         if [key for key in whole if "odata." not in key] == ["value"]:  # OData's envelope
             whole = whole["value"]
@@ -112,7 +229,7 @@ def _joined_json(pages: list[bytes]) -> bytes:
 
 
 def _extend(whole: Any, page: Any) -> bool:
-    """Append the page's lists to those in the same places; return whether there was one."""
+    """Append a page's lists to the matching lists of `whole`, and return whether any matched."""
     if isinstance(whole, list) and isinstance(page, list):
         whole += page
         return True
@@ -124,7 +241,7 @@ def _extend(whole: Any, page: Any) -> bool:
 
 
 def _joined_text(pages: list[bytes]) -> bytes:
-    """The lines with which a later page repeats the first one's start are its header."""
+    """Join pages of CSV text, dropping the header lines that later pages repeat."""
     if pages[0].startswith((b"\xff\xfe", b"\xfe\xff")):
         pages = [page.decode("utf-16", errors="replace").encode() for page in pages]
     first, *others = (page.removeprefix(_BOM).splitlines() for page in pages)
@@ -138,111 +255,5 @@ def _joined_text(pages: list[bytes]) -> bytes:
 
 def _json(body: bytes) -> Any:
     with suppress(ValueError, RecursionError):
-        return json.loads(body) if suffix_of(body) == "json" else None
+        return json.loads(body) if _suffix_of(body) == "json" else None
     return None
-
-
-CUT_OFF = "the download was cut off"
-_TIMEOUTS_PER_PAGE = 20  # a server that drips never trips a single time-out
-_MOST_REDIRECTS = 10
-_MOST_PAGES = 10_000
-_VALIDATORS = {"ETag": "If-None-Match", "Last-Modified": "If-Modified-Since"}
-
-
-@dataclass(frozen=True)
-class Reply:
-    files: dict[str, bytes]
-    validators: dict[str, str]  # headers that ask for the feed only if it has changed since
-
-
-def download(request: FeedRequest, validators: Mapping[str, str]) -> Reply | None:
-    """None if the server says that nothing has changed."""
-    failure: Exception
-    try:
-        with quiet_client(request.source.timeout) as client:
-            return _Transfer(client, request).pages(validators)
-    except httpx.TimeoutException:
-        failure = SourceDown(f"no answer within {request.source.timeout:g} s")
-    except (httpx.RemoteProtocolError, httpx.ReadError, httpx.DecodingError):
-        failure = SourceDown(CUT_OFF)
-    except (httpx.InvalidURL, httpx.UnsupportedProtocol, httpx.LocalProtocolError, ValueError):
-        failure = FetchError("the address or a header is not valid; correct [fetch] in line.toml")
-    except SOCKSError:
-        failure = SourceDown("the proxy that the environment names does not answer in SOCKS 5")
-    except httpx.HTTPError as error:
-        failure = SourceDown(f"no connection ({request.mask(str(error))})")
-    raise failure  # out here, so that httpx's error, which holds the address, is not chained to it
-
-
-class _Transfer:
-    def __init__(self, client: httpx.Client, request: FeedRequest) -> None:
-        self.client, self.request = client, request
-        self.first = httpx.URL(request.url)
-        self.bytes_left = request.source.max_megabytes * 1_000_000
-        self.headers = httpx.Headers(request.headers)
-        if request.token_url:
-            self.headers["Authorization"] = f"Bearer {access_token(client, request)}"
-
-    def pages(self, validators: Mapping[str, str]) -> Reply | None:
-        url, pages, seen = self.first, list[bytes](), set()
-        while url not in seen and len(pages) < _MOST_PAGES:
-            seen.add(url)
-            response, body = self._get(url, {} if pages else validators)
-            if response.status_code == 304:
-                return None
-            has_length = bool({"content-length", "transfer-encoding"} & set(response.headers))
-            ends_its_line = body.rstrip(b"\0").endswith((b"\n", b"\r"))
-            if suffix_of(body) == "csv" and body and not (has_length or ends_its_line):
-                raise SourceDown(CUT_OFF)
-            if pages and not is_whole(body, pages[0]):
-                raise SourceDown(f"page {len(pages) + 1} is cut off, or is an error page")
-            pages.append(self.request.mask_reply(body))
-            if not (link := _link_header(response) or next_link(body)):
-                # One page's tag says nothing about the others.
-                tags = {ask: response.headers.get(said) for said, ask in _VALIDATORS.items()}
-                kept = {k: v for k, v in tags.items() if v and v.isascii() and len(pages) == 1}
-                return Reply(as_files(pages), kept)
-            url = response.url.join(link)
-        raise FetchError(f"the reply's pages do not end, after {len(pages):,} of them")
-
-    def _get(self, url: httpx.URL, validators: Mapping[str, str]) -> tuple[httpx.Response, bytes]:
-        for _ in range(_MOST_REDIRECTS):
-            # httpx would hand a header such as X-Api-Key on to any other site.
-            is_ours = (url.scheme, url.netloc) == (self.first.scheme, self.first.netloc)
-            is_upgrade = (url.scheme, url.host, url.port) == ("https", self.first.host, None)
-            headers = httpx.Headers(self.headers if is_ours or is_upgrade else None)
-            headers.update(validators)
-            with self.client.stream("GET", url, headers=headers) as response:
-                if response.status_code == 304 and validators:
-                    return response, b""
-                if response.next_request is None:
-                    require_success(response, "the server", "the token", "[fetch] url")
-                    return response, self._read(response)
-                url = response.next_request.url
-        raise FetchError("the server redirects in a circle")
-
-    def _read(self, response: httpx.Response) -> bytes:
-        source = self.request.source
-        deadline = time.monotonic() + source.timeout * _TIMEOUTS_PER_PAGE
-        too_large = FetchError(
-            f"the reply is larger than {source.max_megabytes:g} MB; see [fetch] max_megabytes in "
-            "line.toml"
-        )
-        length = response.headers.get("Content-Length", "")
-        if length.isdecimal() and int(length) > self.bytes_left:
-            raise too_large
-        body = bytearray()
-        for chunk in response.iter_bytes():
-            body += chunk
-            if len(body) > self.bytes_left:
-                raise too_large
-            if time.monotonic() > deadline:
-                raise SourceDown("the download is too slow")
-        self.bytes_left -= len(body)
-        return bytes(body)
-
-
-def _link_header(response: httpx.Response) -> str | None:
-    """A link may have several relations, in any case."""
-    links = response.links.values()
-    return next((x["url"] for x in links if "next" in x.get("rel", "").lower().split()), None)

@@ -1,8 +1,4 @@
-"""What the feed's request and the token's share: a quiet client, and the meaning of a failure.
-
-How a download fails.
-The proxies that the environment names. httpx will not start if it cannot use one of them.
-"""
+"""Builds a feed's request, keeps its secrets out of messages, and says what a failure means."""
 
 import json
 import logging
@@ -22,13 +18,22 @@ import httpx
 from stopwise.model.errors import InputError, StopwiseError
 from stopwise.settings.tables import FetchSettings
 
+_SCHEMES = ("http", "https", "socks5", "socks5h")
+
+
+_LOGGERS = ("httpx", *(f"httpcore.{part}" for part in ("connection", "http11", "proxy", "socks")))
+
+
+_PLACEHOLDER = re.compile(r"\$\{(?P<variable>\w+)\}|\{(?P<name>\w*)(?::(?P<format>[^{}]*))?\}")
+_SECRET_NAME = re.compile("token|key|secret|pass|auth|cred", re.IGNORECASE)
+
 
 class FetchError(StopwiseError):
-    """No snapshot came of the download."""
+    """An error for a download that produced no snapshot."""
 
 
 class SourceDown(FetchError):
-    """A later attempt may succeed. The server may have said after how many seconds."""
+    """A failed download that may succeed later. `retry_after` is the server's wait in seconds."""
 
     def __init__(self, reason: str, retry_after: float = 0) -> None:
         super().__init__(reason)
@@ -36,87 +41,25 @@ class SourceDown(FetchError):
 
 
 class NotThereYet(SourceDown):
-    """Worth another attempt in an hour, but not in a second."""
+    """A failed download that is worth another attempt in an hour, but not at once."""
 
 
 class ErrorPage(SourceDown):
-    """A short reply that is no timetable as this line reads it. Another line may read it."""
-
-
-_SCHEMES = ("http", "https", "socks5", "socks5h")
-
-
-def check_proxies() -> None:
-    for name, value in list(os.environ.items()):
-        scheme, colon, rest = value.partition("://")
-        if name.lower() not in ("http_proxy", "https_proxy", "all_proxy") or not colon:
-            continue
-        if scheme.lower() == "socks":  # as GNOME writes it
-            os.environ[name] = f"socks5://{rest}"
-        elif scheme.lower() not in _SCHEMES:
-            raise InputError(
-                f"{name} names a {scheme}:// proxy, which cannot be used. Give one that starts "
-                "with http://, https:// or socks5://, or unset the variable."
-            )
-
-
-_LOGGERS = ("httpx", *(f"httpcore.{part}" for part in ("connection", "http11", "proxy", "socks")))
-
-
-@contextmanager
-def quiet_client(timeout: float) -> Iterator[httpx.Client]:
-    """httpx logs every address in full. Mute it for this thread alone."""
-    thread = threading.get_ident()
-
-    def from_elsewhere(_: logging.LogRecord) -> bool:
-        return threading.get_ident() != thread
-
-    check_proxies()
-    for name in _LOGGERS:
-        logging.getLogger(name).addFilter(from_elsewhere)
-    try:
-        with httpx.Client(timeout=timeout) as client:
-            yield client
-    finally:
-        for name in _LOGGERS:
-            logging.getLogger(name).removeFilter(from_elsewhere)
-
-
-def require_success(response: httpx.Response, server: str, secret: str, address: str) -> None:
-    """`secret` and `address` are what the user should check."""
-    status = response.status_code
-    answer = f"{server} answered {status} {httpx.codes.get_reason_phrase(status)}".strip()
-    if status in (408, 425, 429) or status >= 500:
-        raise SourceDown(answer, _retry_after(response.headers.get("Retry-After", "")))
-    if status == 404:  # as a server does whose file is being replaced, or is not out yet
-        raise NotThereYet(f"{answer}; check {address} in line.toml")
-    if status != 200:
-        cure = secret if status in (401, 403) else f"{address} in line.toml"
-        raise FetchError(f"{answer}; check {cure}")
-
-
-def _retry_after(header: str) -> float:
-    """Seconds, given as a number or as a date."""
-    try:
-        if header.strip().replace(".", "", 1).isdigit():
-            return float(header)
-        moment = parsedate_to_datetime(header)
-        return (moment.replace(tzinfo=moment.tzinfo or UTC) - datetime.now(UTC)).total_seconds()
-    except (ValueError, OverflowError):
-        return 0
-
-
-_PLACEHOLDER = re.compile(r"\$\{(?P<variable>\w+)\}|\{(?P<name>\w*)(?::(?P<format>[^{}]*))?\}")
-_SECRET_NAME = re.compile("token|key|secret|pass|auth|cred", re.IGNORECASE)
+    """A short reply that this line cannot read as a timetable, although another line might."""
 
 
 @dataclass(repr=False)
 class FeedRequest:
+    """A feed's address, headers and credentials for one day, with the placeholders filled in.
+
+    Values from the environment stay in this object. Pass every message through `mask`.
+    """
+
     source: FetchSettings
     day: date
     dated: bool = False  # whether the request says which day it wants
     variables: dict[str, str] = field(default_factory=dict)
-    secrets: set[str] = field(default_factory=set)  # the names among them that are
+    secrets: set[str] = field(default_factory=set)  # the names of the variables that are secret
 
     def __post_init__(self) -> None:
         source = self.source
@@ -139,26 +82,28 @@ class FeedRequest:
 
     @property
     def shown(self) -> str:
-        """The address for messages, without its query."""
+        """The address as messages show it, without its query or credentials."""
         return re.sub(r"(?<=//)[^/]*@", "", (self.source.url or "").partition("?")[0])
 
     @property
     def feed_key(self) -> str:
-        """Equal for lines that ask for the same feed, on any day. No secret goes into it."""
+        """A hash that is equal for lines that use the same feed. No secret goes into it."""
         plain = {name: value for name, value in self.variables.items() if name not in self.secrets}
         parts = [self.source.url, self.source.headers, self.source.client_id, plain]
         return sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:24]
 
     @property
     def asked_for(self) -> str | None:
+        """The day that the request names, or None if it has no `{date}`."""
         return self.day.isoformat() if self.dated else None
 
     def hide(self, name: str, secret: str) -> None:
+        """Register a further secret, to be masked as `${name}`."""
         self.variables[name] = secret
         self.secrets.add(name)
 
     def mask(self, text: str) -> str:
-        """A message, with each variable's name in place of its value."""
+        """Return the text with each variable's value replaced by `${NAME}`."""
         for name, value in self.variables.items():
             # A long message or cell is shortened, so a token's start is masked too.
             for form in _forms(value):
@@ -166,7 +111,7 @@ class FeedRequest:
         return text
 
     def mask_reply(self, body: bytes) -> bytes:
-        """Some servers repeat the request, token and all, in their reply."""
+        """Replace the secrets in a reply, since some servers repeat the request in theirs."""
         for name in sorted(self.secrets):
             if len(self.variables[name]) >= 8 and not body.startswith(b"PK"):
                 for form in _forms(self.variables[name]):
@@ -181,6 +126,8 @@ class FeedRequest:
         return address
 
     def _fill(self, template: str, *, in_query: bool = False) -> str:
+        """Fill in a template's `{date}` and `${NAME}`, and record which variables it uses."""
+
         def value_of(match: re.Match[str]) -> str:
             if name := match["variable"]:
                 self.variables[name] = value = os.environ.get(name, "").strip()
@@ -201,8 +148,72 @@ class FeedRequest:
 
 
 def _forms(value: str) -> set[str]:
+    """Return the ways in which a value may be written in an address."""
     return {value, quote(value, safe=""), quote(value), quote_plus(value)}
 
 
 def _from_start(token: str) -> str:
+    """Return a pattern that matches a token, also if it is cut short after eight characters."""
     return re.escape(token[:8]) + "".join(f"{re.escape(char)}?" for char in token[8:])
+
+
+def check_proxies() -> None:
+    """Raise InputError for a proxy variable that httpx cannot use, and mend `socks://` in place."""
+    for name, value in list(os.environ.items()):
+        scheme, colon, rest = value.partition("://")
+        if name.lower() not in ("http_proxy", "https_proxy", "all_proxy") or not colon:
+            continue
+        if scheme.lower() == "socks":  # as GNOME writes it
+            os.environ[name] = f"socks5://{rest}"
+        elif scheme.lower() not in _SCHEMES:
+            raise InputError(
+                f"{name} names a {scheme}:// proxy, which cannot be used. Give one that starts "
+                "with http://, https:// or socks5://, or unset the variable."
+            )
+
+
+@contextmanager
+def quiet_client(timeout: float) -> Iterator[httpx.Client]:
+    """Open an HTTP client that logs nothing from this thread, since addresses may hold secrets."""
+    thread = threading.get_ident()
+
+    def from_elsewhere(_: logging.LogRecord) -> bool:
+        return threading.get_ident() != thread
+
+    check_proxies()
+    for name in _LOGGERS:
+        logging.getLogger(name).addFilter(from_elsewhere)
+    try:
+        with httpx.Client(timeout=timeout) as client:
+            yield client
+    finally:
+        for name in _LOGGERS:
+            logging.getLogger(name).removeFilter(from_elsewhere)
+
+
+def require_success(response: httpx.Response, server: str, secret: str, address: str) -> None:
+    """Raise the fitting error for any status but 200.
+
+    The message calls the other side `server`. It tells the user to check `secret` if access was
+    denied, and otherwise the setting `address`.
+    """
+    status = response.status_code
+    answer = f"{server} answered {status} {httpx.codes.get_reason_phrase(status)}".strip()
+    if status in (408, 425, 429) or status >= 500:
+        raise SourceDown(answer, _retry_after(response.headers.get("Retry-After", "")))
+    if status == 404:  # as a server does whose file is being replaced, or is not out yet
+        raise NotThereYet(f"{answer}; check {address} in line.toml")
+    if status != 200:
+        cure = secret if status in (401, 403) else f"{address} in line.toml"
+        raise FetchError(f"{answer}; check {cure}")
+
+
+def _retry_after(header: str) -> float:
+    """Return the seconds that a `Retry-After` header asks for, or 0 if it cannot be read."""
+    try:
+        if header.strip().replace(".", "", 1).isdigit():
+            return float(header)
+        moment = parsedate_to_datetime(header)
+        return (moment.replace(tzinfo=moment.tzinfo or UTC) - datetime.now(UTC)).total_seconds()
+    except (ValueError, OverflowError):
+        return 0

@@ -1,6 +1,6 @@
-"""A download becomes a snapshot only once it reads as a timetable, and then all at once.
+"""Files a download as a snapshot, in one step, once it has been read as a timetable.
 
-A note of each feed's last download: its validators, and the snapshot that has its files.
+A note on each feed's last download lets a later run skip a feed that has not changed.
 """
 
 import json
@@ -16,8 +16,7 @@ from zoneinfo import ZoneInfo
 
 from tenacity import RetryCallState, Retrying, retry_if_exception, stop_after_attempt
 
-from stopwise.fetch import download as transfer
-from stopwise.fetch.download import Reply
+from stopwise.fetch.download import DOWNLOAD_CUT_OFF, Reply, download
 from stopwise.fetch.http import ErrorPage, FeedRequest, FetchError, NotThereYet, SourceDown
 from stopwise.model.errors import InputError
 from stopwise.model.workspace import Workspace
@@ -25,46 +24,6 @@ from stopwise.readers.raw import CUT_OFF
 from stopwise.readers.snapshot import read_snapshot
 from stopwise.settings.line import LineSettings
 from stopwise.settings.names import date_in, day_by_rule
-
-
-class LastDownload(NamedTuple):
-    folder: Path
-    reply: Reply
-    asked_for: str | None  # the day, if the request named one
-
-
-def read_note(workspace: Workspace, key: str) -> LastDownload | None:
-    """None also if the files have since been changed or deleted."""
-    with suppress(OSError, ValueError, KeyError, TypeError):
-        note = json.loads(_path(workspace, key).read_bytes())
-        folder = workspace.raw / note["folder"]
-        files = {name: (folder / name).read_bytes() for name in note["hashes"]}
-        if _hashes(files) == note["hashes"]:
-            return LastDownload(folder, Reply(files, note["validators"]), note["asked_for"])
-    return None
-
-
-def write_note(
-    workspace: Workspace, key: str, folder: Path, reply: Reply, asked_for: str | None
-) -> None:
-    note = {
-        "folder": folder.relative_to(workspace.raw).as_posix(),
-        "hashes": _hashes(reply.files),
-        "validators": reply.validators,
-        "asked_for": asked_for,
-    }
-    with suppress(OSError):  # without it, the feed is only downloaded again
-        _path(workspace, key).parent.mkdir(parents=True, exist_ok=True)
-        _path(workspace, key).write_text(json.dumps(note), "utf-8")
-
-
-def _path(workspace: Workspace, key: str) -> Path:
-    return workspace.curated / ".downloads" / f"{key}.json"
-
-
-def _hashes(files: dict[str, bytes]) -> dict[str, str]:
-    return {name: sha256(content).hexdigest() for name, content in files.items()}
-
 
 _log = logging.getLogger(__name__)
 
@@ -74,15 +33,28 @@ _ERROR_PAGE_BYTES = 100_000  # a larger reply that cannot be read is a feed in a
 _FURTHEST_AHEAD = timedelta(days=366)
 
 
+class LastDownload(NamedTuple):
+    """A feed's last download, and the snapshot folder that holds its files."""
+
+    folder: Path
+    reply: Reply
+    asked_for: str | None  # the day, if the request named one
+
+
 class Fetcher:
-    """Lines that share a feed share its download, or its failure. Make one for each run."""
+    """Fetches the snapshots of one run. Lines that share a feed share its download or failure."""
 
     def __init__(self, workspace: Workspace) -> None:
         self.workspace = workspace
         self._asked: dict[tuple[str, str | None], SourceDown | None] = {}
 
     def snapshot(self, settings: LineSettings, day: date, *, named: bool = False) -> Path:
-        """The day's new snapshot; or, unless the user `named` the day, an earlier one like it."""
+        """Download a line's feed for the day, and return the snapshot's folder.
+
+        If the feed is unchanged and would plan the same day, the line's newest snapshot is returned
+        instead, unless the user `named` the day. A failure raises SourceDown if a later run may
+        succeed, and FetchError otherwise.
+        """
         folder = self.workspace.line_folder(settings.line) / day.isoformat()
         request = FeedRequest(settings.fetch, day)
         asked = request.feed_key, request.asked_for
@@ -114,25 +86,26 @@ class Fetcher:
         folder: Path,
         named: bool,
     ) -> Path:
+        """Try once to get and file the feed, reusing this run's download if there is one."""
         key, asked_for = asked
-        last = read_note(self.workspace, key)
+        last = _read_note(self.workspace, key)
         known = last.reply if last and last.asked_for == asked_for else None
         reply = known if asked in self._asked else None
-        reply = reply or transfer.download(request, known.validators if known else {}) or known
+        reply = reply or download(request, known.validators if known else {}) or known
         assert reply
         same = last if last and last.reply.files == reply.files else None
-        if same and not named and (earlier := self._serves_as_well(settings, folder, reply)):
+        if same and not named and (earlier := self._equivalent_snapshot(settings, folder, reply)):
             folder = earlier
         else:
-            _file(reply, same, folder, settings)
-        write_note(self.workspace, key, folder, reply, asked_for)
+            _file_snapshot(reply, same, folder, settings)
+        _write_note(self.workspace, key, folder, reply, asked_for)
         self._asked[asked] = None
         return folder
 
-    def _serves_as_well(
-        self, settings: LineSettings, folder: Path, reply: transfer.Reply
+    def _equivalent_snapshot(
+        self, settings: LineSettings, folder: Path, reply: Reply
     ) -> Path | None:
-        """The line's newest snapshot, if it has these files and would plan the same day."""
+        """Return the line's newest snapshot if it has the same files and plans the same day."""
         with suppress(OSError, IndexError):
             newest = folder.with_name(self.workspace.snapshots(settings.line)[-1])
             same_files = all((newest / name).read_bytes() == b for name, b in reply.files.items())
@@ -142,19 +115,19 @@ class Fetcher:
 
 
 def day_at(settings: LineSettings, moment: datetime | None = None) -> date:
-    """Today, or the moment's day: in the line's time zone, or else the machine's."""
+    """Return the date of a moment, or of now, in the line's time zone or else the machine's."""
     zone = ZoneInfo(settings.time_zone) if settings.time_zone else None
     return (moment or datetime.now()).astimezone(zone).date()
 
 
 def _planned_day(settings: LineSettings, snapshot: Path) -> date | None:
-    """Where a rule such as "second thursday" takes it from the snapshot's name."""
+    """Return the day that a rule such as "second thursday" gives for a snapshot, or None."""
     rule, day = settings.service_day, date_in(snapshot.name)
     return day_by_rule(rule, day) if rule and day and not date_in(rule) else None
 
 
 def _require_plausible(request: FeedRequest, today: date) -> None:
-    """A snapshot under a wrong date would pass for the newest."""
+    """Refuse a day that the feed cannot give, since its snapshot could pass for the newest."""
     if not request.dated and request.day != today:
         raise FetchError(
             f"the address has no {{date}}, so it gives only the feed of today, {today}. Leave out "
@@ -165,7 +138,7 @@ def _require_plausible(request: FeedRequest, today: date) -> None:
 
 
 def _retrying(request: FeedRequest) -> Retrying:
-    """For a blink of the network. A deployed run also tries again over hours."""
+    """Return the retry policy for brief failures. A deployed run also tries again over hours."""
 
     def soon(error: BaseException) -> bool:
         passing = isinstance(error, SourceDown) and error.retry_after <= _LONGEST_RETRY_AFTER_S
@@ -184,15 +157,16 @@ def _retrying(request: FeedRequest) -> Retrying:
     return Retrying(retry=retry_if_exception(soon), stop=stop, wait=pause, reraise=True)
 
 
-def _file(
-    reply: transfer.Reply, same: LastDownload | None, folder: Path, settings: LineSettings
+def _file_snapshot(
+    reply: Reply, same: LastDownload | None, folder: Path, settings: LineSettings
 ) -> None:
-    # Hidden, so that a run killed here leaves no snapshot behind.
+    """Write a reply to a hidden folder, check that it is a timetable, and rename it to `folder`."""
+    # The folder is hidden, so that a run that is killed here leaves no snapshot behind.
     with tempfile.TemporaryDirectory(prefix=".fetch-", dir=folder.parent) as scratch:
         draft = Path(scratch) / folder.name
         draft.mkdir()
         for name, content in reply.files.items():
-            if not (same and _shared(same.folder / name, draft / name)):
+            if not (same and _link_file(same.folder / name, draft / name)):
                 with (draft / name).open("wb") as file:
                     file.write(content)
                     file.flush()
@@ -205,8 +179,11 @@ def _file(
                 raise
 
 
-def _shared(existing: Path, new: Path) -> bool:
-    """One file under both names. It is read-only, since an edit would change both snapshots."""
+def _link_file(existing: Path, new: Path) -> bool:
+    """Hard-link an existing file under a new name, and return whether that worked.
+
+    The file is made read-only, since an edit would change both snapshots.
+    """
     with suppress(OSError):
         existing.chmod(existing.stat().st_mode & ~0o222)
         new.hardlink_to(existing)
@@ -214,17 +191,51 @@ def _shared(existing: Path, new: Path) -> bool:
     return False
 
 
-def _require_timetable(draft: Path, reply: transfer.Reply, settings: LineSettings) -> None:
+def _require_timetable(draft: Path, reply: Reply, settings: LineSettings) -> None:
+    """Raise an error unless the downloaded files read as a complete timetable."""
     try:
         faults = read_snapshot(draft, settings.read_options()).calls["fault"]
     except InputError as error:
         reason = str(error).replace(str(draft), "the reply")
         if "cut off" in reason:
-            raise SourceDown(transfer.CUT_OFF) from None
+            raise SourceDown(DOWNLOAD_CUT_OFF) from None
         if "timetable.html" in reply.files:
             raise SourceDown(reason) from None
         if sum(map(len, reply.files.values())) < _ERROR_PAGE_BYTES:
             raise ErrorPage(reason) from None
         raise InputError(reason) from None
     if CUT_OFF in faults:
-        raise SourceDown(transfer.CUT_OFF)
+        raise SourceDown(DOWNLOAD_CUT_OFF)
+
+
+def _read_note(workspace: Workspace, key: str) -> LastDownload | None:
+    """Return a feed's last download, or None if none is noted or its files have since changed."""
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        note = json.loads(_note_path(workspace, key).read_bytes())
+        folder = workspace.raw / note["folder"]
+        files = {name: (folder / name).read_bytes() for name in note["hashes"]}
+        if _hashes(files) == note["hashes"]:
+            return LastDownload(folder, Reply(files, note["validators"]), note["asked_for"])
+    return None
+
+
+def _write_note(
+    workspace: Workspace, key: str, folder: Path, reply: Reply, asked_for: str | None
+) -> None:
+    note = {
+        "folder": folder.relative_to(workspace.raw).as_posix(),
+        "hashes": _hashes(reply.files),
+        "validators": reply.validators,
+        "asked_for": asked_for,
+    }
+    with suppress(OSError):  # a missing note only costs another download
+        _note_path(workspace, key).parent.mkdir(parents=True, exist_ok=True)
+        _note_path(workspace, key).write_text(json.dumps(note), "utf-8")
+
+
+def _note_path(workspace: Workspace, key: str) -> Path:
+    return workspace.curated / ".downloads" / f"{key}.json"
+
+
+def _hashes(files: dict[str, bytes]) -> dict[str, str]:
+    return {name: sha256(content).hexdigest() for name, content in files.items()}

@@ -1,1 +1,1 @@
-"""Source files in, calls out. Readers know formats, never lines."""
+"""Reads source files into calls. A reader knows a file format, and nothing about any line."""

@@ -1,7 +1,6 @@
-"""Dates and running days, however people write them.
+"""Reads dates and running days, in the many ways that people write them.
 
-The days on which a train record runs.
-Days of the week: `Mon-Fri`, `Sa, Su`, `weekends`, `1111100`, `Mo-Fr`, `周一至周五`, `土休日`.
+Days of the week may look like `Mon-Fri`, `Sa, Su`, `weekends`, `1111100`, `Mo-Fr` or `周一至周五`.
 """
 
 import re
@@ -15,57 +14,36 @@ from stopwise.readers.limits import Refused
 from stopwise.readers.options import DateOrder, setting
 from stopwise.readers.sheet import plain, unaccented
 
-# Feeds that "never end" say 2099 or 9999. Listing their dates stops here; `runs_on` does not.
+# Feeds that "never end" say 2099 or 9999. `dates` lists no more days than this.
 _LONGEST_LISTED_DAYS = 3 * 366
 
 
-@dataclass(frozen=True)
-class RunningDays:
-    weekdays: frozenset[int] = frozenset()  # Monday is 0
-    first: date = date.min
-    last: date = date.max
-    added: frozenset[date] = frozenset()
-    removed: frozenset[date] = frozenset()
-
-    def runs_on(self, day: date) -> bool:
-        if day in self.added:
-            return True
-        in_range = self.first <= day <= self.last
-        return in_range and day.weekday() in self.weekdays and day not in self.removed
-
-    def dates(self) -> set[date]:
-        """The dates it names. Weekdays with no first date name none."""
-        if self.first == date.min:
-            return set(self.added)
-        span = min((self.last - self.first).days, _LONGEST_LISTED_DAYS)
-        days = (self.first + timedelta(n) for n in range(span + 1))
-        return {day for day in days if self.runs_on(day)} | self.added
-
-
-EVERY_DAY = RunningDays(weekdays=frozenset(range(7)))
-
-
 def _abbreviations(week: str, initials: str = "") -> dict[str, int]:
-    """`initials` has a dash for a day that has none."""
+    """Map every abbreviation of a language's day names to the day, with Monday as 0.
+
+    `initials` gives the one-letter forms from Monday on, with a dash for a day that has none.
+    """
     names = week.split()
     days = {name[:n]: day for day, name in enumerate(names) for n in range(2, len(name) + 1)}
     return days | {letter: day for day, letter in enumerate(initials) if letter != "-"}
 
 
-_USUAL = _abbreviations("mondays tuesdays wednesdays thursdays fridays saturdays sundays", "m-w-f")
-_USUAL |= {
+_COMMON_DAY_NAMES = _abbreviations(
+    "mondays tuesdays wednesdays thursdays fridays saturdays sundays", "m-w-f"
+)
+_COMMON_DAY_NAMES |= {
     name: day
     for names in ("一二三四五六日", "月火水木金土天", "1234567")
     for day, name in enumerate(names)
 }
-_OTHERS = (
+_OTHER_LANGUAGES = (
     _abbreviations("montags dienstags mittwochs donnerstags freitags samstags sonntags"),
     _abbreviations("lundis mardis mercredis jeudis vendredis samedis dimanches"),
     _abbreviations("lunes martes miercoles jueves viernes sabados domingos", "lmxjvsd"),
     _abbreviations("lunedi martedi mercoledi giovedi venerdi sabato domenica"),
 )
-# Holidays are taken for Sundays: no calendar says when the others fall.
-_GROUPS = {
+# A word for holidays is read as Sundays, since nothing says when the public holidays fall.
+_DAY_GROUPS = {
     name: days
     for days, names in (
         (range(5), "weekday weekdays 工作日 平日 wochentags semaine laborables"),
@@ -81,44 +59,6 @@ _FILLER = re.compile(
     r"|\b(?:and|only|on|und|nur|et|du|en|les?|y|de|e|dal|solo)\b"
 )
 _TOKEN = re.compile(r"[a-z]+|工作日|[平休]日|[周週]末|\S")
-
-
-def read_weekdays(text: str) -> frozenset[int]:
-    """Monday is 0. Takes lower-case text without accents; raises ValueError."""
-    if re.fullmatch("[01]{7}", text):
-        return frozenset(day for day, runs in enumerate(text) if runs == "1")
-    if re.fullmatch("[-1][-2][-3][-4][-5][-6][-7]", text):  # a dash holds an idle day's place
-        text = text.replace("-", "")
-    if re.fullmatch("l?m?x?j?v?s?d?", text) and len(text) > 2:
-        text = " ".join(text)
-    tokens = _TOKEN.findall(_FILLER.sub(" ", text))
-    with suppress(ValueError):
-        return _weekdays_in(tokens, _USUAL)
-    readings = set()
-    for names in _OTHERS:
-        with suppress(ValueError):
-            readings.add(_weekdays_in(tokens, names))
-    if len(readings) != 1:  # Di is Dienstag or dimanche
-        raise ValueError(f"{text!r} does not name days of the week in one language")
-    return readings.pop()
-
-
-def _weekdays_in(tokens: list[str], names: dict[str, int]) -> frozenset[int]:
-    days: list[int] = []
-    through = False
-    for token in tokens:
-        if token in _GROUPS:
-            days += _GROUPS[token]
-        elif token in _THROUGH and days:
-            through = True
-        elif token not in names:
-            raise ValueError(token)
-        elif through:
-            days += [(days[-1] + n) % 7 for n in range((names[token] - days[-1]) % 7 + 1)]
-            through = False
-        else:
-            days.append(names[token])
-    return frozenset(days)
 
 
 _MONTH_STEMS = (
@@ -143,54 +83,63 @@ _ALWAYS = re.compile(
     r"|\*|all|daily|every ?day|每[日天]|毎日|全部|taglich|tgl\.?|tous les jours|quotidien|diario"
     r"|todos los dias|giornaliero|tutti i giorni"
 )
+_ENOUGH_LETTERS = re.compile(r"[^\0-\x7f]|[A-Za-z]\W*[A-Za-z]\W*[A-Za-z]|[A-Z]-[A-Z]")
 _SERIAL = re.compile(r"4\d{4}|5[0-4]\d{3}")  # date cells that lost their format
 
 
-def split_date(text: str) -> tuple[str, str]:
-    """Split `2026-01-02 06:05` into its date and the rest; the date may be missing."""
-    match = _DATE.match(text)
-    if not match or ":" not in text[match.end() :]:
-        return "", text
-    return match[0], text[match.end() :].lstrip("t, ")
+@dataclass(frozen=True)
+class RunningDays:
+    """The days on which a train runs.
+
+    These are the `weekdays` from `first` to `last`, plus the `added` dates, less the `removed`
+    ones.
+    """
+
+    weekdays: frozenset[int] = frozenset()  # Monday is 0
+    first: date = date.min
+    last: date = date.max
+    added: frozenset[date] = frozenset()
+    removed: frozenset[date] = frozenset()
+
+    def runs_on(self, day: date) -> bool:
+        if day in self.added:
+            return True
+        in_range = self.first <= day <= self.last
+        return in_range and day.weekday() in self.weekdays and day not in self.removed
+
+    def dates(self) -> set[date]:
+        """Return the dates on which the train runs, or only the added ones if it has no range."""
+        if self.first == date.min:
+            return set(self.added)
+        span = min((self.last - self.first).days, _LONGEST_LISTED_DAYS)
+        days = (self.first + timedelta(n) for n in range(span + 1))
+        return {day for day in days if self.runs_on(day)} | self.added
 
 
-def date_in_name(name: str) -> date | None:
-    """The last year-first date in a file's path."""
-    found = [match for match in _DATE.finditer(name) if match["y"] or match["packed"]]
-    try:
-        return _date(found[-1], "dmy") if found else None
-    except ValueError:
-        return None
-
-
-def settle_order(cells: Iterable[str], given: DateOrder | None, where: str) -> DateOrder:
-    """Whether 01/02/2026 is in January, judged by the table's other dates."""
-    if given:
-        return given
-    found = [m for cell in cells for m in _DATE.finditer(plain(cell)) if m["a"]]
-    day_first = any(int(m["a"]) > 12 or (m["mark"] == "." and int(m["b"]) <= 12) for m in found)
-    month_first = any(int(m["b"]) > 12 for m in found)
-    open_dates = [m[0] for m in found if int(m["a"]) != int(m["b"])]
-    if day_first == month_first and open_dates:
-        raise Refused(
-            f"{where} has the date {min(open_dates)}, and its dates do not show whether the day "
-            f"or the month comes first. Set {setting('date_order')} to dmy or mdy."
-        )
-    return "mdy" if month_first else "dmy"
+EVERY_DAY = RunningDays(weekdays=frozenset(range(7)))
 
 
 def read_service(text: str, order: DateOrder = "dmy") -> RunningDays:
-    """Read dates, a range, weekdays or "daily", less any after "except". Raises ValueError."""
+    """Read a cell of running days, or raise ValueError.
+
+    The cell may hold dates, ranges, weekdays or a word such as "daily", and exceptions after a word
+    such as "except".
+    """
     cell = unaccented(plain(text))
     if _ALWAYS.fullmatch(cell):
         return EVERY_DAY
     if _SERIAL.fullmatch(cell):
         return RunningDays(added=frozenset({date(1899, 12, 30) + timedelta(int(cell))}))
     running, *resting = _EXCEPT.split(_CLOCK.sub("", cell), maxsplit=1)
+    running = running.strip()
+    if resting and not running:
+        running = "daily"
     try:
-        days, weekdays = _days(running.strip() or "daily" * bool(resting), order)
-        removed, rest_days = _days(resting[0], order) if resting else (set(), frozenset())
-        if (not days and not weekdays) or text == "SO":  # Saturdays only, or Sonntag
+        days, weekdays = _dates_and_weekdays(running, order)
+        removed, rest_days = (
+            _dates_and_weekdays(resting[0], order) if resting else (set(), frozenset())
+        )
+        if (not days and not weekdays) or text == "SO":  # "Saturdays only", or German Sunday
             raise ValueError
     except ValueError:
         raise ValueError(
@@ -205,10 +154,11 @@ def read_service(text: str, order: DateOrder = "dmy") -> RunningDays:
 
 
 def read_week(text: str) -> RunningDays | None:
-    """Running days that need no header to be known as such: `Mon-Fri`, but not `SA` or `12`."""
-    if not re.search(r"[^\0-\x7f]|[A-Za-z]\W*[A-Za-z]\W*[A-Za-z]|[A-Z]-[A-Z]", text) or re.search(
-        r"\d", text
-    ):
+    """Return a cell's running days if it plainly names days of the week, or else None.
+
+    This is for cells under no header, so `Mon-Fri` counts, but `SA` and `12` do not.
+    """
+    if not _ENOUGH_LETTERS.search(text) or re.search(r"\d", text):
         return None
     try:
         return read_service(text[:200]) if any(map(str.isalpha, text)) else None
@@ -216,7 +166,45 @@ def read_week(text: str) -> RunningDays | None:
         return None
 
 
-def _days(text: str, order: DateOrder) -> tuple[set[date], frozenset[int]]:
+def settle_order(cells: Iterable[str], given: DateOrder | None, where: str) -> DateOrder:
+    """Decide whether a table writes the day or the month first in dates such as 01/02/2026.
+
+    The `given` setting wins. Otherwise the table's other dates must show the order, or the snapshot
+    is refused with a message that names the table by `where`.
+    """
+    if given:
+        return given
+    found = [m for cell in cells for m in _DATE.finditer(plain(cell)) if m["a"]]
+    day_first = any(int(m["a"]) > 12 or (m["mark"] == "." and int(m["b"]) <= 12) for m in found)
+    month_first = any(int(m["b"]) > 12 for m in found)
+    open_dates = [m[0] for m in found if int(m["a"]) != int(m["b"])]
+    if day_first == month_first and open_dates:
+        raise Refused(
+            f"{where} has the date {min(open_dates)}, and its dates do not show whether the day "
+            f"or the month comes first. Set {setting('date_order')} to dmy or mdy."
+        )
+    return "mdy" if month_first else "dmy"
+
+
+def split_date(text: str) -> tuple[str, str]:
+    """Split a cell such as `2026-01-02 06:05` into its date and its time. The date may be blank."""
+    match = _DATE.match(text)
+    if not match or ":" not in text[match.end() :]:
+        return "", text
+    return match[0], text[match.end() :].lstrip("t, ")
+
+
+def date_in_name(name: str) -> date | None:
+    """Return the last date in a file's path that is written year first, or None."""
+    found = [match for match in _DATE.finditer(name) if match["y"] or match["packed"]]
+    try:
+        return _date(found[-1], "dmy") if found else None
+    except ValueError:
+        return None
+
+
+def _dates_and_weekdays(text: str, order: DateOrder) -> tuple[set[date], frozenset[int]]:
+    """Return the dates and the weekdays that the text names, with its ranges filled in."""
     matches = list(_DATE.finditer(text))
     days = {_date(match, order) for match in matches}
     for start, end in pairwise(matches):
@@ -229,7 +217,7 @@ def _days(text: str, order: DateOrder) -> tuple[set[date], frozenset[int]]:
     words = words.strip(" ,;|、()[]'\"")
     if _ALWAYS.fullmatch(words):
         return days, EVERY_DAY.weekdays if words else frozenset()
-    return days, read_weekdays(words)
+    return days, _read_weekdays(words)
 
 
 def _date(match: re.Match[str], order: DateOrder) -> date:
@@ -245,3 +233,45 @@ def _date(match: re.Match[str], order: DateOrder) -> date:
         name = match["m1"] or match["m2"]
         month = _MONTHS.get(name[:4]) or _MONTHS[name[:3]]
     return date(year + 2000 if year < 100 else year, month, day)
+
+
+def _read_weekdays(text: str) -> frozenset[int]:
+    """Return the days of the week that the text names, with Monday as 0, or raise ValueError.
+
+    The text must be in lower case and without accents.
+    """
+    if re.fullmatch("[01]{7}", text):
+        return frozenset(day for day, runs in enumerate(text) if runs == "1")
+    if re.fullmatch("[-1][-2][-3][-4][-5][-6][-7]", text):  # as in 12345--
+        text = text.replace("-", "")
+    if re.fullmatch("l?m?x?j?v?s?d?", text) and len(text) > 2:
+        text = " ".join(text)
+    tokens = _TOKEN.findall(_FILLER.sub(" ", text))
+    with suppress(ValueError):
+        return _weekdays_in(tokens, _COMMON_DAY_NAMES)
+    readings = set()
+    for names in _OTHER_LANGUAGES:
+        with suppress(ValueError):
+            readings.add(_weekdays_in(tokens, names))
+    if len(readings) != 1:  # "Di" could be Dienstag or dimanche
+        raise ValueError(f"{text!r} does not name days of the week in one language")
+    return readings.pop()
+
+
+def _weekdays_in(tokens: list[str], names: dict[str, int]) -> frozenset[int]:
+    """Read day names, groups of days and ranges with one language's names, or raise ValueError."""
+    days: list[int] = []
+    through = False
+    for token in tokens:
+        if token in _DAY_GROUPS:
+            days += _DAY_GROUPS[token]
+        elif token in _THROUGH and days:
+            through = True
+        elif token not in names:
+            raise ValueError(token)
+        elif through:
+            days += [(days[-1] + n) % 7 for n in range((names[token] - days[-1]) % 7 + 1)]
+            through = False
+        else:
+            days.append(names[token])
+    return frozenset(days)

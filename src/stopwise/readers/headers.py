@@ -12,12 +12,13 @@ def _words(text: str) -> tuple[str, ...]:
 
 
 def _times(*stems: str) -> tuple[str, ...]:
+    """Combine each stem with the usual prefixes and suffixes, as in `scheduledarrivaltime`."""
     prefixes = ("", "scheduled", "sched", "planned", "public")
     return tuple(a + stem + b for a in prefixes for stem in stems for b in ("", "time", "at"))
 
 
-# English, Chinese, German, French, Spanish, Italian and Japanese.
-# Folded, with the surest word first.
+# Each field's headers in English, Chinese, German, French, Spanish, Italian and Japanese.
+# They are written as `fold` returns them, with the surest first.
 WORDS = {
     "train": _words(
         "train trainnumber trainnum trainnr traincode stationtraincode trainno trainid trains "
@@ -87,8 +88,6 @@ WORDS = {
 _RANKS = {field: {word: n for n, word in enumerate(words)} for field, words in WORDS.items()}
 _NUMBER_IN_NAME = re.compile(r"(?<![A-Za-z\d])[A-Za-z]{0,3}\d{1,5}[A-Za-z]?(?![A-Za-z\d])")
 _DATE_IN_NAME = re.compile(r"(19|20)\d\d[-_.]?[01]\d[-_.]?[0-3]\d")
-
-
 _REMARK = re.compile(
     r"kms?|pk|kilomet\w*|miles?|mileage|dist(ance|anz|anza|ancia)?(km)?|entfernung|zones?|fares?"
     r"|plat(forms?)?|tracks?|gleis|voie|quai|via|anden|binario|code|no|nr|n|id|seq|order|numero"
@@ -106,14 +105,15 @@ _TOTAL = re.compile(
 
 @lru_cache(maxsize=20_000)
 def fold(header: str) -> str:
-    """`Train No.`, `train_no` and `TRAIN #` are one header, and so are `Départ` and `Depart`."""
+    """Reduce a header to lower-case letters and digits, so that `Train No.` equals `TRAIN #`."""
     return re.sub(r"[\W_]+", "", unaccented(plain(header)).replace("#", "no"))
 
 
 def is_remark(title: str, cells: Sequence[str] = ()) -> bool:
-    """Whether it heads no times of calls, but platforms, kilometres, journey times or the like.
+    """Return whether a row or column holds platforms, distances, journey times or the like.
 
-    Over cells such as 06:05, `Miles` is a station.
+    `cells` are the cells under the title. A title such as `Miles` over times such as 06:05 is taken
+    for a station.
     """
     words = spellings(title)[:2]
     if any(map(_DURATION.fullmatch, words)):
@@ -122,32 +122,41 @@ def is_remark(title: str, cells: Sequence[str] = ()) -> bool:
 
 
 def is_total(cell: str) -> bool:
+    """Return whether the cell is a word for a total or subtotal."""
     return bool(_TOTAL.fullmatch(fold(cell)))
 
 
 @lru_cache(maxsize=4096)
 def spellings(header: str) -> tuple[str, ...]:
-    """The header folded: whole, without a remark in brackets, and each language of two."""
+    """Return the folded forms under which a header is looked up.
+
+    They are the whole header, the header without remarks in brackets, and the non-Latin and Latin
+    parts of a bilingual one.
+    """
     bare = fold(re.sub(r"[(\[][^(\[]*", "", plain(header[:200])))
     return fold(header), bare, re.sub("[a-z]", "", bare), re.sub("[^a-z0-9]", "", bare)
 
 
 def rank(header: str, field: str) -> int | None:
-    """How surely the header means the field, from 0; None if it does not."""
+    """Return the header's place among the field's words, where 0 is the surest, or None."""
     ranks = _RANKS[field]
     return next((ranks[word] for word in spellings(header) if word in ranks), None)
 
 
 def means(header: str, field: str) -> bool:
+    """Return whether the header is a known word for the field."""
     return rank(header, field) is not None
 
 
 def train_number(cell: str) -> str:
-    """A column that has passed through floating point gives `101.0`."""
+    """Return a train's number without the `.0` that a spreadsheet may have added."""
     return cell[:-2] if cell.endswith(".0") and cell[:-2].isdigit() else cell
 
 
 def train_in_name(stem: str) -> str:
-    """`G1001` from `2016-10-01_G1001_stops`; the whole name if it holds no single number."""
+    """Return the train number in a file's name, such as `G1001` in `2016-10-01_G1001_stops`.
+
+    A name that holds no number, or several, is returned whole.
+    """
     numbers = _NUMBER_IN_NAME.findall(_DATE_IN_NAME.sub(" ", stem))
     return numbers[0] if len(numbers) == 1 else stem

@@ -1,4 +1,4 @@
-"""How much a snapshot may hold. A national scrape is 2 MB, 35,000 rows and 4,500 trains."""
+"""Limits on a snapshot's size. For scale, a national scrape has 2 MB and 35,000 rows."""
 
 from dataclasses import dataclass
 
@@ -8,15 +8,18 @@ _MB = 1024 * 1024
 
 
 class Refused(InputError):
-    """Stops the whole snapshot, where a merely damaged file would only be rejected."""
+    """An error that stops the whole snapshot. Any other InputError rejects only one file."""
 
 
 @dataclass(frozen=True)
 class Limit:
+    """The most that a snapshot may hold of one thing, with the words for it in a message."""
+
     most: int
     unit: str
 
     def check(self, amount: int, where: str) -> None:
+        """Refuse the snapshot if the amount is over the limit. `where` names the file at fault."""
         if amount > self.most:
             most = f"{self.most // _MB} MB" if "bytes" in self.unit else f"{self.most:,}"
             raise Refused(

@@ -1,4 +1,4 @@
-"""The settings that settle what a file leaves open."""
+"""The user's choices for reading a source whose files are ambiguous."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -23,13 +23,15 @@ FIELDS = (
 
 @dataclass(frozen=True)
 class ReadOptions:
-    columns: Mapping[str, str] = field(default_factory=dict)  # field: header, or "#3" by place
+    """The `[source]` table of `line.toml`. What is unset is detected from the files."""
+
+    columns: Mapping[str, str] = field(default_factory=dict)  # by field, a header or "#3"
     encoding: str | None = None  # for text files that are not UTF-8 and have no byte-order mark
     sheet: str | None = None
     date_order: DateOrder | None = None
 
 
 def setting(name: str) -> str:
-    """How a message names the setting that cures it."""
+    """Return the words by which a message names a `[source]` setting and its flag."""
     flag = "--column" if name == "columns" else f"--{name.replace('_', '-')}"
     return f"`{name}` under [source] in line.toml (add-line: {flag})"

@@ -1,4 +1,4 @@
-"""A snapshot as read: what the warehouse stores of it, and its calls in one common shape."""
+"""What reading produces: a `Reading` for each file, and one `RawSnapshot` for them all."""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -19,123 +19,11 @@ CUT_OFF = "the file ends in the middle of this row; fetch or save it again"
 _to_json = json.JSONEncoder(ensure_ascii=False, separators=(",", ":")).encode
 
 
-class NotATimetable(InputError):
-    """A file that is whole, but of no known format."""
-
-
-@dataclass(slots=True, eq=False)
-class Row:
-    file: str
-    sheet: str | None
-    position: int
-    content: str
-
-    @classmethod
-    def of(cls, file: str, sheet: str | None, position: int, cells: Mapping[str, Any]) -> "Row":
-        # JSON may spell half a character, which no database takes.
-        return cls(file, sheet, position, _to_json(cells).encode(errors="replace").decode())
-
-
-@dataclass(slots=True)
-class RawCall:
-    """Times are minutes as the source gives them; midnight is settled later, for all readers."""
-
-    row: Row
-    station: str | None
-    arrival: int | None = None
-    departure: int | None = None
-    stops: bool = True
-    number: str = ""  # where the source gives the train's number at this call
-    day: int | None = None  # the source's day mark, counted from any base
-    fault: str | None = None
-
-
-class Mode(IntEnum):
-    """A kind of vehicle. Where a source has several, the first is the railway."""
-
-    RAIL = 0
-    METRO = 1
-    TRAM = 2
-    NO_TRACK = 3
-
-
-class Trip(NamedTuple):
-    """What a source such as GTFS says about a record besides its calls."""
-
-    id: str = ""
-    route: tuple[str, ...] = ()  # its names, the best known first
-    mode: Mode = Mode.RAIL
-    block: str = ""  # trips that one vehicle works in turn
-
-
 TransferKind = Literal["connection", "in seat", "turnaround"]
 
 
-class Transfer(NamedTuple):
-    kind: TransferKind
-    trip: str
-    arrives_at: str | None  # None: where the trip ends
-    later_trip: str
-    leaves_from: str | None
-    minutes: int | None
-
-
-@dataclass(slots=True)
-class Record:
-    """One train, as the source lists it once, with its calls in order."""
-
-    train: str
-    calls: list[RawCall]
-    service: RunningDays = EVERY_DAY
-    trip: Trip | None = None
-
-
-@dataclass(frozen=True)
-class RawStation:
-    name: str
-    other_name: str | None = None
-    latitude: float | None = None
-    longitude: float | None = None
-
-
-@dataclass
-class Reading:
-    format: str
-    records: list[Record] = field(default_factory=list)
-    other_rows: list[Row] = field(default_factory=list)
-    stations: list[RawStation] = field(default_factory=list)
-    transfers: list[Transfer] = field(default_factory=list)
-    other_files: list[str] = field(default_factory=list)  # files beside it that belong to it
-    time_zone: str | None = None
-    note: str | None = None  # what the user should know; it becomes a warning
-
-
-def keys_for(header: Sequence[str]) -> list[str]:
-    """Headers as JSON keys: a blank or repeated one takes its column's number."""
-    seen = {""}
-    keys = []
-    for number, title in enumerate(header, 1):
-        keys.append(f"{title}#{number}" if title in seen else title)
-        seen.add(title)
-    return keys
-
-
-def keyed(cells: Sequence[str], keys: Sequence[str] = ()) -> dict[str, str]:
-    pairs = enumerate(zip_longest(keys, cells), 1)
-    return {key or f"#{number}": cell for number, (key, cell) in pairs if cell}
-
-
-def degrees(text: str, most: float) -> float | None:
-    """A latitude or longitude, or None where the cell holds none."""
-    try:
-        value = float(text.replace(",", "."))
-    except ValueError:
-        return None
-    return value if abs(value) <= most else None
-
-
-# Sorted by record and order. Every raw row has a call here; it has several only where GTFS
-# frequencies repeat a trip.
+# The columns of `RawSnapshot.calls`, which is sorted by record and order. Every raw row has a call
+# there. It has several only where a trip repeats at an interval.
 CALLS = pl.Schema(
     {
         "row_id": pl.Int32(),
@@ -163,14 +51,121 @@ STATIONS = pl.Schema(
 )
 
 
+class NotATimetable(InputError):
+    """An error for a file that is undamaged, but in no format that Stopwise reads."""
+
+
+@dataclass(slots=True, eq=False)
+class Row:
+    """A row of a source file, with its position from 1 and its cells as JSON text."""
+
+    file: str
+    sheet: str | None
+    position: int
+    content: str
+
+    @classmethod
+    def of(cls, file: str, sheet: str | None, position: int, cells: Mapping[str, Any]) -> "Row":
+        """Make a row from its cells by header."""
+        # JSON may hold a lone surrogate, which the database cannot store.
+        return cls(file, sheet, position, _to_json(cells).encode(errors="replace").decode())
+
+
+@dataclass(slots=True)
+class RawCall:
+    """One train's call at one station.
+
+    Times are in minutes, as the source gives them. `times.settle_times` later carries them past
+    midnight.
+    """
+
+    row: Row
+    station: str | None
+    arrival: int | None = None
+    departure: int | None = None
+    stops: bool = True
+    number: str = ""  # where the source gives the train's number at this call
+    day: int | None = None  # the source's day mark, counted from any base
+    fault: str | None = None
+
+
+class Mode(IntEnum):
+    """A kind of vehicle. Of the kinds in one source, the lowest is taken to be the railway."""
+
+    RAIL = 0
+    METRO = 1
+    TRAM = 2
+    NO_TRACK = 3
+
+
+class Trip(NamedTuple):
+    """What a source such as GTFS says about a train besides its calls."""
+
+    id: str = ""
+    route: tuple[str, ...] = ()  # its names, the best known first
+    mode: Mode = Mode.RAIL
+    block: str = ""  # shared by the trips that one vehicle works in turn
+
+
+class Transfer(NamedTuple):
+    """A connection or turnaround that the source states between two trips, named by `Trip.id`."""
+
+    kind: TransferKind
+    trip: str
+    arrives_at: str | None  # None means where the trip ends
+    later_trip: str
+    leaves_from: str | None
+    minutes: int | None  # the least time for the change, if the source gives one
+
+
+@dataclass(slots=True)
+class Record:
+    """One listing of one train in the source, with its calls in order."""
+
+    train: str
+    calls: list[RawCall]
+    service: RunningDays = EVERY_DAY
+    trip: Trip | None = None
+
+
+@dataclass(frozen=True)
+class RawStation:
+    """A station with what the source says about it besides its name."""
+
+    name: str
+    other_name: str | None = None
+    latitude: float | None = None
+    longitude: float | None = None
+
+
+@dataclass
+class Reading:
+    """Everything that a reader found in one file."""
+
+    format: str
+    records: list[Record] = field(default_factory=list)
+    other_rows: list[Row] = field(default_factory=list)
+    stations: list[RawStation] = field(default_factory=list)
+    transfers: list[Transfer] = field(default_factory=list)
+    other_files: list[str] = field(default_factory=list)  # files beside it that belong to it
+    time_zone: str | None = None
+    note: str | None = None  # what the user should know; it becomes a warning
+
+
 @dataclass(frozen=True)
 class RawSnapshot:
+    """All that was read from a snapshot: the tables of the raw layer, and the calls in one shape.
+
+    `files`, `rows` and `other_rows` have the columns declared in `schema.raw`. `calls` and
+    `stations` have those of `CALLS` and `STATIONS` in this module.
+    """
+
     content_hash: str
     files: pl.DataFrame
     rows: pl.DataFrame
     other_rows: pl.DataFrame
     calls: pl.DataFrame
-    stations: pl.DataFrame  # a row for each other name, where the source says more than the name
+    stations: pl.DataFrame  # what the source says of stations, in a row for each other name
     services: Mapping[int, RunningDays]  # by record; a record that is absent runs every day
     time_zone: str | None = None
     warnings: tuple[str, ...] = ()
@@ -179,19 +174,45 @@ class RawSnapshot:
 
     @property
     def frames(self) -> dict[str, pl.DataFrame]:
-        """The raw layer, by table name."""
+        """The frames of the raw layer, by table name."""
         return {FILES.name: self.files, ROWS.name: self.rows, OTHER_ROWS.name: self.other_rows}
 
     def dates(self) -> list[date]:
-        """The dates that the source names and on which something runs, in order."""
+        """Return the dates that the source names and on which some train runs, in order."""
         return sorted({day for service in set(self.services.values()) for day in service.dates()})
 
     def records_on(self, day: date) -> list[int]:
+        """Return the numbers of the records that run on the day."""
         records = self.calls["record"].unique(maintain_order=True)
         return [r for r in records if r not in self.services or self.services[r].runs_on(day)]
 
     def place(self, row_id: int) -> str:
-        """Where a raw row is, for a message."""
+        """Return a raw row's file, sheet and row number, worded for a message."""
         row = self.rows.row(row_id - 1, named=True)
         sheet = f", sheet {row['sheet']}" if row["sheet"] else ""
         return f"{row['file']}{sheet}, row {row['position']}"
+
+
+def keys_for(header: Sequence[str]) -> list[str]:
+    """Return a JSON key for each header. A blank or repeated header gets its column's number."""
+    seen = {""}
+    keys = []
+    for number, title in enumerate(header, 1):
+        keys.append(f"{title}#{number}" if title in seen else title)
+        seen.add(title)
+    return keys
+
+
+def keyed(cells: Sequence[str], keys: Sequence[str] = ()) -> dict[str, str]:
+    """Return a row's filled cells by key. A cell with no key gets its column's number."""
+    pairs = enumerate(zip_longest(keys, cells), 1)
+    return {key or f"#{number}": cell for number, (key, cell) in pairs if cell}
+
+
+def degrees(text: str, most: float) -> float | None:
+    """Read a latitude or longitude of at most `most` degrees either way, or return None."""
+    try:
+        value = float(text.replace(",", "."))
+    except ValueError:
+        return None
+    return value if abs(value) <= most else None

@@ -1,4 +1,4 @@
-"""The files of a snapshot: one file, a folder or a zip. Zips are only ever unpacked in memory."""
+"""Lists, loads and unpacks a snapshot's files. Zips are unpacked in memory only."""
 
 import hashlib
 import io
@@ -15,13 +15,15 @@ _LITTER = ("__macosx", "thumbs.db", "desktop.ini")
 
 @dataclass(frozen=True)
 class SourceFile:
+    """A file's bytes, with its path inside the snapshot as its name."""
+
     name: str
     data: bytes
     damage: str | None = None  # why a zip or its member cannot be unpacked
 
 
 def source_paths(source: Path) -> list[tuple[str, Path]]:
-    """Each file with its name in the snapshot. Hidden files and editors' litter are left out."""
+    """Return the name and path of each file of a snapshot, leaving out hidden and system files."""
     found: list[tuple[str, Path]] = []
     size = 0
     try:
@@ -41,6 +43,7 @@ def source_paths(source: Path) -> list[tuple[str, Path]]:
 
 
 def load_files(source: Path) -> list[SourceFile]:
+    """Load a snapshot's files, sorted by name. Zips stay packed."""
     try:
         return [SourceFile(name, path.read_bytes()) for name, path in source_paths(source)]
     except OSError as error:
@@ -48,6 +51,7 @@ def load_files(source: Path) -> list[SourceFile]:
 
 
 def hash_files(files: list[SourceFile]) -> str:
+    """Return one SHA-256 over the files' names and bytes."""
     digest = hashlib.sha256()
     for file in files:
         digest.update(file.name.encode() + b"\0" + hashlib.sha256(file.data).digest())
@@ -55,7 +59,7 @@ def hash_files(files: list[SourceFile]) -> str:
 
 
 def unpack(files: list[SourceFile]) -> list[SourceFile]:
-    """Put each zip's members in its place. A workbook is a zip too, and stays whole."""
+    """Replace each zip by its members. A workbook is a zip too, but stays whole."""
     waiting = [(file, 1) for file in reversed(files)]
     size, count = sum(len(file.data) for file in files), len(files)
     unpacked: dict[str, SourceFile] = {}
@@ -101,6 +105,7 @@ def _open_zip(data: bytes) -> zipfile.ZipFile | None:
 
 
 def _is_document(archive: zipfile.ZipFile) -> bool:
+    """Return whether the zip is an Office or OpenDocument file."""
     return not {"[Content_Types].xml", "mimetype"}.isdisjoint(archive.namelist())
 
 
@@ -113,7 +118,7 @@ def _members(zip_name: str, archive: zipfile.ZipFile) -> list[SourceFile]:
         name = f"{zip_name}/{inner}"
         limits.FILE_BYTES.check(member.file_size, name)
         try:
-            with archive.open(member) as stream:  # by its stated size, which may be a lie
+            with archive.open(member) as stream:  # read no more than its stated size
                 members.append(SourceFile(name, stream.read(member.file_size + 1)))
         except Exception:
             damage = "it is damaged or locked by a password; pack the zip again"

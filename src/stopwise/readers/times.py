@@ -1,7 +1,7 @@
-"""Time cells, however people write them. Seconds are dropped, as printed timetables drop them.
+"""Reads times of day, in the many ways that people write them, and carries them past midnight.
 
-One table's time cells. What `815`, `8.15` or `8:15a` means shows only in the whole table.
-Puts a record's times on one clock that runs past 24:00, with or without day marks.
+Some forms are clear from one cell. Others, such as `815`, `8.15` or `8:15a`, become clear only from
+the whole table or the whole train. Seconds are dropped, as in printed timetables.
 """
 
 import re
@@ -15,8 +15,9 @@ from stopwise.model.clock import DAY
 from stopwise.readers.dates import split_date
 from stopwise.readers.headers import fold
 from stopwise.readers.raw import NotATimetable, RawCall, Record
-from stopwise.readers.sheet import plain, unaccented
+from stopwise.readers.sheet import has_digit, plain, unaccented
 
+# The forms of a single cell: no time, a pass, a pass with its time, and a time.
 _NO_TIME = re.compile(
     r"[-‐‑–—―−ー_.·・…:/\\=*x× ]*|#?n/?a|nan|nat|null|none|\\n|无|無"
     r"|(始发|始發|终到|終到|[起终終][点點])站?"
@@ -40,45 +41,10 @@ _TIME = re.compile(
     re.ASCII,
 )
 _ZONE = re.compile(r"(?<=:\d\d)(?: ?z|[+-]\d\d:?\d\d)$")
-LONGEST_DAYS = 8
 
-
-def read_clock(text: str) -> int:
-    """Minutes since midnight; a day mark such as +1 adds a day. Raises ValueError."""
-    cell = plain(re.sub("[½¼¾]", "", text)).rstrip("*†‡")  # the last are footnote marks
-    _, undated = split_date(cell)
-    match = _TIME.fullmatch(cell if undated == cell else _ZONE.sub("", undated))
-    if not match:
-        raise ValueError(f"{text[:40]!r} is not a time; write it as HH:MM, such as 06:05")
-    if match["hhmm"]:
-        hour, minute = divmod(int(match["hhmm"][:4]), 100)
-    else:
-        hour, minute = int(match["hour"] or match["whole"]), int(match["minute"] or 0)
-    if half := match["before"] or match["after"]:
-        afternoon = half in ("p", "pm", "下午", "晚上", "午後")
-        if hour > (23 if afternoon else 12):
-            raise ValueError(f"{text[:40]!r} is not a time on the 12-hour clock")
-        hour = hour % 12 + 12 * afternoon
-    if hour >= 24 * LONGEST_DAYS:
-        raise ValueError(f"{text[:40]!r} is not a time: no train runs that long")
-    days = int(match["days"] or bool(match["next_day"] or match["day_after"]))
-    return max(hour * 60 + minute, (hour * 60 + minute) % DAY + days * DAY)
-
-
-@lru_cache(maxsize=20_000)
-def read_cell(text: str) -> tuple[int | None, bool]:
-    """A cell's minutes, if it has any, and whether it marks a pass. Raises ValueError."""
-    cell = unaccented(plain(text))
-    if _NO_TIME.fullmatch(cell):
-        return None, False
-    if _PASSES.fullmatch(cell):
-        return None, True
-    if passing := _PASSING_TIME.fullmatch(cell):
-        return read_clock(passing[1] or passing[2] or passing[3]), True
-    return read_clock(text), False
-
-
+LONGEST_DAYS = 8  # no train runs this long
 NOON = DAY // 2
+
 # How a table's plain numbers count: 0815, 8.15, 8.25 hours, or 0.34375 of a day.
 NumberStyle = Literal["hhmm", "hh.mm", "hours", "days"]
 
@@ -91,6 +57,8 @@ _HALF_DAY = re.compile(
     r"(?<![a-z])([ap])\.? ?m\b|\d ?([ap])\.?$|(上午|午前|早上|凌晨)|(下午|午後|晚上)"
 )
 _HALF_DAYS = dict.fromkeys(("am", "午前", "上午"), 0) | dict.fromkeys(("pm", "午後", "下午"), NOON)
+
+# Footnote marks, which may stand before, after or inside a time.
 _SIGN = r"[*†‡§¶#※◆◇■□▲△▼▽●○◎★☆♦✕×⊗¹²³⁰-⁹ª-ªᵃ-ᶻ①-⓿❶-➓]"
 _LETTERS = r"(?<![A-Za-z.])(?![aApP]\.? ?[mM])[A-Za-z]{1,2}(?![A-Za-z])"
 _MARK = rf"{_SIGN}{{1,3}}|[(\[](?:[A-Za-z]{{1,2}}|\d|{_SIGN})[)\]]|{_LETTERS}\.?"
@@ -99,16 +67,67 @@ _NOTED = re.compile(rf"((?![OolI]\d)(?:{_MARK}) ?)?(\d.*?)((?: ?(?:{_MARK})){{0,
 _NOTE_INSIDE = re.compile(r"(\d\d)([a-z])([0-5]\d)")
 
 
+# A time that steps back has passed midnight if that makes a leg or a dwell no longer than these.
+# Any other step back is left as it is, for the derivation to reject.
+_LONGEST_LEG = 16 * 60
+_LONGEST_DWELL = 6 * 60
+
+
+# For a call's arrival and departure: 0 for AM, NOON for PM, and None where the source says neither.
+Marks = tuple[int | None, int | None]
+NO_CLOCK = "they may count minutes or seconds. Write each as a time of day, HH:MM"
+_LONGEST_STEP_BACK = 60  # minutes; so short a step back is a mistake, not 11 hours of travel
+
+
+def read_clock(text: str) -> int:
+    """Return a time as minutes since midnight, or raise ValueError. A `+1` adds a day."""
+    cell = plain(re.sub("[½¼¾]", "", text)).rstrip("*†‡")  # *, † and ‡ mark footnotes
+    _, undated = split_date(cell)
+    match = _TIME.fullmatch(cell if undated == cell else _ZONE.sub("", undated))
+    if not match:
+        raise ValueError(f"{text[:40]!r} is not a time; write it as HH:MM, such as 06:05")
+    if match["hhmm"]:
+        hour, minute = divmod(int(match["hhmm"][:4]), 100)
+    else:
+        hour, minute = int(match["hour"] or match["whole"]), int(match["minute"] or 0)
+    if half := match["before"] or match["after"]:
+        afternoon = half in ("p", "pm", "下午", "晚上", "午後")
+        if hour > (23 if afternoon else 12):
+            raise ValueError(f"{text[:40]!r} is not a time on the 12-hour clock")
+        hour = hour % 12 + (12 if afternoon else 0)
+    if hour >= 24 * LONGEST_DAYS:
+        raise ValueError(f"{text[:40]!r} is not a time: no train runs that long")
+    days = int(match["days"] or bool(match["next_day"] or match["day_after"]))
+    return max(hour * 60 + minute, (hour * 60 + minute) % DAY + days * DAY)
+
+
+@lru_cache(maxsize=20_000)
+def read_cell(text: str) -> tuple[int | None, bool]:
+    """Return a cell's minutes or None, and whether it marks a pass; or raise ValueError."""
+    cell = unaccented(plain(text))
+    if _NO_TIME.fullmatch(cell):
+        return None, False
+    if _PASSES.fullmatch(cell):
+        return None, True
+    if passing := _PASSING_TIME.fullmatch(cell):
+        return read_clock(passing[1] or passing[2] or passing[3]), True
+    return read_clock(text), False
+
+
 def half_day_of(cell: str) -> int | None:
-    """The minutes that a cell such as `p.m.` adds."""
+    """Return 0 for a cell that only says AM, `NOON` for one that only says PM, or else None."""
     return _HALF_DAYS.get(fold(cell))
 
 
 class TimeCells:
-    """`notes` collects the marks that were passed over beside times."""
+    """Reads one table's time cells, in the style that the table as a whole shows.
+
+    `style` says what plain numbers mean, and is None if the table writes times like 06:05. `notes`
+    collects the footnote marks that were ignored beside times.
+    """
 
     def __init__(self, cells: Iterable[str]) -> None:
-        timed = [plain(cell) for cell in set(cells) if any(map(str.isdigit, cell))]
+        timed = [plain(cell) for cell in set(cells) if has_digit(cell)]
         self.style = _number_style(timed)
         self.notes: set[str] = set()
         hours = [hour[1] for cell in timed if (hour := _HOUR.search(cell))]
@@ -118,45 +137,51 @@ class TimeCells:
         self._parsed = cache(self._parse)
 
     def read(self, text: str) -> tuple[int | None, bool]:
-        """A cell's minutes, if it has any, and whether it marks a pass. Raises ValueError."""
+        """Return a cell's minutes or None, and whether it marks a pass; or raise ValueError."""
         minutes, passes, note = self._parsed(text)
         if note:
             self.notes.add(note)
         return minutes, passes
 
     def is_time(self, text: str) -> bool:
+        """Return whether the cell can be read as a time."""
         try:
             return self._parsed(text)[0] is not None
         except ValueError:
             return False
 
     def is_clock(self, text: str) -> bool:
-        """Whether it is written as only a time is, unlike `815`. It may still be unreadable."""
+        """Return whether the cell has a form that only times have, even if it is unreadable.
+
+        `06:75` has such a form. `815` has not, since it could be a train's number.
+        """
         if self.style in ("hh.mm", "hours", "days") and re.search(r"\d[.,]\d", text):
             return self.is_time(text)
         return len(text) < 30 and bool(_CLOCK.search(text))
 
     def is_usual(self, text: str) -> bool:
-        """Whether it is a time of the kind that the table mostly has."""
+        """Return whether the cell looks like a time, or is a time in the table's number style."""
         return self.is_clock(text) or bool(self.style and self.is_time(text))
 
     def half_day(self, text: str) -> int | None:
-        """0 or `NOON` for a time that says AM or PM itself."""
+        """Return 0 or `NOON` for a time that is marked AM or PM, or else None."""
         mark = None if text[-1:].isdigit() and text.isascii() else _HALF_DAY.search(plain(text))
         if not mark or (mark[2] and self._letters_are_notes):
             return None
-        return NOON * bool(mark[4] or "p" in (mark[1], mark[2]))
+        return NOON if mark[4] or "p" in (mark[1], mark[2]) else 0
 
     def _parse(self, text: str) -> tuple[int | None, bool, str]:
+        """Return a cell's minutes, whether it marks a pass, and the footnote mark beside it."""
         bare, note = _without_notes(text)
         if note and (self._letters_are_notes or note.lower().rstrip(".") not in ("a", "p")):
             is_unit = note.lower() in ("h", "z") and text.endswith(note)
-            if self.style == "hhmm" or not bare.isdigit():  # G1001 is a train
+            if self.style == "hhmm" or not bare.isdigit():  # G1001 is a train, not a noted 10:01
                 with suppress(ValueError):
                     return *self._read_bare(bare), "" if is_unit else note
         return *self._read_bare(text), ""
 
     def _read_bare(self, text: str) -> tuple[int | None, bool]:
+        """Read a cell that has no footnote mark, taking plain numbers in the table's style."""
         number = _NUMBER.fullmatch(plain(text)) if self.style else None
         if not number:
             return read_cell(text)
@@ -168,12 +193,13 @@ class TimeCells:
         with suppress(ValueError):
             if self.style == "hh.mm" and value < 48:  # a number cell shows 8.10 as 8.1
                 return read_cell(f"{whole}:{part:0<2}")
-            if self.style == "hhmm" and not int(part or 0):  # and 0005 as 5
+            if self.style == "hhmm" and not int(part or 0):  # a number cell shows 0005 as 5
                 return read_cell(whole.zfill(4))
         return read_cell(text)
 
 
 def _without_notes(text: str) -> tuple[str, str]:
+    """Split a cell into its time and the footnote marks around it."""
     if inside := _NOTE_INSIDE.fullmatch(text):  # 10s14
         return f"{inside[1]}:{inside[3]}", "" if inside[2] == "h" else inside[2]
     noted = _NOTED.fullmatch(text) if len(text) < 30 else None
@@ -181,7 +207,7 @@ def _without_notes(text: str) -> tuple[str, str]:
 
 
 def _number_style(timed: list[str]) -> NumberStyle | None:
-    """None where most times have a colon, or the like."""
+    """Return what a table's plain numbers mean, or None if most of its times look like 06:05."""
     numbers = [match for cell in timed if (match := _NUMBER.fullmatch(_without_notes(cell)[0]))]
     parted = [(int(n[1]), n[2]) for n in numbers if n[2] and int(n[2])]
     clocks = sum(bool(_CLOCK.search(cell)) for cell in timed)
@@ -196,14 +222,12 @@ def _number_style(timed: list[str]) -> NumberStyle | None:
     return "hhmm" if whole_numbers > 2 * clocks and 2 * len(numbers) > len(timed) else None
 
 
-# A time that steps back has passed midnight if that makes a leg or a dwell no longer than these.
-# Any other step back is left as it is, for the derivation to reject.
-_LONGEST_LEG = 16 * 60
-_LONGEST_DWELL = 6 * 60
-
-
 def settle_times(calls: list[RawCall]) -> None:
-    """Complete each call's times, carry them over midnight, and blank the two unused ends."""
+    """Put one train's calls, in place, on a clock that runs past 24:00.
+
+    A call with one time gets it for both, and a stop with no time or no station gets a fault. The
+    first arrival and the last departure become None.
+    """
     for call in calls:
         if call.fault is None and call.station is None:
             call.fault = "the station is missing"
@@ -215,12 +239,13 @@ def settle_times(calls: list[RawCall]) -> None:
             call.arrival = call.departure = call.departure if call.arrival is None else call.arrival
     if len(calls) > 1:
         calls[0].arrival, calls[-1].departure = calls[0].departure, calls[-1].arrival
-    _carry(calls)
+    _carry_past_midnight(calls)
     if len(calls) > 1:
         calls[0].arrival = calls[-1].departure = None
 
 
-def _carry(calls: list[RawCall]) -> None:
+def _carry_past_midnight(calls: list[RawCall]) -> None:
+    """Add days to the times after midnight, by the source's day marks or where times step back."""
     first_day = calls[0].day or 0
     latest = 0
     for call in calls:
@@ -235,20 +260,21 @@ def _carry(calls: list[RawCall]) -> None:
 
 
 def _after(earlier: int, time: int, longest: int) -> int:
+    """Move `time` to the day on which it follows `earlier` by at most `longest` minutes.
+
+    If there is no such day, the result lies before `earlier`, and deriving rejects the train.
+    """
     if time >= earlier:
         return time
     gap = (time - earlier) % DAY
     return earlier + gap if gap <= longest else earlier + gap - DAY
 
 
-# For a call's arrival and departure: 0 for AM, NOON for PM, and None where the source says neither.
-Marks = tuple[int | None, int | None]
-NO_CLOCK = "they may count minutes or seconds. Write each as a time of day, HH:MM"
-_LONGEST_STEP_BACK = 60  # a mistake for the checks to find, not half a day's journey
-
-
 def settle_half_days(calls: list[tuple[RawCall, Marks]]) -> None:
-    """On a 12-hour clock, a time without AM or PM is the nearest after the one before it."""
+    """Turn one train's 12-hour times into 24-hour times, in place.
+
+    A time without AM or PM is put in the half of the day that lets it follow on from its neighbour.
+    """
     if all(marks == (None, None) for _, marks in calls):
         return
     events = [
@@ -272,7 +298,10 @@ def settle_half_days(calls: list[tuple[RawCall, Marks]]) -> None:
 
 
 def check_clock(records: list[Record], times: TimeCells) -> list[str]:
-    """What the user should know about how the times were read. Raises NotATimetable."""
+    """Return warnings about how a table's times were read.
+
+    Raise NotATimetable if its numbers are evidently not times of day.
+    """
     calls = [call for record in records for call in record.calls]
     faults = [call for call in calls if re.match(r"'\d+' is not a time", call.fault or "")]
     if len(faults) > max(1, len(calls) / (10 if times.style == "hhmm" else 2)):
@@ -294,7 +323,10 @@ def check_clock(records: list[Record], times: TimeCells) -> list[str]:
 
 
 def _unmarked_afternoons(records: list[Record]) -> list[str]:
-    """Print sets PM in bold, which no table keeps."""
+    """Warn of a 12-hour clock without AM and PM, and reject its trains that pass noon or midnight.
+
+    Printed timetables often show PM only by bold type, which is lost in a table.
+    """
     timed = [[(c, c.departure) for c in r.calls if c.departure is not None] for r in records]
     hours = {time // 60 for calls in timed for _, time in calls}
     if not hours <= set(range(1, 13)):

@@ -1,10 +1,15 @@
-"""What a run's timetable is worth: its changes, savings, robustness and passengers' time."""
+"""The tables that evaluate a run's timetable: its changes, savings, delays and passenger time."""
 
 from dataclasses import replace
 
 from stopwise.schema.columns import Column, Table
 
-_TIMETABLE = Column("timetable", "VARCHAR", "'published' or 'optimised'")
+
+def _amount(name: str, meaning: str, unit: str = "") -> Column:
+    return Column(name, "DOUBLE", meaning, unit, least=0)
+
+
+_TIMETABLE = Column("timetable", "VARCHAR", "'published' or 'optimised'.")
 
 _RANK = Column("rank", "INTEGER", "The change's place in the list, from 1.", least=1)
 DEMAND_KIND = Column("demand", "VARCHAR", "'assumed demand', or 'demand table' if from demand.csv.")
@@ -14,7 +19,7 @@ _PAIR = (
 )
 _PASSENGER_MINUTES = (
     Column("published_passenger_min", "DOUBLE", "Riding and displacement, as published.", "min"),
-    Column("optimised_passenger_min", "DOUBLE", "The same in the optimised timetable.", "min"),
+    Column("optimised_passenger_min", "DOUBLE", "Riding and displacement, optimised.", "min"),
     DEMAND_KIND,
 )
 
@@ -31,7 +36,7 @@ CHANGES = Table(
         replace(DEMAND_KIND, nullable=True),
         Column("knock_on_gain_min", "DOUBLE", "Knock-on delay gained, per day.", "min"),
         Column("lateness_gain_min", "DOUBLE", "Mean lateness gained.", "min"),
-        Column("days", "INTEGER", "Days simulated for these two; fewer on a large network."),
+        Column("days", "INTEGER", "Days simulated for the delay gains; fewer on a large network."),
         Column(
             "worse_on",
             "VARCHAR",
@@ -62,7 +67,8 @@ PAIR_PASSENGERS = Table(
 
 HOUR_PASSENGERS = Table(
     "results.hour_passengers",
-    "The same by the hour in which trips wish to leave, only where the two timetables differ.",
+    "The passenger minutes of each pair of stations by the hour in which trips wish to leave, "
+    "only where the two timetables differ.",
     (
         *_PAIR,
         Column("hour", "INTEGER", "The hour of the service day; it may pass 23."),
@@ -87,16 +93,16 @@ SAVINGS = Table(
     "Where the saving comes from. The three parts add up to published minus optimised; "
     "a negative part is a loss.",
     (
-        Column("step", "INTEGER", "the order in which the parts are taken", least=1, most=3),
-        Column("part", "VARCHAR", "'averaging', 'retiming' or 'stops'"),
-        Column("meaning", "VARCHAR", "the part in words"),
-        Column("saved_min", "INTEGER", "travel time saved by this part", "min"),
-        Column("saved_objective", "DOUBLE", "objective saved by this part"),
+        Column("step", "INTEGER", "The order in which the parts are taken.", least=1, most=3),
+        Column("part", "VARCHAR", "'averaging', 'retiming' or 'stops'."),
+        Column("meaning", "VARCHAR", "The part in words."),
+        Column("saved_min", "INTEGER", "Travel time saved by this part.", "min"),
+        Column("saved_objective", "DOUBLE", "Objective saved by this part."),
         Column(
             "estimated",
             "BOOLEAN",
-            "no timetable with the published stops was found, so this part assumes the least "
-            "dwell at each of them",
+            "Whether this part assumes the least dwell at each published stop, because no "
+            "timetable with those stops was found.",
         ),
     ),
     key=("part",),
@@ -107,12 +113,12 @@ BOUNDARIES = Table(
     "The saving with through trains held to their times at the line's boundaries, and with them "
     "free. Empty for a run that holds no train.",
     (
-        Column("boundaries", "VARCHAR", "'held' (the run itself) or 'free'"),
-        Column("held_trains", "INTEGER", "through trains held, not counting pinned ones", least=0),
-        Column("travel_min", "INTEGER", "travel time of all trains", "min", least=0),
-        Column("objective", "DOUBLE", "the timetable's score; lower is better", least=0),
-        Column("saved_min", "INTEGER", "travel time saved against the published one", "min"),
-        Column("saved_objective", "DOUBLE", "objective saved against the published one"),
+        Column("boundaries", "VARCHAR", "'held' (the run itself) or 'free'."),
+        Column("held_trains", "INTEGER", "Through trains held, not counting pinned ones.", least=0),
+        Column("travel_min", "INTEGER", "Travel time of all trains.", "min", least=0),
+        _amount("objective", "The timetable's score; lower is better."),
+        Column("saved_min", "INTEGER", "Travel time saved against the published one.", "min"),
+        Column("saved_objective", "DOUBLE", "Objective saved against the published one."),
     ),
     key=("boundaries",),
 )
@@ -122,28 +128,18 @@ STRESS = Table(
     "Simulated days with late starts and incidents. Both timetables get the same ones.",
     (
         _TIMETABLE,
-        Column("days", "INTEGER", "days simulated", least=1),
-        Column("late_start_min", "DOUBLE", "delay at the trains' origins, per day", "min", least=0),
-        Column(
-            "knock_on_min",
-            "DOUBLE",
-            "time that trains are held behind late trains, per day",
-            "min",
-            least=0,
-        ),
-        Column(
+        Column("days", "INTEGER", "Days simulated.", least=1),
+        _amount("late_start_min", "Delay at the trains' origins, per day.", "min"),
+        _amount("knock_on_min", "Time that trains are held behind late trains, per day.", "min"),
+        _amount(
             "knock_on_error_min",
-            "DOUBLE",
-            "standard error of the daily difference in knock_on_min between the two timetables",
+            "Standard error of the daily difference in knock_on_min between the two timetables.",
             "min",
-            least=0,
         ),
-        Column(
-            "end_delay_min", "DOUBLE", "a train's mean delay at its destination", "min", least=0
-        ),
-        Column("punctual_min", "DOUBLE", "a call less late than this is punctual", "min", least=0),
-        Column("punctual_share", "DOUBLE", "share of calls that are punctual", least=0, most=1),
-        Column("mean_lateness_min", "DOUBLE", "mean delay of an arrival at a stop", "min", True, 0),
+        _amount("end_delay_min", "A train's mean delay at its destination.", "min"),
+        _amount("punctual_min", "A call less late than this is punctual.", "min"),
+        Column("punctual_share", "DOUBLE", "Share of calls that are punctual.", least=0, most=1),
+        Column("mean_lateness_min", "DOUBLE", "Mean arrival delay at a stop.", "min", True, 0),
     ),
     key=("timetable",),
 )
@@ -154,22 +150,19 @@ PASSENGERS = Table(
     "period and take the direct train that arrives first. Empty without a demand table.",
     (
         _TIMETABLE,
-        Column("demand_row", "INTEGER", "the line in demand.csv", least=1),
-        Column("origin_id", "VARCHAR", "the station where the trips start"),
-        Column("destination_id", "VARCHAR", "the station where they end"),
-        Column("from_min", "INTEGER", "start of the period", "min", least=0),
-        Column("to_min", "INTEGER", "end of the period", "min", least=0),
-        Column("trips", "DOUBLE", "trips wished", least=0),
-        Column("direct_trains", "INTEGER", "direct trains that leave in the period", least=0),
-        Column("no_train_trips", "DOUBLE", "trips with no later direct train that day", least=0),
-        Column("waiting_hours", "DOUBLE", "from the wished time to the departure", "h", least=0),
-        Column("riding_hours", "DOUBLE", "from the departure to the arrival", "h", least=0),
-        Column(
+        Column("demand_row", "INTEGER", "The line in demand.csv.", least=1),
+        *_PAIR,
+        Column("from_min", "INTEGER", "Start of the period of wished departures.", "min", least=0),
+        Column("to_min", "INTEGER", "End of the period of wished departures.", "min", least=0),
+        _amount("trips", "Trips wished."),
+        Column("direct_trains", "INTEGER", "Direct trains that leave in the period.", least=0),
+        _amount("no_train_trips", "Trips with no later direct train that day."),
+        _amount("waiting_hours", "Time from the wished to the real departure.", "h"),
+        _amount("riding_hours", "Time from departure to arrival.", "h"),
+        _amount(
             "compared_hours",
-            "DOUBLE",
-            "waiting and riding of only those trips that have a train in both timetables",
+            "Waiting and riding of only those trips that have a train in both timetables.",
             "h",
-            least=0,
         ),
     ),
     key=("timetable", "demand_row"),

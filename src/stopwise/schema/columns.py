@@ -1,6 +1,6 @@
-"""How a table is declared. Comments, the dictionary and the plain checks come from these.
+"""How tables and columns are declared, and the columns that several layers share.
 
-Polars frames in a declared table's shape.
+The database's comments, the data dictionary and the plain column checks come from the declarations.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -14,6 +14,8 @@ SqlType = Literal["VARCHAR", "INTEGER", "BIGINT", "DOUBLE", "BOOLEAN", "DATE", "
 
 @dataclass(frozen=True)
 class Column:
+    """A column's declaration. `least` and `most` are the bounds that the data checks enforce."""
+
     name: str
     type: SqlType
     meaning: str
@@ -25,36 +27,12 @@ class Column:
 
 @dataclass(frozen=True)
 class Table:
-    """A frame as the library holds it. The warehouse adds the id of its snapshot or run."""
+    """A table's declaration, without the id of its snapshot or run, which the warehouse adds."""
 
     name: str  # with its layer: "curated.calls"
     meaning: str
     columns: tuple[Column, ...]
     key: tuple[str, ...] = ()
-
-
-_POLARS_TYPES: dict[str, pl.DataType] = {
-    "VARCHAR": pl.String(),
-    "INTEGER": pl.Int32(),
-    "BIGINT": pl.Int64(),
-    "DOUBLE": pl.Float64(),
-    "BOOLEAN": pl.Boolean(),
-    "DATE": pl.Date(),
-    "TIMESTAMP": pl.Datetime("us"),
-}
-
-
-def polars_schema(table: Table) -> pl.Schema:
-    return pl.Schema({column.name: _POLARS_TYPES[column.type] for column in table.columns})
-
-
-def frame_of(table: Table, rows: Iterable[Sequence[Any] | Mapping[str, Any]] = ()) -> pl.DataFrame:
-    return pl.DataFrame(list(rows), schema=polars_schema(table), orient="row")
-
-
-def conform(table: Table, frame: pl.DataFrame) -> pl.DataFrame:
-    """Keep the declared columns, in order, with their types."""
-    return frame.select(pl.col(name).cast(kind) for name, kind in polars_schema(table).items())
 
 
 SOURCE_ID = Column("source_id", "INTEGER", "The files and rows that raw.snapshots points to.")
@@ -77,3 +55,28 @@ TIMES = (
 
 ROWS_HASH = Column("rows_hash", "VARCHAR", "SHA-256 over the rows; equal rows are stored once.")
 STORED_AT = Column("stored_at", "TIMESTAMP", "When it was first stored, in UTC.")
+
+_POLARS_TYPES: dict[str, pl.DataType] = {
+    "VARCHAR": pl.String(),
+    "INTEGER": pl.Int32(),
+    "BIGINT": pl.Int64(),
+    "DOUBLE": pl.Float64(),
+    "BOOLEAN": pl.Boolean(),
+    "DATE": pl.Date(),
+    "TIMESTAMP": pl.Datetime("us"),
+}
+
+
+def polars_schema(table: Table) -> pl.Schema:
+    """Return a table's column names and types for Polars."""
+    return pl.Schema({column.name: _POLARS_TYPES[column.type] for column in table.columns})
+
+
+def frame_of(table: Table, rows: Iterable[Sequence[Any] | Mapping[str, Any]] = ()) -> pl.DataFrame:
+    """Build a frame of a table's shape, from rows given as sequences or by column name."""
+    return pl.DataFrame(list(rows), schema=polars_schema(table), orient="row")
+
+
+def conform(table: Table, frame: pl.DataFrame) -> pl.DataFrame:
+    """Return the frame with only the table's columns, in their declared order and types."""
+    return frame.select(pl.col(name).cast(kind) for name, kind in polars_schema(table).items())

@@ -1,7 +1,4 @@
-"""The curated layer: one line or network on one day as published, and what is derived from it.
-
-The curated tables on the track and the routes, and on what ties trains together.
-"""
+"""The curated layer: one day of a published timetable, and the tables derived from it."""
 
 from stopwise.schema.columns import ROWS_HASH, SNAPSHOT_ID, STORED_AT, TIMES, Column, Table
 
@@ -33,6 +30,12 @@ _PAIR = (
     _text("destination_id", "The later station where they leave."),
 )
 
+_ANY_TRAIN = _text("train_id", "The train, in curated.trains or curated.fixed_trains.")
+_FROM_TO = (
+    _text("from_id", "The station where the section starts."),
+    _text("to_id", "The next station."),
+)
+
 STATIONS = Table(
     "curated.stations",
     "The stations: a line's in running order, a network's corridor by corridor.",
@@ -56,8 +59,8 @@ CALLS = Table(
         _STATION,
         _POSITION,
         _minutes("arrival_min", "Arrival; null at the train's first stop on the line.", True),
-        _minutes("departure_min", "Departure; null at its last.", True),
-        _minutes("dwell_min", "Time standing; null at its two ends.", True),
+        _minutes("departure_min", "Departure; null at the train's last stop on the line.", True),
+        _minutes("dwell_min", "Time standing; null at the train's first and last stops.", True),
         _ROW,
     ),
     key=("train_id", "stop_no"),
@@ -104,8 +107,8 @@ TRAIN_TYPES = Table(
         _CLASS,
         *_ENDS,
         _count("trains", "Trains of the type.", "trains", least=1),
-        _count("fewest_stops", "Fewest stops of one of them, ends included.", "stops", least=2),
-        _count("most_stops", "Most stops of one of them.", "stops", least=2),
+        _count("fewest_stops", "Fewest stops of any such train, ends included.", "stops", least=2),
+        _count("most_stops", "Most stops of any train of the type.", "stops", least=2),
     ),
     key=("train_type",),
 )
@@ -121,7 +124,7 @@ RUNNING_TIMES = Table(
         _text("to_id", "The next station."),
         _minutes("run_min", "The class's time: the fitted one, or line.toml's."),
         _minutes("fitted_min", "The time fitted to the published timetable."),
-        _minutes("slack_min", "How much slower it may be run."),
+        _minutes("slack_min", "How much slower the section may be run."),
     ),
     key=("train_class", "section"),
 )
@@ -139,7 +142,7 @@ STOP_COUNTS = Table(
 
 NODE_LEVELS = Table(
     "curated.node_levels",
-    "How important each station is.",
+    "Each station's importance, judged by the share of trains that stop there.",
     (
         _STATION,
         Column("relevance", "DOUBLE", "Share of reaching trains that stop.", least=0, most=1),
@@ -161,7 +164,7 @@ LEVEL_ACCESSIBILITY = Table(
     (
         Column("level_a", "INTEGER", "The higher level: the smaller number.", least=1, most=3),
         Column("level_b", "INTEGER", "The other level.", least=1, most=3),
-        _count("direct_trains", "The sum over those pairs.", "trains"),
+        _count("direct_trains", "Direct trains, summed over those pairs of stations.", "trains"),
     ),
     key=("level_a", "level_b"),
 )
@@ -172,7 +175,7 @@ ROW_FATES = Table(
     (
         _ROW,
         _text("fate", "'used', 'off' (not on this line or day) or 'rejected'."),
-        _text("reason", "Why, in a few fixed words; null if used.", True),
+        _text("reason", "Why the row was not used, in a few fixed words; null if it was.", True),
     ),
     key=("row_id",),
 )
@@ -184,7 +187,7 @@ REJECTED_ROWS = Table(
         _ROW,
         _text("train_id", "The train's number, where it could be read.", True),
         _text("station_name", "The station as the source writes it.", True),
-        _text("reason", "Why, in a few fixed words."),
+        _text("reason", "Why the row was rejected, in a few fixed words."),
         _text("detail", "What is wrong, with the file and row at fault."),
     ),
     key=("row_id",),
@@ -196,11 +199,11 @@ PUBLISHED_FAULTS = Table(
     (
         _count("fault_no", "The fault's number, from 1.", least=1),
         _text("rule", "The rule's key in the problem file."),
-        _text("message", "The trains, station and figures."),
+        _text("message", "The fault in words, with its trains, station and figures."),
         Column(
             "inherited",
             "BOOLEAN",
-            "A conflict that may stay while neither train changes.",
+            "Whether it is a conflict that may stay while neither train changes.",
             nullable=True,
         ),
     ),
@@ -218,28 +221,22 @@ DEMAND = Table(
         ),
         *_PAIR,
         _minutes("from_min", "Start of the period in which they wish to leave."),
-        _minutes("to_min", "Its end."),
-        Column("trips", "DOUBLE", "Passengers.", "trips", least=0),
+        _minutes("to_min", "End of the period in which they wish to leave."),
+        Column("trips", "DOUBLE", "The trips wished for in the period.", "trips", least=0),
     ),
     key=("demand_row",),
 )
 
 
-_ANY_TRAIN = Column("train_id", "VARCHAR", "The train, in curated.trains or curated.fixed_trains.")
-_FROM_TO = (
-    Column("from_id", "VARCHAR", "The station where the section starts."),
-    Column("to_id", "VARCHAR", "The next station."),
-)
-
 SECTIONS = Table(
     "curated.sections",
     "The sections between neighbouring stations, each once. A line is one corridor.",
     (
-        Column("corridor_no", "INTEGER", "The corridor's place in line.toml, from 1.", least=1),
-        Column("section_no", "INTEGER", "The section's place in its corridor, from 1.", least=1),
+        _count("corridor_no", "The corridor's place in line.toml, from 1.", least=1),
+        _count("section_no", "The section's place in its corridor, from 1.", least=1),
         *_FROM_TO,
         Column("single_track", "BOOLEAN", "Whether the two directions share a track."),
-        Column("tracks", "INTEGER", "Tracks planned with, for both directions together.", least=1),
+        _count("tracks", "Tracks planned with, for both directions together.", least=1),
         Column("trains", "INTEGER", "Planned trains on it, either way.", "trains", least=0),
     ),
     key=("corridor_no", "section_no"),
@@ -250,11 +247,11 @@ TRAIN_SECTIONS = Table(
     "Each train's route, with the track and the running times that are planned with.",
     (
         _ANY_TRAIN,
-        Column("section_no", "INTEGER", "The section's place on the route, from 1.", least=1),
+        _count("section_no", "The section's place on the route, from 1.", least=1),
         *_FROM_TO,
         Column("track", "INTEGER", "Which of the parallel tracks it takes, from 0.", least=0),
-        Column("run_min", "INTEGER", "Pure running time: its own or its class's.", "min", least=0),
-        Column("slack_min", "INTEGER", "How much slower it may run.", "min", least=0),
+        _minutes("run_min", "Pure running time: its own or its class's."),
+        _minutes("slack_min", "How much slower it may run."),
     ),
     key=("train_id", "section_no"),
 )
@@ -264,20 +261,19 @@ FIXED_TRAINS = Table(
     "Trains that use the track but are not planned: a row for each stretch that is an obstacle. "
     "They are in curated.published_times, and not in curated.trains or curated.calls.",
     (
-        Column("train_id", "VARCHAR", "The stretch's name in the problem."),
-        Column("train_no", "INTEGER", "The same for the stretches of one train.", least=1),
-        Column("number", "VARCHAR", "The train's number in the source.", nullable=True),
-        Column(
+        _text("train_id", "The stretch's name in the problem."),
+        _count("train_no", "A number that one train's stretches share.", least=1),
+        _text("number", "The train's number in the source.", nullable=True),
+        _text(
             "reason",
-            "VARCHAR",
             "'not chosen', 'another day', 'shared stretch', 'cannot be routed' or "
             "'opposite direction'.",
         ),
-        Column("origin_id", "VARCHAR", "The stretch's first station."),
-        Column("destination_id", "VARCHAR", "Its last station."),
-        Column("departure_min", "INTEGER", "Departure from the first.", "min", least=0),
-        Column("arrival_min", "INTEGER", "Arrival at the last.", "min", least=0),
-        Column("row_id", "INTEGER", "Its first call's row in raw.rows.", least=1),
+        _text("origin_id", "The stretch's first station."),
+        _text("destination_id", "Its last station."),
+        _minutes("departure_min", "Departure from the first station."),
+        _minutes("arrival_min", "Arrival at the last station."),
+        _count("row_id", "Its first call's row in raw.rows.", least=1),
     ),
     key=("train_id",),
 )
@@ -286,16 +282,16 @@ LINKS = Table(
     "curated.links",
     "Turnarounds and connections that must be kept.",
     (
-        Column("link_no", "INTEGER", "The link's number, from 1.", least=1),
-        Column("kind", "VARCHAR", "'turnaround' or 'connection'."),
-        Column("source", "VARCHAR", "'line.toml', 'transfers.txt', 'block_id' or 'inferred'."),
+        _count("link_no", "The link's number, from 1.", least=1),
+        _text("kind", "'turnaround' or 'connection'."),
+        _text("source", "'line.toml', 'transfers.txt', 'block_id' or 'inferred'."),
         _ANY_TRAIN,
-        Column("arrives_id", "VARCHAR", "The station where it arrives."),
-        Column("later_train_id", "VARCHAR", "The train that leaves afterwards."),
-        Column("leaves_id", "VARCHAR", "The station that it leaves."),
+        _text("arrives_id", "The station where it arrives."),
+        _text("later_train_id", "The train that leaves afterwards."),
+        _text("leaves_id", "The station that it leaves."),
         Column("published_min", "INTEGER", "Time between the two as published.", "min"),
-        Column("least_min", "INTEGER", "The least that is allowed.", "min", least=0),
-        Column("most_min", "INTEGER", "The most; null if any.", "min", nullable=True, least=0),
+        _minutes("least_min", "The least time allowed between the two."),
+        _minutes("most_min", "The most time allowed; null if there is no limit.", True),
     ),
     key=("link_no",),
 )
@@ -304,13 +300,31 @@ FAMILIES = Table(
     "curated.families",
     "Trains that repeat at a fixed interval, and change as one.",
     (
-        Column("train_id", "VARCHAR", "The train, in curated.trains."),
-        Column("family_no", "INTEGER", "The family's number, from 1.", least=1),
-        Column("interval_min", "INTEGER", "The least time between two of them.", "min", least=1),
+        _text("train_id", "The train, in curated.trains."),
+        _count("family_no", "The family's number, from 1.", least=1),
+        Column(
+            "interval_min", "INTEGER", "The least time between two of its trains.", "min", least=1
+        ),
     ),
     key=("train_id",),
 )
 
+DERIVATIONS = Table(
+    "curated.derivations",
+    "One row per set of curated rows. Runs whose settings derive the same rows from a snapshot "
+    "share one.",
+    (SNAPSHOT_ID, ROWS_HASH, STORED_AT),
+)
+
+PUBLISHED_TIMES = Table(
+    "curated.published_times",
+    "The published timetable: each train at every station on its way. Passing times are "
+    "interpolated.",
+    TIMES,
+    key=("train_id", "position"),
+)
+
+# The tables that deriving fills. The warehouse makes DERIVATIONS and PUBLISHED_TIMES.
 TABLES = (
     STATIONS,
     CALLS,
@@ -331,20 +345,4 @@ TABLES = (
     FIXED_TRAINS,
     LINKS,
     FAMILIES,
-)
-
-
-DERIVATIONS = Table(
-    "curated.derivations",
-    "One row per set of curated rows. Runs whose settings derive the same rows from a snapshot "
-    "share one.",
-    (SNAPSHOT_ID, ROWS_HASH, STORED_AT),
-)
-
-PUBLISHED_TIMES = Table(
-    "curated.published_times",
-    "The published timetable: each train at every station on its way. Passing times are "
-    "interpolated.",
-    TIMES,
-    key=("train_id", "position"),
 )

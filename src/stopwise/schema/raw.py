@@ -1,4 +1,4 @@
-"""The raw layer: a snapshot's files, and their rows as they were read."""
+"""The raw layer: each version of a snapshot, its files, and their rows as they were read."""
 
 from dataclasses import replace
 
@@ -58,7 +58,7 @@ OTHER_ROWS = Table(
 
 TABLES = (FILES, ROWS, OTHER_ROWS)
 
-# How the database holds the two views.
+# The database stores the views raw.rows and raw.other_rows in these two tables.
 _TEXT_ID = Column("text_id", "BIGINT", "The row's text, in raw.row_texts.")
 ROW_TEXTS = Table(
     "raw.row_texts",
@@ -68,8 +68,12 @@ ROW_TEXTS = Table(
 )
 ROW_PLACES = Table(
     "raw.row_places",
-    "raw.rows and raw.other_rows without their texts.",
-    (Column("row_id", "INTEGER", "NULL for raw.other_rows.", nullable=True), *_PLACE, _TEXT_ID),
+    "Where each row of raw.rows and raw.other_rows stands in its file, and the id of its text.",
+    (
+        Column("row_id", "INTEGER", "The number in raw.rows; NULL for other rows.", nullable=True),
+        *_PLACE,
+        _TEXT_ID,
+    ),
 )
 
 

@@ -1,4 +1,4 @@
-"""Every table as the database holds it: with the id of its source, derivation or run."""
+"""Every table as the database stores it, with the id of its source, derivation or run."""
 
 from dataclasses import replace
 
@@ -15,6 +15,7 @@ from stopwise.schema.columns import (
 
 
 def _under(owner: Column, *tables: Table) -> list[Table]:
+    """Return the tables with the `owner` id put in front of their columns and their keys."""
     return [
         replace(table, columns=(owner, *table.columns), key=table.key and (owner.name, *table.key))
         for table in tables

@@ -1,1 +1,1 @@
-"""`line.toml`: what a line is, and the rules that its timetable must keep."""
+"""Reads and checks `line.toml`, which describes a line and the rules for its timetable."""

@@ -11,11 +11,17 @@ Undirected = frozenset[int]  # a section, whichever way it is run
 
 
 def both_ways(sections: Iterable[DirectedSection]) -> set[DirectedSection]:
+    """Return the sections together with their reverses."""
     return {section for m, n in sections for section in ((m, n), (n, m))}
 
 
 class Layout:
-    """A line is one corridor, of which one direction is planned."""
+    """The graph of stations and sections, in which routes are found.
+
+    Stations are numbered from 0, and a corridor lists some of them in order. A line is one
+    corridor, of which one direction is planned. Every section has length 1 until `measure` is
+    called.
+    """
 
     def __init__(self, corridors: Iterable[Route], *, is_line: bool) -> None:
         self.corridors, self.is_line = tuple(corridors), is_line
@@ -27,14 +33,15 @@ class Layout:
         self._routes: dict[tuple[int, int], Route | None] = {}
 
     def measure(self, lengths: Mapping[DirectedSection, float]) -> None:
-        """Set the sections' lengths, in any one unit."""
+        """Set the sections' lengths, in any one unit, by which routes are then chosen."""
         self.lengths, self._routes = lengths, {}
 
     def is_planned(self, route: Route) -> bool:
+        """Return whether a route runs in a planned direction. On a network, both are planned."""
         return not self.is_line or route[0] < route[-1]
 
     def route(self, start: int, end: int) -> Route | None:
-        """The shortest, but neighbours are always joined by their own section."""
+        """Return the shortest route, or None. Neighbours are always joined by their own section."""
         if (start, end) in self.lengths:
             return start, end
         if (start, end) not in self._routes:
@@ -42,6 +49,7 @@ class Layout:
         return self._routes[start, end]
 
     def route_avoiding(self, start: int, end: int, avoided: Collection[int]) -> Route | None:
+        """Return the shortest route that passes none of the `avoided` stations, or None."""
         queue: list[tuple[float, Route]] = [(0, (start,))]
         settled = set(avoided) - {start, end}
         while queue:
@@ -55,10 +63,11 @@ class Layout:
         return None
 
     def length(self, route: Route) -> float:
+        """Return a route's length, in the unit that was given to `measure`."""
         return sum(self.lengths[section] for section in pairwise(route))
 
     def stretch(self, stations: Iterable[int]) -> Route | None:
-        """The way by the fewest sections through these stations, whatever has been measured."""
+        """Return the route with the fewest sections through these stations in order, or None."""
         plain, route = Layout(self.corridors, is_line=self.is_line), list[int]()
         for start, end in pairwise(stations):
             if start == end or not (part := plain.route(start, end)):
@@ -67,7 +76,7 @@ class Layout:
         return tuple(route)
 
     def stretches(self, sections: Collection[Undirected]) -> list[Route]:
-        """The longest runs of the corridors that consist of these sections."""
+        """Join the given sections into the longest possible runs along each corridor."""
         runs: list[Route] = []
         for corridor in self.corridors:
             run: Route = ()
@@ -76,5 +85,6 @@ class Layout:
                     run = (*(run or (m,)), n)
                 elif run:
                     runs, run = [*runs, run], ()
-            runs += [run] if run else []
+            if run:
+                runs.append(run)
         return runs

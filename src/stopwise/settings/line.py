@@ -1,9 +1,7 @@
-"""The settings of a line or a network, with the defaults of its format and goal filled in.
+"""The settings of a line or a network, with their defaults and the checks that they agree.
 
-What a file's `format` and its `goal` mean for the keys that it leaves out.
-
-A field's own default is that of the newest format. A released format's defaults never change.
-Finds settings that contradict each other, or name a station that is not there.
+A key that a file leaves out takes its default from the file's `format` and `goal`. A field's own
+default is that of the newest format, and a released format's defaults never change.
 """
 
 import json
@@ -51,7 +49,7 @@ from stopwise.settings.tables import (
 Document = dict[str, Any]
 
 FORMAT = 2
-UNNUMBERED_FORMAT = 1  # of a file that names none
+UNNUMBERED_FORMAT = 1  # the format of a file that names none
 
 OLDER_DEFAULTS: dict[float, Document] = {
     1: {
@@ -75,116 +73,24 @@ GOAL_RULES: dict[str, Document] = {
 }
 
 
-def with_defaults(document: Document, usual_goal: str) -> Document:
-    """Wrong values stay as they are, for the validation to explain."""
-    number = document.get("format", UNNUMBERED_FORMAT)
-    document = merged(
-        OLDER_DEFAULTS.get(number, {}) if isinstance(number, int | float) else {}, document
-    )
-    return merged({"rules": GOAL_RULES.get(str(document.get("goal", usual_goal)), {})}, document)
-
-
-def merged(base: Any, changes: Any) -> Any:
-    """Table by table."""
-    if not (isinstance(base, dict) and isinstance(changes, dict)):
-        return changes
-    return base | {key: merged(base.get(key), value) for key, value in changes.items()}
-
-
-def contradictions(settings: "LineSettings") -> Iterator[str]:
-    """Read only the first: each check counts on those before it."""
-    times = Counter(map(fold, settings.stations))
-    for name in settings.stations:
-        if times[fold(name)] > 1:
-            yield f"`stations` lists {name!r} twice; keep one"
-    position, listed = settings.positions(), "corridors" if settings.corridors else "stations"
-    pairs = [(origin, end) for origin, ends in settings.od_minimum.items() for end in ends]
-    for name in (
-        *(name for names in (*settings.corridors, *pairs) for name in names),
-        *settings.station,
-        *settings.track.named_stations(),
-        *(connection.at for connection in settings.connection),
-    ):
-        if fold(name) not in position:
-            hint = suggest(name, settings.stations) or " Mend the name, or add it there"
-            yield f"the station {name!r} is not in `{listed}`.{hint}"
-    layout = settings.layout()
-    yield from _layout(settings, layout)
-    for origin, end in pairs:
-        m, n = position[fold(origin)], position[fold(end)]
-        if m == n or not layout.is_planned((m, n)):
-            yield f"`od_minimum`: {end!r} must come after {origin!r} in `{listed}`"
-    for each in settings.connection:
-        if each.most is not None and each.most < (each.least or 0):
-            yield f"the connection from {each.from_train}: `most` must not be below `least`"
-    yield from _classes(settings, layout)
-    if settings.published_paths is False and (key := next(needs_published_paths(settings), None)):
-        yield f"`{key}` starts from the published paths. Change it, or take out `published_paths`"
-
-
-def needs_published_paths(settings: "LineSettings") -> Iterator[str]:
-    """The keys whose values make sense only if a train may keep its published path."""
-    rules = settings.rules
-    used = {
-        "goal": settings.goal != "trains",
-        "running_times": settings.running_times == "own",
-        "other_trains": settings.other_trains == "fixed",
-        "families": settings.families == "keep",
-        "links": settings.links == "keep",
-        "corridors": settings.corridors,
-        "connection": settings.connection,
-        "track": settings.track.infer or any(settings.track.named_stations()),
-        "rules.no_worse": rules.no_worse,
-        "rules.minimise": rules.minimise == "lateness",
-        "rules.max_changed_trains": rules.max_changed_trains != "all",
-        **{f"train.{number}.fixed": table.fixed for number, table in settings.train.items()},
-    }
-    return (key for key, value in used.items() if value)
-
-
-def _layout(settings: "LineSettings", layout: Layout) -> Iterator[str]:
-    names, position = settings.stations, settings.positions()
-    for ends, times in Counter(map(frozenset, layout.sections)).items():
-        if len(ends) == 1 or times > 1:
-            yield f"`corridors` lists {' to '.join(names[m] for m in ends)} twice; keep one"
-    for m in set(range(len(names))) - set(layout.neighbours):
-        yield f"{names[m]!r} is in no corridor. Add it to one, or take out `stations`"
-    for key in "single", "parallel":
-        for stretch in getattr(settings.track, key) or ():
-            if not layout.stretch(position[fold(name)] for name in stretch):
-                yield f"`track.{key}`: no sections lead from {' to '.join(stretch)}; mend it"
-
-
-def _classes(settings: "LineSettings", layout: Layout) -> Iterator[str]:
-    for name, grade in settings.classes.items():
-        for key, values in ("run", grade.run), ("max_slack", grade.max_slack):
-            if values is not None and not layout.is_line:
-                yield f"`class.{name}.{key}` follows the order of a line; a network cannot have it"
-            if values is not None and len(values) != len(layout.sections):
-                yield (
-                    f"`class.{name}.{key}` has {len(values)} values; give one for each of "
-                    f"{len(layout.sections)} sections"
-                )
-
-
 _DAY_SCHEMA = WithJsonSchema({"type": "string"})
 _USUAL_GOAL: Final = "passengers"
 
 
 class LineSettings(SettingsTable):
-    """The line or network itself. These keys stand above every table."""
+    """These keys describe the line or network itself, and stand above every table."""
 
     format: Literal[1, 2] = 1
     """The version of this file's format, which sets the defaults. `add-line` writes the newest."""
     stations: Names = Field(min_length=2, max_length=MAX_STATIONS)
     """The stations in running order, as the source names them. A network may leave them out."""
     corridors: tuple[Stretch, ...] = ()
-    """Makes it a [network](networks.md): lists of stations in order, which join where they share
-    one. Trains are planned in both directions."""
+    """The corridors of a [network](networks.md). Each lists stations in order, and corridors join
+    where they share a station. Trains are planned in both directions."""
     other_stations: Names = ()
-    """Stations of the source that are not the line's, although they look like one renamed."""
+    """Stations in the source that are off the line, but would be taken for renamed ones on it."""
     note: str = ""
-    """Shown wherever the line's timetable is."""
+    """A remark that is shown wherever the line's timetable is shown."""
     service_day: Annotated[str, BeforeValidator(tidy_service_day), _DAY_SCHEMA] | None = None
     """The day planned, where a snapshot holds many: a date, `"snapshot"` for the snapshot's own
     date, or a day of its month such as `"second thursday"` or `"last saturday"`."""
@@ -197,7 +103,7 @@ class LineSettings(SettingsTable):
     other_trains: Literal["fixed", "ignore"] = "fixed"
     """Whether trains that use the track, but are not planned, stay in as obstacles."""
     goal: Literal["passengers", "punctuality", "trains"] = _USUAL_GOAL
-    """What is [made better](#goals)."""
+    """The [goal](#goals) that the optimiser pursues."""
     running_times: Literal["own", "fitted"] = "own"
     """Each train keeps its own published running times, or takes those of its class."""
     published_paths: bool | None = None
@@ -210,9 +116,9 @@ class LineSettings(SettingsTable):
     links: Literal["keep", "free"] = "keep"
     """Whether the published turnarounds and connections are kept."""
     solver: SolverName = "auto"
-    """What polishes the search's timetable."""
+    """The solver that improves the timetable after the search."""
     seconds: Amount = Field(default=20, gt=0)
-    """Time for optimising."""
+    """The time allowed for optimising, in seconds."""
     opposite: Name | None = None
     """The line that runs the other way."""
     turnaround: Minutes = 20
@@ -220,7 +126,8 @@ class LineSettings(SettingsTable):
     transfer: Minutes = 3
     """Minutes that passengers need to change trains."""
     time_zone: Name | None = None
-    """Such as `Asia/Shanghai`, for GTFS exports. Unset: the source's, if it has one."""
+    """The line's time zone, such as `Asia/Shanghai`, for GTFS exports and for the date of a
+    download. Unset: exports take the source's, and downloads the machine's."""
     rules: RuleSettings = RuleSettings()
     service: ServiceSettings = ServiceSettings()
     hold: HoldSettings = HoldSettings()
@@ -245,34 +152,38 @@ class LineSettings(SettingsTable):
 
     @property
     def line(self) -> str:
+        """The line's name, which is that of its folder."""
         return self._line
 
     @property
     def scenario(self) -> str | None:
+        """The name of the scenario that was applied, or None."""
         return self._scenario
 
     @property
     def file(self) -> str:
-        """Where these settings were read, for messages."""
+        """The path of the settings file, for messages."""
         return self._file
 
     def placed(self, line: str, scenario: str | None, file: str) -> Self:
+        """Return a copy that records its line, its scenario and the file that it was read from."""
         copy = self.model_copy()
         copy._line, copy._scenario, copy._file = line, scenario, file
         return copy
 
     def read_options(self) -> ReadOptions:
+        """Return the `[source]` table in the form that the readers take."""
         return ReadOptions(**self.source.model_dump())
 
     def as_json(self) -> str:
-        """Leaves out `[fetch]`, where a token may have been written."""
+        """Return the settings as JSON for storing, without `[fetch]`, which may hold a token."""
         document = self.model_dump(mode="json", by_alias=True, exclude={"fetch"})
         for table in ("station", "class", "type", "train"):
             document[table] = {name: _given(entry) for name, entry in document[table].items()}
         return json.dumps(document, ensure_ascii=False)
 
     def station_settings(self) -> list[StationSettings]:
-        """One for each station in running order; tables under its name and its id are joined."""
+        """Return each station's settings in order, joining the tables under its several names."""
         position = self.positions()
         given: list[dict[str, Any]] = [{} for _ in self.stations]
         for key, table in self.station.items():
@@ -280,7 +191,7 @@ class LineSettings(SettingsTable):
         return [StationSettings.model_construct(**each) for each in given]
 
     def positions(self) -> dict[str, int]:
-        """Each station's place from 0, by its folded name, id and aliases."""
+        """Return each station's place from 0, by its folded name, id and aliases."""
         position = {fold(name): m for m, name in enumerate(self.stations)}
         for key, table in self.station.items():
             for name in (*table.aliases, *filter(None, [table.id])):
@@ -291,6 +202,7 @@ class LineSettings(SettingsTable):
         return position
 
     def layout(self) -> Layout:
+        """Build the graph of the stations and sections."""
         position = self.positions()
         corridors = [tuple(position[fold(name)] for name in names) for names in self.corridors]
         return Layout(corridors or [tuple(range(len(self.stations)))], is_line=not corridors)
@@ -298,12 +210,13 @@ class LineSettings(SettingsTable):
     @model_validator(mode="before")
     @classmethod
     def _complete(cls, document: Any) -> Any:
+        """Fill in the defaults, and take a network's stations from its corridors if need be."""
         corridors = document.get("corridors")
         if "stations" not in document and isinstance(corridors, list):
             lists = [each if isinstance(each, list) else [each] for each in corridors]
             names = {fold(str(name)): str(name) for each in lists for name in each}
             document = document | {"stations": list(names.values())}
-        return with_defaults(document, _USUAL_GOAL)
+        return _with_defaults(document)
 
     @field_validator("time_zone")
     @classmethod
@@ -315,12 +228,109 @@ class LineSettings(SettingsTable):
 
     @model_validator(mode="after")
     def _names_agree(self) -> Self:
-        if fault := next(contradictions(self), None):
+        if fault := next(_contradictions(self), None):
             raise ValueError(fault)
         return self
 
 
+def merged(base: Any, changes: Any) -> Any:
+    """Return `base` with `changes` laid over it, merging tables and replacing other values."""
+    if not (isinstance(base, dict) and isinstance(changes, dict)):
+        return changes
+    return base | {key: merged(base.get(key), value) for key, value in changes.items()}
+
+
+def _with_defaults(document: Document) -> Document:
+    """Fill in the defaults of a file's format and goal. Wrong values are left for validation."""
+    number = document.get("format", UNNUMBERED_FORMAT)
+    document = merged(
+        OLDER_DEFAULTS.get(number, {}) if isinstance(number, int | float) else {}, document
+    )
+    return merged({"rules": GOAL_RULES.get(str(document.get("goal", _USUAL_GOAL)), {})}, document)
+
+
+def needs_published_paths(settings: LineSettings) -> Iterator[str]:
+    """Yield the keys whose values make sense only if a train may keep its published path."""
+    rules = settings.rules
+    used = {
+        "goal": settings.goal != "trains",
+        "running_times": settings.running_times == "own",
+        "other_trains": settings.other_trains == "fixed",
+        "families": settings.families == "keep",
+        "links": settings.links == "keep",
+        "corridors": settings.corridors,
+        "connection": settings.connection,
+        "track": settings.track.infer or any(settings.track.named_stations()),
+        "rules.no_worse": rules.no_worse,
+        "rules.minimise": rules.minimise == "lateness",
+        "rules.max_changed_trains": rules.max_changed_trains != "all",
+        **{f"train.{number}.fixed": table.fixed for number, table in settings.train.items()},
+    }
+    return (key for key, value in used.items() if value)
+
+
+def _contradictions(settings: LineSettings) -> Iterator[str]:
+    """Yield a message for each setting that contradicts another or names an unknown station.
+
+    Take only the first message, since each check assumes that those before it have passed.
+    """
+    times = Counter(map(fold, settings.stations))
+    for name in settings.stations:
+        if times[fold(name)] > 1:
+            yield f"`stations` lists {name!r} twice; keep one"
+    position, listed = settings.positions(), "corridors" if settings.corridors else "stations"
+    pairs = [(origin, end) for origin, ends in settings.od_minimum.items() for end in ends]
+    for name in (
+        *(name for names in (*settings.corridors, *pairs) for name in names),
+        *settings.station,
+        *settings.track.named_stations(),
+        *(connection.at for connection in settings.connection),
+    ):
+        if fold(name) not in position:
+            hint = suggest(name, settings.stations) or " Mend the name, or add it there"
+            yield f"the station {name!r} is not in `{listed}`.{hint}"
+    layout = settings.layout()
+    yield from _layout_faults(settings, layout)
+    for origin, end in pairs:
+        m, n = position[fold(origin)], position[fold(end)]
+        if m == n or not layout.is_planned((m, n)):
+            yield f"`od_minimum`: {end!r} must come after {origin!r} in `{listed}`"
+    for each in settings.connection:
+        if each.most is not None and each.most < (each.least or 0):
+            yield f"the connection from {each.from_train}: `most` must not be below `least`"
+    yield from _class_faults(settings, layout)
+    if settings.published_paths is False and (key := next(needs_published_paths(settings), None)):
+        yield f"`{key}` starts from the published paths. Change it, or take out `published_paths`"
+
+
+def _layout_faults(settings: LineSettings, layout: Layout) -> Iterator[str]:
+    """Yield a message for each fault in the corridors and the stretches of `[track]`."""
+    names, position = settings.stations, settings.positions()
+    for ends, times in Counter(map(frozenset, layout.sections)).items():
+        if len(ends) == 1 or times > 1:
+            yield f"`corridors` lists {' to '.join(names[m] for m in ends)} twice; keep one"
+    for m in set(range(len(names))) - set(layout.neighbours):
+        yield f"{names[m]!r} is in no corridor. Add it to one, or take out `stations`"
+    for key in "single", "parallel":
+        for stretch in getattr(settings.track, key) or ():
+            if not layout.stretch(position[fold(name)] for name in stretch):
+                yield f"`track.{key}`: no sections lead from {' to '.join(stretch)}; mend it"
+
+
+def _class_faults(settings: LineSettings, layout: Layout) -> Iterator[str]:
+    """Yield a message for each class whose lists of times do not fit the sections."""
+    for name, grade in settings.classes.items():
+        for key, values in ("run", grade.run), ("max_slack", grade.max_slack):
+            if values is not None and not layout.is_line:
+                yield f"`class.{name}.{key}` follows the order of a line; a network cannot have it"
+            if values is not None and len(values) != len(layout.sections):
+                yield (
+                    f"`class.{name}.{key}` has {len(values)} values; give one for each of "
+                    f"{len(layout.sections)} sections"
+                )
+
+
 def _given(entry: dict[str, Any]) -> dict[str, Any]:
-    """`fixed_stops = false` says no more than leaving it out."""
+    """Drop the keys of a table that are unset, or that say the same as being unset."""
     given = {key: value for key, value in entry.items() if value not in (None, [])}
     return {key: value for key, value in given.items() if (key, value) != ("fixed_stops", False)}

@@ -1,4 +1,4 @@
-"""How names are compared: people and scrapes differ in case, width and spaces."""
+"""Compares the names of stations and trains, and reads the names of days and snapshots."""
 
 import calendar
 import datetime as dt
@@ -7,17 +7,6 @@ import unicodedata
 from collections.abc import Iterable
 from fnmatch import fnmatchcase
 
-
-def fold(name: str) -> str:
-    return "".join(unicodedata.normalize("NFKC", name).casefold().split())
-
-
-def fits(number: str, patterns: Iterable[str]) -> bool:
-    """Whether a train number is one of the patterns, or fits one such as "G*"."""
-    folded = fold(number)
-    return any(folded == fold(each) or fnmatchcase(folded, fold(each)) for each in patterns)
-
-
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _ORDINALS = {"first": 0, "second": 1, "third": 2, "fourth": 3, "last": -1}
 _RULE = re.compile(rf"({'|'.join(_ORDINALS)}) ({'|'.join(_WEEKDAYS)})")
@@ -25,8 +14,19 @@ SNAPSHOT = "snapshot"
 USUAL_RULE = "second thursday"
 
 
+def fold(name: str) -> str:
+    """Return a name in a form for comparing, which ignores case, character width and spaces."""
+    return "".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def fits(number: str, patterns: Iterable[str]) -> bool:
+    """Return whether a train number equals one of the patterns, or matches one such as "G*"."""
+    folded = fold(number)
+    return any(folded == fold(each) or fnmatchcase(folded, fold(each)) for each in patterns)
+
+
 def tidy_service_day(value: object) -> str:
-    """Return an ISO date or a rule in its one spelling; raise ValueError for anything else."""
+    """Return a `service_day` as an ISO date or a lower-case rule, or raise ValueError."""
     text = " ".join(str(value).lower().split())
     if text == SNAPSHOT or _RULE.fullmatch(text):
         return text
@@ -39,7 +39,7 @@ def tidy_service_day(value: object) -> str:
 
 
 def date_in(name: str) -> dt.date | None:
-    """The date that a snapshot's name starts with. A month alone means its first day."""
+    """Return the date that a name starts with, or None. A month alone means its first day."""
     match = re.match(r"(\d{4})-(\d\d)(?:-(\d\d))?(?!\d)", name)
     try:
         return dt.date(int(match[1]), int(match[2]), int(match[3] or 1)) if match else None
@@ -48,6 +48,10 @@ def date_in(name: str) -> dt.date | None:
 
 
 def day_by_rule(rule: str, snapshot_day: dt.date) -> dt.date:
+    """Return the day that a rule such as "second thursday" picks in the snapshot's month.
+
+    The rule "snapshot" picks the snapshot's own day.
+    """
     if rule == SNAPSHOT:
         return snapshot_day
     ordinal, weekday = rule.split()

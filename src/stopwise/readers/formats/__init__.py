@@ -1,4 +1,4 @@
-"""One reader per format. Each returns None for a file that is not its own."""
+"""The readers, one for each format. Each returns None for a file that is not in its format."""
 
 from collections.abc import Callable
 

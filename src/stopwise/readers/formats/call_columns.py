@@ -1,4 +1,4 @@
-"""Finds a call table's header, and which column holds what."""
+"""Finds the header of a table of calls, and decides which column holds which field."""
 
 import re
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ _BLANK = dict.fromkeys(WORDS, "")
 _TIMES = ("arrival", "departure", "time")
 _CLOCK = re.compile(r"\d[:：]\d\d")
 _TRAIN_NUMBER = re.compile(r"[A-Za-z]{0,3} ?\d{1,5}")
-# Time columns that a table may hold beside its one time of the call.
+# Headers of durations, which look like times but are not a second time of the call.
 _DURATION = re.compile(
     "dwell|stopover|dur(a|[eé]e)|running|elapsed|停留|停[车車]|历时|运行|所要|aufenthalt|haltezeit"
     "|fahrzeit|sosta"
@@ -32,12 +32,14 @@ DAY_MARK = re.compile(r"(?:day ?|第|\+)?(\d)(?:\.0|[天日])?|([当當次翌])[
 
 @dataclass(frozen=True)
 class CallLayout:
+    """A call table's header, with its index among the rows and the column of each field."""
+
     header_index: int
     header: list[str]
     columns: dict[str, int]
 
     def fields(self, cells: list[str]) -> dict[str, str]:
-        """A row's cells by what they mean; blank where the table has no such column."""
+        """Return a row's cells by field, with a blank for each field that has no column."""
         fields = _BLANK | {field: cell_at(cells, c) for field, c in self.columns.items()}
         for field in ("arrival", "departure"):
             if field not in self.columns:
@@ -46,6 +48,10 @@ class CallLayout:
 
 
 def find_layout(sheet: Sheet, options: ReadOptions, where: str) -> CallLayout | None:
+    """Find a sheet's header and columns, or return None if it is not a table of calls.
+
+    `where` names the sheet in errors.
+    """
     for field in options.columns:
         if field not in FIELDS:
             raise Refused(
@@ -77,10 +83,12 @@ def find_layout(sheet: Sheet, options: ReadOptions, where: str) -> CallLayout | 
 
 
 def _by_place(options: ReadOptions) -> bool:
+    """Return whether the user named the station's column by its number."""
     return options.columns.get("station", "").startswith("#")
 
 
 def _candidates(header: list[str], field: str, options: ReadOptions) -> list[int]:
+    """Return the columns whose headers could mean the field, with the surest first."""
     if field not in options.columns:
         ranks = [(rank(title, field), column) for column, title in enumerate(header)]
         return [column for _, column in sorted(pair for pair in ranks if pair[0] is not None)]
@@ -91,7 +99,10 @@ def _candidates(header: list[str], field: str, options: ReadOptions) -> list[int
 
 
 def _is_grid(header: list[str], found: dict[str, list[int]]) -> bool:
-    """A grid may head its arr/dep column "Time", or give each train two such columns."""
+    """Return whether a header with words for stations and times belongs to a printed grid.
+
+    A grid may head its arr/dep column "Time", or give each train an arrival and a departure column.
+    """
     if found["train"] or found["order"]:
         return False
     numbers = sum(bool(_TRAIN_NUMBER.fullmatch(title)) for title in header)
@@ -105,6 +116,7 @@ def _choose(
     options: ReadOptions,
     where: str,
 ) -> dict[str, int]:
+    """Give each field one of its candidate columns. The user's choices and the station go first."""
     columns: dict[str, int] = {}
     for field in sorted(
         found, key=lambda field: (field not in options.columns, field != "station")
@@ -133,7 +145,7 @@ def _choose(
 
 
 def _fits(field: str, cells: list[str]) -> bool:
-    """Words such as "stop" and "day" mean several things; the cells tell which."""
+    """Return whether a column's cells suit the field. "Stop" and "day" have several meanings."""
     filled = [plain(cell) for cell in cells[:200] if cell]
     if field in ("stops", "passes"):
         return 2 * sum(cell in YES or cell in NO for cell in filled) > len(filled)
@@ -149,7 +161,10 @@ def _require_one_time(
     options: ReadOptions,
     where: str,
 ) -> None:
-    """Reading one time of two would lose every dwell without a word."""
+    """Refuse a table that has a second column of times under an unknown header.
+
+    Reading only one of the two would silently lose every dwell.
+    """
     if any(options.columns.get(field) == "" for field in _TIMES):
         return
     used = [columns[field] for field in _TIMES if field in columns]

@@ -1,7 +1,4 @@
-"""A table with one row per call.
-
-Sorts a call table's rows into records: one train, as the source lists it once.
-"""
+"""Reads a table with one row for each call, and groups its rows into trains."""
 
 import re
 from dataclasses import dataclass
@@ -16,15 +13,20 @@ from stopwise.readers.headers import fold, is_total, train_in_name, train_number
 from stopwise.readers.limits import Refused
 from stopwise.readers.options import ReadOptions, setting
 from stopwise.readers.raw import CUT_OFF, RawCall, Reading, Record, Row, keyed, keys_for
-from stopwise.readers.sheet import Sheet, cell_at, plain
+from stopwise.readers.sheet import Sheet, cell_at, has_digit, plain
 from stopwise.readers.times import Marks, TimeCells, check_clock, half_day_of, settle_half_days
 
-_LONGEST_LEG = 12 * 60  # across a change of number or of date
-_USUAL_LEG = 90
+_LONGEST_LEG = 12 * 60  # minutes, across a change of number or of date
+_USUAL_LEG = 90  # minutes
+
+
+_NUMBER = re.compile(r"\d{1,9}(?:\.0*)?", re.ASCII)
 
 
 @dataclass(slots=True)
 class CallRow:
+    """A call, with the cells of its row that show which train it belongs to."""
+
     call: RawCall
     train: str
     dates: str
@@ -40,135 +42,8 @@ class CallRow:
 Group = list[CallRow]
 
 
-def group_records(entries: Group, file_stem: str) -> list[Group]:
-    if 3 * sum(not entry.train for entry in entries) > len(entries):
-        blocks = _blocks(entries)
-    else:
-        by_train = _by_train(entries)
-        is_mixed = sum(a.train != b.train for a, b in pairwise(entries)) >= 2 * len(by_train)
-        blocks = [run for group in by_train for run in _listings(group, is_mixed)]
-    return _join_renumbered([_in_order(block) for block in blocks], file_stem)
-
-
-def _blocks(entries: Group) -> list[Group]:
-    """The train stands on its first row only, as under merged cells."""
-    blocks: list[Group] = []
-    for entry in entries:
-        if entry.train or not blocks:
-            blocks.append([])
-        blocks[-1].append(entry)
-    for entry in blocks[0] if blocks and not blocks[0][0].train else ():
-        entry.call.fault = "the train's number is missing"
-    return blocks
-
-
-def _by_train(entries: Group) -> list[Group]:
-    groups: dict[tuple[str, str], Group] = {}
-    folded = {train: plain(train).replace(" ", "") for train in {e.train for e in entries}}
-    previous: CallRow | None = None
-    key = ("", "")
-    for entry in entries:
-        if not entry.train and previous and _follows(previous, entry):
-            entry.train = previous.train
-        elif not entry.train:
-            entry.call.fault = "the train's number is missing"
-        train = entry.trip or folded[entry.train]
-        # A row keeps its train's date if it has none, or the next one after midnight.
-        goes_on = previous and train == key[0] and entry.dates != key[1]
-        if not (goes_on and previous and _keeps_date(groups[key], previous, entry)):
-            key = (train, entry.dates)
-        groups.setdefault(key, []).append(entry)
-        previous = entry
-    return list(groups.values())
-
-
-def _keeps_date(group: Group, previous: CallRow, entry: CallRow) -> bool:
-    if not entry.dates:
-        return True
-    start, now = group[0].time, entry.time
-    is_new_station = all(entry.call.station != other.call.station for other in group[-200:])
-    is_past_midnight = start is not None and now is not None and now % DAY < start
-    return is_new_station and is_past_midnight and _follows(previous, entry)
-
-
-def _listings(group: Group, is_mixed: bool) -> list[Group]:
-    """Split where a train is listed again from its first station."""
-    runs: list[Group] = [[group[0]]]
-    for previous, entry in pairwise(group):
-        first = runs[-1][0]
-        if entry.order is not None and first.order is not None and previous.order is not None:
-            again = entry.order == first.order < previous.order
-        else:
-            again = entry.call.station == first.call.station != previous.call.station and (
-                entry.call.arrival is None
-                or entry.time == first.time
-                or previous.call.departure is None
-            )
-        if again and entry is not group[-1]:
-            runs.append([])
-        runs[-1].append(entry)
-    if is_mixed and group[0].order is None:
-        return [_by_time(run) for run in runs]
-    return runs
-
-
-def _in_order(block: Group) -> Group:
-    if all(entry.order is not None for entry in block):
-        block = sorted(block, key=lambda entry: entry.order or 0)
-    # A table in the line's order of stations lists the other direction's trains backwards.
-    first, last = block[0].call, block[-1].call
-    is_backwards = first.departure is None and last.arrival is None
-    return block[::-1] if is_backwards and None not in (first.arrival, last.departure) else block
-
-
-def _by_time(run: Group) -> Group:
-    """Rows sorted by station say nothing of a train's order. It starts after its longest gap."""
-    times = [entry.time for entry in run]
-    if None in times:
-        return run
-    ordered = sorted(run, key=lambda entry: entry.time or 0)
-    clock = [entry.time or 0 for entry in ordered]
-    start = max(range(len(run)), key=lambda n: (clock[n] - clock[n - 1]) % DAY)
-    return ordered if clock[-1] >= DAY else ordered[start:] + ordered[:start]
-
-
-def _follows(last: CallRow, entry: CallRow) -> bool:
-    """Whether the row reads as the same train's next call."""
-    if last.call.departure is None or entry.call.arrival is None:
-        return False
-    in_order = last.order is None or entry.order == last.order + 1
-    return in_order and (entry.call.arrival - last.call.departure) % DAY <= _LONGEST_LEG
-
-
-def _join_renumbered(blocks: list[Group], file_stem: str) -> list[Group]:
-    """Join G1 and G2 where the table shows that the second goes on from the first."""
-    counts_calls = 3 * sum(block[0].order in (0, 1) for block in blocks) >= len(blocks)
-    joined: list[Group] = []
-    for block in blocks:
-        before = joined[-1] if joined else []
-        if before and not block[0].trip and _follows(before[-1], block[0]):
-            is_counted = counts_calls and block[0].order is not None
-            is_named = bool(before[0].train) and plain(before[0].train) in plain(file_stem)
-            stations = {entry.call.station for entry in before}
-            goes_on = all(entry.call.station not in stations for entry in block)
-            if goes_on and (is_counted or is_named or _are_halves(before, block)):
-                before += block
-                continue
-        joined.append(block)
-    return joined
-
-
-def _are_halves(first: Group, second: Group) -> bool:
-    """One has an origin and no terminus; the other, soon after, a terminus and no origin."""
-    gap = ((second[0].call.arrival or 0) - (first[-1].call.departure or 0)) % DAY
-    is_whole = first[0].call.arrival is None and second[-1].call.departure is None
-    return is_whole and second[0].order is None and gap <= _USUAL_LEG
-
-
-_NUMBER = re.compile(r"\d{1,9}(?:\.0*)?", re.ASCII)
-
-
 def read(document: Document, sheet: Sheet, options: ReadOptions) -> Reading | None:
+    """Read a sheet as a table of calls, or return None if it is not one."""
     where = f"{document.name}, sheet {sheet.name}" if sheet.name else document.name
     layout = find_layout(sheet, options, where)
     if layout is None:
@@ -187,7 +62,7 @@ def read(document: Document, sheet: Sheet, options: ReadOptions) -> Reading | No
             entry.train = train_in_name(name or document.stem)
     order = settle_order({entry.dates for entry in entries}, options.date_order, where)
     service_of = cache(partial(read_service, order=order))
-    for group in group_records(entries, document.stem):
+    for group in _group_records(entries, document.stem):
         settle_half_days([(entry.call, entry.half_days) for entry in group])
         if not {"arrival", "departure"} & layout.columns.keys():
             _pair_times([entry.call for entry in group])
@@ -205,7 +80,7 @@ def read(document: Document, sheet: Sheet, options: ReadOptions) -> Reading | No
 def _entries(
     file: str, sheet: Sheet, layout: CallLayout, times: TimeCells, reading: Reading
 ) -> list[CallRow]:
-    """The rows that are calls. Titles, repeated headers and notes go to `reading.other_rows`."""
+    """Return the rows that are calls, and add titles and notes to `reading.other_rows`."""
     keys = keys_for(layout.header)
     entries: list[CallRow] = []
     heading = ("", "")  # a train and its dates, on a row of their own above its calls
@@ -245,9 +120,9 @@ def _entries(
 
 
 def _is_note(fields: dict[str, str], cells: list[str], layout: CallLayout, is_last: bool) -> bool:
-    """A heading, remark, total or repeated header, as against a call that has lost its cells."""
+    """Return whether a row is a heading, remark, total or repeated header, not a damaged call."""
     times = fields["arrival"] + fields["departure"]
-    if any(map(str.isdigit, times)):
+    if has_digit(times):
         return False
     station = fields["station"]
     if not station:
@@ -258,7 +133,7 @@ def _is_note(fields: dict[str, str], cells: list[str], layout: CallLayout, is_la
 
 
 def _date_of(fields: dict[str, str]) -> str:
-    """The date in a time cell, unless it is only the day from which a program counts."""
+    """Return the date in a row's time cell, or a blank if it is only a program's day zero."""
     time = fields["departure"] or fields["arrival"]
     day = split_date(plain(time))[0] if len(time) > 11 else ""
     return "" if day.startswith(("1899", "1900", "1970")) else day
@@ -284,7 +159,7 @@ def _call(row: Row, fields: dict[str, str], times: TimeCells) -> RawCall:
 
 
 def _half_days(fields: dict[str, str], times: TimeCells) -> Marks:
-    """A column of AM and PM speaks of the row's first time."""
+    """Return a row's AM or PM for arrival and departure. An AM/PM column marks the first time."""
     arrival, departure = times.half_day(fields["arrival"]), times.half_day(fields["departure"])
     if not fields["half_day"] or (half := half_day_of(fields["half_day"])) is None:
         return arrival, departure
@@ -292,13 +167,14 @@ def _half_days(fields: dict[str, str], times: TimeCells) -> Marks:
 
 
 def _pair_times(calls: list[RawCall]) -> None:
-    """With one time to a row, a station's two rows are its arrival and its departure."""
+    """Read a station's two rows as arrival and departure, in a table with one time to a row."""
     for first, second in pairwise(calls):
         if first.station == second.station:
             first.departure, second.arrival = second.departure, first.arrival
 
 
 def _require_one_train(entries: list[CallRow], layout: CallLayout, where: str) -> None:
+    """Refuse a table without a train column if it evidently lists more than one train."""
     calls = {
         (entry.call.station, entry.dates, entry.call.departure)
         for entry in entries
@@ -310,3 +186,135 @@ def _require_one_train(entries: list[CallRow], layout: CallLayout, where: str) -
             f"({', '.join(layout.header[:12])}) is known as the train's. "
             f"Name that column with {setting('columns')}."
         )
+
+
+def _group_records(entries: Group, file_stem: str) -> list[Group]:
+    """Group a table's rows into records, each with one train's calls in running order."""
+    if 3 * sum(not entry.train for entry in entries) > len(entries):
+        blocks = _by_first_row(entries)
+    else:
+        by_train = _by_train(entries)
+        is_mixed = sum(a.train != b.train for a, b in pairwise(entries)) >= 2 * len(by_train)
+        blocks = [run for group in by_train for run in _listings(group, is_mixed)]
+    return _join_renumbered([_in_order(block) for block in blocks], file_stem)
+
+
+def _by_first_row(entries: Group) -> list[Group]:
+    """Group the rows of a table that names each train only on its first row."""
+    blocks: list[Group] = []
+    for entry in entries:
+        if entry.train or not blocks:
+            blocks.append([])
+        blocks[-1].append(entry)
+    for entry in blocks[0] if blocks and not blocks[0][0].train else ():
+        entry.call.fault = "the train's number is missing"
+    return blocks
+
+
+def _by_train(entries: Group) -> list[Group]:
+    """Group the rows by train and running days, wherever they stand in the table."""
+    groups: dict[tuple[str, str], Group] = {}
+    folded = {train: plain(train).replace(" ", "") for train in {e.train for e in entries}}
+    previous: CallRow | None = None
+    key = ("", "")
+    for entry in entries:
+        if not entry.train and previous and _follows(previous, entry):
+            entry.train = previous.train
+        elif not entry.train:
+            entry.call.fault = "the train's number is missing"
+        train = entry.trip or folded[entry.train]
+        # A row keeps its train's date if it has none, or the next one after midnight.
+        goes_on = previous and train == key[0] and entry.dates != key[1]
+        if not (goes_on and previous and _keeps_date(groups[key], previous, entry)):
+            key = (train, entry.dates)
+        groups.setdefault(key, []).append(entry)
+        previous = entry
+    return list(groups.values())
+
+
+def _keeps_date(group: Group, previous: CallRow, entry: CallRow) -> bool:
+    """Return whether a row with no date, or a new one, continues the train of the row before."""
+    if not entry.dates:
+        return True
+    start, now = group[0].time, entry.time
+    is_new_station = all(entry.call.station != other.call.station for other in group[-200:])
+    is_past_midnight = start is not None and now is not None and now % DAY < start
+    return is_new_station and is_past_midnight and _follows(previous, entry)
+
+
+def _listings(group: Group, is_mixed: bool) -> list[Group]:
+    """Split a train's rows wherever it is listed again from its first station.
+
+    `is_mixed` says that the table interleaves its trains, so that the order of rows means nothing.
+    """
+    runs: list[Group] = [[group[0]]]
+    for previous, entry in pairwise(group):
+        first = runs[-1][0]
+        if entry.order is not None and first.order is not None and previous.order is not None:
+            again = entry.order == first.order < previous.order
+        else:
+            again = entry.call.station == first.call.station != previous.call.station and (
+                entry.call.arrival is None
+                or entry.time == first.time
+                or previous.call.departure is None
+            )
+        if again and entry is not group[-1]:
+            runs.append([])
+        runs[-1].append(entry)
+    if is_mixed and group[0].order is None:
+        return [_by_time(run) for run in runs]
+    return runs
+
+
+def _in_order(block: Group) -> Group:
+    """Put one train's rows in running order."""
+    if all(entry.order is not None for entry in block):
+        block = sorted(block, key=lambda entry: entry.order or 0)
+    # A table in the line's order of stations lists the other direction's trains backwards.
+    first, last = block[0].call, block[-1].call
+    is_backwards = first.departure is None and last.arrival is None
+    return block[::-1] if is_backwards and None not in (first.arrival, last.departure) else block
+
+
+def _by_time(run: Group) -> Group:
+    """Sort one train's rows by time of day, starting after the longest gap between two times."""
+    times = [entry.time for entry in run]
+    if None in times:
+        return run
+    ordered = sorted(run, key=lambda entry: entry.time or 0)
+    clock = [entry.time or 0 for entry in ordered]
+    start = max(range(len(run)), key=lambda n: (clock[n] - clock[n - 1]) % DAY)
+    return ordered if clock[-1] >= DAY else ordered[start:] + ordered[:start]
+
+
+def _follows(last: CallRow, entry: CallRow) -> bool:
+    """Return whether `entry` can be the same train's next call after `last`."""
+    if last.call.departure is None or entry.call.arrival is None:
+        return False
+    in_order = last.order is None or entry.order == last.order + 1
+    return in_order and (entry.call.arrival - last.call.departure) % DAY <= _LONGEST_LEG
+
+
+def _join_renumbered(blocks: list[Group], file_stem: str) -> list[Group]:
+    """Join groups of rows that the table shows to be one train under changing numbers."""
+    counts_calls = 3 * sum(block[0].order in (0, 1) for block in blocks) >= len(blocks)
+    joined: list[Group] = []
+    for block in blocks:
+        before = joined[-1] if joined else []
+        if before and not block[0].trip and _follows(before[-1], block[0]):
+            is_counted = counts_calls and block[0].order is not None
+            is_named = bool(before[0].train) and plain(before[0].train) in plain(file_stem)
+            stations = {entry.call.station for entry in before}
+            goes_on = all(entry.call.station not in stations for entry in block)
+            if goes_on and (is_counted or is_named or _are_halves(before, block)):
+                before += block
+                continue
+        joined.append(block)
+    return joined
+
+
+def _are_halves(first: Group, second: Group) -> bool:
+    """Return whether the first group lacks a terminus and the second, soon after, an origin."""
+    gap = ((second[0].call.arrival or 0) - (first[-1].call.departure or 0)) % DAY
+    is_whole = first[0].call.arrival is None and second[-1].call.departure is None
+    return is_whole and second[0].order is None and gap <= _USUAL_LEG

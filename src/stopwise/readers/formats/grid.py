@@ -1,7 +1,4 @@
-"""The printed timetable: stations down and trains across, or the other way round.
-
-A grid's columns and rows without times: repetitions, and what is not understood.
-"""
+"""Reads the trains of a printed grid, whose pages `grid_layout` has found."""
 
 import re
 from dataclasses import dataclass, field
@@ -19,7 +16,6 @@ from stopwise.readers.formats.grid_layout import (
     TrainColumns,
     event_of,
     find_pages,
-    has_digit,
     heads,
     read_repetition,
 )
@@ -27,7 +23,7 @@ from stopwise.readers.formats.gtfs import repeat
 from stopwise.readers.headers import is_remark, means, train_number
 from stopwise.readers.options import ReadOptions
 from stopwise.readers.raw import RawCall, Reading, Record, Row, keyed
-from stopwise.readers.sheet import Sheet, cell_at
+from stopwise.readers.sheet import Sheet, cell_at, has_digit
 from stopwise.readers.times import (
     NOON,
     Marks,
@@ -50,12 +46,15 @@ _INITIALS = re.compile("[A-Z][A-Za-z]?")
 
 @dataclass
 class GridStation:
+    """A station's rows in a grid, each marked as arrival or departure where the grid says so."""
+
     name: str
     position: int
     rows: list[tuple[Event | None, list[str]]] = field(default_factory=list)
 
 
 def read(document: Document, sheet: Sheet, options: ReadOptions) -> Reading | None:
+    """Read a sheet as a printed grid, or return None if it is not one."""
     times = TimeCells(cell for _, cells in sheet.rows for cell in cells[1:])
     pages = find_pages(sheet.rows, times)
     if not pages:
@@ -64,13 +63,13 @@ def read(document: Document, sheet: Sheet, options: ReadOptions) -> Reading | No
     notes: list[str] = []
     used: set[int] = set()
     for page in pages:
-        stations, remarks = sort_rows(page.body, page.layout, times)
+        stations, remarks = _sort_rows(page.body, page.layout, times)
         remarks = page.above + remarks
         trains = _trains((document.name, sheet.name), page, stations, remarks, times)
         _set_days(page, trains, remarks, options, document.name)
-        copies, said = other_columns(page, stations, trains)
+        copies, said = _other_columns(page, stations, trains)
         reading.records += [*trains.values(), *copies]
-        notes += said + unread_remarks(page, remarks, stations)
+        notes += said + _unread_remarks(page, remarks, stations)
         if page.sheet_rows:
             used |= {page.sheet_rows[column] for column in trains}
         else:
@@ -86,7 +85,8 @@ def read(document: Document, sheet: Sheet, options: ReadOptions) -> Reading | No
     return reading
 
 
-def sort_rows(body: Rows, layout: GridLayout, times: TimeCells) -> tuple[list[GridStation], Rows]:
+def _sort_rows(body: Rows, layout: GridLayout, times: TimeCells) -> tuple[list[GridStation], Rows]:
+    """Divide a page's rows into stations, each with its rows of times, and remarks."""
     stations: list[GridStation] = []
     remarks = []
     columns = [column for _, own in layout.trains for column, _ in own]
@@ -104,9 +104,9 @@ def sort_rows(body: Rows, layout: GridLayout, times: TimeCells) -> tuple[list[Gr
 
 
 def _labels(body: Rows, layout: GridLayout) -> list[tuple[str, Event | None]]:
-    """Each row's station, also where only one of its two rows names it, and its event."""
+    """Return each row's station and event, also where only one of a station's rows names it."""
     if layout.event is None:
-        labels = [_split(cell_at(cells, layout.station)) for _, cells in body]
+        labels = [_split_label(cell_at(cells, layout.station)) for _, cells in body]
     else:
         labels = [(cell_at(c, layout.station), event_of(cell_at(c, layout.event))) for _, c in body]
     marked = [(name, event) for name, event in labels if event]
@@ -122,8 +122,8 @@ def _labels(body: Rows, layout: GridLayout) -> list[tuple[str, Event | None]]:
     return labels
 
 
-def _split(label: str) -> tuple[str, Event | None]:
-    """`Alder (arr)` and `Alder a` are Alder's arrival, but `Terminal A` is a name."""
+def _split_label(label: str) -> tuple[str, Event | None]:
+    """Split a label such as `Alder (arr)` into station and event. `Terminal A` stays whole."""
     if not _INITIALS.fullmatch(label) and len(label) > 1 and (event := event_of(label)):
         return "", event
     for pattern in (_NAME_THEN_EVENT, _EVENT_THEN_NAME, _EAST_ASIAN_EVENT):
@@ -138,7 +138,7 @@ def _split(label: str) -> tuple[str, Event | None]:
 
 
 def _is_heading(label: str, cells: list[str], times: TimeCells) -> bool:
-    """Platforms, train numbers and the like may read as times."""
+    """Return whether a row holds platforms, train numbers or the like, and not times."""
     if is_remark(label, cells) or means(label, "dates") or heads([label], "train"):
         return True
     is_numbers = any(map(str.isdigit, cells)) and not any(map(times.is_usual, cells))
@@ -146,6 +146,7 @@ def _is_heading(label: str, cells: list[str], times: TimeCells) -> bool:
 
 
 def _is_timed(cell: str, times: TimeCells) -> bool:
+    """Return whether a cell holds a time, a mistyped time or the mark of a pass."""
     try:
         return times.is_time(cell) or times.read(cell)[1]
     except ValueError:
@@ -159,7 +160,7 @@ def _trains(
     remarks: Rows,
     times: TimeCells,
 ) -> dict[int, Record]:
-    """By each train's first column."""
+    """Read a page's trains, and return them by the first column of each."""
     half_days = [(position, halves) for position, cells in remarks if (halves := _half_days(cells))]
     is_numbered = any(number for number, _ in page.layout.trains)
     trains = {}
@@ -189,7 +190,10 @@ def _trains(
 
 
 def _half_days(cells: list[str]) -> list[int | None]:
-    """A row of AM and PM, where one word may stand for the columns after it; else empty."""
+    """Return each column's half of the day from a row of AM and PM, or nothing for any other row.
+
+    A word also holds for the blank columns after it.
+    """
     halves = [half_day_of(cell) for cell in cells]
     if all(half is None for half in halves):
         return []
@@ -206,7 +210,7 @@ def _call(
     columns: TrainColumns,
     times: TimeCells,
 ) -> tuple[RawCall, Marks] | None:
-    """The train's cells at a station, or None where it does not run."""
+    """Read one train's call at one station, or return None if it does not run there."""
     cells = [
         (row_event or column_event, cell_at(row, column))
         for row_event, row in station.rows
@@ -241,6 +245,7 @@ def _call(
 
 
 def _one_or_two_times(text: str, times: TimeCells) -> list[str]:
+    """Split a cell such as `06:20/06:22` into its two times. Any other cell stays whole."""
     text = _EVENT_MARK.sub("", text)
     if len(text) < 60 and not times.is_time(text):
         for gap in _BETWEEN_TIMES.finditer(text):
@@ -251,7 +256,7 @@ def _one_or_two_times(text: str, times: TimeCells) -> list[str]:
 
 
 def _forward(calls: list[tuple[RawCall, Marks]], is_12_hour: bool) -> list[tuple[RawCall, Marks]]:
-    """Trains of the other direction are read upwards."""
+    """Return a train's calls in running order, reversing them if its times run up the page."""
     clock = [call.arrival for call, _ in calls if call.arrival is not None]
     is_marked = all(None not in marks for call, marks in calls if call.arrival is not None)
     turn = NOON if is_12_hour and not is_marked else DAY
@@ -269,7 +274,7 @@ def _forward(calls: list[tuple[RawCall, Marks]], is_12_hour: bool) -> list[tuple
 def _set_days(
     page: GridPage, trains: dict[int, Record], remarks: Rows, options: ReadOptions, file: str
 ) -> None:
-    """From a row that is headed Days, or holds nothing but days of the week."""
+    """Set the trains' running days from a row that is headed "Days" or holds only weekdays."""
     for _, cells in remarks:
         own = [cell_at(cells, column) for column in trains]
         is_headed = means(cell_at(cells, page.layout.station), "dates")
@@ -285,10 +290,10 @@ def _set_days(
                 record.calls[0].fault = str(error)
 
 
-def other_columns(
+def _other_columns(
     page: GridPage, stations: list[GridStation], trains: dict[int, Record]
 ) -> tuple[list[Record], list[str]]:
-    """The trains that "then every" stands for, and a note on each column that holds no train."""
+    """Return the trains that "then every" columns stand for, and warnings on trainless columns."""
     layout, copies, notes = page.layout, [], []
     rows = [cells for station in stations for _, cells in station.rows]
     taken = {layout.station, layout.event, *(c for _, own in layout.trains for c, _ in own)}
@@ -302,7 +307,7 @@ def other_columns(
         if rule := read_repetition(text):
             before = [record for c, record in trains.items() if c < column]
             after = next((record for c, record in trains.items() if c > column), None)
-            if more := repeated(before, rule, after):
+            if more := _repeated(before, rule, after):
                 copies += more
                 notes.append(f"{place} is read as {len(more)} more trains, such as {more[0].train}")
             else:
@@ -318,8 +323,12 @@ def other_columns(
     return copies, notes
 
 
-def repeated(before: list[Record], rule: Repetition, after: Record | None) -> list[Record]:
-    """Copies of the last interval's trains, up to the given time or else the next train."""
+def _repeated(before: list[Record], rule: Repetition, after: Record | None) -> list[Record]:
+    """Return the trains that a "then every" column stands for, or none if that is unclear.
+
+    The trains of the last interval `before` the column repeat until the rule's time, or else until
+    the train `after` it.
+    """
     if not before or any(call.fault for call in before[-1].calls):
         return []
     last = before[-1]
@@ -344,7 +353,7 @@ def _start(record: Record) -> int:
 
 
 def _gap(first: Record, second: Record) -> int | None:
-    """Minutes from one to the other, at the first station that they share."""
+    """Return the minutes between two trains at the first station that they share, or None."""
     times = {call.station: call.departure for call in second.calls}
     for call in first.calls:
         if call.departure is not None and (later := times.get(call.station)) is not None:
@@ -352,8 +361,8 @@ def _gap(first: Record, second: Record) -> int | None:
     return None
 
 
-def unread_remarks(page: GridPage, remarks: Rows, stations: list[GridStation]) -> list[str]:
-    """Rows that were passed over although they look like times or running days."""
+def _unread_remarks(page: GridPage, remarks: Rows, stations: list[GridStation]) -> list[str]:
+    """Return a warning for each unread row that looks like times or running days."""
     notes, first = [], stations[0].position if stations else 0
     for position, cells in remarks:
         label = cell_at(cells, page.layout.station)

@@ -1,7 +1,4 @@
-"""GTFS: a feed is read from its `stop_times.txt`, and takes the files beside it.
-
-What a GTFS feed says about its trips besides their calls: route, vehicle, block, transfers.
-"""
+"""Reads a GTFS feed's trips, stop times, frequencies and transfers."""
 
 import math
 import re
@@ -31,7 +28,7 @@ from stopwise.readers.raw import (
 from stopwise.readers.sheet import plain
 from stopwise.readers.times import read_cell, read_clock
 
-# route_type, basic and extended. What is missing or unknown counts as a train.
+# The basic and extended codes of `route_type`. A missing or unknown code counts as a train.
 _MODES = {
     Mode.METRO: re.compile(r"1|12|[456]\d\d"),
     Mode.TRAM: re.compile(r"0|5|7|9\d\d|14\d\d"),
@@ -47,53 +44,6 @@ _TRANSFERS: dict[str, TransferKind] = {
 _NO_TRANSFER = "3"
 
 
-def read_trips(feed: Feed, trips: Mapping[str, Cells]) -> dict[str, Trip]:
-    routes = {row["route_id"]: row for _, row in feed.optional_rows("routes", "route_id")}
-    found = {}
-    for trip_id, trip in trips.items():
-        route: Mapping[str, str] = routes.get(trip["route_id"], {})
-        names = route.get("route_short_name"), route.get("route_long_name"), trip["route_id"]
-        found[trip_id] = Trip(
-            id=feed.own(trip_id),
-            route=tuple(dict.fromkeys(filter(None, names))),
-            mode=_mode(trip["trip_route_type"] or trip["route_type"] or route.get("route_type")),
-            block=trip["block_id"] and feed.own(trip["block_id"]),
-        )
-    return found
-
-
-def _mode(route_type: str | None) -> Mode:
-    code = plain(route_type or "").removesuffix(".0")
-    return next((mode for mode, codes in _MODES.items() if codes.fullmatch(code)), Mode.RAIL)
-
-
-def read_transfers(feed: Feed, stations: Mapping[str, RawStation]) -> Iterator[Transfer]:
-    """Those that name two trips. One between stops or routes promises nothing about a train."""
-    unknown = []
-    for place, row in feed.optional_rows("transfers", "transfer_type"):
-        code = plain(row["transfer_type"]).removesuffix(".0") or "0"
-        if not (row["from_trip_id"] and row["to_trip_id"]) or code == _NO_TRANSFER:
-            continue
-        if not (kind := _TRANSFERS.get(code)):
-            unknown.append(place.position)
-        else:
-            seconds = row["min_transfer_time"].removesuffix(".0")
-            arrives, leaves = (stations.get(row[key]) for key in ("from_stop_id", "to_stop_id"))
-            yield Transfer(
-                kind=kind,
-                trip=feed.own(row["from_trip_id"]),
-                arrives_at=arrives.name if arrives else None,
-                later_trip=feed.own(row["to_trip_id"]),
-                leaves_from=leaves.name if leaves else None,
-                minutes=-(-int(seconds) // 60) if seconds.isdecimal() else None,
-            )
-    if unknown:
-        feed.note(
-            f"{len(unknown)} rows of transfers.txt are not used, first row {unknown[0]}: "
-            "transfer_type must be 0 to 5"
-        )
-
-
 @dataclass(slots=True)
 class _StopTime:
     call: RawCall
@@ -102,10 +52,12 @@ class _StopTime:
 
 
 def is_main_file(name: str) -> bool:
+    """Return whether the file is a feed's `stop_times`, from which the whole feed is read."""
     return PurePosixPath(name).name.casefold() in ("stop_times.txt", "stop_times.csv")
 
 
 def read(document: Document, options: ReadOptions) -> Reading | None:
+    """Read the feed whose `stop_times.txt` this is, or return None for any other file."""
     if document.path.name.casefold() == "trips.txt" and document.beside("stops.txt"):
         raise limits.Refused(f"{document.name} is part of a GTFS feed that lacks stop_times.txt.")
     reading = Reading("GTFS")
@@ -120,8 +72,8 @@ def read(document: Document, options: ReadOptions) -> Reading | None:
     stop_times: defaultdict[str, list[_StopTime]] = defaultdict(list)
     for row, cells in feed.rows("stop_times", "trip_id", "stop_id", "stop_sequence"):
         stop_times[cells["trip_id"]].append(_stop_time(row, cells, stations))
-    starts = read_starts(feed, {trip_id: len(rows) for trip_id, rows in stop_times.items()})
-    facts = read_trips(feed, trips)
+    starts = _read_starts(feed, {trip_id: len(rows) for trip_id, rows in stop_times.items()})
+    facts = _read_trips(feed, trips)
     has_track = any(trip.mode != Mode.NO_TRACK for trip in facts.values())
     for trip_id, rows in stop_times.items():
         rows.sort(key=lambda row: row.sequence)
@@ -130,12 +82,12 @@ def read(document: Document, options: ReadOptions) -> Reading | None:
         record = Record(trip["trip_short_name"] or trip_id or "(no number)", [r.call for r in rows])
         record.trip = facts.get(trip_id)
         if record.trip is None:
-            _spoil(rows[0].call, f"trips.txt has no trip {trip_id!r}")
+            _reject_train(rows[0].call, f"trips.txt has no trip {trip_id!r}")
         elif has_track and record.trip.mode == Mode.NO_TRACK:
             record.service = RunningDays()
             feed.note("its buses, boats and flights count as not running")
         elif trip["service_id"] not in services:
-            _spoil(rows[0].call, f"no calendar has the service {trip['service_id']!r}")
+            _reject_train(rows[0].call, f"no calendar has the service {trip['service_id']!r}")
         else:
             record.service = services[trip["service_id"]]
         reading.records += repeat(record, starts[trip_id]) if trip_id in starts else [record]
@@ -146,7 +98,7 @@ def read(document: Document, options: ReadOptions) -> Reading | None:
     )
     reading.time_zone = next(filter(None, zones), None)
     reading.stations = list(dict.fromkeys(stations.values()))
-    reading.transfers = list(read_transfers(feed, stations))
+    reading.transfers = list(_read_transfers(feed, stations))
     reading.other_files = document.neighbours()
     return reading
 
@@ -162,14 +114,14 @@ def _stop_time(row: Row, cells: Cells, stations: dict[str, RawStation]) -> _Stop
     except ValueError as error:
         call.fault = str(error)
     if not math.isfinite(sequence):
-        _spoil(call, f"stop_sequence {cells['stop_sequence']!r} is not a number")
+        _reject_train(call, f"stop_sequence {cells['stop_sequence']!r} is not a number")
     elif station is None:
         call.stops, call.fault = False, f"stops.txt has no stop {cells['stop_id']!r}"
     return _StopTime(call, sequence, _number(cells["shape_dist_traveled"]))
 
 
-def _spoil(call: RawCall, fault: str) -> None:
-    """A fault at a stop costs the whole train; at a pass, only the row."""
+def _reject_train(call: RawCall, fault: str) -> None:
+    """Reject the call's whole train. A fault does that only at a stop, so the call becomes one."""
     call.stops, call.fault = True, fault
 
 
@@ -181,7 +133,7 @@ def _number(text: str) -> float:
 
 
 def _interpolate(rows: list[_StopTime]) -> None:
-    """Time the calls between two timed ones: by distance if the feed has it, else evenly."""
+    """Give times to the calls between two timed ones: by distance if known, or else evenly."""
     timed = [n for n, r in enumerate(rows) if (r.call.arrival, r.call.departure) != (None, None)]
     for first, last in pairwise(timed):
         if last == first + 1:
@@ -197,8 +149,59 @@ def _interpolate(rows: list[_StopTime]) -> None:
             row.call.arrival = row.call.departure = start + round(share * (end - start))
 
 
-def read_starts(feed: Feed, calls_of: dict[str, int]) -> dict[str, list[int]]:
-    """Each repeated trip's first departures, in minutes. `end_time` itself is not one."""
+def _read_trips(feed: Feed, trips: Mapping[str, Cells]) -> dict[str, Trip]:
+    """Return each trip's route, kind of vehicle and block, by `trip_id`."""
+    routes = {row["route_id"]: row for _, row in feed.optional_rows("routes", "route_id")}
+    found = {}
+    for trip_id, trip in trips.items():
+        route: Mapping[str, str] = routes.get(trip["route_id"], {})
+        names = route.get("route_short_name"), route.get("route_long_name"), trip["route_id"]
+        found[trip_id] = Trip(
+            id=feed.unique_id(trip_id),
+            route=tuple(dict.fromkeys(filter(None, names))),
+            mode=_mode(trip["trip_route_type"] or trip["route_type"] or route.get("route_type")),
+            block=trip["block_id"] and feed.unique_id(trip["block_id"]),
+        )
+    return found
+
+
+def _mode(route_type: str | None) -> Mode:
+    code = plain(route_type or "").removesuffix(".0")
+    return next((mode for mode, codes in _MODES.items() if codes.fullmatch(code)), Mode.RAIL)
+
+
+def _read_transfers(feed: Feed, stations: Mapping[str, RawStation]) -> Iterator[Transfer]:
+    """Yield the transfers that name two trips. Those between stops or routes are left out."""
+    unknown = []
+    for place, row in feed.optional_rows("transfers", "transfer_type"):
+        code = plain(row["transfer_type"]).removesuffix(".0") or "0"
+        if not (row["from_trip_id"] and row["to_trip_id"]) or code == _NO_TRANSFER:
+            continue
+        if not (kind := _TRANSFERS.get(code)):
+            unknown.append(place.position)
+        else:
+            seconds = row["min_transfer_time"].removesuffix(".0")
+            arrives, leaves = (stations.get(row[key]) for key in ("from_stop_id", "to_stop_id"))
+            yield Transfer(
+                kind=kind,
+                trip=feed.unique_id(row["from_trip_id"]),
+                arrives_at=arrives.name if arrives else None,
+                later_trip=feed.unique_id(row["to_trip_id"]),
+                leaves_from=leaves.name if leaves else None,
+                minutes=-(-int(seconds) // 60) if seconds.isdecimal() else None,
+            )
+    if unknown:
+        feed.note(
+            f"{len(unknown)} rows of transfers.txt are not used, first row {unknown[0]}: "
+            "transfer_type must be 0 to 5"
+        )
+
+
+def _read_starts(feed: Feed, calls_of: dict[str, int]) -> dict[str, list[int]]:
+    """Return the start times, in minutes, of each trip that `frequencies.txt` repeats.
+
+    No train starts at `end_time` itself. `calls_of` counts each trip's calls, for the size limits.
+    """
     starts: defaultdict[str, list[int]] = defaultdict(list)
     if not feed.has("frequencies"):
         return starts
@@ -223,10 +226,10 @@ def read_starts(feed: Feed, calls_of: dict[str, int]) -> dict[str, list[int]]:
 
 
 def repeat(pattern: Record, starts: list[int]) -> list[Record]:
-    """The pattern's times only give the gaps. A train is named by its start: `7@06:30`."""
+    """Return a copy of the train for each start time in minutes, named like `7@06:30`."""
     first = pattern.calls[0]
     origin = (first.arrival if first.departure is None else first.departure) or 0
-    trip = pattern.trip and pattern.trip._replace(id="", block="")  # they name no one train
+    trip = pattern.trip and pattern.trip._replace(id="", block="")  # the copies would share them
     records = []
     for start in sorted(set(starts)):
         shift = start - origin

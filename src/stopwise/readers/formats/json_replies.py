@@ -1,7 +1,7 @@
-"""The daily timetable of TDX, Taiwan's transport data service: high-speed and conventional rail.
+"""Reads the JSON replies of two timetable services.
 
-What the JSON readers share: forgiving look-ups, and an entry read as a call.
-Replies of 12306, China Railway's ticket site: `queryByTrainNo` and `queryTrainInfo`.
+12306 is China Railway's ticket site, with `queryByTrainNo` and `queryTrainInfo`. TDX is Taiwan's
+transport data service, with daily timetables of high-speed and conventional rail.
 """
 
 from typing import Any
@@ -13,11 +13,11 @@ from stopwise.readers.headers import train_in_name
 from stopwise.readers.options import DateOrder, ReadOptions
 from stopwise.readers.raw import RawCall, RawStation, Reading, Record, Row
 from stopwise.readers.sheet import plain, tidy
-from stopwise.readers.times import read_cell
+from stopwise.readers.times import LONGEST_DAYS, read_cell
 
 
 def get(value: Any, *path: str) -> Any:
-    """Follow keys in any letter case; None where the path ends early."""
+    """Return the value at a path of keys, matched in any letter case, or None if it is missing."""
     for key in path:
         if not isinstance(value, dict):
             return None
@@ -29,6 +29,7 @@ def get(value: Any, *path: str) -> Any:
 
 
 def text(value: Any, *path: str) -> str:
+    """Return the text or number at a path of keys as tidied text, or else a blank."""
     found = get(value, *path)
     if isinstance(found, float) and found.is_integer():
         found = int(found)
@@ -36,11 +37,13 @@ def text(value: Any, *path: str) -> str:
 
 
 def whole_number(value: Any, key: str) -> int | None:
+    """Return the value under a key as a whole number, or None if it is not one."""
     digits = plain(text(value, key))
     return int(digits) if digits.isdecimal() and len(digits) < 9 else None
 
 
 def read_call(row: Row, station: str, arrival: str, departure: str) -> RawCall:
+    """Make a call from a station and two time cells. An unreadable time becomes its fault."""
     call = RawCall(row, station or None)
     try:
         call.arrival, call.departure = read_cell(arrival)[0], read_cell(departure)[0]
@@ -50,16 +53,14 @@ def read_call(row: Row, station: str, arrival: str, departure: str) -> RawCall:
 
 
 def in_order(calls: list[RawCall], orders: list[int | None]) -> list[RawCall]:
+    """Sort calls by their sequence numbers, or keep their order if any number is missing."""
     if None in orders:
         return calls
     return [calls[n] for n in sorted(range(len(calls)), key=lambda n: orders[n] or 0)]
 
 
-_LONGEST_DAYS = 8
-
-
 def read_12306(document: Document, options: ReadOptions) -> Reading | None:
-    """One reply to a file, or several: in a list, or under their trains' numbers."""
+    """Read a file of one 12306 reply, or of several in a list or under their trains' numbers."""
     value = document.json
     if isinstance(value, dict) and not _is_reply(value):
         value = list(value.values()) if any(map(_is_reply, value.values())) else value
@@ -87,7 +88,7 @@ def _is_reply(value: Any) -> bool:
 
 
 def _entries(reply: Any) -> list[Any]:
-    """The calls, also where a scraper has kept them without their envelope."""
+    """Return the calls of a 12306 reply, also if a scraper saved them without their envelope."""
     found = (get(reply, "data", "data"), get(reply, "data"), reply)
     return next((entries for entries in found if isinstance(entries, list)), [])
 
@@ -101,12 +102,12 @@ def _record_of_12306(document: Document, entries: list[Any], first_position: int
         call = read_call(row, text(entry, "station_name"), *times)
         call.number = text(entry, "station_train_code")
         day = whole_number(entry, "arrive_day_diff")
-        call.day = day if day is not None and day < _LONGEST_DAYS else None
+        call.day = day if day is not None and day < LONGEST_DAYS else None
         calls.append(call)
     calls = in_order(calls, [whole_number(entry, "station_no") for entry in entries])
     terminus = next(filter(None, (text(entry, "end_station_name") for entry in entries)), "")
     last = calls[-1]
-    # Only a dwell at the last call shows a cut: the terminus may merely be spelled otherwise.
+    # The terminus may just be spelled differently, so only a dwell there shows a cut-off reply.
     if terminus and last.station != terminus and last.departure not in (None, last.arrival):
         last.fault = f"the reply ends before the train's terminus, {terminus}; fetch it again"
     number = next((call.number for call in calls if call.number), train_in_name(document.stem))
@@ -114,6 +115,7 @@ def _record_of_12306(document: Document, entries: list[Any], first_position: int
 
 
 def read_tdx(document: Document, options: ReadOptions) -> Reading | None:
+    """Read a TDX daily timetable, or return None for any other file."""
     value = document.json
     trains = get(value, "TrainTimetables") or ([value] if isinstance(value, dict) else value)
     if not isinstance(trains, list) or not any(get(train, "StopTimes") for train in trains):
@@ -125,7 +127,7 @@ def read_tdx(document: Document, options: ReadOptions) -> Reading | None:
     order = settle_order(set(days), options.date_order, document.name)
     for train, day in zip(trains, days, strict=True):
         record = _record_of_tdx(document.name, train, day, position, stations)
-        _date(record, train, day, order)
+        _set_day(record, train, day, order)
         reading.records.append(record)
         position += len(record.calls)
     reading.stations = list(stations.values())
@@ -156,7 +158,8 @@ def _record_of_tdx(
     return record
 
 
-def _date(record: Record, train: Any, day: str, order: DateOrder) -> None:
+def _set_day(record: Record, train: Any, day: str, order: DateOrder) -> None:
+    """Set a TDX train's running day. A suspended train runs on no day."""
     is_cancelled = whole_number(_info(train), "SuspendedFlag") == 1
     try:
         record.service = RunningDays() if is_cancelled else read_service(day, order)

@@ -1,7 +1,4 @@
-"""CSV files and workbooks: each sheet is a table of calls, a printed grid, or neither.
-
-A table of stations with their coordinates, which some sources keep beside the timetable.
-"""
+"""Reads CSV files and workbooks. A sheet may be a table of calls, a grid or a station list."""
 
 import re
 from collections.abc import Set
@@ -26,11 +23,80 @@ from stopwise.readers.raw import (
 from stopwise.readers.sheet import Sheet, cell_at, plain
 from stopwise.readers.times import NO_CLOCK
 
+# The change list in an exported workbook is skipped, since a gain of 8.15 would pass for a time.
+CHANGE_LIST_HEADER = ["Rank", "Trains", "What to do"]
+_CLOCK = re.compile(r"\d\d?[:：]\d\d")
 
-def read_station_list(sheet: Sheet) -> list[RawStation]:
-    """Every text cell is offered as the name, since such lists mislabel names and codes.
 
-    Only names at which a train calls are kept in the end.
+def read(document: Document, options: ReadOptions) -> Reading | None:
+    """Read all of a file's sheets, or the one that the user chose, into one reading."""
+    sheets = [sheet for sheet in document.sheets if sheet.rows]
+    if not sheets:
+        return None
+    found: dict[str | None, Reading] = {}
+    unread: list[tuple[Sheet, str]] = []
+    for sheet in _chosen(document.name, sheets, options.sheet):
+        try:
+            found[sheet.name] = _read_sheet(document, sheet, options)
+        except NotATimetable as error:
+            unread.append((sheet, f"{_on(sheet)}{error}"))
+    stations = [station for sheet in sheets for station in _read_station_list(sheet)]
+    unread.sort(key=lambda pair: (-_timed_rows(pair[0]), -len(pair[0].rows)))
+    if not found and (not stations or _timed_rows(unread[0][0])):
+        raise NotATimetable(unread[0][1])
+    whole = Reading(next((part.format for part in found.values()), "station list"))
+    whole.stations = stations
+    notes = [_keep_sheets_apart(document.name, found)] if len(found) > 1 else []
+    for sheet in sheets:
+        if part := found.get(sheet.name):
+            whole.records += part.records
+            whole.other_rows += part.other_rows
+            if part.note:
+                notes.append(f"{_on(sheet)}{part.note}")
+        else:
+            keys = keys_for(sheet.rows[0][1])
+            whole.other_rows += [
+                Row.of(document.name, sheet.name, position, keyed(cells, keys))
+                for position, cells in sheet.rows
+            ]
+    trains = {record.train for record in whole.records}
+    if skipped := [repr(sheet.name) for sheet, _ in unread if _timed_rows(sheet, trains) > 1]:
+        notes.append(
+            f"sheet {', '.join(skipped)} has times but is no table of calls or grid, and is not "
+            f"read; to hear why, or to read only another, set {setting('sheet')}"
+        )
+    whole.note = "; ".join(notes) or None
+    return whole
+
+
+def _read_sheet(document: Document, sheet: Sheet, options: ReadOptions) -> Reading:
+    """Read a sheet as a table of calls or as a grid, and warn of rows of times that were left."""
+    if any(cells[:3] == CHANGE_LIST_HEADER for _, cells in sheet.rows[:5]):
+        raise NotATimetable("it is a list of changes, and holds no timetable")
+    reading = call_table.read(document, sheet, options) or grid.read(document, sheet, options)
+    if reading is None:
+        raise NotATimetable(_why_unread(sheet))
+    unread = {row.position for row in reading.other_rows}
+    rows = [(position, cells) for position, cells in sheet.rows if position in unread]
+    _apply_day_headings(reading, rows)
+    notes = [reading.note] if reading.note else []
+    for position, cells in rows:
+        text = " ".join(filter(None, cells))
+        clocks = sum(bool(_CLOCK.fullmatch(cell[:5])) for cell in cells)
+        is_timetable = clocks > 1 or read_repetition(text)
+        if is_timetable and text[:40] not in (reading.note or "") and len(notes) < 4:
+            notes.append(
+                f"row {position} ({text[:60]!r}) is not read; write out any trains that it means"
+            )
+    reading.note = "; ".join(notes)
+    return reading
+
+
+def _read_station_list(sheet: Sheet) -> list[RawStation]:
+    """Return the stations of a sheet that has names and coordinates, or none for any other sheet.
+
+    Every text cell is offered as the name, since such lists often confuse names and codes. Only
+    names at which a train calls are kept in the end.
     """
     for index, (_, header) in enumerate(sheet.rows[:10]):
         north, east, name = (
@@ -51,75 +117,8 @@ def read_station_list(sheet: Sheet) -> list[RawStation]:
     return []
 
 
-# How our own workbook's change list begins. Its gains, such as 8.15, would pass for times.
-CHANGE_LIST_HEADER = ["Rank", "Trains", "What to do"]
-_CLOCK = re.compile(r"\d\d?[:：]\d\d")
-
-
-def read(document: Document, options: ReadOptions) -> Reading | None:
-    sheets = [sheet for sheet in document.sheets if sheet.rows]
-    if not sheets:
-        return None
-    found: dict[str | None, Reading] = {}
-    unread: list[tuple[Sheet, str]] = []
-    for sheet in _chosen(document.name, sheets, options.sheet):
-        try:
-            found[sheet.name] = _read_sheet(document, sheet, options)
-        except NotATimetable as error:
-            unread.append((sheet, f"{_on(sheet)}{error}"))
-    stations = [station for sheet in sheets for station in read_station_list(sheet)]
-    unread.sort(key=lambda pair: (-_timed_rows(pair[0]), -len(pair[0].rows)))
-    if not found and (not stations or _timed_rows(unread[0][0])):
-        raise NotATimetable(unread[0][1])
-    whole = Reading(next((part.format for part in found.values()), "station list"))
-    whole.stations = stations
-    notes = [_keep_sheets_apart(document.name, found)] if len(found) > 1 else []
-    for sheet in sheets:
-        if part := found.get(sheet.name):
-            whole.records += part.records
-            whole.other_rows += part.other_rows
-            notes += [f"{_on(sheet)}{part.note}"] if part.note else []
-        else:
-            keys = keys_for(sheet.rows[0][1])
-            whole.other_rows += [
-                Row.of(document.name, sheet.name, position, keyed(cells, keys))
-                for position, cells in sheet.rows
-            ]
-    trains = {record.train for record in whole.records}
-    if skipped := [repr(sheet.name) for sheet, _ in unread if _timed_rows(sheet, trains) > 1]:
-        notes.append(
-            f"sheet {', '.join(skipped)} has times but is no table of calls or grid, and is not "
-            f"read; to hear why, or to read only another, set {setting('sheet')}"
-        )
-    whole.note = "; ".join(notes) or None
-    return whole
-
-
-def _read_sheet(document: Document, sheet: Sheet, options: ReadOptions) -> Reading:
-    if any(cells[:3] == CHANGE_LIST_HEADER for _, cells in sheet.rows[:5]):
-        raise NotATimetable("it is a list of changes, and holds no timetable")
-    reading = call_table.read(document, sheet, options) or grid.read(document, sheet, options)
-    if reading is None:
-        raise NotATimetable(_no_timetable(sheet))
-    unread = {row.position for row in reading.other_rows}
-    rows = [(position, cells) for position, cells in sheet.rows if position in unread]
-    _apply_day_headings(reading, rows)
-    notes = [reading.note] if reading.note else []
-    for position, cells in rows:
-        text = " ".join(filter(None, cells))
-        is_timetable = sum(bool(_CLOCK.fullmatch(c[:5])) for c in cells) > 1 or read_repetition(
-            text
-        )
-        if is_timetable and text[:40] not in (reading.note or "") and len(notes) < 4:
-            notes.append(
-                f"row {position} ({text[:60]!r}) is not read; write out any trains that it means"
-            )
-    reading.note = "; ".join(notes)
-    return reading
-
-
 def _apply_day_headings(reading: Reading, rows: list[tuple[int, list[str]]]) -> None:
-    """Trains under a heading such as `Saturdays` run on those days, if there are other headings."""
+    """Give trains the days of a heading above them, such as `Saturdays`, if the headings differ."""
     alone = ((position, [cell for cell in cells if cell]) for position, cells in rows)
     headings = [
         (n, days) for n, texts in alone if len(texts) == 1 and (days := read_week(texts[0]))
@@ -132,11 +131,15 @@ def _apply_day_headings(reading: Reading, rows: list[tuple[int, list[str]]]) -> 
 
 
 def _on(sheet: Sheet) -> str:
+    """Return the words that open a message about a workbook's sheet."""
     return f"on sheet {sheet.name!r}, " if sheet.name else ""
 
 
 def _timed_rows(sheet: Sheet, trains: Set[str] = frozenset()) -> int:
-    """Rows about these trains do not count: a list of trains often stands beside their calls."""
+    """Count a sheet's rows that hold several times, leaving out those that name one of `trains`.
+
+    A summary list of the trains often stands beside the sheet of their calls.
+    """
     rows = (cells for _, cells in sheet.rows[:200] if trains.isdisjoint(cells))
     return sum(sum(bool(_CLOCK.match(cell)) for cell in cells) > 1 for cells in rows)
 
@@ -152,7 +155,10 @@ def _chosen(file: str, sheets: list[Sheet], wanted: str | None) -> list[Sheet]:
 
 
 def _keep_sheets_apart(file: str, found: dict[str | None, Reading]) -> str:
-    """Sheets named for their days run on those days. Others must not list the same trains."""
+    """Give trains the days that their sheet is named for, and return a note on the sheets read.
+
+    Refuse the snapshot if two sheets list the same train for the same days.
+    """
     sheet_of: dict[tuple[str, object], str | None] = {}
     for name, reading in found.items():
         service = EVERY_DAY
@@ -172,7 +178,8 @@ def _keep_sheets_apart(file: str, found: dict[str | None, Reading]) -> str:
     return f"the sheets {names} were all read; to read one, set {setting('sheet')}"
 
 
-def _no_timetable(sheet: Sheet) -> str:
+def _why_unread(sheet: Sheet) -> str:
+    """Explain why a sheet could not be read as a timetable, and what the user can do."""
     position, header = max(sheet.rows[:10], key=lambda row: min(sum(map(bool, row[1])), 3))
     body = [cell for n, cells in sheet.rows[:50] if n > position for cell in cells[1:] if cell]
     numbers = [cell for cell in body if cell.isdigit()]
