@@ -114,6 +114,7 @@ def one_round(trial: Trial, aim: str) -> bool:
     require(all(after.get(run) == before[run] for run in before), "an earlier run has changed")
     require_whole(after)
     run_id = trial.whole_run()
+    require(not any(trial.curated.glob(".staging/*/")), "staging files were left behind")
     final = trial.contents()
     require_whole(final)
     landed = kept or len(after) > len(before)

@@ -1,1 +1,1 @@
-"""Prefect flows: order, retries and fan-out."""
+"""The Prefect flows, which order the tasks, retry them and spread them over workers."""

@@ -1,21 +1,19 @@
-"""Where the optimiser runs: in this process, or on Dask workers."""
+"""Chooses where the optimiser runs: in this process, or on Dask workers."""
 
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from stopwise.jobs.order import SolveRequest, Timetables
-from stopwise.runtime.compiler import compile_here
-from stopwise.runtime.watch import wait_for_the_compiler
 from stopwise.tasks.optimise import optimise
 from stopwise.tasks.step import do
 
 if TYPE_CHECKING:
     from stopwise.runtime.cluster import DaskCluster
 
-# Takes (key, order) pairs one at a time, and gives (key, result) pairs as they finish.
+# Takes (key, request) pairs one at a time, and gives (key, result) pairs as they finish.
 Optimisers = Callable[
     [Iterable[tuple[Any, SolveRequest]]], Iterator[tuple[Any, Timetables | Exception]]
 ]
@@ -23,36 +21,39 @@ Optimisers = Callable[
 
 @contextmanager
 def optimisers(at_once: int, address: str | None) -> Iterator[Optimisers]:
-    """For `at_once` problems that could be solved side by side. One starts no cluster."""
+    """Yield a function that solves requests, on a cluster if that is of use.
+
+    `at_once` is how many problems could be solved side by side, and `address` names an existing
+    Dask scheduler. A single problem without an address is solved in this process.
+    """
     if at_once == 0 or (at_once == 1 and not address):
-        yield _here
+        yield _in_this_process
         return
     from stopwise.runtime.cluster import existing_cluster, local_cluster  # Dask is slow to import
 
     with existing_cluster(address) if address else local_cluster(at_once) as cluster:
-        yield partial(_on, cluster, not address)
+        yield partial(_on_cluster, cluster, not address)
 
 
-def _on(
-    cluster: "DaskCluster", local: bool, orders: Iterable[tuple[Any, SolveRequest]]
+def _on_cluster(
+    cluster: "DaskCluster", local: bool, requests: Iterable[tuple[Any, SolveRequest]]
 ) -> Iterator[tuple[Any, Timetables | Exception]]:
+    from stopwise.runtime.cluster import compile_optimiser
+
     def calls() -> Iterator[tuple[Any, dict]]:
-        for n, (key, order) in enumerate(orders):
-            if local and n == 0 and not order.exact:  # once, and not in every worker at once
-                with suppress(Exception):  # the worker then fails that line alone
-                    wait_for_the_compiler()
-                    compile_here()
-            yield key, {"order": replace(order, threads=order.threads or cluster.threads)}
+        for n, (key, request) in enumerate(requests):
+            if local and n == 0 and not request.exact:
+                compile_optimiser()
+            yield key, {"request": replace(request, threads=request.threads or cluster.threads)}
 
     return cluster.map(optimise, calls())
 
 
-def _here(
-    orders: Iterable[tuple[Any, SolveRequest]],
+def _in_this_process(
+    requests: Iterable[tuple[Any, SolveRequest]],
 ) -> Iterator[tuple[Any, Timetables | Exception]]:
-    for key, order in orders:
+    for key, request in requests:
         try:
-            wait_for_the_compiler()
-            yield key, do(optimise, order)
+            yield key, do(optimise, request)
         except Exception as error:
             yield key, error

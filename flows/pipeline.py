@@ -3,27 +3,27 @@
 from collections.abc import Iterator
 from datetime import datetime
 from itertools import zip_longest
+from pathlib import Path
 from typing import Annotated, Literal
 
 from prefect import flow
 from pydantic import Field
 
 from stopwise.flows.fan_out import Optimisers, optimisers
-from stopwise.flows.names import run_name
-from stopwise.flows.steps import Prepared, failed, finish_all, finish_kept_runs, prepare
+from stopwise.flows.steps import Prepared, failed, finish_all, finish_kept_runs, prepare, run_name
 from stopwise.jobs.due import day_to_fetch, lines_to_run
 from stopwise.jobs.job import Job, RunOptions
 from stopwise.jobs.order import SolveRequest
 from stopwise.jobs.outcome import JobOutcome, raise_if_any_failed
 from stopwise.model.solution import SolverName
 from stopwise.model.workspace import Workspace
-from stopwise.runtime.attempts import allow_retry, first_start
 from stopwise.runtime.locks import running_in, turn_of
+from stopwise.runtime.recovery import allow_retry, first_start
 from stopwise.runtime.watch import raise_if_stopped, warn
-from stopwise.tasks.choose import make_jobs, skip_if_unchanged
-from stopwise.tasks.fetch import Fetcher, fetch
+from stopwise.tasks.prepare import Fetcher, fetch, make_jobs, skip_if_unchanged
 from stopwise.tasks.publish import pass_on_notices
 from stopwise.tasks.step import do
+from stopwise.warehouse.staging import staging_folder
 
 Seconds = Annotated[float, Field(gt=0)]
 Count = Annotated[int, Field(ge=1)]
@@ -57,9 +57,9 @@ def plan_lines(
         scenario: A scenario of line.toml. Empty: the base settings.
         seconds: Time for optimising each line. Empty: as in line.toml.
         moves: Search for this many moves in place of a time, which makes the result repeatable.
-        seed: Of the search.
-        threads: For each line's search. Empty: a share of the cores.
-        solver: What polishes the search's timetable. Empty: as in line.toml.
+        seed: The search's random seed.
+        threads: Threads for each line's search. Empty: a share of the cores.
+        solver: The solver that polishes the search's timetable. Empty: as in line.toml.
         exact: Solve the whole model with no search.
         force: Run lines whose inputs and settings are unchanged, too.
         backfill: Run the earlier snapshots too, oldest first.
@@ -100,7 +100,8 @@ def plan_lines(
         # A line's snapshots go one after another, since each is checked against the one before.
         with optimisers(sum(map(bool, queues)), cluster) as optimise:
             for wave in zip_longest(*queues):
-                outcomes += _run_side_by_side([job for job in wave if job], optimise)
+                with staging_folder(workspace) as staging:
+                    outcomes += _run_side_by_side([job for job in wave if job], staging, optimise)
         pass_on_notices(workspace)
     outcomes.sort(key=lambda outcome: (names.index(outcome.line), outcome.snapshot or ""))
     if outages := [each.retry_after for each in outcomes if each.retry_after is not None]:
@@ -110,23 +111,28 @@ def plan_lines(
 
 
 def _is_due(job: Job, since: datetime | None, outcomes: list[JobOutcome]) -> bool:
+    """Return whether a job must run. If it is skipped or fails, add that to `outcomes`."""
     try:
         ended = do(skip_if_unchanged, job, since)
     except Exception as error:
         ended = failed(job, error)
-    outcomes += [ended] if ended else []
+    if ended:
+        outcomes.append(ended)
     return not ended
 
 
-def _run_side_by_side(jobs: list[Job], optimise: Optimisers) -> list[JobOutcome]:
-    """While workers optimise, this process reads the next line or checks a finished one."""
+def _run_side_by_side(
+    jobs: list[Job], staging: Path | None, optimise: Optimisers
+) -> list[JobOutcome]:
+    """Run jobs to their end, preparing and checking them here while workers optimise others."""
     unprepared: list[JobOutcome] = []
 
-    def orders() -> Iterator[tuple[Prepared, SolveRequest]]:
-        for prepared in map(prepare, jobs):
+    def requests() -> Iterator[tuple[Prepared, SolveRequest]]:
+        for job in jobs:
+            prepared = prepare(job, staging)
             if isinstance(prepared, JobOutcome):
                 unprepared.append(prepared)
             else:
-                yield prepared, prepared.order
+                yield prepared, prepared.request
 
-    return finish_all(optimise(orders())) + unprepared
+    return finish_all(optimise(requests())) + unprepared

@@ -1,4 +1,4 @@
-"""The order of one line's steps, on either side of the optimiser, and which of them are retried."""
+"""What both flows share: the order of one line's tasks before and after the optimiser."""
 
 from collections.abc import Iterable
 from contextlib import suppress
@@ -6,18 +6,27 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from prefect import State
+from prefect.runtime import flow_run
 
 from stopwise.jobs import Interrupted
-from stopwise.jobs.job import Job
+from stopwise.jobs.due import day_to_fetch
+from stopwise.jobs.job import Job, label
 from stopwise.jobs.order import SolveRequest, Timetables
 from stopwise.jobs.outcome import Headline, JobOutcome, failure_of, in_words, succeeded
+from stopwise.model.errors import StopwiseError
 from stopwise.model.workspace import Workspace
 from stopwise.runtime.watch import log_failure, raise_if_stopped, warn
-from stopwise.tasks.analyse import analyse
-from stopwise.tasks.derive import derive
-from stopwise.tasks.ingest import ingest, store_raw
-from stopwise.tasks.publish import Finished, keep, publish, publish_kept
-from stopwise.tasks.report import attach_summary, report
+from stopwise.tasks.optimise import analyse
+from stopwise.tasks.prepare import derive, ingest
+from stopwise.tasks.publish import (
+    Finished,
+    attach_summary,
+    keep,
+    publish,
+    publish_kept,
+    report,
+    store_raw,
+)
 from stopwise.tasks.step import do
 from stopwise.tasks.validate import validate_inputs, validate_result
 
@@ -26,55 +35,85 @@ if TYPE_CHECKING:
 
     from stopwise.derive.curated import Curated
     from stopwise.model.run_record import RunRecord
-    from stopwise.readers.raw import RawSnapshot
+    from stopwise.warehouse.staging import StagedSnapshot
+
+_LINES_IN_A_NAME = 3
 
 
-def _may_pass(task: Any, task_run: Any, state: State) -> bool:
-    """A disk or a network share may recover; bad data will not."""
+def _is_worth_retrying(task: Any, task_run: Any, state: State) -> bool:
+    """Return whether a task failed on a disk or network error, which unlike bad data may pass."""
     return isinstance(state.data, OSError)
 
 
 RETRY: dict[str, Any] = {
     "retries": 2,
     "retry_delay_seconds": [1, 5],
-    "retry_condition_fn": _may_pass,
+    "retry_condition_fn": _is_worth_retrying,
 }
 
 
 class Prepared(NamedTuple):
+    """A job whose inputs are staged, derived and checked, so that it is ready for the optimiser."""
+
     job: Job
-    raw: "RawSnapshot"
+    staged: "StagedSnapshot"
     curated: "Curated"
     checks: "pl.DataFrame"
 
     @property
-    def order(self) -> SolveRequest:
+    def request(self) -> SolveRequest:
         return SolveRequest.of(self.job, self.curated)
 
 
-def failed(what: Job | str, error: Exception, raw: "RawSnapshot | None" = None) -> JobOutcome:
-    """Rows that were read are stored all the same, so that the fault can be sought in SQL."""
+def run_name() -> str:
+    """Name the current flow run after its lines and snapshots.
+
+    A wrong line or workspace raises nothing here, because the flow itself reports it.
+    """
+    given = flow_run.parameters
+    lines = given.get("lines") or ([given["line"]] if "line" in given else [])
+    with suppress(StopwiseError, OSError):
+        lines = lines or Workspace.at(given.get("home", ".")).lines()
+    names = [label(line, _snapshot_name(given, line)) for line in lines[:_LINES_IN_A_NAME]]
+    more = f"and {len(lines) - len(names)} more" if len(lines) > len(names) else None
+    sweep = f"sweep {given['setting']}" if "setting" in given else None
+    return label(", ".join(names) or "no lines", more, given.get("scenario"), sweep)
+
+
+def failed(what: Job | str, error: Exception, staged: "StagedSnapshot | None" = None) -> JobOutcome:
+    """Log a failure and return its outcome. `what` is a line's name if it has no job yet.
+
+    Any staged rows are still stored, so that the cause can be looked for in SQL.
+    """
     outcome = failure_of(what, error)
     log_failure(f"{outcome.label}: {outcome.error}", error)
-    if raw and isinstance(what, Job) and not isinstance(error, Interrupted):
+    if staged and isinstance(what, Job) and not isinstance(error, Interrupted):
         with suppress(Exception):  # the first error is the one that the user needs
-            do(store_raw, what, raw)
+            do(store_raw, what, staged)
     return outcome
 
 
-def prepare(job: Job, raw: "RawSnapshot | None" = None) -> Prepared | JobOutcome:
-    """Everything before the optimiser. Give `raw` if the snapshot has just been ingested."""
+def prepare(
+    job: Job, staging: Path | None, staged: "StagedSnapshot | None" = None
+) -> Prepared | JobOutcome:
+    """Ingest, derive and check a job's inputs, or return its outcome if that fails.
+
+    `staging` is the folder for the staging file. Pass `staged` to reuse an ingested snapshot.
+    """
     try:
         raise_if_stopped()
-        raw = raw or do(ingest.with_options(**RETRY), job)
-        curated = do(derive, job, raw)
-        return Prepared(job, raw, curated, do(validate_inputs, job, raw, curated))
+        staged = staged or do(ingest.with_options(**RETRY), job, staging)
+        curated = do(derive, job, staged)
+        return Prepared(job, staged, curated, do(validate_inputs, job, staged, curated))
     except Exception as error:
-        return failed(job, error, raw)
+        return failed(job, error, staged)
 
 
 def finish_all(solved: Iterable[tuple[Prepared, Timetables | Exception]]) -> list[JobOutcome]:
-    """Everything after the optimiser. Each run is kept as it comes, and one write stores all."""
+    """Check, store and report optimised jobs, and return their outcomes.
+
+    Each run is saved to a pending file as it arrives, and one write then stores them all.
+    """
     ended = [_check_and_keep(prepared, found) for prepared, found in solved]
     outcomes = [each for each in ended if isinstance(each, JobOutcome)]
     if finished := [each for each in ended if isinstance(each, Finished)]:
@@ -85,30 +124,33 @@ def finish_all(solved: Iterable[tuple[Prepared, Timetables | Exception]]) -> lis
             return outcomes + [failed(each.job, error) for each in finished]
         for (job, _, _), record in zip(finished, stored, strict=True):
             outcomes.append(
-                failed(job, record) if isinstance(record, Exception) else _show(job, record)
+                failed(job, record)
+                if isinstance(record, Exception)
+                else _report_stored(job, record)
             )
     return outcomes
 
 
 def finish_kept_runs(workspace: Workspace) -> None:
+    """Store the runs that earlier commands left pending, and write their reports."""
     for run_id in do(publish_kept, workspace):
         _write_page(workspace, run_id, f"run {run_id}")
 
 
 def _check_and_keep(prepared: Prepared, found: Timetables | Exception) -> Finished | JobOutcome:
-    job, raw, curated, checks = prepared
+    job, staged, curated, checks = prepared
     if isinstance(found, Exception):
-        return failed(job, found, raw)
+        return failed(job, found, staged)
     try:
         analysis = do(analyse, job, curated, found)
-        record = do(validate_result, job, raw, curated, checks, found.solution, analysis)
-        return do(keep, job, record, raw)
+        record = do(validate_result, job, staged, curated, checks, found.solution, analysis)
+        return do(keep, job, record, staged)
     except Exception as error:
-        return failed(job, error, raw)
+        return failed(job, error, staged)
 
 
-def _show(job: Job, record: "RunRecord") -> JobOutcome:
-    """The run is stored by now, so a failure here does not fail it."""
+def _report_stored(job: Job, record: "RunRecord") -> JobOutcome:
+    """Write a stored run's report and summary. A failure here only causes a warning."""
     assert record.run_id is not None
     page = _write_page(job.workspace, record.run_id, job.label)
     try:
@@ -124,3 +166,14 @@ def _write_page(workspace: Workspace, run_id: int, name: str) -> Path | None:
     except Exception as error:
         warn(f"{name}: no report. {in_words(error)} `stopwise report {run_id}` tries again.")
         return None
+
+
+def _snapshot_name(given: dict, line: str) -> str | None:
+    """Return the snapshot that a flow with the parameters `given` will plan for a line."""
+    if given.get("backfill"):
+        return "backfill"
+    with suppress(StopwiseError, OSError):
+        workspace = Workspace.at(given.get("home", "."))
+        day = None if "setting" in given else day_to_fetch(workspace, line, None)
+        return given.get("snapshot") or str(day or workspace.snapshot_folder(line).name)
+    return given.get("snapshot")

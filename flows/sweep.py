@@ -1,4 +1,4 @@
-"""A sweep: one line, run once for each value of a setting."""
+"""The sweep flow, which runs one line once for each value of a setting."""
 
 from dataclasses import replace
 from typing import Annotated
@@ -8,9 +8,8 @@ from prefect import flow
 from pydantic import Field
 
 from stopwise.flows.fan_out import Optimisers, optimisers
-from stopwise.flows.names import run_name
 from stopwise.flows.pipeline import Count, Seconds, TrainLimit
-from stopwise.flows.steps import Prepared, finish_all, finish_kept_runs, prepare
+from stopwise.flows.steps import Prepared, finish_all, finish_kept_runs, prepare, run_name
 from stopwise.jobs import Interrupted
 from stopwise.jobs.job import RunOptions
 from stopwise.jobs.order import Timetables
@@ -21,10 +20,10 @@ from stopwise.model.solution import SolverName
 from stopwise.model.workspace import Workspace
 from stopwise.runtime.locks import running_in
 from stopwise.runtime.watch import tell
-from stopwise.tasks.choose import make_jobs
-from stopwise.tasks.publish import pass_on_notices
-from stopwise.tasks.report import chart_sweep
+from stopwise.tasks.prepare import make_jobs
+from stopwise.tasks.publish import chart_sweep, pass_on_notices
 from stopwise.tasks.step import do
+from stopwise.warehouse.staging import staging_folder
 
 
 @flow(name="stopwise-sweep", flow_run_name=run_name, persist_result=False)
@@ -59,10 +58,10 @@ def sweep_line(
         jobs.append(replace(job, sweep=SweepMark(sweep_id, setting, value)))
     outcomes: list[JobOutcome] = []
     ready: list[Prepared] = []
-    with running_in(workspace):
+    with running_in(workspace), staging_folder(workspace) as staging:
         finish_kept_runs(workspace)
         for job in jobs:
-            prepared = prepare(job, ready[0].raw if ready else None)
+            prepared = prepare(job, staging, ready[0].staged if ready else None)
             if isinstance(prepared, JobOutcome):
                 outcomes.append(prepared)
             else:
@@ -82,23 +81,27 @@ def sweep_line(
 def _optimise_with_neighbours(
     ready: list[Prepared], optimise: Optimisers
 ) -> list[Timetables | Exception]:
-    """Two rounds, each side by side: drafts, then searches from the best draft that suits."""
-    orders = [prepared.order for prepared in ready]
+    """Draft a timetable for each value, then search on from the best draft that keeps its rules."""
+    requests = [prepared.request for prepared in ready]
     tell("Drafting a timetable for each value.")
-    drafts = dict(optimise(enumerate(map(draft, orders))))
+    drafts = dict(optimise(enumerate(map(draft, requests))))
     lent = _timetables(drafts)
     tell("Searching on from the best draft that keeps each value's rules.")
-    finals = dict(optimise((n, from_best_neighbour(order, lent)) for n, order in enumerate(orders)))
+    finals = dict(
+        optimise((n, from_best_neighbour(request, lent)) for n, request in enumerate(requests))
+    )
     lent += _timetables(finals)
     results = []
-    for n, order in enumerate(orders):
+    for n, request in enumerate(requests):
         own, drafted = finals[n], drafts[n]
         if isinstance(own, Interrupted) and isinstance(drafted, Timetables):  # Ctrl-C came between
             own = Timetables(replace(drafted.solution, interrupted=True))
-        results.append(own if isinstance(own, Exception) else best_of_all(order.problem, own, lent))
+        results.append(
+            own if isinstance(own, Exception) else best_of_all(request.problem, own, lent)
+        )
     return results
 
 
 def _timetables(found: dict[int, Timetables | Exception]) -> list[Timetables]:
-    """In the order of the values, not of finishing, so that ties fall the same way each time."""
+    """Return the successful results in the order of their values, so that ties are repeatable."""
     return [each for _, each in sorted(found.items()) if not isinstance(each, Exception)]

@@ -1,1 +1,1 @@
-"""Prefect tasks, a module per step."""
+"""The Prefect tasks: one for each step of the pipeline."""

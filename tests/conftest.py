@@ -3,6 +3,10 @@ from pathlib import Path
 
 import pytest
 
+from stopwise.runtime.environment import NO_TELEMETRY
+
+os.environ.update(NO_TELEMETRY)  # before any test imports Prefect
+
 
 @pytest.fixture(scope="session")
 def samples():

@@ -19,11 +19,6 @@ def ensure_cache_folder() -> None:
         sys.modules["numba"].config.CACHE_DIR = folder
 
 
-def cache_folder() -> Path:
-    places = _numbas_places()
-    return next(filter(_can_write, places), places[0])
-
-
 def _numbas_places() -> list[Path]:
     places = [Path(chosen)] if (chosen := os.environ.get("NUMBA_CACHE_DIR")) else []
     places.append(Path(__file__).parent / "optimiser" / "search" / "__pycache__")

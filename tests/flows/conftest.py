@@ -1,8 +1,8 @@
 """One real Prefect server for the whole session: it takes long to start."""
 
 import contextlib
+import gc
 import io
-import os
 import shutil
 import sqlite3
 from types import SimpleNamespace
@@ -10,12 +10,9 @@ from types import SimpleNamespace
 import pytest
 
 from stopwise.cli.main import main
-from stopwise.runtime.environment import NO_TELEMETRY
-from stopwise.runtime.gc_tuning import raise_gc_threshold
 from stopwise.runtime.server import server_process
 
-os.environ.update(NO_TELEMETRY)  # before any test module imports Prefect
-raise_gc_threshold()  # as a command does; it halves the time of a flow in this process
+gc.set_threshold(500_000)  # fewer garbage collections halve the time of a flow in this process
 
 
 @pytest.fixture

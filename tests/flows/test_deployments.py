@@ -9,7 +9,7 @@ import yaml
 from filelock import FileLock
 
 from stopwise.model.workspace import Workspace
-from stopwise.runtime.prefect_yaml import read_deployments
+from stopwise.runtime.environment import read_deployments
 from support.flows import api, wait_until
 
 pytestmark = pytest.mark.slow
@@ -27,10 +27,9 @@ def deployment(client, home):
 
 
 def test_the_server_comes_to_match_the_file_and_others_deployments_stay(
-    client, server, home, deployment
+    client, server, home, deployment, monkeypatch
 ):
-    from stopwise.runtime.deployments import deploy, in_words
-    from stopwise.runtime.service import crash_when_silent
+    from stopwise.runtime.service import crash_when_silent, deploy, in_words
 
     workspace, said = Workspace(home), []
     file = yaml.safe_load((home / "prefect.yaml").read_text())
@@ -72,8 +71,10 @@ def test_the_server_comes_to_match_the_file_and_others_deployments_stay(
     # The first release kept no note of what it deployed.
     (home / ".prefect/deployed.json").unlink()
     deployment("another workspace's", work_pool_name="local")
-    deployed(manual)
+    monkeypatch.setenv("REGION", "north")
+    _, templated = deployed(manual, manual | {"name": "of-the-{{ $REGION }}"})
     assert not {"monthly", "new", "slugs"} & names() and "another workspace's" in names()
+    assert templated.name == "of-the-north"
 
 
 def test_only_a_run_whose_process_is_gone_crashes_and_it_is_made_again_three_times(

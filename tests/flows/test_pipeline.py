@@ -1,6 +1,7 @@
 import json
 from datetime import date
 
+import duckdb
 import pytest
 
 from stopwise.cli import outcomes as show
@@ -117,6 +118,25 @@ def test_the_rows_of_a_line_that_fails_are_stored_all_the_same(run, home):
     with pytest.raises(StopwiseError):
         run()
     assert rows(home, "SELECT count(*) FROM raw.rows") == [(24,)]
+
+
+def test_the_rows_in_the_staging_database_are_what_is_derived_and_stored(run, home, monkeypatch):
+    from stopwise.warehouse.staging import stage
+
+    def stage_and_edit(folder, raw):
+        staged = stage(folder, raw)
+        [path] = home.glob("data_curated/.staging/*/*.duckdb")
+        with duckdb.connect(path) as con:
+            con.execute("UPDATE raw.calls SET train = 'X5', number = 'X5' WHERE train = 'T5'")
+            con.execute("UPDATE raw.rows SET content = '{}' WHERE row_id = 1")
+        return staged
+
+    monkeypatch.setattr("stopwise.tasks.prepare.stage", stage_and_edit)
+    run()
+
+    assert rows(home, "SELECT train_id FROM results.trains WHERE train_id LIKE '_5'") == [("X5",)]
+    assert rows(home, "SELECT content FROM raw.rows WHERE row_id = 1") == [("{}",)]
+    assert list(home.glob("data_curated/.staging/*")) == []
 
 
 def test_a_later_attempt_of_a_forced_run_does_only_what_is_left(client, home):

@@ -9,14 +9,12 @@ import pytest
 from great_expectations import expectations as gxe
 
 from stopwise.jobs.due import jobs_of
-from stopwise.jobs.gate import Gate
 from stopwise.jobs.job import RunOptions
-from stopwise.jobs.record import record_of
 from stopwise.model.errors import InputError
 from stopwise.model.workspace import Workspace
-from stopwise.runtime.checker import call_in_checker
 from stopwise.validation import ChecksFailed
 from stopwise.warehouse.read import connect
+from stopwise.warehouse.staging import stage
 from support.analysis import EXAMPLES
 
 SHORT_DWELL = {"column": "dwell_min", "max_value": 5}
@@ -24,7 +22,9 @@ SHORT_DWELL = {"column": "dwell_min", "max_value": 5}
 
 @pytest.fixture
 def team(tmp_path, toy, monkeypatch):
-    """A workspace, and its gate for the toy line. Stopwise's own checks are tested elsewhere."""
+    """A workspace with the toy line. Stopwise's own checks are tested elsewhere."""
+    from stopwise.tasks import validate
+
     shutil.copytree(EXAMPLES / "toy", tmp_path / "data_raw/toy")
     raw, _, curated = toy
     monkeypatch.setattr("stopwise.validation.before.input_checks", lambda *_: ())
@@ -41,10 +41,17 @@ def team(tmp_path, toy, monkeypatch):
             (tmp_path / name).parent.mkdir(exist_ok=True)
             (tmp_path / name).write_text(text)
 
-        def gate(self, **overrides):
+        def job(self, **overrides):
             [job] = jobs_of(self.workspace, "toy", None, None, RunOptions(), False, overrides)
-            return Gate(job, raw, curated, None, call_in_checker, self.warnings.append)
+            return job
 
+        def check_inputs(self, **overrides):
+            return validate.validate_inputs.fn(self.job(**overrides), stage(None, raw), curated)
+
+        def check_result(self, *result):
+            return validate.validate_result.fn(self.job(), stage(None, raw), *result)
+
+    monkeypatch.setattr(validate, "warn", Team.warnings.append)
     return Team()
 
 
@@ -53,7 +60,7 @@ def test_a_bad_row_stops_the_run_and_is_named_and_stored(team):
     team.write(name, gxe.ExpectColumnValuesToBeBetween(**SHORT_DWELL))
 
     with pytest.raises(ChecksFailed) as failure:
-        team.gate().check_inputs()
+        team.check_inputs()
 
     assert re.search(r"train_id=T5, .*source=timetable.csv, row \d+", str(failure.value))
     assert name in str(failure.value)
@@ -74,7 +81,7 @@ def test_both_folders_count_and_a_warning_stops_nothing(team):
     )
     team.write_text("expectations/README.md", "Ours.")
 
-    checks = team.gate().check_inputs()
+    checks = team.check_inputs()
 
     rule = "expect_column_values_to_be_between(dwell_min)"
     assert checks.select("rule", "passed", "severity").rows() == [
@@ -95,7 +102,7 @@ def test_a_row_condition_still_names_the_right_row(team):
         gxe.ExpectColumnValuesToBeBetween(**SHORT_DWELL, row_condition=only),
     )
     with pytest.raises(ChecksFailed, match="train_id=T5"):
-        team.gate().check_inputs()
+        team.check_inputs()
 
 
 @pytest.mark.parametrize("severity", ["critical", "warning"])
@@ -105,13 +112,12 @@ def test_a_suite_on_a_view_judges_the_new_timetable(team, result, severity):
         column="train_id", value_set=["X"], severity=severity
     )
     team.write("expectations/results.stop_plan.json", elsewhere)
-    gate = team.gate()
-    record = record_of(gate.job, gate.raw, curated, solution, analysis, gate.check_inputs(), None)
+    outcome = curated, team.check_inputs(), solution, analysis
     if severity == "critical":
         with pytest.raises(ChecksFailed, match=r"(?s)after the optimiser.*stop_plan.*train_id=T"):
-            gate.check_result(record)
+            team.check_result(*outcome)
     else:
-        assert "results.stop_plan" in gate.check_result(record).warnings[-1]  # for the report
+        assert "results.stop_plan" in team.check_result(*outcome).warnings[-1]  # for the report
 
 
 def suite_of(kind, **kwargs):
@@ -138,14 +144,14 @@ def suite_of(kind, **kwargs):
 def test_a_suite_that_cannot_run_is_never_passed_over(team, name, text, message):
     team.write_text(f"expectations/{name}", text)
     with pytest.raises((InputError, ChecksFailed), match=message) as error:
-        team.gate().check_inputs()
+        team.check_inputs()
     assert f"expectations/{name}" in str(error.value)
 
 
 def test_a_changed_suite_makes_the_line_due(team):
-    before = team.gate().job.fingerprint("files")
+    before = team.job().fingerprint("files")
     team.write("expectations/curated.calls.json", gxe.ExpectColumnValuesToBeBetween(**SHORT_DWELL))
-    assert team.gate().job.fingerprint("files") != before
+    assert team.job().fingerprint("files") != before
 
 
 def test_data_docs_show_a_failure_and_load_nothing_from_the_web(team):
@@ -155,7 +161,7 @@ def test_data_docs_show_a_failure_and_load_nothing_from_the_web(team):
     docs = team.workspace.curated / "data_docs"
     for wanted in (False, True):
         with pytest.raises(ChecksFailed):
-            team.gate(data_docs=wanted).check_inputs()
+            team.check_inputs(data_docs=wanted)
         assert docs.exists() == wanted
 
     [link] = re.findall('href="(.*?)"', (docs / "index.html").read_text())

@@ -8,7 +8,6 @@ from importlib import import_module
 
 from stopwise import __version__
 from stopwise.model.errors import StopwiseError
-from stopwise.runtime.gc_tuning import raise_gc_threshold
 
 COMMANDS = {
     "init": "make a workspace with the example lines",
@@ -30,7 +29,6 @@ COMMANDS = {
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    raise_gc_threshold()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, and we use none
     words = list(sys.argv[1:] if argv is None else argv)
     args = _parser(words[0] if words else None).parse_args(words)

@@ -1,4 +1,4 @@
-"""Fan-out over Dask. Workers get a problem and return a timetable; this process does the rest."""
+"""Runs the optimiser on Dask workers, which get a problem and return a timetable."""
 
 import logging
 import time
@@ -26,14 +26,16 @@ IGNORE_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)\n"
 
 
 class DaskCluster:
+    """A Dask cluster, and the tasks that this flow run has submitted to it."""
+
     def __init__(self, runner: DaskTaskRunner, threads: int) -> None:
         self._runner = runner
-        self.threads = threads  # that each task may use
+        self.threads = threads  # how many threads each task may use
         self._running: list[tuple[Any, Any]] = []
         self._told_to_stop = False
 
     def map(self, task: Task, calls: Iterable[tuple[Any, dict]]) -> Iterator[tuple[Any, Any]]:
-        """From (key, parameters) to (key, result or exception), in the order of finishing.
+        """Run `task` for each (key, parameters), and yield (key, result or exception) as each ends.
 
         If a worker dies, Dask gives its task to another.
         """
@@ -49,19 +51,21 @@ class DaskCluster:
             yield from ended
 
     def _wait(self) -> list[tuple[Any, Any]]:
-        staffed_at = time.monotonic()
+        """Wait until a task ends, or fail all tasks if the cluster stays without workers."""
+        had_workers_at = time.monotonic()
         while not (ended := list(self._finished())):
             if self._has_workers():
-                staffed_at = time.monotonic()
+                had_workers_at = time.monotonic()
             elif stop_event().is_set():
                 return self._give_up(Interrupted("Interrupted while no Dask worker was up."))
-            elif time.monotonic() - staffed_at > NO_WORKER_S:
+            elif time.monotonic() - had_workers_at > NO_WORKER_S:
                 reason = f"The Dask cluster had no worker for {NO_WORKER_S} s. Start some."
                 return self._give_up(StopwiseError(reason))
             time.sleep(0.1)
         return ended
 
     def stop(self) -> None:
+        """Tell the workers to end their searches and return their best timetables."""
         if self._running and not self._told_to_stop:
             self._told_to_stop = True
             with suppress(Exception):  # a cluster that is gone has stopped
@@ -92,6 +96,7 @@ class DaskCluster:
 
 @contextmanager
 def local_cluster(at_once: int) -> Iterator[DaskCluster]:
+    """Start a cluster on this machine for `at_once` problems, with at most a worker per core."""
     workers = min(at_once, CPU_COUNT)
     options = {
         "n_workers": workers,
@@ -113,6 +118,7 @@ def local_cluster(at_once: int) -> Iterator[DaskCluster]:
 
 @contextmanager
 def existing_cluster(address: str) -> Iterator[DaskCluster]:
+    """Connect to the Dask scheduler at `address`, or raise InputError if none answers."""
     with DaskTaskRunner(address=address, client_kwargs={"timeout": CONNECT_S}) as runner:
         try:
             workers = len(runner.client.nthreads())
@@ -126,6 +132,15 @@ def existing_cluster(address: str) -> Iterator[DaskCluster]:
         yield from _until_done(DaskCluster(runner, threads=1))
 
 
+def compile_optimiser() -> None:
+    """Fill Numba's cache in this process, so that local workers do not all compile at once."""
+    with busy("compiling"), suppress(Exception):  # a worker meets the same error, and reports it
+        from stopwise.optimiser import precompile
+
+        precompile.search()
+        precompile.the_rest()
+
+
 def _until_done(cluster: DaskCluster) -> Iterator[DaskCluster]:
     try:
         yield cluster
@@ -134,10 +149,11 @@ def _until_done(cluster: DaskCluster) -> Iterator[DaskCluster]:
 
 
 def _result(future: Any) -> Any:
+    """Return a finished task's result, or the exception that ended it."""
     try:
         return future.result()
     except KilledWorker:
-        return StopwiseError("Each Dask worker that took this line died. See the workers' logs.")
+        return StopwiseError("Every Dask worker that took this line died. See the workers' logs.")
     except CancelledError:
         return StopwiseError("The Dask scheduler went away. Run again to finish the other lines.")
     except Exception as error:

@@ -1,29 +1,69 @@
-"""Finds runs that died without a word, marks them Crashed, and makes deployed ones again."""
+"""Gets a deployed flow run to its end despite outages and crashes.
+
+After an outage of its source, a run asks Prefect to retry it. After a crash, `stopwise serve` marks
+the run Crashed and starts another in its place.
+"""
 
 import json
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from datetime import UTC, datetime, timedelta
 from uuid import UUID
 
+from prefect import get_client
 from prefect.client.orchestration import SyncPrefectClient
-from prefect.client.schemas.filters import FlowRunFilter
+from prefect.client.schemas.filters import FlowFilter, FlowRunFilter
 from prefect.client.schemas.objects import FlowRun
 from prefect.client.schemas.sorting import FlowRunSort
+from prefect.context import FlowRunContext
 from prefect.events import emit_event
 from prefect.states import Crashed
 
 from stopwise.model.workspace import Workspace
-from stopwise.runtime.attempts import CRASHES, FIRST_START, first_start
-from stopwise.runtime.deployments import FLOWS
 from stopwise.runtime.locks import is_held, run_lock
 
+FLOWS = FlowFilter.model_validate({"name": {"any_": ["stopwise", "stopwise-sweep"]}})
 MOST_REPEATS = 3  # a run that takes the machine down must not do so for ever
 _OVERDUE = timedelta(minutes=1)
 _RECENT = timedelta(days=31)
 _DIED = "The run's process is gone: it was killed, or the machine went down."
+# The labels of a run that replaces a crashed one.
+FIRST_START, CRASHES = "stopwise.first-start", "stopwise.crashes"
+_LONGEST_WAIT_S = 24 * 3600
+
+
+def first_start(run: FlowRun | None = None) -> datetime | None:
+    """Return when a flow run's first attempt began, or None if this is the first attempt.
+
+    `run` defaults to the current flow run. A later attempt skips whatever was stored since then.
+    """
+    run = run or _this_run()
+    if began := run.labels.get(FIRST_START):
+        return datetime.fromisoformat(str(began))
+    return run.start_time if run.run_count > 1 else None
+
+
+def allow_retry(pauses_min: Sequence[float], least_s: float) -> None:
+    """Have Prefect retry the current run when it fails, if it is deployed and has attempts left.
+
+    `pauses_min` holds the minutes before each retry, and `least_s` the seconds that the source
+    asked us to wait. A flow's own `retries` would also retry bad data, and keep a person at a
+    terminal waiting for hours.
+    """
+    run = _this_run()
+    if run.deployment_id and run.run_count <= len(pauses_min):
+        pause = max(60 * pauses_min[run.run_count - 1], min(least_s, _LONGEST_WAIT_S))
+        retry = {"retries": run.run_count, "retry_delay": round(pause)}
+        with get_client(sync_client=True) as client:
+            policy = run.empirical_policy.model_copy(update=retry)
+            client.update_flow_run(run.id, empirical_policy=policy)
 
 
 class Recovery:
+    """Finds flow runs whose process has died, marks them Crashed, and replaces deployed ones.
+
+    Create it before the workers start: any run that is waiting for its process then has lost it.
+    """
+
     def __init__(
         self,
         client: SyncPrefectClient,
@@ -38,7 +78,11 @@ class Recovery:
         self.suspects: set[UUID | None] = set()
 
     def look(self) -> None:
-        """A live run is without its lock for a moment, so it takes two looks to judge one."""
+        """Check the unfinished runs once, and replace those that have crashed.
+
+        A live run is without its lock for a moment, so a run counts as dead only if two checks in a
+        row find it silent. `suspects` holds those that one check has found.
+        """
         silent = [run for run in self._unfinished() if self._is_silent(run)]
         dead = [run for run in silent if run.state_id in self.suspects]
         self.suspects = {run.state_id for run in silent if run not in dead}
@@ -54,16 +98,15 @@ class Recovery:
             self._repeat(run)
 
     def _unfinished(self) -> list[FlowRun]:
-        """Those that need their process, as one does that sleeps until its retry."""
+        """Return the runs that need a live process, including those asleep until a retry."""
         retrying = self._runs(state={"name": {"any_": ["AwaitingRetry"]}})
         asleep = [run for run in retrying if run.empirical_policy.retry_type == "in_process"]
         return asleep + self._runs(state={"type": {"any_": ["PENDING", "RUNNING"]}})
 
     def _is_silent(self, run: FlowRun) -> bool:
-        deployed, lock = (
-            run.deployment_id in self._deployments,
-            run_lock(self._home_of(run), run.id),
-        )
+        """Return whether the run belongs to this workspace and shows no sign of life."""
+        deployed = run.deployment_id in self._deployments
+        lock = run_lock(self._home_of(run), run.id)
         if run.state and not run.state.is_running():
             due = run.state.state_details.scheduled_time if run.state.is_scheduled() else None
             overdue = due is not None and datetime.now(UTC) - due > _OVERDUE
@@ -73,7 +116,7 @@ class Recovery:
         return ours and not is_held(lock)
 
     def _crashed_last(self) -> list[FlowRun]:
-        """The runs that crashed lately, and that no run with the same parameters has followed."""
+        """Return the recently crashed runs that no run with the same parameters has followed."""
         now = datetime.now(UTC)
         due = {"before_": now + timedelta(minutes=1)}
         latest: dict[tuple, FlowRun] = {}
@@ -86,6 +129,7 @@ class Recovery:
         ]
 
     def _repeat(self, run: FlowRun) -> None:
+        """Schedule a replacement for a crashed run, unless it has crashed too often."""
         crashes = int(run.labels.get(CRASHES, 0)) + 1
         if crashes > MOST_REPEATS or not run.deployment_id:
             return
@@ -98,16 +142,22 @@ class Recovery:
             idempotency_key=f"after-{run.id}",
             labels={CRASHES: crashes} | ({FIRST_START: began.isoformat()} if began else {}),
         )
-        self._say(f"The run {run.name} crashed, so it is made again.")
+        self._say(f"The run {run.name} crashed, so a new run takes its place.")
 
     def _home_of(self, run: FlowRun) -> Workspace:
         return Workspace(self._workspace.home / str(run.parameters.get("home", ".")))
 
     def _runs(self, **wanted: object) -> list[FlowRun]:
-        """Newest first."""
+        """Return Stopwise's latest flow runs that match a filter, newest first."""
         return self._client.read_flow_runs(
             flow_filter=FLOWS,
             flow_run_filter=FlowRunFilter.model_validate(wanted),
             sort=FlowRunSort.EXPECTED_START_TIME_DESC,
             limit=50,
         )
+
+
+def _this_run() -> FlowRun:
+    context = FlowRunContext.get()
+    assert context and context.flow_run
+    return context.flow_run

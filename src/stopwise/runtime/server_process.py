@@ -1,11 +1,10 @@
-"""`python -m ...server_process PORT temporary|full`: Prefect's server, on 127.0.0.1.
+"""Runs Prefect's server on 127.0.0.1, as a child process of a command.
 
-It prints its port at once, before the slow imports, so that the parent can do its own meanwhile.
-It prints a second line when it is ready.
+Usage: `python -m stopwise.runtime.server_process PORT temporary|full`. It prints the port that it
+listens on, and later the line "ready".
 """
 
 import asyncio
-import gc
 import os
 import socket
 import sys
@@ -16,7 +15,8 @@ from pathlib import Path
 from stopwise.runtime.child import when_parent_ends
 
 HOST = "127.0.0.1"
-PATIENCE_S = 3
+SHUTDOWN_WAIT_S = 3
+CANNOT_LISTEN = 98  # the exit code when the port cannot be used
 
 _serving = threading.Event()
 _stopping = threading.Event()
@@ -27,21 +27,21 @@ def main(port: int, temporary: bool) -> None:
     try:
         listener = socket.create_server((HOST, port))
     except OSError as error:
-        sys.exit(f"Cannot listen on {HOST}:{port}: {error.strerror}")
+        print(f"Cannot listen on {HOST}:{port}: {error.strerror}", file=sys.stderr)
+        sys.exit(CANNOT_LISTEN)
     port = listener.getsockname()[1]
     print(port, flush=True)
     # Prefect's default lets any web page that the user opens call the API.
     origins = f"http://{HOST}:{port},http://localhost:{port}"
     os.environ.setdefault("PREFECT_SERVER_CORS_ALLOWED_ORIGINS", origins)
     os.environ["PREFECT_API_URL"] = f"http://{HOST}:{port}/api"
-    gc.disable()  # the imports make millions of objects and no garbage
     asyncio.run(_serve(listener, temporary))
 
 
 def _stop() -> None:
-    """Ask a running server to finish its writes, but do not depend on it."""
+    """Ask the server to finish its writes, and exit after a short wait even if it has not."""
     _stopping.set()
-    time.sleep(PATIENCE_S if _serving.is_set() else 0)
+    time.sleep(SHUTDOWN_WAIT_S if _serving.is_set() else 0)
     os._exit(0)
 
 
@@ -55,8 +55,6 @@ async def _serve(listener: socket.socket, temporary: bool) -> None:
     serving = asyncio.create_task(server.serve([listener]))
     while not (server.started or serving.done()):
         await asyncio.sleep(0.02)
-    gc.freeze()
-    gc.enable()
     if server.started:
         _serving.set()
         print("ready", flush=True)
@@ -64,7 +62,7 @@ async def _serve(listener: socket.socket, temporary: bool) -> None:
         await asyncio.sleep(0.05)
     server.should_exit = True
     await serving
-    os._exit(0)  # everything is written, and unloading Prefect takes a second
+    os._exit(0)  # everything is written, so Prefect's background threads need not be awaited
 
 
 async def _migrate(home: Path) -> None:
@@ -78,7 +76,9 @@ async def _migrate(home: Path) -> None:
         made_by = note.read_text() if note.exists() else None
         if made_by == prefect.__version__ and database.exists():
             return
-        if made_by == "unfinished":  # killed while making it; SQLite cannot resume that
+        if (
+            made_by == "unfinished"
+        ):  # a server was killed while creating the database, so start over
             for ending in ("", "-wal", "-shm"):
                 Path(f"{database}{ending}").unlink(missing_ok=True)
         if not database.exists():

@@ -1,4 +1,4 @@
-"""Inside a flow: what its log and the person at the terminal are told, and their Ctrl-C."""
+"""Messages, progress displays and Ctrl-C handling for code that runs inside a flow."""
 
 import logging
 import signal
@@ -13,67 +13,72 @@ from prefect.runtime import flow_run
 
 from stopwise.jobs import Interrupted
 from stopwise.model.errors import StopwiseError
-from stopwise.runtime.compiler import await_compiler, is_compiling
-from stopwise.runtime.watcher import COMPILING, WATCHER
+from stopwise.runtime.watcher import WATCHER
 
 _stops: dict[str | None, threading.Event] = {}
 
 
 def tell(message: str, level: int = logging.INFO) -> None:
-    """To the run's log in Prefect, and to the terminal."""
+    """Write a message to the run's log in Prefect and to the terminal."""
     get_run_logger().log(level, message)
     WATCHER.get().say(f"Warning: {message}" if level == logging.WARNING else message)
 
 
 def log(message: str) -> None:
-    """For what the terminal shows with the result."""
+    """Write a message to the run's log in Prefect only."""
     get_run_logger().info(message)
 
 
 def warn(message: str) -> None:
+    """Write a warning to the run's log in Prefect and to the terminal."""
     tell(message, logging.WARNING)
 
 
 def log_failure(message: str, error: Exception) -> None:
-    """The terminal lists failures at the end, so now it gets only a fault's traceback."""
+    """Log a line's failure, and print a traceback if it is a fault in Stopwise.
+
+    The message is not printed, because the command lists all failures at its end.
+    """
     get_run_logger().error(message)
     if not isinstance(error, StopwiseError | OSError):
         WATCHER.get().say("".join(traceback.format_exception(error)))
 
 
 def search_bar() -> AbstractContextManager[Any]:
-    """Tasks go to Dask workers with the globals that they name, and WATCHER cannot be pickled."""
+    """Return a context that shows the search's progress and yields its progress callback.
+
+    Tasks call this function because WATCHER itself cannot be pickled for a Dask worker.
+    """
     return WATCHER.get().search_bar()
 
 
 def busy(what: str) -> AbstractContextManager[Any]:
+    """Return a context that shows a spinner labelled `what` on the terminal."""
     return WATCHER.get().busy(what)
 
 
-def wait_for_the_compiler() -> None:
-    if is_compiling():
-        tell(COMPILING)
-        with busy("compiling"):
-            await_compiler(raise_if_stopped)
-
-
 def stop_event(flow_run_id: str | None = None) -> threading.Event:
-    """By flow run, since one Dask worker may serve several."""
+    """Return the event that stops the searches of a flow run, by default the current one.
+
+    Each flow run has its own, because one Dask worker may serve several.
+    """
     return _stops.setdefault(flow_run_id or flow_run.id, threading.Event())
 
 
 def stop_searches(flow_run_id: str) -> None:
+    """Stop a flow run's searches in this process. Dask calls it on each worker."""
     stop_event(flow_run_id).set()
 
 
 def raise_if_stopped() -> None:
+    """Raise Interrupted if the user has pressed Ctrl-C."""
     if stop_event().is_set():
         raise Interrupted("Interrupted before a timetable was found.")
 
 
 @contextmanager
 def ctrl_c_keeps_the_best() -> Iterator[None]:
-    """The first Ctrl-C ends the searches and lets their timetables be stored; a second quits."""
+    """Make the first Ctrl-C end the searches and store their timetables, and a second one quit."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return

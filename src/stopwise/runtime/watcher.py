@@ -1,4 +1,4 @@
-"""The person at the terminal, if there is one."""
+"""The terminal display that a command hands to its flow. Importing this does not import Prefect."""
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
@@ -9,6 +9,8 @@ COMPILING = "Compiling the search for this machine. This happens once, in under 
 
 
 class Watcher(NamedTuple):
+    """The callbacks through which a flow shows messages and progress."""
+
     say: Callable[[str], None]
     search_bar: Callable[[], AbstractContextManager[Any]]
     busy: Callable[[str], AbstractContextManager[Any]]  # shows that a step is under way

@@ -49,7 +49,7 @@ def run(args: argparse.Namespace) -> int:
     from stopwise.cli import outcomes as show
     from stopwise.cli.output import print_json
     from stopwise.cli.progress import TERMINAL
-    from stopwise.runtime.flow_runner import run_flow
+    from stopwise.runtime.server import run_flow
 
     if args.exact and (args.moves or args.solver == "none"):
         args.usage_error("--exact runs a solver and no search, so it takes --seconds and a solver")

@@ -20,7 +20,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from stopwise.runtime.prefect_yaml import read_deployments
+    from stopwise.runtime.environment import read_deployments
     from stopwise.runtime.server import server_for_the_schedule
 
     workspace = Workspace.at(args.home)

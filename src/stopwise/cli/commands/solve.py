@@ -12,7 +12,6 @@ from stopwise.cli.flags import (
     add_solver,
 )
 from stopwise.model.errors import InputError
-from stopwise.runtime.gc_tuning import raise_gc_threshold
 
 if TYPE_CHECKING:
     from stopwise.model.problem import Problem
@@ -33,7 +32,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    raise_gc_threshold()
     from stopwise.cli.figures import figures_of, read_problem
     from stopwise.cli.output import print_json, say
 

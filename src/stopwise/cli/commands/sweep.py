@@ -26,7 +26,7 @@ def run(args: argparse.Namespace) -> int:
     from stopwise.cli import outcomes as show
     from stopwise.cli.output import print_json
     from stopwise.cli.progress import TERMINAL
-    from stopwise.runtime.flow_runner import run_flow
+    from stopwise.runtime.server import run_flow
     from stopwise.settings.load import load_settings
 
     if len(args.set) > 1:

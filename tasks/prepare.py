@@ -1,0 +1,66 @@
+"""The tasks before the optimiser: choose the work, fetch, ingest and derive."""
+
+from datetime import date, datetime
+from pathlib import Path
+
+from stopwise.derive.curated import Curated
+from stopwise.derive.pipeline import derive_line
+from stopwise.fetch.snapshot import Fetcher
+from stopwise.jobs.due import jobs_of, stored_already
+from stopwise.jobs.job import Job
+from stopwise.jobs.outcome import JobOutcome, succeeded
+from stopwise.passengers.table import read_demand
+from stopwise.readers.snapshot import read_snapshot
+from stopwise.runtime.watch import tell, warn
+from stopwise.settings.load import load_settings
+from stopwise.tasks.step import step
+from stopwise.warehouse.staging import StagedSnapshot, stage
+
+make_jobs = step("read settings {line}")(jobs_of)
+
+
+@step("look for changes {job.label}")
+def skip_if_unchanged(job: Job, since: datetime | None) -> JobOutcome | None:
+    """Return a skipped outcome if an identical run is stored, or None if the job must run.
+
+    With `since`, only a run that finished after that time counts.
+    """
+    if (stored := stored_already(job, since)) is None:
+        return None
+    tell(f"{job.label}: skipped, unchanged since run {stored.run_id}.")
+    return succeeded(job, "skipped", stored)
+
+
+@step("fetch {line} {day}")
+def fetch(fetcher: Fetcher, line: str, scenario: str | None, day: date, named: bool) -> None:
+    """Download the line's snapshot for `day`. `named` says that the user asked for that day.
+
+    The URL may hold a token, so it is read here instead of being a parameter that Prefect sees.
+    """
+    tell(f"{line} {day}: fetching.")
+    workspace = fetcher.workspace
+    settings = load_settings(workspace.line_folder(line), scenario)
+    folder, newest = fetcher.snapshot(settings, day, named=named), workspace.snapshot_folder(line)
+    if folder.name != day.isoformat():
+        tell(f"{line} {day}: the feed is unchanged since the snapshot {folder.name}.")
+    elif folder != newest and not named:
+        warn(f"{line}: {newest} is dated after today, so it is planned in place of today's feed.")
+
+
+@step("ingest {job.label}")
+def ingest(job: Job, staging: Path | None) -> StagedSnapshot:
+    """Read the snapshot's files, and land their rows in a DuckDB file in the folder `staging`."""
+    return stage(staging, read_snapshot(job.folder, job.settings.read_options()))
+
+
+@step("derive {job.label}")
+def derive(job: Job, staged: StagedSnapshot) -> Curated:
+    """Derive the curated tables and the problem from the rows that `ingest` put in DuckDB."""
+    demand = read_demand(job.folder)
+    curated = derive_line(staged.read(), job.settings, job.snapshot, demand)
+    problem, fixed = curated.problem, curated.fixed_count
+    trains = f"{curated.planned_count} trains" + (f", {fixed} fixed" if fixed else "")
+    tell(f"{job.label}: {trains}, {len(problem.stations)} stations.")
+    for warning in curated.warnings:
+        warn(f"{job.label}: {warning}")
+    return curated
