@@ -134,7 +134,7 @@ def test_the_rows_in_the_staging_database_are_what_is_derived_and_stored(run, ho
     monkeypatch.setattr("stopwise.tasks.prepare.stage", stage_and_edit)
     run()
 
-    assert rows(home, "SELECT train_id FROM results.trains WHERE train_id LIKE '_5'") == [("X5",)]
+    assert rows(home, "SELECT train_id FROM curated.trains WHERE train_id LIKE '_5'") == [("X5",)]
     assert rows(home, "SELECT content FROM raw.rows WHERE row_id = 1") == [("{}",)]
     assert list(home.glob("data_curated/.staging/*")) == []
 
