@@ -1,6 +1,6 @@
-"""Gives Numba a place for its cache, where it would otherwise raise for want of one.
+"""Finds Numba a writable folder for its cache, without which it raises an error.
 
-That is so for a service's user with no home and a read-only install, or in a container.
+Its usual folders may all be read-only in a container, or for a service's user with no home.
 """
 
 import atexit
@@ -11,7 +11,7 @@ from pathlib import Path
 
 
 def ensure_cache_folder() -> None:
-    """Numba tries NUMBA_CACHE_DIR, the package's own folders, and then the user's cache."""
+    """Point Numba at a private temporary folder if it can write to none of its usual ones."""
     if sys.platform == "win32" or any(map(_can_write, _numbas_places())):
         return
     os.environ["NUMBA_CACHE_DIR"] = folder = str(_private_folder())
@@ -20,6 +20,7 @@ def ensure_cache_folder() -> None:
 
 
 def _numbas_places() -> list[Path]:
+    """Return the folders that Numba tries for its cache, in order."""
     places = [Path(chosen)] if (chosen := os.environ.get("NUMBA_CACHE_DIR")) else []
     places.append(Path(__file__).parent / "optimiser" / "search" / "__pycache__")
     with suppress(RuntimeError):  # no home
@@ -31,7 +32,7 @@ def _numbas_places() -> list[Path]:
 
 
 def _can_write(folder: Path) -> bool:
-    """Or make it."""
+    """Return whether this user can write to the folder, or could create it."""
     nearest = next(
         (each for each in (folder, *folder.absolute().parents) if os.access(each, os.F_OK)), None
     )
@@ -39,7 +40,7 @@ def _can_write(folder: Path) -> bool:
 
 
 def _private_folder() -> Path:
-    """The cache holds code, so a folder that someone else could write to will not do."""
+    """Return a temporary folder that only this user can write to, since the cache holds code."""
     import shutil
     import tempfile
 

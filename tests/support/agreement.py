@@ -8,7 +8,7 @@ from stopwise.optimiser.backends.solver import choose_solver
 from stopwise.optimiser.bound.prove import least_passenger_minutes, prove_bound
 from stopwise.optimiser.exact.solve import solve_whole
 from stopwise.optimiser.infeasibility.explain import raise_if_impossible
-from stopwise.optimiser.search.threads import Orders, Search
+from stopwise.optimiser.search.threads import Search, SearchRequest
 from stopwise.verifier.check import check
 from support.enumeration import optimum
 
@@ -59,7 +59,7 @@ def compare(problem, moves=200_000):
 
     plans = []
     search = Search(arrays, seed=1, threads=1, start=None)
-    search.run(Orders(60, moves, plans.append, should_stop=lambda: False))
+    search.run(SearchRequest(60, moves, plans.append, should_stop=lambda: False))
     searched = min(
         (score("the search", plan.to_timetable(arrays.problem)) for plan in plans), default=None
     )

@@ -1,6 +1,7 @@
-"""Seeded days of primary delays, the same for every timetable of a problem.
+"""Simulates how random primary delays spread through a timetable, over many days.
 
-Passes delays from event to event, for a block of days at once.
+The days are seeded, and are the same for every timetable of a problem, so that two timetables can
+be compared with little noise.
 """
 
 from typing import NamedTuple
@@ -15,15 +16,103 @@ from stopwise.model.plan import NEVER, Floats, Ints, Plan
 from stopwise.model.rules import DelayModel
 
 Singles = NDArray[np.float32]
-BLOCK = 128  # days: few enough for the processor's cache
+BLOCK = 128  # days that are simulated together; few enough to fit the processor's cache
 # The flags of an event, and the rows of the totals.
 IS_CALL, IS_START, IS_END = 1, 2, 4
 KNOCK_ON, LATENESS, PUNCTUAL, END_DELAY = range(4)
 
 
+class PrimaryDelays(NamedTuple):
+    """Delays that no other train causes. Entry k delays `event[k]` on `day[k]` by `minutes[k]`."""
+
+    event: Ints
+    day: Ints
+    minutes: Floats
+
+
+class DelayFigures(NamedTuple):
+    """The results of a simulation, with one value for each day."""
+
+    knock_on_min: Floats  # the total minutes for which trains are held by others
+    mean_lateness_min: Floats  # over all arrivals at a stop
+    punctual_share: Floats  # of all calls; at the origin, on leaving
+    end_delay_min: Floats  # the mean at the trains' destinations
+    late_start_min: Floats  # the total of the primary delays at the trains' origins
+
+
+class SimulatedDays:
+    """A fixed set of days on which any timetable of one problem can be run.
+
+    The primary delays are drawn from `model`, unless `primaries` gives them.
+    """
+
+    def __init__(
+        self, arrays: ProblemArrays, model: DelayModel, primaries: PrimaryDelays | None = None
+    ) -> None:
+        self.model, self.events = model, Events(arrays)
+        event, day, minutes = primaries or draw_primary_delays(self.events, model)
+        at_start = np.isin(event, 2 * self.events.first + 1)
+        self._late_starts = np.bincount(day[at_start], minutes[at_start], model.days).astype(float)
+        key = day // BLOCK * self.events.count + event
+        order = np.argsort(key, kind="stable")
+        self._blocks = -(-model.days // BLOCK)
+        self._first = _starts(key, self._blocks * self.events.count)
+        self._day, self._minutes = day[order] % BLOCK, minutes[order].astype(np.float32)
+
+    def run(self, plan: Plan) -> DelayFigures:
+        """Simulate a plan on every day, and return the daily figures. It is thread-safe."""
+        events, count = self.events, self.events.count
+        calls = events.calls(plan)
+        flags = IS_CALL * calls
+        flags[2 * events.first + 1] |= IS_START
+        flags[2 * events.last] |= IS_END
+        reserve = np.minimum(events.reserves(plan, self.model), NEVER).astype(np.float32)
+        earlier, later, spare = events.precedences(plan)
+        by_later = np.argsort(later, kind="stable")
+        waits = _starts(later, count), earlier[by_later], spare[by_later].astype(np.float32)
+        order = np.zeros(count, np.int64)
+        event_order(*waits[:2], flags, order, np.zeros((3, count), np.int64))
+
+        delay = np.zeros((count + 1, BLOCK), np.float32)
+        totals = np.zeros((self._blocks, 4, BLOCK), np.float32)
+        limit = np.float32(self.model.punctual_limit)
+        for block, sums in enumerate(totals):
+            primaries = self._first[block * count :], self._day, self._minutes
+            propagate(order, flags, reserve, *waits, *primaries, limit, delay, sums)
+        by_day = np.hstack([*totals])[:, : self.model.days]
+        knock_on, lateness, punctual, at_end = by_day.astype(float)
+        trains, arrivals = len(events.first), max(int(calls.sum()), 1)
+        punctual /= arrivals + trains
+        return DelayFigures(
+            knock_on, lateness / arrivals, punctual, at_end / trains, self._late_starts
+        )
+
+
+def draw_primary_delays(events: Events, model: DelayModel, stream: int = 0) -> PrimaryDelays:
+    """Draw all days' late starts and incidents. Another `stream` gives independent days."""
+    rng = np.random.default_rng([model.seed, stream])
+    trains, late_days = np.nonzero(rng.random((len(events.first), model.days)) < model.late_chance)
+    hours = events.arrays.run[events.visits] / 60
+    incidents = rng.poisson(np.minimum(model.incidents_per_hour * hours, 1) * model.days)
+    event = np.append(
+        2 * events.first[trains] + 1, np.repeat(2 * np.arange(len(hours)) + 2, incidents)
+    )
+    day = np.append(late_days, rng.integers(model.days, size=incidents.sum()))
+    return PrimaryDelays(event, day, rng.exponential(model.mean_delay, len(event)))
+
+
+def _starts(keys: Ints, size: int) -> Ints:
+    """Return where each key's entries begin once they are sorted, and where the last ones end."""
+    return np.append(0, np.bincount(keys, minlength=size).cumsum())
+
+
 @njit(cache=True, nogil=True)
 def event_order(first_wait: Ints, earlier: Ints, flags: Ints, order: Ints, scratch: Ints) -> None:
-    """Write a topological order, by depth-first search. `scratch` is three rows of zeros."""
+    """Fill `order` so that each event comes after all that it waits for, by depth-first search.
+
+    Event e waits for its train's previous event, and for `earlier[first_wait[e]:first_wait[e +
+    1]]`. `scratch` is three rows of zeros.
+    """
     path, tried, seen, written = scratch[0], scratch[1], scratch[2], 0
     for root in range(len(order)):
         depth = -1 if seen[root] else 0
@@ -59,7 +148,12 @@ def propagate(
     delay: Singles,
     totals: Singles,
 ) -> None:
-    """Add to `totals[figure, day]`. `delay` is [event + 1, day]; its last row is scratch."""
+    """Pass delays from event to event for one block of days, and add to `totals[figure, day]`.
+
+    An event inherits its train's delay less `reserve`, plus its primary delays. It is at least as
+    late as each `earlier` event, less `spare`. `first_wait` and `first_primary` give each event's
+    slice of those lists. `delay` is working space, with a row for each event and one more.
+    """
     zero, own = np.float32(0), delay[-1]
     for event in order:
         late, before, back = delay[event], delay[max(event - 1, 0)], reserve[event]
@@ -84,81 +178,3 @@ def propagate(
         if flags[event] & IS_END:
             for d in range(BLOCK):
                 totals[END_DELAY, d] += late[d]
-
-
-class PrimaryDelays(NamedTuple):
-    event: Ints
-    day: Ints
-    minutes: Floats
-
-
-class DelayFigures(NamedTuple):
-    """Each figure for each day."""
-
-    knock_on_min: Floats  # that trains are held by others
-    mean_lateness_min: Floats  # over all arrivals at a stop
-    punctual_share: Floats  # of all calls; at the origin, on leaving
-    end_delay_min: Floats  # the mean at the trains' destinations
-    late_start_min: Floats
-
-
-class SimulatedDays:
-    def __init__(
-        self, arrays: ProblemArrays, model: DelayModel, primaries: PrimaryDelays | None = None
-    ) -> None:
-        self.model, self.events = model, Events(arrays)
-        event, day, minutes = primaries or draw_primary_delays(self.events, model)
-        at_start = np.isin(event, 2 * self.events.first + 1)
-        self._late_starts = np.bincount(day[at_start], minutes[at_start], model.days).astype(float)
-        key = day // BLOCK * self.events.count + event
-        order = np.argsort(key, kind="stable")
-        self._blocks = -(-model.days // BLOCK)
-        self._first = _starts(key, self._blocks * self.events.count)
-        self._day, self._minutes = day[order] % BLOCK, minutes[order].astype(np.float32)
-
-    def run(self, plan: Plan) -> DelayFigures:
-        """Any thread may call this."""
-        events, count = self.events, self.events.count
-        calls = events.calls(plan)
-        flags = IS_CALL * calls
-        flags[2 * events.first + 1] |= IS_START
-        flags[2 * events.last] |= IS_END
-        reserve = np.minimum(events.reserves(plan, self.model), NEVER).astype(np.float32)
-        earlier, later, spare = events.precedences(plan)
-        by_later = np.argsort(later, kind="stable")
-        waits = _starts(later, count), earlier[by_later], spare[by_later].astype(np.float32)
-        order = np.zeros(count, np.int64)
-        event_order(*waits[:2], flags, order, np.zeros((3, count), np.int64))
-
-        delay = np.zeros((count + 1, BLOCK), np.float32)
-        totals = np.zeros((self._blocks, 4, BLOCK), np.float32)
-        limit = np.float32(self.model.punctual_limit)
-        for block, sums in enumerate(totals):
-            primaries = self._first[block * count :], self._day, self._minutes
-            propagate(order, flags, reserve, *waits, *primaries, limit, delay, sums)
-        knock_on, lateness, punctual, at_end = np.hstack([*totals])[:, : self.model.days].astype(
-            float
-        )
-        trains, arrivals = len(events.first), max(int(calls.sum()), 1)
-        punctual /= arrivals + trains
-        return DelayFigures(
-            knock_on, lateness / arrivals, punctual, at_end / trains, self._late_starts
-        )
-
-
-def draw_primary_delays(events: Events, model: DelayModel, stream: int = 0) -> PrimaryDelays:
-    """Late starts, and incidents on each section. Another `stream` gives independent days."""
-    rng = np.random.default_rng([model.seed, stream])
-    trains, late_days = np.nonzero(rng.random((len(events.first), model.days)) < model.late_chance)
-    hours = events.arrays.run[events.visits] / 60
-    incidents = rng.poisson(np.minimum(model.incidents_per_hour * hours, 1) * model.days)
-    event = np.append(
-        2 * events.first[trains] + 1, np.repeat(2 * np.arange(len(hours)) + 2, incidents)
-    )
-    day = np.append(late_days, rng.integers(model.days, size=incidents.sum()))
-    return PrimaryDelays(event, day, rng.exponential(model.mean_delay, len(event)))
-
-
-def _starts(keys: Ints, size: int) -> Ints:
-    """Where each key's entries begin once they are sorted, and where the last ones end."""
-    return np.append(0, np.bincount(keys, minlength=size).cumsum())

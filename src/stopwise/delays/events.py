@@ -14,7 +14,7 @@ from stopwise.model.rules import DelayModel
 
 
 class Precedences(NamedTuple):
-    """The later event is at least as late as the earlier one, less the minutes to spare."""
+    """Pairs of events, in which the later is as late as the earlier, less the `spare` minutes."""
 
     earlier: Ints
     later: Ints
@@ -22,28 +22,35 @@ class Precedences(NamedTuple):
 
 
 class Events:
+    """Numbers a problem's events. Visit v, a train at a station, has the events 2v and 2v + 1."""
+
     def __init__(self, arrays: ProblemArrays) -> None:
         self.arrays = arrays
         lengths = [len(route) for route in arrays.routes]
         self.visits = np.repeat(np.arange(len(lengths)), lengths), np.concatenate(arrays.routes)
-        self.last = np.cumsum(lengths) - 1  # by train, as a visit
+        self.last = np.cumsum(lengths) - 1  # the index in `visits` of each train's destination
         self.first = self.last - lengths + 1
         self.count = 2 * sum(lengths)
         self._section = arrays.section[self.visits]
         self._runs = np.flatnonzero(self._section != NONE)  # the visits that a section follows
 
     def times(self, plan: Plan) -> Ints:
+        """Return each event's planned minute."""
         return np.column_stack([plan.arrival[self.visits], plan.departure[self.visits]]).ravel()
 
     def calls(self, plan: Plan) -> Flags:
-        """The events at which lateness counts: arrivals at a stop."""
+        """Return which events count towards lateness: the arrivals at a stop."""
         counts = np.zeros(self.count, np.bool_)
         counts[::2] = plan.stops[self.visits]
         counts[2 * self.first] = False
         return counts
 
     def reserves(self, plan: Plan, model: DelayModel) -> Floats:
-        """The minutes that a train wins back since its previous event; inf before its start."""
+        """Return the minutes that a late train can win back just before each event.
+
+        The value is infinite at a train's first event, so that it inherits nothing from the train
+        before.
+        """
         arrays, runs, times = self.arrays, self._runs, self.times(plan)
         rules, stops = arrays.problem.rules, plan.stops[self.visits]
         planned = times[2 * runs + 2] - times[2 * runs + 1]
@@ -56,15 +63,16 @@ class Events:
         return reserve
 
     def precedences(self, plan: Plan) -> Precedences:
-        """Trains keep their planned order. Those planned too close have nothing to spare.
+        """Return which events wait for other trains: by headway, on single track, or by a link.
 
-        The headways are the bare ones: a buffer is there to be used up.
+        Trains keep their planned order, and those planned too close have nothing to spare. The
+        headways are without the buffer, which is there to be used up.
         """
         times = self.times(plan)
         parts = [*self._headways(times), self._single_tracks(times), self._links()]
         earlier, later, least = np.concatenate(parts, axis=1)
         gap = times[later] - times[earlier]
-        ordered = gap >= 0  # an inherited meeting passes on no delay
+        ordered = gap >= 0  # an inherited conflict with the order reversed passes on no delay
         return Precedences(earlier[ordered], later[ordered], np.maximum(gap - least, 0)[ordered])
 
     def _headways(self, times: Ints) -> list[Ints]:

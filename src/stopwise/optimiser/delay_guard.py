@@ -1,7 +1,7 @@
-"""Holds a timetable's knock-on delay and mean lateness against the published timetable's.
+"""Checks by simulation that knock-on delay and mean lateness are no worse than published.
 
-The search steers by one set of simulated days. A result is confirmed on the problem's own days,
-which the search never sees.
+The search steers by one set of simulated days. Its result is confirmed on the problem's own days,
+which the search never sees, so that it cannot fit itself to their luck.
 """
 
 from dataclasses import replace
@@ -16,12 +16,12 @@ from stopwise.delays.events import Events
 from stopwise.model.plan import Floats, Plan
 
 _STEERING_DAYS = 1_000, 8_000  # the least and the most
-_STEERING_WORK = 40_000_000  # events times days
-_STANDARD_ERRORS = 2.0  # the margin, so that other days nearly always agree
+_STEERING_WORK = 40_000_000  # events times days, which sets the number of steering days
+_STANDARD_ERRORS = 2.0  # the safety margin, so that the confirming days nearly always agree
 
 
 class Assessment(NamedTuple):
-    """Knock-on delay and mean lateness on the steering days."""
+    """A timetable's knock-on delay and mean lateness on the steering days, in minutes."""
 
     figures: Floats
     allowed: Floats  # the published timetable's, less a margin for the luck of the days
@@ -32,6 +32,8 @@ class Assessment(NamedTuple):
 
 
 class DelayGuard:
+    """Simulates one problem's timetables. It sets limits only under the rule `no_worse`."""
+
     def __init__(self, arrays: ProblemArrays) -> None:
         self.arrays, self.limits = arrays, arrays.problem.rules.no_worse
         events, (least, most) = Events(arrays), _STEERING_DAYS
@@ -39,19 +41,21 @@ class DelayGuard:
         model = replace(arrays.problem.delays, days=days)
         self._steering = SimulatedDays(arrays, model, draw_primary_delays(events, model, stream=1))
         self._published = np.array(self._steering.run(arrays.published)[:2])
-        self._latest: list[tuple[Plan, Assessment]] = []
+        self._latest: list[tuple[Plan, Assessment]] = []  # the last few results, for reuse
 
     @classmethod
     def of(cls, arrays: ProblemArrays) -> "DelayGuard | None":
-        """None where delay plays no part."""
+        """Return a guard, or None if the rules neither limit nor minimise delay."""
         rules = arrays.problem.rules
         return cls(arrays) if rules.no_worse or rules.minimise == "lateness" else None
 
     @cached_property
     def unseen(self) -> SimulatedDays:
+        """The problem's own simulated days, on which a result is confirmed."""
         return SimulatedDays(self.arrays, self.arrays.problem.delays)
 
     def assess(self, plan: Plan) -> Assessment:
+        """Simulate a plan on the steering days, and return its two figures with their limits."""
         for known, assessment in self._latest:
             if known is plan:
                 return assessment
@@ -64,11 +68,13 @@ class DelayGuard:
         return assessment
 
     def confirms(self, plan: Plan) -> bool:
+        """Return whether a plan is no worse than published on the unseen days, or need not be."""
         if not (self.limits and plan.differs_from(self.arrays.published).any()):
             return True
         return bool((self.unseen_figures(plan) <= self._unseen_published).all())
 
     def unseen_figures(self, plan: Plan) -> Floats:
+        """Return a plan's knock-on delay and mean lateness on the unseen days, in minutes."""
         return np.array(self.unseen.run(plan)[:2]).mean(axis=1)
 
     @cached_property

@@ -23,17 +23,17 @@ from stopwise.optimiser.delay_guard import DelayGuard
 from stopwise.optimiser.exact.solve import Solved, polish, solve_whole, takes_whole_model
 from stopwise.optimiser.infeasibility.explain import raise_if_impossible
 from stopwise.optimiser.scoreboard import OnProgress, Progress, Scoreboard
-from stopwise.optimiser.search.threads import Orders, Search
+from stopwise.optimiser.search.threads import Search, SearchRequest
 
-# Shares of the seconds.
+# The shares of a solve's seconds that each kind of work gets.
 BOUND_SHARE = 0.3
 NEIGHBOURHOODS_SHARE = 0.04
 CONCLUDING_SHARE = 0.03, 0.3  # the least and the most
 LARGE_MODEL_SHARE = 0.4  # for Gurobi under a full licence
 SMALL_MODEL_SHARE = 0.85  # where the solver is likely to prove the optimum, and end early
 BOUND_SECONDS = 2.0, 15.0  # the least and the most, whatever its share
-BOUND_OVERTIME = 2  # times those seconds, for column generation that has not ended
-# A search that has nothing valid by then may be chasing rules that conflict.
+BOUND_OVERTIME = 2  # unfinished column generation may add this many times those seconds
+# If the search has nothing valid after this long, another thread looks for rules that conflict.
 PATIENCE_SECONDS = 1.0
 LEAST_EXPLAINING_SECONDS = 1.0
 MOVES_PER_NEIGHBOURHOOD = 2_000_000
@@ -41,6 +41,8 @@ _TICK_SECONDS = 0.05
 
 
 class Effort(NamedTuple):
+    """How much work one solve may do."""
+
     seconds: float
     moves: int | None  # on each thread; if given, no clock decides the timetable
     seed: int
@@ -49,6 +51,8 @@ class Effort(NamedTuple):
 
 
 class Engines:
+    """Runs the search, the solver and the bound for one solve. Call `prepare`, and then `run`."""
+
     def __init__(
         self,
         arrays: ProblemArrays,
@@ -66,6 +70,7 @@ class Engines:
         # Proofs need a solver even where none is to touch the timetable.
         self._prover = SolverChoice("highs") if self.choice.name == "none" else self.choice
         self._on_progress = on_progress
+        # `_over` stops all the engines, and `_found` only the proof of infeasibility.
         self._over, self._found = Event(), Event()
         self._pool = ThreadPoolExecutor(3, "stopwise-engine")
         self._explaining: Future[None] | None = None
@@ -74,7 +79,12 @@ class Engines:
     def prepare(
         self, known: Sequence[Plan | None], start: Plan | None, valid: bool, *, exact: bool
     ) -> None:
-        """`known` timetables are valid. With `exact`, the whole model replaces the search."""
+        """Set up and compile the engines, and then start the clock.
+
+        `known` holds valid timetables to fall back on. `start` gives the search its first stops,
+        and its first times if it is `valid`. With `exact`, a solver takes the whole model in place
+        of the search.
+        """
         if not exact:
             seed, threads, guard = self.effort.seed, self.effort.threads, self.board.guard
             self.search = Search(
@@ -92,7 +102,11 @@ class Engines:
             self.board.offer(plan)
 
     def run(self) -> list[list[int]] | None:
-        """Leave the result on the board, and return its change list if it can have one."""
+        """Run the engines, leave the result in `board.best`, and return its ranked changes.
+
+        A change is a list of train numbers. Return None for a draft, without a result, or if a
+        train has no published path. Raise `NoTimetableExists` if the rules are proven to conflict.
+        """
         board = self.board
         plain = plain_bound(self.arrays)
         board.raise_bound(plain.objective, plain.stops)
@@ -116,7 +130,7 @@ class Engines:
         return self._conclude()
 
     def _conclude(self) -> list[list[int]] | None:
-        """End on the best timetable that unseen days confirm, without its needless changes."""
+        """Settle on the best timetable that the unseen days confirm, and return its changes."""
         board, arrays, guard = self.board, self.arrays, self.board.guard
         candidates = [board.best, *board.runners_up, *reversed(self._fallbacks)]
         for plan in filter(None, candidates):
@@ -132,6 +146,7 @@ class Engines:
         return None
 
     def _accepts(self, smaller: Plan, plan: Plan) -> bool:
+        """Return whether simulated delays let `smaller`, with fewer changes, replace `plan`."""
         board, guard = self.board, self.board.guard
         if guard is None:
             return True
@@ -142,7 +157,7 @@ class Engines:
         return as_good and guard.confirms(smaller)
 
     def _watch(self, stage: str, work: Future[None]) -> None:
-        """Report progress and pass news between the threads, until the work is done."""
+        """Wait for the work, while reporting progress and stopping engines that are not needed."""
         board, effort = self.board, self.effort
         while not wait([work], _TICK_SECONDS).done:
             done = board.seconds / effort.seconds
@@ -166,15 +181,21 @@ class Engines:
     def _search(self, search: Search) -> None:
         seconds = self.effort.seconds * (1 - self._solver_share) - self.board.seconds
         seconds -= self._seconds_to_conclude
-        orders = Orders(max(seconds, 1e-3), self.effort.moves, self.board.offer, self._should_stop)
-        search.run(orders)
+        request = SearchRequest(
+            max(seconds, 1e-3), self.effort.moves, self.board.offer, self._should_stop
+        )
+        search.run(request)
 
     def _should_stop(self) -> bool:
         return self._over.is_set() or self.stop.is_set()
 
     @cached_property
     def _solver_share(self) -> float:
-        """Passengers make a model too large, and delays are not in it."""
+        """The share of the seconds that the solver gets after the search.
+
+        It gets little or none where passengers or delays count: passengers make the model too
+        large, and delays are not in it.
+        """
         rules = self.arrays.problem.rules
         if self.choice.name == "none" or rules.minimise == "lateness":
             return 0.0
@@ -187,6 +208,7 @@ class Engines:
         return LARGE_MODEL_SHARE if whole else NEIGHBOURHOODS_SHARE
 
     def _prove(self, plain: Bound) -> None:
+        """Raise the lower bound on the board, by the method that suits the problem's objective."""
         arrays, board, rules = self.arrays, self.board, self.arrays.problem.rules
         if self.effort.draft:
             return
@@ -210,6 +232,8 @@ class Engines:
             )
 
     def _explain(self) -> Future[None]:
+        """Start the proof of infeasibility once. Its future raises if the rules conflict."""
+
         def explain() -> None:
             seconds = max(self._seconds_left(), LEAST_EXPLAINING_SECONDS)
             plan = raise_if_impossible(self.arrays, self._prover, seconds=seconds, stop=self._found)
@@ -224,11 +248,14 @@ class Engines:
         return work is not None and work.done() and work.exception() is not None
 
     def _await_explanation(self) -> None:
+        """If the search found nothing valid, wait for the proof of infeasibility to end."""
         if self.board.best is None and not self.stop.is_set():
             self._watch("conflicts", self._explain())
             self.board.end_stage(self._prover.name)
 
     def _solver_stage(self, engine: Callable[[], Solved]) -> None:
+        """Run a solver, and record its timetable, bound and notes."""
+
         def work() -> None:
             solved = engine()
             self.board.offer(solved.plan)

@@ -16,6 +16,8 @@ _RUNNERS_UP = 8
 
 
 class Progress(NamedTuple):
+    """A report on a running solve. `objective` is None until a timetable is valid."""
+
     stage: str
     done: float  # from 0 to 1
     objective: float | None
@@ -26,6 +28,8 @@ OnProgress = Callable[[Progress], None]
 
 
 class Scoreboard:
+    """The best timetable and the best lower bound of one solve, with their history."""
+
     def __init__(self, arrays: ProblemArrays, guard: DelayGuard | None = None) -> None:
         self.arrays, self.guard = arrays, guard
         self.best: Plan | None = None
@@ -47,11 +51,12 @@ class Scoreboard:
 
     @property
     def proven(self) -> bool:
+        """Whether the best timetable meets the bound, and so is optimal."""
         minimised = self.arrays.problem.rules.minimise == "objective"
         return minimised and self.objective <= self.bound + EQUAL
 
     def score(self, plan: Plan) -> float:
-        """The figure that is minimised; infinite for a timetable that is worse under delay."""
+        """Return the figure that is minimised, or infinity if the plan fails the delay guard."""
         if self.guard is None:
             return self.arrays.objective(plan)
         assessment = self.guard.assess(plan)
@@ -61,7 +66,7 @@ class Scoreboard:
         return float(assessment.figures[1]) if lateness else self.arrays.objective(plan)
 
     def offer(self, plan: Plan | None) -> None:
-        """Keep a valid timetable if it is as good as the best."""
+        """Keep a plan, which must be valid, if it is at least as good as the best."""
         if plan is None or (score := self.score(plan)) == inf:
             return
         lateness = self.arrays.problem.rules.minimise == "lateness"
@@ -75,7 +80,7 @@ class Scoreboard:
                 self.best, self.objective, self._score = plan, objective, score
 
     def settle(self, plan: Plan) -> None:
-        """End on this timetable, whether it is the best with fewer changes or a runner-up."""
+        """Make this plan the result even if it scores worse, and correct the history to match."""
         if plan is not self.best:
             objective = self.arrays.objective(plan)
             before = [each for each in self.improvements if each.objective > objective + EQUAL]
@@ -87,12 +92,13 @@ class Scoreboard:
             self.best, self.objective = plan, objective
 
     def raise_bound(self, objective: float | None, stops: int = 0) -> None:
+        """Record lower bounds on the objective and the number of stops, if they are higher."""
         with self._lock:
             self.bound = max(self.bound, objective or 0.0)
             self.stops_bound = max(self.stops_bound, stops)
 
     def end_stage(self, name: str) -> None:
-        """Credit the gain since the last stage, or since the first valid timetable."""
+        """Record a stage, with its gain since the last stage or the first valid timetable."""
         if self.best is not None:
             before = self.stages[-1].objective if self.stages else self.improvements[0].objective
             seconds = self.seconds - sum(stage.seconds for stage in self.stages)
@@ -100,7 +106,7 @@ class Scoreboard:
             self.stages.append(Stage(name, self.objective, gain, round(seconds, 3)))
 
     def _keep_runner_up(self, plan: Plan) -> None:
-        """The latest first. Neighbours are much alike, so every other older one is let go."""
+        """Put a former best plan first among the runners-up, and thin out the older ones."""
         self.runners_up.insert(0, plan)
         if len(self.runners_up) > 2 * _RUNNERS_UP:
             del self.runners_up[_RUNNERS_UP // 2 : -1 : 2]

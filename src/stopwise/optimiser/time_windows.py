@@ -1,6 +1,7 @@
-"""Where each train can stop, and how early and how late it can be at each station.
+"""What holds in every valid timetable, for the exact model, the bound and the infeasibility proofs.
 
-The headways that published paths break among themselves, and may go on breaking.
+That is where each train can stop, how early and how late it can be at each station, and which
+conflicts between published paths are inherited and may stay.
 """
 
 from dataclasses import dataclass
@@ -10,13 +11,15 @@ import numpy as np
 from stopwise.arrays import ProblemArrays, Section
 from stopwise.model.plan import NEVER, Flags, Ints
 
+SectionTimes = tuple[Ints, Ints]  # departures and arrivals
+
 
 @dataclass(frozen=True)
 class TimeWindows:
-    """Matrices are [train, station]. No timetable lies outside these limits.
+    """The earliest and latest minute of each train at each station, as [train, station] matrices.
 
-    As in a `Plan`, arrival equals departure at a train's two ends, so a call's time is always its
-    departure. A train that cannot keep its own rules has an earliest time after its latest.
+    No valid timetable lies outside them. As in a `Plan`, arrival equals departure at a train's two
+    ends. A train that cannot keep its own rules has an earliest time after its latest.
     """
 
     must_stop: Flags
@@ -29,6 +32,7 @@ class TimeWindows:
 
     @classmethod
     def of(cls, arrays: ProblemArrays) -> "TimeWindows":
+        """Work out the windows from each train's own rules, without regard to other trains."""
         quickest, slowest = arrays.extreme_runs
         first, last = arrays.earliest_departure, arrays.latest_departure
         arrival, departure, call = _forward(arrays, first, arrays.min_dwell, quickest, 1)
@@ -59,9 +63,9 @@ class TimeWindows:
 def _forward(
     arrays: ProblemArrays, leaves: Ints, dwell: Ints, run: Ints, sign: int
 ) -> tuple[Ints, Ints, Ints]:
-    """The earliest (sign 1) or latest (sign -1) arrival, departure and call at each station.
+    """Return the earliest (`sign` 1) or latest (-1) arrival, departure and call at each station.
 
-    The best time is kept for each number of stops made so far, so that the stop limits count.
+    The best time is kept for each number of stops made so far, so that the limits on stops count.
     """
     rules = arrays.problem.rules
     must, may, run, dwell = map(
@@ -88,7 +92,7 @@ def _forward(
 
 
 def _to_the_end(arrays: ProblemArrays, stops: Flags, dwell: Ints, run: Ints) -> tuple[Ints, Ints]:
-    """Minutes from the arrival at, and the departure from, each station to the destination."""
+    """Return the minutes to the destination from each station's arrival, and from its departure."""
     legs = stops * dwell + run + arrays.extras(stops)
     from_arrival = legs.sum(axis=1, keepdims=True) - arrays.sum_before(legs)
     return from_arrival, from_arrival - stops * dwell
@@ -98,19 +102,22 @@ def _sum_after(values: Flags) -> Ints:
     return np.asarray(values.sum(axis=1, keepdims=True) - values.cumsum(axis=1))
 
 
-SectionTimes = tuple[Ints, Ints]  # departures and arrivals
-
-
 def ahead(
     arrays: ProblemArrays, section: Section, first: SectionTimes, second: SectionTimes
 ) -> Flags:
-    """[p, q]: p at its `first` departure and arrival is clear ahead of q at its `second`."""
+    """Return a matrix [p, q] of whether train p is a full headway ahead of train q on a section.
+
+    Train p runs at its times in `first`, and train q at its times in `second`.
+    """
     leaving, arriving = arrays.headways(section)
     return (first[0][:, None] + leaving <= second[0]) & (first[1][:, None] + arriving <= second[1])
 
 
 def inherited_on(arrays: ProblemArrays, section: Section, trains: Ints) -> Flags:
-    """[p, q]: these two trains conflict on the section if both keep their published paths."""
+    """Return a matrix over `trains` of the pairs whose published paths conflict on this section.
+
+    Only trains that may keep their published paths count.
+    """
     was, keeps = arrays.published, arrays.may_keep[trains]
     times = was.departure[trains, section.start], was.arrival[trains, section.end]
     clear = ahead(arrays, section, times, times)
@@ -118,7 +125,7 @@ def inherited_on(arrays: ProblemArrays, section: Section, trains: Ints) -> Flags
 
 
 def inherited_pairs(arrays: ProblemArrays) -> Flags:
-    """[train, train]: the same, on any section."""
+    """Return a [train, train] matrix of the pairs whose published paths conflict on any section."""
     pairs = np.zeros((len(arrays.origin),) * 2, np.bool_)
     for section in arrays.sections if arrays.may_keep.any() else ():
         first, second = np.nonzero(inherited_on(arrays, section, section.trains))

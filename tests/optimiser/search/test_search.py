@@ -7,8 +7,8 @@ from stopwise.arrays import ProblemArrays
 from stopwise.model.problem import Demand
 from stopwise.model.timetable import Call
 from stopwise.optimiser.search.anneal import anneal
-from stopwise.optimiser.search.setup import as_plan, copy_state, new_state
-from stopwise.optimiser.search.threads import Orders, Search, first_stops
+from stopwise.optimiser.search.setup import as_plan, copy_state, first_stops, new_state
+from stopwise.optimiser.search.threads import Search, SearchRequest
 from stopwise.verifier.check import check
 from support.clock_face import clock_face_network, published_line
 from support.planted import planted_problem
@@ -18,7 +18,7 @@ from support.small_line import small_problem
 def searched(problem, moves):
     """Every timetable that the search held to be valid."""
     arrays, plans = ProblemArrays.of(problem), []
-    Search(arrays, seed=1, threads=1).run(Orders(1.0, moves, plans.append, lambda: False))
+    Search(arrays, seed=1, threads=1).run(SearchRequest(1.0, moves, plans.append, lambda: False))
     return [plan.to_timetable(arrays.problem) for plan in plans]
 
 

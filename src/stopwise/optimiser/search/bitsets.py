@@ -1,4 +1,8 @@
-"""Sets of minutes as bits. A mask holds 64 minutes, and a row of masks the whole day."""
+"""Sets of minutes, held as bits.
+
+A mask is one 64-bit word, in which bit d stands for minute d after some start. A table of bitsets
+has a row of words for each section or station `m`, which covers the whole day.
+"""
 
 from typing import Any
 
@@ -18,7 +22,7 @@ WIDTH = 64
 
 @intrinsic
 def earliest(_: Any, mask: Any) -> Any:
-    """The first minute in a mask."""
+    """Return the position of a mask's lowest set bit, which is its first minute."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.cttz(args[0], context.get_constant(types.boolean, False))
@@ -28,7 +32,7 @@ def earliest(_: Any, mask: Any) -> Any:
 
 @intrinsic
 def latest(_: Any, mask: Any) -> Any:
-    """The last minute in a mask."""
+    """Return the position of a mask's highest set bit, which is its last minute."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         zeros = builder.ctlz(args[0], context.get_constant(types.boolean, False))
@@ -39,14 +43,14 @@ def latest(_: Any, mask: Any) -> Any:
 
 @inlined
 def span(first: int, last: int) -> Mask:
-    """The minutes from `first` to `last`, as far as a mask holds them."""
+    """Return a mask of the minutes from `first` to `last` inclusive, clipped to 0 to 63."""
     first, last = max(first, 0), min(last, WIDTH - 1)
     return (ALL << first) & (ALL >> (WIDTH - 1 - last)) if first <= last else NONE
 
 
 @inlined
 def window(table: Bitsets, m: int, start: int) -> Mask:
-    """The 64 minutes from `start` on."""
+    """Return the 64 minutes of row m from `start` on, as a mask."""
     word, bit = start >> 6, start & 63
     return (table[m, word] >> bit) | (table[m, word + 1] << 1 << (63 - bit))
 
@@ -58,6 +62,7 @@ def toggle(table: Bitsets, m: int, minute: int) -> None:
 
 @inlined
 def toggle_run(table: Bitsets, m: int, start: int, length: int) -> None:
+    """Invert `length` consecutive minutes of row m, from `start` on."""
     while length > 0:
         run, word, bit = ALL >> max(WIDTH - length, 0), start >> 6, start & 63
         table[m, word] ^= run << bit
@@ -67,7 +72,7 @@ def toggle_run(table: Bitsets, m: int, start: int, length: int) -> None:
 
 @inlined
 def before(table: Bitsets, m: int, minute: int) -> int:
-    """The last minute in the row before this one, or -1."""
+    """Return the last minute set in row m before `minute`, or -1."""
     word = minute >> 6
     mask = table[m, word] & ~(ALL << (minute & 63))
     while not mask and word > 0:
@@ -78,7 +83,7 @@ def before(table: Bitsets, m: int, minute: int) -> int:
 
 @inlined
 def after(table: Bitsets, m: int, minute: int) -> int:
-    """The first minute in the row after this one, or -1."""
+    """Return the first minute set in row m after `minute`, or -1."""
     word = minute >> 6
     mask = table[m, word] & (ALL << 1 << (minute & 63))
     while not mask and word + 1 < table.shape[1]:
@@ -89,7 +94,10 @@ def after(table: Bitsets, m: int, minute: int) -> int:
 
 @inlined
 def wait_on(mask: Mask, room: int, may_wait: Mask) -> Mask:
-    """Every minute reached by waiting up to `room`, through minutes of `may_wait` alone."""
+    """Return the minutes that a train can reach from `mask` by waiting up to `room` minutes.
+
+    It may wait only through the minutes in `may_wait`.
+    """
     waited = 0
     while waited < room:
         step = min(waited + 1, room - waited) if may_wait == ALL else 1
@@ -100,7 +108,7 @@ def wait_on(mask: Mask, room: int, may_wait: Mask) -> Mask:
 
 @inlined
 def wait_back(mask: Mask, room: int, may_wait: Mask) -> Mask:
-    """Every minute from which `wait_on` reaches the mask."""
+    """Return the minutes from which a train can reach `mask` by waiting: `wait_on` in reverse."""
     waited = 0
     while waited < room:
         step = min(waited + 1, room - waited) if may_wait == ALL else 1

@@ -1,18 +1,20 @@
-"""How the search is compiled.
+"""The decorators that compile the search. Only this file uses Numba's internals.
 
-Numba copies a tuple of arrays into every call, counts references to each array, and tests every
-index for a negative value. `borrow` turns the state into one pointer that does none of this.
+Plain `njit` copies a tuple of arrays into every call, counts references to each array, and tests
+every index for a negative value. `borrow` turns the state into one pointer that does none of this.
+`compiled` shortens the first compilation.
 """
 
 import operator
 import zlib
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
-from numba import types
-from numba.core import cgutils, compiler, config
+from numba import njit, types
+from numba.core import cgutils, compiler, config, event
 from numba.core.codegen import JITCodeLibrary
 from numba.core.errors import TypingError
 from numba.core.registry import cpu_target
@@ -28,7 +30,8 @@ from numba.extending import (
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Numba's cache notices a change only in the entry point's own file, so that holds this digest.
+# Numba's cache notices changes only to the entry point's own file. The entry point therefore holds
+# this checksum of the whole package.
 SOURCE_DIGEST = zlib.crc32(
     b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
 )
@@ -37,10 +40,12 @@ _ARGUMENTS = {int: types.int64, float: types.float64, bool: types.boolean}
 
 
 def compiled(function: Function, *, inline: bool = False) -> Function:
-    """Compile a function that only compiled code calls, and that allocates nothing.
+    """Make a function callable from compiled code. It must allocate nothing.
 
     `njit` would compile it again for each width of integer and each constant that it is called
-    with, and would optimise it and make machine code of it once for each level of callers.
+    with, and would optimise it once for each level of callers. Here its `int`, `float` and `bool`
+    annotations fix the types, and only the entry point is optimised. The Python function is
+    returned unchanged.
     """
     declared = [_ARGUMENTS.get(hint) for hint in function.__annotations__.values()]
     flags = compiler.Flags()
@@ -55,7 +60,7 @@ def compiled(function: Function, *, inline: bool = False) -> Function:
         contexts = cpu_target.typing_context, target
         try:
             return compiler.compile_extra(*contexts, function, arguments, None, flags, {}, library)
-        except TypingError as error:  # or each caller would wrap it in pages of its own
+        except TypingError as error:  # Numba would repeat this error at length for each caller
             raise TypeError(f"{function.__name__} does not compile: {error}") from None
 
     class Typing(AbstractTemplate):
@@ -76,12 +81,44 @@ def compiled(function: Function, *, inline: bool = False) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """The same, for a small function on the hot path."""
+    """Make a small function callable from compiled code, and inline it into every caller."""
     return compiled(function, inline=True)
 
 
+def entry_point(function: Function) -> Function:
+    """Compile and cache a function that Python calls. It releases the GIL and cannot allocate."""
+    return njit(cache=True, nogil=True, error_model="numpy", _nrt=False)(function)
+
+
+def without_dispatch(function: Any) -> Callable[..., Any]:
+    """Return an entry point's compiled form, whose calls skip Numba's slow check of the types.
+
+    The entry point must have been called once, and later calls must pass the same types.
+    """
+    return function.get_overload(function.signatures[0])
+
+
+def on_first_compile(callback: Callable[[], None]) -> AbstractContextManager[object]:
+    """Return a context in which `callback` is called once if Numba starts to compile."""
+    return event.install_listener("numba:compile", _FirstCompile(callback))
+
+
+class _FirstCompile(event.Listener):
+    def __init__(self, callback: Callable[[], None]) -> None:
+        self._callback = cache(callback)  # so that only the first call does anything
+
+    def on_start(self, _: object) -> None:
+        self._callback()
+
+    def on_end(self, _: object) -> None:
+        pass
+
+
 class _Unoptimised(JITCodeLibrary):
-    """Code that is only linked into the entry point, and optimised there as a whole."""
+    """A Numba code library that skips optimisation and the generation of machine code.
+
+    Both happen once, after it is linked into the entry point. This overrides private methods.
+    """
 
     def _optimize_final_module(self) -> None:
         pass
@@ -91,6 +128,8 @@ class _Unoptimised(JITCodeLibrary):
 
 
 class _Borrowed(types.Type):
+    """The Numba type of a pointer to a named tuple."""
+
     def __init__(self, fields: Any) -> None:
         self.fields = fields
         super().__init__("Borrowed")
@@ -105,7 +144,7 @@ class _Borrowed(types.Type):
 
 
 class _Forward(types.Array):
-    """An array that is never indexed from its end."""
+    """The Numba type of an array that takes no negative index, so that none is tested for."""
 
     def __init__(self, array: Any) -> None:
         super().__init__(array.dtype, array.ndim, array.layout, name=f"Forward({array})")
@@ -137,6 +176,7 @@ def _read_field(context: Any, builder: Any, borrowed: _Borrowed, pointer: Any, n
 
 
 def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    """Emit the code for the address of an array's element, without wrapping negative indices."""
     kind, index = signature.args[:2]
     single = isinstance(index, types.Integer)
     parts = (
@@ -168,7 +208,7 @@ def _write_item(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 
 @intrinsic
 def borrow(_: Any, fields: Any) -> Any:
-    """A named tuple behind a pointer, valid until the calling function returns."""
+    """Return a pointer to a named tuple, which is valid until the calling function returns."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return cgutils.alloca_once_value(builder, args[0])

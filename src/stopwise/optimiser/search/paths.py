@@ -1,11 +1,14 @@
-"""Writes a train's trial path without looking at other trains: fastest, nudged or its family's."""
+"""Writes a train's trial path without regard to other trains: fastest, nudged, or its family's.
+
+A "wait" is time beyond the least: a longer dwell, or a slower run. In `State.waits`, entry 2k is
+the wait at place k of the route, and entry 2k + 1 the wait on the section after it.
+"""
 
 from typing import Any
 
 from stopwise.optimiser.search import parameters
 from stopwise.optimiser.search.compiled import compiled, inlined
-from stopwise.optimiser.search.randomness import between, happens
-from stopwise.optimiser.search.state import State
+from stopwise.optimiser.search.state import State, between, happens
 
 _TRIES = 6
 _UNSET = -(2**30)
@@ -13,6 +16,7 @@ _UNSET = -(2**30)
 
 @compiled
 def copy_path(s: State, i: int, source: Any, source_row: int, target: Any, target_row: int) -> None:
+    """Copy train i's path from a row of one table of calls to a row of another."""
     for k in range(s.trains[i].last + 1):
         m = s.routes[i, k]
         target[target_row, m] = source[source_row, m]
@@ -20,6 +24,7 @@ def copy_path(s: State, i: int, source: Any, source_row: int, target: Any, targe
 
 @inlined
 def is_published(s: State, i: int, row: int) -> bool:
+    """Return whether this row of `calls` is train i's published path, and the train may keep it."""
     if not s.trains[i].may_keep:
         return False
     for k in range(s.trains[i].last + 1):
@@ -32,9 +37,9 @@ def is_published(s: State, i: int, row: int) -> bool:
 
 @compiled
 def write_path(s: State, i: int, time: int, waiting: bool) -> None:
-    """Train i leaves at `time`, and runs as fast as its stops allow but for the `waits`, if asked.
+    """Write a trial path on which train i leaves at `time`, and is as fast as its stops allow.
 
-    Entry 2k of `waits` is its longer dwell at place k of its route, and 2k + 1 its slower run on.
+    With `waiting`, it also takes the minutes in `State.waits`.
     """
     constants, row = s.constants, len(s.trains) + i
     for k in range(s.trains[i].last + 1):
@@ -49,7 +54,11 @@ def write_path(s: State, i: int, time: int, waiting: bool) -> None:
 
 @compiled
 def aim_near(s: State, i: int, nudges: int, wanted_at: int) -> int:
-    """Write a target: train i's current waits with its new stops, nudged. Return its departure."""
+    """Write a target path for train i as its trial path, and return the target's departure.
+
+    The target has the train's new stops and its current waits, changed by `nudges` random nudges.
+    If `wanted_at` is a station, the target instead tries to leave there at `now.wanted_time`.
+    """
     train, row = s.trains[i], len(s.trains) + i
     _read_waits(s, i)
     leaves = s.calls[i, train.origin].departure
@@ -74,6 +83,7 @@ def aim_near(s: State, i: int, nudges: int, wanted_at: int) -> int:
 
 @inlined
 def _read_waits(s: State, i: int) -> None:
+    """Fill `State.waits` from train i's current path."""
     constants, last = s.constants, s.trains[i].last
     for k in range(last):
         m = s.routes[i, k]
@@ -88,7 +98,7 @@ def _read_waits(s: State, i: int) -> None:
 
 @inlined
 def _move_wait(s: State, i: int) -> int:
-    """Move a few minutes between two waits, or the journey's ends. Return the departure's shift."""
+    """Move a few minutes between two waits or ends of the journey; return the departure's shift."""
     end, minutes = 2 * s.trains[i].last, 1
     while happens(s, parameters.NUDGE_FURTHER):
         minutes += 1
@@ -111,12 +121,15 @@ def _move_wait(s: State, i: int) -> int:
                 taker = k
                 s.waits[k] += minutes
                 break
-    return minutes * ((taker == 0) - (giver == 0))
+    return minutes * (int(taker == 0) - int(giver == 0))
 
 
 @compiled
 def _spread(s: State, i: int, first: int, end: int, minutes: int) -> int:
-    """Add minutes to these waits, or take them off, from a random one on. Return what is left."""
+    """Add minutes to the waits from `first` to before `end`, and return what does not fit.
+
+    It starts at a random one of them. Negative minutes shorten the waits.
+    """
     start = between(s, 0, max(end - first - 1, 0))
     for n in range(end - first):
         k = first + (start + n) % (end - first)
@@ -127,15 +140,17 @@ def _spread(s: State, i: int, first: int, end: int, minutes: int) -> int:
 
 @inlined
 def _room(s: State, i: int, k: int) -> int:
+    """Return the most minutes that train i may spend in wait k."""
     visit = s.visits[i, s.routes[i, k // 2]]
     return visit.slack if k % 2 else visit.spare_dwell * visit.stops
 
 
 @compiled
 def follow_leader(s: State, leader: int) -> bool:
-    """Give the family's members their leader's minutes off the published times, if they may.
+    """Write trial paths that shift a family's members from their published times like the leader.
 
-    Where only a member runs, it stays as far off as where it last met the others.
+    Where a member runs without the leader, it keeps the shift from the last station that they
+    shared. Return False if a member would break its own rules.
     """
     train, rows = s.trains[leader], len(s.trains)
     for c in range(train.first_member, train.end_member):
@@ -168,6 +183,7 @@ def follow_leader(s: State, leader: int) -> bool:
 
 @inlined
 def _keeps_own_rules(s: State, i: int, row: int) -> bool:
+    """Return whether this path keeps train i's limits on dwell, running, times and stops."""
     train, constants = s.trains[i], s.constants
     for k in range(train.last):
         m = s.routes[i, k]

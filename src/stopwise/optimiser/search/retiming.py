@@ -1,20 +1,15 @@
-"""The best times for one train, or one family, among those on the track.
+"""Finds the best times for one train, or one family, among the trains on the track.
 
-A journey is a chain of legs, between which the train may wait: at a stop, or by running slower.
-A forward pass finds the delays that each leg can be run with, and a backward pass keeps those that
-reach the end. Among these paths it takes the cheapest, or the one nearest to a target.
-
-The hard rules between trains, each as the delays with which one train keeps it.
-
-Bit d of a mask stands for passing a point d minutes after the time given. With `kept`, the train is
-on its published path, and need only keep clear of changed trains.
+A journey is a chain of legs, between which the train may wait: at a stop, or by running slower. A
+"delay" here is the minutes behind the earliest and fastest path, and a leg's possible delays are a
+mask. A forward pass finds the delays at which each leg can be reached and run. A backward pass
+keeps those that lead to the end. Of these paths, the cheapest or the nearest to a target is taken.
 """
 
 from math import inf
 
 from stopwise.optimiser.search.bitsets import (
     ALL,
-    NONE,
     ONE,
     WIDTH,
     Mask,
@@ -23,166 +18,24 @@ from stopwise.optimiser.search.bitsets import (
     span,
     wait_back,
     wait_on,
-    window,
 )
 from stopwise.optimiser.search.compiled import compiled, inlined
-from stopwise.optimiser.search.occupancy import ARRIVING, KEPT, LEAVING, next_train
-from stopwise.optimiser.search.randomness import between, happens
-from stopwise.optimiser.search.state import NEAREST, State
+from stopwise.optimiser.search.occupancy import section_clear, station_clear
+from stopwise.optimiser.search.state import NEAREST, State, between, happens
 
-
-@inlined
-def section_clear(
-    s: State, i: int, m: int, leaves: int, run: int, slack: int, kept: bool
-) -> tuple[Mask, Mask, Mask]:
-    """The delays with which train i may leave station m, may slow through, and may arrive."""
-    visit = s.visits[i, m]
-    q, section = visit.section, s.sections[visit.section]
-    out_headway, in_headway = section.departure_headway, section.arrival_headway
-    enter = _keeps_headway(s, 4 * q + LEAVING, leaves, out_headway)
-    arrive = _keeps_headway(s, 4 * q + ARRIVING, leaves + run, in_headway)
-    if s.constants.has_paths and not kept:
-        enter &= _keeps_headway(s, 4 * q + KEPT + LEAVING, leaves, out_headway)
-        arrive &= _keeps_headway(s, 4 * q + KEPT + ARRIVING, leaves + run, in_headway)
-    walls = NONE
-    # Only then could it swap places with another train, yet keep both headways.
-    if max(section.slowest - run, run + slack - section.quickest) >= out_headway + in_headway:
-        barred, walls = _order_in_section(s, q, leaves, run, slack, kept)
-        enter &= ~barred
-    if section.opposite >= 0:
-        barred, more_walls = _single_track(s, q, leaves, run, kept)
-        enter, walls = enter & ~barred, walls | more_walls
-    if visit.linked:
-        may_leave, may_arrive = _links(s, i, q, leaves, run)
-        enter, arrive = enter & may_leave, arrive & may_arrive
-    return enter, ~walls, arrive
-
-
-@compiled
-def station_clear(
-    s: State, i: int, m: int, arrives: int, dwell: int, room: int, stops: bool, kept: bool
-) -> tuple[Mask, Mask]:
-    """The delays with which train i may reach station m, and those that it may wait through."""
-    station, barred, walls = s.stations[m], NONE, NONE
-    if stops and station.tracks >= 0:
-        for minute in range(arrives, arrives + dwell + 1):
-            barred |= window(s.full, m, minute)
-        walls = window(s.full, m, arrives + dwell)
-    if not station.overtaking:
-        visit = s.visits[i, m]
-        before = s.routes[i, visit.order - 1]
-        end = arrives + dwell + WIDTH + station.longest_dwell
-        j, minute = next_train(s, visit.section, -1, arrives, end)
-        while j >= 0:
-            other = s.trains[j]
-            same_tracks = s.visits[j, before].section == s.visits[i, before].section
-            if same_tracks and (other.holds_changed or not kept):
-                level_in = s.calls[other.row, m].arrival - arrives
-                bars, wall = _swaps(level_in, minute - arrives - dwell, 0, 0, room)
-                barred, walls = barred | bars, walls | wall
-            j, minute = next_train(s, visit.section, j, minute, end)
-    return ~barred, ~walls
-
-
-@compiled
-def fits(s: State, i: int, row: int, kept: bool) -> bool:
-    """Whether the path in this row is clear of the trains on the track."""
-    for k in range(s.trains[i].last):
-        m = s.routes[i, k]
-        call, run = s.calls[row, m], s.calls[row, s.routes[i, k + 1]].arrival
-        enter, _, arrive = section_clear(s, i, m, call.departure, run - call.departure, 0, kept)
-        if s.visits[i, m].limited:
-            dwell = call.departure - call.arrival
-            enter &= station_clear(s, i, m, call.arrival, dwell, 0, call.stops, kept)[0]
-        if not enter & arrive & ONE:
-            return False
-    return True
-
-
-@inlined
-def _keeps_headway(s: State, shadow: int, start: int, headway: int) -> Mask:
-    """A headway clear of every train, ahead or behind."""
-    return ~(window(s.shadows, shadow, start) | window(s.shadows, shadow, start + headway - 1))
-
-
-@compiled
-def _order_in_section(
-    s: State, q: int, leaves: int, run: int, slack: int, kept: bool
-) -> tuple[Mask, Mask]:
-    """The delays that swap places with a train in the section, and those it cannot slow through."""
-    section, barred, walls = s.sections[q], NONE, NONE
-    end = leaves + WIDTH + run - section.quickest
-    j, minute = next_train(s, q, -1, leaves - (section.slowest - run), end)
-    while j >= 0:
-        other = s.trains[j]
-        if other.holds_changed or not kept:
-            level_in = s.calls[other.row, section.end].arrival - leaves - run
-            out_headway, in_headway = section.departure_headway, section.arrival_headway
-            bars, wall = _swaps(minute - leaves, level_in, out_headway, in_headway, slack)
-            barred, walls = barred | bars, walls | wall
-        j, minute = next_train(s, q, j, minute, end)
-    return barred, walls
-
-
-@inlined
-def _swaps(
-    level_first: int, level_then: int, first_headway: int, then_headway: int, room: int
-) -> tuple[Mask, Mask]:
-    """The levels are the delays at which two trains would pass each of two points together."""
-    first_gap, then_gap = max(first_headway, 1), max(then_headway, 1)
-    overtakes = span(level_first + first_gap, level_then - then_gap)
-    if level_first - level_then + room < first_gap + then_gap:
-        return overtakes, NONE
-    passed = level_then + (then_headway == 0)
-    overtaken = span(passed, level_first - first_gap)
-    return overtakes | overtaken, span(passed, passed) if room else NONE
-
-
-@compiled
-def _single_track(s: State, q: int, leaves: int, run: int, kept: bool) -> tuple[Mask, Mask]:
-    """The delays that meet a train from the other direction, and those it cannot slow through."""
-    section, barred, walls = s.sections[q], NONE, NONE
-    opposite, margin = section.opposite, section.margin
-    end = leaves + run + WIDTH + margin
-    j, minute = next_train(s, opposite, -1, leaves - margin - s.sections[opposite].slowest, end)
-    while j >= 0:
-        other = s.trains[j]
-        if other.holds_changed or not kept:
-            too_late = minute - margin - leaves - run + 1
-            gone = s.calls[other.row, section.start].arrival + margin - leaves
-            barred, walls = barred | span(too_late, gone - 1), walls | span(too_late, too_late)
-        j, minute = next_train(s, opposite, j, minute, end)
-    return barred, walls
-
-
-@compiled
-def _links(s: State, i: int, q: int, leaves: int, run: int) -> tuple[Mask, Mask]:
-    """The delays with which train i keeps its links at the section's start, and at its end."""
-    train, section, may_leave, may_arrive = s.trains[i], s.sections[q], ALL, ALL
-    for n in range(train.first_link, train.end_link):
-        link = s.links[n]
-        row = s.trains[link.other].row
-        if row < 0 or link.station != (section.start if link.leaves else section.end):
-            continue
-        other = s.calls[row, link.other_station]
-        if link.leaves:
-            level = other.arrival - leaves
-            may_leave &= span(level + link.least, level + link.most)
-        else:
-            level = other.departure - leaves - run
-            may_arrive &= span(level + link.least, level + link.most)
-    return may_leave, may_arrive
-
-
-# Of a mask's minutes, these may go to the choice of departure; the rest are for waiting.
+# How far a departure may lie from its aim, in minutes. The rest of a mask is left for waiting.
 MOST_LEEWAY = 20
 NOWHERE, EVERYWHERE = -1, -2  # for a request's `hold_at`
-_FREE_WAIT = 8  # of a target's wait, this much may be given up; a mask could not span them all
+# A path may cut at most this many minutes off a target's wait, so that a mask spans the choices.
+_FREE_WAIT = 8
 
 
 @compiled
 def retime(s: State, n: int, allowed: float) -> bool:
-    """Write request n's path to its train's trial row, unless its loss would pass `allowed`."""
+    """Find a free path for request n, and write it as the train's trial path.
+
+    Return False if there is none, or if its `loss_of` would exceed `allowed`.
+    """
     request, constants = s.requests[n], s.constants
     i, aim = request.train, request.aim
     train, row = s.trains[i], len(s.trains) + i
@@ -217,6 +70,7 @@ def retime(s: State, n: int, allowed: float) -> bool:
 
 @inlined
 def loss_of(s: State, i: int, leaves: int, arrives: int) -> float:
+    """Return the cost of train i's shift, and of its minutes above its fastest travel time."""
     train = s.trains[i]
     shift, lost = abs(leaves - train.expected), arrives - leaves - train.fastest
     return s.constants.shift_cost * shift + s.constants.minute_cost * lost
@@ -224,9 +78,10 @@ def loss_of(s: State, i: int, leaves: int, arrives: int) -> float:
 
 @inlined
 def _forward_pass(s: State, n: int, row: int, time: int, reach: Mask) -> int:
-    """Fill the legs, and the row with the times at no delay. Return how many, or 0 if blocked.
+    """Find the delays at which each leg can be run; return the number of legs, or 0 if blocked.
 
-    A target is read from the row before each of its times is overwritten.
+    `reach` holds the possible departures, counted from `time`. The times at no delay are written to
+    the row. If it holds a target, each of the target's times is read before it is overwritten.
     """
     request, constants = s.requests[n], s.constants
     i = request.train
@@ -288,7 +143,7 @@ def _forward_pass(s: State, n: int, row: int, time: int, reach: Mask) -> int:
 def _copies_clear(
     s: State, i: int, m: int, time: int, run: int, slack: int
 ) -> tuple[Mask, Mask, Mask]:
-    """What the rest of train i's family leaves open, each at its own time of day."""
+    """Return the masks of `section_clear` that hold for all of train i's copies in its family."""
     enter, may_wait, arrive = ALL, ALL, ALL
     for c in range(s.trains[i].first_member + 1, s.trains[i].end_copies):
         copy = s.members[c]
@@ -299,6 +154,7 @@ def _copies_clear(
 
 @compiled
 def _station_clear(s: State, i: int, m: int, time: int, dwell: int, room: int) -> tuple[Mask, Mask]:
+    """Return the masks of `station_clear` that hold for train i and all its copies."""
     enter, may_wait, stops = ALL, ALL, s.visits[i, m].stops
     for c in range(s.trains[i].first_member, s.trains[i].end_copies):
         copy = s.members[c]
@@ -309,6 +165,7 @@ def _station_clear(s: State, i: int, m: int, time: int, dwell: int, room: int) -
 
 @inlined
 def _next_leg(s: State, k: int, reach: Mask, skipped: int, room: int, may_wait: Mask) -> Mask:
+    """End leg k with the delays `reach`, and return those at which the next leg can start."""
     s.legs[k].open = reach
     leg = s.legs[k + 1]
     leg.skipped, leg.room, leg.may_wait = skipped, min(room, WIDTH - 1), may_wait
@@ -317,7 +174,10 @@ def _next_leg(s: State, k: int, reach: Mask, skipped: int, room: int, may_wait: 
 
 @inlined
 def _cheapest_start(s: State, legs: int, aim: int) -> int:
-    """Try the departures outward from the aim, until the shift alone costs more than the best."""
+    """Return the first leg's delay on the cheapest path.
+
+    Departures are tried outward from the aim, until the shift alone costs more than the best path.
+    """
     constants, starts = s.constants, s.legs[0].open
     early, late = starts & span(0, aim - 1), starts & span(aim, WIDTH)
     skipped = 0
@@ -342,6 +202,7 @@ def _cheapest_start(s: State, legs: int, aim: int) -> int:
 
 @inlined
 def _earliest_path(s: State, legs: int, delay: int) -> int:
+    """Give each leg its least delay after this first one, and return the last leg's."""
     s.legs[0].delay = delay
     for k in range(1, legs):
         leg = s.legs[k]
@@ -352,6 +213,7 @@ def _earliest_path(s: State, legs: int, delay: int) -> int:
 
 @inlined
 def _latest_path(s: State, legs: int, delay: int) -> int:
+    """Give each leg its greatest delay before this last one, and return the first leg's."""
     for k in range(legs - 1, 0, -1):
         delay = latest(s.legs[k - 1].open & span(0, delay + s.legs[k].skipped))
         s.legs[k - 1].delay = delay
@@ -360,6 +222,7 @@ def _latest_path(s: State, legs: int, delay: int) -> int:
 
 @inlined
 def _nearest_path(s: State, legs: int) -> None:
+    """Give each leg in turn the reachable delay that is nearest to its target."""
     lean = between(s, 0, 1)
     for k in range(legs):
         leg = s.legs[k]
@@ -375,6 +238,7 @@ def _nearest_path(s: State, legs: int) -> None:
 
 @inlined
 def _add_delays(s: State, i: int, row: int) -> None:
+    """Add the legs' chosen delays to train i's times in this row."""
     last, k = s.trains[i].last, 0
     for place in range(last + 1):
         m = s.routes[i, place]

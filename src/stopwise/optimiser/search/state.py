@@ -1,6 +1,9 @@
-"""What one thread of the search holds. Times are minutes since midnight plus `Constants.margin`.
+"""What one thread of the search holds, and the random numbers that it draws.
 
-With N trains, row i of `calls` is train i's current path and row N + i its trial path.
+The state is a named tuple of NumPy arrays, most of them of the record types defined here. Times are
+minutes since midnight plus `Constants.margin`. With N trains, row i of `calls` is train i's current
+path, and row N + i is the trial path that a move writes. The search's cost is `now.objective +
+now.penalty`, plus the cost of the figures.
 """
 
 from typing import Any, NamedTuple
@@ -8,31 +11,35 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stopwise.optimiser.search.bitsets import Bitsets
+from stopwise.optimiser.search.compiled import inlined
 
 MOST_REMOVED = 12  # trains, or families, that one move takes off the track
 CHEAPEST, NEAREST, PUBLISHED = range(3)  # the path that a removed train asks for
 TRAVEL, CHANGED_TRAINS, PASSENGER_MIN, KNOCK_ON, LATENESS = FIGURES = range(5)
+# Knuth's linear congruential generator, of which only the upper half is used.
+_MULTIPLIER, _INCREMENT = np.uint64(6364136223846793005), np.uint64(1442695040888963407)
 
 
 def _record(**fields: type) -> np.dtype[Any]:
     return np.dtype(list(fields.items()), align=True)
 
 
+# One train, with its limits and its status. `first_x` and `end_x` always bound a half-open slice.
 TRAIN = _record(
     origin=np.int32,
     destination=np.int32,
     last=np.int32,  # its destination's place on its route
-    expected=np.int32,
+    expected=np.int32,  # the departure from which its shift is counted
     earliest_departure=np.int32,
     latest_departure=np.int32,
     earliest_arrival=np.int32,
     latest_arrival=np.int32,
     min_stops=np.int32,
     max_stops=np.int32,
-    stops=np.int32,
+    stops=np.int32,  # how many it makes now
     fastest=np.int32,  # its travel time with these stops on an empty track
     unplaced_rule=np.int32,
-    row=np.int32,  # of `State.calls`, with the path on which it holds the track; else -1
+    row=np.int32,  # the row of `State.calls` whose path it has on the track, or -1
     route=np.int32,  # its row and column in `State.same_order`
     leader=np.int32,  # of its family; a train without one leads itself
     first_member=np.int32,  # its family's slice of `State.members`: leader, copies, the rest
@@ -45,7 +52,7 @@ TRAIN = _record(
     trial_loss=np.float64,
     placed=np.bool_,  # false while it fits nowhere
     changed=np.bool_,  # its current path is not the published one
-    holds_changed=np.bool_,  # the same for the path in `row`
+    holds_changed=np.bool_,  # the path in `row` is not the published one
     may_keep=np.bool_,  # its published path keeps its own rules
     fixed=np.bool_,
     removed=np.bool_,
@@ -53,21 +60,21 @@ TRAIN = _record(
 )
 # One train at one station, and on the section that leaves it.
 VISIT = _record(
-    run=np.int16,
-    slack=np.int16,
+    run=np.int16,  # the pure running time
+    slack=np.int16,  # how much slower it may run
     min_dwell=np.int16,
-    spare_dwell=np.int16,
-    usual_dwell=np.int16,
+    spare_dwell=np.int16,  # how much longer it may stand
+    usual_dwell=np.int16,  # a late train can shorten its dwell to this
     order=np.int16,  # its place on the route, or -1
     section=np.int16,
     same_minute=np.int16,  # the next train that enters the section in the same minute, or -1
     rank=np.int16,  # its place in `State.passing`
-    direction=np.int16,  # the service that it counts for besides the station's own, or -1
-    optional=np.bool_,
+    direction=np.int16,  # its direction's entry in `State.services`, or -1
+    optional=np.bool_,  # the search may add or drop this stop
     stops=np.bool_,
-    limited=np.bool_,  # by the station's tracks, or a ban on overtaking
-    linked=np.bool_,  # at either end of the section
-    stop_cost=np.float64,  # with the least time that the stop takes
+    limited=np.bool_,  # the station has a limit on tracks, or bans overtaking
+    linked=np.bool_,  # the train has a link at either end of the section
+    stop_cost=np.float64,  # includes the least time that the stop takes
 )
 CALL = _record(arrival=np.int32, departure=np.int32, stops=np.bool_)
 MEMBER = _record(train=np.int32, lag=np.int32)  # minutes behind its leader, as published
@@ -78,12 +85,12 @@ LINK = _record(
     other_station=np.int32,
     least=np.int32,
     most=np.int32,
-    run=np.int32,  # the two in `State.runs` that it joins
+    run=np.int32,  # this train's entry in `State.runs`, and the other's
     other_run=np.int32,
     leaves=np.bool_,  # this is the later train
 )
 STATION = _record(
-    passing=np.int32,
+    passing=np.int32,  # how many trains reach it
     tracks=np.int32,  # -1 without a limit
     overtaking=np.bool_,
     longest_dwell=np.int32,
@@ -98,8 +105,9 @@ SECTION = _record(
     quickest=np.int32,  # the least and greatest time of any train on it
     slowest=np.int32,
     opposite=np.int32,  # the section on the same single track, or -1
-    margin=np.int32,
+    margin=np.int32,  # the least minutes between opposing trains
 )
+# The calls at a station, or in one direction there, and the rules on them.
 SERVICE = _record(
     station=np.int32,
     max_wait=np.int32,
@@ -109,6 +117,7 @@ SERVICE = _record(
     count_rule=np.int32,
     wait_rule=np.int32,  # -1 without one
 )
+# A time of day in which a station needs direct trains to a destination.
 PERIOD = _record(destination=np.int32, start=np.int32, end=np.int32, rule=np.int32)
 # A soft rule: a count that must end between two limits. Each unit outside costs `weight`.
 RULE = _record(
@@ -117,11 +126,11 @@ RULE = _record(
     most=np.int32,
     timed=np.bool_,
     weight=np.float64,
-    floor=np.float64,
-    train=np.int16,  # what it is about: an unplaced train, or else a station or two
+    floor=np.float64,  # the least weight
+    train=np.int16,  # the train that must be placed, or -1 for a rule on one or two stations
     station=np.int16,
     other=np.int16,
-    entry=np.int32,  # of a timed rule: its service or its period
+    entry=np.int32,  # a timed rule's index in `State.services` or `State.periods`
 )
 # A figure of the whole timetable. It costs `weight` a unit, and a price that holds it to its limit.
 FIGURE = _record(
@@ -131,36 +140,37 @@ FIGURE = _record(
     price=np.float64,
     least_price=np.float64,
     before_move=np.float64,
-    at_best=np.float64,
+    at_best=np.float64,  # its value in `State.best`
 )
 # A removed train or family, and the path with which it asks to go back.
 REQUEST = _record(
     train=np.int32,
-    path=np.int32,
+    path=np.int32,  # CHEAPEST, NEAREST or PUBLISHED
     aim=np.int32,  # the departure from which its shift is counted while choosing
     leeway=np.int32,  # how far from `aim` it may leave
     hold_at=np.int32,  # a station where it waits `hold` minutes more than it must
     hold=np.int32,
     placed=np.bool_,
-    restopped=np.bool_,  # its stops were changed apart from the move's priced flips
+    restopped=np.bool_,  # its stops were changed other than by `apply_flips`
 )
 # A part of a journey in which the train cannot lose time. Its masks count minutes of delay.
 LEG = _record(
-    open=np.uint64,
+    open=np.uint64,  # the delays at which it can be run
     may_wait=np.uint64,  # the minutes through which it may wait before this leg
     room=np.int32,  # and for how long
     skipped=np.int32,  # by how much its masks start later than those of the leg before
-    target=np.int32,
+    target=np.int32,  # the delay that is wanted, and the one that is chosen
     delay=np.int32,
 )
 RECOUNT = _record(rule=np.int32, change=np.int32)
+# A stop that forms a pair of stations with each flip. `sign` is -1 for the move's second train.
 WITNESS = _record(station=np.int32, train=np.int32, sign=np.int32)
-# A pair of stations with trips, and one of its direct trains.
+# A market is a pair of stations with trips. A ride is one of its direct trains.
 MARKET = _record(
     first_ride=np.int32,  # its slice of `State.rides`, in order of departure
     end_ride=np.int32,
-    least_ride=np.int32,
-    first_wish=np.int32,  # the minute at which its slice of `State.wished` starts
+    least_ride=np.int32,  # no ride takes fewer minutes
+    first_minute=np.int32,  # the minute at which its slice of `State.demand_sums` starts
     first_entry=np.int64,
     entries=np.int32,
 )
@@ -173,14 +183,14 @@ RUN = _record(
     behind=np.int32,
     row=np.int32,  # of `State.lanes`, for its departure; the next is for its arrival
     next_queued=np.int32,
-    stamp=np.int64,
-    kept_out=np.float32,  # the share of a delay that outlasts the dwell before it, and the run
-    kept_in=np.float32,
-    incidents=np.float32,
-    late_out=np.float32,
+    stamp=np.int64,  # `now.stamp` when it was last recomputed
+    kept_out=np.float32,  # the share of a delay that outlasts the dwell before the run
+    kept_in=np.float32,  # the share that outlasts the run
+    incidents=np.float32,  # the expected minutes of primary delay on the way
+    late_out=np.float32,  # the expected minutes late on departure, and on arrival
     late_in=np.float32,
-    held=np.float32,  # its parts of the two figures
-    counted=np.float32,
+    held=np.float32,  # its part of the knock-on delay
+    counted=np.float32,  # its part of the lateness
     first_link=np.int32,  # its train's slice of `State.links`, if it has a link itself
     end_link=np.int32,
     section=np.int16,
@@ -188,10 +198,11 @@ RUN = _record(
     arrival_headway=np.int16,
     margin=np.int16,
     lane=np.int8,
-    starts=np.bool_,
-    calls=np.bool_,
+    starts=np.bool_,  # it is the train's first run
+    calls=np.bool_,  # it ends at a stop
     is_queued=np.bool_,
 )
+# A run's values before the current move, for undoing it.
 TOUCHED = _record(
     run=np.int32,
     row=np.int32,
@@ -200,6 +211,7 @@ TOUCHED = _record(
     held=np.float32,
     counted=np.float32,
 )
+# The scalars that change as the search runs.
 NOW = _record(
     seed=np.uint64,
     objective=np.float64,  # without the figures' part
@@ -207,22 +219,22 @@ NOW = _record(
     timed_penalty=np.float64,  # the part that re-timing alone could cure
     wanted_at=np.int64,  # a station where this move's train should leave at `wanted_time`, or -1
     wanted_time=np.int64,
-    on_trial=np.int64,  # a leader, or -1; see trials.py
-    trial_ends=np.int64,
+    on_trial=np.int64,  # the leader of the family on trial, or -1; see anneal.py
+    trial_ends=np.int64,  # the move at which its trial ends
     waived=np.int64,  # changed trains that pay no price
     has_trials=np.bool_,
     fall=np.float64,  # by what factor the weights fall while no rule is broken
     steepness=np.float64,  # by what share a figure's price is higher above its limit
-    late_minutes=np.float64,  # and `arrivals` are the two parts of the mean lateness
+    late_minutes=np.float64,  # divided by `arrivals`, this is the mean lateness
     arrivals=np.int64,
-    broken=np.int64,
+    broken=np.int64,  # the sum of the soft rules' excesses
     best_broken=np.int64,
     best_objective=np.float64,
     moves=np.int64,
     review_moves=np.int64,  # between two reviews of the weights
-    stamp=np.int64,
-    rule=np.int64,  # the broken one that is being worked on
-    requests=np.int64,  # how many entries of the state's lists are in use
+    stamp=np.int64,  # counts the calls of `pass_delays_on`
+    rule=np.int64,  # the broken rule that moves are trying to mend
+    requests=np.int64,  # this and the next six are the lengths in use of the state's lists
     removed=np.int64,
     flips=np.int64,
     recounts=np.int64,
@@ -234,6 +246,8 @@ NOW = _record(
 
 
 class Constants(NamedTuple):
+    """The problem's scalars, which never change during a search."""
+
     start_extra: int
     stop_extra: int
     minute_cost: float
@@ -241,8 +255,8 @@ class Constants(NamedTuple):
     stop_price: float
     margin: int  # keeps every minute that the search looks at inside its tables
     displacement_weight: float
-    no_train: float  # the riding time of a train that stands in for none
-    late_start: float  # the expected minutes
+    no_train: float  # the minutes of the dummy train, which trips take if no other serves them
+    late_start: float  # the expected minutes by which a train starts late
     slack_is_reserve: bool
     # Which parts of the search the problem needs.
     timed_rules: bool
@@ -255,6 +269,8 @@ class Constants(NamedTuple):
 
 
 class State(NamedTuple):
+    """All the tables of one thread. A comment gives each one's record type and its indices."""
+
     constants: Constants
     now: Any  # NOW
     trains: Any  # TRAIN[train]
@@ -267,45 +283,70 @@ class State(NamedTuple):
     movable: Any  # [n]: the leaders that are not fixed
     members: Any  # MEMBER[n]
     links: Any  # LINK[n]
-    same_order: Any  # [route, route]: they pass their common stations in the same order
+    same_order: Any  # [route, route]: whether they pass their common stations in the same order
     stations: Any  # STATION[station]
     sections: Any  # SECTION[section]
     services: Any  # SERVICE[service]; the stations' own come first
     passing: Any  # [station, rank]: the trains that get there, in order of time
     rules: Any  # RULE[rule]
-    pair_rule: Any  # [station, other station, 1 if the other comes first]
+    pair_rule: Any  # [station, other station, 1 if the other comes first]: their rule's number
     periods: Any  # PERIOD[period]
     figures: Any  # FIGURE[figure]
-    # occupancy.py
+    # Which minutes are taken; see occupancy.py.
     departures: Bitsets  # [section]: the minutes at which a train enters it
-    leaving: Any  # [section, minute]: the first train behind a bit of `departures`
+    leaving: Any  # [section, minute]: a train that enters then; `same_minute` leads to the rest
     shadows: Bitsets  # [4 * section + kind]: the headway after each departure or arrival
     overlaps: Any  # [2 * section + kind, minute]: how many published paths shadow it
     standing: Any  # [station, minute]: trains on its tracks
     full: Bitsets  # [station]: the minutes with no track free
-    # waits.py
+    # When stations are served; see penalties.py.
     calling: Any  # [service, minute]: trains that call
     called: Bitsets  # [service]: the minutes with a call
-    # passengers.py
-    market_of: Any  # [station, station], or -1
+    # Passenger minutes; see figures.py.
+    market_of: Any  # [origin, destination]: their market, or -1
     markets: Any  # MARKET[market]
     rides: Any  # RIDE[n]
-    wished: Any  # [n]
-    # delays.py
+    demand_sums: Any  # [n]: each market's trips by desired minute, cumulated twice
+    # The estimate of delay; see delays.py.
     runs: Any  # RUN[run]
-    lanes: Any  # [row, lane]
+    lanes: Any  # [row, lane]: expected minutes of delay, by the lane of the train that caused it
     touched: Any  # TOUCHED[n]: what this move overwrote
     queue: Any  # [minute]: the first queued run that leaves then
     queued: Bitsets  # [0]: the minutes that have one
-    survives: Any  # [kind, minutes]
-    # Scratch.
+    survives: Any  # [RESERVE or RECOVERY, minutes]: the share of a delay that outlasts them
+    # Working space for one move, since compiled code allocates nothing.
     requests: Any  # REQUEST[n], and a spare one for shuffling
-    removed: Any  # [n]: their trains
+    removed: Any  # [n]: the trains that are off the track
     legs: Any  # LEG[n]
-    waits: Any  # [n]
-    stop_list: Any  # [n]
-    offsets: Any  # CALL[station]
+    waits: Any  # [n]: one train's minutes beyond the least; see paths.py
+    stop_list: Any  # [n]: the stations where one train's old or new path stops
+    offsets: Any  # CALL[station]: a family's minutes off its published times
     flips: Any  # [n]: the stations where this move adds or drops a stop
-    flipped: Any  # [station]
-    witnesses: Any  # WITNESS[n]: the other stations whose pairs with those it changes
-    recounts: Any  # RECOUNT[n]
+    flipped: Any  # [station]: whether it is in `flips`
+    witnesses: Any  # WITNESS[n]
+    recounts: Any  # RECOUNT[n]: what the flips do to the rules' counts
+
+
+@inlined
+def _draw(s: State) -> int:
+    """Return 32 random bits. The seed is in the state, so a run does not depend on its thread."""
+    s.now.seed = s.now.seed * _MULTIPLIER + _INCREMENT
+    return np.int64(s.now.seed >> 32)  # type: ignore[return-value]
+
+
+@inlined
+def uniform(s: State) -> float:
+    """Return a random number strictly between 0 and 1."""
+    return (_draw(s) + 0.5) / 2.0**32
+
+
+@inlined
+def between(s: State, least: int, most: int) -> int:
+    """Return a random integer from `least` to `most` inclusive."""
+    return least + (_draw(s) * (most - least + 1) >> 32)
+
+
+@inlined
+def happens(s: State, chance: float) -> bool:
+    """Return True with the given probability."""
+    return uniform(s) < chance
