@@ -244,11 +244,8 @@ def snapshot(state):
         "lanes": state.lanes[state.runs["row"]],
     }
     for name in "departures", "shadows", "overlaps", "standing", "full", "calling", "called":
-        tables[name] = getattr(state, name)[...].view(np.uint8).tobytes()
-    return {"rides": rides} | {
-        name: table if isinstance(table, bytes) else table.tolist()
-        for name, table in tables.items()
-    }
+        tables[name] = getattr(state, name)
+    return {"rides": rides} | {name: table.tolist() for name, table in tables.items()}
 
 
 @pytest.mark.parametrize(
