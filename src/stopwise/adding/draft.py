@@ -1,7 +1,7 @@
-"""Works out all that `add-line` would file, and writes nothing.
+"""Works out everything that `add-line` would file, without writing anything.
 
-A new snapshot for a line that the workspace has. Its settings stay.
-Drafts a line or network that the workspace does not have yet, and a line's other direction.
+For a new line or network it drafts line.toml. For a known one it derives the new snapshot under the
+settings that the line has.
 """
 
 from collections.abc import Sequence
@@ -28,14 +28,54 @@ from stopwise.settings.line import LineSettings
 from stopwise.settings.load import load_settings, parse_settings, settings_text
 from stopwise.settings.names import SNAPSHOT, fold
 
+Draft = tuple[Traffic, LineSettings]  # as traced from a line.toml without rules
 
-def draft_snapshot(
+
+def draft(workspace: Workspace, request: LineRequest) -> list[Addition]:
+    """Return the addition for the requested line and, with `both`, for its other direction."""
+    name, lines = request.name, workspace.lines()
+    check_line_name(name, workspace)
+    settings = load_settings(workspace.raw / name) if name in lines else None
+    if request.both and (request.network or (settings and settings.corridors)):
+        raise InputError("A network has both directions already. Leave out --both.")
+    opposite = None
+    if request.both:
+        opposite = (settings and settings.opposite) or f"{name}-reverse"
+        check_line_name(opposite, workspace)
+        if opposite in lines and not (settings and settings.opposite):
+            raise InputError(f"--both would make the line {opposite!r}, but there is one already.")
+
+    raw = read_snapshot(request.source, settings.read_options() if settings else request.options)
+    demand = read_demand(request.source) if request.source.is_dir() else None
+    day = request.day or snapshot_day(raw, request.source, date.today())
+    notes = _check_day(raw, request, day)
+    if settings is None:
+        first, *others = _draft_new_lines(raw, demand, request, day, opposite)
+    else:
+        notes += _check_flags(raw, request, settings)
+        first, others = _draft_snapshot(workspace, raw, demand, settings, day), []
+        if opposite and opposite in lines:
+            other_settings = load_settings(workspace.raw / opposite)
+            others = [_draft_snapshot(workspace, raw, demand, other_settings, day)]
+        elif opposite:
+            text = _text_without_rules(
+                raw, _request_from_settings(request, settings), [settings.stations[::-1]], name
+            )
+            others = [_finish_line(raw, demand, opposite, text, day.isoformat())]
+            paired = with_opposite(settings_text(workspace.raw / name), opposite)
+            first = replace(first, settings_text=paired)
+    first = replace(first, warnings=(*notes, *first.warnings))
+    return [_with_rejection_warning(addition) for addition in (first, *others)]
+
+
+def _draft_snapshot(
     workspace: Workspace,
     raw: RawSnapshot,
     demand: DemandTable | None,
     settings: LineSettings,
     day: date,
 ) -> Addition:
+    """Return the addition of a new snapshot to a line that the workspace already has."""
     line = settings.line
     snapshot, is_filed = snapshot_name(workspace.raw / line, day, raw.content_hash)
     curated = derive_line(raw, settings, snapshot, demand)
@@ -56,8 +96,11 @@ def draft_snapshot(
     )
 
 
-def check_flags(raw: RawSnapshot, request: LineRequest, settings: LineSettings) -> list[str]:
-    """Other ends mean another line. For other flags that line.toml overrules, a warning."""
+def _check_flags(raw: RawSnapshot, request: LineRequest, settings: LineSettings) -> list[str]:
+    """Return a warning for each flag that the existing line's settings overrule.
+
+    Raises InputError if the flags describe another line altogether.
+    """
     position, names, last = settings.positions(), StationNames(raw), len(settings.stations) - 1
 
     def place(name: str) -> int | None:
@@ -91,24 +134,23 @@ def check_flags(raw: RawSnapshot, request: LineRequest, settings: LineSettings) 
     ]
 
 
-Draft = tuple[Traffic, LineSettings]  # before any rule is written
-
-
-def draft_lines(
+def _draft_new_lines(
     raw: RawSnapshot,
     demand: DemandTable | None,
     request: LineRequest,
     day: date,
     opposite: str | None,
 ) -> list[Addition]:
+    """Return the additions for a new line or network, and for the line `opposite` if named."""
     snapshot = day.isoformat()
     planned, _ = planned_day(raw, SNAPSHOT, snapshot)
     corridors, notes = choose_corridors(raw, request, planned)
 
     def texts() -> dict[str, str]:
         ways = [(request.name, corridors, opposite)]
-        ways += [(opposite, [corridors[0][::-1]], request.name)] if opposite else []
-        return {name: first_text(raw, request, way, other) for name, way, other in ways}
+        if opposite:
+            ways.append((opposite, [corridors[0][::-1]], request.name))
+        return {name: _text_without_rules(raw, request, way, other) for name, way, other in ways}
 
     first = {name: _traffic(raw, name, text, snapshot) for name, text in texts().items()}
     # A station may have come in through trains that the fit then put on a parallel line.
@@ -117,15 +159,15 @@ def draft_lines(
     if idle := is_inferred_line and set(corridors[0][1:-1]) - served:
         corridors, first = [[name for name in corridors[0] if name not in idle]], {}
     return [
-        finish_line(raw, demand, name, text, snapshot, first.get(name), notes)
+        _finish_line(raw, demand, name, text, snapshot, first.get(name), notes)
         for name, text in texts().items()
     ]
 
 
-def first_text(
+def _text_without_rules(
     raw: RawSnapshot, request: LineRequest, corridors: Sequence[Sequence[str]], opposite: str | None
 ) -> str:
-    """`line.toml` up to its rules."""
+    """Return the first part of line.toml, which has the stations and trains but no rules."""
     top = {
         "service_day": SNAPSHOT,
         "trains": list(request.trains),
@@ -138,7 +180,7 @@ def first_text(
     return line_text(corridors, top, request)
 
 
-def finish_line(
+def _finish_line(
     raw: RawSnapshot,
     demand: DemandTable | None,
     name: str,
@@ -147,7 +189,10 @@ def finish_line(
     first: Draft | None = None,
     notes: Sequence[str] = (),
 ) -> Addition:
-    """Add the derived rules to `text`, then derive from the whole of it, as a run will."""
+    """Add the derived rules to `text`, and derive the line from the whole file as a run will.
+
+    `first` is the traffic traced from `text` alone, if the caller has it already.
+    """
     traffic, drafted = first or _traffic(raw, name, text, snapshot)
     text = with_seconds(text, len(traffic.trains), drafted.seconds) + rules_text(traffic, drafted)
     settings = parse_settings(text, SETTINGS_FILE, name)
@@ -165,6 +210,7 @@ def finish_line(
 
 
 def _traffic(raw: RawSnapshot, name: str, text: str, snapshot: str) -> Draft:
+    """Trace the trains under a line.toml that has no rules yet."""
     settings = parse_settings(text, SETTINGS_FILE, name)
     try:
         return trace_trains(raw, settings, snapshot).traffic, settings
@@ -180,47 +226,8 @@ def _served(traffic: Traffic, settings: LineSettings) -> set[str]:
     return {settings.stations[m] for train in traffic.trains for m in train.positions}
 
 
-_OTHER_WAY = "{}-reverse"
-
-
-def draft(workspace: Workspace, request: LineRequest) -> list[Addition]:
-    """The line, and with `both` the one that runs the other way."""
-    name, lines = request.name, workspace.lines()
-    check_line_name(name, workspace)
-    settings = load_settings(workspace.raw / name) if name in lines else None
-    if request.both and (request.network or (settings and settings.corridors)):
-        raise InputError("A network has both directions already. Leave out --both.")
-    opposite = (
-        ((settings and settings.opposite) or _OTHER_WAY.format(name)) if request.both else None
-    )
-    if opposite:
-        check_line_name(opposite, workspace)
-        if opposite in lines and not (settings and settings.opposite):
-            raise InputError(f"--both would make the line {opposite!r}, but there is one already.")
-
-    raw = read_snapshot(request.source, settings.read_options() if settings else request.options)
-    demand = read_demand(request.source) if request.source.is_dir() else None
-    day = request.day or snapshot_day(raw, request.source, date.today())
-    notes = _check_day(raw, request, day)
-    if settings is None:
-        first, *others = draft_lines(raw, demand, request, day, opposite)
-    else:
-        notes += check_flags(raw, request, settings)
-        first, others = draft_snapshot(workspace, raw, demand, settings, day), []
-        if opposite and opposite in lines:
-            other_settings = load_settings(workspace.raw / opposite)
-            others = [draft_snapshot(workspace, raw, demand, other_settings, day)]
-        elif opposite:
-            text = first_text(raw, _like(request, settings), [settings.stations[::-1]], name)
-            others = [finish_line(raw, demand, opposite, text, day.isoformat())]
-            paired = with_opposite(settings_text(workspace.raw / name), opposite)
-            first = replace(first, settings_text=paired)
-    first = replace(first, warnings=(*notes, *first.warnings))
-    return [_with_rejection_warning(addition) for addition in (first, *others)]
-
-
-def _like(request: LineRequest, settings: LineSettings) -> LineRequest:
-    """As if the flags had given what the line's settings say."""
+def _request_from_settings(request: LineRequest, settings: LineSettings) -> LineRequest:
+    """Return the request as if its flags had given the existing line's settings."""
     tables = zip(settings.stations, settings.station_settings(), strict=True)
     aliases = {alias: station for station, table in tables for alias in table.aliases}
     return replace(
@@ -233,6 +240,7 @@ def _like(request: LineRequest, settings: LineSettings) -> LineRequest:
 
 
 def _check_day(raw: RawSnapshot, request: LineRequest, day: date) -> list[str]:
+    """Refuse a --date that the source lacks, or return a note on which day was picked."""
     dates = raw.dates()
     if request.day and len(dates) == 1 and not raw.records_on(day):
         raise InputError(f"The source holds {dates[0]} only, not {day}. Leave out --date.")
@@ -246,7 +254,7 @@ def _with_rejection_warning(addition: Addition) -> Addition:
     if share <= most:
         return addition
     warning = (
-        f"{share:.0%} of the line's trains are rejected, and a run stops above {most:.0%}. Mend "
-        "the source, or raise `checks.max_rejected_share` in line.toml."
+        f"{share:.0%} of the line's trains are rejected, and a run stops above {most:.0%}. "
+        "Correct the source, or raise `checks.max_rejected_share` in line.toml."
     )
     return replace(addition, warnings=(*addition.warnings, warning))

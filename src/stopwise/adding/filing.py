@@ -1,7 +1,4 @@
-"""Files a drafted line or snapshot. Each appears whole or not at all.
-
-Names for a line's folder and its snapshots.
-"""
+"""Names a line's folder and its snapshots, and files a drafted addition in the workspace."""
 
 import re
 import shutil
@@ -22,12 +19,12 @@ from stopwise.settings.reference import SCHEMA_FILE, schema_text
 
 _LONGEST_NAME = 60
 _SAFE_NAME = re.compile(r"[^\W_]([\w.-]*\w)?")
-_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.I)  # Windows keeps these
+_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.I)  # reserved on Windows
 _DATED = re.compile(r"(?<!\d)(?:19|20)\d\d-\d\d(-\d\d)?(?!\d)")
 
 
 def check_line_name(name: str, workspace: Workspace) -> None:
-    """The name becomes a folder, and stands where commands also take a run's number."""
+    """Raise InputError unless the name is safe as a folder, and is unlike a run's number."""
     if name in workspace.lines():
         return
     safe = _SAFE_NAME.fullmatch(name) and not _DEVICE.fullmatch(name) and not name.isdecimal()
@@ -42,7 +39,11 @@ def check_line_name(name: str, workspace: Workspace) -> None:
 
 
 def snapshot_day(raw: RawSnapshot, source: Path, today: date) -> date:
-    """The source's one date; else an ordinary weekday in it; else a date in its name; or today."""
+    """Return the date to file a source under when --date is not given.
+
+    That is the source's only date if it has one, and otherwise an ordinary weekday that it covers.
+    A source without dates takes the date in its file or folder name, or else `today`.
+    """
     dates = raw.dates()
     if len(dates) == 1 and not has_regular_trains(raw):
         return dates[0]
@@ -59,7 +60,10 @@ def snapshot_day(raw: RawSnapshot, source: Path, today: date) -> date:
 
 
 def snapshot_name(line_folder: Path, day: date, content_hash: str) -> tuple[str, bool]:
-    """The name, and whether it is filed already. Other files of the same day go beside it."""
+    """Return the snapshot's folder name, and whether these very files are already filed there.
+
+    Different files for the same day get a suffix, such as `2026-03-01-02`.
+    """
     taken = sorted(path.name for path in line_folder.glob(f"{day}*") if path.is_dir())
     if taken and snapshot_hash(line_folder / taken[-1]) == content_hash:
         return taken[-1], True
@@ -70,6 +74,10 @@ def snapshot_name(line_folder: Path, day: date, content_hash: str) -> tuple[str,
 
 
 def file_addition(workspace: Workspace, addition: Addition, source: Path) -> None:
+    """Copy the source files into the line's folder, and write its line.toml if that is new.
+
+    The snapshot and the settings each appear whole or not at all.
+    """
     files, folder = source_paths(source), workspace.raw / addition.line
     snapshot = folder / addition.snapshot
     if addition.is_new and snapshot.exists():
@@ -78,7 +86,7 @@ def file_addition(workspace: Workspace, addition: Addition, source: Path) -> Non
             f"{workspace.raw.name}, and add it from there."
         )
     folder.mkdir(parents=True, exist_ok=True)
-    # Hidden folders are no snapshots, and a folder is no line until it has its settings.
+    # Runs ignore hidden folders, and any folder without settings, so they see no half-made line.
     with tempfile.TemporaryDirectory(prefix=".adding-", dir=folder) as scratch:
         staged, settings = Path(scratch, "snapshot"), Path(scratch, SETTINGS_FILE)
         if addition.settings_text is not None:

@@ -13,7 +13,7 @@ _SUGGESTIONS = 4
 
 
 class Itinerary(NamedTuple):
-    """No station comes twice. `minutes` is the running time so far, without dwell."""
+    """The stations of a train, each once, and its running minutes up to each, without dwell."""
 
     stations: tuple[str, ...]
     minutes: tuple[int, ...]
@@ -23,7 +23,7 @@ class Itinerary(NamedTuple):
 
 
 class StationNames:
-    """The source's stations, each under its most common spelling."""
+    """Looks up the source's stations by any spelling, and gives each its most common one."""
 
     def __init__(self, raw: RawSnapshot, aliases: Mapping[str, str] = {}) -> None:
         self._raw = raw
@@ -34,7 +34,7 @@ class StationNames:
         usual: dict[str, str] = {}
         for name, _ in Counter(raw.calls["station"].drop_nulls()).most_common():
             tidy = " ".join(name.split())
-            # A stray mark makes no other station, unless the source has defined one so.
+            # Names that differ only in punctuation are one station, unless it has coordinates.
             same = tidy if name in placed else usual.setdefault(bare(name) or name, tidy)
             same = tidy if fold(same) != fold(name) and shared_calls(raw, name, [same]) else same
             self._by_folded.setdefault(fold(name), same)
@@ -52,7 +52,11 @@ class StationNames:
                 self._by_folded[fold(alias)] = self._by_folded.setdefault(fold(station), station)
 
     def get(self, name: str, beside: Sequence[str] = ()) -> str | None:
-        """Of several stations of that name, the one whose trains call at those `beside` it."""
+        """Return the station's usual name, or None if it is unknown or ambiguous.
+
+        Of several stations with this name, it picks the one whose trains call most at those
+        `beside`.
+        """
         if fold(name) in self._by_folded or fold(name) not in self._namesakes:
             return self._by_folded.get(fold(name))
         others = [each for other in beside if other != name for each in self._meanings(other)]
@@ -64,6 +68,7 @@ class StationNames:
         return self._namesakes.get(fold(name)) or [self._by_folded.get(fold(name), name)]
 
     def find(self, name: str, flag: str, beside: Sequence[str] = ()) -> str:
+        """Return the station's usual name, or raise InputError naming the `flag` that gave it."""
         if found := self.get(name, beside):
             return found
         if namesakes := self._namesakes.get(fold(name)):
@@ -77,21 +82,24 @@ class StationNames:
         raise InputError(f"{flag}: the source has no station {name!r}.{hint or examples}{unread}")
 
     def plain(self, stations: Sequence[str]) -> dict[str, str]:
-        """What line.toml calls them: without an id, where no namesake is among them."""
+        """Map stations to their names in line.toml, which have no id unless they need one."""
         times = Counter(self._shared_name.get(name, name) for name in stations)
         shared = {name: self._shared_name.get(name, name) for name in stations}
         return {name: each if times[each] == 1 else name for name, each in shared.items()}
 
 
 def itineraries_of(listings: Sequence[Listing], names: StationNames) -> list[Itinerary]:
-    """A timed pass shows a station's place too, if some train stops there."""
+    """Return the listings as itineraries.
+
+    A timed pass counts like a call, since it shows the station's place, if any train stops there.
+    """
     written = {call.station for listing in listings for call in listing.stops if call.station}
     usual = {name: names.get(name) or name for name in written}
     return [itinerary for listing in listings for itinerary in _pieces(listing, usual)]
 
 
 def _pieces(listing: Listing, usual: Mapping[str, str]) -> Iterator[Itinerary]:
-    """A train that comes back to a station starts a new itinerary where it last called."""
+    """Yield a listing's itineraries, starting a new one whenever it comes back to a station."""
     reached: dict[str, int] = {}
     last, left = "", 0
     for call in listing.calls:

@@ -1,4 +1,4 @@
-"""What `add-line` is asked for, and what it did."""
+"""What `add-line` is asked for, and the addition that it drafts."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -12,6 +12,8 @@ from stopwise.settings.line import LineSettings
 
 @dataclass(frozen=True, kw_only=True)
 class LineRequest:
+    """The arguments of `add-line`. `start` is --from, `end` is --to and `day` is --date."""
+
     name: str
     source: Path
     start: str | None = None

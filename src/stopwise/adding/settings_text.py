@@ -47,15 +47,15 @@ _COMMENTS = {
     "slack": "any section may be run this much slower",
 }
 _TIMING = ("start_extra", "stop_extra", "departure_headway", "arrival_headway")
-_WISHES = ("max_shift", "buffer", "weight_time_and_stops", "weight_deviation", "weight_change")
-_RECIPE = ("keep_share", "gain_share", "pair_keep_share", "stops_lost", "stops_gained")
+_PREFERENCES = ("max_shift", "buffer", "weight_time_and_stops", "weight_deviation", "weight_change")
+_SERVICE = ("keep_share", "gain_share", "pair_keep_share", "stops_lost", "stops_gained")
 _WAITS = ("wait_growth", "wait_floor", "day_shrink")
 
 
 def line_text(
     corridors: Sequence[Sequence[str]], top: Mapping[str, object], request: LineRequest
 ) -> str:
-    """Which trains are the line's. Keys whose value is empty are left out."""
+    """Return the start of line.toml: the `top` keys that have a value, the stations and aliases."""
     given = {key: value for key, value in top.items() if value}
     text = _HEAD + _table("", {"format": FORMAT} | given) + _CHOICES
     if request.network:
@@ -63,7 +63,8 @@ def line_text(
     else:
         text += f"stations = [  # in running order\n{_wrapped(corridors[0])}]\n"
     source = {key: value for key, value in asdict(request.options).items() if value}
-    text += _table("[source]", source) if source else ""
+    if source:
+        text += _table("[source]", source)
     for station in dict.fromkeys(name for corridor in corridors for name in corridor):
         if aliases := [name for name, to in request.aliases.items() if fold(to) == fold(station)]:
             text += _table(f"[station.{_key(station)}]", {"aliases": aliases})
@@ -71,7 +72,10 @@ def line_text(
 
 
 def with_seconds(text: str, trains: int, usual: float) -> str:
-    """A large network needs longer for the same number of moves for each train."""
+    """Return the text with `seconds` raised from the `usual`, if there are many trains.
+
+    A large network needs longer to try the same number of moves for each train.
+    """
     if (times := round(trains / _TRAINS_IN_USUAL_TIME)) < 2:
         return text
     seconds = f"seconds = {times * usual:g}  # for optimising {trains:,} trains\n"
@@ -79,13 +83,14 @@ def with_seconds(text: str, trains: int, usual: float) -> str:
 
 
 def rules_text(traffic: Traffic, settings: LineSettings) -> str:
+    """Return the tables of line.toml that spell out the derived rules and the inferred track."""
     rules = asdict(derive_rules(traffic, settings.rules))
     limits = derive_limits(traffic, settings.rules, settings.hold.slack)
     timing = {key: rules[key] for key in _TIMING}
     timing |= {"min_dwell": limits.min_dwell, "max_dwell": limits.max_dwell}
-    recipe = ServiceSettings().model_dump(include={*_RECIPE, *_WAITS})
+    recipe = ServiceSettings().model_dump(include={*_SERVICE, *_WAITS})
     return (
-        _table("[rules]", timing | {key: rules[key] for key in _WISHES})
+        _table("[rules]", timing | {key: rules[key] for key in _PREFERENCES})
         + _CHANGES
         + _table("[service]  # How much of the published service is kept.", recipe)
         + _table("[hold]", HoldSettings().model_dump())
@@ -94,7 +99,7 @@ def rules_text(traffic: Traffic, settings: LineSettings) -> str:
 
 
 def _track_text(railway: Railway, names: Sequence[str]) -> str:
-    text = "\n[track]  # What the published timetable proves. Mend it where you know better.\n"
+    text = "\n[track]  # What the published timetable proves. Correct it where you know better.\n"
     for key, sections, comment in (
         ("single", railway.single, "opposite trains cross only at stations"),
         ("parallel", railway.parallel, "two tracks in each direction"),
@@ -110,7 +115,7 @@ def _track_text(railway: Railway, names: Sequence[str]) -> str:
 
 
 def _stretches(layout: Layout, sections: Collection[Undirected]) -> list[Sequence[int]]:
-    """By its two ends, where they settle its way."""
+    """Return the sections as stretches, each by its two ends alone where they settle its route."""
     return [
         ends if layout.stretch(ends := (route[0], route[-1])) == route else route
         for route in layout.stretches(sections)
@@ -118,19 +123,21 @@ def _stretches(layout: Layout, sections: Collection[Undirected]) -> list[Sequenc
 
 
 def _lists(key: str, lists: Sequence[Sequence[str]], comment: str) -> str:
+    """Return a TOML key whose value is a list of lists of names."""
     rows = (_wrapped(names, "   ").strip(" \n,") for names in lists)
     body = "".join(f"  [{row}],\n" for row in rows)
     return f"{key} = [  # {comment}\n{body}]\n" if lists else f"{key} = []  # {comment}\n"
 
 
 def with_opposite(text: str, opposite: str) -> str:
-    """The same file, comments and all, naming the line that runs the other way."""
+    """Return line.toml with its `opposite` key set, keeping its comments and layout."""
     document = tomlkit.parse(text)
     document["opposite"] = opposite
     return tomlkit.dumps(document)
 
 
 def _table(header: str, values: Mapping[str, object]) -> str:
+    """Return a TOML table, with the usual comment after each key that has one."""
     rows = [
         f"{key} = {_value(value)}{f'  # {_COMMENTS[key]}' if key in _COMMENTS else ''}\n"
         for key, value in values.items()
@@ -149,6 +156,7 @@ def _key(name: str) -> str:
 
 
 def _wrapped(names: Iterable[str], indent: str = "  ") -> str:
+    """Return names as indented lines of quoted TOML strings, each followed by a comma."""
     rows = [""]
     for name in names:
         if rows[-1] and len(rows[-1]) + len(name) > _WIDTH:

@@ -1,9 +1,7 @@
-"""A new line's stations: those that the user names, or else inferred ones.
+"""Chooses a new line's stations, or infers a network's sections and strings them into corridors.
 
-Infers a network's sections from the trains' calls, and strings them into corridors.
-
-Two stations that a train calls at in turn are neighbours, unless shorter sections already lead from
-one to the other in about its time: then the train only passes the stations between.
+In a network, two stations that a train calls at in turn are neighbours, unless shorter sections
+already lead from one to the other in about its time. Then it only passes the stations between.
 """
 
 from collections import Counter, defaultdict
@@ -23,13 +21,112 @@ from stopwise.settings.layout import Layout, Route, Undirected, both_ways
 
 # A stopping train takes at most this much longer than one that runs through.
 _SLOWER_SHARE, _STOP_MIN, _ROUNDING_MIN = 0.15, 2, 2
-_LONGEST_STOP_MIN, _SAVED_SHARE = 6, 0.55  # by not stopping: at most, and of a short section
-_APART_MIN = 1
-_ODD_SHARE = 0.03
+# Skipping a stop saves at most these minutes, and at most this share of a section's time.
+_LONGEST_STOP_MIN, _SAVED_SHARE = 6, 0.55
+_APART_MIN = 1  # the shortest section
+_ODD_SHARE = 0.03  # a leg is odd if run by under this share of its quieter station's trains
 _RIVALS = range(1, 4)  # a longer row of stations beside one is another line
 
 
+def choose_corridors(
+    raw: RawSnapshot, request: LineRequest, day: date | None
+) -> tuple[list[list[str]], list[str]]:
+    """Return the stations in running order, and any warning.
+
+    A line has one list, which the user names or which is inferred from its two ends. A whole
+    network has a list for each corridor.
+    """
+    names = StationNames(raw, request.aliases)
+    given = [name for name in (request.start, *request.stations, request.end) if name]
+    start = request.start and names.find(request.start, "--from", given)
+    end = request.end and names.find(request.end, "--to", given)
+    listings = _chosen(raw, request, day, [names.get(name, given) or name for name in given])
+    itineraries, warnings = itineraries_of(listings, names), []
+    if request.stations:
+        corridors = [_as_named(request.stations, start, end, names, itineraries)]
+    elif start and start == end:
+        raise InputError(f"--from and --to are both {start}. Name the line's two ends.")
+    elif start and end:
+        corridors = [infer_order(itineraries, start, end)]
+    elif request.network and not given:
+        corridors = infer_corridors(itineraries)
+    else:
+        raise InputError(f"{request.name!r} is a new line: name its ends with --from and --to.")
+
+    stations = list(dict.fromkeys(name for corridor in corridors for name in corridor))
+    if not 2 <= len(stations) <= MAX_STATIONS:
+        raise InputError(
+            f"The trains call at {len(stations):,} stations, and a network has 2 to "
+            f"{MAX_STATIONS:,}. Choose other trains with --routes, --trains or --date."
+        )
+    legs = {frozenset(leg) for each in itineraries for leg in pairwise(each.stations)}
+    sections = (section for corridor in corridors for section in pairwise(corridor))
+    timed = [f"{a} before {b}" for a, b in sections if frozenset((a, b)) not in legs]
+    if timed and not request.stations:
+        cure = "give --stations" if start else "correct `corridors` in line.toml"
+        warnings.append(
+            f"Running times put {', '.join(timed)}, since no train calls at both. If that is "
+            f"wrong, {cure}."
+        )
+    plain = names.plain(stations)
+    return [[plain[name] for name in corridor] for corridor in corridors], warnings
+
+
+def _chosen(
+    raw: RawSnapshot, request: LineRequest, day: date | None, stations: Sequence[str]
+) -> list[Listing]:
+    """Return the day's chosen trains, without the trams or metros in a railway's feed."""
+    records = chosen_records(raw, request.trains, request.routes)
+    listings = [each for each in listings_on(raw, day, raw.calls) if records & {*each.records}]
+    if not listings:
+        flags = {"--trains": request.trains, "--routes": request.routes}
+        choice = " and ".join(
+            f"{flag} {','.join(given)!r}" for flag, given in flags.items() if given
+        )
+        numbers = raw.calls["number"].drop_nulls().unique(maintain_order=True)[:5]
+        raise InputError(
+            f"No train fits {choice}{f' on {day}' if day else ''}. "
+            f"The source has numbers such as {', '.join(numbers)}; * stands for anything."
+        )
+    mode = railway_mode(listings, stations)
+    return [each for each in listings if request.routes or each.trip.mode == mode]
+
+
+def _as_named(
+    given: Sequence[str],
+    start: str | None,
+    end: str | None,
+    names: StationNames,
+    itineraries: Sequence[Itinerary],
+) -> list[str]:
+    """Return the stations of --stations, checked, and with the line's ends added if missing.
+
+    The list may hold a station at which no train calls yet.
+    """
+    stations = [names.get(name, given) or name for name in given]
+    stations = [start, *stations] if start and start not in stations else stations
+    stations = [*stations, end] if end and end not in stations else stations
+    if (start or stations[0]) != stations[0] or (end or stations[-1]) != stations[-1]:
+        raise InputError("--stations must start at --from and end at --to, in running order.")
+    if repeated := [name for name in stations if stations.count(name) > 1]:
+        raise InputError(f"--stations names {repeated[0]} twice. Name each station once.")
+    if len(stations) < 2:
+        raise InputError("--stations needs two stations or more, with commas between them.")
+    names.find(stations[0], "--stations")
+    names.find(stations[-1], "--stations")
+    unlisted = set()
+    for itinerary in itineraries:
+        if met := [n for n, name in enumerate(itinerary.stations) if name in stations]:
+            unlisted |= set(itinerary.stations[met[0] : met[-1]]).difference(stations)
+    for name in stations:
+        if not names.get(name) and (hint := suggest(name, sorted(unlisted))):
+            raise InputError(f"--stations: the source has no station {name!r}.{hint}")
+    return stations
+
+
 class _Graph:
+    """The sections found so far, with their running times in minutes."""
+
     def __init__(self) -> None:
         self.layout = Layout((), is_line=False)
         self.minutes: dict[tuple[int, int], float] = {}
@@ -40,7 +137,7 @@ class _Graph:
             self.minutes[a, b] = minutes
             self.layout.neighbours[a].append(b)
 
-    def part(self, m: int, n: int) -> float:
+    def remove(self, m: int, n: int) -> float:
         for a, b in both_ways([(m, n)]):
             minutes = self.minutes.pop((a, b))
             self.layout.neighbours[a].remove(b)
@@ -48,7 +145,7 @@ class _Graph:
 
 
 def infer_corridors(itineraries: Sequence[Itinerary]) -> list[list[str]]:
-    """The busiest first. Each section is in one of them."""
+    """Return a network's corridors, busiest first. Each section is in exactly one of them."""
     names = sorted({name for each in itineraries for name in each.stations})
     number = {name: m for m, name in enumerate(names)}
     patterns = Counter(tuple(map(number.__getitem__, each.stations)) for each in itineraries)
@@ -77,7 +174,7 @@ def infer_corridors(itineraries: Sequence[Itinerary]) -> list[list[str]]:
 
     # The longest go first, while the legs that they skip are all still there to be found.
     for leg in sorted(usual, key=by_length, reverse=True):
-        graph.part(min(leg), max(leg))
+        graph.remove(min(leg), max(leg))
         keep_unless_passed(leg)
     for leg in sorted(odd, key=by_length):
         keep_unless_passed(leg)
@@ -88,7 +185,7 @@ def infer_corridors(itineraries: Sequence[Itinerary]) -> list[list[str]]:
 
 
 def _always_called_at(patterns: Mapping[Route, int]) -> dict[Undirected, set[int]]:
-    """By leg, the stations at which most of its trains call, and which it therefore cannot pass."""
+    """Return, for each leg, the stations where most of its trains call, which it cannot pass."""
     calls: dict[Undirected, Counter[int]] = defaultdict(Counter)
     for stops, trains in patterns.items():
         for leg in pairwise(stops):
@@ -100,7 +197,7 @@ def _always_called_at(patterns: Mapping[Route, int]) -> dict[Undirected, set[int
 
 
 def _stop_loss(patterns: Mapping[Route, int], taken: Mapping[Undirected, list[int]]) -> float:
-    """What a stop costs here, by the trains that skip one where others make it."""
+    """Estimate the minutes that a stop costs, from trains that skip one where others make it."""
     legs = {leg: median(minutes) for leg, minutes in taken.items()}
     lost = [
         legs[frozenset((a, b))] + legs[frozenset((b, c))] - legs[frozenset((a, c))]
@@ -112,7 +209,7 @@ def _stop_loss(patterns: Mapping[Route, int], taken: Mapping[Undirected, list[in
 
 
 def _runs_through(graph: _Graph, way: Route, minutes: float, stop_min: float) -> bool:
-    """Whether a train that skips the way's stations could take these minutes for it."""
+    """Return whether a train that skips the stations on `way` could run it in these minutes."""
     stopping = [graph.minutes[section] for section in pairwise(way)]
     saved = sorted(min(stop_min, _SAVED_SHARE * each) for each in stopping)
     through = sum(stopping) - sum(saved[1:])
@@ -120,7 +217,10 @@ def _runs_through(graph: _Graph, way: Route, minutes: float, stop_min: float) ->
 
 
 def _splice(graph: _Graph, m: int, together: set[Undirected], stop_min: float) -> bool:
-    """Put a station into the way beside it, where no train calls at both and the times agree."""
+    """Move station `m` into a route that runs beside it, and return whether that was done.
+
+    It is done if no train calls at both `m` and that route's stations, and the times agree.
+    """
     if len(ends := graph.layout.neighbours[m]) != 2:
         return False
     start, end = ends
@@ -135,9 +235,9 @@ def _splice(graph: _Graph, m: int, together: set[Undirected], stop_min: float) -
         return False
     at = marks[-1] * before / (before + after)
     k = max(k for k, mark in enumerate(marks) if mark <= at)
-    graph.part(start, m)
-    graph.part(m, end)
-    minutes, share = graph.part(way[k], way[k + 1]), (at - marks[k]) / (marks[k + 1] - marks[k])
+    graph.remove(start, m)
+    graph.remove(m, end)
+    minutes, share = graph.remove(way[k], way[k + 1]), (at - marks[k]) / (marks[k + 1] - marks[k])
     graph.join(way[k], m, max(_APART_MIN, minutes * share))
     graph.join(m, way[k + 1], max(_APART_MIN, minutes * (1 - share)))
     together.update(frozenset((m, n)) for n in way)
@@ -145,7 +245,7 @@ def _splice(graph: _Graph, m: int, together: set[Undirected], stop_min: float) -
 
 
 def _corridors(layout: Layout, patterns: Mapping[Route, int]) -> Iterator[Route]:
-    """Each follows the train with most traffic on the sections that are not yet taken."""
+    """Yield corridors, each following the train route with most traffic on the sections left."""
     routes = {
         (stops[0], *(m for leg in pairwise(stops) for m in (layout.route(*leg) or leg)[1:])): trains
         for stops, trains in patterns.items()
@@ -166,6 +266,7 @@ def _corridors(layout: Layout, patterns: Mapping[Route, int]) -> Iterator[Route]
 
 
 def _runs(route: Route, left: set[Undirected]) -> Iterator[Route]:
+    """Yield the unbroken parts of a route whose sections are all in `left`."""
     for is_left, each in groupby(pairwise(route), lambda section: frozenset(section) in left):
         if is_left:
             sections = list(each)
@@ -174,7 +275,7 @@ def _runs(route: Route, left: set[Undirected]) -> Iterator[Route]:
 
 
 def _joined_on(found: list[Route], run: Route, layout: Layout) -> list[Route]:
-    """A run that carries on from the end of a corridor, with no junction there, extends it."""
+    """Add a run to the corridors, extending one if it goes on from its end with no junction."""
     for k, corridor in enumerate(found):
         for first in corridor, corridor[::-1]:
             for then in run, run[::-1]:
@@ -182,92 +283,3 @@ def _joined_on(found: list[Route], run: Route, layout: Layout) -> list[Route]:
                 if is_plain and set(first).isdisjoint(then[1:]):
                     return [*found[:k], first + then[1:], *found[k + 1 :]]
     return [*found, run]
-
-
-def choose_corridors(
-    raw: RawSnapshot, request: LineRequest, day: date | None
-) -> tuple[list[list[str]], list[str]]:
-    """The stations in running order, as one list unless it is a whole network; and any warning."""
-    names = StationNames(raw, request.aliases)
-    given = [name for name in (request.start, *request.stations, request.end) if name]
-    start = request.start and names.find(request.start, "--from", given)
-    end = request.end and names.find(request.end, "--to", given)
-    listings = _chosen(raw, request, day, [names.get(name, given) or name for name in given])
-    itineraries, warnings = itineraries_of(listings, names), []
-    if request.stations:
-        corridors = [_as_named(request.stations, start, end, names, itineraries)]
-    elif start and start == end:
-        raise InputError(f"--from and --to are both {start}. Name the line's two ends.")
-    elif start and end:
-        corridors = [infer_order(itineraries, start, end)]
-    elif request.network and not given:
-        corridors = infer_corridors(itineraries)
-    else:
-        raise InputError(f"{request.name!r} is a new line: name its ends with --from and --to.")
-
-    stations = list(dict.fromkeys(name for corridor in corridors for name in corridor))
-    if not 2 <= len(stations) <= MAX_STATIONS:
-        raise InputError(
-            f"The trains call at {len(stations):,} stations, and a network has 2 to "
-            f"{MAX_STATIONS:,}. Choose other trains with --routes, --trains or --date."
-        )
-    legs = {frozenset(leg) for each in itineraries for leg in pairwise(each.stations)}
-    sections = (section for corridor in corridors for section in pairwise(corridor))
-    timed = [f"{a} before {b}" for a, b in sections if frozenset((a, b)) not in legs]
-    if timed and not request.stations:
-        cure = "give --stations" if start else "mend `corridors` in line.toml"
-        warnings.append(
-            f"Running times put {', '.join(timed)}, since no train calls at both. If that is "
-            f"wrong, {cure}."
-        )
-    plain = names.plain(stations)
-    return [[plain[name] for name in corridor] for corridor in corridors], warnings
-
-
-def _chosen(
-    raw: RawSnapshot, request: LineRequest, day: date | None, stations: Sequence[str]
-) -> list[Listing]:
-    """The chosen trains of the day, without the trams or metros of a railway's feed."""
-    records = chosen_records(raw, request.trains, request.routes)
-    listings = [each for each in listings_on(raw, day, raw.calls) if records & {*each.records}]
-    if not listings:
-        flags = {"--trains": request.trains, "--routes": request.routes}
-        choice = " and ".join(
-            f"{flag} {','.join(given)!r}" for flag, given in flags.items() if given
-        )
-        numbers = raw.calls["number"].drop_nulls().unique(maintain_order=True)[:5]
-        raise InputError(
-            f"No train fits {choice}{f' on {day}' if day else ''}. "
-            f"The source has numbers such as {', '.join(numbers)}; * stands for anything."
-        )
-    mode = railway_mode(listings, stations)
-    return [each for each in listings if request.routes or each.trip.mode == mode]
-
-
-def _as_named(
-    given: Sequence[str],
-    start: str | None,
-    end: str | None,
-    names: StationNames,
-    itineraries: Sequence[Itinerary],
-) -> list[str]:
-    """The list may leave out the ends, and may hold a station at which no train calls yet."""
-    stations = [names.get(name, given) or name for name in given]
-    stations = [start, *stations] if start and start not in stations else stations
-    stations = [*stations, end] if end and end not in stations else stations
-    if (start or stations[0]) != stations[0] or (end or stations[-1]) != stations[-1]:
-        raise InputError("--stations must start at --from and end at --to, in running order.")
-    if repeated := [name for name in stations if stations.count(name) > 1]:
-        raise InputError(f"--stations names {repeated[0]} twice. Name each station once.")
-    if len(stations) < 2:
-        raise InputError("--stations needs two stations or more, with commas between them.")
-    names.find(stations[0], "--stations")
-    names.find(stations[-1], "--stations")
-    unlisted = set()
-    for itinerary in itineraries:
-        if met := [n for n, name in enumerate(itinerary.stations) if name in stations]:
-            unlisted |= set(itinerary.stations[met[0] : met[-1]]).difference(stations)
-    for name in stations:
-        if not names.get(name) and (hint := suggest(name, sorted(unlisted))):
-            raise InputError(f"--stations: the source has no station {name!r}.{hint}")
-    return stations

@@ -23,15 +23,14 @@ from stopwise.settings.layout import Undirected
 
 
 def figures(addition: Addition) -> dict[str, Any]:
+    """Return what `add-line` found, under the keys of its JSON output."""
     curated = addition.curated
     frames, problem, railway = curated.frames, curated.problem, curated.railway
     trains, fates = frames[TRAINS.name], Counter(frames[ROW_FATES.name]["fate"])
     through = trains["comes_from"].is_not_null() | trains["goes_to"].is_not_null()
     fixed = Counter(frames[FIXED_TRAINS.name].unique("train_no", maintain_order=True)["reason"])
-    opposite, names = (
-        fixed.pop(Obstacle.OPPOSITE, 0),
-        [station.name for station in problem.stations],
-    )
+    opposite = fixed.pop(Obstacle.OPPOSITE, 0)
+    names = [station.name for station in problem.stations]
     faults = frames[PUBLISHED_FAULTS.name]
     return {
         "line": addition.line,
@@ -68,12 +67,13 @@ def figures(addition: Addition) -> dict[str, Any]:
 
 
 def _stretches(curated: Curated, sections: Collection[Undirected]) -> list[list[str]]:
+    """Return the names of the two ends of each stretch that these sections make up."""
     stations, routes = curated.problem.stations, curated.railway.layout.stretches(sections)
     return [[stations[route[0]].name, stations[route[-1]].name] for route in routes]
 
 
 def in_words(addition: Addition) -> list[tuple[str, str]]:
-    """Rows of a label and what was found."""
+    """Return what `add-line` found as (label, text) rows for the terminal."""
     found = figures(addition)
     rows = *_trains(addition, found), *_railway(addition, found), *_rules(addition, found)
     return [(label, text) for label, text in rows if text]
@@ -88,17 +88,16 @@ def _trains(addition: Addition, found: dict[str, Any]) -> Iterator[tuple[str, st
     classes = ", ".join(f"{count} of class {name}" for name, count in found["classes"].items())
     held = "held" if addition.settings.through == "hold" else "free"
     remarks = [classes] if len(found["classes"]) > 1 else []
-    remarks += ["both directions"] if addition.settings.corridors else []
+    if addition.settings.corridors:
+        remarks.append("both directions")
     if found["through_trains"]:
         remarks.append(f"{found['through_trains']} from or to other lines, {held}")
     yield "Trains", "; ".join([f"{found['trains']:,}", *remarks])
     travel, dwell = f"{found['travel_min']:,} min of travel", f"{found['dwell_min']:,} min of dwell"
     yield "Calls", f"{found['calls']:,}, with {travel} and {dwell}"
     yield "Left out", _by_reason(Counter(t.reason for t in addition.curated.left_out)) or "no train"
-    yield (
-        "Obstacles",
-        _by_reason(found["fixed_reasons"] | {Obstacle.OPPOSITE: found["opposite_trains"]}),
-    )
+    obstacles = found["fixed_reasons"] | {Obstacle.OPPOSITE: found["opposite_trains"]}
+    yield "Obstacles", _by_reason(obstacles)
     fates = "{used:,} used, {off:,} off this line or day, {rejected:,} rejected".format(**rows)
     yield "Source rows", f"{sum(rows.values()):,}: {fates}"
     measured = found["demand_trips"] and f"{found['demand_trips']:,.0f} trips"

@@ -1,4 +1,4 @@
-"""What is derived from one snapshot under one line's settings."""
+"""The result of deriving a line, and the curated tables that describe its railway and trains."""
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
@@ -28,6 +28,8 @@ Rows = Iterator[tuple[Any, ...]]
 
 @dataclass(frozen=True, kw_only=True)
 class Curated:
+    """Everything that is derived from one snapshot under one line's settings."""
+
     frames: Mapping[str, pl.DataFrame]  # by table name, as in schema.curated
     problem: Problem
     published: Timetable  # each train's whole route, with passing times estimated
@@ -43,16 +45,17 @@ class Curated:
 
     @property
     def planned_count(self) -> int:
+        """The number of trains that the optimiser may change."""
         return len(self.problem.trains) - len(self.obstacles)
 
     @property
     def fixed_count(self) -> int:
-        """A train counts once, although each stretch that it shares is an obstacle."""
+        """The number of obstacle trains, each counted once however many stretches it shares."""
         return self.frames[tables.FIXED_TRAINS.name]["train_no"].n_unique()
 
     @property
     def rejected_share(self) -> float:
-        """Faulty trains, as a share of themselves and the planned ones."""
+        """The trains rejected as faulty, as a share of those and the planned trains together."""
         faulty = sum(train.faulty for train in self.left_out)
         return faulty / (faulty + self.planned_count)
 

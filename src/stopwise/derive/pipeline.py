@@ -1,4 +1,4 @@
-"""Derives everything about one line or network from one snapshot, a step at a time."""
+"""Runs the steps that derive one line or network from one snapshot."""
 
 from datetime import date
 from typing import Literal, NamedTuple
@@ -22,7 +22,7 @@ from stopwise.verifier.check import check
 
 
 class Traced(NamedTuple):
-    """The published trains on the track, and what became of the source's rows."""
+    """The published trains placed on the track, and what became of the source's rows."""
 
     traffic: Traffic
     day: date | None  # None where the source names no dates
@@ -32,7 +32,12 @@ class Traced(NamedTuple):
 
 
 def trace_trains(raw: RawSnapshot, settings: LineSettings, snapshot_name: str) -> Traced:
-    """Raises InputError where no train is left. Too many rejected ones are for the checks."""
+    """Find the day's trains, fit their running times and place them on the track.
+
+    This is the first half of `derive_line`, before any rule is made. `snapshot_name` is the date
+    from which `service_day` is worked out. Raises InputError if no train is left; whether too many
+    were rejected is for the data checks to say.
+    """
     day, warnings = planned_day(raw, settings.service_day, snapshot_name)
     position, notes = source_positions(raw, settings)
     ledger = Ledger(raw)
@@ -51,6 +56,11 @@ def trace_trains(raw: RawSnapshot, settings: LineSettings, snapshot_name: str) -
 def derive_line(
     raw: RawSnapshot, settings: LineSettings, snapshot_name: str, demand: DemandTable | None = None
 ) -> Curated:
+    """Return the curated tables, the problem and the published timetable of one snapshot.
+
+    `snapshot_name` is the date from which `service_day` is worked out. `demand` is the snapshot's
+    passenger table; without one, demand is assumed where the goal needs it.
+    """
     traffic, day, position, ledger, warnings = trace_trains(raw, settings, snapshot_name)
     planned, running = traffic.planned, traffic.running
     frames, rejections = ledger.close(planned)
@@ -105,6 +115,7 @@ def derive_line(
 
 
 def _use_of_demand(settings: LineSettings) -> Literal["passengers", "rules", "report"]:
+    """Return what the demand is used for, as `with_demand` names it."""
     rules = settings.rules
     if settings.format > 1 or settings.goal != "trains" or rules.weight_passenger or rules.no_worse:
         return "passengers"

@@ -1,4 +1,4 @@
-"""The published trains with all that the problem needs to know of them: times, tracks and ties."""
+"""Joins the published trains with their running times, their track and the ties between them."""
 
 from collections import defaultdict
 from collections.abc import Collection, Sequence
@@ -21,6 +21,8 @@ from stopwise.settings.line import LineSettings
 
 @dataclass(frozen=True, kw_only=True)
 class Traffic:
+    """The published trains and the railway that they run on, before any rule is derived."""
+
     station_ids: Sequence[str]
     planned: Sequence[PublishedTrain]
     obstacles: Sequence[PublishedTrain]
@@ -33,6 +35,7 @@ class Traffic:
 
     @property
     def trains(self) -> list[PublishedTrain]:
+        """The planned trains, followed by the obstacles."""
         return [*self.planned, *self.obstacles]
 
     @cached_property
@@ -61,6 +64,10 @@ def derive_traffic(
     transfers: Sequence[Transfer],
     settings: LineSettings,
 ) -> Traffic:
+    """Place the trains on the track, and find their families, links and coupled portions.
+
+    Obstacles that the settings give no reason to keep are dropped here.
+    """
     track, ids = settings.track, {train.id for train in planned}
     sees_opposite = track.infer or track.single or settings.links == "keep" or settings.connection
     if not sees_opposite:
@@ -116,7 +123,10 @@ def _trim_opposite_trains(
     links: Sequence[PublishedLink],
     single: Collection[Undirected],
 ) -> tuple[list[PublishedTrain], list[PublishedLink]]:
-    """Cut each train of the other direction down to its legs on single track and at links."""
+    """Cut the trains of the other direction down to their legs on single track or at a link.
+
+    Returns the obstacles, and the links with each end moved to the part that now makes the call.
+    """
     arrives = {(link.arrival.train, link.arrival.stop.position) for link in links}
     leaves = {(link.departure.train, link.departure.stop.position) for link in links}
     taken = {train.id for train in (*planned, *obstacles)}

@@ -20,11 +20,12 @@ class ChecksFailed(StopwiseError):
 
 
 def stopping(checks: pl.DataFrame) -> pl.DataFrame:
+    """Return the rows of `results.checks` that failed and are severe enough to stop a run."""
     return checks.filter(~pl.col("passed") & _CRITICAL)
 
 
 def warnings_of(checks: pl.DataFrame) -> list[str]:
-    """The failures that stop no run, in words."""
+    """Return a message for each failed check whose severity lets the run go on."""
     failed = checks.filter(~pl.col("passed") & ~_CRITICAL).to_dicts()
     return [
         f"A check of severity {check['severity']} failed: " + "\n".join(_describe(check))
@@ -33,7 +34,10 @@ def warnings_of(checks: pl.DataFrame) -> list[str]:
 
 
 def raise_if_failed(checks: pl.DataFrame) -> None:
-    """Given rows of results.checks, name each broken rule and the rows that break it."""
+    """Raise ChecksFailed, naming the rules and rows at fault, if any check stops the run.
+
+    `checks` holds rows of `results.checks`.
+    """
     failed = stopping(checks).to_dicts()
     if not failed:
         return
@@ -48,6 +52,7 @@ def raise_if_failed(checks: pl.DataFrame) -> None:
 
 
 def _describe(check: dict[str, Any]) -> list[str]:
+    """Return the lines of a message on one failed check: its rule, some rows, and the cure."""
     rows = json.loads(check["offending_rows"] or "[]")[:_ROWS_SHOWN]
     lines = [f"{check['rule']} ({check['table_name']}): {check['meaning']}"]
     for row in rows:

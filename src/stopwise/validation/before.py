@@ -1,7 +1,4 @@
-"""The checks on a snapshot and what is derived from it, before the optimiser.
-
-Totals that must agree from the source files, through the curated tables, to the problem.
-"""
+"""The checks on a snapshot and on what is derived from it, which run before the optimiser."""
 
 from collections.abc import Iterator
 
@@ -23,13 +20,16 @@ from stopwise.validation.shared import (
     with_previous_call,
 )
 
-_MEND = "Correct the source file"
+_CORRECT = "Correct the source file"
 
 
 def validate_inputs(
     raw: RawSnapshot, curated: Curated, settings: LineSettings, previous_train_count: int | None
 ) -> pl.DataFrame:
-    """Rows of results.checks. The previous count is that of the line's snapshot before this one."""
+    """Run the checks that come before the optimiser, and return rows of `results.checks`.
+
+    `previous_train_count` is the number of planned trains in the line's previous snapshot, if any.
+    """
 
     def locate(row_id: int) -> str:
         return raw.place(row_id) if 1 <= row_id <= raw.rows.height else f"row_id {row_id}"
@@ -40,6 +40,7 @@ def validate_inputs(
 def input_checks(
     raw: RawSnapshot, curated: Curated, settings: LineSettings, previous_train_count: int | None
 ) -> Iterator[Check]:
+    """Yield the checks that `validate_inputs` runs."""
     yield from _snapshot_checks(curated, settings, previous_train_count)
     yield from _call_checks(curated, settings)
     yield from _row_checks(raw, curated)
@@ -50,6 +51,7 @@ def input_checks(
 def _snapshot_checks(
     curated: Curated, settings: LineSettings, previous_trains: int | None
 ) -> Iterator[Check]:
+    """Yield the checks that not too many trains were rejected, lost or gained."""
     limit, rejected = settings.checks.max_rejected_share, curated.frames[tables.REJECTED_ROWS.name]
     yield Check(
         tables.REJECTED_ROWS.name,
@@ -57,7 +59,7 @@ def _snapshot_checks(
         f"At most {limit:.1%} of the trains may be rejected; {curated.rejected_share:.1%} are.",
         pl.DataFrame({"rejected_share": [float(curated.rejected_share)]}),
         expect.between("rejected_share", most=limit),
-        f"{_MEND}, scrape again, or raise checks.max_rejected_share in line.toml.",
+        f"{_CORRECT}, scrape again, or raise checks.max_rejected_share in line.toml.",
         rejected.select("train_id", "reason", "detail").unique(maintain_order=True),
     )
     if previous_trains:
@@ -75,10 +77,11 @@ def _snapshot_checks(
 
 
 def _call_checks(curated: Curated, settings: LineSettings) -> Iterator[Check]:
+    """Yield the checks that the published calls are in order and their times plausible."""
     table, limits = tables.CALLS.name, settings.checks
     calls = curated.frames[table].sort("train_id", "stop_no")
     calls = with_previous_call(along_routes(calls, curated))
-    yield from order_checks(table, calls, f"{_MEND}, or the order of the stations in line.toml.")
+    yield from order_checks(table, calls, f"{_CORRECT}, or the order of the stations in line.toml.")
     for name, known in (("station", tables.STATIONS), ("train", tables.TRAINS)):
         yield Check(
             table,
@@ -93,7 +96,7 @@ def _call_checks(curated: Curated, settings: LineSettings) -> Iterator[Check]:
         f"No train stands at a station for more than {limits.max_dwell} min.",
         calls.select("train_id", "station_id", "dwell_min", "row_id"),
         expect.between("dwell_min", most=limits.max_dwell),
-        f"{_MEND}, or raise checks.max_dwell in line.toml.",
+        f"{_CORRECT}, or raise checks.max_dwell in line.toml.",
     )
     yield Check(
         table,
@@ -102,12 +105,12 @@ def _call_checks(curated: Curated, settings: LineSettings) -> Iterator[Check]:
         f"time, either way, and {GRACE_MIN} min.",
         _legs(curated, calls),
         expect.between("ratio", most=limits.max_run_ratio),
-        f"{_MEND} or the running times in line.toml, or raise checks.max_run_ratio there.",
+        f"{_CORRECT} or the running times in line.toml, or raise checks.max_run_ratio there.",
     )
 
 
 def _legs(curated: Curated, calls: pl.DataFrame) -> pl.DataFrame:
-    """Each run between two calls, beside the pure running time of its class."""
+    """Return each run between two calls, with its published and its class's pure running time."""
     classes = curated.frames[tables.TRAINS.name].select("train_id", "train_class")
     times = curated.frames[tables.RUNNING_TIMES.name]
     sections = (
@@ -134,6 +137,7 @@ def _legs(curated: Curated, calls: pl.DataFrame) -> pl.DataFrame:
 
 
 def _row_checks(raw: RawSnapshot, curated: Curated) -> Iterator[Check]:
+    """Yield the checks that every source row is accounted for."""
     fates = curated.frames[tables.ROW_FATES.name]
     yield totals_agree(
         FILES.name,
@@ -163,6 +167,7 @@ def _row_checks(raw: RawSnapshot, curated: Curated) -> Iterator[Check]:
 
 
 def _problem_checks(curated: Curated) -> Iterator[Check]:
+    """Yield the check that the problem's published timetable has the totals of `curated.trains`."""
     trains = curated.frames[tables.TRAINS.name]
     planned = (train.id for train in curated.problem.trains if train.id not in curated.obstacles)
     paths = [curated.published.calls[train] for train in planned]

@@ -1,4 +1,4 @@
-"""Great Expectations' Data Docs, made to work offline: its own pages load code from the web."""
+"""Writes Great Expectations' Data Docs so that they work offline, without code from the web."""
 
 import re
 import shutil
@@ -18,6 +18,8 @@ _FAILED = "-FAILED"
 
 
 class DataDocs(NamedTuple):
+    """Where a run's pages go: a folder under `root` that is named after the run."""
+
     root: Path
     run_name: str
 
@@ -27,7 +29,10 @@ class DataDocs(NamedTuple):
 
 
 def write_pages(docs: DataDocs, stage: str, results: Iterable[tuple[str, Any]]) -> None:
-    """A page for each table's results. They replace those of an earlier run of the same name."""
+    """Write a page for each table in `results`, replacing those of an earlier run of this name.
+
+    `results` holds pairs of a table's name and one of Great Expectations' results.
+    """
     if stage == "before":
         shutil.rmtree(docs.folder, ignore_errors=True)
     docs.folder.mkdir(parents=True, exist_ok=True)
@@ -82,7 +87,10 @@ def _index(root: Path) -> str:
 
 
 def _offline(page: str) -> str:
-    """The policy also keeps a browser from running any markup that a source file brought in."""
+    """Return the page with its scripts and remote files replaced by one inline style sheet.
+
+    Its content security policy also stops a browser running markup that came from a source file.
+    """
     style = (files("stopwise.validation") / "data_docs.css").read_text("utf-8")
     head = (
         f'<head><meta charset="utf-8"><meta http-equiv="Content-Security-Policy" '

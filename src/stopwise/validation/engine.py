@@ -33,6 +33,8 @@ _RECORDED: ContextVar[list[tuple[str, Any]] | None] = ContextVar("recorded", def
 
 @dataclass(frozen=True, eq=False)
 class Check:
+    """One expectation on one frame, with the words that explain its failure to the user."""
+
     table: str
     rule: str
     meaning: str
@@ -45,7 +47,7 @@ class Check:
 
 @contextmanager
 def recording(wanted: bool) -> Iterator[list[tuple[str, Any]]]:
-    """Collects Great Expectations' own results, each with its table."""
+    """Collect (table, Great Expectations' result) for each check run in the block, if `wanted`."""
     results: list[tuple[str, Any]] = []
     token = _RECORDED.set(results if wanted else None)
     try:
@@ -57,7 +59,10 @@ def recording(wanted: bool) -> Iterator[list[tuple[str, Any]]]:
 def run_checks(
     stage: str, checks: Iterable[Check], locate: Callable[[int], str] | None = None
 ) -> pl.DataFrame:
-    """`locate` tells where in the source files a `row_id` is."""
+    """Run the checks, and return a row of `results.checks` for each.
+
+    `stage` is "before" or "after". `locate` turns a `row_id` into its source file and row.
+    """
     by_rows: dict[int, list[Check]] = defaultdict(list)
     for check in checks:
         by_rows[id(check.rows)].append(check)
@@ -75,7 +80,7 @@ def run_checks(
 
 
 def quiet_context() -> Any:
-    """In memory, with no analytics and no progress bars."""
+    """Return a Great Expectations context in memory, with no analytics and no progress bars."""
     config = DataContextConfig(
         store_backend_defaults=InMemoryStoreBackendDefaults(),
         analytics_enabled=False,
@@ -85,12 +90,15 @@ def quiet_context() -> Any:
 
 
 def _as_pandas(rows: pl.DataFrame) -> pd.DataFrame:
-    """Through NumPy, because Polars' own conversion needs PyArrow."""
+    """Convert a frame to pandas through NumPy, because Polars' own conversion needs PyArrow."""
     return pd.DataFrame({column.name: column.to_numpy() for column in rows})
 
 
 def _validate(batch: Any, checks: list[Check]) -> list[Any]:
-    """Details double the time, and one of our own checks has none to give unless it fails."""
+    """Return the results of checks on one frame, with the offending rows where they are needed.
+
+    Collecting those doubles the time, so a built-in check is run again for them only if it fails.
+    """
     if checks[0].suite or _RECORDED.get() is not None:
         return _results(batch, checks, _DETAILED)
     results = _results(batch, checks, "BOOLEAN_ONLY")
@@ -100,7 +108,7 @@ def _validate(batch: Any, checks: list[Check]) -> list[Any]:
 
 
 def _results(batch: Any, checks: list[Check], result_format: object) -> list[Any]:
-    """A suite's results come back in any order, so each expectation carries its number."""
+    """Run the checks as one suite, and return the results in the order of the checks."""
     expectations = [c.expectation.copy(update={"meta": {"n": n}}) for n, c in enumerate(checks)]
     results = batch.validate(
         gx.ExpectationSuite(name="checks", expectations=expectations),
@@ -111,6 +119,7 @@ def _results(batch: Any, checks: list[Check], result_format: object) -> list[Any
 
 
 def _outcome(check: Check, result: Any, locate: Callable[[int], str] | None) -> dict[str, Any]:
+    """Return a check's row of `results.checks`, without the stage."""
     passed, error = bool(result.success), _error(result.exception_info or {})
     failed_rows = result.result.get("unexpected_count") or 0
     offending = check.rows[result.result.get("partial_unexpected_index_list") or []]
@@ -144,7 +153,7 @@ def _outcome(check: Check, result: Any, locate: Callable[[int], str] | None) -> 
 
 
 def _error(info: dict[str, Any]) -> str | None:
-    """An expectation that raises only comes back as failed; the cause is here, at either depth."""
+    """Return the message of the exception that made an expectation fail, if there was one."""
     for entry in (info,) if "raised_exception" in info else info.values():
         if entry["raised_exception"]:
             return str(entry["exception_message"])

@@ -1,7 +1,4 @@
-"""The plain checks, which follow from a table's declaration: its key, blanks and ranges.
-
-Checks that the published and the optimised timetable share.
-"""
+"""The checks that both stages use: on the order of calls, on totals, and on declared columns."""
 
 from collections.abc import Iterable, Iterator, Mapping
 
@@ -14,7 +11,7 @@ from stopwise.validation.engine import OUR_FAULT, Check
 
 
 def along_routes(calls: pl.DataFrame, curated: Curated) -> pl.DataFrame:
-    """Make `position` the station's place on the train's route, from 1."""
+    """Return the calls with `position` changed to the station's place on the route, from 1."""
     trains = curated.problem.trains
     routes = [(t.id, m + 1, k) for t in trains for k, m in enumerate(t.route, 1)]
     schema = {"train_id": pl.String, "position": pl.Int32, "place": pl.Int32}
@@ -24,7 +21,7 @@ def along_routes(calls: pl.DataFrame, curated: Curated) -> pl.DataFrame:
 
 
 def with_previous_call(calls: pl.DataFrame) -> pl.DataFrame:
-    """Add what the same train did on the row before."""
+    """Add the position and departure of each train's previous call. The calls must be in order."""
     return calls.with_columns(
         previous_position=pl.col("position").shift().over("train_id"),
         previous_departure_min=pl.col("departure_min").shift().over("train_id"),
@@ -32,7 +29,10 @@ def with_previous_call(calls: pl.DataFrame) -> pl.DataFrame:
 
 
 def order_checks(table: str, calls: pl.DataFrame, cure: str = OUR_FAULT) -> Iterator[Check]:
-    """`calls` comes from `with_previous_call`."""
+    """Yield the checks that trains move forward in time and along their routes.
+
+    `calls` must come from `with_previous_call`.
+    """
     yield Check(
         table,
         "times_run_forward",
@@ -60,13 +60,13 @@ def order_checks(table: str, calls: pl.DataFrame, cure: str = OUR_FAULT) -> Iter
 
 
 def totals_agree(table: str, rule: str, meaning: str, **totals: float) -> Check:
-    """Two named totals are equal."""
+    """Return a check that two totals, given as keyword arguments, are equal to three decimals."""
     rows = pl.DataFrame([{name: round(total, 3) for name, total in totals.items()}])
     return Check(table, rule, meaning, rows, expect.equal(*totals))
 
 
 def column_checks(tables: Iterable[Table], frames: Mapping[str, pl.DataFrame]) -> Iterator[Check]:
-    """A table with no rows has nothing to check."""
+    """Yield checks on each table's declared key, blanks and ranges, skipping empty tables."""
     for table in tables:
         rows = frames[table.name]
         if rows.is_empty():

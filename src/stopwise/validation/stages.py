@@ -1,7 +1,4 @@
-"""All the checks of a stage: Stopwise's own, and then the team's.
-
-A team's own suites, as checks.
-"""
+"""Runs all the checks of one stage: the built-in ones, and then the team's own suites."""
 
 import warnings
 from collections import Counter
@@ -19,13 +16,48 @@ from stopwise.validation.engine import Check, recording, run_checks
 from stopwise.validation.suite_files import SuiteFile
 
 _SUBJECTS = ("column", "column_A", "column_B", "column_list")
+_BUILT_IN: dict[str, Any] = {"before": before.validate_inputs, "after": after.validate_result}
 
-# pandas says so of any pattern with brackets, although only a match is asked for.
+# pandas warns about any pattern with brackets, although only a match is asked for.
 warnings.filterwarnings("ignore", "This pattern is interpreted", module="great_expectations")
 
 
-def expectations_of(suite: SuiteFile) -> list[Any]:
-    """One by one, since `ExpectationSuite` drops in silence what it cannot use."""
+def run_stage(
+    stage: str,
+    arguments: Sequence[object],
+    suites: Sequence[SuiteFile],
+    frames: Mapping[str, pl.DataFrame],
+    raw: RawSnapshot | None,
+    docs: DataDocs | None,
+) -> pl.DataFrame:
+    """Run the checks of the stage "before" or "after", and return rows of `results.checks`.
+
+    `arguments` go to `validate_inputs` or `validate_result`. A suite runs if `frames` has its
+    table. `raw` turns a `row_id` into its file and row. With `docs`, Data Docs are written too.
+    """
+    for suite in suites:  # report a mistake in a later stage's suite before optimising
+        _expectations_of(suite)
+    names: Counter[str] = Counter()
+    theirs = [
+        check
+        for suite in suites
+        if suite.table in frames
+        for check in _suite_checks(suite, frames[suite.table], names)
+    ]
+    with recording(bool(docs)) as results:
+        checks = _BUILT_IN[stage](*arguments)
+        if theirs:
+            checks = pl.concat([checks, run_checks(stage, theirs, raw.place if raw else None)])
+    if docs:
+        write_pages(docs, stage, results)
+    return checks
+
+
+def _expectations_of(suite: SuiteFile) -> list[Any]:
+    """Return a suite's expectations, or raise InputError naming one that cannot be used.
+
+    They are built one by one, because `ExpectationSuite` silently drops those that it cannot use.
+    """
     found = []
     for number, entry in enumerate(suite.expectations, 1):
         where = f"{suite.name}, expectation {number}"
@@ -44,10 +76,13 @@ def expectations_of(suite: SuiteFile) -> list[Any]:
     return found
 
 
-def suite_checks(suite: SuiteFile, rows: pl.DataFrame, names: Counter[str]) -> Iterator[Check]:
-    """`names` counts the rules so far, so that each gets a name of its own."""
+def _suite_checks(suite: SuiteFile, rows: pl.DataFrame, names: Counter[str]) -> Iterator[Check]:
+    """Yield a check on `rows` for each of a suite's expectations.
+
+    `names` counts the rule names used so far, so that a repeated one gets a number.
+    """
     rows = rows.clone()  # checks on one frame run together, with the first one's parameters
-    for entry, expectation in zip(suite.expectations, expectations_of(suite), strict=True):
+    for entry, expectation in zip(suite.expectations, _expectations_of(suite), strict=True):
         given = entry.get("kwargs", {})
         subjects = [given[key] for key in _SUBJECTS if key in given]
         columns = [
@@ -68,36 +103,7 @@ def suite_checks(suite: SuiteFile, rows: pl.DataFrame, names: Counter[str]) -> I
 
 
 def _in_words(kind: str, columns: list[str], given: dict[str, Any]) -> str:
+    """Describe an expectation that has no description, from its type and arguments."""
     words = kind.replace("_", " ").capitalize()
     limits = [f"{key} = {value!r:.80}" for key, value in given.items() if key not in _SUBJECTS]
     return f"{words}: {', '.join([*columns, *limits])}." if given else f"{words}."
-
-
-_OWN: dict[str, Any] = {"before": before.validate_inputs, "after": after.validate_result}
-
-
-def run_stage(
-    stage: str,
-    arguments: Sequence[object],
-    suites: Sequence[SuiteFile],
-    frames: Mapping[str, pl.DataFrame],
-    raw: RawSnapshot | None,
-    docs: DataDocs | None,
-) -> pl.DataFrame:
-    """Rows of results.checks. A suite runs if `frames` has its table; `raw` places a `row_id`."""
-    for suite in suites:  # a slip in a later stage's suite need not wait for the optimiser
-        expectations_of(suite)
-    names: Counter[str] = Counter()
-    theirs = [
-        check
-        for suite in suites
-        if suite.table in frames
-        for check in suite_checks(suite, frames[suite.table], names)
-    ]
-    with recording(bool(docs)) as results:
-        checks = _OWN[stage](*arguments)
-        if theirs:
-            checks = pl.concat([checks, run_checks(stage, theirs, raw.place if raw else None)])
-    if docs:
-        write_pages(docs, stage, results)
-    return checks

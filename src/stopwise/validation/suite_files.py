@@ -12,6 +12,8 @@ _LAYERS = ("raw.", "curated.", "results.")
 
 
 class SuiteFile(NamedTuple):
+    """One of a team's own suites, as read from its JSON file."""
+
     name: str  # its path in the workspace
     table: str
     expectations: list[Any]  # as Great Expectations writes them
@@ -19,6 +21,11 @@ class SuiteFile(NamedTuple):
 
 
 def find_suites(workspace: Workspace, line: str, tables: Collection[str]) -> tuple[SuiteFile, ...]:
+    """Return the suites of the workspace and of one line.
+
+    `tables` are the names that a suite's file may have. Raises InputError for any other name, and
+    for a file that holds no suite.
+    """
     folders = workspace.home / EXPECTATIONS, workspace.line_folder(line) / EXPECTATIONS
     paths = [path for folder in folders for path in sorted(folder.rglob("[!.]*")) if path.is_file()]
     return tuple(
@@ -29,7 +36,7 @@ def find_suites(workspace: Workspace, line: str, tables: Collection[str]) -> tup
 
 
 def _is_meant_as_suite(path: Path, workspace: Workspace) -> bool:
-    """A README or the script that made the suites may lie beside them."""
+    """Return whether a file is meant as a suite, unlike a README or a script beside them."""
     if any(part.startswith(".") for part in path.relative_to(workspace.home).parts):
         return False
     misnamed = path.name.startswith(_LAYERS) and path.suffix in (".yml", ".yaml", ".txt")

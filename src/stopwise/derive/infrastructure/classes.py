@@ -1,6 +1,7 @@
-"""Sorts trains into classes: those that the settings name, or clear groups of speed.
+"""Sorts trains into classes, and fits each class's running times to the published legs.
 
-Running times in whole minutes, fitted to the published legs by least absolute deviation.
+Classes are those that line.toml names, or else clear groups of speed. The fit is in whole minutes,
+by least absolute deviation.
 """
 
 from collections import Counter, defaultdict
@@ -26,35 +27,92 @@ _TIE_BREAK = 1e-3
 _COST_OF_EXCESS = 10
 _OPTIONS = {"output_flag": False, "threads": 1, "mip_max_nodes": 200, "mip_rel_gap": 1e-6}
 
+ONE_CLASS = "all"
+_MOST_CLASSES = 4
+_USUAL_STOP_LOSS = 5  # minutes, on high-speed lines; less on others
+_FEWEST_TRAINS, _SMALLEST_SHARE = 3, 0.04
+# A run shorter than this says more about rounding than about speed.
+_TELLING_MIN = 30
+_CLEAR_GAP = 0.03  # the least difference in pace between two classes
+_CLEAR_GAIN = 0.6  # a split must leave at most this share of the fit's error
+
 Runs = Mapping[DirectedSection, int]
 Row = tuple[float, dict[int, float], float]  # least, a factor by column, most
+
+Classes = dict[str, list[PublishedTrain]]
+Groups = list[list[PublishedTrain]]
 
 
 @dataclass(frozen=True)
 class Fit:
-    """A leg takes the pure running times of its sections, plus the time lost by stopping."""
+    """Fitted times: a leg takes its sections' pure running times plus `stop_loss` minutes."""
 
     run: Mapping[str, Runs]  # by class
     stop_loss: int
 
     def minutes(self, train_class: str, leg: Leg) -> int:
+        """Return the minutes that a train of this class takes for the leg."""
         return sum(map(self.run[train_class].__getitem__, leg.sections)) + self.stop_loss
 
     def errors(self, train_class: str, train: PublishedTrain) -> list[int]:
-        """By how much each leg is published slower than the fit."""
+        """Return the minutes by which each of a train's legs is published slower than the fit."""
         return [leg.minutes - self.minutes(train_class, leg) for leg in train.legs]
 
 
+def named_classes(
+    trains: Sequence[PublishedTrain], tables: Mapping[str, ClassSettings]
+) -> Classes | None:
+    """Sort the trains by the number patterns under `[class]`, or return None if there are none.
+
+    Trains that match no pattern go to the first class that has none.
+    """
+    patterns = {name: grade.trains for name, grade in tables.items() if grade.trains}
+    if not patterns:
+        return None
+    rest = next((name for name in tables if name not in patterns), ONE_CLASS)
+    classes: Classes = {name: [] for name in (*tables, rest)}
+    for train in trains:
+        numbers = train.id, *train.other_numbers
+        fitting = (name for name in patterns if any(fits(n, patterns[name]) for n in numbers))
+        classes[next(fitting, rest)].append(train)
+    return {name: members for name, members in classes.items() if members}
+
+
+def classes_by_speed(
+    trains: Sequence[PublishedTrain], layout: Layout, stop_loss: int | None
+) -> tuple[Classes, Fit]:
+    """Return classes of similar speed, fastest first, and their fit.
+
+    A class is split at its widest gap in pace for as long as that removes much of the fit's error.
+    """
+    classes = {ONE_CLASS: list(trains)}
+    fit = fit_running_times(classes, layout, stop_loss)
+    while len(classes) < _MOST_CLASSES:
+        for groups in _splits_to_try(classes, fit, layout, stop_loss):
+            finer = dict(zip(ascii_uppercase, groups, strict=False))
+            finer_fit = fit_running_times(finer, layout, stop_loss)
+            if _is_clear_gain(_error(classes, fit), _error(finer, finer_fit), trains):
+                classes = _regrouped(finer, finer_fit)
+                fit = fit_running_times(classes, layout, stop_loss)
+                break
+        else:
+            break
+    return classes, fit
+
+
 def planned_sections(layout: Layout) -> list[DirectedSection]:
+    """Return the directed sections that planned trains may use, in sorted order."""
     return sorted(filter(layout.is_planned, both_ways(layout.sections)))
 
 
 def fit_running_times(
     classes: Mapping[str, Sequence[PublishedTrain]], layout: Layout, stop_loss: int | None
 ) -> Fit:
-    """Minimise Σ |published - fitted|, keeping the fitted total within the published one.
+    """Fit running times that minimise Σ |published - fitted| over all legs.
 
-    Rounding short sections up would otherwise make every plan slower than today's.
+    `stop_loss` is the minutes that a stop costs beyond its dwell, or None to fit that too. The
+    fitted total is kept within the published one, since rounding short sections up would otherwise
+    make every new timetable slower.
     """
     weights: dict[tuple[str, Leg], float] = defaultdict(float)
     typical: Counter[tuple[str, Leg]] = Counter()
@@ -68,7 +126,7 @@ def fit_running_times(
     sections = planned_sections(layout)
     column = {key: n for n, key in enumerate((name, s) for name in classes for s in sections)}
     loss, excess = len(column), len(column) + 1
-    # Where the legs leave it open, as when every train stops everywhere, claim less for a skip.
+    # If the legs leave the stop loss open, prefer a small one: skipping a stop then gains less.
     cost = [*[0.0] * loss, _TIE_BREAK, _COST_OF_EXCESS]
     rows: list[Row] = []
     total: dict[int, float] = defaultdict(float, {excess: -1})
@@ -85,10 +143,11 @@ def fit_running_times(
     low[:loss] = 1
     if stop_loss is not None:
         low[loss] = high[loss] = stop_loss
-    with ThreadPoolExecutor(1) as thread:  # HiGHS keeps a thread's first number of workers for good
+    # HiGHS fixes its number of workers at a thread's first solve, so use a fresh thread.
+    with ThreadPoolExecutor(1) as thread:
         values = thread.submit(_solve, cost, low, high, rows, loss + 1).result()
     run = {
-        name: _shared_out({s: values[column[name, s]] for s in sections}, trains, layout)
+        name: _split_by_length({s: values[column[name, s]] for s in sections}, trains, layout)
         for name, trains in classes.items()
     }
     return Fit(run, values[loss])
@@ -97,7 +156,7 @@ def fit_running_times(
 def _solve(
     cost: list[float], low: np.ndarray, high: np.ndarray, rows: list[Row], whole: int
 ) -> list[int]:
-    """The values of the first `whole` columns, which are integers."""
+    """Solve the fit with HiGHS, and return its first `whole` columns, which are integers."""
     solver = highspy.Highs()
     for option, value in _OPTIONS.items():
         solver.setOptionValue(option, value)
@@ -113,10 +172,13 @@ def _solve(
     return values
 
 
-def _shared_out(
+def _split_by_length(
     run: dict[DirectedSection, int], trains: Sequence[PublishedTrain], layout: Layout
 ) -> Runs:
-    """Of sections that the same legs cover, only the sum is known: split it by length."""
+    """Split the time of sections that are only ever run together in proportion to their lengths.
+
+    The legs settle only the sum of such sections, so the solver's own split is arbitrary.
+    """
     covering = defaultdict(list)
     for route in {leg.route for train in trains for leg in train.legs}:
         for section in pairwise(route):
@@ -132,53 +194,6 @@ def _shared_out(
     return run
 
 
-Classes = dict[str, list[PublishedTrain]]
-Groups = list[list[PublishedTrain]]
-
-ONE_CLASS = "all"
-_MOST_CLASSES = 4
-_USUAL_STOP_LOSS = 5  # minutes, on high-speed lines; less on others
-_FEWEST_TRAINS, _SMALLEST_SHARE = 3, 0.04
-# A run shorter than this says more about rounding than about speed.
-_TELLING_MIN = 30
-_CLEAR_GAP = 0.03  # between the paces of two groups
-_CLEAR_GAIN = 0.6  # of the fit's error is left, at most, once they are told apart
-
-
-def named_classes(
-    trains: Sequence[PublishedTrain], tables: Mapping[str, ClassSettings]
-) -> Classes | None:
-    patterns = {name: grade.trains for name, grade in tables.items() if grade.trains}
-    if not patterns:
-        return None
-    rest = next((name for name in tables if name not in patterns), ONE_CLASS)
-    classes: Classes = {name: [] for name in (*tables, rest)}
-    for train in trains:
-        numbers = train.id, *train.other_numbers
-        fitting = (name for name in patterns if any(fits(n, patterns[name]) for n in numbers))
-        classes[next(fitting, rest)].append(train)
-    return {name: members for name, members in classes.items() if members}
-
-
-def classes_by_speed(
-    trains: Sequence[PublishedTrain], layout: Layout, stop_loss: int | None
-) -> tuple[Classes, Fit]:
-    """Split at the widest gap in pace for as long as that explains much of the fit's error."""
-    classes = {ONE_CLASS: list(trains)}
-    fit = fit_running_times(classes, layout, stop_loss)
-    while len(classes) < _MOST_CLASSES:
-        for groups in _splits_to_try(classes, fit, layout, stop_loss):
-            finer = dict(zip(ascii_uppercase, groups, strict=False))
-            finer_fit = fit_running_times(finer, layout, stop_loss)
-            if _is_clear_gain(_error(classes, fit), _error(finer, finer_fit), trains):
-                classes = _regrouped(finer, finer_fit)
-                fit = fit_running_times(classes, layout, stop_loss)
-                break
-        else:
-            break
-    return classes, fit
-
-
 def _splits_to_try(
     classes: Classes, fit: Fit, layout: Layout, stop_loss: int | None
 ) -> Iterator[Groups]:
@@ -189,13 +204,13 @@ def _splits_to_try(
 
 
 def _splits(classes: Classes, fit: Fit) -> list[Groups]:
-    """For each class that has a clear gap: all groups, fastest first, with that class split."""
+    """Return, for each class with a clear gap in pace, all the groups with that class split."""
     groups, splits = list(classes.values()), []
     fewest = max(_FEWEST_TRAINS, round(_SMALLEST_SHARE * sum(map(len, groups))))
     for c, (name, members) in enumerate(classes.items()):
         pace = {train.id: _pace(train, name, fit) for train in members}
         telling = sorted(
-            pace[t.id] for t in members if not t.is_doubtful and _running(t) >= _TELLING_MIN
+            pace[t.id] for t in members if not t.is_doubtful and _running_minutes(t) >= _TELLING_MIN
         )
         cuts = range(fewest, len(telling) - fewest + 1)
         gap, cut = max(((telling[n] - telling[n - 1], n) for n in cuts), default=(0, 0))
@@ -209,7 +224,7 @@ def _splits(classes: Classes, fit: Fit) -> list[Groups]:
 
 
 def _regrouped(classes: Classes, fit: Fit) -> Classes:
-    """A short run's pace says little: put each train in the class whose times fit it best."""
+    """Move each train to the class that fits it best, since a short run's pace says little."""
     regrouped: Classes = {name: [] for name in classes}
     for own, members in classes.items():
         for train in members:
@@ -218,15 +233,17 @@ def _regrouped(classes: Classes, fit: Fit) -> Classes:
     return regrouped if all(regrouped.values()) else classes
 
 
-def _running(train: PublishedTrain) -> int:
+def _running_minutes(train: PublishedTrain) -> int:
     return train.arrival - train.departure - train.dwell
 
 
 def _pace(train: PublishedTrain, name: str, fit: Fit) -> float:
-    return _running(train) / (_running(train) - sum(fit.errors(name, train)))
+    """Return a train's published running time as a multiple of the fitted one."""
+    return _running_minutes(train) / (_running_minutes(train) - sum(fit.errors(name, train)))
 
 
 def _error(classes: Classes, fit: Fit) -> int:
+    """Return the fit's total absolute error in minutes, leaving out doubtful trains."""
     return sum(
         sum(map(abs, fit.errors(name, train)))
         for name, members in classes.items()

@@ -1,7 +1,8 @@
-"""When trains pass the stations where they do not stop, which sources do not say.
+"""Estimates when trains pass the stations where they do not stop, which sources do not say.
 
-Each leg is first split by its running times. Then, one leg at a time, its passing times move to
-where they conflict least with the other trains, by dynamic programming. A family moves as one.
+Each leg is first split in proportion to its running times. Then, one leg at a time, dynamic
+programming moves its passing times to where they conflict least with the other trains. The trains
+of a family move together.
 """
 
 from collections import Counter, defaultdict
@@ -14,10 +15,10 @@ from stopwise.derive.infrastructure.track import Headways, near_pairs, runs_by_s
 from stopwise.derive.trains.published import Family, PublishedTrain
 from stopwise.settings.layout import Undirected
 
-_MOST_MOVED = 4
-_QUICKER_SHARE = 0.25  # of a section's running time, which the rest of its leg makes up
+_MOST_MOVED = 4  # minutes from the interpolated time
+_QUICKER_SHARE = 0.25  # a section may be run this much quicker, if the rest of its leg is slower
 _ROUNDS = 6
-# A conflict costs 1. These lead out of one that no single train can end.
+# A conflict costs 1. These costs per minute guide trains out of one that no single move ends.
 _COST_OF_SHORTFALL, _COST_OF_MOVING = 0.05, 0.01
 
 Step = tuple[int, int]  # a train, and a section of its route
@@ -25,7 +26,10 @@ Rivals = Counter[tuple[int, int, bool]]  # minutes later at both ends; whether i
 
 
 def interpolated(train: PublishedTrain, running: RunningTimes) -> PublishedTrain:
-    """The extras lie beside the stops, and the rest of a leg is shared among its sections."""
+    """Return the train with passing times in proportion to its sections' running times.
+
+    The extras for starting and stopping go to the sections next to the stops.
+    """
     run, extras = running.of(train), running.start_extra + running.stop_extra
     times = [(train.departure, train.departure)]
     for (here, there), leg in zip(pairwise(train.stops), train.legs, strict=True):
@@ -37,6 +41,8 @@ def interpolated(train: PublishedTrain, running: RunningTimes) -> PublishedTrain
 
 
 class PassingTimes:
+    """Moves passing times so that trains keep the headways and the `margin` on `single` track."""
+
     def __init__(
         self, running: RunningTimes, headways: Headways, single: Collection[Undirected], margin: int
     ) -> None:
@@ -46,6 +52,7 @@ class PassingTimes:
     def estimate(
         self, trains: Sequence[PublishedTrain], families: Sequence[Family]
     ) -> list[PublishedTrain]:
+        """Return the trains with their times at every station of their routes."""
         self._trains = trains = [interpolated(train, self._running) for train in trains]
         self._moved = [[0] * len(train.route) for train in trains]
         groups = in_groups(trains, families)
@@ -66,7 +73,11 @@ class PassingTimes:
         ]
 
     def _near_steps(self, leader: dict[int, int]) -> dict[Step, list[tuple[Step, int, int, bool]]]:
-        """For each, the other groups' steps that it may conflict with, and how much later."""
+        """Map each step to the other groups' steps that it may conflict with.
+
+        Each entry has the other step, how many minutes later it begins and ends, and whether it
+        runs the opposite way. `leader` gives the first train of each train's group.
+        """
         near, trains = defaultdict(list), self._trains
         reach = max(*self._headways, self._margin) + 2 * _MOST_MOVED
         for section, runs in runs_by_section(trains).items():
@@ -114,6 +125,7 @@ class PassingTimes:
         return True
 
     def _rivals(self, group: list[int], k: int) -> Rivals:
+        """Count the trains near a group on its section `k`, by their present offsets from it."""
         return Counter(
             (begins + self._moved[j][n], ends + self._moved[j][n + 1], opposite)
             for i in group
@@ -121,6 +133,7 @@ class PassingTimes:
         )
 
     def _cost(self, rivals: Rivals, leaves: int, arrives: int) -> float:
+        """Return the cost of moving a section's two ends by `leaves` and `arrives` minutes."""
         cost = _COST_OF_MOVING * (abs(arrives) + abs(arrives - leaves))
         for (begins, ends, opposite), trains in rivals.items():
             if opposite:
@@ -132,7 +145,7 @@ class PassingTimes:
         return cost
 
     def _spare_minutes(self, train: PublishedTrain, k: int, starts: bool, stops: bool) -> int:
-        """How much quicker than interpolated a section may have been run."""
+        """Return how many minutes quicker than interpolated section `k` may have been run."""
         running = self._running
         pure = train.times[k + 1][0] - train.times[k][1]
         pure -= running.start_extra * starts + running.stop_extra * stops
@@ -141,13 +154,13 @@ class PassingTimes:
 
 
 def in_groups(trains: Sequence[PublishedTrain], families: Sequence[Family]) -> list[list[int]]:
-    """The places of each family's trains, and of each other train alone."""
+    """Return lists of indices into `trains`: one for each family, and one for each other train."""
     place = {train.id: i for i, train in enumerate(trains)}
     groups = [[place.pop(name) for name in family] for family in families]
     return groups + [[i] for i in place.values()]
 
 
 def _passing_legs(train: PublishedTrain) -> Iterator[tuple[int, int]]:
-    """The places on its route of two stops that have a station between them."""
+    """Yield the route indices of the two ends of each leg that passes a station."""
     stops = [0, *accumulate(len(leg.route) - 1 for leg in train.legs)]
     return ((first, last) for first, last in pairwise(stops) if last > first + 1)

@@ -1,7 +1,4 @@
-"""Classes and running times, once the trains that take another line are told apart.
-
-Legs that the source shows to run over another line, between two of this one's stations.
-"""
+"""Derives classes and running times, after setting aside the trains that take another line."""
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
@@ -29,9 +26,67 @@ from stopwise.settings.tables import ClassSettings, RuleSettings
 # A train that is not planned may call at halts that the line leaves out, and lose this at each.
 _HALT_MIN = 3
 
+GRACE_MIN = 15  # on a short leg, any ratio of published to fitted time is plausible
+
+
+class FitQuality(NamedTuple):
+    """How the running times that are planned with compare with the published legs."""
+
+    legs: int
+    mean_error_min: float
+    worst_error_min: int
+    published_min: int
+    fitted_min: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunningTimes:
+    """The trains' classes, their pure running times, and the extras for a stop, in minutes."""
+
+    class_of: Mapping[str, str]  # by planned train's id
+    fitted: Fit
+    planned: Fit  # with line.toml's running times in place of fitted ones
+    covered: Mapping[str, Counter[tuple[int, int]]]  # by class, its trains on each section
+    start_extra: int
+    stop_extra: int
+
+    def of(self, train: PublishedTrain) -> Runs:
+        """Return the running times by section that apply to a train."""
+        return self.usual if train.obstacle else self.planned.run[self.class_of[train.id]]
+
+    @cached_property
+    def usual(self) -> Runs:
+        """The running times for trains without a class, by section.
+
+        Each is that of the class with most trains there. A section that no planned train uses takes
+        the time of its other direction.
+        """
+        usual = {}
+        for m, n in next(iter(self.fitted.run.values())):
+            name = max(self.covered, key=lambda each: self.covered[each][m, n])
+            usual[m, n] = self.fitted.run[name][m, n], self.covered[name][m, n]
+        return {
+            section: run
+            for (m, n), (run, _) in sorted(usual.items(), key=lambda each: each[1][1] > 0)
+            for section in ((m, n), (n, m))
+        } | {section: run for section, (run, trains) in usual.items() if trains}
+
+    def quality(self, trains: Sequence[PublishedTrain]) -> FitQuality:
+        """Return how well the running times match these trains' published legs."""
+        trains = [train for train in trains if not train.atypical] or trains
+        errors = [e for t in trains for e in self.planned.errors(self.class_of[t.id], t)]
+        published = sum(leg.minutes for train in trains for leg in train.legs)
+        sizes = list(map(abs, errors))
+        mean = round(sum(sizes) / len(sizes), 2)
+        return FitQuality(len(errors), mean, max(sizes), published, published - sum(errors))
+
 
 class Detours:
-    """A leg is a detour only on evidence: odd times alone make a fast or a slow train."""
+    """Finds legs that run over another line between two of this line's stations.
+
+    A detour needs evidence, such as a call off the line. Odd times alone only make a train fast or
+    slow. `misfit` is the minutes by which a leg may differ from the line's usual time.
+    """
 
     def __init__(
         self,
@@ -58,7 +113,10 @@ class Detours:
     def find(
         self, trains: Sequence[PublishedTrain], usual: Callable[[PublishedTrain, Leg], int]
     ) -> dict[PublishedTrain, list[bool]]:
-        """For the trains that make any, which legs are detours. `usual` is the line's own time."""
+        """Return, for each train that makes a detour, whether each of its legs is one.
+
+        `usual` gives the minutes that a leg takes on the line itself.
+        """
         found = {
             train: [
                 self._is_shown(train, leg, stop, usual(train, leg))
@@ -78,9 +136,14 @@ class Detours:
         return {train: shown for train, shown in found.items() if any(shown)}
 
     def misfits(self, error: int, allowed: int = 0) -> bool:
+        """Return whether a leg that is `error` minutes slower than usual is outside the limits.
+
+        `allowed` more minutes are accepted on the slow side.
+        """
         return not self._limits[0] <= error <= self._limits[1] + allowed
 
     def _is_shown(self, train: PublishedTrain, leg: Leg, end: Stop, usual: int) -> bool:
+        """Return whether the leg's own calls and time show it to be a detour."""
         if not end.off_line:
             # In a network, far too quick a leg takes a curve that the corridors lack.
             return not self._is_line and leg.minutes + self._faster < usual / 2
@@ -95,53 +158,6 @@ class Detours:
         )
 
 
-GRACE_MIN = 15  # on a short leg, any ratio of published to fitted time is plausible
-
-
-class FitQuality(NamedTuple):
-    """How the running times that are planned with compare with the published legs."""
-
-    legs: int
-    mean_error_min: float
-    worst_error_min: int
-    published_min: int
-    fitted_min: int
-
-
-@dataclass(frozen=True, kw_only=True)
-class RunningTimes:
-    class_of: Mapping[str, str]  # by planned train's id
-    fitted: Fit
-    planned: Fit  # with line.toml's running times in place of fitted ones
-    covered: Mapping[str, Counter[tuple[int, int]]]  # by class, its trains on each section
-    start_extra: int
-    stop_extra: int
-
-    def of(self, train: PublishedTrain) -> Runs:
-        return self.usual if train.obstacle else self.planned.run[self.class_of[train.id]]
-
-    @cached_property
-    def usual(self) -> Runs:
-        """Of the class that runs most on a section; failing that, of the other direction."""
-        usual = {}
-        for m, n in next(iter(self.fitted.run.values())):
-            name = max(self.covered, key=lambda each: self.covered[each][m, n])
-            usual[m, n] = self.fitted.run[name][m, n], self.covered[name][m, n]
-        return {
-            section: run
-            for (m, n), (run, _) in sorted(usual.items(), key=lambda each: each[1][1] > 0)
-            for section in ((m, n), (n, m))
-        } | {section: run for section, (run, trains) in usual.items() if trains}
-
-    def quality(self, trains: Sequence[PublishedTrain]) -> FitQuality:
-        trains = [train for train in trains if not train.atypical] or trains
-        errors = [e for t in trains for e in self.planned.errors(self.class_of[t.id], t)]
-        published = sum(leg.minutes for train in trains for leg in train.legs)
-        sizes = list(map(abs, errors))
-        mean = round(sum(sizes) / len(sizes), 2)
-        return FitQuality(len(errors), mean, max(sizes), published, published - sum(errors))
-
-
 def derive_running(
     planned: list[PublishedTrain],
     obstacles: list[PublishedTrain],
@@ -150,7 +166,11 @@ def derive_running(
     settings: LineSettings,
     ledger: Ledger,
 ) -> tuple[RunningTimes, list[PublishedTrain], list[PublishedTrain]]:
-    """The running times, the trains that stay planned, and the obstacles' stretches on the line."""
+    """Return the running times, the trains that stay planned, and the obstacles.
+
+    A train that takes a parallel line becomes an obstacle on the stretches that it shares. One with
+    an implausible time is rejected. Both are noted in the ledger.
+    """
     running = _fitted(planned, layout, settings.rules, settings.classes)
 
     def usual(train: PublishedTrain, leg: Leg) -> int:
@@ -238,6 +258,7 @@ def _is_plausible(
     names: Sequence[str],
     ledger: Ledger,
 ) -> bool:
+    """Return whether all of a train's legs are near their fitted times, and reject it if not."""
     for leg in train.legs:
         usual = running.fitted.minutes(running.class_of[train.id], leg)
         shorter, longer = sorted((leg.minutes, usual - running.fitted.stop_loss))

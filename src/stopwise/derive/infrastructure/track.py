@@ -1,6 +1,6 @@
-"""What the published timetable proves about the track. docs/networks.md gives the reasons.
+"""Infers single track, parallel tracks and overtaking places from how the published trains meet.
 
-Which trains are on a section at about the same time.
+docs/networks.md gives the reasons for each test.
 """
 
 from collections import Counter, defaultdict
@@ -12,6 +12,15 @@ from typing import NamedTuple
 
 from stopwise.derive.trains.published import PublishedTrain
 from stopwise.settings.layout import Layout, Route, Undirected
+
+_SEVERAL = 3  # cases in a day; fewer may be rounding, or a loop that the source omits
+_SHARE_OF_CHANCE = 1 / 3  # double track shows at least this share of the meetings due by chance
+_DOUBT_MIN = 4  # the uncertainty of a passing time, or of a wait that is not listed
+_HIDDEN_WAIT_MIN = 2
+_CLOCK_FACE_GAP_MIN = 10
+_SIDE_BY_SIDE_MIN = 1
+_LONGEST_WAIT_MIN = 30  # of a train that is overtaken
+_HOUR = 60
 
 
 class SectionRun(NamedTuple):
@@ -30,7 +39,7 @@ class Headways(NamedTuple):
 
 
 def runs_by_section(trains: Sequence[PublishedTrain]) -> dict[Undirected, list[SectionRun]]:
-    """Both directions together, in order of time."""
+    """Return each section's runs in both directions together, in order of time."""
     runs = defaultdict(list)
     for i, train in enumerate(trains):
         for k, (m, n) in enumerate(train.sections):
@@ -40,7 +49,7 @@ def runs_by_section(trains: Sequence[PublishedTrain]) -> dict[Undirected, list[S
 
 
 def near_pairs(runs: list[SectionRun], margin: int) -> Iterator[tuple[SectionRun, SectionRun]]:
-    """Those of which the later begins less than `margin` after the earlier ends."""
+    """Yield the pairs of sorted runs that overlap in time, or are under `margin` min apart."""
     for k, earlier in enumerate(runs):
         for n in range(k + 1, len(runs)):
             if runs[n].begins >= earlier.ends + margin:
@@ -50,7 +59,10 @@ def near_pairs(runs: list[SectionRun], margin: int) -> Iterator[tuple[SectionRun
 
 @cache
 def shortfall(leaves_after: int, arrives_after: int, headways: Headways) -> int:
-    """Minutes by which two trains of one direction break the headways, in their better order."""
+    """Return the minutes by which two trains in one direction fall short of the headways.
+
+    The second leaves and arrives this many minutes after the first. The better order counts.
+    """
     departure, arrival = headways
     return min(
         max(0, departure - leaves_after) + max(0, arrival - arrives_after),
@@ -58,18 +70,8 @@ def shortfall(leaves_after: int, arrives_after: int, headways: Headways) -> int:
     )
 
 
-_SEVERAL = 3  # in a day; fewer are rounding, or a loop that the source does not list
-_SHARE_OF_CHANCE = 1 / 3
-_DOUBT_MIN = 4  # about when a train passes, or how long it waits unlisted
-_HIDDEN_WAIT_MIN = 2
-_CLOCK_FACE_GAP_MIN = 10
-_SIDE_BY_SIDE_MIN = 1
-_LONGEST_WAIT_MIN = 30  # of a train that is overtaken
-_HOUR = 60
-
-
 def single_track(trains: Sequence[PublishedTrain], layout: Layout) -> set[Undirected]:
-    """Sections that trains use both ways, without meeting there as they would on double track."""
+    """Return the sections used both ways where trains do not meet as they would on double track."""
     runs = {
         section: each
         for section, each in runs_by_section(trains).items()
@@ -95,7 +97,7 @@ def _opposite(runs: list[SectionRun], margin: int) -> Iterator[tuple[SectionRun,
 
 
 def _meetings_by_chance(runs: list[SectionRun]) -> float:
-    """Had each train left at any other minute within the hour either way."""
+    """Return how many meetings to expect if each train left at a random minute within an hour."""
     return sum(
         (one.ends - one.begins + other.ends - other.begins - 1) / (2 * _HOUR)
         for one, other in _opposite(runs, _HOUR)
@@ -106,7 +108,11 @@ def _meetings_by_chance(runs: list[SectionRun]) -> float:
 def _must_meet(
     pair: tuple[SectionRun, SectionRun], trains: Sequence[PublishedTrain], usual: float
 ) -> bool:
-    """Or they may have crossed at a station: one passes while the other stands, or one waits."""
+    """Return whether two opposite trains surely met on the section, and not at one of its ends.
+
+    They may have crossed at a station if one passes while the other stands, or if a slow run hides
+    a wait. `usual` is the section's usual running time.
+    """
     # A train's last section is often padded, which is no wait.
     on_the_way = [run for run in pair if run.step + 2 < len(trains[run.train].route)]
     hidden = min(_DOUBT_MIN, max((run.ends - run.begins - usual for run in on_the_way), default=0))
@@ -128,14 +134,17 @@ def _must_meet(
 
 
 def _lies_between(gap: Route, double: Collection[Undirected], layout: Layout) -> bool:
-    """Double track goes on from both its ends, and no other line joins."""
+    """Return whether a stretch has double track at both ends and no junction."""
     return all(len(layout.neighbours[m]) == 2 for m in gap) and all(
         any(frozenset((m, n)) in double for n in layout.neighbours[m]) for m in (gap[0], gap[-1])
     )
 
 
 def _is_clock_face_gap(sections: list[list[SectionRun]]) -> bool:
-    """Trains that repeat each hour meet in the same places all day, and never between them."""
+    """Return whether a short stretch may lack meetings only because its trains repeat hourly.
+
+    Such trains meet in the same places all day, and never between them.
+    """
     minutes = sum(min(run.ends - run.begins for run in runs) for runs in sections)
     leaving = {(run.start, run.begins) for run in sections[0]}
     repeats = sum((start, time + _HOUR) in leaving for start, time in leaving)
@@ -143,7 +152,7 @@ def _is_clock_face_gap(sections: list[list[SectionRun]]) -> bool:
 
 
 def parallel_tracks(trains: Sequence[PublishedTrain]) -> set[Undirected]:
-    """Sections where several pairs of unlike trains run side by side."""
+    """Return the sections where several pairs of trains with different stops run side by side."""
     return {
         section
         for section, runs in runs_by_section(trains).items()
@@ -152,6 +161,7 @@ def parallel_tracks(trains: Sequence[PublishedTrain]) -> set[Undirected]:
 
 
 def _side_by_side(one: SectionRun, other: SectionRun, trains: Sequence[PublishedTrain]) -> bool:
+    """Return whether two trains run a section the same way, too close to share a track."""
     first, second = trains[one.train], trains[other.train]
     apart = other.begins - one.begins, abs(other.ends - one.ends)
     if (
@@ -173,7 +183,7 @@ def _side_by_side(one: SectionRun, other: SectionRun, trains: Sequence[Published
 def _are_coupled(
     one: SectionRun, first: PublishedTrain, other: SectionRun, second: PublishedTrain
 ) -> bool:
-    """Two portions of one train share the stops and times at both ends of the leg."""
+    """Return whether two trains share the stops and times at both ends of this leg."""
 
     def leg(run: SectionRun, train: PublishedTrain) -> tuple[int, ...]:
         ends = accumulate(len(each.route) - 1 for each in train.legs)
@@ -184,7 +194,7 @@ def _are_coupled(
 
 
 def overtaking_stations(trains: Sequence[PublishedTrain]) -> set[int]:
-    """Where a train leaves ahead of one that came before it on the same track."""
+    """Return the stations where a train leaves ahead of one that arrived before it on its track."""
     found: set[int] = set()
     for runs in runs_by_section(trains).values():
         for ahead, behind in near_pairs(runs, _LONGEST_WAIT_MIN):
@@ -197,11 +207,12 @@ def overtaking_stations(trains: Sequence[PublishedTrain]) -> set[int]:
             ):
                 continue
             if behind.ends < ahead.ends:
-                # Stops are published shorter than they last, so this happened at the one beside it.
+                # Stops last longer than published, so it overtook at the longer adjacent stop.
                 waits, m = max(
                     (slow.times[n][1] - slow.times[n][0], slow.route[n]) for n in (j, j + 1)
                 )
-                found.update([m] if waits > 1 else [])
+                if waits > 1:
+                    found.add(m)
             elif (
                 slow.route[j + 2 : j + 3] == fast.route[k + 2 : k + 3] != ()
                 and slow.track[j + 1] == fast.track[k + 1]
@@ -212,7 +223,7 @@ def overtaking_stations(trains: Sequence[PublishedTrain]) -> set[int]:
 
 
 def most_standing(trains: Sequence[PublishedTrain]) -> dict[int, int]:
-    """By station, the most trains that stand there in one minute, on their way."""
+    """Return the most trains that stand at each station at once, not counting at their ends."""
     standing: dict[int, Counter[int]] = defaultdict(Counter)
     for train in trains:
         for stop in train.stops[1:-1]:

@@ -1,4 +1,7 @@
-"""Puts the rules together into a problem. The published timetable keeps every derived one."""
+"""Assembles the problem from its trains, stations and the rules that hold for all of them.
+
+The published timetable keeps every derived rule. Only a rule written in line.toml can break it.
+"""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -30,6 +33,8 @@ _CHANGED_ONE_IN, _FEWEST_CHANGED = 5, 10
 
 
 class Assembled(NamedTuple):
+    """A problem, with the by-products of assembling it."""
+
     problem: Problem
     published: Timetable
     limits: TimingLimits
@@ -153,7 +158,11 @@ def _unused(traffic: Traffic, indicators: Indicators, settings: LineSettings) ->
 
 
 def _keeps_published_paths(problem: Problem, settings: LineSettings, holds: bool) -> bool:
-    """The published path is the way out of derived rules. Written ones hold as they stand."""
+    """Return whether each train may fall back on its published path.
+
+    It may unless line.toml writes every timing rule itself, because a derived rule fits most trains
+    but not all. Written rules are meant to hold as they stand.
+    """
     if settings.published_paths is not None:
         return settings.published_paths
     return (

@@ -1,7 +1,4 @@
-"""Gives a problem its passengers: from the demand table, or assumed from the published service.
-
-Demand under the trains' goal: least direct trains for each period, and a cost for each stop.
-"""
+"""Gives a problem its passengers, from the demand table or assumed from the published service."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -48,10 +45,14 @@ def with_demand(
     trips_per_train: float = 100,
     weight: float = 0.002,
 ) -> ProblemWithDemand:
-    """Call it on a problem that has all its trains and other rules.
+    """Return the problem with its demand, the rows of `curated.demand`, and any warnings.
 
-    "passengers" fills `Problem.demand`. "rules" adds period minimums and stop costs, by
-    `trips_per_train` and `weight`. "report" leaves the problem as it is.
+    The problem must already have all its trains and other rules. `aliases` maps other names of
+    stations to their own, and `day` picks the table's rows for that day. Without a `table`, each
+    train is assumed to carry `assumed_trips`.
+
+    `use` is "passengers" to fill `Problem.demand`, "report" to leave the problem as it is, or
+    "rules" for the older model of format 1, which alone reads `trips_per_train` and `weight`.
     """
     if table is None and use != "passengers":
         return ProblemWithDemand(problem, frame_of(DEMAND), ())
@@ -61,11 +62,11 @@ def with_demand(
         problem = replace(problem, demand=demand, demand_assumed=True)
         return ProblemWithDemand(problem, frame_of(DEMAND), ())
 
-    trips, notes = _pairs(problem, table, aliases or {}, day, journeys)
+    trips, notes = _trips_by_period(problem, table, aliases or {}, day, journeys)
     if use == "passengers":
         direct = trips.join(journeys, on=PAIR, how="semi", maintain_order="left")
         problem = replace(problem, demand=_entries(direct), demand_assumed=False)
-        notes += _without_train(problem, trips.join(journeys, on=PAIR, how="anti"))
+        notes += _warn_of_unserved(problem, trips.join(journeys, on=PAIR, how="anti"))
         if not problem.demand:
             notes.append("none of its trips takes these trains, so passengers count for nothing.")
     elif use == "rules":
@@ -74,23 +75,23 @@ def with_demand(
             pl.min("from_min"), pl.max("to_min"), pl.sum("trips")
         )
         problem, shortfall = with_demand_rules(
-            problem, published, _named(problem, whole), trips_per_train, weight
+            problem, published, _as_table(problem, whole), trips_per_train, weight
         )
         notes += shortfall
     if trips["demand_row"].is_duplicated().any():  # it is the table's key
         trips = trips.drop("demand_row").with_row_index("demand_row", 1)
     warnings = (*table.warnings, *(f"{table.file}: {note}" for note in notes))
-    return ProblemWithDemand(problem, _named(problem, trips), warnings)
+    return ProblemWithDemand(problem, _as_table(problem, trips), warnings)
 
 
-def _pairs(
+def _trips_by_period(
     problem: Problem,
     table: DemandTable,
     aliases: Mapping[str, str],
     day: date | None,
     journeys: pl.DataFrame,
 ) -> tuple[pl.DataFrame, list[str]]:
-    """Every form as pairs with periods."""
+    """Return a table of any form as trips by pair of stations and period, and any warnings."""
     trips, notes = place_trips(problem, table, aliases, day)
     if table.form != "periods":
         trips = on_service_day(trips.filter(pl.col("trips") > 0), journeys)
@@ -114,18 +115,23 @@ def _pairs(
 
 
 def _entries(trips: pl.DataFrame) -> tuple[Demand, ...]:
+    """Return the problem's demand entries, one for each pair and period that has trips."""
     merged = trips.group_by(*PAIR, *_PERIOD, maintain_order=True).agg(pl.sum("trips").round(6))
     return tuple(map(Demand._make, merged.filter(pl.col("trips") > 0).iter_rows()))
 
 
-def _named(problem: Problem, trips: pl.DataFrame) -> pl.DataFrame:
+def _as_table(problem: Problem, trips: pl.DataFrame) -> pl.DataFrame:
+    """Return the trips as rows of `curated.demand`, with station ids in place of indices."""
     ids = pl.Series([station.id for station in problem.stations])
     named = {f"{end}_id": ids.gather(trips[end]) for end in PAIR}
     return conform(DEMAND, trips.with_columns(**named))
 
 
-def _without_train(problem: Problem, trips: pl.DataFrame) -> list[str]:
-    """In the objective, they would make the published timetable break a rule."""
+def _warn_of_unserved(problem: Problem, trips: pl.DataFrame) -> list[str]:
+    """Return a warning about the trips that have no direct train, if there are any.
+
+    They are left out of the problem, or else the published timetable would break its rules.
+    """
     pairs = trips.group_by(*PAIR).agg(pl.sum("trips"), pl.min("demand_row"))
     pairs = pairs.filter(pl.col("trips") > 0).sort(-pl.col("trips"), *PAIR)
     if pairs.is_empty():

@@ -1,6 +1,7 @@
-"""Gives a problem its passengers: from the demand table, or assumed from the published service.
+"""The older use of demand, which only a line.toml of format 1 with `goal = "trains"` asks for.
 
-Demand under the trains' goal: least direct trains for each period, and a cost for each stop.
+Passengers do not enter the objective here. Instead they become rules: a minimum of direct trains
+for each pair and period, and a cost for each stop that delays the passengers on board.
 """
 
 from collections.abc import Iterator
@@ -33,9 +34,11 @@ def with_demand_rules(
     trips_per_train: float,
     weight: float,
 ) -> tuple[Problem, list[str]]:
-    """`weight` is the cost of one passenger's minute.
+    """Return the problem with period minimums and stop costs, and a warning of any shortfall.
 
-    No more direct trains are required than the published timetable runs.
+    `demand` has the columns of `curated.demand`. Every `trips_per_train` trips ask for one direct
+    train, but never for more than the published timetable runs. `weight` is the cost of one
+    passenger's minute.
     """
     # Rows for one pair and period ask for their trains together.
     merged = demand.group_by(
@@ -77,7 +80,7 @@ def with_demand_rules(
 
 
 def _loads(arrays: ProblemArrays, published: Plan, pairs: list[PairTrips]) -> tuple[Floats, Floats]:
-    """[train, station]: the passengers who ride past, and those who board or alight."""
+    """Return the passengers who ride past, and those who board or alight, by [train, station]."""
     riding_past, on_and_off = np.zeros((2, *published.stops.shape))
     for trips in pairs:
         boardings, ends = board(published, trips), [trips.origin, trips.destination]
@@ -89,7 +92,7 @@ def _loads(arrays: ProblemArrays, published: Plan, pairs: list[PairTrips]) -> tu
 
 
 def _within_limits(arrays: ProblemArrays, published: Plan, on_and_off: Floats) -> Plan:
-    """Where a station or train has more stops than it may, the least used do not count."""
+    """Drop the least used stops wherever a station or a train has more than it may."""
     stops, worth = published.stops, np.where(arrays.must_stop, np.inf, on_and_off)
     most_calls = np.array([station.max_service for station in arrays.problem.stations])
     for axis, most in (0, most_calls), (1, arrays.max_stops[:, None]):
@@ -99,7 +102,7 @@ def _within_limits(arrays: ProblemArrays, published: Plan, on_and_off: Floats) -
 
 
 def _with_parts(whole: PairMinimum, start: int, end: int, leaves: Ints) -> Iterator[PairMinimum]:
-    """The period's trains, and one in each part of it, or they could all leave together."""
+    """Yield a period's minimum, and one train for each part of it so that they cannot bunch."""
     if whole.trains:
         yield whole
     parts = min(whole.trains, (end - start) // _SHORTEST_PART_MIN)

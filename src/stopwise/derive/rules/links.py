@@ -1,4 +1,4 @@
-"""Turnarounds and connections: what ties one train's arrival to another's departure."""
+"""Finds turnarounds and connections, which tie one train's arrival to another's departure."""
 
 from bisect import bisect_left
 from collections import defaultdict, deque
@@ -17,17 +17,21 @@ from stopwise.settings.line import LineSettings
 from stopwise.settings.names import fold
 
 _QUICKEST_TURN_MIN = 3
-# A connection is a train within this range of minutes, with no other that way for a good while.
+# A connection leaves 2 to 15 min after the arrival, and the next train 20 min or more after it.
 _CHANGE_MIN, _NEXT_TRAIN_MIN = range(2, 16), 20
-_LONGER_CHANGE_MIN = 5  # by which it may grow
+_LONGER_CHANGE_MIN = 5  # a connection's wait may grow by this much
 
 
 class TrainStop(NamedTuple):
+    """One stop of one train."""
+
     train: PublishedTrain
     stop: Stop
 
 
 class PublishedLink(NamedTuple):
+    """A link that must be kept: the departure follows the arrival by `least` to `most` minutes."""
+
     kind: Literal["turnaround", "connection"]
     source: Literal["line.toml", "transfers.txt", "block_id", "inferred"]
     arrival: TrainStop
@@ -59,7 +63,11 @@ def find_links(
     layout: Layout,
     settings: LineSettings,
 ) -> tuple[list[PublishedLink], list[str]]:
-    """Those that involve a planned train, and any warning. The better source of a link wins."""
+    """Return the links that involve a planned train, and any warnings.
+
+    Where several sources give one link, line.toml wins over transfers.txt, that over `block_id`,
+    and that over a link inferred from the times.
+    """
     trains = [train for train in trains if train.obstacle != Obstacle.OTHER_DAY]
     written, warnings = _written(trains, settings)
     found: Iterable[PublishedLink] = written
@@ -79,6 +87,7 @@ def find_links(
 
 
 def minutes_between(arrival: TrainStop, departure: TrainStop) -> int:
+    """Return the published minutes from one train's arrival to another's departure."""
     return departure.stop.departure - arrival.stop.arrival
 
 
@@ -93,7 +102,10 @@ def _departures(train: PublishedTrain) -> list[TrainStop]:
 def _written(
     trains: Sequence[PublishedTrain], settings: LineSettings
 ) -> tuple[list[PublishedLink], list[str]]:
-    """Only a warning for a train that is not there: it may be missing from one month."""
+    """Return the connections that line.toml lists, and a warning for each that is not used.
+
+    A missing train is no error, because it may be missing from just one month's timetable.
+    """
     links, warnings, position = [], [], settings.positions()
     for each in settings.connection:
         m = position[fold(each.at)]
@@ -129,6 +141,7 @@ def _written(
 def _of_transfers(
     trains: Sequence[PublishedTrain], transfers: Sequence[Transfer], minimums: _Minimums
 ) -> Iterator[PublishedLink]:
+    """Yield the links that a GTFS feed lists in transfers.txt."""
     by_trip = defaultdict(list)
     for train in trains:
         for trip in train.listing.trips:
@@ -151,6 +164,7 @@ def _of_transfers(
 
 
 def _at(station: str | None, calls: list[TrainStop]) -> TrainStop | None:
+    """Return the first call at this station, or the first of all if no station is named."""
     return next((call for call in calls if station in (None, call.stop.call.station)), None)
 
 
@@ -159,7 +173,10 @@ def _of_blocks(
     successions: list[tuple[Listing, Listing]],
     minimums: _Minimums,
 ) -> Iterator[PublishedLink]:
-    """A listing that turns back is two trains, and one vehicle works both."""
+    """Yield the turnarounds between trains that the source gives to one vehicle.
+
+    These are the successive trips of a block, and the parts of a listing that turns back.
+    """
     by_listing = defaultdict(list)
     for train in sorted(trains, key=lambda each: each.departure):
         by_listing[train.listing].append(train)
@@ -187,9 +204,10 @@ def _first_in_first_out(
     successions: list[tuple[Listing, Listing]],
     minimums: _Minimums,
 ) -> Iterator[PublishedLink]:
-    """For trains whose vehicles the source does not name.
+    """Yield turnarounds for trains whose vehicle is unknown, pairing them first in, first out.
 
-    Pairs that have the full turnaround keep the count of train sets. Quicker ones may be the real.
+    Trains are paired twice. Pairs with the full turnaround time keep the number of train sets from
+    growing. Pairs with a quicker turn are kept too, since the railway may really work them so.
     """
     in_a_block = {listing for pair in successions for listing in pair}
     turns = [link for link in known if link.kind == "turnaround"]
@@ -214,7 +232,11 @@ def _first_in_first_out(
 def _connections(
     trains: Sequence[PublishedTrain], layout: Layout, minimums: _Minimums
 ) -> Iterator[PublishedLink]:
-    """At a junction or where a train ends: to the next train for each way that it does not go."""
+    """Yield the likely connections at junctions and where trains end.
+
+    An arrival connects with the next train on each branch that it does not take itself, if that
+    train leaves soon and no other follows for a while.
+    """
     leaving = defaultdict(list)
     for train in trains:
         for call, leg in zip(_departures(train), train.legs, strict=True):

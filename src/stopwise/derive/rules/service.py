@@ -1,6 +1,6 @@
-"""The service that stations and pairs of stations must keep.
+"""Derives the service that each station and each pair of stations must keep from the indicators.
 
-Shares and written counts are of the planned trains. The calls of obstacles are added on top.
+Shares and written counts refer to the planned trains. The obstacles' calls are added on top.
 """
 
 from collections import defaultdict
@@ -127,6 +127,7 @@ def _services(traffic: Traffic, indicators: Indicators) -> dict[tuple[str, ...],
 
 
 def _two_way_stations(traffic: Traffic) -> set[int]:
+    """Return the stations where the problem has trains in more than one direction."""
     layout = traffic.railway.layout
     if not layout.is_line:
         return set(layout.neighbours)
@@ -136,7 +137,10 @@ def _two_way_stations(traffic: Traffic) -> set[int]:
 def _stop_limits(
     service: _Service, written: dict[str, Any], settings: ServiceSettings
 ) -> dict[str, int]:
-    """A derived limit gives way to a written rule that contradicts it."""
+    """Return a station's `min_service` and `max_service`.
+
+    A derived limit gives way to a written rule that contradicts it.
+    """
     stopping, reaching = service.planned, service.reaching
     least = min(
         ceil(_share_of(stopping, settings.keep_share)), written.get("max_service", reaching)
@@ -152,7 +156,10 @@ def _stop_limits(
 def _direction_rules(
     service: _Service, whole: _Service, written: dict[str, Any], settings: ServiceSettings
 ) -> dict[str, Any]:
-    """Written counts hold for the whole station, so a direction's must leave room for them."""
+    """Return the service rules for one direction at a station.
+
+    Counts in line.toml hold for the whole station, so a direction's limits leave room for them.
+    """
     rules = _stop_limits(service, {}, settings)
     if written.get("mandatory") or written.get("min_service", 0) > whole.planned:
         rules["max_service"] = service.reaching + service.fixed
@@ -162,6 +169,7 @@ def _direction_rules(
 
 
 def _wait_limits(service: _Service, settings: ServiceSettings) -> dict[str, int]:
+    """Return the limits on the gaps between trains, and on the first and last train of the day."""
     times = sorted(service.times)
     if not (settings.waits and service.planned):
         return {}

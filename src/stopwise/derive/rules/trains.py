@@ -1,8 +1,4 @@
-"""Each train of the problem: its stops, its running times, and what a planner pinned.
-
-The rules for the whole line and for each class: line.toml's, or else derived ones.
-Windows that hold a train's times where it enters and leaves the line.
-"""
+"""Derives each train of the problem: its running times, its stop limits and its time windows."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -25,7 +21,7 @@ OBSTACLE_CLASS = "fixed"
 
 @dataclass(frozen=True, kw_only=True)
 class TimingLimits:
-    """The dwell and slack that are planned with, named as in `[rules]`."""
+    """The limits on dwell, in minutes, and on slack. They are named as in `[rules]`."""
 
     min_dwell: int
     max_dwell: int
@@ -96,7 +92,11 @@ def train_settings(
 def held_windows(
     train: PublishedTrain, own: TrainSettings, settings: LineSettings
 ) -> dict[str, Window]:
-    """By key, for the ends whose windows line.toml does not spell out."""
+    """Return the windows that hold a train's times at its two ends, by rule key.
+
+    A through train is held where it enters or leaves the line, and a train with `fixed_times` at
+    both ends. An end for which line.toml writes a window is left out.
+    """
     held = (own.through or settings.through) == "hold"
     give = 0 if own.fixed_times else settings.hold.tolerance
     early = late = give
@@ -118,7 +118,7 @@ def held_windows(
 
 
 def _off_line_legs(train: PublishedTrain) -> tuple[int | None, int | None]:
-    """The minutes since its last call before the line, and until its first call after it."""
+    """Return the minutes since a train's last call before the line, and to its first after it."""
     calls = [call for each in (train, *train.repeats) for call in each.listing.stops]
     left = (call.departure for call in calls if call.station == train.comes_from)
     reaches = (call.arrival for call in calls if call.station == train.goes_to)
@@ -131,7 +131,7 @@ def _off_line_legs(train: PublishedTrain) -> tuple[int | None, int | None]:
 
 
 def _overridden(least: int, most: int, given: TypeSettings | TrainSettings) -> tuple[int, int]:
-    """A derived limit gives way to a written one that contradicts it."""
+    """Apply the written stop limits. A derived limit gives way if the two contradict each other."""
     if given.min_stops is not None:
         least, most = given.min_stops, max(most, given.min_stops)
     if given.max_stops is not None:

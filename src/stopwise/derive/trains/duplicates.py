@@ -1,4 +1,4 @@
-"""One train under two numbers, two trains under one, and two that share their times."""
+"""Finds trains that are listed twice, share a number, or run coupled together."""
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
@@ -14,25 +14,29 @@ from stopwise.readers.dates import RunningDays
 _MOST_VERSIONS = 3
 # Two versions of a train leave a station within this many minutes of each other.
 _VERSIONS_APART = 30
-# Two listings of a train agree this well; where one of them ends, its time is often padded.
+# Two listings of a train differ by at most these minutes. A last call is often padded.
 _LISTINGS_APART, _APART_AT_AN_END = 2, 10
 
 TimedLeg = tuple[int, int, int, int]
 
 
-def timed_legs(train: PublishedTrain) -> list[TimedLeg]:
+def _timed_legs(train: PublishedTrain) -> list[TimedLeg]:
+    """Return (station, departure, next stop, arrival) for each leg of a train."""
     return [(a.position, a.departure, b.position, b.arrival) for a, b in pairwise(train.stops)]
 
 
 def without_duplicates(trains: Sequence[PublishedTrain], ledger: Ledger) -> list[PublishedTrain]:
-    """A train is listed again if another has its stops and times, and they agree off the line."""
+    """Merge the trains that are listed twice, and note the repeats in the ledger.
+
+    Two listings are one train if one has all the other's stops and times, on and off the line.
+    """
     kept: list[PublishedTrain] = []
     running: dict[TimedLeg, list[int]] = defaultdict(list)
     for train in sorted(trains, key=lambda each: (bool(each.obstacle), -len(each.stops))):
-        sharing = sorted({n for leg in timed_legs(train) for n in running[leg]})
+        sharing = sorted({n for leg in _timed_legs(train) for n in running[leg]})
         n = next((n for n in sharing if _is_listed_again(train, kept[n])), None)
         if n is None:
-            for leg in timed_legs(train):
+            for leg in _timed_legs(train):
                 running[leg].append(len(kept))
             kept.append(train)
             continue
@@ -48,12 +52,13 @@ def without_duplicates(trains: Sequence[PublishedTrain], ledger: Ledger) -> list
 
 
 def _is_listed_again(train: PublishedTrain, other: PublishedTrain) -> bool:
+    """Return whether `train` repeats calls of `other`, at nearly the same times."""
     if not set(train.positions) <= set(other.positions):
         return False
     stop = train.stops[0]
     anchors = stop.call, other.stops[other.positions.index(stop.position)].call
     calls = train.listing.stops, other.listing.stops
-    at = [_place(call, listed) for call, listed in zip(anchors, calls, strict=True)]
+    at = [_index_of(call, listed) for call, listed in zip(anchors, calls, strict=True)]
     before = min(at)
     pairs = list(zip(calls[0][at[0] - before :], calls[1][at[1] - before :], strict=False))
     on_line = {stop.call.row_id for stop in train.stops}
@@ -61,12 +66,14 @@ def _is_listed_again(train: PublishedTrain, other: PublishedTrain) -> bool:
     spelling = {s.call.station: twin.get(s.position, s.call.station) for s in other.stops}
     return on_line <= {one.row_id for one, _ in pairs} | {anchors[0].row_id} and all(
         one.station == spelling.get(two.station, two.station)
-        and _apart(one, two) <= (_LISTINGS_APART if 0 < k < len(pairs) - 1 else _APART_AT_AN_END)
+        and _minutes_apart(one, two)
+        <= (_LISTINGS_APART if 0 < k < len(pairs) - 1 else _APART_AT_AN_END)
         for k, (one, two) in enumerate(pairs)
     )
 
 
-def _place(call: ListedCall, listed: list[ListedCall]) -> int:
+def _index_of(call: ListedCall, listed: list[ListedCall]) -> int:
+    """Return the index of a call in a listing's stops."""
     return next(
         k
         for k, each in enumerate(listed)
@@ -74,17 +81,17 @@ def _place(call: ListedCall, listed: list[ListedCall]) -> int:
     )
 
 
-def _apart(one: ListedCall, other: ListedCall) -> int:
+def _minutes_apart(one: ListedCall, other: ListedCall) -> int:
+    """Return the minutes between two calls, at arrival or departure, whichever is less."""
     times = (one.arrival, other.arrival), (one.departure, other.departure)
     return min((abs(a - b) for a, b in times if a is not None and b is not None), default=0)
 
 
 def _merged(first: PublishedTrain, second: PublishedTrain) -> PublishedTrain:
+    """Return the first train, with the second one's numbers and its calls beyond the line."""
     numbers = dict.fromkeys((first.id, *first.other_numbers, second.id, *second.other_numbers))
-    starts_alike, ends_alike = (
-        first.origin == second.origin,
-        first.destination == second.destination,
-    )
+    starts_alike = first.origin == second.origin
+    ends_alike = first.destination == second.destination
     return replace(
         first,
         other_numbers=tuple(numbers)[1:],
@@ -95,13 +102,13 @@ def _merged(first: PublishedTrain, second: PublishedTrain) -> PublishedTrain:
 
 
 def coupled_trains(trains: Sequence[PublishedTrain], *, in_part: bool) -> set[str]:
-    """Those that share their times and their track with another, so that neither can move alone.
+    """Return the ids of trains that share their times and track, so that neither can move alone.
 
-    They share every leg of one of them, or with `in_part` two legs or more.
+    Two trains count if they share every leg of one of them or, with `in_part`, two legs or more.
     """
     running = defaultdict(list)
     for train in trains:
-        for leg in timed_legs(train):
+        for leg in _timed_legs(train):
             running[leg, train.track[train.route.index(leg[0])]].append(train)
     shared = Counter(pair for alike in running.values() for pair in combinations(alike, 2))
     return {
@@ -115,7 +122,11 @@ def coupled_trains(trains: Sequence[PublishedTrain], *, in_part: bool) -> set[st
 def without_rival_versions(
     trains: Sequence[PublishedTrain], services: Mapping[int, RunningDays], ledger: Ledger
 ) -> list[PublishedTrain]:
-    """Of two versions of a train, the one for fewer dates stays."""
+    """Return the trains with only one version of each, and note the others in the ledger.
+
+    Versions share a number and run at about the same time. The one that runs on fewer dates is
+    kept, as the exception to the regular one. `services` gives the dates by source record.
+    """
     sharing = Counter(train.id for train in trains)
     kept: dict[str, list[PublishedTrain]] = defaultdict(list)
 
@@ -139,6 +150,7 @@ def without_rival_versions(
 
 
 def _are_versions(one: PublishedTrain, other: PublishedTrain) -> bool:
+    """Return whether two trains with one number leave a station the same way at about one time."""
     # One listing may be cut in pieces, and GTFS frequencies repeat one.
     if (
         one.listing.calls[0].row_id == other.listing.calls[0].row_id
@@ -156,7 +168,10 @@ def _are_versions(one: PublishedTrain, other: PublishedTrain) -> bool:
 def with_own_ids(
     trains: Sequence[PublishedTrain], taken: Collection[str] = ()
 ) -> list[PublishedTrain]:
-    """In order of departure. Later trains of one number get a suffix: `G1-2`."""
+    """Return the trains in order of departure, each with a unique id that is not in `taken`.
+
+    Later trains with the same number get a suffix, such as `G1-2`.
+    """
     used, numbers, named = set[str](), {train.id for train in trains}, []
     suffixes: dict[str, Iterator[int]] = defaultdict(lambda: count(2))
     for train in sorted(trains, key=lambda each: (each.departure, each.listing.records)):

@@ -25,6 +25,8 @@ class LeftOut(NamedTuple):
 
 
 class Ledger:
+    """Collects the rejected rows and trains while a line is derived, with the reason for each."""
+
     def __init__(self, raw: RawSnapshot) -> None:
         self.place = raw.place
         self.left_out: list[LeftOut] = []
@@ -35,14 +37,15 @@ class Ledger:
         self._off = pl.DataFrame(schema={"row_id": pl.Int32, "reason": pl.String})
 
     def place_of(self, train: PublishedTrain) -> str:
+        """Return the file and row of a train's first call, for messages."""
         return self.place(train.stops[0].call.row_id)
 
     def set_off_reasons(self, reasons: pl.DataFrame) -> None:
-        """Why each row is off the line or day, should it be neither used nor rejected."""
+        """Store the `reason` to give for each `row_id` that ends up neither used nor rejected."""
         self._off = reasons.unique("row_id", keep="first")
 
     def reject_row(self, row: ListedCall, reason: str, what: str) -> None:
-        """The row's train stays."""
+        """Reject one row and keep its train. `what` explains the fault in a sentence."""
         self._reject([row], reason, f"{self.place(row.row_id)}: {what}")
 
     def reject_train(
@@ -54,11 +57,16 @@ class Ledger:
         *,
         faulty: bool = True,
     ) -> None:
+        """Reject a train and all its rows.
+
+        `reason` is a few fixed words, and `detail` a sentence that names the file and row. Only
+        `faulty` trains count towards the limit on the rejected share.
+        """
         self._reject(rows, reason, detail)
         self.left_out.append(LeftOut(number, reason, detail, faulty))
 
     def keep_fixed(self, number: str, rows: Sequence[ListedCall], detail: str) -> None:
-        """A chosen train that cannot be planned, and stays on the track as it is."""
+        """Note that a chosen train cannot be planned, and stays on the track as an obstacle."""
         self._fixed.update(row.row_id for row in rows)
         self.left_out.append(LeftOut(number, Obstacle.NO_ROUTE.value, detail, faulty=False))
 
@@ -67,7 +75,10 @@ class Ledger:
             self._rejected[row.row_id] = (row.row_id, row.number, row.station, reason, detail)
 
     def close(self, trains: Sequence[PublishedTrain]) -> tuple[dict[str, pl.DataFrame], list[str]]:
-        """The two tables, and a warning for each kind of rejection."""
+        """Return the row fates and rejected rows by table name, and the warnings about them.
+
+        The rows of the planned `trains` are the used ones.
+        """
         calls = [stop.call for train in trains for stop in train.stops]
         used = {each.row_id for call in calls for each in (call, call.joined) if each}
         rejected = frame_of(
@@ -113,9 +124,11 @@ class Ledger:
 
 
 def counted(count: int, thing: str) -> str:
+    """Return a count with its noun, such as "1 train" or "1,200 trains"."""
     return f"{count:,} {thing}{'' if count == 1 else 's'}"
 
 
 def some(names: Sequence[str]) -> str:
+    """Return the first few names, followed by how many more there are."""
     more = len(names) - _NAMED_IN_A_WARNING
     return ", ".join(names[:_NAMED_IN_A_WARNING]) + (f" and {more} more" if more > 0 else "")

@@ -1,7 +1,7 @@
-"""The trains of one day as the source lists them, with trips that continue one another joined.
+"""Reads one day's trains out of a snapshot, as the source lists them.
 
-The day that is planned.
-Which of the source's stations are the line's.
+It picks the day, matches the source's station names to the line's, and joins the trips that
+continue one another.
 """
 
 import re
@@ -19,11 +19,51 @@ from stopwise.readers.raw import Mode, RawSnapshot, Trip
 from stopwise.settings.line import LineSettings
 from stopwise.settings.names import USUAL_RULE, date_in, day_by_rule, fits, fold
 
+# After a longer stand, the next trip of a vehicle is a train of its own.
+_LONGEST_JOIN_MIN, _LONGEST_IN_SEAT_MIN = 20, 60
+_COLUMNS = "record", "row_id", "number", "station", "arrival_min", "departure_min", "stops", "fault"
+
+
+class ListedCall(NamedTuple):
+    """One row of the source: a train at a station, with its times in minutes since midnight."""
+
+    record: int
+    row_id: int
+    number: str | None
+    station: str | None
+    arrival: int | None
+    departure: int | None
+    stops: bool
+    fault: str | None
+    joined: "ListedCall | None" = None  # the next trip's first call, which gives the departure
+
+
+@dataclass(frozen=True, eq=False)
+class Listing:
+    """One train's whole journey, on and off the line, which may join several source records."""
+
+    records: tuple[int, ...]
+    calls: tuple[ListedCall, ...]
+    trips: tuple[Trip, ...]
+
+    @property
+    def trip(self) -> Trip:
+        """The first of its trips."""
+        return self.trips[0]
+
+    @property
+    def stops(self) -> list[ListedCall]:
+        """Its calls, without the stations that it only passes."""
+        return [call for call in self.calls if call.stops]
+
 
 def planned_day(
     raw: RawSnapshot, wanted: str | None, snapshot_name: str
 ) -> tuple[date | None, list[str]]:
-    """The day, or None if every train of the source runs every day; and any warning."""
+    """Return the day to plan, and any warning. The day is None if the source names no dates.
+
+    `wanted` is line.toml's `service_day`: a date, or a rule that is applied to the snapshot's date.
+    """
     if not raw.services:
         return None, []
     dates = raw.dates()
@@ -53,7 +93,7 @@ def planned_day(
 
 
 def has_regular_trains(raw: RawSnapshot) -> bool:
-    """Whether some train runs daily or weekly with no first date, and so on unnamed days."""
+    """Return whether any train runs daily or weekly with no first date, and so on any date."""
     weekly = any(each.weekdays and each.first == date.min for each in raw.services.values())
     return weekly or any(
         record not in raw.services
@@ -62,13 +102,18 @@ def has_regular_trains(raw: RawSnapshot) -> bool:
 
 
 def span(dates: list[date]) -> str:
+    """Return the range of sorted dates in brackets, for a message, or "" if there are none."""
     if not dates:
         return ""
     return f" ({dates[0]})" if len(dates) == 1 else f" ({dates[0]} to {dates[-1]})"
 
 
 def source_positions(raw: RawSnapshot, settings: LineSettings) -> tuple[dict[str, int], list[str]]:
-    """The place in `stations` of each station that the source names, and any warning."""
+    """Return each station's index in `stations` by the source's name for it, and any warnings.
+
+    Names are matched exactly first, then by the source's other name for the station, and last with
+    stray punctuation ignored.
+    """
     known, others = settings.positions(), set(map(fold, settings.other_stations))
     names = [n for n in sorted(raw.calls["station"].drop_nulls().unique()) if fold(n) not in others]
     position = {name: known[fold(name)] for name in names if fold(name) in known}
@@ -85,7 +130,7 @@ def source_positions(raw: RawSnapshot, settings: LineSettings) -> tuple[dict[str
 
     unmarked, warnings = {bare(name): m for name, m in known.items() if bare(name)}, []
     for name in names:
-        if name not in position and bare(name) in unmarked and not _has_place(raw, name):
+        if name not in position and bare(name) in unmarked and not _has_coordinates(raw, name):
             m = unmarked[bare(name)]
             if not shared_calls(raw, name, [each for each, n in position.items() if n == m]):
                 position[name] = m
@@ -97,12 +142,12 @@ def source_positions(raw: RawSnapshot, settings: LineSettings) -> tuple[dict[str
 
 
 def is_namesake(name: str, other_name: str) -> bool:
-    """A reader calls stations that share a name `NAME (id)`."""
+    """Return whether `name` is `other_name (id)`, as readers call stations that share a name."""
     return name.startswith(f"{other_name} (")
 
 
 def shared_calls(raw: RawSnapshot, station: str, others: Collection[str]) -> int:
-    """How often the trains of one station call at any of the others."""
+    """Count the calls at any of `others` by the trains that call at `station`."""
     name = pl.col("station")
     return raw.calls.filter(
         name.is_in(list(others)) & (name == station).any().over("record")
@@ -110,51 +155,20 @@ def shared_calls(raw: RawSnapshot, station: str, others: Collection[str]) -> int
 
 
 def bare(name: str) -> str:
-    """Without the marks that a slip of the pen, or a footnote, may add."""
+    """Return a name without case, spaces or punctuation, which typos and footnote marks may add."""
     return re.sub(r"[\W_]", "", fold(name))
 
 
-def _has_place(raw: RawSnapshot, name: str) -> bool:
-    """A feed that gives a station coordinates has defined it, so its name is no slip."""
+def _has_coordinates(raw: RawSnapshot, name: str) -> bool:
+    """Return whether the source gives the station coordinates, which shows that it is no typo."""
     return not raw.stations.filter(station=name).drop_nulls("latitude").is_empty()
 
 
-# After a longer stand, the next trip of a vehicle is a train of its own.
-_LONGEST_JOIN_MIN, _LONGEST_IN_SEAT_MIN = 20, 60
-_COLUMNS = "record", "row_id", "number", "station", "arrival_min", "departure_min", "stops", "fault"
-
-
-class ListedCall(NamedTuple):
-    record: int
-    row_id: int
-    number: str | None
-    station: str | None
-    arrival: int | None
-    departure: int | None
-    stops: bool
-    fault: str | None
-    joined: "ListedCall | None" = None  # the next trip's first call, which gives the departure
-
-
-@dataclass(frozen=True, eq=False)
-class Listing:
-    """One train on its whole way, on and off the line."""
-
-    records: tuple[int, ...]
-    calls: tuple[ListedCall, ...]
-    trips: tuple[Trip, ...]
-
-    @property
-    def trip(self) -> Trip:
-        return self.trips[0]
-
-    @property
-    def stops(self) -> list[ListedCall]:
-        return [call for call in self.calls if call.stops]
-
-
 def listings_on(raw: RawSnapshot, day: date | None, calls: pl.DataFrame) -> list[Listing]:
-    """`calls` holds some of the snapshot's records. With no day, all of them run."""
+    """Return the trains among `calls` that run on `day`, or all of them if it is None.
+
+    `calls` is a part of `raw.calls`. Trips that passengers ride through are joined into one train.
+    """
     if day:
         calls = calls.filter(pl.col("record").is_in(raw.records_on(day)))
     rows = (ListedCall(*row) for row in calls.select(_COLUMNS).iter_rows())
@@ -163,7 +177,7 @@ def listings_on(raw: RawSnapshot, day: date | None, calls: pl.DataFrame) -> list
         for record, listed in groupby(rows, lambda call: call.record)
     }
     following, listings = _continuations(raw, single), []
-    for record in sorted(single, key=lambda each: (_leaves(single[each]), each)):
+    for record in sorted(single, key=lambda each: (_first_departure(single[each]), each)):
         if listing := single.pop(record, None):
             while (later := single.get(following.get(record, 0))) and _goes_on(listing, later):
                 listing, record = _joined(listing, later), following[record]
@@ -173,9 +187,9 @@ def listings_on(raw: RawSnapshot, day: date | None, calls: pl.DataFrame) -> list
 
 
 def block_successions(listings: Collection[Listing]) -> Iterator[tuple[Listing, Listing]]:
-    """Each listing, and the one that its vehicle works next."""
+    """Yield each listing together with the one that its vehicle works next."""
     blocks = defaultdict(list)
-    for listing in sorted(listings, key=_leaves):
+    for listing in sorted(listings, key=_first_departure):
         if listing.trip.block:
             blocks[listing.trip.block].append(listing)
     for worked in blocks.values():
@@ -183,7 +197,7 @@ def block_successions(listings: Collection[Listing]) -> Iterator[tuple[Listing, 
 
 
 def _continuations(raw: RawSnapshot, single: Mapping[int, Listing]) -> dict[int, int]:
-    """By record, the one that starts where and when it ends, with the passengers on board."""
+    """Map each record to the one that continues it with the passengers still on board."""
     by_trip = {listing.trip.id: listing for listing in single.values()}
     longest = dict.fromkeys(block_successions(single.values()), _LONGEST_JOIN_MIN)
     for transfer in raw.transfers:
@@ -201,7 +215,7 @@ def _continuations(raw: RawSnapshot, single: Mapping[int, Listing]) -> dict[int,
 
 
 def _goes_on(first: Listing, later: Listing) -> bool:
-    """Or else it turns back."""
+    """Return whether the later trip goes on to new stations, and does not turn back."""
     return {call.station for call in first.calls}.isdisjoint(c.station for c in later.calls[1:])
 
 
@@ -212,12 +226,12 @@ def _joined(first: Listing, later: Listing) -> Listing:
     return Listing(first.records + later.records, calls, first.trips + later.trips)
 
 
-def _leaves(listing: Listing) -> int:
+def _first_departure(listing: Listing) -> int:
     return next((call.departure for call in listing.calls if call.departure is not None), 0)
 
 
 def numbered(raw: RawSnapshot, patterns: Sequence[str]) -> set[int]:
-    """The records with a number that fits."""
+    """Return the records whose train number matches one of the patterns."""
     numbers = [
         n for n in raw.calls["number"].drop_nulls().unique() if patterns and fits(n, patterns)
     ]
@@ -225,6 +239,10 @@ def numbered(raw: RawSnapshot, patterns: Sequence[str]) -> set[int]:
 
 
 def chosen_records(raw: RawSnapshot, trains: Sequence[str], routes: Sequence[str]) -> set[int]:
+    """Return the records that match the patterns for train numbers and for GTFS routes.
+
+    An empty list of patterns matches everything. Raises InputError if no route matches.
+    """
     chosen = set(raw.calls["record"].unique())
     if trains:
         nameless = chosen - set(raw.calls.drop_nulls("number")["record"].unique())
@@ -239,14 +257,14 @@ def chosen_records(raw: RawSnapshot, trains: Sequence[str], routes: Sequence[str
     fitting = {name for name in names if fits(name, routes)}
     if not fitting:
         raise InputError(
-            f"The feed has no route {routes[0]!r}.{suggest(routes[0], names)} Mend `routes` "
-            f"(add-line: --routes); it has such as {', '.join(names[-8:])}."
+            f"The feed has no route {routes[0]!r}.{suggest(routes[0], names)} Correct `routes` "
+            f"(add-line: --routes). Its routes include {', '.join(names[-8:])}."
         )
     return {r for r in chosen if r in raw.trips and not fitting.isdisjoint(raw.trips[r].route)}
 
 
 def railway_mode(listings: Collection[Listing], stations: Collection[str]) -> Mode:
-    """The kind of vehicle that calls at most of these stations; trains, if it is a tie."""
+    """Return the kind of vehicle that serves most of these stations. Rail wins a tie."""
     served: dict[Mode, set[str | None]] = defaultdict(set)
     for listing in listings:
         served[listing.trip.mode] |= {c.station for c in listing.calls if c.station in stations}

@@ -1,7 +1,7 @@
-"""Calls at stations that the line does not have: slips of the pen, and stations renamed."""
+"""Handles calls at stations that the line does not have: typos, and stations that were renamed."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from difflib import SequenceMatcher
 from itertools import pairwise
 from statistics import median
@@ -15,8 +15,8 @@ from stopwise.readers.raw import RawSnapshot, RawStation
 from stopwise.settings.line import LineSettings
 from stopwise.settings.names import fold
 
-_ALIKE_NAMES = 0.8
-_SAME_PLACE_MIN = 2  # between the running times to one station under two names
+_ALIKE_NAMES = 0.8  # the least similarity, from 0 to 1
+_SAME_PLACE_MIN = 2  # running times to one station under two names differ by at most this
 
 Place = int | str  # a station of the line, or the name of another
 
@@ -42,11 +42,11 @@ def check_names(
     settings: LineSettings,
     ledger: Ledger,
 ) -> None:
-    """Stop where several trains seem to use a new name for a station. One alone gets a warning.
+    """Raise `Renamed` if several trains seem to use a new name for a station; warn if one does.
 
-    The new name has the station's running times to its neighbours, and no train calls at both.
-    Either the two names are alike, or the station itself has gone from the source. Coordinates
-    that lie apart overrule all that.
+    A name is suspected if it resembles the station's, has the same running times to its neighbours,
+    and no train calls at both. It is also suspected if the station has vanished from the source and
+    the name stands in its place. Coordinates that lie apart clear the suspicion.
     """
     minutes: dict[Place, dict[Place, list[int]]] = defaultdict(lambda: defaultdict(list))
     calling: dict[Place, dict[Listing, ListedCall]] = defaultdict(dict)
@@ -86,7 +86,8 @@ def check_names(
             else:
                 continue
             first = ledger.place(next(iter(calling[name].values())).row_id)
-            calls_at = f"{counted(trains, 'train')} call{'s' * (trains == 1)} at {name!r}"
+            verb = "calls" if trains == 1 else "call"
+            calls_at = f"{counted(trains, 'train')} {verb} at {name!r}"
             finding = f"{first}: {calls_at}, which is not on the line, {finding}"
             error = Renamed(finding, name, station, settings.file)
             # Beyond a line's last served station, a branch looks like a new name.
@@ -98,11 +99,16 @@ def check_names(
 
 
 def _takes_its_place(neighbours: Collection[int], beside: set[int], is_alike: bool) -> bool:
-    """Trains run between it and each of the station's neighbours, or its name is alike."""
+    """Return whether an unknown name seems to stand in for a station that has vanished.
+
+    Trains must run between it and all the station's `neighbours`, or two stations if the names are
+    alike. `beside` holds the stations that trains call at just before or after the name.
+    """
     return bool(neighbours) and (beside.issuperset(neighbours) or (is_alike and len(beside) > 1))
 
 
 def _alike(name: str, other: str) -> bool:
+    """Return whether one name contains the other, or they are spelt nearly the same."""
     name, other = fold(name), fold(other)
     if min(len(name), len(other)) > 1 and (name in other or other in name):
         return True
@@ -111,7 +117,7 @@ def _alike(name: str, other: str) -> bool:
 
 
 def _lies_at(one: Mapping[Place, list[int]], other: Mapping[Place, list[int]]) -> bool:
-    """Most trains reach it from where they reach the other, and take as long."""
+    """Return whether two stations mostly have the same neighbours, at the same running times."""
     shared = one.keys() & other.keys()
     return 2 * sum(len(one[place]) for place in shared) > sum(map(len, one.values())) and all(
         abs(median(one[place]) - median(other[place])) <= _SAME_PLACE_MIN for place in shared
@@ -119,8 +125,12 @@ def _lies_at(one: Mapping[Place, list[int]], other: Mapping[Place, list[int]]) -
 
 
 def reject_calls(trains: Sequence[PublishedTrain], settings: LineSettings, ledger: Ledger) -> None:
-    """These trains keep to the line's running times, so they stay, without the unknown call."""
-    for name, calls in _by_station(trains):
+    """Reject the planned trains' calls at unknown stations. The trains themselves are kept."""
+    unknown = defaultdict(list)
+    for train in trains:
+        for call in (call for stop in train.stops for call in stop.off_line):
+            unknown[call.station or ""].append(call)
+    for name, calls in unknown.items():
         what = (
             f"{name!r} is not on the line.{suggest(name, settings.stations)} Add it to "
             f"`{'corridors' if settings.corridors else 'stations'}` in line.toml, or to a "
@@ -128,11 +138,3 @@ def reject_calls(trains: Sequence[PublishedTrain], settings: LineSettings, ledge
         )
         for call in calls:
             ledger.reject_row(call, "unknown station", what)
-
-
-def _by_station(trains: Sequence[PublishedTrain]) -> Iterator[tuple[str, list[ListedCall]]]:
-    calls = defaultdict(list)
-    for train in trains:
-        for call in (call for stop in train.stops for call in stop.off_line):
-            calls[call.station or ""].append(call)
-    yield from calls.items()

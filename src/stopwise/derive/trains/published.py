@@ -1,7 +1,4 @@
-"""Clock-face families: three or more trains with the same stops and times, at a fixed interval.
-
-A published train, clipped to the line or network.
-"""
+"""The published trains, clipped to the line or network, and their clock-face families."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -13,6 +10,12 @@ from typing import NamedTuple
 
 from stopwise.derive.trains.listings import ListedCall, Listing
 from stopwise.settings.layout import DirectedSection, Route
+
+_HOUR = 60
+_LONGEST_INTERVAL = 2 * _HOUR
+_CLOCK_FACE = [minutes for minutes in range(1, 121) if _LONGEST_INTERVAL % minutes == 0]
+
+Family = tuple[str, ...]
 
 
 class Obstacle(StrEnum):
@@ -26,7 +29,7 @@ class Obstacle(StrEnum):
 
 
 class Stop(NamedTuple):
-    """At the train's two ends on the line, arrival equals departure."""
+    """A train's stop on the line. At its first and last stop, arrival equals departure."""
 
     position: int
     arrival: int
@@ -36,7 +39,7 @@ class Stop(NamedTuple):
 
 
 class Leg(NamedTuple):
-    """From one stop to the next."""
+    """A train's run from one stop to the next."""
 
     route: Route
     minutes: int
@@ -48,22 +51,29 @@ class Leg(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class PublishedTrain:
+    """A train as published, from its first stop on the line to its last.
+
+    Stations are indices into the line's `stations`, and times are minutes since midnight.
+    """
+
     id: str
     listing: Listing
     route: Route
     stops: tuple[Stop, ...]
-    comes_from: str | None
-    goes_to: str | None
+    comes_from: str | None  # its last call before the line
+    goes_to: str | None  # its first call after the line
     other_numbers: tuple[str, ...] = ()
     obstacle: Obstacle | None = None
     repeats: tuple["PublishedTrain", ...] = ()  # the same train, listed again
     atypical: bool = False  # far faster or slower than its class
-    # At each station of its route, and for each section. Both are estimated last.
+    # (arrival, departure) at each station of its route, and the track on each section. Both are
+    # empty until the train is placed on the track.
     times: tuple[tuple[int, int], ...] = ()
     track: tuple[int, ...] = ()
 
     @cached_property
     def positions(self) -> tuple[int, ...]:
+        """The stations where it stops, in running order."""
         return tuple(stop.position for stop in self.stops)
 
     @cached_property
@@ -102,20 +112,21 @@ class PublishedTrain:
 
     @property
     def dwell(self) -> int:
+        """The minutes that it stands at all its stops together."""
         return sum(stop.departure - stop.arrival for stop in self.stops)
 
     @property
     def calls(self) -> list[ListedCall]:
-        """From its first stop on the line to its last."""
+        """The source's rows from its first stop to its last, with those at unknown stations."""
         return [call for stop in self.stops for call in (*stop.off_line, stop.call)]
 
     @property
     def is_doubtful(self) -> bool:
-        """Its times may say little about the line's."""
+        """Whether its times are a poor guide to the line's: it is atypical, or may leave it."""
         return self.atypical or any(stop.off_line for stop in self.stops)
 
     def parts(self, kept: list[bool]) -> Iterator["PublishedTrain"]:
-        """A train for each unbroken run of the legs that are kept."""
+        """Yield a train for each unbroken run of legs for which `kept` is true."""
         first = 0
         for last, is_kept in enumerate([*kept, False]):
             if not is_kept:
@@ -142,15 +153,12 @@ class PublishedTrain:
         )
 
 
-_HOUR = 60
-_LONGEST_INTERVAL = 2 * _HOUR
-_CLOCK_FACE = [minutes for minutes in range(1, 121) if _LONGEST_INTERVAL % minutes == 0]
-
-Family = tuple[str, ...]
-
-
 def find_families(trains: Sequence[PublishedTrain], class_of: Mapping[str, str]) -> list[Family]:
-    """`trains` are in order of departure, and so are each family's."""
+    """Return the clock-face families, each as its trains' ids in order of departure.
+
+    A family is three or more trains of one class with the same stops and running times, which leave
+    at a fixed interval. `trains` must be in order of departure.
+    """
     alike: dict[object, dict[int, str]] = defaultdict(dict)
     for train in trains:
         start = train.departure
@@ -164,7 +172,7 @@ def find_families(trains: Sequence[PublishedTrain], class_of: Mapping[str, str])
 
 
 def _regular(times: list[int]) -> Iterator[set[int]]:
-    """Sets of departures that are tied by three in a row at one interval."""
+    """Group sorted departure times into sets, each joined by runs of three at a fixed interval."""
     known, groups = set(times), list[set[int]]()
     for time, following in pairwise(times[:-1]):
         for interval in (*_CLOCK_FACE, following - time):

@@ -1,6 +1,6 @@
-"""Picks the trains that use the line or network out of a snapshot.
+"""Selects the trains that use the line or network, and clips each to the part that runs on it.
 
-Clips a listing to the line or network, and rejects it if its calls there cannot be trusted.
+A train whose calls on the line cannot be trusted is rejected, with the reason in the ledger.
 """
 
 from collections import Counter, defaultdict
@@ -37,21 +37,219 @@ from stopwise.settings.line import LineSettings
 # A train may take a way this much longer than the shortest, so as not to pass its own stops.
 _LONGER_WAY = 1.5
 
+# A train of the day before or after counts if it is on the line this near the planned hours.
+_NEAR_MIN = 60
+
 Calls = Sequence[ListedCall]
 Piece = tuple[int, int, Route]  # its first and last call, and its route
 
 
+class Selection:
+    """The day's trains on the line or network, sorted into planned trains and obstacles.
+
+    `planned` is in order of departure, with unique ids. `listings` holds the day's trains that
+    touch the line, unclipped, and `layout` has its sections' lengths measured.
+    """
+
+    def __init__(
+        self,
+        raw: RawSnapshot,
+        settings: LineSettings,
+        day: date | None,
+        position: Mapping[str, int],
+        ledger: Ledger,
+    ) -> None:
+        self._raw, self._settings, self._day = raw, settings, day
+        self._position, self._ledger = position, ledger
+        left_out = numbered(raw, settings.leave_out)
+        self._chosen = chosen_records(raw, settings.trains, settings.routes) - left_out
+        station = pl.col("station")
+        is_near = (station.is_in(list(position)) | station.is_null()).any().over("record")
+        self._calls = raw.calls.filter(is_near & ~pl.col("record").is_in(list(left_out)))
+
+        listings = listings_on(raw, day, self._calls)
+        chosen = list(filter(self._is_chosen, listings))
+        self._modes = {railway_mode(chosen, position)}
+        self._modes |= {listing.trip.mode for listing in chosen if settings.routes}
+        self.listings = [listing for listing in listings if listing.trip.mode in self._modes]
+        self._explain_unused_rows(
+            [listing for listing in chosen if listing.trip.mode not in self._modes]
+        )
+        self.layout = _measured(settings, self.listings, position)
+
+        trains = without_duplicates(list(self._clipped()), ledger)
+        trains = without_rival_versions(trains, raw.services, ledger)
+        self.planned = with_own_ids([train for train in trains if not train.obstacle])
+        if not self.planned:
+            raise InputError(self._why_no_trains())
+        self.obstacles = [train for train in trains if train.obstacle]
+        if settings.other_trains == "fixed":
+            self.obstacles += [*self._of_another_day(-1), *self._of_another_day(1)]
+
+    def _is_chosen(self, listing: Listing) -> bool:
+        return not self._chosen.isdisjoint(listing.records)
+
+    def _clipped(self) -> Iterator[PublishedTrain]:
+        """Yield the day's trains on the line, marking as obstacles those that cannot be planned."""
+        unchosen = Ledger(self._raw)
+        clipper = _Clipper(self.layout, self._position, self._ledger)
+        other = _Clipper(self.layout, self._position, unchosen)
+        for listing in self.listings:
+            if not self._is_chosen(listing):
+                for train in other.clip(listing):
+                    yield replace(train, obstacle=train.obstacle or Obstacle.NOT_CHOSEN)
+                continue
+            trains = clipper.clip(listing)
+            if self.layout.is_line or not any(a.goes_to for a, _ in pairwise(trains)):
+                yield from trains
+                continue
+            detail = (
+                f"{self._ledger.place_of(trains[1])}: {trains[0].id} turns back or comes round "
+                f"again at {trains[0].stops[-1].call.station}, so it keeps its published times."
+            )
+            self._ledger.keep_fixed(trains[0].id, listing.stops, detail)
+            yield from (replace(train, obstacle=Obstacle.NO_ROUTE) for train in trains)
+        lost = [
+            train
+            for train in unchosen.left_out
+            if train.reason != "unreadable" or self._touches(train.train)
+        ]
+        if lost and self._settings.other_trains == "fixed":
+            self._ledger.warnings.append(
+                f"Conflicts with {counted(len(lost), 'unselected train')} are not checked, because "
+                f"of bad data: {some([train.train for train in lost])}. {lost[0].detail}"
+            )
+
+    def _touches(self, number: str) -> bool:
+        """Return whether the train with this number calls at any station of the line."""
+        return self._calls.filter(number=number)["station"].is_in(list(self._position)).any()
+
+    def _of_another_day(self, days: int) -> Iterator[PublishedTrain]:
+        """Yield the trains of the day before (-1) or after (1) that come near a planned train.
+
+        Their times are shifted to count from the planned day's midnight.
+        """
+        start = max(0, min(train.departure for train in self.planned) - _NEAR_MIN) - days * DAY
+        end = max(train.arrival for train in self.planned) + _NEAR_MIN - days * DAY
+        overlaps = (pl.col("arrival_min").max() >= start) & (pl.col("departure_min").min() <= end)
+        calls = self._calls.filter(overlaps.over("record"))
+        clipper = _Clipper(self.layout, self._position, Ledger(self._raw))
+        passing = defaultdict(list)
+        for train in self.planned:
+            for (a, b), leg in zip(pairwise(train.stops), train.legs, strict=True):
+                for section in both_ways(leg.sections):
+                    passing[section].append((a.departure - _NEAR_MIN, b.arrival + _NEAR_MIN))
+        listings = listings_on(self._raw, self._day and self._day + timedelta(days), calls)
+        trains = [
+            t for each in listings if each.trip.mode in self._modes for t in clipper.clip(each)
+        ]
+        for train in without_duplicates(trains, Ledger(self._raw)):
+            moved = replace(
+                train,
+                id=f"{train.id} (day {'before' if days < 0 else 'after'})",
+                obstacle=Obstacle.OTHER_DAY,
+                stops=tuple(
+                    s._replace(arrival=s.arrival + days * DAY, departure=s.departure + days * DAY)
+                    for s in train.stops
+                ),
+            )
+            for part in moved.parts([stop.departure >= 0 for stop in moved.stops[:-1]]):
+                if any(
+                    begins <= b.arrival and a.departure <= ends
+                    for (a, b), leg in zip(pairwise(part.stops), part.legs, strict=True)
+                    for section in leg.sections
+                    for begins, ends in passing[section]
+                ):
+                    yield part
+
+    def _explain_unused_rows(self, other_vehicles: Sequence[Listing]) -> None:
+        """Tell the ledger why each row may go unused, and warn of other kinds of vehicle."""
+        record, raw = pl.col("record"), self._raw
+        records = [each for listing in other_vehicles for each in listing.records]
+        reason = (
+            pl.when(~record.is_in(raw.records_on(self._day)) if self._day else pl.lit(False))
+            .then(pl.lit("another day"))
+            .when(~record.is_in(list(self._chosen)))
+            .then(pl.lit("train not chosen"))
+            .when(record.is_in(records))
+            .then(pl.lit("another kind of vehicle"))
+            .when(~pl.col("stops") & pl.col("fault").is_null())
+            .then(pl.lit("passes without stopping"))
+            .when(~pl.col("station").is_in(list(self._position)).fill_null(False))
+            .then(pl.lit("station not on the line"))
+            .otherwise(pl.lit("train not on the line in this direction"))
+        )
+        self._ledger.set_off_reasons(raw.calls.select("row_id", reason=reason))
+        linking = Counter(
+            (listing.trip.mode.name.lower(), listing.trip.route[0] if listing.trip.route else "")
+            for listing in other_vehicles
+            if sum(call.station in self._position for call in listing.stops) > 1
+        )
+        if linking:
+            self._ledger.warnings.append(
+                f"Left out as another kind of vehicle: {counted(linking.total(), 'trip')} "
+                f"of {some([f'{mode} route {name}' for mode, name in linking])}. To plan them too, "
+                "name every route in `routes` (add-line: --routes)."
+            )
+
+    def _why_no_trains(self) -> str:
+        """Return the message that explains why no train is left to plan."""
+        settings, found = self._settings, set(self._position.values())
+        if self._ledger.left_out:
+            first = self._ledger.left_out[0]
+            return f"Every train on the line is rejected. The first: {first.detail}"
+        if len(found) < 2:
+            name = next(name for m, name in enumerate(settings.stations) if m not in found)
+            hint = suggest(name, self._raw.calls["station"].drop_nulls().unique())
+            return (
+                f"The source has no station {name!r}.{hint} Correct `stations` in {settings.file}, "
+                "or give the station `aliases` there."
+            )
+        way = f" from {settings.stations[0]} towards {settings.stations[-1]}"
+        return (
+            f"No train calls at two of the line's stations{way if self.layout.is_line else ''}"
+            f"{f' on {self._day}' if self._day else ''}. Check the order of `stations`, and "
+            f"`trains`, `routes` and `service_day`, in {settings.file}."
+        )
+
+
+def _measured(
+    settings: LineSettings, listings: Sequence[Listing], position: Mapping[str, int]
+) -> Layout:
+    """Return the layout with lengths: a line's from its `km`, a network's from running times."""
+    layout = settings.layout()
+    marks = [station.km for station in settings.station_settings()]
+    if layout.is_line:
+        if len(known := [km for km in marks if km is not None]) == len(marks):
+            layout.measure({(m, n): abs(known[n] - known[m]) for m, n in layout.lengths})
+        return layout
+    taken = defaultdict(list)
+    for listing in listings:
+        for here, there in pairwise(listing.stops):
+            if here.departure is not None and there.arrival is not None:
+                ends = frozenset(position.get(call.station or "") for call in (here, there))
+                taken[ends].append(max(1, there.arrival - here.departure))
+    timed = {s: median(taken[frozenset(s)]) for s in layout.lengths if taken[frozenset(s)]}
+    usual = median(timed.values()) if timed else 1
+    layout.measure({section: timed.get(section, usual) for section in layout.lengths})
+    return layout
+
+
 class _Untrusted(Exception):
+    """A call has a fault that rejects its whole train."""
+
     def __init__(self, reason: str, call: ListedCall, what: str) -> None:
         self.reason, self.call, self.what = reason, call, what
 
 
-class Clipper:
+class _Clipper:
+    """Cuts listings down to the trains that they run on the line or network."""
+
     def __init__(self, layout: Layout, position: Mapping[str, int], ledger: Ledger) -> None:
         self._layout, self._position, self._ledger = layout, position, ledger
 
     def clip(self, listing: Listing) -> list[PublishedTrain]:
-        """A train for each stretch that it runs without turning back; none if it is rejected."""
+        """Return a train for each stretch run without turning back, or none if it is rejected."""
         calls = listing.stops
         try:
             return list(self._trains(listing, calls))
@@ -91,9 +289,11 @@ class Clipper:
                 continue
 
     def _at(self, call: ListedCall) -> int | None:
+        """Return the index of a call's station, or None if it is not on the line."""
         return self._position.get(call.station or "")
 
     def _pieces(self, on_line: list[tuple[int, int]]) -> Iterator[Piece]:
+        """Split (call index, station) pairs into runs that reach no station twice."""
         called = {m for _, m in on_line}
         piece: Piece | None = None
         for (first, m), (last, n) in pairwise(on_line):
@@ -108,6 +308,7 @@ class Clipper:
             yield piece
 
     def _way(self, m: int, n: int, called: set[int]) -> Route | None:
+        """Return the route from `m` to `n`, avoiding the train's other stops where it can."""
         layout = self._layout
         way = layout.route(m, n)
         if way and not called.isdisjoint(way[1:-1]):
@@ -163,7 +364,7 @@ class Clipper:
     def _reject_rows(
         self, listing: Listing, way: Calls, repeats: list[tuple[ListedCall, ListedCall]]
     ) -> None:
-        """Rows that are lost, while their train stays."""
+        """Reject the repeated and unreadable rows of a train that is otherwise kept."""
         row_ids = {call.row_id for call in way}
         for repeat, original in repeats:
             if original.row_id in row_ids:
@@ -176,7 +377,10 @@ class Clipper:
     def _without_repeats(
         self, listed: Calls
     ) -> tuple[list[ListedCall], list[tuple[ListedCall, ListedCall]]]:
-        """The calls, and each (repeat, original). Two rows for one stay at a station are joined."""
+        """Return the calls without repeats, and each repeat paired with the call that it repeats.
+
+        Two rows that give the arrival and the departure of one stop are joined into one call.
+        """
         calls: list[ListedCall] = []
         repeats = []
         seen: dict[int | str | None, tuple[ListedCall, set[int]]] = {}
@@ -199,14 +403,17 @@ class Clipper:
 
 
 def _is_same_stay(first: ListedCall, second: ListedCall) -> bool:
-    """One row gives the arrival and the other the departure, or a repeat adds an end's time."""
+    """Return whether two successive rows at one station describe a single stop."""
     arrives = first.departure in (None, first.arrival) or first.departure == second.departure
     leaves = second.arrival in (None, second.departure, first.arrival)
     return (arrives and leaves) or (first.arrival is None and first.departure == second.departure)
 
 
 def _check_order(calls: Calls, positions: list[int]) -> None:
-    """One run down the line, perhaps with a run back before or after it."""
+    """Raise `_Untrusted` unless the calls run once down the line.
+
+    A run in the other direction may come before or after.
+    """
     forward = [k for k, (here, there) in enumerate(pairwise(positions)) if here < there]
     first, last = forward[0], forward[-1] + 1
     for k, (here, there) in enumerate(pairwise(positions)):
@@ -220,189 +427,3 @@ def _check_order(calls: Calls, positions: list[int]) -> None:
         if here > there and (first <= k < last or swapped):
             what = f"{calls[k + 1].station} follows {calls[k].station}, against the line's order"
             raise _Untrusted("calls out of order", calls[k + 1], what)
-
-
-# A train of the day before or after counts if it is on the line this near the planned hours.
-_NEAR_MIN = 60
-
-
-class Selection:
-    """`planned` and `obstacles` are in order of departure; the planned have ids of their own."""
-
-    def __init__(
-        self,
-        raw: RawSnapshot,
-        settings: LineSettings,
-        day: date | None,
-        position: Mapping[str, int],
-        ledger: Ledger,
-    ) -> None:
-        self._raw, self._settings, self._day = raw, settings, day
-        self._position, self._ledger = position, ledger
-        left_out = numbered(raw, settings.leave_out)
-        self._chosen = chosen_records(raw, settings.trains, settings.routes) - left_out
-        station = pl.col("station")
-        is_near = (station.is_in(list(position)) | station.is_null()).any().over("record")
-        self._calls = raw.calls.filter(is_near & ~pl.col("record").is_in(list(left_out)))
-
-        listings = listings_on(raw, day, self._calls)
-        chosen = list(filter(self._is_chosen, listings))
-        self._modes = {railway_mode(chosen, position)}
-        self._modes |= {listing.trip.mode for listing in chosen if settings.routes}
-        self.listings = [listing for listing in listings if listing.trip.mode in self._modes]
-        self._note_the_rest([listing for listing in chosen if listing.trip.mode not in self._modes])
-        self.layout = _measured(settings, self.listings, position)
-
-        trains = without_duplicates(list(self._clipped()), ledger)
-        trains = without_rival_versions(trains, raw.services, ledger)
-        self.planned = with_own_ids([train for train in trains if not train.obstacle])
-        if not self.planned:
-            raise InputError(self._why_none())
-        self.obstacles = [train for train in trains if train.obstacle]
-        if settings.other_trains == "fixed":
-            self.obstacles += [*self._of_another_day(-1), *self._of_another_day(1)]
-
-    def _is_chosen(self, listing: Listing) -> bool:
-        return not self._chosen.isdisjoint(listing.records)
-
-    def _clipped(self) -> Iterator[PublishedTrain]:
-        unchosen = Ledger(self._raw)
-        clipper, other = (
-            Clipper(self.layout, self._position, to) for to in (self._ledger, unchosen)
-        )
-        for listing in self.listings:
-            if not self._is_chosen(listing):
-                for train in other.clip(listing):
-                    yield replace(train, obstacle=train.obstacle or Obstacle.NOT_CHOSEN)
-                continue
-            trains = clipper.clip(listing)
-            if self.layout.is_line or not any(a.goes_to for a, _ in pairwise(trains)):
-                yield from trains
-                continue
-            detail = (
-                f"{self._ledger.place_of(trains[1])}: {trains[0].id} turns back or comes round "
-                f"again at {trains[0].stops[-1].call.station}, so it keeps its published times."
-            )
-            self._ledger.keep_fixed(trains[0].id, listing.stops, detail)
-            yield from (replace(train, obstacle=Obstacle.NO_ROUTE) for train in trains)
-        lost = [
-            train
-            for train in unchosen.left_out
-            if train.reason != "unreadable" or self._touches(train.train)
-        ]
-        if lost and self._settings.other_trains == "fixed":
-            self._ledger.warnings.append(
-                f"Faults keep {counted(len(lost), 'train')} that were not chosen from being "
-                f"obstacles: {some([train.train for train in lost])}. {lost[0].detail}"
-            )
-
-    def _touches(self, number: str) -> bool:
-        return self._calls.filter(number=number)["station"].is_in(list(self._position)).any()
-
-    def _of_another_day(self, days: int) -> Iterator[PublishedTrain]:
-        """Those of its trains that are on the line during the planned hours, on that clock."""
-        start = max(0, min(train.departure for train in self.planned) - _NEAR_MIN) - days * DAY
-        end = max(train.arrival for train in self.planned) + _NEAR_MIN - days * DAY
-        overlaps = (pl.col("arrival_min").max() >= start) & (pl.col("departure_min").min() <= end)
-        calls = self._calls.filter(overlaps.over("record"))
-        clipper, passing = (
-            Clipper(self.layout, self._position, Ledger(self._raw)),
-            defaultdict(list),
-        )
-        for train in self.planned:
-            for (a, b), leg in zip(pairwise(train.stops), train.legs, strict=True):
-                for section in both_ways(leg.sections):
-                    passing[section].append((a.departure - _NEAR_MIN, b.arrival + _NEAR_MIN))
-        listings = listings_on(self._raw, self._day and self._day + timedelta(days), calls)
-        trains = [
-            t for each in listings if each.trip.mode in self._modes for t in clipper.clip(each)
-        ]
-        for train in without_duplicates(trains, Ledger(self._raw)):
-            moved = replace(
-                train,
-                id=f"{train.id} (day {'before' if days < 0 else 'after'})",
-                obstacle=Obstacle.OTHER_DAY,
-                stops=tuple(
-                    s._replace(arrival=s.arrival + days * DAY, departure=s.departure + days * DAY)
-                    for s in train.stops
-                ),
-            )
-            for part in moved.parts([stop.departure >= 0 for stop in moved.stops[:-1]]):
-                if any(
-                    begins <= b.arrival and a.departure <= ends
-                    for (a, b), leg in zip(pairwise(part.stops), part.legs, strict=True)
-                    for section in leg.sections
-                    for begins, ends in passing[section]
-                ):
-                    yield part
-
-    def _note_the_rest(self, other_vehicles: Sequence[Listing]) -> None:
-        """Why each row is off the line or day, should it be neither used nor rejected."""
-        record, raw = pl.col("record"), self._raw
-        records = [each for listing in other_vehicles for each in listing.records]
-        reason = (
-            pl.when(~record.is_in(raw.records_on(self._day)) if self._day else pl.lit(False))
-            .then(pl.lit("another day"))
-            .when(~record.is_in(list(self._chosen)))
-            .then(pl.lit("train not chosen"))
-            .when(record.is_in(records))
-            .then(pl.lit("another kind of vehicle"))
-            .when(~pl.col("stops") & pl.col("fault").is_null())
-            .then(pl.lit("passes without stopping"))
-            .when(~pl.col("station").is_in(list(self._position)).fill_null(False))
-            .then(pl.lit("station not on the line"))
-            .otherwise(pl.lit("train not on the line in this direction"))
-        )
-        self._ledger.set_off_reasons(raw.calls.select("row_id", reason=reason))
-        linking = Counter(
-            (listing.trip.mode.name.lower(), listing.trip.route[0] if listing.trip.route else "")
-            for listing in other_vehicles
-            if sum(call.station in self._position for call in listing.stops) > 1
-        )
-        if linking:
-            self._ledger.warnings.append(
-                f"Left out as another kind of vehicle: {counted(linking.total(), 'trip')} "
-                f"of {some([f'{mode} route {name}' for mode, name in linking])}. To plan them too, "
-                "name every route in `routes` (add-line: --routes)."
-            )
-
-    def _why_none(self) -> str:
-        settings, found = self._settings, set(self._position.values())
-        if self._ledger.left_out:
-            first = self._ledger.left_out[0]
-            return f"Every train on the line is rejected. The first: {first.detail}"
-        if len(found) < 2:
-            name = next(name for m, name in enumerate(settings.stations) if m not in found)
-            hint = suggest(name, self._raw.calls["station"].drop_nulls().unique())
-            return (
-                f"The source has no station {name!r}.{hint} Mend `stations` in {settings.file}, or "
-                "give the station `aliases` there."
-            )
-        way = f" from {settings.stations[0]} towards {settings.stations[-1]}"
-        return (
-            f"No train calls at two of the line's stations{way if self.layout.is_line else ''}"
-            f"{f' on {self._day}' if self._day else ''}. Check the order of `stations`, and "
-            f"`trains`, `routes` and `service_day`, in {settings.file}."
-        )
-
-
-def _measured(
-    settings: LineSettings, listings: Sequence[Listing], position: Mapping[str, int]
-) -> Layout:
-    """A line's sections are as long as its `km` say. A network's go by their trains' minutes."""
-    layout = settings.layout()
-    marks = [station.km for station in settings.station_settings()]
-    if layout.is_line:
-        if len(known := [km for km in marks if km is not None]) == len(marks):
-            layout.measure({(m, n): abs(known[n] - known[m]) for m, n in layout.lengths})
-        return layout
-    taken = defaultdict(list)
-    for listing in listings:
-        for here, there in pairwise(listing.stops):
-            if here.departure is not None and there.arrival is not None:
-                ends = frozenset(position.get(call.station or "") for call in (here, there))
-                taken[ends].append(max(1, there.arrival - here.departure))
-    timed = {s: median(taken[frozenset(s)]) for s in layout.lengths if taken[frozenset(s)]}
-    usual = median(timed.values()) if timed else 1
-    layout.measure({section: timed.get(section, usual) for section in layout.lengths})
-    return layout
