@@ -7,7 +7,6 @@ import argparse
 import tempfile
 import time
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TypeVar
@@ -19,12 +18,10 @@ from stopwise.adding.draft import draft
 from stopwise.adding.request import LineRequest
 from stopwise.cli.output import print_table
 from stopwise.derive.pipeline import derive_line
-from stopwise.evaluation.run import analyse
 from stopwise.readers.snapshot import read_snapshot
 from stopwise.report.page import write_report
-from stopwise.verifier.check import check
 from stopwise.warehouse.publish import publish
-from support.runs import make_record, new_workspace
+from support.runs import make_record, new_workspace, run_fields
 from support.scrapes import write_csv
 
 T = TypeVar("T")
@@ -45,18 +42,8 @@ def measure(trains: int, folder: Path) -> tuple[object, ...]:
     published, search = curated.published, partial(solve, problem, threads=1, solver="none")
     search(moves=1)  # loads the compiled search
     solution = timed(lambda: search(moves=500 * trains))
-    options = {"retimed": None, "free": None, "demand": None, "delays": problem.delays}
-    record = make_record(
-        settings_json=added.settings.as_json(),
-        problem=problem,
-        published=published,
-        solution=solution,
-        verdict=check(problem, solution.timetable),
-        curated=curated.frames,
-    )
-    record = replace(
-        record, analysis=timed(lambda: analyse(problem, published, solution, **options))
-    )
+    fields = timed(lambda: run_fields(problem, published, solution))
+    record = make_record(settings_json=added.settings.as_json(), curated=curated.frames, **fields)
     run_id = timed(lambda: publish(workspace, record, raw))
     page = timed(lambda: write_report(workspace, run_id))
     sizes = (

@@ -12,7 +12,7 @@ from stopwise.jobs import Interrupted
 from stopwise.jobs.due import day_to_fetch
 from stopwise.jobs.job import Job, label
 from stopwise.jobs.order import SolveRequest, Timetables
-from stopwise.jobs.outcome import Headline, JobOutcome, failure_of, in_words, succeeded
+from stopwise.jobs.outcome import JobOutcome, failure_of, in_words, succeeded
 from stopwise.model.errors import StopwiseError
 from stopwise.model.workspace import Workspace
 from stopwise.runtime.watch import log_failure, raise_if_stopped, warn
@@ -142,8 +142,8 @@ def _check_and_keep(prepared: Prepared, found: Timetables | Exception) -> Finish
     if isinstance(found, Exception):
         return failed(job, found, staged)
     try:
-        analysis = do(analyse, job, curated, found)
-        record = do(validate_result, job, staged, curated, checks, found.solution, analysis)
+        comparison = do(analyse, job, curated, found)
+        record = do(validate_result, job, staged, curated, checks, found.solution, comparison)
         return do(keep, job, record, staged)
     except Exception as error:
         return failed(job, error, staged)
@@ -157,7 +157,7 @@ def _report_stored(job: Job, record: "RunRecord") -> JobOutcome:
         do(attach_summary, job, record)
     except Exception as error:
         warn(f"{job.label}: its summary is not attached to the Prefect run. {in_words(error)}")
-    return succeeded(job, "stored", Headline.of(record, record.run_id, page))
+    return succeeded(job, "stored", record.run_id, page)
 
 
 def _write_page(workspace: Workspace, run_id: int, name: str) -> Path | None:

@@ -69,7 +69,7 @@ def sweep_line(
         with optimisers(len(ready), cluster) as optimise:
             found = _optimise_with_neighbours(ready, optimise)
         outcomes += finish_all(zip(ready, found, strict=True))
-        if any(outcome.result for outcome in outcomes):
+        if any(outcome.run_id for outcome in outcomes):
             chart = do(chart_sweep, workspace, sweep_id)
             outcomes = [replace(outcome, chart=chart) for outcome in outcomes]
         pass_on_notices(workspace)

@@ -1,8 +1,9 @@
 """The tasks that find a timetable and work out its figures."""
 
 from stopwise.derive.curated import Curated
+from stopwise.evaluation.comparison import Comparison
 from stopwise.jobs.job import Job
-from stopwise.jobs.order import Frames, SolveRequest, Timetables, analyse_result, solve_order
+from stopwise.jobs.order import SolveRequest, Timetables, analyse_result, solve_order
 from stopwise.model.errors import NoTimetableFound
 from stopwise.runtime.watch import raise_if_stopped, search_bar, stop_event
 from stopwise.tasks.step import step
@@ -21,6 +22,6 @@ def optimise(request: SolveRequest) -> Timetables:
 
 
 @step("analyse {job.label}")
-def analyse(job: Job, curated: Curated, found: Timetables) -> Frames:
+def analyse(job: Job, curated: Curated, found: Timetables) -> Comparison:
     """Compute the tables of a timetable's savings, delays and effects on passengers."""
-    return analyse_result(job, curated, found)
+    return analyse_result(curated, found)

@@ -27,7 +27,7 @@ def skip_if_unchanged(job: Job, since: datetime | None) -> JobOutcome | None:
     """
     if (stored := stored_already(job, since)) is None:
         return None
-    tell(f"{job.label}: skipped, unchanged since run {stored.run_id}.")
+    tell(f"{job.label}: skipped, unchanged since run {stored}.")
     return succeeded(job, "skipped", stored)
 
 

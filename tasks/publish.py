@@ -35,7 +35,7 @@ class Finished(NamedTuple):
 @step("keep {job.label}")
 def keep(job: Job, record: RunRecord, staged: StagedSnapshot) -> Finished:
     """Save a finished run and its staged raw rows in a pending file, where it survives a kill."""
-    for note in record.solution.notes:
+    for note in record.notes:
         log(f"{job.label}: {note}")
     return Finished(job, record, keep_run(job.workspace, record, staged.read()))
 

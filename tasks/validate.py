@@ -12,6 +12,7 @@ from prefect.runtime import flow_run
 from tqdm import tqdm
 
 from stopwise.derive.curated import Curated
+from stopwise.evaluation.comparison import Comparison
 from stopwise.jobs.job import Job
 from stopwise.jobs.record import record_of
 from stopwise.model.run_record import RunRecord
@@ -49,14 +50,14 @@ def validate_result(
     curated: Curated,
     input_checks: pl.DataFrame,
     solution: Solution,
-    analysis: Mapping[str, pl.DataFrame],
+    comparison: Comparison,
 ) -> RunRecord:
     """Check the new timetable and its tables, and return the record to store, with all checks."""
     raw = staged.read()
-    record = record_of(job, raw, curated, solution, analysis, input_checks, flow_run.id)
+    record = record_of(job, raw, curated, solution, comparison, input_checks, flow_run.id)
     tables = {suite.table for suite in job.suites} - {*raw.frames, *curated.frames}
     frames = preview(record, raw, tables)
-    result_checks = _run_checks(job, "after", (curated, solution, analysis), frames, raw)
+    result_checks = _run_checks(job, "after", (curated, record), frames, raw)
     checks = pl.concat([input_checks, result_checks])
     _stop_if_failed(job, raw, curated, checks)
     return replace(record, checks=checks, warnings=(*record.warnings, *warnings_of(checks)))

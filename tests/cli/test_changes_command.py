@@ -6,7 +6,7 @@ import pytest
 
 from stopwise.cli import outcomes
 from stopwise.cli.main import main
-from stopwise.jobs.outcome import Headline, JobOutcome
+from stopwise.jobs.outcome import JobOutcome
 from stopwise.model.run_record import SweepMark
 from support.changed_runs import changed_record, store_changed
 from support.runs import make_record, new_workspace, store_run
@@ -31,9 +31,7 @@ def command(home, capsys):
 
 
 def outcome_of(record, **fields):
-    return JobOutcome(
-        status="stored", line=record.line, result=Headline.of(record, 1, None), **fields
-    )
+    return outcomes.Ended(JobOutcome(status="stored", line=record.line, **fields), record)
 
 
 def test_json_gives_the_ranks_and_gains_that_add_up(command):
@@ -75,20 +73,21 @@ def test_runs_and_diff_show_no_loose_gap_and_name_assumed_demand(command):
 
 def test_a_runs_summary_leads_with_the_four_figures_and_the_changes(capsys):
     outcome = outcome_of(changed_record())
-    outcomes.print_one(outcome, outcome.result)
+    outcomes.print_one(*outcome)
     text = capsys.readouterr().out
     leading = "travel", "passenger minutes (assumed demand)", "knock-on", "mean lateness", "1. D2"
     places = [text.index(words) for words in (*leading, "It makes", "Note: HiGHS polished")]
     assert places == sorted(places) and "gap" not in text
-    entry = outcomes.as_json(outcome)
+    entry = outcomes.as_json(*outcome)
     assert (entry["gap"], entry["change_count"], entry["changed_trains"]) == (0.5, 3, 4)
-    assert entry.keys() == outcomes.as_json(JobOutcome(status="failed", line="x")).keys()
+    assert entry.keys() == outcomes.as_json(JobOutcome(status="failed", line="x"), None).keys()
 
 
 def test_tables_of_several_runs_hide_only_the_loose_gaps(capsys):
     records = changed_record(), make_record()
     ended = [outcome_of(r, sweep=SweepMark("s", "max_shift", n)) for n, r in enumerate(records)]
-    ended.append(JobOutcome(status="failed", line="x", sweep=SweepMark("s", "max_shift", 2)))
+    failed = JobOutcome(status="failed", line="x", sweep=SweepMark("s", "max_shift", 2))
+    ended.append(outcomes.Ended(failed, None))
     for show in (outcomes.print_many, lambda each: outcomes.print_sweep("max_shift", each)):
         show(ended)
         text = capsys.readouterr().out

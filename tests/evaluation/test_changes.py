@@ -8,7 +8,7 @@ from stopwise.arrays import ProblemArrays
 from stopwise.evaluation import changes
 from stopwise.evaluation.change_words import describe_change
 from stopwise.evaluation.changes import with_changes
-from stopwise.evaluation.totals import FOUR_FIGURES, totals_of
+from stopwise.evaluation.figures import FOUR_FIGURES, evaluate, worse_on
 from stopwise.evaluation.wording import shortened
 from stopwise.model.errors import InputError
 from stopwise.model.plan import Plan
@@ -22,27 +22,38 @@ from support.runs import make_record
 def test_each_gain_is_the_difference_between_two_judged_timetables(layout):
     record = changed_record(layout)
     changes = record.analysis["results.run_changes"].to_dicts()
-    prefixes = [totals_of(with_changes(record, k)) for k in range(len(changes) + 1)]
-    assert prefixes[0].optimised == prefixes[0].published
-    assert prefixes[-1] == totals_of(record)
+    prefixes = [with_changes(record, k) for k in range(len(changes) + 1)]
+    assert prefixes[0].after == record.before
+    assert prefixes[-1].after == record.after
     gains = {"objective": "objective_gain"} | {each.key: each.gain for each in FOUR_FIGURES}
     for change, before, after in zip(changes, prefixes, prefixes[1:], strict=False):
         for figure, gain in gains.items():
-            difference = getattr(before.optimised, figure) - getattr(after.optimised, figure)
+            difference = getattr(before.after, figure) - getattr(after.after, figure)
             assert change[gain] == pytest.approx(difference, abs=1e-4)
-        assert "passenger minutes" in after.worse_on()
-        assert all(name in change["worse_on"] for name in after.worse_on())
+        assert "passenger minutes" in worse_on(after)
+        assert all(name in change["worse_on"] for name in worse_on(after))
+
+
+def test_any_timetable_is_evaluated_and_obstacles_count_towards_no_minutes():
+    record = changed_record(LINE)
+    problem, calls = record.problem, record.timetable.calls
+    whole, verdict = evaluate(problem, record.timetable), check(problem, record.timetable)
+    minutes = whole.travel_min, whole.stops, whole.dwell_min, whole.extra_min
+    assert minutes == (verdict.travel, verdict.stops, verdict.dwell, verdict.extra)
+    travel = sum(calls[t][-1].arrival - calls[t][0].departure for t in record.obstacles)
+    assert 0 < travel == whole.travel_min - record.after.travel_min
+
+    incomplete = evaluate(problem, Timetable({**calls, "D1": calls["D1"][:-1]}))
+    assert incomplete.faults[0].rule == "trains" and incomplete.knock_on_min is None
 
 
 def test_on_fewer_days_the_delay_gains_still_add_up(monkeypatch):
     record = changed_record()
     monkeypatch.setattr("stopwise.evaluation.changes._MOST_WORK", 1)
     monkeypatch.setattr("stopwise.evaluation.changes._FEWEST_DAYS", 20)
-    problem, solution = record.problem, record.solution
-    plan = Plan.of(problem, solution.timetable)
-    tables = changes.change_tables(
-        ProblemArrays.of(problem), plan, solution.change_list, problem.delays
-    )
+    problem = record.problem
+    plan = Plan.of(problem, record.timetable)
+    tables = changes.change_tables(ProblemArrays.of(problem), plan, record.change_list)
     estimated, exact = tables["results.run_changes"], record.analysis["results.run_changes"]
     assert set(estimated["days"]) == {20} and set(exact["days"]) == {200}
     for gain in ("knock_on_gain_min", "lateness_gain_min"):
@@ -56,7 +67,7 @@ def test_the_gain_is_given_at_other_weights_of_displacement():
     assert [row[0] for row in rows] == [0.5, 1, 1.5]
     for weight, *minutes, demand in rows:
         problem = record.problem.with_rules(displacement_weight=weight)
-        both = (check(problem, each) for each in (record.published, record.solution.timetable))
+        both = (check(problem, each) for each in (record.published, record.timetable))
         assert minutes == pytest.approx([verdict.passenger_min for verdict in both])
         assert demand == "assumed demand"
 

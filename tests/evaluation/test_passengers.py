@@ -4,8 +4,8 @@ import polars as pl
 import pytest
 
 from stopwise.model.clock import to_clock
-from stopwise.passengers.first_arrival import passenger_hours, passenger_totals
-from support.analysis import problem_of, timetable
+from stopwise.passengers.first_arrival import passenger_totals
+from support.analysis import hours_of, problem_of, timetable
 
 FIGURES = "no_train_trips", "waiting_hours", "riding_hours"
 
@@ -13,7 +13,7 @@ FIGURES = "no_train_trips", "waiting_hours", "riding_hours"
 def hours(published, optimised, origin, destination, start, end, trips):
     names = "demand_row", "origin_id", "destination_id", "from_min", "to_min", "trips"
     demand = pl.DataFrame([(2, origin, destination, start, end, trips)], names, orient="row")
-    return passenger_hours(problem_of(published), published, optimised, demand)
+    return hours_of(problem_of(published), published, optimised, demand)
 
 
 def test_trips_wait_for_the_next_train_and_the_rest_have_none():

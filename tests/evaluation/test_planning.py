@@ -4,11 +4,10 @@ import polars as pl
 import pytest
 
 from stopwise.evaluation.savings import side_problems, split_savings
-from stopwise.evaluation.stress import stress
 from stopwise.model.rules import DelayModel
-from stopwise.passengers.first_arrival import passenger_hours, passenger_totals
+from stopwise.passengers.first_arrival import passenger_totals
 from stopwise.verifier.check import check
-from support.analysis import EXAMPLES, derive, search, study
+from support.analysis import EXAMPLES, derive, hours_of, on_arrays, search, stress, study
 
 
 @pytest.fixture(scope="module")
@@ -23,7 +22,7 @@ def plain(line):
 
 def test_88_minutes_of_the_study_s_saving_are_averaging(line, plain):
     retimed = search(side_problems(line.problem)["retimed"]).timetable
-    parts = split_savings(line.problem, line.published, retimed, plain)
+    parts = on_arrays(split_savings, line.problem, line.published, retimed, plain)
     verdict = check(line.problem, plain)
     assert parts["saved_min"][0] == 88
     assert parts["saved_min"].min() > 0
@@ -55,7 +54,7 @@ def test_stops_move_toward_a_morning_peak_and_passenger_hours_fall(line, plain):
     peak = study("demand")
     for_demand = search(peak.problem, moves=500_000).timetable
     # The plan made without demand stands in the place of the published one.
-    hours = passenger_hours(line.problem, plain, for_demand, peak.frames["curated.demand"])
+    hours = hours_of(line.problem, plain, for_demand, peak.frames["curated.demand"])
     morning = hours.filter(from_min=7 * 60).group_by("timetable", maintain_order=True)
     before, after = morning.agg(pl.col("direct_trains").sum())["direct_trains"]
     assert after > 1.1 * before

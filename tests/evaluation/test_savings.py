@@ -5,7 +5,7 @@ import pytest
 from stopwise.evaluation.savings import compare_boundaries, side_problems, split_savings
 from stopwise.model.problem import PairMinimum
 from stopwise.verifier.check import check
-from support.analysis import problem_of, timetable
+from support.analysis import on_arrays, problem_of, timetable
 
 # A stop at B costs 1 + 2 min of extras and 2 of dwell; the published legs hold 4 min of slack.
 PUBLISHED = timetable(T1="A 08:00, B 08:26-08:33, C 08:57")
@@ -19,7 +19,7 @@ def with_train(problem, **changes):
 
 
 def test_the_parts_worked_out_on_paper():
-    parts = split_savings(PROBLEM, PUBLISHED, RETIMED, OPTIMISED)
+    parts = on_arrays(split_savings, PROBLEM, PUBLISHED, RETIMED, OPTIMISED)
     assert parts.select("part", "saved_min").rows() == [
         ("averaging", 4),
         ("retiming", 5),
@@ -31,18 +31,20 @@ def test_the_parts_worked_out_on_paper():
 
 def test_fitted_times_that_a_train_carries_itself_are_averaging_too():
     carried = with_train(PROBLEM, run=next(iter(PROBLEM.classes.values())).run)
-    assert split_savings(carried, PUBLISHED, RETIMED, OPTIMISED)["saved_min"].to_list() == [4, 5, 5]
+    assert on_arrays(split_savings, carried, PUBLISHED, RETIMED, OPTIMISED)[
+        "saved_min"
+    ].to_list() == [4, 5, 5]
 
 
 def test_without_a_retimed_timetable_the_parts_are_estimated_and_still_add_up():
-    parts = split_savings(PROBLEM, PUBLISHED, None, OPTIMISED)
+    parts = on_arrays(split_savings, PROBLEM, PUBLISHED, None, OPTIMISED)
     assert parts["saved_min"].to_list() == [4, 5, 5]
     assert parts["estimated"].to_list() == [False, True, True]
 
 
 def test_costs_of_stops_and_changes_fall_on_changing_stops():
     problem = with_train(PROBLEM, stop_costs=((1, 7.0),)).with_rules(weight_change=2)
-    parts = split_savings(problem, PUBLISHED, RETIMED, OPTIMISED)
+    parts = on_arrays(split_savings, problem, PUBLISHED, RETIMED, OPTIMISED)
     assert parts["saved_objective"].to_list() == pytest.approx([3.2, 4.0, 4.6 + 7 - 2])
 
 
@@ -68,11 +70,11 @@ def test_only_held_trains_that_are_not_pinned_are_freed():
 
 def test_the_saving_with_boundaries_held_and_free():
     held = with_train(PROBLEM, arrive_between=(528, 540))
-    figures = compare_boundaries(held, PUBLISHED, RETIMED, OPTIMISED)
+    figures = on_arrays(compare_boundaries, held, PUBLISHED, RETIMED, OPTIMISED)
     assert figures.select("boundaries", "held_trains", "saved_min").rows() == [
         ("held", 1, 9),
         ("free", 0, 14),
     ]
-    assert compare_boundaries(PROBLEM, PUBLISHED, RETIMED, None).is_empty()
-    pinned = compare_boundaries(held, PUBLISHED, RETIMED, RETIMED, pinned={"T1"})
+    assert on_arrays(compare_boundaries, PROBLEM, PUBLISHED, RETIMED, None).is_empty()
+    pinned = on_arrays(compare_boundaries, held, PUBLISHED, RETIMED, RETIMED, pinned={"T1"})
     assert pinned["held_trains"].to_list() == [0, 0]

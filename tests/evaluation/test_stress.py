@@ -1,6 +1,6 @@
-from stopwise.evaluation.stress import fragility, is_more_fragile, stress
+from stopwise.evaluation.stress import fragility, is_more_fragile
 from stopwise.model.rules import DelayModel
-from support.analysis import problem_of, timetable
+from support.analysis import problem_of, stress, timetable
 
 ROOMY = timetable(T1="A 08:00, B 08:20-08:28, C 08:48", T2="A 08:12, B 08:32-08:40, C 09:00")
 TIGHT = timetable(T1="A 08:00, B 08:20-08:22, C 08:42", T2="A 08:03, B 08:23-08:25, C 08:45")

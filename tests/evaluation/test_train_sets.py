@@ -30,11 +30,12 @@ def test_no_way_of_chaining_trains_needs_fewer_sets(seed):
 
 
 def test_two_stored_runs_before_and_after():
-    down, up = make_record(), make_record(names=NAMES[::-1])
+    down, up = make_record(settings="turnaround = 24"), make_record(names=NAMES[::-1])
     # Each way, S1 arrives at 06:48 and F2 at 06:38 (then 06:37); S3 leaves at 07:00 (then 07:02).
     # At 24 min only the optimised F2 turns in time for S3. S5 is a through train.
-    assert train_sets(down, up, 24).rows() == [("Alder", 3, 2), ("Dunlin", 3, 2)]
+    assert train_sets(down, up).rows() == [("Alder", 3, 2), ("Dunlin", 3, 2)]
 
     earlier = timetable_of(up.problem, OPTIMISED | {"S3": (0, 415, {1: 1})})
-    up = replace(up, solution=replace(up.solution, timetable=earlier))
-    assert train_sets(down, up, 20).rows() == [("Alder", 2, 2), ("Dunlin", 2, 3)]
+    up = replace(up, timetable=earlier)
+    down = make_record(settings="turnaround = 20")
+    assert train_sets(down, up).rows() == [("Alder", 2, 2), ("Dunlin", 2, 3)]

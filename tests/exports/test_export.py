@@ -24,8 +24,8 @@ def test_csv_and_problem_are_the_files_that_check_reads(workspace, export):
     record = make_record(names=HOSTILE_NAMES)
     problem, timetable = load_problem(export(1, "problem")), load_timetable(export("valley", "csv"))
     assert problem == record.problem
-    assert timetable == record.solution.timetable
-    assert check(problem, timetable) == record.verdict
+    assert timetable == record.timetable
+    assert check(problem, timetable) == check(record.problem, record.timetable)
 
 
 def test_a_solver_reads_the_mps_file_whatever_its_name(workspace, export):
@@ -38,7 +38,7 @@ def test_a_solver_reads_the_mps_file_whatever_its_name(workspace, export):
     assert solver.getModelStatus() == highspy.HighsModelStatus.kOptimal
     record = make_record()
     pure_running = 0.8 * 10 * 14
-    assert pure_running < solver.getObjectiveValue() <= record.solution.objective
+    assert pure_running < solver.getObjectiveValue() <= record.after.objective
 
 
 def test_parquet_holds_both_timetables(workspace, export):

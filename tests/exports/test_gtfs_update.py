@@ -18,10 +18,9 @@ from stopwise.exports.gtfs_update.update import updated_feed
 from stopwise.model.errors import InputError
 from stopwise.model.timetable import Timetable
 from stopwise.readers.sources import load_files, unpack
-from stopwise.verifier.check import check
 from stopwise.warehouse.publish import publish
 from support.analysis import derive
-from support.runs import make_record, new_workspace, solution_of
+from support.runs import make_record, new_workspace
 from support.sources import write_files
 
 DAY = "2026-03-12"  # a Thursday
@@ -94,8 +93,7 @@ def add(home, tmp_path):
             settings_json=settings.as_json(),
             is_network=bool(settings.corridors),
             service_day=line.service_day,
-            solution=solution_of(line.problem, line.published),
-            verdict=check(line.problem, line.published),
+            timetable=line.published,
         )
         if store:
             publish(home, record, raw)
@@ -117,7 +115,7 @@ def update(home):
 def changed(record, train, by=0, **stations):
     """The train runs `by` minutes later; a station is False to pass, or the minutes of a stop."""
     calls = []
-    for call in record.solution.timetable.calls[train]:
+    for call in record.timetable.calls[train]:
         arrival = call.arrival and call.arrival + by
         if (dwell := stations.get(call.station)) is not None:
             by += dwell - (call.departure - call.arrival)
@@ -125,8 +123,8 @@ def changed(record, train, by=0, **stations):
         calls.append(
             call._replace(arrival=arrival, departure=call.departure and call.departure + by)
         )
-    timetable = Timetable({**record.solution.timetable.calls, train: tuple(calls)})
-    return replace(record, solution=replace(record.solution, timetable=timetable))
+    timetable = Timetable({**record.timetable.calls, train: tuple(calls)})
+    return replace(record, timetable=timetable)
 
 
 def rows(files, name):
@@ -173,7 +171,7 @@ def test_stops_are_added_at_their_direction_s_platform_and_dropped(add, update):
     assert calls(files, "slow") == "A1 06:00:00, C1 06:20:00-06:21:15, D1 06:31:00"
     assert calls(files, "back").startswith("D2 08:59:00")
     again = add(files, *DOWN)
-    assert stops(again, again.published) == stops(down, down.solution.timetable)
+    assert stops(again, again.published) == stops(down, down.timetable)
 
 
 def test_a_listed_pass_is_retimed_or_becomes_a_stop(add, update):
@@ -186,7 +184,7 @@ def test_a_listed_pass_is_retimed_or_becomes_a_stop(add, update):
     files, _ = update(record)
     fast = [row for row in rows(files, "stop_times") if row["trip_id"] == "fast"]
     assert [row["pickup_type"] for row in fast] == ["", "0", "1", ""]
-    passes = record.solution.timetable.calls["fast"][2].departure
+    passes = record.timetable.calls["fast"][2].departure
     assert fast[2]["departure_time"] == f"07:{passes % 60}:00"
 
 
@@ -230,7 +228,7 @@ def test_a_trip_that_runs_on_other_dates_is_split(add, update, tmp_path):
     ):
         assert set(other.get_trips(day)["trip_id"]) == trips
     again = add(files, *DOWN)
-    assert stops(again, again.published) == stops(record, record.solution.timetable)
+    assert stops(again, again.published) == stops(record, record.timetable)
 
 
 def test_another_date_s_trip_with_the_same_calls_changes_too(add, update):
@@ -366,4 +364,4 @@ def test_a_public_feed(add, update, samples, tmp_path, sample, day, ends):
         times = trip.sort_values("stop_sequence")[["arrival_time", "departure_time"]].to_numpy()
         assert all(a.zfill(8) <= b.zfill(8) for a, b in pairwise(times.flat))
     again = add(tmp_path / "feed.zip", *flags, day=day)
-    assert stops(again, again.published) == stops(record, record.solution.timetable)
+    assert stops(again, again.published) == stops(record, record.timetable)

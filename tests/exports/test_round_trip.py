@@ -5,9 +5,8 @@ import pytest
 
 from stopwise.cli.main import main
 from stopwise.exports.formats import WRITERS
-from stopwise.verifier.check import check
 from support.analysis import derive, search
-from support.runs import HOSTILE_NAMES, OPTIMISED, make_record, new_workspace
+from support.runs import HOSTILE_NAMES, OPTIMISED, make_record, new_workspace, run_fields
 
 FILES = {"csv": "timetable.csv", "xlsx": "timetable.xlsx", "gtfs": "feed.zip"}
 CALTRAIN = "--from", "San Francisco Caltrain Station", "--to", "Gilroy Station"
@@ -32,7 +31,7 @@ def test_hostile_names_and_a_train_past_midnight(tmp_path, format):
     (tmp_path / FILES[format]).write_bytes(WRITERS[format](record))
     ends = "--from", HOSTILE_NAMES[0], "--to", HOSTILE_NAMES[-1]
     _, again = added(tmp_path, tmp_path / FILES[format], *ends)
-    assert stops(again.published) == stops(record.solution.timetable)
+    assert stops(again.published) == stops(record.timetable)
 
 
 @pytest.fixture(scope="module")
@@ -45,10 +44,7 @@ def caltrain(samples, tmp_path_factory):
     return make_record(
         settings_json=settings.as_json(),
         service_day=line.service_day,
-        problem=line.problem,
-        published=line.published,
-        solution=solution,
-        verdict=check(line.problem, solution.timetable),
+        **run_fields(line.problem, line.published, solution, days=20, obstacles=line.obstacles),
         curated=line.frames,
     )
 
@@ -58,7 +54,7 @@ def test_caltrain(caltrain, tmp_path, format):
     (tmp_path / FILES[format]).write_bytes(WRITERS[format](caltrain))
     _, again = added(tmp_path, tmp_path / FILES[format], *CALTRAIN)
     assert len(again.published.calls) == 56
-    assert stops(again.published) == stops(caltrain.solution.timetable)
+    assert stops(again.published) == stops(caltrain.timetable)
 
 
 def test_another_library_reads_caltrain_s_feed(caltrain, tmp_path):
@@ -66,5 +62,5 @@ def test_another_library_reads_caltrain_s_feed(caltrain, tmp_path):
     feed = gtfs_kit.read_feed(tmp_path / "feed.zip", dist_units="km")
     assert list(feed.agency["agency_timezone"]) == ["America/Los_Angeles"]
     assert len(feed.get_trips("20260902")) == 56
-    assert len(feed.get_stop_times("20260902")) == caltrain.verdict.stops
+    assert len(feed.get_stop_times("20260902")) == caltrain.after.stops
     assert feed.stops["stop_lat"].between(36.9, 37.8).all()

@@ -80,7 +80,7 @@ def test_the_workbook_reads_back_though_its_gains_look_like_times(tmp_path, layo
     changes = record.analysis["results.run_changes"].with_columns(gains * 0 + 8.15)
     record = replace(record, analysis=record.analysis | {"results.run_changes": changes})
     (tmp_path / "export.xlsx").write_bytes(grid_workbook(record))
-    calls = record.solution.timetable.calls
+    calls = record.timetable.calls
     assert calls_of(read_snapshot(tmp_path / "export.xlsx")) == {
         train.id: [(c.station, c.arrival, c.departure) for c in calls[train.id] if c.stops]
         for train in record.planned_trains

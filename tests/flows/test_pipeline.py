@@ -6,6 +6,8 @@ import pytest
 
 from stopwise.cli import outcomes as show
 from stopwise.model.errors import StopwiseError
+from stopwise.model.workspace import Workspace
+from stopwise.verifier.check import check
 from support.flows import (
     QUICK,
     STUDY,
@@ -25,11 +27,11 @@ pytestmark = pytest.mark.slow
 def test_the_studys_line_is_stored_with_named_tasks_and_a_summary(run, home, server):
     (outcome,) = run(STUDY, moves=300_000)
 
-    result = outcome.result
-    assert (result.published.travel, result.published.stops) == (11_790, 343)
-    assert result.optimised.valid
-    assert result.bound <= result.optimised.objective < result.published.objective
-    assert result.report.exists()
+    ((_, record),) = show.with_records(Workspace.at(home), [outcome])
+    assert (record.before.travel_min, record.before.stops) == (11_790, 343)
+    assert check(record.problem, record.timetable).valid
+    assert record.optimiser.bound <= record.after.objective < record.before.objective
+    assert outcome.report.exists()
     assert rows(home, "SELECT DISTINCT stage, passed FROM results.checks ORDER BY 1") == [
         ("after", True),
         ("before", True),
@@ -43,13 +45,13 @@ def test_the_studys_line_is_stored_with_named_tasks_and_a_summary(run, home, ser
         lambda: wanted <= {task["name"] for task in of_flow_run(server, "task_runs", flow_run)}, 60
     )
     (artifact,) = of_flow_run(server, "artifacts", flow_run)
-    assert f"{result.optimised.objective:,.1f}" in artifact["data"]
+    assert f"{record.after.objective:,.1f}" in artifact["data"]
 
 
 def test_a_line_runs_again_only_if_something_changed(run, home):
     def status(**parameters):
         (outcome,) = run(**parameters)
-        return outcome.status, outcome.result.run_id
+        return outcome.status, outcome.run_id
 
     assert status() == ("stored", 1)
     add_settings(home, "# A comment is no change.")
@@ -69,7 +71,7 @@ def test_backfill_runs_the_missing_months_and_the_newest_stays_the_latest(run, h
     add_snapshot(home, "2026-03-01")
     assert [outcome.snapshot for outcome in run()] == ["2026-03-01"]
 
-    done = [(each.snapshot, each.status, each.result.run_id) for each in run(backfill=True)]
+    done = [(each.snapshot, each.status, each.run_id) for each in run(backfill=True)]
 
     assert done == [
         ("2026-01-01", "stored", 2),
@@ -168,7 +170,7 @@ def test_a_run_that_met_a_locked_database_is_stored_by_the_next(run, home, monke
 
     (outcome,) = run()
 
-    assert (outcome.status, outcome.result.run_id) == ("skipped", 1)
+    assert (outcome.status, outcome.run_id) == ("skipped", 1)
     assert len(list(home.glob("data_curated/reports/*.html"))) == 1
 
 
@@ -177,11 +179,12 @@ def test_a_run_that_gains_nothing_says_so(run, home, capsys):
     longer_stops = settings.read_text().replace("min_dwell = 2", "min_dwell = 9")
     settings.write_text(f"published_paths = false\n{longer_stops}")
     (outcome,) = run()
-    assert outcome.result.optimised.objective > outcome.result.published.objective
+    (ended,) = show.with_records(Workspace.at(home), [outcome])
+    assert ended.record.after.objective > ended.record.before.objective
 
-    show.print_one(outcome, outcome.result)
+    show.print_one(*ended)
     assert "gains nothing" in capsys.readouterr().out
-    show.print_many([outcome])
+    show.print_many([ended])
     assert "gains nothing" in capsys.readouterr().out
 
 

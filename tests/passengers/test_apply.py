@@ -6,10 +6,9 @@ import pytest
 
 from stopwise.derive.rules.demand import with_demand
 from stopwise.model.problem_file import problem_from_json, problem_to_json
-from stopwise.passengers.first_arrival import passenger_hours
 from stopwise.passengers.table import read_demand
 from stopwise.verifier.check import check
-from support.analysis import problem_of, timetable
+from support.analysis import hours_of, problem_of, timetable
 
 BOTH_WAYS = timetable(
     Down="A 00:30, B 00:50-00:52, C 01:12",
@@ -66,7 +65,7 @@ def test_trips_with_no_direct_train_are_reported_and_leave_the_published_timetab
     assert "C to B, with 7 (row 3)" in warning
     assert check(problem, BOTH_WAYS).valid
 
-    hours = passenger_hours(problem, BOTH_WAYS, BOTH_WAYS, rows).filter(timetable="published")
+    hours = hours_of(problem, BOTH_WAYS, BOTH_WAYS, rows).filter(timetable="published")
     # Fast leaves A in the first row's period, but runs the other way.
     assert hours["direct_trains"].to_list() == [0, 0, 1]
     assert hours["no_train_trips"].to_list() == [0, 7, 2.5]

@@ -17,5 +17,5 @@ def test_an_export_comes_back(tmp_path, kind, names):
     written = {station.id: station.id if kind == "csv" else station.name for station in stations}
     assert calls_of(read_snapshot(tmp_path / "export")) == {
         train: [(written[c.station], c.arrival, c.departure) for c in calls if c.stops]
-        for train, calls in record.solution.timetable.calls.items()
+        for train, calls in record.timetable.calls.items()
     }

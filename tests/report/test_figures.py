@@ -4,12 +4,11 @@ import numpy as np
 import pytest
 
 from stopwise.evaluation.routes import passenger_gains, travel_gains
-from stopwise.evaluation.totals import totals_of
 from stopwise.report.figures.chart import label
 from stopwise.report.figures.network_map import geographic, network_map, schematic
 from stopwise.report.figures.service import stop_plan
 from support.changed_runs import changed_record
-from support.runs import PUBLISHED, make_problem, make_record, solution_of, timetable_of
+from support.runs import PUBLISHED, make_problem, make_record, timetable_of
 
 
 def test_the_stop_plan_marks_added_and_dropped_stops_by_shape():
@@ -27,8 +26,7 @@ def test_many_trains_are_spread_over_even_sheets():
     trains = tuple(replace(problem.trains[0], id=f"T{n}", departure=5 * n) for n in range(164))
     problem = replace(problem, trains=trains[::-1])
     timetable = timetable_of(problem, {train.id: (0, train.departure, {}) for train in trains})
-    solution = solution_of(problem, timetable)
-    sheets = stop_plan(make_record(problem=problem, published=timetable, solution=solution))
+    sheets = stop_plan(make_record(problem=problem, published=timetable, timetable=timetable))
     names = [sheet.views[0].layout["xaxis"]["ticktext"] for sheet in sheets]
     assert [len(sheet) for sheet in names] == [55, 55, 54]
     assert [name for sheet in names for name in sheet] == [train.id for train in trains]
@@ -41,9 +39,10 @@ def test_long_names_are_cut_by_their_width():
 
 @pytest.mark.parametrize("record", [make_record, changed_record])
 def test_the_sections_gains_add_up_to_the_runs(record):
-    before, after, demand = totals_of(record := record())
+    record = record()
+    before, after = record.before, record.after
     assert sum(travel_gains(record).values()) == before.travel_min - after.travel_min
-    if demand:
+    if record.problem.demand:
         saved = before.passenger_min - after.passenger_min
         assert sum(passenger_gains(record).values()) == pytest.approx(saved)
         assert passenger_gains(record)[frozenset((5, 6))] != 0  # B2 runs from Q to P

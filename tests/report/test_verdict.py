@@ -3,19 +3,9 @@ from dataclasses import replace
 
 import polars as pl
 
-from stopwise.evaluation.totals import BothTotals, totals_of
-from stopwise.report import verdict as warnings
-from stopwise.report.verdict import summary_markdown, verdict
+from stopwise.report.verdict import cautions, summary_markdown, verdict
 from support.changed_runs import LINE, changed_record
 from support.runs import PUBLISHED, make_record
-
-
-def sentences(record):
-    return verdict(record, totals_of(record))
-
-
-def cautions(record):
-    return warnings.cautions(record, totals_of(record))
 
 
 def with_stress(record, published, optimised):
@@ -26,7 +16,7 @@ def with_stress(record, published, optimised):
 
 
 def test_it_gives_the_gain_and_gap_their_source_and_the_price():
-    gain, source, price = sentences(make_record())
+    gain, source, price = verdict(make_record())
     assert "saves 7 min" in gain and "150.0 against the published 155.2" in gain
     assert "below 148.0 (a gap of 1.33%)" in gain
     assert "running times saves 1 min, which is not the optimiser's doing;" in source
@@ -35,7 +25,7 @@ def test_it_gives_the_gain_and_gap_their_source_and_the_price():
 
 
 def test_without_a_retimed_timetable_only_the_sum_of_the_two_parts_is_claimed():
-    _, source, _ = sentences(make_record(retimed=None))
+    _, source, _ = verdict(make_record(retimed=None))
     assert source.endswith(
         "; re-timing with changed stops saves 6 min "
         "(no timetable was found for the published stops)."
@@ -43,13 +33,13 @@ def test_without_a_retimed_timetable_only_the_sum_of_the_two_parts_is_claimed():
 
 
 def test_a_run_that_scores_worse_gains_nothing():
-    gain, source, _ = sentences(make_record(plan=PUBLISHED | {"S5": (1, 540, {2: 9})}))
+    gain, source, _ = verdict(make_record(plan=PUBLISHED | {"S5": (1, 540, {2: 9})}))
     assert gain.startswith("This run gains nothing: its timetable scores 160.0 against")
     assert "changing stops costs 13 min" in source
 
 
 def test_a_gain_from_averaging_alone_is_called_that():
-    _, source, price = sentences(make_record(plan=PUBLISHED))
+    _, source, price = verdict(make_record(plan=PUBLISHED))
     assert "is all of the gain" in source
     assert price == "Every train keeps its stops and its departure, and none takes longer."
 
@@ -58,7 +48,7 @@ def test_a_closed_gap_is_said_and_a_tiny_one_is_not_rounded_away():
     record = make_record()
     for bound, words in ((150, "a gap of 0%"), (149.999, "a gap of under 0.01%")):
         assert (
-            words in sentences(replace(record, solution=replace(record.solution, bound=bound)))[0]
+            words in verdict(replace(record, optimiser=replace(record.optimiser, bound=bound)))[0]
         )
 
 
@@ -87,7 +77,7 @@ def test_a_loss_to_passengers_is_warned_of_with_the_note_on_the_demand():
 
 def test_an_interrupted_run_says_so():
     record = make_record()
-    stopped = replace(record, solution=replace(record.solution, interrupted=True))
+    stopped = replace(record, optimiser=replace(record.optimiser, interrupted=True))
     assert [line for line in cautions(stopped) if line not in cautions(record)] == [
         "The optimiser was stopped early; this is the best timetable it had by then."
     ]
@@ -109,7 +99,7 @@ def test_names_are_no_markup_in_the_summary():
 
 
 def test_a_change_list_is_judged_on_the_four_figures_with_no_loose_gap():
-    gain, changes, price, inherited = sentences(changed_record(LINE))
+    gain, changes, price, inherited = verdict(changed_record(LINE))
     assert "gains nothing" in gain and "bound is too loose" in gain and "gap" not in gain
     assert changes.startswith(
         "It makes 2 changes to 3 of the 3 trains, and is worse than published on"
@@ -121,25 +111,26 @@ def test_a_change_list_is_judged_on_the_four_figures_with_no_loose_gap():
 
 def test_a_gain_in_passenger_time_says_that_the_demand_is_assumed():
     record = changed_record()
-    before, _, demand = totals_of(record)
-    better = before._replace(
-        objective=before.objective - 48, passenger_min=before.passenger_min - 6000
+    before = record.before
+    better = replace(
+        before, objective=before.objective - 48, passenger_min=before.passenger_min - 6000
     )
-    gain, changes, *_ = verdict(record, BothTotals(before, better, demand))
+    gain, changes, *_ = verdict(replace(record, after=better))
     assert re.search(r"saves 100 passenger hours a day \([\d.]+%, assumed demand\)", gain)
     assert "no worse than published on travel, passenger minutes, knock-on delay or mean" in changes
-    assert "assumed" not in verdict(record, BothTotals(before, better, "demand table"))[0]
+    counted = replace(record.problem, demand_assumed=False)
+    assert "assumed" not in verdict(replace(record, problem=counted, after=better))[0]
     assert "Passengers lose" in " ".join(cautions(record))
 
 
 def test_a_run_for_punctuality_says_what_it_minimised():
-    gain = sentences(changed_record(settings="goal = 'punctuality'"))[0]
+    gain = verdict(changed_record(settings="goal = 'punctuality'"))[0]
     assert gain.startswith("This run minimised the mean lateness under delay")
     assert "It did not minimise the objective" in gain and "gap" not in gain
 
 
 def test_the_published_timetable_is_an_honest_result():
-    first = sentences(changed_record(changes=0))[0]
+    first = verdict(changed_record(changes=0))[0]
     assert first == "This run gains nothing: its result is the published timetable."
 
 
@@ -150,11 +141,20 @@ def test_the_summary_lists_the_changes():
 
 
 def test_the_note_on_the_demand_goes_with_the_passenger_minutes():
-    assert sentences(changed_record(settings="demand.note = 'Synthetic.'"))[-1] == "Synthetic."
+    assert verdict(changed_record(settings="demand.note = 'Synthetic.'"))[-1] == "Synthetic."
 
 
 def test_own_running_times_save_nothing_by_averaging():
     record = changed_record()
     savings = record.analysis["results.savings"].with_columns(saved_min=pl.Series([0, 3, 4]))
-    source = sentences(replace(record, analysis=record.analysis | {"results.savings": savings}))[2]
+    source = verdict(replace(record, analysis=record.analysis | {"results.savings": savings}))[2]
     assert source.endswith("changing stops saves 4 min; none comes from averaging running times.")
+
+
+def test_a_summary_gives_the_totals_of_one_passenger_model_only():
+    older = make_record(demand=[(0, 1, 360, 480, 9)])
+    assert "Passenger hours" in summary_markdown(older)
+    record = changed_record()
+    hours = {"results.passengers": older.analysis["results.passengers"]}
+    summary = summary_markdown(replace(record, analysis=record.analysis | hours))
+    assert "Passenger minutes" in summary and "Passenger hours" not in summary

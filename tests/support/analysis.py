@@ -1,13 +1,19 @@
 """Small timetables whose figures can be worked out on paper, and the examples without Prefect."""
 
+from dataclasses import replace
 from pathlib import Path
 
+from stopwise.arrays import ProblemArrays
 from stopwise.derive.pipeline import derive_line
+from stopwise.evaluation.figures import evaluate
+from stopwise.evaluation.stress import stress_table
 from stopwise.model.clock import to_minutes
+from stopwise.model.plan import Plan
 from stopwise.model.problem import Problem, Station, Train, TrainClass
 from stopwise.model.rules import Rules
 from stopwise.model.timetable import Call, Timetable
 from stopwise.optimiser.solve import solve
+from stopwise.passengers.first_arrival import passenger_hours
 from stopwise.passengers.table import read_demand
 from stopwise.readers.snapshot import read_snapshot
 from stopwise.settings.load import load_settings
@@ -86,3 +92,21 @@ def search(problem, moves=200_000, **options):
 
 def with_cell(frame, row, column, value):
     return frame.with_columns(frame[column].clone().scatter(row, value))
+
+
+def stress(problem, published, optimised, delays):
+    """The rows of results.stress for two timetables under these delays."""
+    problem = replace(problem, delays=delays)
+    return stress_table(evaluate(problem, published), evaluate(problem, optimised), delays)
+
+
+def on_arrays(function, problem, *timetables, **options):
+    """Call a function that takes a problem's arrays and plans."""
+    plans = (each and Plan.of(problem, each) for each in timetables)
+    return function(ProblemArrays.of(problem), *plans, **options)
+
+
+def hours_of(problem, published, optimised, demand):
+    """The rows of results.passengers for two timetables."""
+    plans = Plan.of(problem, published), Plan.of(problem, optimised)
+    return passenger_hours(problem, *plans, demand)

@@ -18,14 +18,12 @@ from tempfile import TemporaryDirectory
 from uuid import uuid4
 
 from stopwise.derive.pipeline import derive_line
-from stopwise.evaluation.run import analyse
 from stopwise.model.run_record import RunRecord
 from stopwise.model.timetable import Timetable
 from stopwise.readers.snapshot import read_snapshot
 from stopwise.settings.load import parse_settings
-from stopwise.verifier.check import check
 from stopwise.warehouse.publish import publish
-from support.runs import make_checks, solution_of
+from support.runs import make_checks, run_fields, solution_of
 from support.scrapes import PLACE, run, write_csv
 
 _DAY = {
@@ -94,9 +92,8 @@ def changed_record(layout=NETWORK, settings="", changes=3):
         calls |= {train: edited(problem, calls[train], **how) for train, how in change.items()}
     solution = solution_of(problem, Timetable(calls))
     solution = replace(solution, change_list=tuple(map(tuple, made)), bound=solution.objective / 2)
-    verdict = check(problem, solution.timetable)
-    assert verdict.valid, verdict.faults
-    options = {"retimed": None, "free": None, "demand": None, "delays": problem.delays}
+    fields = run_fields(problem, curated.published, solution, obstacles=curated.obstacles)
+    assert not fields["after"].faults
     return RunRecord(
         line="branches",
         snapshot="2026-03-01",
@@ -104,12 +101,8 @@ def changed_record(layout=NETWORK, settings="", changes=3):
         fingerprint="inputs",
         is_network=layout == NETWORK,
         settings_json=parsed.as_json(),
-        problem=problem,
-        published=curated.published,
-        solution=solution,
-        verdict=verdict,
         curated=curated.frames,
-        analysis=analyse(problem, curated.published, solution, **options),
+        **fields,
         checks=make_checks(),
     )
 

@@ -16,7 +16,7 @@ from dataclasses import replace
 from datetime import date
 from hashlib import sha256
 
-from stopwise.evaluation.run import analyse
+from stopwise.evaluation.comparison import compare
 from stopwise.model.problem import PairMinimum, Problem, Station, Train, TrainClass
 from stopwise.model.rules import DelayModel, Rules
 from stopwise.model.run_record import RunRecord
@@ -84,24 +84,34 @@ def make_record(
         fingerprint="first inputs",
         settings_json=parsed.as_json(),
         service_day=date(2026, 1, 1),
-        problem=problem,
-        published=published,
-        solution=solution,
-        verdict=check(problem, timetable),
         curated=frames,
-        analysis=analyse(
+        **run_fields(
             problem,
             published,
             solution,
             retimed=timetable_of(problem, retimed) if retimed else None,
             free=timetable,
             demand=frames[curated.DEMAND.name],
-            delays=DelayModel(days=50),
+            days=50,
         ),
         checks=make_checks(),
         warnings=("Train X9 was rejected.",),
     )
     return replace(record, **changes)
+
+
+def run_fields(problem, published, solution, days=None, **options):
+    """The fields of a record that follow from a solution. Fewer `days` make it quicker."""
+    judged = replace(problem, delays=DelayModel(days=days)) if days else problem
+    changes = solution.change_list
+    return {
+        "problem": problem,
+        "published": published,
+        "timetable": solution.timetable,
+        "change_list": changes,
+        "optimiser": solution.log,
+        **compare(judged, published, solution.timetable, change_list=changes, **options)._asdict(),
+    }
 
 
 def make_problem(names=NAMES):
@@ -231,6 +241,9 @@ def _curated(problem, published, demand):
         curated.CALLS: calls,
         curated.TRAINS: trains,
         curated.NODE_LEVELS: zip(ids, (1.0, 0.6, 0.6, 1.0), (1, 2, 2, 1), strict=True),
+        curated.PUBLISHED_FAULTS: [
+            (n, *fault, False) for n, fault in enumerate(check(problem, published).faults, 1)
+        ],
         curated.ROW_FATES: [(n, "used", None) for n in range(1, 16)]
         + [(16, "rejected", "unreadable")],
         curated.REJECTED_ROWS: [(16, "X9", ids[0], "unreadable", "calls.csv, row 17: no time")],

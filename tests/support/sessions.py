@@ -86,7 +86,7 @@ def start(target, *args, **options):
         [
             "pytest",
             "stopwise.warehouse.publish",
-            "stopwise.evaluation.run",
+            "stopwise.evaluation.comparison",
             "stopwise.settings.load",
         ]
     )

@@ -1,8 +1,7 @@
 import pytest
 
-from stopwise.evaluation.run import analyse
-from stopwise.model.rules import DelayModel
 from support.analysis import EXAMPLES, derive, search
+from support.runs import make_record, run_fields
 
 
 @pytest.fixture(scope="session")
@@ -15,16 +14,9 @@ def toy(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def result(toy):
-    """Its curated tables, solution and analysis."""
+    """Its curated tables, and the record of a run."""
     *_, curated = toy
     solution = search(curated.problem, moves=20_000)
-    analysis = analyse(
-        curated.problem,
-        curated.published,
-        solution,
-        retimed=None,
-        free=solution.timetable,
-        demand=curated.frames["curated.demand"],
-        delays=DelayModel(days=20),
-    )
-    return curated, solution, analysis
+    options = {"free": solution.timetable, "demand": curated.frames["curated.demand"]}
+    fields = run_fields(curated.problem, curated.published, solution, days=20, **options)
+    return curated, make_record(**fields)

@@ -15,10 +15,10 @@ from support.changed_runs import LINE, NETWORK, changed_record, derived
 def t1(change):
     """Damage the calls of T1, which runs the whole line."""
 
-    def damage(solution, analysis):
-        calls = solution.timetable.calls
+    def damage(record):
+        calls = record.timetable.calls
         timetable = Timetable({**calls, "T1": tuple(change(list(calls["T1"])))})
-        return replace(solution, timetable=timetable), analysis
+        return replace(record, timetable=timetable)
 
     return damage
 
@@ -28,14 +28,15 @@ def call(n, **fields):
 
 
 def figure(table, row, column, value):
-    return lambda solution, analysis: (
-        solution,
-        {**analysis, table: with_cell(analysis[table], row, column, value)},
-    )
+    def damage(record):
+        frame = with_cell(record.analysis[table], row, column, value)
+        return replace(record, analysis={**record.analysis, table: frame})
+
+    return damage
 
 
 def score(**fields):
-    return lambda solution, analysis: (replace(solution, **fields), analysis)
+    return lambda record: replace(record, optimiser=replace(record.optimiser, **fields))
 
 
 DAMAGE = {
@@ -66,8 +67,8 @@ def test_a_sound_result_passes_and_every_check_has_a_failing_test(result):
 
 @pytest.mark.parametrize("rule", DAMAGE)
 def test_each_check_fails_on_its_damage(result, rule):
-    curated, solution, analysis = result
-    checks = result_checks(curated, *DAMAGE[rule](solution, analysis))
+    curated, record = result
+    checks = result_checks(curated, DAMAGE[rule](record))
     (row,) = run_checks("after", [next(c for c in checks if c.rule == rule)]).to_dicts()
     assert not row["passed"]
     offending = json.loads(row["offending_rows"])
@@ -77,7 +78,7 @@ def test_each_check_fails_on_its_damage(result, rule):
 @pytest.mark.parametrize("layout", [LINE, NETWORK], ids=["obstacles", "network"])
 def test_a_result_with_routes_and_changes_passes(layout):
     record = changed_record(layout)
-    checks = validate_result(derived(layout)[2], record.solution, record.analysis)
+    checks = validate_result(derived(layout)[2], record)
     raise_if_failed(checks)
     assert {"gains_add_up", "pairs_add_up"} < set(checks["rule"])
 
@@ -91,6 +92,6 @@ def test_a_result_with_routes_and_changes_passes(layout):
 )
 def test_parts_that_do_not_add_up_fail(rule, table, column):
     record = changed_record()
-    damaged = figure(table, 0, column, 1.0)(record.solution, record.analysis)
-    checks = result_checks(derived(NETWORK)[2], *damaged)
+    damaged = figure(table, 0, column, 1.0)(record)
+    checks = result_checks(derived(NETWORK)[2], damaged)
     assert not run_checks("after", [next(c for c in checks if c.rule == rule)])["passed"].item()

@@ -136,11 +136,11 @@ def test_diff_names_stops_shifts_settings_and_inputs(workspace, command):
 
 def test_diff_names_trains_that_only_one_run_has(workspace, command):
     record = make_record()
-    calls = {train: way for train, way in record.solution.timetable.calls.items() if train != "S5"}
+    calls = {train: way for train, way in record.timetable.calls.items() if train != "S5"}
     store_run(
         workspace,
         problem=replace(record.problem, trains=record.problem.trains[:-1]),
-        solution=replace(record.solution, timetable=Timetable(calls)),
+        timetable=Timetable(calls),
     )
     diff = json.loads(command(workspace, "diff", "1", "2", "--json")[1])
     assert (diff["trains_added"], diff["trains_dropped"]) == ([], ["S5"])

@@ -113,7 +113,7 @@ def test_pruning_shrinks_the_file_and_keeps_all_else(empty, rows, command):
                 con.execute(f"{sql} ORDER BY ALL" if "ORDER" not in sql else sql).fetchall()
                 for sql in queries
             ]
-            return found, load_run(con, 1).solution
+            return found, (record := load_run(con, 1)).timetable, record.optimiser
 
     before, file = contents(), empty.database.read_bytes()
     assert "Would delete 40,000 raw rows" in command(empty, "prune", "--keep=1", "--dry-run")[1]

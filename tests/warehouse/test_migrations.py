@@ -88,7 +88,8 @@ def test_each_released_format_takes_a_new_run_and_keeps_its_own(empty, one_run, 
     build_format(empty.database, number, rows_from=one_run.database)
     assert store_run(empty) == 2
     with connect(empty) as con:
-        assert load_run(con, 1).solution == make_record().solution
+        loaded, record = load_run(con, 1), make_record()
+        assert (loaded.timetable, loaded.optimiser) == (record.timetable, record.optimiser)
     assert rows(empty, "SELECT count(*) FROM results.run_summary") == [(2,)]
 
 

@@ -94,7 +94,8 @@ def test_a_run_outlives_a_lock_and_is_stored_exactly_once(workspace, rows, locke
     assert rows(workspace, CALLS_PER_RUN) == [("valley", 19)] * 2
     assert rows(workspace, "SELECT count(*) FROM raw.rows") == [(32,)]
     with connect(workspace) as con:
-        assert load_run(con, 2).solution == make_record().solution
+        loaded, record = load_run(con, 2), make_record()
+        assert (loaded.timetable, loaded.optimiser) == (record.timetable, record.optimiser)
 
 
 def test_a_run_waits_on_another_disk_if_the_workspace_takes_no_file(empty, rows, tmp_path):

@@ -27,8 +27,8 @@ def test_a_run_comes_back_as_it_was_stored(empty):
         note="reconstructed",
         flow_run_id="f",
     )
-    timetable = replace(record.solution.timetable, slots={"F2": 365})
-    record = replace(record, solution=replace(record.solution, timetable=timetable))
+    timetable = replace(record.timetable, slots={"F2": 365})
+    record = replace(record, timetable=timetable)
     run_id = publish(empty, record, make_raw())
     with connect(empty) as con:
         loaded = load_run(con, run_id)
@@ -43,6 +43,16 @@ def test_a_run_comes_back_as_it_was_stored(empty):
             assert_frame_equal(stored, given)
         else:
             assert stored == given, name
+
+
+def test_a_run_needs_no_bound_and_no_seed(empty, command, rows):
+    run_id = store_run(empty, optimiser=None)
+    with connect(empty) as con:
+        loaded = load_run(con, run_id)
+    assert loaded.optimiser is None and loaded.after == make_record().after
+    assert rows(empty, "SELECT bound, seed, travel_min FROM results.runs") == [(None, None, 172)]
+    for words in ("runs",), ("report", "1"), ("diff", "1", "1"), ("export", "1", "--format=xlsx"):
+        assert command(empty, *words)[0] == 0
 
 
 def test_loading_a_snapshot_again_changes_nothing(empty):
@@ -130,8 +140,8 @@ def test_the_last_run_is_that_of_the_same_snapshot_and_scenario(workspace):
     store_run(workspace, snapshot="2026-02-01", fingerprint="february")
     store_run(workspace, sweep=SweepMark("s", "max_shift", 5), fingerprint="swept")
     assert last_run(workspace, "valley", "2026-01-01", None)[:2] == (1, "first inputs")
-    solution = replace(make_record().solution, interrupted=True)
-    store_run(workspace, fingerprint="cut short", solution=solution)
+    log = replace(make_record().optimiser, interrupted=True)
+    store_run(workspace, fingerprint="cut short", optimiser=log)
     last = last_run(workspace, "valley", "2026-01-01", None)
     assert (last.fingerprint, last.interrupted) == ("cut short", True)
 

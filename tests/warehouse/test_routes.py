@@ -67,10 +67,19 @@ def test_a_run_comes_back_with_its_changes_obstacles_and_conflicts(stored, run_i
     record = changed_record(*RUNS[run_id])
     with connect(stored) as con:
         loaded = load_run(con, run_id)
-    for part in ("problem", "published", "solution", "verdict", "obstacles"):
+    for part in (
+        "problem",
+        "published",
+        "timetable",
+        "change_list",
+        "optimiser",
+        "before",
+        "after",
+        "obstacles",
+    ):
         assert getattr(loaded, part) == getattr(record, part)
     assert all(frame.equals(record.analysis[name]) for name, frame in loaded.analysis.items())
-    assert bool(loaded.obstacles) == (run_id == 2) and loaded.verdict.inherited
+    assert bool(loaded.obstacles) == (run_id == 2) and loaded.after.inherited
 
 
 @pytest.mark.parametrize("sql", CASES, ids=lambda sql: sql.split("FROM ")[1].split()[0])
@@ -94,7 +103,7 @@ def test_the_losers_are_those_that_the_verifier_counts(stored, rows):
     for pair in {row[:2] for row in record.problem.demand}:
         demand = tuple(row for row in record.problem.demand if row[:2] == pair)
         alone = replace(record.problem, demand=demand)
-        before, after = (check(alone, t) for t in (record.published, record.solution.timetable))
+        before, after = (check(alone, t) for t in (record.published, record.timetable))
         if (loss := after.passenger_min - before.passenger_min) > 0.001:
             expected[names[pair[0]], names[pair[1]]] = loss
     sql = "SELECT origin, destination, loss_min FROM results.who_loses WHERE run_id = 1 AND kind ="
@@ -126,10 +135,8 @@ def test_the_examples_on_changes_answer_their_questions(empty, client):
         objective_gain=pl.Series([2.0, 3.0, 5.0]), worse_on=pl.Series([None, "travel", None])
     )
     published = check(record.problem, record.published).objective
-    verdict = replace(record.verdict, objective=published - 10)
-    store_changed(
-        empty, verdict=verdict, analysis=record.analysis | {"results.run_changes": changes}
-    )
+    after = replace(record.after, objective=published - 10)
+    store_changed(empty, after=after, analysis=record.analysis | {"results.run_changes": changes})
     examples = scripts("examples")
     with Session(empty.database, read_only=True, client=client) as analyst:
         assert [row[-2] for row in analyst.sql(examples["first_changes.sql"])] == [20, 50, 100]

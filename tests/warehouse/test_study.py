@@ -5,16 +5,13 @@ from pathlib import Path
 import pytest
 
 from stopwise.derive.pipeline import derive_line
-from stopwise.evaluation.run import analyse
-from stopwise.model.rules import DelayModel
 from stopwise.optimiser.solve import solve
 from stopwise.readers.snapshot import read_snapshot
 from stopwise.settings.load import load_settings
-from stopwise.verifier.check import check
 from stopwise.warehouse.adhoc import run_query
 from stopwise.warehouse.publish import publish
 from stopwise.warehouse.views import scripts
-from support.runs import make_record, new_workspace
+from support.runs import make_record, new_workspace, run_fields
 from support.sessions import Session
 
 LINE = Path(__file__).parents[2] / "data_raw" / "wuhan-guangzhou"
@@ -32,20 +29,8 @@ def study(tmp_path_factory):
     solution = solve(problem, moves=1_000_000, threads=1, draft=True, solver="none")
     record = make_record(
         line=LINE.name,
-        problem=problem,
-        published=published,
-        solution=solution,
-        verdict=check(problem, solution.timetable),
         curated=curated.frames,
-        analysis=analyse(
-            problem,
-            published,
-            solution,
-            retimed=None,
-            free=None,
-            demand=None,
-            delays=DelayModel(days=20),
-        ),
+        **run_fields(problem, published, solution, days=20),
     )
     workspace = new_workspace(tmp_path_factory.mktemp("study"))
     publish(workspace, record, raw)

@@ -110,8 +110,8 @@ def test_the_views_agree_with_the_verifier_on_random_timetables(workspace):
                 for train, (origin, _, _) in PUBLISHED.items()
             }
             record = make_record(plan=plan)
-            timetable = replace(record.solution.timetable, slots={"F2": 480, "F4": 365})
-            record = replace(record, solution=replace(record.solution, timetable=timetable))
+            timetable = replace(record.timetable, slots={"F2": 480, "F4": 365})
+            record = replace(record, timetable=timetable)
             insert_run(con, snapshot_batch("valley", "2026-01-01", make_raw()) | run_batch(record))
             for each in (timetable, record.published):
                 v = check(record.problem, each)

@@ -6,6 +6,7 @@ What the tables of several runs share.
 import json
 import shutil
 import sys
+import textwrap
 from collections.abc import Iterable, Sequence
 
 from rich import box
@@ -61,3 +62,13 @@ def print_filled_columns(
 
 def passenger_change(before: float | None, after: float | None, demand: str | None) -> str:
     return percent_change(before, after) + _ASSUMED * (demand == ASSUMED_DEMAND)
+
+
+def print_wrapped(text: str, lead: str = "") -> None:
+    """Later lines are indented as far as `lead` reaches. A pipe has no width to fit."""
+    if not sys.stdout.isatty():
+        print(lead + text)
+        return
+    width = min(100, shutil.get_terminal_size().columns)
+    indent = " " * len(lead)
+    print(textwrap.TextWrapper(width, lead, indent, break_on_hyphens=False).fill(text))

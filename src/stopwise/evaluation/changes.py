@@ -1,7 +1,4 @@
-"""The timetable with only the first changes of a run's change list.
-
-What each change gains on the objective and the four figures, once those before it are made.
-"""
+"""Evaluates a change list: what each change gains, and the timetable with only the first few."""
 
 import os
 from collections.abc import Iterable, Iterator, Sequence
@@ -13,9 +10,9 @@ import polars as pl
 
 from stopwise.arrays import ProblemArrays
 from stopwise.evaluation.change_words import describe_change, describe_train
+from stopwise.evaluation.figures import FOUR_FIGURES, demand_kind, evaluate, simulated_days
 from stopwise.evaluation.passenger_gains import minutes_by_wish, touched_pairs
-from stopwise.evaluation.stress import delay_model, stress
-from stopwise.evaluation.totals import FOUR_FIGURES, demand_kind
+from stopwise.evaluation.stress import stress_table
 from stopwise.evaluation.wording import listed, shortened
 from stopwise.model.errors import InputError
 from stopwise.model.plan import Floats, Plan
@@ -24,7 +21,6 @@ from stopwise.model.run_record import RunRecord
 from stopwise.model.timetable import Timetable
 from stopwise.schema.analysis import CHANGED_TRAINS, CHANGES, STRESS
 from stopwise.schema.columns import frame_of
-from stopwise.verifier.check import check
 
 Changes = Sequence[Sequence[int]]  # each one's trains, in order of rank
 
@@ -34,12 +30,15 @@ _FEWEST_DAYS = 256
 
 
 def change_tables(
-    arrays: ProblemArrays, plan: Plan, change_list: Sequence[Sequence[str]], delays: DelayModel
+    arrays: ProblemArrays, plan: Plan, change_list: Sequence[Sequence[str]]
 ) -> dict[str, pl.DataFrame]:
-    """Frames by table name."""
+    """Return results.run_changes and results.changed_trains, by table name.
+
+    Each change's gains count on top of the changes before it.
+    """
     if not change_list:
         return {table.name: frame_of(table) for table in (CHANGES, CHANGED_TRAINS)}
-    problem, was = arrays.problem, arrays.published
+    problem, was, delays = arrays.problem, arrays.published, arrays.problem.delays
     index = {train.id: i for i, train in enumerate(problem.trains)}
     changes = [[index[train] for train in change] for change in change_list]
     travel, costs = (of(was) - of(plan) for of in (arrays.travel, arrays.train_costs))
@@ -76,16 +75,16 @@ def change_tables(
 
 
 def _passenger_gains(arrays: ProblemArrays, plan: Plan, changes: Changes) -> Iterator[float]:
-    """Only the pairs that a change touches are counted again."""
-    was, wishes = arrays.published, {each[:2]: each for each in arrays.demand}
+    """Yield the passenger minutes that each change saves, recounting only the pairs it touches."""
+    was, profiles = arrays.published, {each[:2]: each for each in arrays.demand}
     so_far = Plan(was.stops.copy(), was.arrival.copy(), was.departure.copy())
     known: dict[tuple[int, int], float] = {}
 
     def minutes(pair: tuple[int, int]) -> float:
-        return float(minutes_by_wish(arrays, so_far, wishes[pair]).sum())
+        return float(minutes_by_wish(arrays, so_far, profiles[pair]).sum())
 
     for trains in changes:
-        pairs = sorted(touched_pairs(arrays, was, plan, trains) & wishes.keys())
+        pairs = sorted(touched_pairs(arrays, was, plan, trains) & profiles.keys())
         before = sum(known[pair] if pair in known else minutes(pair) for pair in pairs)
         for times in ("stops", "arrival", "departure"):
             getattr(so_far, times)[trains] = getattr(plan, times)[trains]
@@ -94,7 +93,7 @@ def _passenger_gains(arrays: ProblemArrays, plan: Plan, changes: Changes) -> Ite
 
 
 def _days_for(arrays: ProblemArrays, changes: Changes, delays: DelayModel) -> int:
-    """The run's own days, or fewer where simulating them after each change would take minutes."""
+    """Return how many days to simulate after each change: fewer where all would take minutes."""
     events = 2 * int(arrays.on_route.sum())
     return min(delays.days, max(_FEWEST_DAYS, _MOST_WORK // (events * len(changes))))
 
@@ -102,7 +101,10 @@ def _days_for(arrays: ProblemArrays, changes: Changes, delays: DelayModel) -> in
 def _delay_gains(
     arrays: ProblemArrays, plan: Plan, changes: Changes, delays: DelayModel, days: int
 ) -> Floats:
-    """[change, knock-on or lateness]. They add up to the difference in results.stress."""
+    """Return each change's gain in knock-on delay and in mean lateness, as two columns.
+
+    Each column adds up to the difference in results.stress.
+    """
     from stopwise.delays.days import SimulatedDays  # reading a stored run needs no Numba
 
     rank = np.full(len(plan.stops), len(changes))
@@ -127,9 +129,6 @@ def _delay_gains(
     return each
 
 
-_RANKED = CHANGES, CHANGED_TRAINS
-
-
 def no_change_list(run_id: int | None) -> InputError:
     return InputError(
         f"Run {run_id} has no change list, since its trains could not keep their published paths. "
@@ -138,35 +137,31 @@ def no_change_list(run_id: int | None) -> InputError:
 
 
 def change_summaries(record: RunRecord) -> list[str]:
-    """Each change in a sentence or so."""
-    both = record.analysis[CHANGES.name]["description"], record.solution.change_list or ()
+    """Return each change's description, cut short where it names many trains."""
+    both = record.analysis[CHANGES.name]["description"], record.change_list or ()
     return [shortened(words, len(trains)) for words, trains in zip(*both, strict=True)]
 
 
 def with_changes(record: RunRecord, count: int) -> RunRecord:
-    """With that timetable, its verdict and its delays. It keeps every rule but `no_worse`."""
-    changes, problem = record.solution.change_list, record.problem
-    if changes is None:
+    """Return the run as it would be with only its first `count` changes, evaluated anew.
+
+    The timetable keeps every rule except perhaps `no_worse`.
+    """
+    if record.change_list is None:
         raise no_change_list(record.run_id)
-    made = {train for change in changes[:count] for train in change}
-    optimised = record.solution.timetable.calls
-    calls = {t: optimised[t] if t in made else was for t, was in record.published.calls.items()}
-    verdict = check(problem.with_rules(no_worse=False), timetable := Timetable(calls))
-    if not verdict.valid:
+    changes, problem = record.change_list[:count], record.problem.with_rules(no_worse=False)
+    made = {train: record.timetable.calls[train] for change in changes for train in change}
+    timetable = Timetable({**record.published.calls, **made})
+    days = simulated_days(ProblemArrays.of(problem))
+    before, after = (
+        evaluate(problem, each, record.obstacles, days) for each in (record.published, timetable)
+    )
+    if after.faults:
         raise InputError(
             f"The published timetable breaks a rule of run {record.run_id}: "
-            f"{verdict.faults[0].message}. The first change mends that, so take at least one."
+            f"{after.faults[0].message}. The first change mends that, so take at least one."
         )
-    solution = replace(
-        record.solution,
-        timetable=timetable,
-        objective=verdict.objective,
-        change_list=changes[:count],
-    )
-    delays = delay_model(problem, record.settings_json)
-    analysis = {
-        **record.analysis,
-        **{t.name: record.analysis[t.name].filter(pl.col("rank") <= count) for t in _RANKED},
-        STRESS.name: stress(problem, record.published, timetable, delays),
-    }
-    return replace(record, solution=solution, verdict=verdict, analysis=analysis)
+    analysis = {**record.analysis, STRESS.name: stress_table(before, after, problem.delays)}
+    for table in CHANGES, CHANGED_TRAINS:
+        analysis[table.name] = analysis[table.name].filter(pl.col("rank") <= count)
+    return replace(record, timetable=timetable, change_list=changes, after=after, analysis=analysis)

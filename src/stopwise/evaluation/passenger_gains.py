@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from stopwise.arrays import ProblemArrays
-from stopwise.evaluation.totals import demand_kind
+from stopwise.evaluation.figures import demand_kind
 from stopwise.model.plan import Floats, Plan
 from stopwise.passengers.minutes import DemandProfile
 from stopwise.schema.analysis import DISPLACEMENT, HOUR_PASSENGERS, PAIR_PASSENGERS

@@ -91,7 +91,7 @@ def travel_gains(record: RunRecord) -> SectionGains:
     """The time standing at a station counts half for the section on either side."""
     gains: SectionGains = defaultdict(float)
     for train in record.planned_trains:
-        both = record.published.calls[train.id], record.solution.timetable.calls[train.id]
+        both = record.published.calls[train.id], record.timetable.calls[train.id]
         earlier = []
         for was, now in zip(*both, strict=True):
             times = ((was.arrival, now.arrival), (was.departure, now.departure))

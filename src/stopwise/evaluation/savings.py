@@ -1,8 +1,8 @@
-"""Where the minutes come from: four timetables in a row, and the three steps between them.
+"""Says where a run's saving of travel time comes from.
 
-published -> with fitted running times -> with its stops re-timed -> optimised
-
-The side problems whose timetables tell where a run's saving comes from.
+The saving is split into three steps: averaging the published running times, re-timing the
+published stops, and changing stops. Side problems, which are solved with the run, supply the
+timetables in between, and show what holding the through trains costs.
 """
 
 from collections.abc import Collection
@@ -15,15 +15,30 @@ import polars as pl
 from stopwise.arrays import ProblemArrays
 from stopwise.model.plan import Plan
 from stopwise.model.problem import Problem, Train
-from stopwise.model.timetable import Timetable
 from stopwise.schema.analysis import BOUNDARIES, SAVINGS
 from stopwise.schema.columns import frame_of
 
+PARTS = {
+    "averaging": "slack that the fitted running times average away",
+    "retiming": "re-timing the published stops",
+    "stops": "changing stops",
+}
+BY_TRAIN = PARTS | {
+    "retiming": "re-timing the trains that keep their stops",
+    "stops": "the trains that change their stops",
+}
+
+
+class Score(NamedTuple):
+    travel: int
+    objective: float
+
 
 def side_problems(problem: Problem, pinned: Collection[str] = ()) -> dict[str, Problem]:
-    """Name "retimed" unless the saving `splits_by_train`, and "free" if a through train is held.
+    """Return the side problems that the run needs, by name.
 
-    `pinned` are the trains whose windows the planner set; they keep them in both.
+    "retimed" keeps the published stops, and "free" lets the through trains move. `pinned` are the
+    trains whose windows the planner set; they keep them in both.
     """
     sides = {} if splits_by_train(problem) else {"retimed": _retimed(problem)}
     trains = tuple(
@@ -36,7 +51,7 @@ def side_problems(problem: Problem, pinned: Collection[str] = ()) -> dict[str, P
 
 
 def splits_by_train(problem: Problem) -> bool:
-    """Whether the saving is split by which trains changed their stops, with no side problem.
+    """Return whether to split the saving by which trains changed stops, with no side problem.
 
     Where few trains may change, or passengers and delays count, a short search with the published
     stops would find too little, and so credit too much to changing stops.
@@ -51,7 +66,7 @@ def is_held(train: Train) -> bool:
 
 
 def _retimed(problem: Problem) -> Problem:
-    """The published stops may break any rule about who stops where, so those rules are off."""
+    """Fix each train's stops as published, and lift the service rules that those may break."""
     stations = tuple(
         replace(
             station,
@@ -76,33 +91,15 @@ def _with_published_stops(train: Train) -> Train:
     return replace(train, fixed_stops=True, min_stops=count, max_stops=count)
 
 
-PARTS = {
-    "averaging": "slack that the fitted running times average away",
-    "retiming": "re-timing the published stops",
-    "stops": "changing stops",
-}
-BY_TRAIN = PARTS | {
-    "retiming": "re-timing the trains that keep their stops",
-    "stops": "the trains that change their stops",
-}
-
-
-class Score(NamedTuple):
-    travel: int
-    objective: float
-
-
 def split_savings(
-    problem: Problem, published: Timetable, retimed: Timetable | None, optimised: Timetable
+    arrays: ProblemArrays, was: Plan, retimed: Plan | None, now: Plan
 ) -> pl.DataFrame:
-    """Rows of results.savings. Without `retimed`, every published stop gets its least dwell."""
-    arrays, was, now = (
-        ProblemArrays.of(problem),
-        Plan.of(problem, published),
-        Plan.of(problem, optimised),
-    )
-    before = _score(arrays, was)
-    # On its own running times a train has none, unless a section is shorter than its extras.
+    """Return the rows of results.savings, for the published plan `was` and the optimised `now`.
+
+    Without `retimed`, the gain of re-timing is estimated by giving every stop its least dwell.
+    """
+    problem, before = arrays.problem, _score(arrays, was)
+    # A train on its own running times has no supplement, except where extras exceed a section.
     supplement = arrays.supplement(was) * (arrays.run > 0)
     averaged = now.differs_from(was) | ~arrays.has_path
     slack = int(supplement[averaged].sum())
@@ -122,7 +119,7 @@ def split_savings(
         spare = was.departure - was.arrival - arrays.min_dwell
         middle = published_less(slack + int(spare[was.stops].sum()))
     else:
-        middle = _score(arrays, Plan.of(problem, retimed))
+        middle = _score(arrays, retimed)
     scores = before, published_less(slack), middle, _score(arrays, now)
     rows = []
     for step, (part, (old, new)) in enumerate(zip(PARTS, pairwise(scores), strict=True), 1):
@@ -132,31 +129,31 @@ def split_savings(
 
 
 def compare_boundaries(
-    problem: Problem,
-    published: Timetable,
-    held: Timetable,
-    free: Timetable | None,
+    arrays: ProblemArrays,
+    published: Plan,
+    held: Plan,
+    free: Plan | None,
     pinned: Collection[str] = (),
+    obstacles: Collection[str] = (),
 ) -> pl.DataFrame:
-    """Rows of results.boundaries. `pinned` trains keep their windows in both timetables."""
+    """Return the rows of results.boundaries: the saving with through trains held, and free.
+
+    The `pinned` trains keep their windows in both plans. `obstacles` count towards no travel time.
+    """
     if free is None:
         return frame_of(BOUNDARIES)
-    arrays = ProblemArrays.of(problem)
-    before = _score(arrays, Plan.of(problem, published))
-    # The published totals leave out the trains that only stand in the way.
-    obstacles = before.travel - problem.published.travel if problem.published else 0
-    held_trains = sum(is_held(train) and train.id not in pinned for train in problem.trains)
+    trains, before = arrays.problem.trains, _score(arrays, published)
+    planned = [train.id not in obstacles for train in trains]
+    held_trains = sum(is_held(train) and train.id not in pinned for train in trains)
     rows = []
-    for name, count, timetable in (("held", held_trains, held), ("free", 0, free)):
-        score = _score(arrays, Plan.of(problem, timetable))
-        rows.append(
-            (name, count, score.travel - obstacles, score.objective, *_saved(before, score))
-        )
+    for name, count, plan in (("held", held_trains, held), ("free", 0, free)):
+        score, travel = _score(arrays, plan), int(arrays.travel(plan)[planned].sum())
+        rows.append((name, count, travel, score.objective, *_saved(before, score)))
     return frame_of(BOUNDARIES, rows)
 
 
 def _score(arrays: ProblemArrays, plan: Plan) -> Score:
-    """Side problems differ from the run's in their rules only, so all score alike."""
+    """Score a plan of the run or of a side problem; they differ in rules, not in weights."""
     return Score(int(arrays.travel(plan).sum()), arrays.objective(plan))
 
 

@@ -1,39 +1,21 @@
-"""The published and the optimised timetable under the same primary delays."""
+"""Compares how the published and the optimised timetable cope with the same primary delays."""
 
-import json
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from stopwise.arrays import ProblemArrays
-from stopwise.model.plan import Plan
-from stopwise.model.problem import Problem
 from stopwise.model.rules import DelayModel
-from stopwise.model.timetable import Timetable
+from stopwise.model.verdict import Figures
 from stopwise.schema.analysis import STRESS
 from stopwise.schema.columns import frame_of
 
 _NOTICEABLE_SHARE = 0.001  # punctuality is shown to a tenth of a percent
 
 
-def delay_model(problem: Problem, settings_json: str) -> DelayModel:
-    """A run's. Release 0.1.0 kept it in the settings alone, and knew only late starts."""
-    stored = json.loads(settings_json).get("stress", {})
-    if "incidents_per_hour" in stored:
-        return problem.delays
-    return DelayModel(**{"days": 1000, "incidents_per_hour": 0, "slack_is_reserve": False} | stored)
-
-
-def stress(
-    problem: Problem, published: Timetable, optimised: Timetable, delays: DelayModel
-) -> pl.DataFrame:
-    """Rows of results.stress."""
-    from stopwise.delays.days import SimulatedDays  # reading a stored run needs no Numba
-
-    days = SimulatedDays(ProblemArrays.of(problem), delays)
-    before, after = (days.run(Plan.of(problem, each)) for each in (published, optimised))
-    difference = after.knock_on_min - before.knock_on_min
+def stress_table(before: Figures, after: Figures, delays: DelayModel) -> pl.DataFrame:
+    """Return the rows of results.stress, for two timetables just evaluated on the same days."""
+    difference = after.daily["knock_on_min"] - before.daily["knock_on_min"]
     shared = {
         "days": delays.days,
         "punctual_min": float(delays.punctual_limit),
@@ -43,19 +25,19 @@ def stress(
         STRESS,
         (
             {"timetable": name, **shared}
-            | {key: round(float(daily.mean()), 6) for key, daily in figures._asdict().items()}
+            | {key: round(float(daily.mean()), 6) for key, daily in figures.daily.items()}
             for name, figures in (("published", before), ("optimised", after))
         ),
     )
 
 
 def is_more_fragile(figures: pl.DataFrame) -> bool:
-    """Whether the optimised timetable spreads more delay, or has fewer punctual calls."""
+    """Return whether the optimised timetable spreads more delay, or has fewer punctual calls."""
     return any(change > 0 for change in _changes(figures))
 
 
 def fragility(figures: pl.DataFrame) -> str:
-    """The comparison in words."""
+    """Say in one sentence which timetable of results.stress copes better with delays."""
     before, after = _rows(figures)
     changes = _changes(figures)
     if is_more_fragile(figures):
@@ -73,7 +55,7 @@ def fragility(figures: pl.DataFrame) -> str:
 
 
 def _changes(figures: pl.DataFrame) -> tuple[int, int]:
-    """For knock-on and punctuality: 1 if worse, -1 if better, 0 if too close to tell."""
+    """Judge knock-on delay and punctuality: 1 if worse, -1 if better, 0 if too close to tell."""
     before, after = _rows(figures)
     knock_on = after["knock_on_min"] - before["knock_on_min"]
     unpunctual = before["punctual_share"] - after["punctual_share"]

@@ -22,17 +22,15 @@ class Working(NamedTuple):
     arrival: int
 
 
-def train_sets(record: RunRecord, opposite: RunRecord | None, turnaround_min: int) -> pl.DataFrame:
+def train_sets(record: RunRecord, opposite: RunRecord | None) -> pl.DataFrame:
     """The sets that start the day at each `station`, `published` and `optimised`.
 
     Only trains that both start and end on the line count: the others bring their own sets. A
     network has both directions in it, and needs no `opposite`.
     """
-    both = [record, opposite] if opposite else [record]
+    both, turnaround_min = [record, opposite] if opposite else [record], record.settings.turnaround
     before = sets_needed((w for r in both for w in _workings(r, r.published)), turnaround_min)
-    after = sets_needed(
-        (w for r in both for w in _workings(r, r.solution.timetable)), turnaround_min
-    )
+    after = sets_needed((w for r in both for w in _workings(r, r.timetable)), turnaround_min)
     names = {fold(station.name): station.name for r in both for station in r.problem.stations}
     return pl.DataFrame(
         [(name, before[key], after[key]) for key, name in names.items() if key in before],

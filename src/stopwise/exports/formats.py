@@ -13,7 +13,7 @@ from tempfile import TemporaryDirectory
 import polars as pl
 
 from stopwise.evaluation.changes import with_changes
-from stopwise.evaluation.totals import totals_of
+from stopwise.evaluation.figures import figure_label, four_figures
 from stopwise.exports.gtfs import gtfs_feed, gtfs_warnings, zipped
 from stopwise.exports.gtfs_update.source import stored_files
 from stopwise.exports.gtfs_update.update import updated_feed
@@ -23,23 +23,21 @@ from stopwise.model.run_record import RunRecord
 from stopwise.model.timetable import timetable_to_csv
 from stopwise.model.workspace import Workspace
 from stopwise.schema.analysis import CHANGED_TRAINS, CHANGES
-from stopwise.verifier.check import check
 from stopwise.warehouse.engine import Connection
 
 
 def first_changes(record: RunRecord, count: int) -> tuple[RunRecord, list[str]]:
-    """The verified record, and what to tell the user about it."""
-    changes = record.solution.change_list
+    """Return the run with only its first `count` changes, and any warnings about that."""
+    changes = record.change_list
     if changes is not None and count >= len(changes):
         return record, [f"All {len(changes)} changes of run {record.run_id} are in."]
-    if count == 0:
-        verdict = check(record.problem, record.published)
-        if changes is None or not verdict.valid:
-            return _as_published(replace(record, verdict=verdict))
-    totals = totals_of(part := with_changes(record, count))
+    if count == 0 and (changes is None or record.before.faults):
+        return _as_published(record)
+    part = with_changes(record, count)
     worse = [
-        f"{totals.label(figure)}: {after:,.{figure.digits}f} against {before:,.{figure.digits}f}"
-        for figure, before, after in totals.four_figures()
+        f"{figure_label(figure, part.problem)}: "
+        f"{after:,.{figure.digits}f} against {before:,.{figure.digits}f}"
+        for figure, before, after in four_figures(part)
         if after > before
     ]
     if not worse:
@@ -51,16 +49,17 @@ def first_changes(record: RunRecord, count: int) -> tuple[RunRecord, list[str]]:
 
 
 def _as_published(record: RunRecord) -> tuple[RunRecord, list[str]]:
-    """The source itself can always be had, even where it is no result."""
-    solution = replace(record.solution, timetable=record.published, change_list=())
-    emptied = {
-        table.name: record.analysis[table.name].clear() for table in (CHANGES, CHANGED_TRAINS)
-    }
-    broken = len(record.verdict.faults)
-    said = [f"The published timetable breaks the rules of run {record.run_id} in {broken} places."]
-    return replace(record, solution=solution, analysis={**record.analysis, **emptied}), said * bool(
-        broken
+    """Return the run with the published timetable, which is exported even if it breaks rules."""
+    analysis = dict(record.analysis)
+    for table in CHANGES, CHANGED_TRAINS:
+        analysis[table.name] = analysis[table.name].clear()
+    published = replace(
+        record, timetable=record.published, change_list=(), after=record.before, analysis=analysis
     )
+    if broken := len(record.before.faults):
+        rules = f"the rules of run {record.run_id}"
+        return published, [f"The published timetable breaks {rules} in {broken} places."]
+    return published, []
 
 
 _COLUMNS = {
@@ -84,7 +83,7 @@ def parquet_table(record: RunRecord) -> bytes:
     """One row for each station on each planned train's route, in order, passed ones too."""
     rows = []
     for train in record.planned_trains:
-        calls = record.solution.timetable.calls[train.id], record.published.calls[train.id]
+        calls = record.timetable.calls[train.id], record.published.calls[train.id]
         for m, new, old in zip(train.route, *calls, strict=True):
             station = record.problem.stations[m]
             rows.append(
@@ -129,7 +128,7 @@ def _mps(record: RunRecord) -> bytes:
 
 
 WRITERS: dict[str, Callable[[RunRecord], bytes]] = {
-    "csv": lambda record: timetable_to_csv(record.solution.timetable).encode(),
+    "csv": lambda record: timetable_to_csv(record.timetable).encode(),
     "xlsx": grid_workbook,
     "parquet": parquet_table,
     "gtfs": gtfs_feed,

@@ -34,7 +34,7 @@ def gtfs_feed(record: RunRecord) -> bytes:
     route_ids = dict.fromkeys(routes.values(), record.line)
     if len(route_ids) > 1:
         route_ids = {name: f"{record.line}-{n}" for n, name in enumerate(route_ids, 1)}
-    ways = {train: record.solution.timetable.calls[train] for train in routes}
+    ways = {train: record.timetable.calls[train] for train in routes}
     tables: dict[str, Rows] = {
         "agency": [_agency(record)],
         "stops": _stops(
@@ -69,7 +69,7 @@ def zipped(files: Mapping[str, bytes]) -> bytes:
 def gtfs_warnings(record: RunRecord) -> Iterator[str]:
     """What the feed must state but the line's settings do not, and what it leaves out."""
     agency = _agency(record)
-    if not json.loads(record.settings_json).get("time_zone"):
+    if not record.settings.time_zone:
         yield f"The feed's time zone is given as {_NO_ZONE}. Set time_zone in line.toml."
     if agency["agency_url"] == _NO_URL:
         yield f"The operator's web address is given as {_NO_URL}. Set agency.url in line.toml."
@@ -91,13 +91,12 @@ def _route_names(record: RunRecord) -> dict[str, str]:
 
 
 def _agency(record: RunRecord) -> dict[str, str]:
-    settings = json.loads(record.settings_json)
-    agency = settings.get("agency", {})
+    settings = record.settings
     return {
         "agency_id": record.line,
-        "agency_name": (agency.get("name") or "").strip() or record.line,
-        "agency_url": _url(agency.get("url") or _NO_URL, record),
-        "agency_timezone": settings.get("time_zone") or _NO_ZONE,
+        "agency_name": settings.agency_name.strip() or record.line,
+        "agency_url": _url(settings.agency_url or _NO_URL, record),
+        "agency_timezone": settings.time_zone or _NO_ZONE,
     }
 
 

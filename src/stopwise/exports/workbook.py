@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 from xlsxwriter import Workbook
 from xlsxwriter.utility import quote_sheetname
 
+from stopwise.evaluation.figures import FOUR_FIGURES, demand_kind
 from stopwise.evaluation.routes import RouteDirection, in_passing_order, route_directions
-from stopwise.evaluation.totals import FOUR_FIGURES, demand_kind, demand_note
 from stopwise.evaluation.wording import ASSUMED_DEMAND, text_width
 from stopwise.model.clock import DAY
 from stopwise.model.problem import Train
@@ -115,7 +115,7 @@ def add_change_sheet(sheets: Sheets) -> None:
         SheetColumn("If the list ends here, worse than published on", 22, "center"),
     ]
     subject = "the changes" if changes.height else "no changes"
-    key = f"{_CHANGES_KEY} {demand_note(record.settings_json)}".strip() if kind else _CHANGES_KEY
+    key = f"{_CHANGES_KEY} {record.settings.demand_note}".strip() if kind else _CHANGES_KEY
     sheet = sheets.add_table("Changes", subject, key, columns, changes.height)
     sheet.set_row(HEADER_ROW, 4 * _LINE_HEIGHT)
     look = {"valign": "top", "bottom": 4}
@@ -150,7 +150,7 @@ def grid_workbook(record: RunRecord) -> bytes:
         sheets, routes = Sheets(book, record), route_directions(record)
         if not record.is_network:
             _add_grid(sheets, "Timetable", routes[0], routes[0].stations)
-        if record.solution.change_list is not None:
+        if record.change_list is not None:
             add_change_sheet(sheets)
         if record.is_network:
             _add_routes(sheets, routes)
@@ -160,7 +160,7 @@ def grid_workbook(record: RunRecord) -> bytes:
 def _add_routes(sheets: Sheets, routes: list[RouteDirection]) -> None:
     record, key = sheets.record, "A sheet for each route and direction."
     contents = sheets.add_table("Contents", "the sheets", key, _CONTENTS, len(routes))
-    before, after = record.published.calls, record.solution.timetable.calls
+    before, after = record.published.calls, record.timetable.calls
     for row, route in enumerate(routes, HEADER_ROW + 1):
         first, last = _ends(record, route)
         name = f"{route.name[:14]}, to {last}" if route.name else f"{first[:14]}–{last}"
@@ -179,7 +179,7 @@ def _ends(record: RunRecord, route: RouteDirection) -> tuple[str, str]:
 
 
 def _served_stations(record: RunRecord, route: RouteDirection) -> list[int]:
-    both = record.published, record.solution.timetable
+    both = record.published, record.timetable
     calls = (call for each in both for train in route.trains for call in each.calls[train.id])
     served = {call.station for call in calls if call.stops}
     return [m for m in route.stations if record.problem.stations[m].id in served]
@@ -189,7 +189,7 @@ def _add_grid(sheets: Sheets, name: str, route: RouteDirection, stations: list[i
     record = sheets.record
     names = [record.problem.stations[m].name for m in stations]
     subject = ", ".join(filter(None, (route.name, " to ".join(_ends(record, route)))))
-    key = _KEY + _KEY_TO_CHANGES * bool(record.solution.change_list)
+    key = _KEY + _KEY_TO_CHANGES * bool(record.change_list)
     sheet = sheets.add(name, subject, key)
     heading, ruled = sheets.style(bold=True, bottom=2), sheets.style(bottom=4)
     sheet.write_string(HEADER_ROW, 0, "Station", heading)
@@ -201,7 +201,7 @@ def _add_grid(sheets: Sheets, name: str, route: RouteDirection, stations: list[i
         sheet.write_blank(row + 1, 0, None, ruled)
         sheet.write_string(row + 1, 1, "dep", ruled)
         sheet.set_row(row + 1, None, ruled)
-    trains = in_passing_order(route.trains, route.stations, record.solution.timetable)
+    trains = in_passing_order(route.trains, route.stations, record.timetable)
     for column, train in enumerate(trains, _FIRST_TRAIN_COLUMN):
         _write_train(sheets, sheet, column, train, rows)
         sheet.set_column(column, column, max(6, 1.2 * text_width(train.id)) + 1)
@@ -223,7 +223,7 @@ def _write_train(
     sheet.write_string(
         HEADER_ROW, column, train.id, sheets.style(bold=True, bottom=2, align="center")
     )
-    both = record.published.calls[train.id], record.solution.timetable.calls[train.id]
+    both = record.published.calls[train.id], record.timetable.calls[train.id]
     for m, was, call in zip(train.route, *both, strict=True):
         if m not in rows:
             continue
@@ -231,7 +231,7 @@ def _write_train(
         if was.stops and not call.stops:
             look["bg_color"] = "#D9D9D9"
         for offset, (before, time) in enumerate(zip(was[2:], call[2:], strict=True)):
-            moved = bool(record.solution.change_list) and call.stops and time != before
+            moved = bool(record.change_list) and call.stops and time != before
             style = sheets.style(**look, bottom=4 * offset, italic=moved)
             if not call.stops:
                 sheet.write_string(rows[m] + offset, column, PASSES, style)

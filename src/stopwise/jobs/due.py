@@ -8,7 +8,6 @@ from functools import partial
 
 from stopwise.fetch.snapshot import day_at
 from stopwise.jobs.job import Job, RunOptions
-from stopwise.jobs.outcome import Headline
 from stopwise.model.errors import InputError
 from stopwise.model.workspace import SETTINGS_FILE, Workspace
 from stopwise.readers.snapshot import snapshot_hash
@@ -17,7 +16,7 @@ from stopwise.settings.load import load_settings
 from stopwise.settings.names import date_in
 from stopwise.validation.suite_files import find_suites
 from stopwise.warehouse.insert import table_names
-from stopwise.warehouse.read import connect, last_run, load_run
+from stopwise.warehouse.read import last_run
 
 
 def lines_to_run(
@@ -77,8 +76,8 @@ def jobs_of(
     return [alike(snapshot=name, suites=suites) for name in names]
 
 
-def stored_already(job: Job, since: datetime | None = None) -> Headline | None:
-    """The snapshot's last run, if it was whole and had the same files, settings and options."""
+def stored_already(job: Job, since: datetime | None = None) -> int | None:
+    """Return the id of the snapshot's last run, if it had the same files, settings and options."""
     last = last_run(job.workspace, job.line, job.snapshot, job.settings.scenario)
     if not last or last.interrupted or (since and last.finished_at.replace(tzinfo=UTC) < since):
         return None
@@ -86,8 +85,7 @@ def stored_already(job: Job, since: datetime | None = None) -> Headline | None:
         return None
     if job.fingerprint(snapshot_hash(job.folder), last.settings_json) != last.fingerprint:
         return None
-    with connect(job.workspace) as con:
-        return Headline.of(load_run(con, last.run_id), last.run_id, None)
+    return last.run_id
 
 
 def _means_the_same(stored_json: str, settings: LineSettings) -> bool:

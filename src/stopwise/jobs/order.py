@@ -4,12 +4,9 @@ from dataclasses import dataclass, replace
 from threading import Event
 from typing import TYPE_CHECKING, NamedTuple
 
-import polars as pl
-
 from stopwise.derive.curated import Curated
-from stopwise.evaluation.run import analyse
+from stopwise.evaluation.comparison import Comparison, compare
 from stopwise.evaluation.savings import side_problems
-from stopwise.evaluation.stress import delay_model
 from stopwise.jobs.job import Job
 from stopwise.model.errors import NoTimetableExists, NoTimetableFound
 from stopwise.model.problem import Problem
@@ -23,8 +20,6 @@ if TYPE_CHECKING:
 # Of the run's time. Re-timing fixed stops is easy; freeing through trains is a search of its own.
 SIDE_SHARES = {"retimed": 0.04, "free": 0.15}
 LEAST_SIDE_SECONDS = 0.2
-
-Frames = dict[str, pl.DataFrame]  # by table name
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -98,16 +93,17 @@ def solve_order(order: SolveRequest, on_progress: "OnProgress | None", stop: Eve
     return Timetables(solution, **solved)
 
 
-def analyse_result(job: Job, curated: Curated, found: Timetables) -> Frames:
-    return analyse(
+def analyse_result(curated: Curated, found: Timetables) -> Comparison:
+    return compare(
         curated.problem,
         curated.published,
-        found.solution,
-        retimed=found.retimed,
-        free=found.free,
+        found.solution.timetable,
+        change_list=found.solution.change_list,
+        obstacles=curated.obstacles,
         pinned=curated.pinned,
         demand=curated.frames[DEMAND.name],
-        delays=delay_model(curated.problem, job.settings.as_json()),
+        retimed=found.retimed,
+        free=found.free,
     )
 
 

@@ -1,15 +1,13 @@
 """All that is stored of a finished job."""
 
-from collections.abc import Mapping
-
 import polars as pl
 
 from stopwise.derive.curated import Curated
+from stopwise.evaluation.comparison import Comparison
 from stopwise.jobs.job import Job
 from stopwise.model.run_record import RunRecord
 from stopwise.model.solution import Solution
 from stopwise.readers.raw import RawSnapshot
-from stopwise.verifier.check import check
 
 
 def record_of(
@@ -17,7 +15,7 @@ def record_of(
     raw: RawSnapshot,
     curated: Curated,
     solution: Solution,
-    analysis: Mapping[str, pl.DataFrame],
+    comparison: Comparison,
     checks: pl.DataFrame,
     flow_run_id: str | None,
 ) -> RunRecord:
@@ -32,10 +30,11 @@ def record_of(
         settings_json=job.settings.as_json(),
         problem=curated.problem,
         published=curated.published,
-        solution=solution,
-        verdict=check(curated.problem, solution.timetable),
+        timetable=solution.timetable,
+        change_list=solution.change_list,
+        optimiser=solution.log,
         curated=curated.frames,
-        analysis=analysis,
+        **comparison._asdict(),
         checks=checks,
         service_day=curated.service_day,
         note=job.settings.note or None,

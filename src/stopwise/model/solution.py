@@ -1,6 +1,6 @@
-"""What the optimiser returns."""
+"""What the optimiser returns: a timetable, and how it was found."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Literal, NamedTuple
 
 from stopwise.model.problem import Problem
@@ -8,6 +8,7 @@ from stopwise.model.timetable import Timetable
 
 LOOSE_GAP = 0.03  # more than any real line has been found to gain for its passengers
 SolverName = Literal["gurobi", "highs", "auto", "none"]
+ChangeList = tuple[tuple[str, ...], ...]  # the train ids of each change, in order of rank
 
 
 class Stage(NamedTuple):
@@ -20,15 +21,16 @@ class Stage(NamedTuple):
 
 
 class Improvement(NamedTuple):
+    """The best objective that had been found after so many seconds."""
+
     seconds: float
     objective: float
 
 
 @dataclass(frozen=True, kw_only=True)
-class Solution:
-    """A verified timetable, and how far from the best possible one it can be."""
+class OptimiserLog:
+    """How the optimiser reached its objective, and how far from the best possible it can be."""
 
-    timetable: Timetable
     objective: float
     bound: float  # no timetable that keeps the rules scores below this
     stops_bound: int  # nor makes fewer stops than this
@@ -41,8 +43,6 @@ class Solution:
     progress: tuple[Improvement, ...]
     notes: tuple[str, ...] = ()
     interrupted: bool = False
-    # The trains of each change, in order of rank. None where trains have no published path to keep.
-    change_list: tuple[tuple[str, ...], ...] | None = None
 
     @property
     def gap(self) -> float:
@@ -50,8 +50,24 @@ class Solution:
         return (self.objective - self.bound) / self.objective if self.objective else 0.0
 
 
+@dataclass(frozen=True, kw_only=True)
+class Solution(OptimiserLog):
+    """A verified timetable, with the optimiser's log."""
+
+    timetable: Timetable
+    change_list: ChangeList | None = None  # None where trains have no published path to keep
+
+    @property
+    def log(self) -> OptimiserLog:
+        return OptimiserLog(**{key.name: getattr(self, key.name) for key in fields(OptimiserLog)})
+
+
 def gap_means_something(problem: Problem, gap: float) -> bool:
-    """Whether people should be shown the bound. It is always true, but of the objective alone."""
+    """Return whether the bound is worth showing to people.
+
+    It is always true of the objective, but says nothing about lateness, and is loose once
+    passengers count.
+    """
     rules = problem.rules
     counts_passengers = bool(rules.weight_passenger and problem.demand)
     return rules.minimise == "objective" and not (counts_passengers and gap > LOOSE_GAP)

@@ -1,17 +1,20 @@
-"""What the verifier finds."""
+"""The judgement of a timetable: the rules that it breaks, and its figures."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 
 class Fault(NamedTuple):
+    """One place where a timetable breaks a rule."""
+
     rule: str  # the problem file's key, such as "max_wait"
     message: str
 
 
 @dataclass(frozen=True, kw_only=True)
 class Verdict:
-    """A timetable's figures, in minutes or counts, and every rule that it breaks."""
+    """The verifier's public answer. Its minutes and counts cover every train of the problem."""
 
     faults: tuple[Fault, ...]
     objective: float
@@ -34,3 +37,29 @@ class Verdict:
     @property
     def valid(self) -> bool:
         return not self.faults
+
+
+@dataclass(frozen=True, kw_only=True)
+class Figures:
+    """All that a run says about one timetable, named as in results.runs and results.stress.
+
+    Minutes and stops leave out the obstacles, which only stand in the planned trains' way.
+    """
+
+    objective: float
+    travel_min: int
+    stops: int
+    dwell_min: int
+    extra_min: int
+    deviation_min: int
+    overtakes: int
+    passenger_min: float | None  # None without demand
+    knock_on_min: float | None  # None if a train's rows are incomplete, so that it cannot be run
+    mean_lateness_min: float | None
+    changes: int = 0  # stops added to or dropped from the published ones
+    changed_trains: int = 0
+    stop_costs: float = field(default=0.0, compare=False)  # stored only for a run's own timetable
+    faults: tuple[Fault, ...] = ()
+    inherited: tuple[Fault, ...] = ()
+    # Each delay figure on each simulated day. The database keeps only the means.
+    daily: Mapping[str, Any] = field(default_factory=dict, compare=False, repr=False)

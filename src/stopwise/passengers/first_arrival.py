@@ -1,6 +1,7 @@
-"""Passengers' hours waiting and riding, before and after.
+"""The older passenger model, in which nobody leaves early and each trip takes the first to arrive.
 
-Which trains the passengers of results.passengers take: the first to arrive.
+It remains only for the table results.passengers and the demand rules of `line.toml` format 1.
+Everything else uses the model in `minutes.py`.
 """
 
 from collections import defaultdict
@@ -11,7 +12,6 @@ import polars as pl
 
 from stopwise.model.plan import NEVER, Floats, Ints, Plan
 from stopwise.model.problem import Problem
-from stopwise.model.timetable import Timetable
 from stopwise.schema.analysis import PASSENGERS
 from stopwise.schema.columns import conform, frame_of
 
@@ -29,7 +29,7 @@ class PairTrips(NamedTuple):
 
 
 class Boardings(NamedTuple):
-    """The trains that anyone takes. Matrices are [row, train]; times are means, in minutes."""
+    """Who boards which train of one pair. Matrices are [demand row, train], with mean minutes."""
 
     train: Ints
     passengers: Floats
@@ -38,6 +38,7 @@ class Boardings(NamedTuple):
 
 
 def trips_by_pair(problem: Problem, demand: pl.DataFrame) -> list[PairTrips]:
+    """Group the rows of curated.demand by pair of stations."""
     position = {station.id: m for m, station in enumerate(problem.stations)}
     places = [{m: k for k, m in enumerate(train.route)} for train in problem.trains]
     pairs = demand.group_by("origin_id", "destination_id", maintain_order=True).agg(
@@ -52,7 +53,7 @@ def trips_by_pair(problem: Problem, demand: pl.DataFrame) -> list[PairTrips]:
 
 
 def direct_trains(plan: Plan, trips: PairTrips) -> Ints:
-    """The trains that stop at the origin and then at the destination, in order of departure."""
+    """Return the trains that stop at both stations of the pair, in order of departure."""
     trains = trips.trains
     trains = trains[plan.stops[trains, trips.origin] & plan.stops[trains, trips.destination]]
     return trains[np.argsort(plan.departure[trains, trips.origin], kind="stable")]
@@ -63,7 +64,7 @@ def departures(plan: Plan, trips: PairTrips) -> Ints:
 
 
 def trains_in_period(plan: Plan, trips: PairTrips) -> Ints:
-    """How many direct trains leave in each row's period."""
+    """Count the direct trains that leave in each demand row's period."""
     leaves = departures(plan, trips)
     return np.searchsorted(leaves, trips.end) - np.searchsorted(leaves, trips.start)
 
@@ -88,12 +89,12 @@ def board(plan: Plan, trips: PairTrips, until: int = NEVER) -> Boardings:
 
 
 def passenger_hours(
-    problem: Problem, published: Timetable, optimised: Timetable, demand: pl.DataFrame | None
+    problem: Problem, published: Plan, optimised: Plan, demand: pl.DataFrame | None
 ) -> pl.DataFrame:
-    """Rows of results.passengers."""
+    """Return the rows of results.passengers, from the rows of curated.demand."""
     if demand is None or demand.is_empty():
         return frame_of(PASSENGERS)
-    both = {"published": Plan.of(problem, published), "optimised": Plan.of(problem, optimised)}
+    both = {"published": published, "optimised": optimised}
     columns = defaultdict(list)
     for trips in trips_by_pair(problem, demand):
         # Stranding trips takes their hours out of the total, so it must not pass for a gain.
@@ -118,7 +119,7 @@ def passenger_hours(
 
 
 def passenger_totals(passengers: pl.DataFrame) -> pl.DataFrame:
-    """One row for each timetable, the published one first."""
+    """Sum results.passengers to one row for each timetable, the published one first."""
     sums = pl.col(
         "trips", "no_train_trips", "waiting_hours", "riding_hours", "compared_hours"
     ).sum()

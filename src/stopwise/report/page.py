@@ -4,17 +4,15 @@ What the page reads from the database: the run, and its rows of the analysts' vi
 A run's rules in words, and its stored settings laid out like `line.toml`.
 """
 
-import json
 from collections.abc import Mapping
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 import tomlkit
 
-from stopwise.evaluation.stress import delay_model, fragility, is_more_fragile
-from stopwise.evaluation.totals import BothTotals, Totals, demand_kind
+from stopwise.evaluation.figures import demand_kind, figure_label, four_figures, summary_rows
+from stopwise.evaluation.stress import fragility, is_more_fragile
 from stopwise.evaluation.train_sets import train_sets
 from stopwise.evaluation.wording import ASSUMED_DEMAND, number
 from stopwise.model.errors import InputError
@@ -22,7 +20,6 @@ from stopwise.model.problem import Problem
 from stopwise.model.rule_table import declarations, label
 from stopwise.model.rules import Rules
 from stopwise.model.run_record import RunRecord
-from stopwise.model.solution import gap_means_something
 from stopwise.model.workspace import Workspace
 from stopwise.passengers.first_arrival import passenger_totals
 from stopwise.report.figures.diagram import diagram
@@ -48,51 +45,25 @@ from stopwise.warehouse.read import connect, load_run, query
 Row = dict[str, Any]
 
 
-@dataclass(frozen=True, kw_only=True)
-class StoredRun:
-    record: RunRecord
-    settings: Row
-    totals: BothTotals
-    changes: list[Row]
-    passenger_losses: list[Row]
-    stations: list[Row]
-    pairs: list[Row]
-    losses: list[Row]
-    boundaries: list[Row]
-    periods: list[Row]
-    opposite: RunRecord | None
-    train_sets: pl.DataFrame | None
+def _read_views(con: Connection, record: RunRecord) -> dict[str, list[Row]]:
+    """Return the run's rows of the analysts' views that the page shows."""
 
-
-def read_run(con: Connection, run_id: int) -> StoredRun:
     def view(name: str, order: str = "ALL") -> list[Row]:
         sql = f"SELECT * FROM results.{name} WHERE run_id = ? ORDER BY {order}"
-        return query(con, sql, [run_id]).to_dicts()
+        return query(con, sql, [record.run_id]).to_dicts()
 
-    record = load_run(con, run_id)
-    settings = json.loads(record.settings_json)
-    opposite = _opposite_run(con, record, settings["opposite"])
-    totals = {
-        row["timetable"]: Totals._make(map(row.get, Totals._fields)) for row in view("totals")
+    return {
+        "changes": view("change_list", "rank"),
+        "passenger_losses": view("who_loses", "loss_min DESC, origin, destination, hour"),
+        "stations": view("station_service"),
+        "pairs": [] if record.is_network else view("pair_service"),
+        "losses": view("who_pays", "loss DESC, published, origin, destination, train_id"),
+        "boundaries": view("boundary_times"),
+        "periods": view("period_service"),
     }
-    has_both_ways = opposite or record.is_network
-    return StoredRun(
-        record=record,
-        settings=settings,
-        totals=BothTotals(totals["published"], totals["optimised"], demand_kind(record.problem)),
-        changes=view("change_list", "rank"),
-        passenger_losses=view("who_loses", "loss_min DESC, origin, destination, hour"),
-        stations=view("station_service"),
-        pairs=[] if record.is_network else view("pair_service"),
-        losses=view("who_pays", "loss DESC, published, origin, destination, train_id"),
-        boundaries=view("boundary_times"),
-        periods=view("period_service"),
-        opposite=opposite,
-        train_sets=train_sets(record, opposite, settings["turnaround"]) if has_both_ways else None,
-    )
 
 
-def _opposite_run(con: Connection, record: RunRecord, line: str | None) -> RunRecord | None:
+def _opposite_run(con: Connection, record: RunRecord) -> RunRecord | None:
     """The other direction's last run of this snapshot: of this scenario, or else the base one."""
     found = query(
         con,
@@ -101,7 +72,7 @@ def _opposite_run(con: Connection, record: RunRecord, line: str | None) -> RunRe
         WHERE line = ? AND snapshot = ? AND sweep_id IS NULL AND (scenario = ? OR scenario IS NULL)
         ORDER BY scenario NULLS LAST, run_id DESC LIMIT 1
         """,
-        [line, record.snapshot, record.scenario],
+        [record.settings.opposite, record.snapshot, record.scenario],
     )
     return load_run(con, found.item()) if found.height else None
 
@@ -153,66 +124,67 @@ def write_report(workspace: Workspace, run_id: int, out: Path | None = None) -> 
     if out and out.resolve() == workspace.database.resolve():
         raise InputError(f"A report at {out} would replace the database. Name another file.")
     with connect(workspace) as con:
-        run = read_run(con, run_id)
-        if out is None and run.opposite and (page := _path(workspace, run.opposite)).exists():
-            assert run.opposite.run_id is not None
-            _write(read_run(con, run.opposite.run_id), page)
-    return _write(run, out or _path(workspace, run.record))
+        record = load_run(con, run_id)
+        opposite = _opposite_run(con, record)
+        if out is None and opposite and (page := _path(workspace, opposite)).exists():
+            _write(opposite, _opposite_run(con, opposite), _read_views(con, opposite), page)
+        views = _read_views(con, record)
+    return _write(record, opposite, views, out or _path(workspace, record))
 
 
 def _path(workspace: Workspace, record: RunRecord) -> Path:
     return report_path(workspace, f"{record.line}-run-{record.run_id}")
 
 
-def _write(run: StoredRun, out: Path) -> Path:
-    record = run.record
+def _write(
+    record: RunRecord, opposite: RunRecord | None, views: dict[str, list[Row]], out: Path
+) -> Path:
+    problem, has_both_ways = record.problem, opposite or record.is_network
     return write_page(
         "report.html.j2",
         out,
-        run=run,
+        views=views,
         record=record,
-        problem=record.problem,
-        totals=run.totals,
-        before=run.totals.published,
-        after=run.totals.optimised,
-        assumed=run.totals.demand == ASSUMED_DEMAND,
-        has_bound=gap_means_something(record.problem, record.solution.gap),
-        verdict=verdict(record, run.totals),
-        cautions=cautions(record, run.totals),
-        rules_in_force=rule_rows(record.problem),
-        settings=setting_rows(run.settings),
-        charts=_charts(run) | (_network_charts(record) if record.is_network else _line_charts(run)),
+        problem=problem,
+        before=record.before,
+        after=record.after,
+        opposite=opposite,
+        train_sets=train_sets(record, opposite) if has_both_ways else None,
+        summary_rows=summary_rows(record),
+        key_figures={each: figure_label(each, problem) for each, _, _ in four_figures(record)},
+        assumed=demand_kind(problem) == ASSUMED_DEMAND,
+        has_bound=record.has_useful_bound,
+        verdict=verdict(record),
+        cautions=cautions(record),
+        rules_in_force=rule_rows(problem),
+        settings=setting_rows(record.settings.values),
+        charts=_charts(record, views)
+        | (_network_charts(record) if record.is_network else _line_charts(record, views)),
         **_analysis(record),
         **_source(record),
     )
 
 
-def _charts(run: StoredRun) -> dict[str, Any]:
-    record, totals = run.record, run.totals
-    problem, solution, hours = (
-        record.problem,
-        record.solution,
-        record.analysis[HOUR_PASSENGERS.name],
-    )
-    has_bound = gap_means_something(problem, solution.gap)
-    saved = "Passenger minutes saved" + f"<br>({ASSUMED_DEMAND})" * (
-        totals.demand == ASSUMED_DEMAND
-    )
+def _charts(record: RunRecord, views: dict[str, list[Row]]) -> dict[str, Any]:
+    log, hours = record.optimiser, record.analysis[HOUR_PASSENGERS.name]
+    saved = "Passenger minutes saved"
+    if record.problem.demand_assumed:
+        saved += f"<br>({ASSUMED_DEMAND})"
     return {
-        "gain_curve": run.changes and gain_curve(run.changes, totals, problem.rules.minimise),
+        "gain_curve": views["changes"] and gain_curve(views["changes"], record.problem),
         "diagram": diagram(record),
         "savings": savings(record.analysis[SAVINGS.name]),
         "hours": hours.height and passenger_hours_chart(hours, saved),
-        "progress": progress(solution, totals.published.objective, bound=has_bound),
+        "progress": log and progress(log, record.before.objective, bound=record.has_useful_bound),
     }
 
 
-def _line_charts(run: StoredRun) -> dict[str, Any]:
-    """These list the stations in running order, which a network has not."""
+def _line_charts(record: RunRecord, views: dict[str, list[Row]]) -> dict[str, Any]:
+    """Draw the charts that list the stations in running order, which a network lacks."""
     return {
-        "stop_plan": stop_plan(run.record),
-        "station_calls": station_calls(run.record, run.stations),
-        "pairs": pair_matrix(run.record.problem, run.pairs),
+        "stop_plan": stop_plan(record),
+        "station_calls": station_calls(record, views["stations"]),
+        "pairs": pair_matrix(record.problem, views["pairs"]),
     }
 
 
@@ -227,7 +199,7 @@ def _analysis(record: RunRecord) -> dict[str, Any]:
         "boundaries": _by("boundaries", frames[BOUNDARIES.name]),
         "stress": _by("timetable", stress),
         "fragility": fragility(stress),
-        "delays": delay_model(record.problem, record.settings_json),
+        "delays": record.problem.delays,
         "displacement": frames[DISPLACEMENT.name].to_dicts(),
         "trips": frames[PAIR_PASSENGERS.name]["trips"].sum(),
         "fragile": is_more_fragile(stress),

@@ -9,8 +9,8 @@ A run in a few lines of Markdown, for its Prefect artifact.
 import re
 
 from stopwise.evaluation.changes import change_summaries
+from stopwise.evaluation.figures import demand_kind, four_figures, summary_rows, worse_on
 from stopwise.evaluation.stress import fragility, is_more_fragile
-from stopwise.evaluation.totals import BothTotals, demand_note, totals_of
 from stopwise.evaluation.wording import (
     ASSUMED_DEMAND,
     count,
@@ -20,7 +20,6 @@ from stopwise.evaluation.wording import (
     percent_change,
 )
 from stopwise.model.run_record import RunRecord
-from stopwise.model.solution import gap_means_something
 from stopwise.model.timetable import Call
 from stopwise.passengers.first_arrival import passenger_totals
 from stopwise.report.calls import longest_wait, visits
@@ -31,12 +30,12 @@ _NOTABLE_WAIT = 60  # minutes by which a station's longest wait grows
 _NOTABLE_SHARE = 0.01  # of the passengers' hours, or of their trips
 
 
-def cautions(record: RunRecord, totals: BothTotals) -> list[str]:
+def cautions(record: RunRecord) -> list[str]:
     stress = record.analysis[STRESS.name]
     found = [fragility(stress)] if is_more_fragile(stress) else []
     found += _long_waits(record)
-    found += _passenger_minutes(totals) if totals.demand else _passenger_hours(record)
-    if record.solution.interrupted:
+    found += _passenger_minutes(record) if demand_kind(record.problem) else _passenger_hours(record)
+    if record.interrupted:
         found.append("The optimiser was stopped early; this is the best timetable it had by then.")
     if (rejected := record.curated[REJECTED_ROWS.name]).height:
         reasons = "; ".join(rejected["reason"].unique(maintain_order=True))
@@ -49,7 +48,7 @@ def cautions(record: RunRecord, totals: BothTotals) -> list[str]:
 
 def _long_waits(record: RunRecord) -> list[str]:
     problem, grown = record.problem, []
-    both = visits(record, record.published), visits(record, record.solution.timetable)
+    both = visits(record, record.published), visits(record, record.timetable)
     for station, had, has in zip(problem.stations, *both, strict=True):
         if (old := longest_wait(had)) and (new := longest_wait(has)):
             before, after = old[1] - old[0], new[1] - new[0]
@@ -65,11 +64,13 @@ def _long_waits(record: RunRecord) -> list[str]:
     ]
 
 
-def _passenger_minutes(totals: BothTotals) -> list[str]:
-    before, after = totals.published.passenger_min or 0, totals.optimised.passenger_min or 0
+def _passenger_minutes(record: RunRecord) -> list[str]:
+    before, after = record.before.passenger_min or 0, record.after.passenger_min or 0
     if after - before <= _NOTABLE_SHARE * before:
         return []
-    return [f"Passengers lose {(after - before) / 60:,.0f} hours a day ({totals.demand})."]
+    return [
+        f"Passengers lose {(after - before) / 60:,.0f} hours a day ({demand_kind(record.problem)})."
+    ]
 
 
 def _passenger_hours(record: RunRecord) -> list[str]:
@@ -83,7 +84,7 @@ def _passenger_hours(record: RunRecord) -> list[str]:
     stranded = after["no_train_trips"] - before["no_train_trips"]
     if stranded > _NOTABLE_SHARE * before["trips"]:
         losses.append(f"{stranded:,.0f} more trips have no direct train")
-    note = demand_note(record.settings_json)
+    note = record.settings.demand_note
     return [f"Passengers lose: {', and '.join(losses)}. {note}".strip()] if losses else []
 
 
@@ -95,25 +96,25 @@ _PARTS = {
 }
 
 
-def verdict(record: RunRecord, totals: BothTotals) -> tuple[str, ...]:
-    if record.solution.change_list == ():
+def verdict(record: RunRecord) -> tuple[str, ...]:
+    if record.change_list == ():
         return (
             "This run gains nothing: its result is the published timetable.",
             *_inherited(record),
         )
-    note = demand_note(record.settings_json)
+    note = record.settings.demand_note
     return (
-        _gain(record, totals),
-        *_changes(record, totals),
-        *_sources(record, totals),
-        _price(record, totals),
+        _gain(record),
+        *_changes(record),
+        *_sources(record),
+        _price(record),
         *_inherited(record),
-        *[note] * bool(note and totals.demand),
+        *[note] * bool(note and demand_kind(record.problem)),
     )
 
 
-def _gain(record: RunRecord, totals: BothTotals) -> str:
-    before, after, _ = totals
+def _gain(record: RunRecord) -> str:
+    before, after = record.before, record.after
     scores = f"{after.objective:,.1f} against the published {before.objective:,.1f}"
     if record.problem.rules.minimise == "lateness":
         was, now = before.mean_lateness_min or 0, after.mean_lateness_min or 0
@@ -127,7 +128,7 @@ def _gain(record: RunRecord, totals: BothTotals) -> str:
     effects = [_saving(before.travel_min, after.travel_min, "min of train travel")]
     if before.passenger_min is not None and after.passenger_min is not None:
         hours = before.passenger_min / 60, after.passenger_min / 60
-        effects.insert(0, _saving(*hours, "passenger hours", _assumed(totals)))
+        effects.insert(0, _saving(*hours, "passenger hours", _assumed(record)))
     return f"The optimised timetable {listed([*effects, f'scores {scores}'])}; {_proof(record)}."
 
 
@@ -141,13 +142,14 @@ def _saving(before: float, after: float, what: str, remark: str = "") -> str:
     return f"{'saves' if after < before else 'adds'} {amount} {what} a day ({remarks})"
 
 
-def _assumed(totals: BothTotals) -> str:
-    return ASSUMED_DEMAND if totals.demand == ASSUMED_DEMAND else ""
+def _assumed(record: RunRecord) -> str:
+    return ASSUMED_DEMAND if demand_kind(record.problem) == ASSUMED_DEMAND else ""
 
 
 def _proof(record: RunRecord) -> str:
-    solution = record.solution
-    if not gap_means_something(record.problem, solution.gap):
+    if not (solution := record.optimiser):
+        return "no bound was proven"
+    if not record.has_useful_bound:
         return "the proven bound is too loose to say how much more could be gained"
     if solution.objective - solution.bound < _NO_GAIN:
         return "no timetable that keeps the rules scores lower (a gap of 0%)"
@@ -155,20 +157,18 @@ def _proof(record: RunRecord) -> str:
     return f"no timetable that keeps the rules scores below {solution.bound:,.1f} (a gap of {gap})"
 
 
-def _changes(record: RunRecord, totals: BothTotals) -> list[str]:
-    if not (changes := record.solution.change_list):
+def _changes(record: RunRecord) -> list[str]:
+    if not (changes := record.change_list):
         return []
-    trains = (
-        f"{record.verdict.changed_trains:,} of the {count(len(record.planned_trains), 'train')}"
-    )
-    names = [figure.name for figure, _, _ in totals.four_figures()]
-    worse = totals.worse_on()
+    trains = f"{record.after.changed_trains:,} of the {count(len(record.planned_trains), 'train')}"
+    names = [figure.name for figure, _, _ in four_figures(record)]
+    worse = worse_on(record)
     judged = f"worse than published on {listed(worse)}" if worse else ""
     judged = judged or f"no worse than published on {listed(names, 'or')}"
     return [f"It makes {count(len(changes), 'change')} to {trains}, and is {judged}."]
 
 
-def _sources(record: RunRecord, totals: BothTotals) -> list[str]:
+def _sources(record: RunRecord) -> list[str]:
     parts = record.analysis[SAVINGS.name].rows_by_key("part", named=True, unique=True)
     effects = [f"{words} {_effect(parts[part]['saved_min'])}" for part, words in _PARTS.items()]
     averaging, planning = effects[0].capitalize(), listed(effects[1:])
@@ -178,13 +178,13 @@ def _sources(record: RunRecord, totals: BothTotals) -> list[str]:
             f"re-timing with changed stops {_effect(both)} "
             "(no timetable was found for the published stops)"
         )
-    if not record.averages_running_times:
+    if not record.settings.averages_running_times:
         if not any(part["saved_min"] for part in parts.values()):
             return []
         return [f"Of the trains' minutes, {planning}; none comes from averaging running times."]
     if parts["averaging"]["saved_min"]:
         averaging += ", which is not the optimiser's doing"
-    gain = totals.published.objective - totals.optimised.objective
+    gain = record.before.objective - record.after.objective
     if _NO_GAIN < gain < parts["averaging"]["saved_objective"] + _NO_GAIN:
         averaging += " and is all of the gain"
     return [f"{averaging}; {planning}."]
@@ -194,15 +194,15 @@ def _effect(saved: int) -> str:
     return f"{'saves' if saved > 0 else 'costs'} {abs(saved):,} min" if saved else "saves nothing"
 
 
-def _price(record: RunRecord, totals: BothTotals) -> str:
-    before, after = record.published, record.solution.timetable
+def _price(record: RunRecord) -> str:
+    before, after = record.published, record.timetable
     both = zip(record.problem.stations, visits(record, before), visits(record, after), strict=True)
     losers = [(s.name, len(had), len(has)) for s, had, has in both if len(has) < len(had)]
     pairs, costs = record.analysis[PAIR_PASSENGERS.name], []
     if worse := (
         pairs["optimised_passenger_min"] - pairs["published_passenger_min"] >= 0.001
     ).sum():
-        remark = f" ({_assumed(totals)})" * bool(_assumed(totals))
+        remark = f" ({_assumed(record)})" * bool(_assumed(record))
         costs.append(
             f"passengers lose on {worse:,} of {count(pairs.height, 'pair')} of stations{remark}"
         )
@@ -217,9 +217,9 @@ def _price(record: RunRecord, totals: BothTotals) -> str:
     if slower := sum(minutes > 0 for minutes in added):
         trains = count(slower, "train takes", "trains take")
         costs.append(f"{trains} longer (by {'up to ' * (slower > 1)}{max(added)} min)")
-    if changes := record.verdict.changes:
+    if changes := record.after.changes:
         costs.append(count(changes, "stop is", "stops are") + " added or dropped")
-    if shift := record.verdict.deviation:
+    if shift := record.after.deviation_min:
         costs.append(f"departures move by {number(shift)} min in all")
     if not costs:
         return "Every train keeps its stops and its departure, and none takes longer."
@@ -227,7 +227,7 @@ def _price(record: RunRecord, totals: BothTotals) -> str:
 
 
 def _inherited(record: RunRecord) -> list[str]:
-    if not (conflicts := record.verdict.inherited_conflicts):
+    if not (conflicts := len(record.after.inherited)):
         return []
     found = count(conflicts, "conflict")
     return [f"The run inherits {found} between trains that stay as published, and adds none."]
@@ -242,9 +242,8 @@ _MARKUP = re.compile(r"[\\`*_\[\]<>|&~$#!@]|:(?=//)|(?<=www)\.")
 
 
 def summary_markdown(record: RunRecord) -> str:
-    totals = totals_of(record)
     table = ["| | Published | Optimised | Change |", "|---|--:|--:|--:|"]
-    for name, before, after, digits in totals.rows():
+    for name, before, after, digits in summary_rows(record):
         change = difference(before, after, digits)
         table.append(f"| {name} | {number(before, digits)} | {number(after, digits)} | {change} |")
     changes = enumerate(change_summaries(record)[:_CHANGES_SHOWN], 1)
@@ -252,8 +251,8 @@ def summary_markdown(record: RunRecord) -> str:
     blocks = [
         f"## {_text(f'{record.line}, snapshot {record.snapshot}{scenario}')}",
         f"> {_text(record.note)}" if record.note else "",
-        _text(" ".join(verdict(record, totals))),
-        *(f"**Warning.** {_text(caution)}" for caution in cautions(record, totals)),
+        _text(" ".join(verdict(record))),
+        *(f"**Warning.** {_text(caution)}" for caution in cautions(record)),
         "\n".join(table),
         "\n".join(f"{rank}. {_text(words)}." for rank, words in changes),
         "\n".join(f"- {_text(line)}" for line in _details(record)),
@@ -270,17 +269,18 @@ def _details(record: RunRecord) -> list[str]:
         )
     if not is_more_fragile(stress := record.analysis[STRESS.name]):
         lines.append(fragility(stress))
-    if (passengers := record.analysis[PASSENGERS.name]).height:
+    # The older passenger model speaks only where the current one has no figure.
+    if (passengers := record.analysis[PASSENGERS.name]).height and not record.problem.demand:
         before, after = passenger_totals(passengers).to_dicts()
         lines.append(
             f"Passenger hours: {after['compared_hours']:,.0f} against "
             f"{before['compared_hours']:,.0f} published; trips with no train: "
             f"{after['no_train_trips']:,.0f} against {before['no_train_trips']:,.0f}. "
-            f"{demand_note(record.settings_json)}"
+            f"{record.settings.demand_note}"
         )
     passed = int(record.checks["passed"].sum())
     lines.append(f"{passed} of {count(record.checks.height, 'data check')} passed.")
-    return [*lines, *record.warnings, *record.solution.notes]
+    return [*lines, *record.warnings, *record.notes]
 
 
 def _text(text: str) -> str:

@@ -1,7 +1,4 @@
-"""A stored run: its figures, its rules, its timetable and the search's course.
-
-What the data checks found.
-"""
+"""The tables of a stored run: its figures, rules, timetable, search and data checks."""
 
 from dataclasses import replace
 
@@ -25,7 +22,7 @@ def _minutes(name: str, meaning: str, *, nullable: bool = False) -> Column:
 
 
 def _optional(name: str, kind: SqlType, meaning: str, unit: str = "") -> Column:
-    """NULL where it does not apply, and in runs stored before the column was."""
+    """Declare a column that is NULL where it does not apply, and in runs older than the column."""
     return Column(name, kind, meaning, unit, nullable=True)
 
 
@@ -48,7 +45,8 @@ _ORIGINS = (
 RUNS = Table(
     "results.runs",
     "One row per stored run, with the verifier's figures for its timetable. Trains, minutes and "
-    "stops leave out the obstacles in curated.fixed_trains; scores and overtakes count them.",
+    "stops leave out the obstacles in curated.fixed_trains; scores and overtakes count them. "
+    "The bounds and the search's columns are NULL for a timetable that was not optimised here.",
     (
         *_ORIGINS,
         Column("sweep_id", "VARCHAR", "The sweep that the run is part of.", nullable=True),
@@ -60,8 +58,8 @@ RUNS = Table(
         Column("fingerprint", "VARCHAR", "A hash of inputs and settings; a match skips a run."),
         Column("trains", "INTEGER", "Planned trains."),
         Column("objective", "DOUBLE", "The optimised timetable's score; lower is better."),
-        Column("bound", "DOUBLE", "No timetable that keeps the rules scores below this."),
-        Column("stops_bound", "INTEGER", "No timetable that keeps the rules makes fewer stops."),
+        _optional("bound", "DOUBLE", "No timetable that keeps the rules scores below this."),
+        _optional("stops_bound", "INTEGER", "No timetable that keeps the rules makes fewer stops."),
         _minutes("travel_min", "Time from origin to destination, over all trains."),
         Column("stops", "INTEGER", "Stops, each train's two ends included."),
         _minutes("dwell_min", "Time standing at stops on the way."),
@@ -77,11 +75,11 @@ RUNS = Table(
         _minutes("published_extra_min", "The published timetable's start and stop extras."),
         _minutes("published_deviation_min", "Its time from the expected departures; mostly 0."),
         Column("published_overtakes", "INTEGER", "Its overtakes, with passing times estimated."),
-        Column("engine", "VARCHAR", "What found the timetable, such as 'search+highs'."),
-        Column("seed", "BIGINT", "The search's seed."),
-        Column("threads", "INTEGER", "The search's threads."),
-        Column("moves", "BIGINT", "Moves that the search tried."),
-        Column("seconds", "DOUBLE", "Time spent optimising.", "s"),
+        _optional("engine", "VARCHAR", "What found the timetable, such as 'search+highs'."),
+        _optional("seed", "BIGINT", "The search's seed."),
+        _optional("threads", "INTEGER", "The search's threads."),
+        _optional("moves", "BIGINT", "Moves that the search tried."),
+        _optional("seconds", "DOUBLE", "Time spent optimising.", "s"),
         Column("interrupted", "BOOLEAN", "The optimiser was stopped early, as by Ctrl-C."),
         _optional("is_network", "BOOLEAN", "Its trains have routes; on a line, they run one way."),
         _optional("minimised", "VARCHAR", "'objective', or 'lateness' with the goal punctuality."),

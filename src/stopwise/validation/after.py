@@ -4,13 +4,12 @@ The verifier judges the timetable against the problem. These checks tie it to th
 and the figures to both.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 import polars as pl
 
 from stopwise.derive.curated import Curated
-from stopwise.evaluation.totals import obstacle_share
-from stopwise.model.solution import Solution
+from stopwise.model.run_record import RunRecord
 from stopwise.model.timetable import Timetable
 from stopwise.schema import analysis as figures
 from stopwise.schema import curated as tables
@@ -25,7 +24,6 @@ from stopwise.validation.shared import (
     totals_agree,
     with_previous_call,
 )
-from stopwise.verifier.check import check
 
 TIMETABLE = "results.timetable"
 RUNS = "results.runs"
@@ -33,26 +31,23 @@ RUNS = "results.runs"
 _COLUMNS_CHECKED = figures.SAVINGS, figures.BOUNDARIES, figures.STRESS, figures.PASSENGERS
 
 
-def validate_result(
-    curated: Curated, solution: Solution, analysis: Mapping[str, pl.DataFrame]
-) -> pl.DataFrame:
-    """Rows of results.checks."""
-    return run_checks("after", result_checks(curated, solution, analysis))
+def validate_result(curated: Curated, record: RunRecord) -> pl.DataFrame:
+    """Run the checks on a finished run, and return their rows of results.checks."""
+    return run_checks("after", result_checks(curated, record))
 
 
-def result_checks(
-    curated: Curated, solution: Solution, analysis: Mapping[str, pl.DataFrame]
-) -> Iterator[Check]:
-    calls = _frame(curated, solution.timetable)
+def result_checks(curated: Curated, record: RunRecord) -> Iterator[Check]:
+    calls = _frame(curated, record.timetable)
     yield from order_checks(TIMETABLE, with_previous_call(along_routes(calls, curated)))
     yield from _train_checks(curated, calls)
     yield from _time_checks(curated, calls)
-    yield from _figure_checks(curated, solution, analysis)
-    yield from column_checks(_COLUMNS_CHECKED, analysis)
+    yield from _optimiser_checks(record)
+    yield from _figure_checks(curated, record)
+    yield from column_checks(_COLUMNS_CHECKED, record.analysis)
 
 
 def _frame(curated: Curated, timetable: Timetable) -> pl.DataFrame:
-    """The planned trains' calls. `kept`: the train keeps its published path, as it may."""
+    """Return the planned trains' calls; `kept` marks trains that keep their published path."""
     may_keep = {train.id for train in curated.problem.trains if train.published_times}
     rows = []
     for train, path in timetable.calls.items():
@@ -129,31 +124,30 @@ def _time_checks(curated: Curated, calls: pl.DataFrame) -> Iterator[Check]:
     yield Check(TIMETABLE, "plausible_dwell", meaning, stays, not_long)
 
 
-def _figure_checks(
-    curated: Curated, solution: Solution, analysis: Mapping[str, pl.DataFrame]
-) -> Iterator[Check]:
-    verdict = check(curated.problem, solution.timetable)
-    travel = (
-        verdict.travel
-        - obstacle_share(curated.problem, curated.published, curated.obstacles)["travel"]
-    )
+def _optimiser_checks(record: RunRecord) -> Iterator[Check]:
+    if not (log := record.optimiser):
+        return
     yield totals_agree(
         RUNS,
         "objective_agrees",
         "The optimiser's objective is the verifier's.",
-        optimiser=solution.objective,
-        verifier=verdict.objective,
+        optimiser=log.objective,
+        verifier=record.after.objective,
     )
-    scores = {"objective": round(solution.objective, 3), "bound": round(solution.bound, 3)}
+    scores = {"objective": round(log.objective, 3), "bound": round(log.bound, 3)}
     meaning = "The proven bound is not above the objective."
     holds = expect.above("objective", "bound", or_equal=True)
     yield Check(RUNS, "bound_holds", meaning, pl.DataFrame([scores]), holds)
+
+
+def _figure_checks(curated: Curated, record: RunRecord) -> Iterator[Check]:
+    analysis, after = record.analysis, record.after
     yield totals_agree(
         figures.SAVINGS.name,
         "parts_add_up",
         "The parts of the saving add up to published minus optimised travel time.",
         parts=int(analysis[figures.SAVINGS.name]["saved_min"].sum()),
-        saving=int(curated.frames[tables.TRAINS.name]["travel_min"].sum()) - travel,
+        saving=int(curated.frames[tables.TRAINS.name]["travel_min"].sum()) - after.travel_min,
     )
     optimised = analysis[figures.PASSENGERS.name].filter(timetable="optimised")
     yield totals_agree(
@@ -163,13 +157,11 @@ def _figure_checks(
         counted=float(optimised["trips"].sum()),
         wished=float(curated.frames[tables.DEMAND.name]["trips"].sum()),
     )
-    if verdict.passenger_min is not None:
+    if after.passenger_min is not None:
         pairs = analysis[figures.PAIR_PASSENGERS.name]["optimised_passenger_min"]
         meaning = "The pairs' passenger minutes add up to the verifier's."
-        yield _adds_up(
-            figures.PAIR_PASSENGERS, "pairs_add_up", meaning, pairs, verdict.passenger_min
-        )
-    if solution.change_list is not None:
+        yield _adds_up(figures.PAIR_PASSENGERS, "pairs_add_up", meaning, pairs, after.passenger_min)
+    if record.change_list is not None:
         gains = analysis[figures.CHANGES.name]["objective_gain"]
         whole = float(analysis[figures.SAVINGS.name]["saved_objective"].sum())
         meaning = "The changes' gains add up to published minus optimised objective."
@@ -177,7 +169,7 @@ def _figure_checks(
 
 
 def _adds_up(table: Table, rule: str, meaning: str, parts: pl.Series, whole: float) -> Check:
-    """But for the rounding of each part."""
+    """Check that the parts add up to the whole, within 0.1 for their rounding."""
     total = float(parts.sum())
     rows = pl.DataFrame([{"parts": total, "whole": whole, "difference": total - whole}])
     return Check(table.name, rule, meaning, rows, expect.between("difference", -0.1, 0.1))

@@ -1,6 +1,5 @@
 """What differs between two runs."""
 
-import json
 from collections.abc import Iterator
 from typing import Any
 
@@ -21,7 +20,7 @@ _FILES = """
 
 
 def diff_runs(con: Connection, first_id: int, second_id: int) -> dict[str, Any]:
-    """Plain values, as `stopwise diff --json` prints them. Changes lead from a to b."""
+    """Return what differs from the first run to the second, as `stopwise diff --json` prints it."""
     a, b = load_run(con, first_id), load_run(con, second_id)
     calls_a, calls_b = _calls_by_name(a), _calls_by_name(b)
     shared = [train for train in calls_b if train in calls_a]
@@ -31,7 +30,7 @@ def diff_runs(con: Connection, first_id: int, second_id: int) -> dict[str, Any]:
         "run_b": second_id,
         "figures": figures.to_dicts(),
         "inputs": _changes(_inputs(con, a), _inputs(con, b)),
-        "settings": _changes(json.loads(a.settings_json), json.loads(b.settings_json)),
+        "settings": _changes(a.settings.values, b.settings.values),
         "rules": _changes(_rules(a, shared), _rules(b, shared)),
         "trains_added": [train for train in calls_b if train not in calls_a],
         "trains_dropped": [train for train in calls_a if train not in calls_b],
@@ -42,11 +41,11 @@ def diff_runs(con: Connection, first_id: int, second_id: int) -> dict[str, Any]:
 
 
 def _calls_by_name(record: RunRecord) -> dict[str, dict[str, Call]]:
-    """Each train's calls by station name, which outlasts a change of ids."""
+    """Return each train's calls by station name, since ids may differ between runs."""
     names = {station.id: station.name for station in record.problem.stations}
     return {
         train: {names[call.station]: call for call in calls}
-        for train, calls in record.solution.timetable.calls.items()
+        for train, calls in record.timetable.calls.items()
         if train not in record.obstacles
     }
 
@@ -58,7 +57,7 @@ def _new_stops(train: str, old: dict[str, Call], new: dict[str, Call]) -> Iterat
 
 
 def _shift(train: str, old: dict[str, Call], new: dict[str, Call]) -> Row | None:
-    """Compares times at the stations that both runs have. None if all are the same."""
+    """Compare a train's times at the stations that both runs have; return None if all agree."""
     departures, arrivals = (
         [
             (before, after)
@@ -91,14 +90,14 @@ def _inputs(con: Connection, record: RunRecord) -> Row:
         "service_day": record.service_day and record.service_day.isoformat(),
         "snapshot_hash": record.snapshot_hash[:12],
         **{f"file {name}": digest[:12] for name, digest in files},
-        "seed": record.solution.seed,
-        "engine": record.solution.engine,
+        "seed": record.optimiser and record.optimiser.seed,
+        "engine": record.optimiser and record.optimiser.engine,
         "version": record.version,
     }
 
 
 def _rules(record: RunRecord, trains: list[str]) -> Row:
-    """The problem, which also holds what was derived from the timetable, keyed by names."""
+    """Return the problem's rules, the derived ones included, keyed by station and train."""
     problem, shared = problem_to_dict(record.problem), set(trains)
     return {
         "rules": problem["rules"],

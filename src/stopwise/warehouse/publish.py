@@ -17,7 +17,6 @@ import polars as pl
 from stopwise.model.errors import StopwiseError
 from stopwise.model.run_record import RunRecord
 from stopwise.model.workspace import Workspace
-from stopwise.verifier.check import check
 from stopwise.warehouse import pending, replaced
 from stopwise.warehouse.engine import literal, value
 from stopwise.warehouse.insert import (
@@ -87,7 +86,7 @@ def publish(workspace: Workspace, record: RunRecord, raw: "RawSnapshot") -> int:
 
 def keep_run(workspace: Workspace, record: RunRecord, raw: "RawSnapshot") -> KeptRun:
     """From here on, the optimisation outlives a process that is killed."""
-    if faults := check(record.problem, record.solution.timetable).faults:
+    if faults := record.after.faults:
         raise StopwiseError(f"The timetable breaks a rule and was not stored: {faults[0].message}.")
     batch = snapshot_batch(record.line, record.snapshot, raw) | run_batch(record)
     path = pending.keep(workspace, batch)

@@ -1,34 +1,45 @@
-"""A stored run, back as the record that was published.
+"""Turns a run's record into the rows of the results tables, and those rows back into a record."""
 
-Each pair of stations' direct trains. They are stored: finding them over many runs is slow.
-A run's record as the rows of the tables in schema/results.py.
-"""
-
+import json
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import combinations
 
 import polars as pl
 
-from stopwise.evaluation.totals import obstacle_share, totals_of
+from stopwise.evaluation.figures import PAIRED_FIGURES, paired_figures
 from stopwise.model.errors import InputError
 from stopwise.model.problem import Problem, Train
 from stopwise.model.problem_file import problem_from_json, problem_to_json
+from stopwise.model.rules import DelayModel
 from stopwise.model.run_record import RunRecord, SweepMark
-from stopwise.model.solution import Improvement, Solution, Stage, gap_means_something
+from stopwise.model.solution import Improvement, OptimiserLog, Stage
 from stopwise.model.timetable import Call, Timetable
-from stopwise.model.verdict import Fault, Verdict
+from stopwise.model.verdict import Fault, Figures
 from stopwise.schema import analysis, curated, results
 from stopwise.schema.columns import TIMES, Table, conform, frame_of
-from stopwise.schema.curated import FIXED_TRAINS, PUBLISHED_TIMES
+from stopwise.schema.curated import PUBLISHED_TIMES
 from stopwise.schema.results import CHECKS, PAIRS
 from stopwise.warehouse.engine import Connection, query
 
 _PAIR = ["origin_position", "destination_position"]
+# These columns of results.runs have the names of fields of `RunRecord` and of `OptimiserLog`.
+_OF_RECORD = (
+    *("line", "snapshot", "scenario", "finished_at", "flow_run_id", "version", "service_day"),
+    *("note", "snapshot_hash", "fingerprint"),
+)
+_OF_OPTIMISER = "bound", "stops_bound", "engine", "seed", "threads", "moves", "seconds"
+# The delay model of release 0.1.0, which knew only late starts.
+_FIRST_DELAYS = {"days": 1000, "incidents_per_hour": 0, "slack_is_reserve": False}
 
 
 def pair_rows(published: pl.DataFrame, optimised: pl.DataFrame, line: int = 0) -> pl.DataFrame:
-    """Takes each train's calls in running order. Every pair of the first `line` stations is in."""
+    """Return the rows of results.run_pairs, from each train's calls in running order.
+
+    They are stored because finding them over many runs is slow. On a line, give its number of
+    stations as `line`, so that pairs without a direct train get a row too.
+    """
     every = list(combinations(range(1, line + 1), 2))
     pairs = pl.DataFrame(every, dict.fromkeys(_PAIR, pl.Int32), orient="row")
     for side, calls in (("published", published), ("optimised", optimised)):
@@ -55,9 +66,10 @@ def _direct_trains(side: str, calls: pl.DataFrame) -> pl.DataFrame:
 
 
 def run_frames(record: RunRecord) -> dict[str, pl.DataFrame]:
-    problem, solution, planned = record.problem, record.solution, record.planned_trains
+    """Return the run's rows by table name, apart from its analysis and its checks."""
+    problem, log, planned = record.problem, record.optimiser, record.planned_trains
     messages = [("warning", text) for text in record.warnings]
-    messages += [("note", text) for text in solution.notes]
+    messages += [("note", text) for text in record.notes]
     stops = _obstacles_stops(record)
     direct = Counter(pair for each in stops for pair in combinations(each, 2))
     rows: dict[Table, Iterable] = {
@@ -68,16 +80,16 @@ def run_frames(record: RunRecord) -> dict[str, pl.DataFrame]:
             [getattr(problem.rules, c.name.removesuffix("_min")) for c in results.RULES.columns]
         ],
         results.STATIONS: _stations(record, Counter(m for each in stops for m in each)),
-        results.TRAINS: _trains(planned, solution.timetable),
+        results.TRAINS: _trains(planned, record.timetable),
         results.PAIR_MINIMUMS: [
             (m + 1, n + 1, *((trains, *period) if period else (trains - direct[m, n], None, None)))
             for m, n, trains, period in problem.od_minimum
         ],
-        results.CALLS: _times(record, planned, solution.timetable),
-        results.STAGES: _numbered(solution.stages),
-        results.PROGRESS: _numbered(solution.progress),
+        results.CALLS: _times(record, planned, record.timetable),
+        results.STAGES: _numbered(log.stages if log else ()),
+        results.PROGRESS: _numbered(log.progress if log else ()),
         results.MESSAGES: _numbered(messages),
-        results.INHERITED_CONFLICTS: _numbered(record.verdict.inherited),
+        results.INHERITED_CONFLICTS: _numbered(record.after.inherited),
     }
     frames = {table.name: frame_of(table, each) for table, each in rows.items()}
     calls = frames[results.CALLS.name]
@@ -91,33 +103,29 @@ def _numbered(rows: Iterable[tuple]) -> list[tuple]:
 
 
 def _run(record: RunRecord) -> dict[str, object]:
-    problem, solution, verdict = record.problem, record.solution, record.verdict
+    problem, after, changes = record.problem, record.after, record.change_list
     sweep_id, setting, value = record.sweep or (None, None, None)
-    as_named = ("line", "snapshot", "scenario", "finished_at", "flow_run_id", "version")
-    as_named_too = ("service_day", "note", "snapshot_hash", "fingerprint", "is_network")
-    of_solution = ("bound", "stops_bound", "engine", "seed", "threads", "moves", "seconds")
-    changes = solution.change_list
     return {
-        **{name: getattr(record, name) for name in (*as_named, *as_named_too)},
-        **{name: getattr(solution, name) for name in (*of_solution, "interrupted")},
-        **totals_of(record).as_json(),
+        **{name: getattr(record, name) for name in (*_OF_RECORD, "is_network", "interrupted")},
+        **{name: getattr(record.optimiser, name, None) for name in _OF_OPTIMISER},
+        **paired_figures(record),
         "run_key": record.key,
         "sweep_id": sweep_id,
         "sweep_setting": setting,
         "sweep_value": value,
         "trains": len(record.planned_trains),
-        "changes": verdict.changes,
-        "stop_costs": verdict.stop_costs,
+        "changes": after.changes,
+        "stop_costs": after.stop_costs,
         "minimised": problem.rules.minimise,
-        "gap_is_meaningful": gap_means_something(problem, solution.gap),
+        "gap_is_meaningful": record.has_useful_bound,
         "change_count": None if changes is None else len(changes),
-        "changed_trains": verdict.changed_trains if problem.has_published_paths else None,
-        "inherited_conflicts": verdict.inherited_conflicts,
+        "changed_trains": after.changed_trains if problem.has_published_paths else None,
+        "inherited_conflicts": len(after.inherited),
     }
 
 
 def _obstacles_stops(record: RunRecord) -> list[list[int]]:
-    """The problem's counts of service include these calls; the tables' counts do not."""
+    """Return each obstacle's stops, which count as service in the problem but not in the tables."""
     obstacles = (train for train in record.problem.trains if train.id in record.obstacles)
     return [[m for m in t.route if m in (t.published_stops or ())] for t in obstacles]
 
@@ -155,10 +163,9 @@ def _times(record: RunRecord, trains: Iterable[Train], timetable: Timetable) -> 
             yield train.id, positions[k], call.stops, call.arrival, call.departure, *on_route
 
 
-_MINUTES = "travel", "dwell", "extra", "deviation"
-
-
 def load_run(con: Connection, run_id: int) -> RunRecord:
+    """Read a stored run back, with its figures as they were stored."""
+
     def of_run(table: Table) -> pl.DataFrame:
         return _rows(con, table, "run_id", run_id)
 
@@ -174,51 +181,66 @@ def load_run(con: Connection, run_id: int) -> RunRecord:
     run = found.row(0, named=True)
     settings_json, problem_json = of_run(results.INPUTS).row(0)
     problem = problem_from_json(problem_json, f"run {run_id}'s problem")
+    if "incidents_per_hour" not in (delays := json.loads(settings_json).get("stress", {})):
+        # Release 0.1.0 kept the delay model in the settings alone.
+        problem = replace(problem, delays=DelayModel(**_FIRST_DELAYS | delays))
     slots = of_run(results.TRAINS).select("train_id", "slot_min").drop_nulls().rows()
     sweep = SweepMark(run["sweep_id"], run["sweep_setting"], run["sweep_value"])
     frames = {table.name: derived(table) for table in curated.TABLES}
-    figures = {table.name: of_run(table) for table in analysis.TABLES}
+    tables = {table.name: of_run(table) for table in analysis.TABLES}
     published = _calls(problem, derived(PUBLISHED_TIMES))
     optimised = published | _calls(problem, of_run(results.CALLS))  # obstacles are stored once
-    share = obstacle_share(problem, Timetable(published), frames[FIXED_TRAINS.name]["train_id"])
-    changes = figures[analysis.CHANGED_TRAINS.name].group_by("rank", maintain_order=True)
+    changes = tables[analysis.CHANGED_TRAINS.name].group_by("rank", maintain_order=True)
     change_list = tuple(map(tuple, changes.agg("train_id")["train_id"].to_list()))
+    log = None
+    if run["engine"] is not None:
+        log = OptimiserLog(
+            **_pick(run, "objective", "interrupted", *_OF_OPTIMISER),
+            stages=tuple(Stage(*row[1:]) for row in of_run(results.STAGES).rows()),
+            progress=tuple(Improvement(*row[1:]) for row in of_run(results.PROGRESS).rows()),
+            notes=messages("note"),
+        )
+    stress = tables[analysis.STRESS.name].rows_by_key("timetable", named=True, unique=True)
+    was = {key: run.get(f"published_{key}") for key in PAIRED_FIGURES} | stress["published"]
+    faults, is_inherited = (
+        frames[curated.PUBLISHED_FAULTS.name],
+        pl.col("inherited").eq_missing(True),
+    )
     return RunRecord(
-        **_pick(run, "line", "snapshot", "scenario", "snapshot_hash", "fingerprint"),
-        **_pick(run, "service_day", "note", "flow_run_id", "version", "finished_at"),
-        is_network=run["is_network"],
+        **_pick(run, *_OF_RECORD),
+        is_network=bool(run["is_network"]),
         run_id=run_id,
         key=run["run_key"],
         sweep=None if sweep.sweep_id is None else sweep,
         settings_json=settings_json,
         problem=problem,
         published=Timetable(published),
-        solution=Solution(
-            **_pick(run, "objective", "bound", "stops_bound", "engine", "seed", "threads"),
-            **_pick(run, "moves", "seconds", "interrupted"),
-            timetable=Timetable(optimised, dict(slots)),
-            stages=tuple(Stage(*row[1:]) for row in of_run(results.STAGES).rows()),
-            progress=tuple(Improvement(*row[1:]) for row in of_run(results.PROGRESS).rows()),
-            notes=messages("note"),
-            change_list=None if run["change_count"] is None else change_list,
+        timetable=Timetable(optimised, dict(slots)),
+        change_list=None if run["change_count"] is None else change_list,
+        optimiser=log,
+        before=Figures(
+            **_pick(was, *PAIRED_FIGURES),
+            faults=_faults(faults.filter(~is_inherited)),
+            inherited=_faults(faults.filter(is_inherited)),
         ),
-        verdict=Verdict(
-            **_pick(run, "objective", "overtakes", "changes", "stop_costs", "passenger_min"),
-            **{key: run[f"{key}_min"] + share[key] for key in _MINUTES},
-            stops=run["stops"] + share["stops"],
+        after=Figures(
+            **_pick(run | stress["optimised"], *PAIRED_FIGURES, "changes", "stop_costs"),
             changed_trains=run["changed_trains"] or 0,
-            inherited=tuple(Fault(*row[1:]) for row in of_run(results.INHERITED_CONFLICTS).rows()),
-            faults=(),
+            inherited=_faults(of_run(results.INHERITED_CONFLICTS)),
         ),
         curated=frames,
-        analysis=figures,
+        analysis=tables,
         checks=of_run(CHECKS),
         warnings=messages("warning"),
     )
 
 
+def _faults(rows: pl.DataFrame) -> tuple[Fault, ...]:
+    return tuple(Fault(*row) for row in rows.select("rule", "message").rows())
+
+
 def _rows(con: Connection, table: Table, owner: str, owner_id: int) -> pl.DataFrame:
-    """In the order in which they were stored."""
+    """Read the rows of one run or derivation, in the order in which they were stored."""
     sql = f"SELECT * FROM {table.name} WHERE {owner} = ? ORDER BY rowid"
     return conform(table, query(con, sql, [owner_id]))
 
@@ -228,7 +250,7 @@ def _pick(row: dict, *names: str) -> dict:
 
 
 def _calls(problem: Problem, times: pl.DataFrame) -> dict[str, tuple[Call, ...]]:
-    """Those of the trains that `times` holds, in running order."""
+    """Return the calls of each train in `times`, in running order."""
     calls: dict[str, dict[int, Call]] = defaultdict(dict)
     for train, position, *call in times.select(column.name for column in TIMES).rows():
         calls[train][position - 1] = Call(problem.stations[position - 1].id, *call)

@@ -5,8 +5,7 @@ from itertools import groupby
 from typing import Any
 
 from stopwise.cli.flags import add_home, add_json, whole_number
-from stopwise.cli.outcomes import print_wrapped
-from stopwise.cli.output import print_json, print_table, say
+from stopwise.cli.output import print_json, print_table, print_wrapped, say
 from stopwise.evaluation.wording import ASSUMED_DEMAND, count, number
 from stopwise.model.errors import InputError
 from stopwise.model.workspace import Workspace
@@ -39,7 +38,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from stopwise.evaluation.changes import no_change_list
-    from stopwise.evaluation.totals import demand_note
+    from stopwise.model.run_record import StoredSettings
     from stopwise.warehouse.read import connect, query, resolve_run
 
     with connect(Workspace.at(args.home)) as con:
@@ -54,9 +53,8 @@ def run(args: argparse.Namespace) -> int:
             f"Run {run_id} has {count(len(changes), 'change')}, so none has that rank."
         )
     shown = [change for change in changes if args.rank in (None, change["rank"])]
-    for note in filter(
-        None, (about["note"], about["demand"] and demand_note(about["settings_json"]))
-    ):
+    demand_note = about["demand"] and StoredSettings(about["settings_json"]).demand_note
+    for note in filter(None, (about["note"], demand_note)):
         say(note)
     if args.json:
         print_json(shown)
@@ -92,7 +90,7 @@ def _heading(run: Row) -> str:
 
 
 def _print_change(change: Row, lead: str) -> None:
-    from stopwise.evaluation.totals import FOUR_FIGURES
+    from stopwise.evaluation.figures import FOUR_FIGURES
 
     effects = ", ".join(
         f"{figure.name} {number(-change[figure.gain], figure.digits, signed=True)}"

@@ -60,18 +60,19 @@ def run(args: argparse.Namespace) -> int:
     parameters = {name: getattr(args, name) for name in names}
     outcomes = run_flow(workspace, "stopwise.flows.pipeline.plan_lines", TERMINAL, **parameters)
 
-    results = [outcome.result for outcome in outcomes if outcome.result]
+    runs = show.with_records(workspace, outcomes)
+    records = [record for _, record in runs if record]
     if args.json:
-        print_json([show.as_json(outcome) for outcome in outcomes])
-    elif results:
+        print_json([show.as_json(*run) for run in runs])
+    elif records:
         if len(outcomes) == 1:
-            show.print_one(outcomes[0], results[0])
+            show.print_one(outcomes[0], records[0])
         else:
-            show.print_many(outcomes)
+            show.print_many(runs)
         if any(outcome.status == "skipped" for outcome in outcomes):
             print("Skipped: inputs and settings are unchanged since that run. --force runs again.")
         print(f"Results: {workspace.database}")
-        reports = [result.report for result in results if result.report]
+        reports = [outcome.report for outcome in outcomes if outcome.report]
         if reports:
             print(
                 f"Report:  {reports[0]}" if len(reports) == 1 else f"Reports: {reports[0].parent}"

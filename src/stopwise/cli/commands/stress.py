@@ -45,14 +45,17 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from stopwise.evaluation.stress import delay_model, fragility, is_more_fragile, stress
+    from stopwise.evaluation.figures import evaluate
+    from stopwise.evaluation.stress import fragility, is_more_fragile, stress_table
     from stopwise.warehouse.read import connect, load_run, resolve_run
 
     with connect(Workspace.at(args.home)) as con:
         record = load_run(con, resolve_run(con, args.run_name))
     given = {name: value for name in _SETTINGS if (value := getattr(args, name)) is not None}
-    delays = replace(delay_model(record.problem, record.settings_json), **given)
-    figures = stress(record.problem, record.published, record.solution.timetable, delays)
+    delays = replace(record.problem.delays, **given)
+    problem = replace(record.problem, delays=delays)
+    before, after = (evaluate(problem, each) for each in (record.published, record.timetable))
+    figures = stress_table(before, after, delays)
     by_timetable = {row.pop("timetable"): row for row in figures.to_dicts()}
 
     if args.json:

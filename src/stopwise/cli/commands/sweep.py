@@ -48,13 +48,16 @@ def run(args: argparse.Namespace) -> int:
         **parameters,
     )
 
+    runs = show.with_records(workspace, outcomes)
     if args.json:
         marks = [each.sweep._asdict() if each.sweep else {} for each in outcomes]
-        entries = zip(marks, outcomes, strict=True)
-        print_json([mark | show.as_json(each) | {"chart": each.chart} for mark, each in entries])
-    elif any(outcome.result for outcome in outcomes):
-        show.print_remarks(outcomes)
-        show.print_sweep(setting, outcomes)
+        entries = zip(marks, runs, strict=True)
+        print_json(
+            [mark | show.as_json(*run) | {"chart": run.outcome.chart} for mark, run in entries]
+        )
+    elif any(outcome.run_id for outcome in outcomes):
+        show.print_remarks(runs)
+        show.print_sweep(setting, runs)
         print(f"Results: {workspace.database} (the view results.sweeps)")
         print(f"Chart:   {outcomes[0].chart}")
     return show.say_failures(outcomes)

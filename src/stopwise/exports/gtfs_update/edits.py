@@ -4,7 +4,6 @@ Where a stop that a run adds is made: at the platform that trains of its directi
 A trip's rows of stop_times.txt, with edits in them.
 """
 
-import json
 import math
 import re
 from collections import Counter, defaultdict
@@ -130,7 +129,7 @@ class RunInFeed:
     def edits(self) -> dict[TripCalls, list[TripEdit]]:
         edits: dict[TripCalls, list[TripEdit]] = defaultdict(list)
         for train, trips in self._stops.items():
-            if self._record.solution.timetable.calls[train] != self._record.published.calls[train]:
+            if self._record.timetable.calls[train] != self._record.published.calls[train]:
                 for trip in {trip.calls: trip for trip in trips}.values():
                     if len(trips[trip]) > 1:
                         calls = list(self._calls(train, trip))
@@ -146,7 +145,7 @@ class RunInFeed:
         published = self._record.published.calls[train]
         route = [call.station for call in published]
         for n in range(route.index(stops[first]), route.index(stops[last]) + 1):
-            old, new = published[n], self._record.solution.timetable.calls[train][n]
+            old, new = published[n], self._record.timetable.calls[train][n]
             for place in places[new.station]:
                 times = new.arrival, new.departure
                 if old.stops:  # a second listing may differ by a minute, so each moves alike
@@ -163,9 +162,9 @@ class RunInFeed:
 
 def _station_ids(record: RunRecord) -> dict[str, str]:
     ids = {fold(station.name): station.id for station in record.problem.stations}
-    for name, given in json.loads(record.settings_json).get("station", {}).items():
+    for name, aliases in record.settings.aliases.items():
         if station := ids.get(fold(name)):
-            ids |= dict.fromkeys(map(fold, given.get("aliases") or ()), station)
+            ids |= dict.fromkeys(map(fold, aliases), station)
     return ids
 
 

@@ -1,7 +1,6 @@
 """The feed that a run was made from, read again from its snapshot's own files."""
 
 import hashlib
-import json
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -83,7 +82,7 @@ def feed_members(files: Sequence[SourceFile]) -> dict[str, SourceFile]:
 class SourceFeed:
     def __init__(self, files: list[SourceFile], record: RunRecord) -> None:
         self._files, self._members = files, feed_members(files)
-        self._options = ReadOptions(**json.loads(record.settings_json).get("source", {}))
+        self._options = ReadOptions(**record.settings.read_options)
         self._main = next(name for name in self._members if is_main_file(name))
         self._opened: dict[str, FeedFile] = {}
 

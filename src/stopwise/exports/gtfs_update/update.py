@@ -28,7 +28,7 @@ def updated_feed(
     runs: list[RunEdits] = []
     messages, changing = [], []
     for record, feed in zip(records, feeds, strict=True):
-        if record.solution.timetable.calls != record.published.calls:
+        if record.timetable.calls != record.published.calls:
             run = RunInFeed(record, feed)
             dates = dates_like(_day(record), feed.trips, run.station_of)
             runs.append((dates, run.edits()))

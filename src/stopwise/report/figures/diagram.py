@@ -26,7 +26,7 @@ _CLASS_PENS = (
 
 
 def diagram(record: RunRecord) -> Spec:
-    problem, published, optimised = record.problem, record.published, record.solution.timetable
+    problem, published, optimised = record.problem, record.published, record.timetable
     ranks = dict(record.analysis[CHANGED_TRAINS.name].select("train_id", "rank").rows())
     pens, pen_of = _pens(record, ranks)
     trains = []
@@ -81,7 +81,7 @@ def _pens(
     """By whether a train is changed, where few are; otherwise by class, the commonest lightest."""
     planned = record.planned_trains
     by_size = [name for name, _ in Counter(t.train_class for t in planned).most_common()]
-    by_change = record.solution.change_list is not None and 2 * len(ranks) <= len(planned)
+    by_change = record.change_list is not None and 2 * len(ranks) <= len(planned)
     pens = [(f"Class {name}", _CLASS_PENS[n % len(_CLASS_PENS)]) for n, name in enumerate(by_size)]
 
     def pen(train: Train) -> int:

@@ -9,10 +9,11 @@ from itertools import accumulate
 
 import polars as pl
 
-from stopwise.evaluation.totals import FOUR_FIGURES, BothTotals
+from stopwise.evaluation.figures import FOUR_FIGURES
 from stopwise.evaluation.wording import ASSUMED_DEMAND, count, number
 from stopwise.model.clock import to_clock
-from stopwise.model.solution import Improvement, Solution
+from stopwise.model.problem import Problem
+from stopwise.model.solution import Improvement, OptimiserLog
 from stopwise.report.figures import chart
 from stopwise.report.figures.chart import Chart, ChartView, Spec
 
@@ -20,7 +21,7 @@ _BUTTONS = "Travel", "Passengers", "Knock-on", "Lateness"
 _MOST_MARKED = 60  # changes; more are drawn as smaller points
 
 
-def gain_curve(changes: list[Spec], totals: BothTotals, minimised: str) -> Chart:
+def gain_curve(changes: list[Spec], problem: Problem) -> Chart:
     """`changes` holds the run's rows of results.change_list."""
     views = [_view(changes, "Objective", "objective_gain", "Objective gained", 1)]
     for button, figure in zip(_BUTTONS, FOUR_FIGURES, strict=True):
@@ -28,10 +29,10 @@ def gain_curve(changes: list[Spec], totals: BothTotals, minimised: str) -> Chart
             title = f"{figure.name.capitalize()} saved"
             if figure.key != "passenger_min":
                 title += ", min"
-            elif totals.demand == ASSUMED_DEMAND:
+            elif problem.demand_assumed:
                 title += f"<br>({ASSUMED_DEMAND})"
             views.append(_view(changes, button, figure.gain, title, figure.digits))
-    return Chart(tuple(views), shown=len(views) - 1 if minimised == "lateness" else 0)
+    return Chart(tuple(views), shown=len(views) - 1 if problem.rules.minimise == "lateness" else 0)
 
 
 def _view(changes: list[Spec], button: str, gain: str, title: str, digits: int) -> ChartView:
@@ -161,7 +162,7 @@ _EARLIEST = 0.001  # a logarithmic axis has no zero
 _TICKS = [float(f"{digit}e{power}") for power in range(-3, 6) for digit in (1, 2, 5)]
 
 
-def progress(solution: Solution, published_objective: float, *, bound: bool) -> Chart:
+def progress(solution: OptimiserLog, published_objective: float, *, bound: bool) -> Chart:
     end = max(solution.seconds, *(step.seconds for step in solution.progress), 2 * _EARLIEST)
     steps = [*solution.progress, Improvement(end, solution.objective)]
     seconds = [max(step.seconds, _EARLIEST) for step in steps]

@@ -8,8 +8,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from stopwise.evaluation.figures import demand_kind
 from stopwise.evaluation.routes import SectionGains, passenger_gains, section_minutes, travel_gains
-from stopwise.evaluation.totals import demand_kind
 from stopwise.evaluation.wording import ASSUMED_DEMAND, number, text_width
 from stopwise.model.plan import Floats
 from stopwise.model.run_record import RunRecord

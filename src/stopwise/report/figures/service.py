@@ -105,7 +105,7 @@ def station_calls(record: RunRecord, service: list[Spec]) -> Chart:
     row_height = 34 if count < 20 else 26
     sides = (
         ("Published", record.published, -_OFFSET, chart.GREY),
-        ("Optimised", record.solution.timetable, _OFFSET, chart.BLUE),
+        ("Optimised", record.timetable, _OFFSET, chart.BLUE),
     )
     ticks: list[Spec] = []
     waits: list[tuple[int, int, float]] = []
@@ -192,7 +192,7 @@ _MARKS = {
 
 def stop_plan(record: RunRecord) -> list[Chart]:
     """One sheet for each run of trains, in the order in which they would pass the first station."""
-    problem, published, optimised = record.problem, record.published, record.solution.timetable
+    problem, published, optimised = record.problem, record.published, record.timetable
     trains = in_passing_order(record.planned_trains, range(len(problem.stations)), published)
     sheets = -(-len(trains) // _TRAINS_PER_SHEET)
     width = -(-len(trains) // sheets)

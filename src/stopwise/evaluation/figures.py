@@ -1,0 +1,126 @@
+"""The one evaluation of a timetable, and the key figures by which two timetables are compared."""
+
+from collections.abc import Collection
+from typing import TYPE_CHECKING, NamedTuple
+
+from stopwise.arrays import ProblemArrays
+from stopwise.evaluation.wording import ASSUMED_DEMAND
+from stopwise.model.plan import Plan
+from stopwise.model.problem import Problem
+from stopwise.model.run_record import RunRecord
+from stopwise.model.timetable import Timetable
+from stopwise.model.verdict import Figures
+from stopwise.verifier.check import check
+
+if TYPE_CHECKING:
+    from stopwise.delays.days import SimulatedDays
+
+
+class KeyFigure(NamedTuple):
+    """One of the four figures that `no_worse` guards, and how to show it."""
+
+    key: str  # in `Figures`
+    gain: str  # in results.change_list
+    name: str
+    label: str
+    digits: int
+
+
+FOUR_FIGURES = (
+    KeyFigure("travel_min", "travel_gain_min", "travel", "Travel, min", 0),
+    KeyFigure("passenger_min", "passenger_gain_min", "passenger minutes", "Passenger minutes", 0),
+    KeyFigure("knock_on_min", "knock_on_gain_min", "knock-on delay", "Knock-on delay, min", 1),
+    KeyFigure("mean_lateness_min", "lateness_gain_min", "mean lateness", "Mean lateness, min", 3),
+)
+# The figures that results.runs and `--json` give for both timetables.
+PAIRED_FIGURES = (
+    *("objective", "travel_min", "stops", "dwell_min", "extra_min", "deviation_min", "overtakes"),
+    *("passenger_min", "knock_on_min", "mean_lateness_min"),
+)
+
+
+def evaluate(
+    problem: Problem,
+    timetable: Timetable,
+    obstacles: Collection[str] = (),
+    days: "SimulatedDays | None" = None,
+) -> Figures:
+    """Verify any timetable of the problem, valid or not, and return all its figures.
+
+    The trains named in `obstacles` count towards no minutes or stops. Pass the problem's
+    `simulated_days` as `days` to judge several timetables without drawing them again.
+    """
+    verdict, daily = check(problem, timetable), {}
+    if not any(fault.rule == "trains" for fault in verdict.faults):
+        days = days or simulated_days(ProblemArrays.of(problem))
+        daily = days.run(Plan.of(problem, timetable))._asdict()
+    means = {key: round(float(values.mean()), 6) for key, values in daily.items()}
+    paths = [path for train, path in timetable.calls.items() if path and train not in obstacles]
+    stops = sum(call.stops for path in paths for call in path)
+    between = [call for path in paths for call in path[1:-1]]
+    return Figures(
+        objective=verdict.objective,
+        travel_min=sum((path[-1].arrival or 0) - (path[0].departure or 0) for path in paths),
+        stops=stops,
+        dwell_min=sum((call.departure or 0) - (call.arrival or 0) for call in between),
+        extra_min=(stops - len(paths)) * (problem.rules.start_extra + problem.rules.stop_extra),
+        deviation_min=verdict.deviation,
+        overtakes=verdict.overtakes,
+        passenger_min=verdict.passenger_min,
+        knock_on_min=means.get("knock_on_min"),
+        mean_lateness_min=means.get("mean_lateness_min"),
+        changes=verdict.changes,
+        changed_trains=verdict.changed_trains,
+        stop_costs=verdict.stop_costs,
+        faults=verdict.faults,
+        inherited=verdict.inherited,
+        daily=daily,
+    )
+
+
+def simulated_days(arrays: ProblemArrays) -> "SimulatedDays":
+    """Draw the days of delay on which every timetable of the problem is judged."""
+    from stopwise.delays.days import SimulatedDays  # reading a stored run needs no Numba
+
+    return SimulatedDays(arrays, arrays.problem.delays)
+
+
+def demand_kind(problem: Problem) -> str | None:
+    """Return the words that say what passenger minutes rest on, or None without demand."""
+    if not problem.demand:
+        return None
+    return ASSUMED_DEMAND if problem.demand_assumed else "demand table"
+
+
+def four_figures(record: RunRecord) -> list[tuple[KeyFigure, float, float]]:
+    """Return each key figure that the run has, with its published and its new value."""
+    both = ((f, getattr(record.before, f.key), getattr(record.after, f.key)) for f in FOUR_FIGURES)
+    return [(figure, before, after) for figure, before, after in both if before is not None]
+
+
+def worse_on(record: RunRecord) -> list[str]:
+    """Return the names of the key figures on which the run is worse than published."""
+    return [figure.name for figure, before, after in four_figures(record) if after > before]
+
+
+def figure_label(figure: KeyFigure, problem: Problem) -> str:
+    """Return a figure's label, with a warning if it rests on assumed demand."""
+    if figure.key == "passenger_min" and problem.demand_assumed:
+        return f"{figure.label} ({ASSUMED_DEMAND})"
+    return figure.label
+
+
+def summary_rows(record: RunRecord) -> list[tuple[str, float, float, int]]:
+    """Return the table that opens a summary: label, published value, new value and decimals."""
+    rows = [
+        (figure_label(figure, record.problem), before, after, figure.digits)
+        for figure, before, after in four_figures(record)
+    ]
+    return [*rows, ("Objective", record.before.objective, record.after.objective, 1)]
+
+
+def paired_figures(record: RunRecord) -> dict[str, object]:
+    """Return both timetables' figures by column name, such as `stops` and `published_stops`."""
+    after = {key: getattr(record.after, key) for key in PAIRED_FIGURES}
+    before = {f"published_{key}": getattr(record.before, key) for key in PAIRED_FIGURES}
+    return after | before | {"demand": demand_kind(record.problem)}
