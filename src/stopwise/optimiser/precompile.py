@@ -1,4 +1,4 @@
-"""Fills Numba's cache before a problem is at hand. The parts can be compiled side by side."""
+"""Fills Numba's cache in advance, so that several workers need not each compile."""
 
 from stopwise.arrays import ProblemArrays
 from stopwise.delays.days import SimulatedDays
@@ -8,18 +8,17 @@ from stopwise.optimiser.bound import pricing
 from stopwise.optimiser.search.threads import Search
 
 
-def search() -> None:
-    Search(ProblemArrays.of(_smallest_problem()), seed=0, threads=1).load(on_compile=lambda: None)
-
-
-def the_rest() -> None:
-    pricing.load()
+def precompile() -> None:
+    """Compile the search, the bound and the delay simulator, or load them from Numba's cache."""
     arrays = ProblemArrays.of(_smallest_problem())
-    SimulatedDays(arrays, DelayModel(days=1)).run(Search(arrays, seed=0, threads=1).best_attempt())
+    search = Search(arrays, seed=0, threads=1)
+    search.load(on_compile=lambda: None)
+    pricing.load()
+    SimulatedDays(arrays, DelayModel(days=1)).run(search.best_attempt())
 
 
 def _smallest_problem() -> Problem:
-    """Every problem has the same types, so any will do."""
+    """Return a problem of one train. All problems compile to the same code, so any will do."""
     stations = [
         Station(id=name, name=name, mandatory=False, min_service=0, max_service=1) for name in "ABC"
     ]

@@ -135,10 +135,9 @@ def existing_cluster(address: str) -> Iterator[DaskCluster]:
 def compile_optimiser() -> None:
     """Fill Numba's cache in this process, so that local workers do not all compile at once."""
     with busy("compiling"), suppress(Exception):  # a worker meets the same error, and reports it
-        from stopwise.optimiser import precompile
+        from stopwise.optimiser.precompile import precompile
 
-        precompile.search()
-        precompile.the_rest()
+        precompile()
 
 
 def _until_done(cluster: DaskCluster) -> Iterator[DaskCluster]:
