@@ -49,7 +49,7 @@ def solve(
 def query(
     sql: str, parameters: Sequence[object] = (), *, home: str | PathLike[str] = "."
 ) -> "pl.DataFrame":
-    """Read a workspace's database, with a parameter for each `?`. It never blocks a run."""
+    """Query a workspace's database, with a parameter for each `?`. It never blocks a run."""
     from stopwise.warehouse import read
 
     with read.connect(Workspace.at(Path(home))) as con:

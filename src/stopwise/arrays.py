@@ -1,4 +1,4 @@
-"""A problem as arrays, with what its rules imply for each train. A line is a simple network."""
+"""A problem as arrays, with what its rules imply for each train."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,7 +18,7 @@ NONE = -1  # for a position: no such station, section or family
 
 
 class Section(NamedTuple):
-    """One track from a station to the next, in one direction. Headways are without the buffer."""
+    """One track from a station to the next, in one direction. Its headways exclude the buffer."""
 
     start: int
     end: int
@@ -30,7 +30,7 @@ class Section(NamedTuple):
 
 
 class Service(NamedTuple):
-    """The calls that one set of service rules counts: a station's, or one direction's there."""
+    """A set of service rules with the trains that it counts: a station's, or one direction's."""
 
     station: int
     name: str
@@ -39,7 +39,7 @@ class Service(NamedTuple):
 
 
 class TrainLink(NamedTuple):
-    """A `Link` between trains given by position."""
+    """A turnaround or connection, with its two trains given by their index."""
 
     train: int
     arrives_at: int
@@ -51,17 +51,17 @@ class TrainLink(NamedTuple):
 
 @dataclass(frozen=True)
 class ProblemArrays:
-    """Vectors are per train; matrices are [train, station], and zero off the train's route.
+    """A problem's trains as vectors, and as [train, station] matrices that are zero off each route.
 
     A train costs `weight_time_and_stops * travel + weight_deviation * shift + base_cost`, plus
-    `stop_cost` at each stop.
+    `stop_cost` at each stop. Times and durations are in minutes.
     """
 
     problem: Problem
     routes: list[Ints]
     order: Ints  # the station's place on the train's route, or NONE
     following: Ints  # its next station, or NONE
-    section: Ints  # that it takes from the station, or NONE
+    section: Ints  # the section on which it leaves the station, or NONE
     sections: list[Section]
     origin: Ints
     destination: Ints
@@ -75,15 +75,15 @@ class ProblemArrays:
     base_cost: Floats
     run: Ints  # pure running time of the section that leaves the station
     slack: Ints
-    usual_dwell: Ints  # the least, but for what is published; zero at the train's ends
-    min_dwell: Ints
+    usual_dwell: Ints  # the least dwell by class and station; zero at the train's ends
+    min_dwell: Ints  # the same, or the published dwell where that is shorter
     max_dwell: Ints
     must_stop: Flags
     may_stop: Flags
-    stop_cost: Floats  # the stop's own weight, its cost and change; negative where dropping costs
+    stop_cost: Floats  # what stopping adds to the objective; negative if dropping it costs more
     published_stops: Flags
     published: Plan  # all zero for a train without `has_path`
-    has_path: Flags
+    has_path: Flags  # the train has a published path
     fixed: Flags
     links: list[TrainLink]
     families: list[list[int]]
@@ -122,7 +122,7 @@ class ProblemArrays:
         )
 
     def headways(self, section: Section) -> tuple[int, int]:
-        """Between departures and between arrivals, with the buffer."""
+        """Return a section's departure and arrival headways, with the buffer added."""
         buffer = self.problem.rules.buffer
         return section.departure_headway + buffer, section.arrival_headway + buffer
 
@@ -132,12 +132,12 @@ class ProblemArrays:
 
     @cached_property
     def intermediate(self) -> Flags:
-        """Where a train neither starts nor ends."""
+        """Flags the stations of each train's route where it neither starts nor ends."""
         return (self.order > 0) & (self.following != NONE)
 
     @cached_property
     def may_keep(self) -> Flags:
-        """The trains whose published path keeps their own rules."""
+        """Flags the trains whose published path keeps their own rules."""
         trains, was = np.arange(len(self.origin)), self.published
         leaves, arrives = was.departure[trains, self.origin], was.arrival[trains, self.destination]
         stops = was.stops.sum(axis=1)
@@ -150,7 +150,7 @@ class ProblemArrays:
 
     @cached_property
     def extreme_runs(self) -> tuple[Ints, Ints]:
-        """The least and greatest pure running times of any path, the published one included."""
+        """The least and the greatest pure running time of each train on each section."""
         today = self.supplement(self.published) * self.has_path[:, None]
         return self.run + np.minimum(today, 0), self.run + np.maximum(today, self.slack)
 
@@ -160,7 +160,7 @@ class ProblemArrays:
 
     @cached_property
     def services(self) -> list[Service]:
-        """Each station's in the stations' order, and then the directions'."""
+        """The service rules of every station in order, followed by those of single directions."""
         stations = self.problem.stations
         whole = [Service(m, at.name, at, self.on_route[:, m]) for m, at in enumerate(stations)]
         return whole + [
@@ -176,35 +176,36 @@ class ProblemArrays:
 
     @cached_property
     def pair_minimums(self) -> list[PairMinimum]:
-        """`od_minimum`, and then one direct train for each other pair that has trips."""
+        """The problem's `od_minimum`, plus one direct train for each other pair that has trips."""
         given = self.problem.od_minimum
         kept = {pair[:2] for pair in given if pair.trains and not pair.period}
-        wished = (each[:2] for each in self.demand)
-        return [*given, *(PairMinimum(*pair, 1) for pair in wished if pair not in kept)]
+        travelled = (each[:2] for each in self.demand)
+        return [*given, *(PairMinimum(*pair, 1) for pair in travelled if pair not in kept)]
 
     def runs_from(self, m: int, n: int) -> Flags:
-        """The trains that get to station m, and later to station n."""
+        """Flag the trains whose route reaches station m and later station n."""
         return (self.order[:, m] != NONE) & (self.order[:, m] < self.order[:, n])
 
     def direct_trains(self, stops: Flags, m: int, n: int) -> Flags:
+        """Flag the trains that, with these stops, take passengers from station m to station n."""
         return stops[:, m] & stops[:, n] & self.runs_from(m, n)
 
     def at_next(self, values: NDArray[Any]) -> NDArray[Any]:
-        """Each value moved to the station before it on its train's route."""
+        """Return, for each train and station, the value at the train's next station."""
         return np.take_along_axis(values, self.following, axis=1) * (self.following != NONE)
 
     def along_routes(self, values: NDArray[Any]) -> NDArray[Any]:
-        """From [train, station] to [train, place on its route], with zeros past its end."""
+        """Rearrange a [train, station] matrix as [train, place on its route], padded with zeros."""
         along = np.zeros((len(values), self.order.max() + 1), values.dtype)
         along[self._visits[0], self.order[self._visits]] = values[self._visits]
         return along
 
     def by_station(self, along: NDArray[Any]) -> NDArray[Any]:
-        """The other way."""
+        """Rearrange a [train, place on its route] matrix as [train, station]."""
         return np.take_along_axis(along, self.order, axis=1) * self.on_route
 
     def sum_before(self, values: NDArray[Any]) -> NDArray[Any]:
-        """The sum of a train's values at the stations before this one."""
+        """Return, for each train and station, the sum of its values at the stations before."""
         along = self.along_routes(values)
         return self.by_station(along.cumsum(axis=1) - along)
 
@@ -213,36 +214,38 @@ class ProblemArrays:
         return np.nonzero(self.on_route)
 
     def extras(self, stops: NDArray[Any]) -> NDArray[Any]:
-        """What these stops add to the section that leaves each station."""
+        """Return the minutes that these stops add to the section that leaves each station."""
         rules, runs = self.problem.rules, self.following != NONE
         return np.asarray(rules.start_extra * stops * runs + rules.stop_extra * self.at_next(stops))
 
     def supplement(self, plan: Plan) -> Ints:
-        """The minutes by which each section is run slower than it could be."""
+        """Return the minutes by which the plan runs each section slower than it could."""
         taken = (self.at_next(plan.arrival) - plan.departure) * (self.following != NONE)
         return np.asarray(taken - self.run - self.extras(plan.stops))
 
     def travel(self, plan: Plan) -> Ints:
+        """Return each train's minutes from its first departure to its last arrival."""
         trains = np.arange(len(self.origin))
         return plan.arrival[trains, self.destination] - plan.departure[trains, self.origin]
 
     def train_costs(self, plan: Plan) -> Floats:
-        """Each train's part of the objective, which leaves out the passengers."""
+        """Return each train's part of the objective, without the passengers' part."""
         rules, trains = self.problem.rules, np.arange(len(self.origin))
         shift = np.abs(plan.departure[trains, self.origin] - self.expected)
         timing = rules.weight_time_and_stops * self.travel(plan) + rules.weight_deviation * shift
         return np.asarray(timing + (self.stop_cost * plan.stops).sum(axis=1) + self.base_cost)
 
     def minutes_per_trip(
-        self, plan: Plan, wishes: DemandProfile, weight: float | None = None
+        self, plan: Plan, profile: DemandProfile, weight: float | None = None
     ) -> Floats:
-        m, n = wishes.origin, wishes.destination
+        """Return the cost of one trip of the pair for each minute at which it may wish to leave."""
+        m, n = profile.origin, profile.destination
         direct = self.direct_trains(plan.stops, m, n)
         weight = self.problem.rules.displacement_weight if weight is None else weight
-        return minutes_per_trip(wishes, plan.departure[direct, m], plan.arrival[direct, n], weight)
+        return minutes_per_trip(profile, plan.departure[direct, m], plan.arrival[direct, n], weight)
 
     def passenger_minutes(self, plan: Plan, weight: float | None = None) -> float:
-        """Trips without a direct train break a rule, and count nothing."""
+        """Return all trips' riding time plus displacement. A trip with no direct train adds 0."""
         trains, places = np.nonzero(self.along_routes(plan.stops))
         stations = self.along_routes(np.indices(plan.stops.shape)[1])[trains, places]
         rides = [np.zeros((3, 0), np.int64)]
@@ -266,6 +269,7 @@ def _matrix(problem: Problem, fill: float) -> NDArray[Any]:
 
 
 def _routes(problem: Problem) -> dict[str, Any]:
+    """Return each train's route and running times, and the sections that the trains use."""
     order, following, section = (_matrix(problem, NONE) for _ in range(3))
     run, slack = _matrix(problem, 0), _matrix(problem, 0)
     routes = [np.array(train.route) for train in problem.trains]
@@ -274,8 +278,7 @@ def _routes(problem: Problem) -> dict[str, Any]:
         order[i, route], following[i, route[:-1]] = range(len(route)), route[1:]
         run[i, route[:-1]] = train.run
         slack[i, route[:-1]] = train.max_slack
-        tracks = train.track
-        for (m, n), track in zip(pairwise(train.route), tracks, strict=True):
+        for (m, n), track in zip(pairwise(train.route), train.track, strict=True):
             users.setdefault((m, n, track), []).append(i)
 
     number = {key: k for k, key in enumerate(sorted(users))}
@@ -294,7 +297,7 @@ def _routes(problem: Problem) -> dict[str, Any]:
 
 
 def _dwells(problem: Problem, published: Plan) -> dict[str, Any]:
-    """At a published stop, the range widens to include the published dwell."""
+    """Return the limits on dwell. At a published stop they widen to include the published dwell."""
     least, most = _matrix(problem, 0), _matrix(problem, 0)
     station_dwell = np.array([station.min_dwell or 0 for station in problem.stations])
     for i, train in enumerate(problem.trains):
@@ -310,6 +313,7 @@ def _dwells(problem: Problem, published: Plan) -> dict[str, Any]:
 
 
 def _stops(problem: Problem, links: list[TrainLink]) -> dict[str, Any]:
+    """Return where each train must and may stop, and what each stop costs."""
     rules = problem.rules
     must_stop, may_stop, published = (_matrix(problem, False) for _ in range(3))
     stop_cost, base_cost = _matrix(problem, 0.0), np.zeros(len(problem.trains))

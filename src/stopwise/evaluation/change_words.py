@@ -1,4 +1,4 @@
-"""A change in a planner's words: "G1 passes Yingde West; G7 stops there instead"."""
+"""Puts a change in a planner's words, such as "G1 passes Yingde West; G7 stops there instead"."""
 
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
@@ -21,7 +21,10 @@ class Action(NamedTuple):
 
 
 def describe_change(arrays: ProblemArrays, plan: Plan, trains: Sequence[int]) -> str:
-    """Trains that do the same are named together; those that drop stops come first."""
+    """Describe what the plan does differently with these trains, which are given by index.
+
+    Trains that do the same are named together, and those that drop stops come first.
+    """
     was = arrays.published
     groups: dict[tuple[Action, ...], list[int]] = {}
     for i in sorted(trains, key=lambda i: was.departure[i, arrays.origin[i]]):
@@ -61,7 +64,7 @@ def _sentence(subject: str, actions: Sequence[Action], trains: int) -> str:
 
 
 def _actions(arrays: ProblemArrays, plan: Plan, i: int, brief: bool = False) -> Iterator[Action]:
-    """At least one. If its stops change, `brief` gives only those and its departure."""
+    """Yield what train i does differently. With `brief`, give only new stops and departure."""
     was, route = arrays.published, arrays.routes[i].tolist()
     name = {m: arrays.problem.stations[m].name for m in route}
     arrives, leaves = plan.arrival[i] - was.arrival[i], plan.departure[i] - was.departure[i]
@@ -100,6 +103,7 @@ def _actions(arrays: ProblemArrays, plan: Plan, i: int, brief: bool = False) -> 
 def _minutes(
     verb: str, minutes: dict[str, int], more: str, less: str, places: str
 ) -> Iterator[Action]:
+    """Yield one action for the places where minutes differ, summed if there are many."""
     changed = {place: change for place, change in minutes.items() if change}
     if len(changed) > _MOST_PLACES:
         total = sum(changed.values())

@@ -1,4 +1,4 @@
-"""Which passengers gain and which lose, by pair and by hour, and how much the weight matters."""
+"""Finds which passengers gain and which lose, by pair of stations and by hour."""
 
 from collections.abc import Iterable
 from itertools import combinations
@@ -18,41 +18,44 @@ _SAME = 1e-6  # minutes
 
 
 def passenger_tables(arrays: ProblemArrays, before: Plan, after: Plan) -> dict[str, pl.DataFrame]:
-    """Frames by table name; they are empty if the problem has no demand."""
+    """Return the tables of passenger minutes by name. They are empty without demand."""
     problem = arrays.problem
     kind, own = demand_kind(problem), problem.rules.displacement_weight
     changed = np.flatnonzero(after.differs_from(before)).tolist()
     touched = touched_pairs(arrays, before, after, changed)
     totals = {weight: np.zeros(2) for weight in sorted({own, *OTHER_WEIGHTS}) if kind}
     pairs, hours = [], []
-    for wishes in arrays.demand:
-        ids = [problem.stations[m].id for m in wishes[:2]]
+    for profile in arrays.demand:
+        ids = [problem.stations[m].id for m in profile[:2]]
         for weight, total in totals.items():
-            was = now = minutes_by_wish(arrays, before, wishes, weight)
-            if wishes[:2] in touched:
-                now = minutes_by_wish(arrays, after, wishes, weight)
+            was = now = minutes_by_wish(arrays, before, profile, weight)
+            if profile[:2] in touched:
+                now = minutes_by_wish(arrays, after, profile, weight)
             total += (sums := (was.sum(), now.sum()))
             if weight == own:
-                pairs.append((*ids, *np.round([wishes.trips.sum(), *sums], 6).tolist(), kind))
+                pairs.append((*ids, *np.round([profile.trips.sum(), *sums], 6).tolist(), kind))
                 if now is not was:
-                    hours += [(*ids, *row, kind) for row in _hours_that_differ(wishes, was, now)]
+                    hours += [(*ids, *row, kind) for row in _hours_that_differ(profile, was, now)]
     weighed = [(weight, *total.round(6).tolist(), kind) for weight, total in totals.items()]
     rows = {PAIR_PASSENGERS: pairs, HOUR_PASSENGERS: hours, DISPLACEMENT: weighed}
     return {table.name: frame_of(table, each) for table, each in rows.items()}
 
 
 def minutes_by_wish(
-    arrays: ProblemArrays, plan: Plan, wishes: DemandProfile, weight: float | None = None
+    arrays: ProblemArrays, plan: Plan, profile: DemandProfile, weight: float | None = None
 ) -> Floats:
-    """The passenger minutes of each minute's trips. With no direct train they count nothing."""
-    each = arrays.minutes_per_trip(plan, wishes, weight)
-    return each * wishes.trips if each[0] < np.inf else np.zeros_like(each)
+    """Return the passenger minutes of the pair's trips, by the minute at which they wish to leave.
+
+    Without a direct train they count nothing.
+    """
+    each = arrays.minutes_per_trip(plan, profile, weight)
+    return each * profile.trips if each[0] < np.inf else np.zeros_like(each)
 
 
 def touched_pairs(
     arrays: ProblemArrays, before: Plan, after: Plan, trains: Iterable[int]
 ) -> set[tuple[int, int]]:
-    """The pairs of stations between which one of these trains offers another journey."""
+    """Return the pairs of stations between which one of these trains' journeys has changed."""
     touched: set[tuple[int, int]] = set()
     for i in trains:
         route = arrays.routes[i]
@@ -64,8 +67,8 @@ def touched_pairs(
     return touched
 
 
-def _hours_that_differ(wishes: DemandProfile, was: Floats, now: Floats) -> list[tuple]:
-    hour = (wishes.first + np.arange(len(was))) // 60
-    sums = np.array([np.bincount(hour, each) for each in (wishes.trips, was, now)])
+def _hours_that_differ(profile: DemandProfile, was: Floats, now: Floats) -> list[tuple]:
+    hour = (profile.first + np.arange(len(was))) // 60
+    sums = np.array([np.bincount(hour, each) for each in (profile.trips, was, now)])
     differ = np.flatnonzero(np.abs(sums[1] - sums[2]) > _SAME)
     return list(zip(differ.tolist(), *sums[:, differ].round(6).tolist(), strict=True))

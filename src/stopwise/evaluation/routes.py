@@ -1,7 +1,4 @@
-"""A run's gains, shared out among the sections on which they are made. Each set adds up.
-
-Trains and stations in the order in which a printed timetable lists them.
-"""
+"""Groups a run's trains by route and direction, and shares its gains among the sections."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -17,7 +14,7 @@ from stopwise.schema.curated import TRAINS
 
 
 class RouteDirection(NamedTuple):
-    """Trains that go one way, and the stations of all their routes in that order."""
+    """Trains that go the same way, with the stations of all their routes in that order."""
 
     name: str | None  # the route's in the feed
     stations: list[int]
@@ -25,7 +22,7 @@ class RouteDirection(NamedTuple):
 
 
 def section_minutes(trains: Iterable[Train], timetable: Timetable) -> dict[tuple[int, int], float]:
-    """The usual running time of each section that these trains use, under both its directions."""
+    """Return the median running time of each section that these trains use, in both directions."""
     taken = defaultdict(list)
     for train in trains:
         calls = pairwise(timetable.calls[train.id])
@@ -38,7 +35,7 @@ def section_minutes(trains: Iterable[Train], timetable: Timetable) -> dict[tuple
 def in_passing_order(
     trains: Sequence[Train], stations: Sequence[int], timetable: Timetable
 ) -> list[Train]:
-    """By the time a train would have left the first station, so that rows read in time order."""
+    """Sort trains by when each would have left the first station, as a printed timetable does."""
     minutes = section_minutes(trains, timetable)
     lead = accumulate((minutes.get(section, 0) for section in pairwise(stations)), initial=0)
     from_first = dict(zip(stations, lead, strict=True))
@@ -48,7 +45,10 @@ def in_passing_order(
 
 
 def route_directions(record: RunRecord) -> list[RouteDirection]:
-    """A line is one. Without the feed's routes, a train joins a longer one that covers its way."""
+    """Group the planned trains by route and direction. A line is a single group.
+
+    Where the source names no routes, a train joins a longer one that covers its way.
+    """
     if not record.is_network:
         stations = list(range(len(record.problem.stations)))
         return [RouteDirection(None, stations, list(record.planned_trains))]
@@ -72,7 +72,7 @@ def _can_join(stations: Sequence[int], route: RouteDirection) -> bool:
 
 
 def _add_stations(listed: list[int], stations: Sequence[int]) -> None:
-    """A branch stands next to the station where it joins, or after the rest if it ends apart."""
+    """Merge a train's stations into the list, placing a branch next to the station it joins at."""
     known = set(listed)
     branch: list[int] = []
     for m in stations:
@@ -88,7 +88,7 @@ SectionGains = dict[frozenset[int], float]  # by a section's two stations, for b
 
 
 def travel_gains(record: RunRecord) -> SectionGains:
-    """The time standing at a station counts half for the section on either side."""
+    """Return the travel minutes saved on each section. Dwell counts half to either side."""
     gains: SectionGains = defaultdict(float)
     for train in record.planned_trains:
         both = record.published.calls[train.id], record.timetable.calls[train.id]
@@ -103,7 +103,7 @@ def travel_gains(record: RunRecord) -> SectionGains:
 
 
 def passenger_gains(record: RunRecord) -> SectionGains:
-    """A pair's gain is spread along the route of a train that joins it, by running time."""
+    """Return the passenger minutes saved on each section, spread along routes by running time."""
     problem = record.problem
     position = {station.id: m for m, station in enumerate(problem.stations)}
     minutes = section_minutes(problem.trains, record.published)

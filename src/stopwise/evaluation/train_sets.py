@@ -1,4 +1,4 @@
-"""How many train sets a network needs, or the two directions of a line between them."""
+"""Counts the train sets that a network needs, or that the two directions of a line need."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -14,7 +14,7 @@ from stopwise.settings.names import fold
 
 
 class Working(NamedTuple):
-    """One train's run, from end to end."""
+    """One train's run from its origin to its destination."""
 
     origin: str
     departure: int
@@ -23,10 +23,10 @@ class Working(NamedTuple):
 
 
 def train_sets(record: RunRecord, opposite: RunRecord | None) -> pl.DataFrame:
-    """The sets that start the day at each `station`, `published` and `optimised`.
+    """Return how many sets start the day at each station, as published and as optimised.
 
-    Only trains that both start and end on the line count: the others bring their own sets. A
-    network has both directions in it, and needs no `opposite`.
+    Only trains that both start and end on the line count, since the others bring their own sets. A
+    network has both directions in it, and needs no `opposite` run.
     """
     both, turnaround_min = [record, opposite] if opposite else [record], record.settings.turnaround
     before = sets_needed((w for r in both for w in _workings(r, r.published)), turnaround_min)
@@ -40,9 +40,9 @@ def train_sets(record: RunRecord, opposite: RunRecord | None) -> pl.DataFrame:
 
 
 def sets_needed(workings: Iterable[Working], turnaround_min: int) -> dict[str, int]:
-    """By station, the most that departures ever run ahead of the sets that have turned there.
+    """Return how many sets must start the day at each station, if no set runs empty.
 
-    No set runs empty, so the sum is the least number of sets that can work the day.
+    That is the most by which departures ever run ahead of the sets that have turned there.
     """
     events: dict[str, list[tuple[int, int]]] = defaultdict(list)
     for working in workings:

@@ -1,4 +1,4 @@
-"""Numbers and lists as the report, the terminal and the change list write them."""
+"""Writes numbers and lists in the same way for the report, the terminal and the change list."""
 
 from collections.abc import Sequence
 from unicodedata import east_asian_width
@@ -8,7 +8,7 @@ _PARTS_SHOWN = 3
 
 
 def number(value: float | None, digits: int = 0, signed: bool = False) -> str:
-    """With thousands separators and a real minus; zero has no sign, and no value is a dash."""
+    """Write a number with thousands separators and a true minus sign. None becomes a dash."""
     if value is None:
         return "–"
     value = round(value, digits)
@@ -17,16 +17,17 @@ def number(value: float | None, digits: int = 0, signed: bool = False) -> str:
 
 
 def count(amount: int, one: str, many: str = "") -> str:
-    """Such as "1 stop" and "2 stops"; give `many` where an s will not do."""
+    """Write an amount with its noun, such as "2 stops". Give `many` for an irregular plural."""
     return f"{amount:,} {one if amount == 1 else many or one + 's'}"
 
 
 def listed(parts: Sequence[str], joint: str = "and") -> str:
+    """Join words as in "A, B and C"."""
     return parts[0] if len(parts) == 1 else f"{', '.join(parts[:-1])} {joint} {parts[-1]}"
 
 
 def shortened(change: str, trains: int) -> str:
-    """A change's words for a summary, which has room for a few of its trains."""
+    """Cut the description of a change to many trains down to its first few parts."""
     parts = change.split("; ")
     if len(parts) <= _PARTS_SHOWN:
         return change
@@ -34,17 +35,17 @@ def shortened(change: str, trains: int) -> str:
 
 
 def difference(before: float, after: float, digits: int = 0) -> str:
-    """Of the rounded values, so that it agrees with the two beside it."""
+    """Write the difference of the rounded values, so that it agrees with those shown."""
     return number(round(after, digits) - round(before, digits), digits, signed=True)
 
 
 def percent_change(before: float | None, after: float | None) -> str:
-    """Such as "−1.25%"; empty where there is nothing to compare with."""
+    """Write a relative change such as "−1.25%", or nothing if there is no base to compare with."""
     if not before or after is None:
         return ""
     return f"{number(100 * (after - before) / before, 2, signed=True)}%"
 
 
 def text_width(text: str) -> int:
-    """In columns: a Chinese or Japanese letter takes two."""
+    """Return a text's width in terminal columns, where a Chinese or Japanese letter takes two."""
     return sum(2 if east_asian_width(letter) in "WF" else 1 for letter in text)

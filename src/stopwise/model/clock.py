@@ -7,7 +7,7 @@ _CLOCK = re.compile(r"(\d{1,3}):([0-5]\d)(?::00)?")
 
 
 def to_minutes(text: str) -> int:
-    """Read `HH:MM`; raise ValueError for anything else."""
+    """Return the minutes of a time written as `HH:MM`. Raise ValueError for any other text."""
     match = _CLOCK.fullmatch(text.strip())
     if not match:
         raise ValueError(f"{text!r} is not a time; write it as HH:MM, such as 06:05 or 25:10")

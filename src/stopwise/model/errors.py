@@ -5,7 +5,7 @@ from difflib import get_close_matches
 
 
 class StopwiseError(Exception):
-    """Something the user can cure; the message says what, where and how."""
+    """An error that the user can cure. Its message says what is wrong, where, and what to do."""
 
 
 class InputError(StopwiseError):
@@ -13,7 +13,7 @@ class InputError(StopwiseError):
 
 
 class NoTimetableExists(StopwiseError):
-    """The rules are proven to conflict."""
+    """The problem's rules are proven to conflict, so no timetable keeps them all."""
 
 
 class NoTimetableFound(StopwiseError):
@@ -21,7 +21,7 @@ class NoTimetableFound(StopwiseError):
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
-    """Return " Did you mean ...?" for the nearest known words, or nothing."""
+    """Return " Did you mean ...?" with the known names nearest to `word`, or an empty text."""
     by_folded = {name.casefold(): name for name in known}
     close = get_close_matches(word.casefold(), by_folded, n=3, cutoff=0.5)
     return f" Did you mean {' or '.join(repr(by_folded[c]) for c in close)}?" if close else ""

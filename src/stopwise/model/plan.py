@@ -1,4 +1,4 @@
-"""A timetable as arrays."""
+"""A timetable as arrays, which is the form that the engines and the evaluation work on."""
 
 from dataclasses import dataclass
 
@@ -17,7 +17,7 @@ NEVER = 10**6  # later than any time, in minutes
 
 @dataclass(frozen=True)
 class Plan:
-    """Matrices are [train, station], and zero off the train's route.
+    """Every train's stops and times, as matrices of [train, station] that are zero off its route.
 
     At a train's two ends, arrival equals departure, so a call's time is always its departure.
     """
@@ -28,7 +28,7 @@ class Plan:
 
     @classmethod
     def of(cls, problem: Problem, timetable: Timetable) -> "Plan":
-        """The timetable must give each train's whole route or none of it; it may break any rule."""
+        """Convert a timetable, which may break any rule but must give whole routes or none."""
         shape = len(problem.trains), len(problem.stations)
         plan = cls(np.zeros(shape, np.bool_), np.zeros(shape, np.int64), np.zeros(shape, np.int64))
         position = {station.id: m for m, station in enumerate(problem.stations)}
@@ -57,12 +57,12 @@ class Plan:
         )
 
     def differs_from(self, other: "Plan") -> Flags:
-        """By train."""
+        """Return, for each train, whether any stop or time differs in the other plan."""
         times = (self.arrival != other.arrival) | (self.departure != other.departure)
         return np.asarray((times | (self.stops != other.stops)).any(axis=1))
 
     def with_trains(self, trains: Flags, source: "Plan") -> "Plan":
-        """A copy in which these trains run as in `source`."""
+        """Return a copy in which the flagged trains run as they do in `source`."""
         taken = trains[:, None]
         return Plan(
             np.where(taken, source.stops, self.stops),

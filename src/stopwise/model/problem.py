@@ -48,6 +48,7 @@ Window = tuple[int, int]
 
 
 def known(name: object, names: Any) -> str:
+    """Return `name` if it is one of `names`. Otherwise raise ValueError, with a suggestion."""
     if not isinstance(name, str) or name not in names:
         raise ValueError(
             f"{name!r} is not defined.{suggest(str(name), names) or ' Add or mend it'}"
@@ -118,7 +119,7 @@ class Station(StationRules):
 
 @dataclass(frozen=True, kw_only=True)
 class TrainClass(ClassRules):
-    """A class of train, keyed by its name."""
+    """The rules that the trains of one class share."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -182,7 +183,7 @@ class Train(TrainRules):
 
 
 class PairMinimum(NamedTuple):
-    """At least `trains` stop at both; with a period, leaving `origin` in [start, end)."""
+    """The fewest trains that stop at both stations, counting only departures in `period` if set."""
 
     origin: StationId
     destination: StationId
@@ -201,12 +202,16 @@ class Demand(NamedTuple):
 
 
 class SingleTrack(NamedTuple):
+    """A section that both directions share, with the minutes between opposing trains."""
+
     one_end: StationId
     other_end: StationId
     margin: Minutes
 
 
 class Link(NamedTuple):
+    """A turnaround or connection: the later train leaves `least` to `most` min after the first."""
+
     train: str
     arrives_at: StationId
     later_train: str
@@ -217,6 +222,8 @@ class Link(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class PublishedTotals:
+    """The source timetable's minutes of travel, stops and minutes of dwell."""
+
     travel: Count
     stops: Count
     dwell: Count
@@ -238,7 +245,7 @@ def _rules_adapter() -> TypeAdapter[Rules]:
 @with_config(ConfigDict(extra="forbid", allow_inf_nan=False))
 @dataclass(frozen=True, kw_only=True)
 class Problem:
-    """The top of a problem file."""
+    """A line or network with its trains, rules and demand: the top level of a problem file."""
 
     name: str = rule("name", "Any text.", "")
     rules: Rules = rule("rules", "Rules and weights for every train.")
@@ -331,7 +338,7 @@ class Problem:
         return (bare.route, bare.run) == (train.route, train.run)
 
     def headway(self, m: int, key: str) -> int:
-        """A station's own `departure_headway` or `arrival_headway`, else the rules'."""
+        """Return station m's `departure_headway` or `arrival_headway`, or else the general one."""
         own = getattr(self.stations[m], key)
         return int(getattr(self.rules, key) if own is None else own)
 

@@ -1,7 +1,4 @@
-"""The problem file: JSON to `Problem` and back.
-
-Finds the entries of a problem that contradict each other or name what is not there.
-"""
+"""Reads and writes the problem file, and finds entries that contradict each other."""
 
 import json
 from collections import Counter
@@ -31,10 +28,24 @@ from stopwise.model.values import what_is_wrong
 
 Value = TypeVar("Value", bound=Hashable)
 Inconsistency = tuple[str, str]  # where, and what to do
+# By the key that holds them: what one entry is called, and its class.
+_ENTRIES: dict[str, tuple[str, type]] = {
+    "rules": ("rules", Rules),
+    "stations": ("station", Station),
+    "directions": ("direction", Direction),
+    "classes": ("class", TrainClass),
+    "trains": ("train", Train),
+    "delays": ("delays", DelayModel),
+    "published": ("published", PublishedTotals),
+}
+FIRST_KEYS = "id", "name", "towards", "class", "origin", "destination", "departure"
 
 
 def inconsistencies(problem: Problem, has_routes: bool) -> Iterator[Inconsistency]:
-    """Read only the first: each check counts on those before it."""
+    """Yield where the problem contradicts itself, and how. Only the first finding is reliable.
+
+    Each check relies on those before it. Without `has_routes`, pairs must follow the station list.
+    """
     ids = [station.id for station in problem.stations]
     for where, names in ("stations", ids), ("trains", [train.id for train in problem.trains]):
         for name in _repeated(names):
@@ -55,6 +66,7 @@ def inconsistencies(problem: Problem, has_routes: bool) -> Iterator[Inconsistenc
 
 
 def needs_published_paths(problem: Problem) -> Iterator[str]:
+    """Yield a message for each rule that needs published paths which the problem lacks."""
     rules = problem.rules
     for key, used in (
         ("no_worse", rules.no_worse),
@@ -157,19 +169,6 @@ def _repeated(values: Iterable[Value]) -> list[Value]:
     return [value for value, times in Counter(values).items() if times > 1]
 
 
-# By the key that holds them: what one entry is called, and its class.
-_ENTRIES: dict[str, tuple[str, type]] = {
-    "rules": ("rules", Rules),
-    "stations": ("station", Station),
-    "directions": ("direction", Direction),
-    "classes": ("class", TrainClass),
-    "trains": ("train", Train),
-    "delays": ("delays", DelayModel),
-    "published": ("published", PublishedTotals),
-}
-FIRST_KEYS = "id", "name", "towards", "class", "origin", "destination", "departure"
-
-
 @cache
 def adapter() -> TypeAdapter[Problem]:
     return TypeAdapter(Problem)
@@ -194,6 +193,7 @@ def problem_from_json(text: str, source: str = "problem") -> Problem:
 
 
 def parse_problem(document: Any, source: str) -> Problem:
+    """Make a problem from parsed JSON. `source` names the file in any InputError."""
     try:
         problem = adapter().validate_python(_given(document), context=_positions(document))
     except ValidationError as error:
@@ -217,7 +217,7 @@ def problem_to_json(problem: Problem) -> str:
 
 
 def problem_to_dict(problem: Problem) -> dict[str, Any]:
-    """Optional keys that hold no rule are left out."""
+    """Return the problem as JSON values, without the optional keys that have their defaults."""
     ids = [station.id for station in problem.stations]
     document: dict[str, Any] = adapter().dump_python(
         problem, mode="json", by_alias=True, exclude_defaults=True, context=ids
@@ -250,7 +250,7 @@ def _shorten_trains(problem: Problem, entries: list[dict[str, Any]]) -> None:
 
 
 def _given(entry: Any, depth: int = 3) -> Any:
-    """A key that is `null` counts as absent. `$schema` is for editors."""
+    """Drop the keys that are `null`, which count as absent, and `$schema`, which is for editors."""
     if isinstance(entry, dict) and depth:
         given = (key for key, value in entry.items() if value is not None and key != "$schema")
         return {key: _given(entry[key], depth - 1) for key in given}
@@ -269,7 +269,7 @@ def _positions(document: Any) -> dict[str, int]:
 
 
 def _explained(error: ValidationError, source: str) -> str:
-    """The first fault; an unknown key goes first, since it often causes the others."""
+    """Word the first of Pydantic's errors. An unknown key goes first, as it may cause others."""
     fault = min(error.errors(), key=lambda each: each["type"] != "unexpected_keyword_argument")
     path, where = list(fault["loc"]), source
     owner: type = Problem

@@ -1,4 +1,4 @@
-"""Looks up what `rules.py` and `problem.py` declare."""
+"""Looks up the rules that `rules.py` and `problem.py` declare, and words their faults."""
 
 from collections.abc import Iterator
 from dataclasses import MISSING, fields
@@ -12,6 +12,8 @@ from stopwise.model.verdict import Fault
 
 
 class Declaration(NamedTuple):
+    """All that `rule(...)` says about one rule, with the rule's key and type."""
+
     key: str
     type: Any
     default: Any  # `dataclasses.MISSING` where the key is required
@@ -29,7 +31,7 @@ class Declaration(NamedTuple):
 
 @cache
 def declarations(owner: type) -> dict[str, Declaration]:
-    """By key, for `Rules`, `Station`, `Train` or any other class made of rules."""
+    """Return the rules of a class such as `Rules`, `Station` or `Train`, by key."""
     return {
         each.name: Declaration(
             each.name,
@@ -48,22 +50,23 @@ def declarations(owner: type) -> dict[str, Declaration]:
 
 @cache
 def declared(key: str) -> Declaration:
-    """A key that several classes have is worded by the most general of them."""
+    """Return the rule with this key. If several classes have it, the most general one counts."""
     owners = Rules, TrainClass, Station, Train, Problem
     return next(declarations(owner)[key] for owner in owners if key in declarations(owner))
 
 
 def broken(key: str, **facts: object) -> Fault:
+    """Return a fault of the rule `key`, with `facts` filled into its declared wording."""
     return Fault(key, declared(key).broken.format(**facts))
 
 
 def label(key: str) -> str:
-    """What to call the rule of a `Fault`."""
+    """Return the name under which people see the rule of a `Fault`."""
     return {"trains": "incomplete train", "slot": "slot"}.get(key) or declared(key).label
 
 
 def _units(annotation: Any) -> Iterator[str]:
-    """The outermost first."""
+    """Yield the units that a type is annotated with, the outermost first."""
     parts = get_args(annotation)
     yield from (part.name for part in parts if isinstance(part, Unit))
     for part in parts:

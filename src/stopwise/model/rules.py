@@ -23,10 +23,10 @@ def rule(
     asks: str = "",
     eased: Easing | None = None,
 ) -> Any:
-    """Declare a rule as a field.
+    """Declare a rule as a dataclass field.
 
-    `broken` words a fault. `asks` says what the rule demands, and `eased` how it is loosened, where
-    the rule can be one of several that leave no timetable.
+    `broken` is the message for a fault. Where the rule may be one of several that together leave no
+    timetable, `asks` says what it demands, and `eased` says in which way it can be loosened.
     """
     about = {"title": label, "description": meaning, "broken": broken, "asks": asks, "eased": eased}
     return field(default=default, metadata=about)
@@ -98,7 +98,7 @@ class Rules:
 
 @dataclass(frozen=True, kw_only=True)
 class ServiceRules:
-    """What the calls at a station must offer: all of them, or those of one direction."""
+    """Rules on the trains that stop at a station, in all directions or in one."""
 
     min_service: Count = rule(
         "least service",

@@ -1,7 +1,4 @@
-"""A timetable: where each train stops, and when it reaches and leaves every station.
-
-The timetable file: CSV to `Timetable` and back.
-"""
+"""A timetable, which says where and when each train stops or passes, and its CSV file."""
 
 import codecs
 import csv
@@ -17,9 +14,12 @@ from stopwise.model.csv_text import guard, unguard
 from stopwise.model.errors import InputError
 from stopwise.model.problem import Problem, Train
 
+COLUMNS = ("train", "station", "stops", "arrival", "departure")
+_STOPS = {"1": True, "true": True, "0": False, "false": False}
+
 
 class Call(NamedTuple):
-    """A train stopping at or passing a station. The origin has no arrival, the end no departure."""
+    """A train stopping at or passing a station. It has no first arrival and no last departure."""
 
     station: str
     stops: bool
@@ -39,7 +39,7 @@ class Timetable:
 
 
 def published_path(problem: Problem, train: Train) -> tuple[Call, ...]:
-    """Empty if the problem does not give the train's `published_times`."""
+    """Return a train's published calls, or none if the problem lacks its `published_times`."""
     stops = set(train.published_stops or ())
     return tuple(
         Call(problem.stations[m].id, m in stops, *times)
@@ -48,12 +48,8 @@ def published_path(problem: Problem, train: Train) -> tuple[Call, ...]:
 
 
 def published_timetable(problem: Problem) -> Timetable:
-    """For a problem that `has_published_paths`."""
+    """Return the timetable in which every train keeps its published path."""
     return Timetable({train.id: published_path(problem, train) for train in problem.trains})
-
-
-COLUMNS = ("train", "station", "stops", "arrival", "departure")
-_STOPS = {"1": True, "true": True, "0": False, "false": False}
 
 
 def timetable_to_csv(timetable: Timetable) -> str:
@@ -101,6 +97,7 @@ def _time(cell: str) -> int | None:
 
 
 def _rows(path: str | PathLike[str]) -> Iterator[tuple[int, dict[str, str]]]:
+    """Yield each row of a timetable file with its line number, as cells by column name."""
     text = _decode(path)
     first_line = text.lstrip().partition("\n")[0]
     delimiter = max(",;\t", key=first_line.count)

@@ -14,6 +14,8 @@ LATEST_TIME = 7 * DAY
 
 
 class Unit(NamedTuple):
+    """An annotation that gives a value's unit, for the docs and the report."""
+
     name: str
 
 
@@ -24,7 +26,7 @@ def _not_a_flag(value: Any) -> Any:
 
 
 def _text(value: Any) -> Any:
-    """A train or station may be named by digits alone, which people leave unquoted."""
+    """Accept a bare integer as a name, since people leave train numbers unquoted."""
     return str(value) if type(value) is int else value
 
 
@@ -73,7 +75,7 @@ _WANTED = {
 
 
 def what_is_wrong(fault: ErrorDetails) -> str:
-    """One of Pydantic's findings as a sentence for the person who wrote the value."""
+    """Turn one of Pydantic's errors into a sentence for the person who wrote the value."""
     what = fault["msg"].removeprefix("Value error, ").rstrip(".")
     if fault["type"] != "value_error":
         plain = what.replace("Input should", "it should").replace("Tuple", "the list")

@@ -6,13 +6,14 @@ from pathlib import Path
 from stopwise.model.errors import InputError, suggest
 
 SETTINGS_FILE = "line.toml"
-EXPECTATIONS = (
-    "expectations"  # a folder of a team's own checks, in the workspace or a line's folder
-)
+# The folder of a team's own checks, in the workspace or in a line's folder.
+EXPECTATIONS = "expectations"
 
 
 @dataclass(frozen=True)
 class Workspace:
+    """The places of a workspace's lines, snapshots and database."""
+
     home: Path
 
     @classmethod
@@ -36,7 +37,7 @@ class Workspace:
 
     @property
     def database(self) -> Path:
-        # Writes replace the file, which must not put it in the place of a link to it.
+        # A write replaces the file, so a symbolic link is followed here or it would be replaced.
         return (self.curated / "stopwise.duckdb").resolve()
 
     def lines(self) -> list[str]:
@@ -49,12 +50,12 @@ class Workspace:
         return self.raw / line
 
     def snapshots(self, line: str) -> list[str]:
-        """Oldest first: snapshots are named by date. Hidden folders are work in progress."""
+        """Return the names of a line's snapshots, oldest first, without hidden folders."""
         folders = (path for path in self.line_folder(line).glob("[!.]*") if path.is_dir())
         return sorted(path.name for path in folders if path.name != EXPECTATIONS)
 
     def snapshot_folder(self, line: str, snapshot: str | None = None) -> Path:
-        """The named snapshot, or the newest."""
+        """Return the folder of the named snapshot, or else of the line's newest."""
         known = self.snapshots(line)
         if not known:
             raise InputError(f"Line {line!r} has no snapshot. File one with `stopwise add-line`.")

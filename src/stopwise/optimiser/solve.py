@@ -1,4 +1,4 @@
-"""The optimiser's entry: runs the engines, and returns only what the verifier passes."""
+"""The optimiser's entry point, which runs the engines and returns only a verified timetable."""
 
 import os
 import signal
@@ -60,7 +60,9 @@ def solve(
         faults = check(problem, start).faults
         if not any(fault.rule == "trains" for fault in faults):
             first, valid = Plan.of(problem, start), not faults and not start.slots
-    known = [arrays.published] * published_is_valid + [first] * valid
+    known = [arrays.published] if published_is_valid else []
+    if first and valid:
+        known.append(first)
     engines.prepare(known, first if valid or not published_is_valid else None, valid, exact=exact)
     with _ctrl_c_sets(None if stop else engines.stop):
         changes = engines.run()
@@ -91,6 +93,7 @@ def solve(
 
 
 def _notes(arrays: ProblemArrays, plan: Plan, verdict: Verdict) -> Iterator[str]:
+    """Yield remarks for the planner on a binding limit, or on a run that changed nothing."""
     rules, changed = arrays.problem.rules, plan.differs_from(arrays.published)
     limit = rules.max_changed_trains
     if limit is not None and not (changed | arrays.fixed).all():
@@ -115,6 +118,7 @@ def _cores() -> int:
 
 @contextmanager
 def _ctrl_c_sets(stop: Event | None) -> Iterator[None]:
+    """Make Ctrl-C set `stop` instead of raising, while the block runs."""
     if stop is None or threading.current_thread() is not threading.main_thread():
         yield
         return
@@ -126,6 +130,7 @@ def _ctrl_c_sets(stop: Event | None) -> Iterator[None]:
 
 
 def _what_still_breaks(engines: Engines) -> str:
+    """Word the error for a run that found no timetable, with its best attempt's faults."""
     effort, problem = engines.effort, engines.arrays.problem
     when = f"in {effort.moves:,} moves" if effort.moves else f"in {effort.seconds:g} s"
     if engines.stop.is_set():

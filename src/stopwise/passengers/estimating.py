@@ -1,6 +1,7 @@
-"""Boardings and alightings by station, turned into pairs by iterative proportional fitting.
+"""Estimates what a demand table lacks: its pairs, its times of day, or all of it.
 
-Demand shaped by the published service: assumed from it, or spread over its departures.
+The published service shapes each estimate. Pairs come from station counts by iterative
+proportional fitting.
 """
 
 import numpy as np
@@ -18,18 +19,20 @@ _AROUND_DEPARTURE = {
     "from_min": (pl.col("departure") - _WISH_WITHIN_MIN).clip(0),
     "to_min": pl.col("departure") + _WISH_WITHIN_MIN,
 }
+_ROUNDS = 300
+_TOLERATED_SHARE = 0.02
 
 
 def is_one_way(problem: Problem) -> bool:
-    """Whether the planned trains all run down the list of stations, as on a line."""
+    """Return whether every planned train runs down the list of stations."""
     planned = [train for train in problem.trains if not train.fixed] or problem.trains
     return all(list(train.route) == sorted(train.route) for train in planned)
 
 
 def direct_journeys(problem: Problem, published: Timetable) -> pl.DataFrame:
-    """A row for each train and pair of its stops, with the product of the two stations' calls.
+    """Return a row for each train and pair of its stops; `size` multiplies the stations' calls.
 
-    A line's opposite trains are only obstacles, and carry another line's passengers.
+    On a line, the opposite trains are left out, since they carry another line's passengers.
     """
     position = {station.id: m for m, station in enumerate(problem.stations)}
     one_way = is_one_way(problem)
@@ -53,15 +56,15 @@ def direct_journeys(problem: Problem, published: Timetable) -> pl.DataFrame:
 
 
 def assumed_demand(journeys: pl.DataFrame, trips_per_train: float) -> pl.DataFrame:
-    """A gravity model: each train's trips are shared among its pairs by the stations' sizes."""
+    """Assume demand by a gravity model, which shares each train's trips by the stations' sizes."""
     share = pl.col("size") / pl.col("size").sum().over("train")
     return journeys.select(*PAIR, **_AROUND_DEPARTURE, trips=(trips_per_train * share).round(2))
 
 
 def spread_totals(trips: pl.DataFrame, journeys: pl.DataFrame) -> pl.DataFrame:
-    """Share each day's total equally among its pair's direct trains.
+    """Spread each pair's daily total equally around the departures of its direct trains.
 
-    A pair with none keeps one row, over the hours in which any train leaves.
+    A pair with no direct train keeps one row, over the hours in which any train leaves.
     """
     totals = trips.filter(pl.col("from_min").is_null()).with_row_index("total")
     first, last = journeys.select(pl.min("departure"), last=pl.max("departure")).row(0)
@@ -74,22 +77,19 @@ def spread_totals(trips: pl.DataFrame, journeys: pl.DataFrame) -> pl.DataFrame:
 
 
 def on_service_day(trips: pl.DataFrame, journeys: pl.DataFrame) -> pl.DataFrame:
-    """Gates count by the calendar, but a trip at 00:30 takes the evening's last train, at 24:35."""
+    """Move trips after midnight to the end of the service day, so that 00:30 becomes 24:30."""
     first, last = journeys.select(pl.min("departure"), last=pl.max("departure")).row(0)
     too_early = first - pl.col("to_min")
     is_night = (too_early > 0) & (pl.col("from_min") + DAY - last < too_early)
     return trips.with_columns(pl.col("from_min", "to_min") + DAY * is_night)
 
 
-_ROUNDS = 300
-_TOLERATED_SHARE = 0.02
-
-
 def fit_pairs(
     problem: Problem, counts: pl.DataFrame, journeys: pl.DataFrame
 ) -> tuple[pl.DataFrame, list[str]]:
-    """The day's totals are fitted, and each row of boardings is shared among the destinations.
+    """Turn boardings and alightings into trips between pairs, and return them with any warnings.
 
+    The day's totals are fitted, and each row of boardings is then shared among the destinations.
     The fit starts from each pair's direct trains, so it puts no trip on a pair that has none.
     """
     size = len(problem.stations)
@@ -128,7 +128,7 @@ def fit_pairs(
 
 
 def _counts_both_ways(seed: Floats, boardings: Floats, alightings: Floats) -> bool:
-    """In one direction, nobody alights where no train arrives, or boards where none leaves."""
+    """Guess whether counts cover both directions, from alightings at the line's first station."""
     first, last = np.flatnonzero(seed.any(axis=1))[0], np.flatnonzero(seed.any(axis=0))[-1]
     return bool(
         alightings[first] > 0.2 * boardings[first] and boardings[last] > 0.2 * alightings[last]
@@ -136,7 +136,7 @@ def _counts_both_ways(seed: Floats, boardings: Floats, alightings: Floats) -> bo
 
 
 def _fit(seed: Floats, boardings: Floats, alightings: Floats) -> Floats:
-    """Ends on the boardings, so that they are met wherever they can be."""
+    """Scale the seed matrix to both totals in turn, ending on the boardings."""
     trips = seed * (boardings > 0)[:, None]
     for _ in range(_ROUNDS):
         trips *= _ratio(alightings, trips.sum(axis=0))
@@ -145,4 +145,5 @@ def _fit(seed: Floats, boardings: Floats, alightings: Floats) -> Floats:
 
 
 def _ratio(wanted: Floats | float, present: Floats | float) -> Floats:
+    """Divide `wanted` by `present`, giving zero where nothing is present."""
     return np.asarray(wanted / np.where(np.asarray(present) > 1e-200, present, np.inf))

@@ -1,4 +1,8 @@
-"""The demand minute by minute, and what a timetable costs each trip."""
+"""The passenger model: each trip takes the direct train that costs it least.
+
+A trip's cost is its riding time, plus a weight times the minutes between its desired and its real
+departure, early or late. The sum over all trips is the timetable's passenger minutes.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -12,7 +16,7 @@ _APART = 1e7  # times the weight: more than any train's riding time plus displac
 
 
 class DemandProfile(NamedTuple):
-    """One pair's demand: `trips[k]` wish to leave in the middle of minute `first + k`."""
+    """One pair's demand, in which `trips[k]` wish to leave in the middle of minute `first + k`."""
 
     origin: int
     destination: int
@@ -21,7 +25,7 @@ class DemandProfile(NamedTuple):
 
 
 class DemandProfiles:
-    """Every pair's wishes, end to end in one array. Pairs without trips are left out."""
+    """The demand profile of every pair that has trips, with prefix sums for quick totals."""
 
     def __init__(self, problem: Problem) -> None:
         rows = np.array([row for row in problem.demand if row.trips], float).reshape(-1, 5)
@@ -61,7 +65,10 @@ class DemandProfiles:
         return len(self._profiles)
 
     def minutes(self, pair: Ints, leaves: Ints, ride: Ints, weight: float) -> float:
-        """The passenger minutes with these direct trains. A pair that has none counts nothing."""
+        """Return the passenger minutes, given each direct ride's pair, departure and duration.
+
+        A pair without a ride counts nothing.
+        """
         order = np.lexsort((ride, leaves, pair))
         pair, leaves, ride = pair[order], leaves[order], ride[order]
         apart = _APART * (1 + weight)
@@ -69,7 +76,7 @@ class DemandProfiles:
         pair, leaves, ride = pair[taken], leaves[taken], ride[taken]
         taken = _unbeaten((ride + weight * leaves + apart * pair)[::-1])[::-1]
         pair, leaves, ride = pair[taken], leaves[taken], ride[taken]
-        # The wish for which a train is as good as the next one of its pair.
+        # The desired departure at which a train is exactly as good as the next one of its pair.
         shared = pair[1:] == pair[:-1]
         tie = (np.diff(ride) / (weight or 1) + leaves[1:] + leaves[:-1]) / 2
         begins = np.append(-np.inf, np.where(shared, tie, -np.inf))[: len(pair)]
@@ -81,23 +88,25 @@ class DemandProfiles:
         return float(ride @ (trips[last] - trips[first]) + weight * (early + late).sum())
 
     def _entry(self, pair: Ints, time: Floats | Ints) -> Ints:
-        """Of the running sums, for the wishes before this time."""
+        """Return the prefix-sum index of the desired departures before `time`."""
         minutes = np.clip(np.ceil(time - 0.5) - self._first[pair], 0, np.diff(self._starts)[pair])
         return np.asarray(self._starts[pair] + pair + minutes.astype(np.int64))
 
 
 def _unbeaten(costs: Floats) -> Flags:
+    """Flag each cost that is lower than all the costs before it."""
     return costs < np.minimum.accumulate(np.append(np.inf, costs))[:-1]
 
 
-def minutes_per_trip(wishes: DemandProfile, leaves: Ints, arrives: Ints, weight: float) -> Floats:
-    """For each minute of `wishes`, the least riding time plus displacement of any direct train.
+def minutes_per_trip(profile: DemandProfile, leaves: Ints, arrives: Ints, weight: float) -> Floats:
+    """Return the least riding time plus displacement for each minute of the profile.
 
-    It is infinite if there is none.
+    `leaves` and `arrives` are the times of the pair's direct trains. With none, the cost is
+    infinite.
     """
     order = np.argsort(leaves)
     leaves, ride = leaves[order], (arrives - leaves)[order]
-    wished = wishes.first + np.arange(len(wishes.trips)) + 0.5
+    wished = profile.first + np.arange(len(profile.trips)) + 0.5
     gone = np.searchsorted(leaves, wished)
     earlier = np.minimum.accumulate(np.append(np.inf, ride - weight * leaves))
     later = np.minimum.accumulate(np.append(ride + weight * leaves, np.inf)[::-1])[::-1]

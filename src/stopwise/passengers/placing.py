@@ -1,4 +1,4 @@
-"""From a demand table as it is written to one day's trips between the problem's stations."""
+"""Turns a demand table as it is written into one day's trips between the problem's stations."""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -22,7 +22,10 @@ PLACED = pl.Schema(
 def place_trips(
     problem: Problem, table: DemandTable, aliases: Mapping[str, str], day: date | None
 ) -> tuple[pl.DataFrame, list[str]]:
-    """Gates and counts cover more than one line, so there a strange station is only a warning."""
+    """Return the day's trips in the shape of `PLACED`, and warnings about the rows left out.
+
+    An unknown station is only a warning in gate data and counts, which cover more than one line.
+    """
     days, warnings = _days_to_use(table, day)
     names = {name for row in table.rows for name in (row.origin, row.destination)} - {""}
     known = _positions(problem, aliases)
@@ -60,7 +63,7 @@ def _positions(problem: Problem, aliases: Mapping[str, str]) -> dict[str, int]:
 
 
 def _days_to_use(table: DemandTable, day: date | None) -> tuple[dict[RunningDays, int], list[str]]:
-    """The table's days that count, each with the number of days that their mean is taken over."""
+    """Choose the table's days for the planned day, each with the divisor that gives their mean."""
     listed = {row.days for row in table.rows} - {EVERY_DAY}
     if not listed:
         return {EVERY_DAY: 1}, []
@@ -96,6 +99,7 @@ def _hint(problem: Problem, name: str) -> str:
 def _elsewhere(
     problem: Problem, table: DemandTable, rows: list[tuple[str, DemandRow]], named: set[int]
 ) -> str:
+    """Word the warning about trips at stations that are not on the line."""
     names = [name for name, _ in Counter(name for name, _ in rows).most_common()]
     listed = ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
     trips = sum(row.trips for _, row in rows if row.origin)

@@ -1,7 +1,4 @@
-"""A snapshot's demand table, with its stations as they are written.
-
-Finds a demand table's form and columns, and gives every form's rows in one shape.
-"""
+"""Reads a snapshot's demand table, in any of its forms, with the stations as they are written."""
 
 import re
 from collections import Counter
@@ -57,19 +54,28 @@ _BLANK = dict.fromkeys(_WORDS, "")
 _GATE_COLUMNS = ("date", "hour", "origin", "destination", "trips")
 _GATE_ROW = re.compile(r"\d{4}-\d\d-\d\d,\d\d?,[^,]+,[^,]+,\d+")
 _EMPTY_PAIR = re.compile(r"[-–—.·x×\\/]*", re.IGNORECASE)
+_MOST_TRIPS = 10_000_000
+_FORMS = (
+    "Its header should be origin,destination,trips (with from,to or date,hour if it has them), or "
+    "station,boardings,alightings, or the stations of a matrix."
+)
+_HOUR = re.compile(r"([0-3]?\d)(?:\.0)? ?(?:h|uhr|[时時点點]台?)?")
+_UNTIL = re.compile(r" ?(?:[-–—~〜至]|\bto\b|\bbis\b) ?")
 
 
 @dataclass(frozen=True)
 class DemandLayout:
+    """Where a sheet keeps its demand: the table's form, its columns and its data rows."""
+
     form: Form
     header: list[str]
     columns: dict[str, int]  # of a matrix: where the stations down its side are, and their role
     body: list[tuple[int, list[str]]]
 
     def entries(self) -> Iterator[tuple[int, dict[str, str]]]:
-        """A row number and cells by field, for each count of trips.
+        """Yield a row number and the cells by field, for each count of trips.
 
-        Boardings are trips without a destination, and alightings trips without an origin.
+        Boardings are trips without a destination, and alightings are trips without an origin.
         """
         for number, cells in self.body:
             fields = _BLANK | {field: cell_at(cells, c) for field, c in self.columns.items()}
@@ -94,6 +100,7 @@ class DemandLayout:
 
 
 def find_demand_layout(sheet: Sheet) -> DemandLayout | None:
+    """Find the header of a list or a matrix of trips on the sheet, or return None."""
     if _GATE_ROW.fullmatch(",".join(sheet.rows[0][1])):  # gate exports often have no header
         columns = {field: column for column, field in enumerate(_GATE_COLUMNS)}
         return DemandLayout("pairs", list(_GATE_COLUMNS), columns, sheet.rows)
@@ -106,12 +113,13 @@ def find_demand_layout(sheet: Sheet) -> DemandLayout | None:
 
 
 def _is_data(cells: list[str], header: list[str]) -> bool:
-    """Not the header again, nor a footnote."""
+    """Return whether a row holds data, and is neither a repeated header nor a footnote."""
     filled = [cell for cell in cells if cell]
     return cells != header and not (len(filled) == 1 and re.match(r"[#*`]|.*[: ]", filled[0]))
 
 
 def _list_under(header: list[str], _: object) -> tuple[Form, dict[str, int]] | None:
+    """Return the form and the columns of a list of trips with this header, if it is one."""
     columns = find_columns(header, _WORDS)
     if columns.keys() >= {"station", "boardings", "alightings"}:
         return "counts", {f: c for f, c in columns.items() if f not in ("origin", "destination")}
@@ -128,7 +136,7 @@ def _list_under(header: list[str], _: object) -> tuple[Form, dict[str, int]] | N
 
 
 def _second_pair(header: list[str], taken: dict[str, int], field: str) -> dict[str, int]:
-    """`from,to,start,end` has both kinds."""
+    """Find a second `from` or `to` column, for headers that have both stations and times."""
     free = ["" if column in taken.values() else title for column, title in enumerate(header)]
     return find_columns(free, {field: _WORDS[field]})
 
@@ -136,7 +144,7 @@ def _second_pair(header: list[str], taken: dict[str, int], field: str) -> dict[s
 def _matrix_under(
     header: list[str], body: list[tuple[int, list[str]]]
 ) -> tuple[Form, dict[str, int]] | None:
-    """The stations across the top stand down the side too."""
+    """Recognise a matrix by the stations across its top standing down its side too."""
     for side in range(min(3, len(header) - 2)):
         across = [fold(title) for title in header[side + 1 :] if title and not is_total(title)]
         down = Counter(fold(cell_at(cells, side)) for _, cells in body)
@@ -149,17 +157,8 @@ def _matrix_under(
     return None
 
 
-_MOST_TRIPS = 10_000_000
-_FORMS = (
-    "Its header should be origin,destination,trips (with from,to or date,hour if it has them), or "
-    "station,boardings,alightings, or the stations of a matrix."
-)
-_HOUR = re.compile(r"([0-3]?\d)(?:\.0)? ?(?:h|uhr|[时時点點]台?)?")
-_UNTIL = re.compile(r" ?(?:[-–—~〜至]|\bto\b|\bbis\b) ?")
-
-
 class DemandRow(NamedTuple):
-    """Boardings have no destination, and alightings no origin. A day's total has no period."""
+    """One count of trips. Boardings lack a destination, alightings an origin, totals a period."""
 
     row: int
     origin: str
@@ -179,7 +178,7 @@ class DemandTable:
 
 
 def read_demand(snapshot_folder: Path) -> DemandTable | None:
-    """None if the snapshot has no table."""
+    """Read the demand table of a snapshot, or return None if it has none."""
     paths = sorted(p for p in snapshot_folder.glob("*") if p.name.casefold() in DEMAND_FILES)
     if not paths:
         return None
@@ -243,7 +242,7 @@ def _date_order(path: Path, cells: Iterable[str]) -> DateOrder:
 
 
 class _Periods:
-    """Reads `07:00` to `09:00`, `7-9`, or a start alone, such as `7` or `2026-03-04 07:15`."""
+    """Reads periods such as `07:00` to `09:00` or `7-9`, and starts such as `2026-03-04 07:15`."""
 
     def __init__(self, cells: Mapping[str, set[str]], has_end: bool) -> None:
         starts = cells["from"] | cells["hour"]
@@ -256,7 +255,7 @@ class _Periods:
             self._step = steps.pop()
 
     def read(self, start_text: str, end_text: str) -> tuple[str, int | None, int | None]:
-        """The date that the start holds, if any, and the period."""
+        """Return any date in the start's cell, and the period's start and end in minutes."""
         if not self._is_timed and not self._has_end:
             return "", None, None
         day, start_text = split_date(plain(start_text))

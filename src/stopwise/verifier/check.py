@@ -1,4 +1,4 @@
-"""The verifier's entry: every rule, then the figures."""
+"""The verifier's entry point, which tests every rule and then adds up the figures."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -75,6 +75,7 @@ def check(problem: Problem, timetable: Timetable) -> Verdict:
 
 
 def _figures(problem: Problem, journey: Journey) -> dict[str, int]:
+    """Return one train's part of each total."""
     train, rules = journey.train, problem.rules
     published = journey.stops if train.published_stops is None else set(train.published_stops)
     return {

@@ -1,4 +1,4 @@
-"""One train's rows, once they are known to cover its route."""
+"""Reads each train's rows of a timetable, and finds trains whose rows are incomplete."""
 
 from dataclasses import dataclass
 
@@ -9,7 +9,7 @@ from stopwise.model.verdict import Fault
 
 @dataclass(frozen=True)
 class Journey:
-    """Stops and times are by station."""
+    """One train as the timetable runs it. Stops and times are keyed by station position."""
 
     train: Train
     slot: int
@@ -29,6 +29,7 @@ class Journey:
 
 
 def read_journeys(problem: Problem, timetable: Timetable) -> tuple[list[Journey], list[Fault]]:
+    """Return the trains whose rows cover their routes, and a fault for each other train."""
     known = {train.id for train in problem.trains}
     faults = [
         Fault("trains", f"{t} is not in the problem") for t in timetable.calls if t not in known

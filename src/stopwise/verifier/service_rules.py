@@ -17,6 +17,7 @@ Calling = list[list[Journey]]  # by station
 
 
 def calling_trains(problem: Problem, journeys: list[Journey]) -> Calling:
+    """Return the trains that stop at each station."""
     calling: Calling = [[] for _ in problem.stations]
     for journey in journeys:
         for m in journey.stops:
@@ -62,7 +63,7 @@ def pair_faults(problem: Problem, calling: Calling) -> Iterator[Fault]:
 
 
 def passenger_minutes(problem: Problem, calling: Calling) -> tuple[float, list[Fault]]:
-    """Their sum, and the pairs whose trips have no direct train."""
+    """Return all trips' passenger minutes, and a fault for each pair that has no direct train."""
     periods: dict[tuple[int, int], list[Demand]] = defaultdict(list)
     for row in problem.demand:
         if row.trips:

@@ -13,7 +13,7 @@ from stopwise.verifier.journey import Journey
 
 
 class Occupation(NamedTuple):
-    """A train on a section, or at a station."""
+    """The minutes for which a train is on a section or at a station."""
 
     begins: int
     ends: int
@@ -22,17 +22,17 @@ class Occupation(NamedTuple):
 
 
 class Conflict(NamedTuple):
-    """Two trains too close on one section."""
+    """Two trains that are too close on one section."""
 
     faults: list[Fault]
     inherited: bool  # neither is changed
 
 
 def conflicts(problem: Problem, journeys: list[Journey]) -> Iterator[Conflict]:
+    """Yield each pair of trains that breaks a headway or meets on single track."""
     sections: dict[tuple[int, int, int], list[Occupation]] = defaultdict(list)
     for j in journeys:
-        tracks = j.train.track
-        for (m, n), track in zip(pairwise(j.place), tracks, strict=True):
+        for (m, n), track in zip(pairwise(j.place), j.train.track, strict=True):
             run = Occupation(j.departure[m], j.arrival[n], j.train.id, j.unchanged)
             sections[m, n, track].append(run)
     for (m, n, _), runs in sorted(sections.items()):
@@ -71,7 +71,7 @@ def _headway_conflicts(
 
 
 def overtakes(problem: Problem, journeys: list[Journey]) -> tuple[int, list[Fault]]:
-    """Pairs on the same tracks that leave a station in the other order than they reached it."""
+    """Count the overtakes at stations, and return a fault for each that is not allowed."""
     crossing: dict[tuple[int, ...], list[Occupation]] = defaultdict(list)
     for j in journeys:
         route, tracks = j.train.route, j.train.track
@@ -105,7 +105,7 @@ def station_track_faults(problem: Problem, calling: list[list[Journey]]) -> Iter
 def _overlapping(
     occupations: list[Occupation], margin: int
 ) -> Iterator[tuple[Occupation, Occupation]]:
-    """The pairs of which the later one begins less than `margin` after the earlier one ends."""
+    """Yield each pair in which the later begins less than `margin` min after the earlier ends."""
     ordered = sorted(occupations)
     for k, earlier in enumerate(ordered):
         for n in range(k + 1, len(ordered)):

@@ -1,7 +1,4 @@
-"""The rules that one train keeps or breaks by itself.
-
-The rules that tie named trains together: slots, links and families.
-"""
+"""The rules for one train, and those that tie named trains together: slots, links and families."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -54,12 +51,11 @@ def dwell_faults(problem: Problem, journey: Journey) -> Iterator[Fault]:
 
 
 def running_faults(problem: Problem, journey: Journey) -> Iterator[Fault]:
-    """An unchanged train's running times are never at fault."""
+    """Yield the sections that a changed train runs too fast or too slowly."""
     if journey.unchanged:
         return
     train, rules, stations = journey.train, problem.rules, problem.stations
-    runs, slacks = train.run, train.max_slack
-    for (m, n), least, slack in zip(pairwise(train.route), runs, slacks, strict=True):
+    for (m, n), least, slack in zip(pairwise(train.route), train.run, train.max_slack, strict=True):
         least += rules.start_extra if m in journey.stops else 0
         least += rules.stop_extra if n in journey.stops else 0
         taken = journey.arrival[n] - journey.departure[m]
@@ -94,7 +90,7 @@ def _span(least: int, most: int) -> str:
 
 
 def slot_faults(problem: Problem, journeys: list[Journey]) -> Iterator[Fault]:
-    """Only trains whose rules are all equal may exchange expected departures, one for one."""
+    """Yield a fault where trains exchange expected departures although their rules differ."""
     if all(journey.slot == journey.train.departure for journey in journeys):
         return
     types: dict[Train, list[Journey]] = defaultdict(list)
@@ -122,6 +118,7 @@ def link_faults(problem: Problem, journeys: list[Journey]) -> Iterator[Fault]:
 
 
 def family_faults(problem: Problem, journeys: list[Journey]) -> Iterator[Fault]:
+    """Yield a fault for each family whose members do not all change in the same way."""
     by_id = {journey.train.id: journey for journey in journeys}
     for family in problem.families:
         changes: dict[tuple[int, str], set[tuple[bool, int]]] = defaultdict(set)
