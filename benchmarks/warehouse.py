@@ -26,8 +26,7 @@ from stopwise.model.run_record import RunRecord
 from stopwise.model.workspace import Workspace
 from stopwise.readers.raw import RawSnapshot
 from stopwise.readers.snapshot import read_snapshot
-from stopwise.warehouse.prune import prune
-from stopwise.warehouse.publish import keep_run, store_runs
+from stopwise.warehouse.publish import keep_run, prune, store_runs
 from stopwise.warehouse.read import connect, load_run
 from stopwise.warehouse.views import views
 

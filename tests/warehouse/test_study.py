@@ -8,8 +8,8 @@ from stopwise.derive.pipeline import derive_line
 from stopwise.optimiser.solve import solve
 from stopwise.readers.snapshot import read_snapshot
 from stopwise.settings.load import load_settings
-from stopwise.warehouse.adhoc import run_query
 from stopwise.warehouse.publish import publish
+from stopwise.warehouse.read import run_query
 from stopwise.warehouse.views import scripts
 from support.runs import make_record, new_workspace, run_fields
 from support.sessions import Session

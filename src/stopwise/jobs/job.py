@@ -1,4 +1,4 @@
-"""One run to be made: a line's snapshot, its settings, and how hard to try."""
+"""A job is one run to be made: a line's snapshot, its settings, and the optimiser's options."""
 
 import json
 from dataclasses import asdict, dataclass
@@ -22,7 +22,7 @@ _AS_SETTINGS = {
 
 @dataclass(frozen=True, kw_only=True)
 class RunOptions:
-    """What was asked of the optimiser. Where an option is None, line.toml decides."""
+    """The options of `stopwise run` for the optimiser. Where one is None, line.toml decides."""
 
     seconds: float | None = None
     solver: SolverName | None = None
@@ -33,12 +33,15 @@ class RunOptions:
     max_changed_trains: int | Literal["all"] | None = None
 
     def overrides(self) -> dict[str, object]:
+        """Return the settings of line.toml that these options replace, by dotted key."""
         given = {key: getattr(self, option) for option, key in _AS_SETTINGS.items()}
         return {key: value for key, value in given.items() if value is not None}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Job:
+    """Everything that is needed to run one snapshot of one line."""
+
     workspace: Workspace
     line: str
     snapshot: str
@@ -56,7 +59,11 @@ class Job:
         return self.workspace.snapshot_folder(self.line, self.snapshot)
 
     def fingerprint(self, snapshot_hash: str, settings_json: str | None = None) -> str:
-        """Equal for runs that need no repeating. The snapshot's name may choose the service day."""
+        """Return a hash of the job's inputs. A stored run with the same hash needs no repeating.
+
+        The snapshot's name is part of it, because it may choose the service day. Pass a stored
+        run's `settings_json` to compare with a run of an earlier release.
+        """
         settings = json.loads(settings_json or self.settings.as_json())
         options = {k: v for k, v in asdict(self.effort).items() if k not in _AS_SETTINGS}
         parts = [self.snapshot, snapshot_hash, settings, options, *self.suites]
@@ -64,5 +71,6 @@ class Job:
 
 
 def label(*parts: str | SweepMark | None) -> str:
+    """Join the parts that are given into a name for messages, such as "toy 2026-01-01 adopt"."""
     words = (f"{p.setting}={p.value:g}" if isinstance(p, SweepMark) else p for p in parts)
     return " ".join(filter(None, words))

@@ -1,12 +1,11 @@
-"""The data dictionary. `python -m stopwise.warehouse.dictionary > docs/tables.md` renews it."""
+"""Generates docs/tables.md: `python -m stopwise.warehouse.dictionary > docs/tables.md`."""
 
-import tempfile
 from collections.abc import Iterable
 from pathlib import Path
 
 from stopwise.schema.columns import Table
 from stopwise.schema.stored import STORED_TABLES
-from stopwise.warehouse.engine import Connection, attach
+from stopwise.warehouse.engine import Connection, in_memory
 from stopwise.warehouse.views import View, bring_up_to_date, views
 
 _INTRODUCTION = """\
@@ -23,11 +22,10 @@ the `source_id` of the rows in `raw`. A `?` after a table's type means that the 
 
 
 def dictionary() -> str:
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "empty.duckdb"
-        with attach(path, read_only=False) as con:
-            bring_up_to_date(con, path)
-            parts = [_INTRODUCTION, "## Views\n", *(_view(con, view) for view in views())]
+    """Return the Markdown page that describes every view and table."""
+    with in_memory() as con:
+        bring_up_to_date(con, Path("memory"))
+        parts = [_INTRODUCTION, "## Views\n", *(_view(con, view) for view in views())]
     for layer in ("results", "curated", "raw"):
         parts.append(f"## Tables in `{layer}`\n")
         parts += [_table(t) for name, t in STORED_TABLES.items() if name.startswith(f"{layer}.")]
@@ -42,7 +40,10 @@ def _view(con: Connection, view: View) -> str:
 
 def _table(table: Table) -> str:
     key = f" Key: {', '.join(f'`{name}`' for name in table.key)}." if table.key else ""
-    rows = [(f"`{c.name}`", c.type + "?" * c.nullable, c.unit, c.meaning) for c in table.columns]
+    rows = [
+        (f"`{c.name}`", f"{c.type}?" if c.nullable else c.type, c.unit, c.meaning)
+        for c in table.columns
+    ]
     return _section(table.name, table.meaning + key, ("column", "type", "unit", "meaning"), rows)
 
 

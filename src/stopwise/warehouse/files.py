@@ -1,4 +1,4 @@
-"""The database as files: who holds them, and copying and replacing them safely."""
+"""Works on DuckDB's files from outside: finds their logs, and copies and replaces them safely."""
 
 import os
 import shutil
@@ -16,16 +16,17 @@ _COPY = "import shutil, sys; shutil.copyfile(*sys.argv[1:])"
 
 
 def log_of(database: Path, kind: str = "") -> Path:
-    """DuckDB's write-ahead log: what a session has committed and not yet put in the file."""
+    """Return the path of a write-ahead log, which holds commits that are not yet in the file."""
     return database.with_name(f"{database.name}.wal{kind}")
 
 
 def logs_of(database: Path) -> dict[str, Path]:
-    """The parts of the log that hold anything, by kind."""
+    """Return the database's write-ahead logs that are not empty, by kind."""
     return {kind: log_of(database, kind) for kind in _log_inodes(database)}
 
 
 def has_log(database: Path) -> bool:
+    """Return whether the database has a write-ahead log that is not empty."""
     return bool(_log_inodes(database))
 
 
@@ -39,7 +40,10 @@ def _log_inodes(database: Path) -> dict[str, int]:
 
 
 def await_checkpoint(database: Path, held_as: Path) -> None:
-    """A session ends a checkpoint by renaming its logs, so they must stay until then."""
+    """Wait for a session's checkpoint to end, since its logs must not be moved before that.
+
+    `held_as` is the current path of the file that the session has open.
+    """
     deadline = time.monotonic() + _COPY_SECONDS
     while log_of(database, ".checkpoint").exists() and held_for_writing(held_as):
         if time.monotonic() > deadline:
@@ -48,7 +52,7 @@ def await_checkpoint(database: Path, held_as: Path) -> None:
 
 
 def held_for_writing(database: Path) -> bool:
-    """Whether another process has the file open read-write."""
+    """Return whether another process has the file open read-write."""
     if sys.platform == "win32":  # there, an open file cannot be replaced at all
         return False
     import fcntl
@@ -64,14 +68,16 @@ def held_for_writing(database: Path) -> bool:
 
 
 def stamp(path: Path) -> tuple[int, int, int]:
-    """Changes whenever the file is written or replaced."""
+    """Return a value that changes whenever the file is written or replaced."""
     status = path.stat()
     return status.st_ino, status.st_size, status.st_mtime_ns
 
 
 def copy_from_outside(source: Path, target: Path) -> None:
-    """Copy in another process: closing a file drops every lock that this process has on it."""
-    done = subprocess.run([sys.executable, "-I", "-S", "-c", _COPY, source, target], stderr=-1)
+    """Copy a file in another process, since closing it here would drop this process's locks."""
+    done = subprocess.run(
+        [sys.executable, "-I", "-S", "-c", _COPY, source, target], stderr=subprocess.PIPE
+    )
     if done.returncode:
         raise OSError(f"{source} cannot be copied: {done.stderr.decode().splitlines()[-1:]}")
 
@@ -106,7 +112,7 @@ def _kept_writing(database: Path) -> TimeoutError:
 
 
 def replace_durably(source: Path, target: Path) -> None:
-    """Afterwards the target is the whole new file, even if the power fails."""
+    """Rename `source` over `target`, so that even a power cut leaves one whole file."""
     with source.open("rb+") as file:
         os.fsync(file.fileno())
     source.replace(target)

@@ -32,7 +32,7 @@ class UnreadableRun(StopwiseError):
 
 
 def folders(workspace: Workspace) -> list[Path]:
-    """In the workspace; failing that, in two places that may be on other disks."""
+    """Return where pending runs may be: the workspace, then two fallbacks on other disks."""
     name = sha256(os.fsencode(workspace.home.resolve())).hexdigest()[:16]
     found = [workspace.curated / "pending"]
     with suppress(RuntimeError):  # a user with no home
@@ -42,14 +42,14 @@ def folders(workspace: Workspace) -> list[Path]:
 
 
 def waiting(workspace: Workspace) -> list[Path]:
-    """Oldest first."""
+    """Return the files of all pending runs, oldest first."""
     shared, *private = folders(workspace)
     trusted = [shared, *filter(_is_ours, private)]
     return sorted((path for each in trusted for path in each.glob("*.zip")), key=lambda p: p.name)
 
 
 def keep(workspace: Workspace, batch: Batch) -> Path | None:
-    """Return where the run now waits, or None if no disk took it."""
+    """Write a run to a pending file and return its path, or None if no disk took it."""
     finished_at, key = batch[RUNS.name].select("finished_at", "run_key").row(0)
     content = _pack(batch)
     for n, folder in enumerate(folders(workspace)):
@@ -69,6 +69,7 @@ def keep(workspace: Workspace, batch: Batch) -> Path | None:
 
 
 def read(path: Path) -> Batch:
+    """Return the tables in a pending file, or raise UnreadableRun."""
     try:
         with ZipFile(path) as archive:
             manifest = json.loads(archive.read("manifest.json"))
@@ -95,6 +96,7 @@ def _remove_abandoned(folder: Path) -> None:
 
 
 def _pack(batch: Batch) -> bytes:
+    """Return a batch as the bytes of a pending file."""
     content = BytesIO()
     with ZipFile(content, "w") as archive:
         manifest = {"format": max(migrations()), "tables": list(batch)}
@@ -106,7 +108,7 @@ def _pack(batch: Batch) -> bytes:
 
 
 def _is_ours(folder: Path) -> bool:
-    """Anyone can make a folder in the temporary directory."""
+    """Return whether this user owns the folder, since anyone can create one in a shared place."""
     try:
         return not hasattr(os, "getuid") or folder.lstat().st_uid == os.getuid()
     except OSError:

@@ -1,9 +1,7 @@
-"""Stores snapshots and runs. Each lands whole or not at all, and at most once.
+"""Stores snapshots and runs in the database, and prunes old raw rows.
 
-A write copies the database, so a finished run is first kept in a file, and one write then stores
-all that wait.
-
-What the user must know about the warehouse's files.
+Each change lands whole or not at all, and a run is stored at most once. A write copies the
+database, so a finished run is first saved in a pending file, and one write then stores them all.
 """
 
 from collections.abc import Mapping, Sequence
@@ -18,7 +16,7 @@ from stopwise.model.errors import StopwiseError
 from stopwise.model.run_record import RunRecord
 from stopwise.model.workspace import Workspace
 from stopwise.warehouse import pending, replaced
-from stopwise.warehouse.engine import literal, value
+from stopwise.warehouse.engine import Connection, literal, value
 from stopwise.warehouse.insert import (
     Batch,
     failed_run_batch,
@@ -34,35 +32,18 @@ from stopwise.warehouse.write import NotWritable, RowsRefused, transaction, writ
 if TYPE_CHECKING:
     from stopwise.readers.raw import RawSnapshot
 
-
-def notices(workspace: Workspace) -> list[str]:
-    database = workspace.database
-    found = [
-        f"A session had {database.name} open read-write when a run replaced the file. The tables "
-        f"it had made by then were carried over. What it writes later stays in {old}; it should "
-        "reconnect, read-only if it can."
-        for old in replaced.unsettled(database)
-    ]
-    # Another run may tidy these files away while they are being listed.
-    with suppress(FileNotFoundError):
-        found += [
-            f"{old} holds an analyst's work that {database.name} lacks or has in another state: "
-            f"{names}. Read it with ATTACH {literal(str(old))} AS old (READ_ONLY), copy what is "
-            "wanted, then delete the file."
-            for old, names in replaced.kept(database).items()
-        ]
-    for path in pending.waiting(workspace):
-        with suppress(FileNotFoundError):
-            found.append(_waiting(path))
-    return found
-
-
-def _waiting(path: Path) -> str:
-    try:
-        line = pending.read(path)["results.runs"]["line"].item()
-    except pending.UnreadableRun as error:
-        return f"The run in {path} cannot be stored: {error}."
-    return f"A finished run of {line} waits in {path}. Each `stopwise run` tries to store it."
+# Lines share sources, so a source is pruned only when it is old for all of them.
+_OLD_SOURCES = """
+    WITH ranked AS (
+        SELECT *, dense_rank() OVER (PARTITION BY line ORDER BY snapshot DESC) AS age
+        FROM raw.snapshots
+    ), old AS (
+        SELECT source_id, list(DISTINCT (line, snapshot)) AS snapshots
+        FROM ranked GROUP BY source_id HAVING min(age) > ?
+    )
+    SELECT source_id, any_value(snapshots), count(*)
+    FROM old JOIN raw.row_places USING (source_id) GROUP BY source_id
+"""
 
 
 class RunKept(StopwiseError):
@@ -70,10 +51,21 @@ class RunKept(StopwiseError):
 
 
 class KeptRun(NamedTuple):
+    """A finished run that waits to be stored, in a pending file or else in memory."""
+
     path: Path | None  # None if no disk took it
     key: str = ""
     line: str = ""
     batch: Batch | None = None  # held only where there is no file
+
+
+class Pruned(NamedTuple):
+    """What pruning deleted, and the database's size before and after."""
+
+    snapshots: list[tuple[str, str]]  # (line, snapshot)
+    rows: int
+    bytes_before: int
+    bytes_after: int
 
 
 def publish(workspace: Workspace, record: RunRecord, raw: "RawSnapshot") -> int:
@@ -85,7 +77,7 @@ def publish(workspace: Workspace, record: RunRecord, raw: "RawSnapshot") -> int:
 
 
 def keep_run(workspace: Workspace, record: RunRecord, raw: "RawSnapshot") -> KeptRun:
-    """From here on, the optimisation outlives a process that is killed."""
+    """Save a verified run in a pending file, where it survives a kill. Refuse an invalid one."""
     if faults := record.after.faults:
         raise StopwiseError(f"The timetable breaks a rule and was not stored: {faults[0].message}.")
     batch = snapshot_batch(record.line, record.snapshot, raw) | run_batch(record)
@@ -94,7 +86,10 @@ def keep_run(workspace: Workspace, record: RunRecord, raw: "RawSnapshot") -> Kep
 
 
 def store_runs(workspace: Workspace, runs: Sequence[KeptRun]) -> list[int | StopwiseError]:
-    """Store these after any others that wait. Give each one's id, or why it is not stored."""
+    """Store these runs and any other pending ones in one write.
+
+    Return for each of `runs` its id, or the error that kept it out of the database.
+    """
     ours = {run.path for run in runs}
     earlier = [KeptRun(path) for path in pending.waiting(workspace) if path not in ours]
     stored = _store(workspace, [*earlier, *runs])[len(earlier) :]
@@ -105,7 +100,7 @@ def store_runs(workspace: Workspace, runs: Sequence[KeptRun]) -> list[int | Stop
 
 
 def publish_pending(workspace: Workspace) -> list[int]:
-    """Store the runs that wait, if the disk now allows it; return their ids."""
+    """Store the pending runs that the disk now allows, and return their ids."""
     waiting = [KeptRun(path) for path in pending.waiting(workspace)]
     if not (waiting or replaced.folder(workspace.database).exists()):
         return []
@@ -115,7 +110,10 @@ def publish_pending(workspace: Workspace) -> list[int]:
 def store_snapshot(
     workspace: Workspace, line: str, snapshot: str, raw: "RawSnapshot"
 ) -> int | None:
-    """For a snapshot that gave no run. Return its id, or None if the disk is full or locked."""
+    """Store the raw rows of a snapshot that gave no run.
+
+    Return the snapshot's id, or None if the disk is full or locked.
+    """
     batch = snapshot_batch(line, snapshot, raw)
     with suppress(NoDatabase), connect(workspace) as con:
         if stored := find_snapshot(con, batch):
@@ -156,8 +154,56 @@ def store_failed_checks(
                 insert_run(con, {name: batch[name] for name in batch if name not in curated})
 
 
+def prune(workspace: Workspace, keep: int, *, dry_run: bool = False) -> Pruned:
+    """Delete the raw rows of all but each line's newest `keep` snapshots.
+
+    The files' hashes and everything in `curated` and `results` stay.
+    """
+    database = workspace.database
+    with connect(workspace) as con:
+        old = con.execute(_OLD_SOURCES, [keep]).fetchall()
+    before = database.stat().st_size
+    if old and not dry_run:
+        with writers_lock(database), transaction(database, compact=True) as con:
+            old = con.execute(_OLD_SOURCES, [keep]).fetchall()  # a run may have come between
+            _delete_rows(con, [source_id for source_id, _, _ in old])
+    snapshots = sorted({tuple(each) for _, names, _ in old for each in names})
+    return Pruned(snapshots, sum(rows for *_, rows in old), before, database.stat().st_size)
+
+
+def notices(workspace: Workspace) -> list[str]:
+    """Return warnings about pending runs, and about database files that were set aside."""
+    database = workspace.database
+    found = [
+        f"A session had {database.name} open read-write when a run replaced the file. The tables "
+        f"it had made by then were carried over. What it writes later stays in {old}; it should "
+        "reconnect, read-only if it can."
+        for old in replaced.unsettled(database)
+    ]
+    # Another run may tidy these files away while they are being listed.
+    with suppress(FileNotFoundError):
+        found += [
+            f"{old} holds an analyst's work that {database.name} lacks or has in another state: "
+            f"{names}. Read it with ATTACH {literal(str(old))} AS old (READ_ONLY), copy what is "
+            "wanted, then delete the file."
+            for old, names in replaced.kept(database).items()
+        ]
+    for path in pending.waiting(workspace):
+        with suppress(FileNotFoundError):
+            found.append(_pending_notice(path))
+    return found
+
+
+def _pending_notice(path: Path) -> str:
+    try:
+        line = pending.read(path)["results.runs"]["line"].item()
+    except pending.UnreadableRun as error:
+        return f"The run in {path} cannot be stored: {error}."
+    return f"A finished run of {line} waits in {path}. Each `stopwise run` tries to store it."
+
+
 def _store(workspace: Workspace, runs: Sequence[KeptRun]) -> list[int | StopwiseError]:
-    """A run that cannot be stored stays where it is, and holds up no other."""
+    """Store the runs, halving the list to isolate any run whose rows the database refuses."""
     try:
         with writers_lock(workspace.database):
             return _in_one_write(workspace, runs)
@@ -168,6 +214,7 @@ def _store(workspace: Workspace, runs: Sequence[KeptRun]) -> list[int | Stopwise
 
 
 def _in_one_write(workspace: Workspace, runs: Sequence[KeptRun]) -> list[int | StopwiseError]:
+    """Insert the runs in one transaction, and delete the pending files of those stored."""
     stored: list[int | StopwiseError] = []
     with ExitStack() as stack:
         con = None
@@ -190,6 +237,7 @@ def _in_one_write(workspace: Workspace, runs: Sequence[KeptRun]) -> list[int | S
 
 
 def _stored_by_another(workspace: Workspace, run: KeptRun) -> int | StopwiseError:
+    """Return the id of a run whose pending file is gone, if another process stored it."""
     with suppress(NoDatabase), connect(workspace) as con:
         if run_id := value(con, "SELECT run_id FROM results.runs WHERE run_key = ?", run.key):
             return int(run_id)
@@ -197,6 +245,7 @@ def _stored_by_another(workspace: Workspace, run: KeptRun) -> int | StopwiseErro
 
 
 def _not_stored(run: KeptRun, error: StopwiseError) -> StopwiseError:
+    """Return the error, with a sentence added on where the run now is."""
     if run.path is None:
         return StopwiseError(f"{error} No other disk could keep the run either.")
     if not run.path.exists():
@@ -204,4 +253,11 @@ def _not_stored(run: KeptRun, error: StopwiseError) -> StopwiseError:
     return RunKept(
         f"{error} The finished run of {run.line} is kept in {run.path}, and the next run "
         "will store it."
+    )
+
+
+def _delete_rows(con: Connection, source_ids: list[int]) -> None:
+    con.execute("DELETE FROM raw.row_places WHERE source_id IN (SELECT unnest(?))", [source_ids])
+    con.execute(
+        "DELETE FROM raw.row_texts WHERE text_id NOT IN (SELECT text_id FROM raw.row_places)"
     )

@@ -1,14 +1,12 @@
-"""Reads the database, whoever else has it open.
-
-What a snapshot's last run was asked to do.
-"""
+"""Reads the database, whoever else has it open: connections, look-ups of runs, and users' SQL."""
 
 import tempfile
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from datetime import datetime
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import duckdb
 
@@ -21,15 +19,51 @@ from stopwise.warehouse.records import load_run
 from stopwise.warehouse.views import bring_up_to_date, migrations, stored_format
 from stopwise.warehouse.write import damaged, open_copy
 
+__all__ = [
+    "NoDatabase",
+    "connect",
+    "last_run",
+    "load_run",
+    "previous_train_count",
+    "query",
+    "resolve_run",
+    "run_query",
+]
+
 _LAST_RUN = """
     SELECT run_id, fingerprint, settings_json, interrupted, finished_at
     FROM results.runs JOIN results.run_inputs USING (run_id)
     WHERE line = ? AND snapshot = ? AND scenario IS NOT DISTINCT FROM ? AND sweep_id IS NULL
     ORDER BY finished_at DESC, run_id DESC LIMIT 1
 """
+_PREVIOUS_TRAINS = """
+    SELECT trains FROM results.runs
+    WHERE line = ? AND snapshot < ? AND scenario IS NOT DISTINCT FROM ? AND sweep_id IS NULL
+    ORDER BY snapshot DESC, finished_at DESC, run_id DESC LIMIT 1
+"""
+# Turning off external access is not enough: a query could still write to the database and its log.
+_SEAL = """
+    SET search_path = 'stopwise.main,stopwise.results';
+    SET temp_directory = '';
+    SET python_enable_replacements = false;
+    SET enable_external_access = false;
+    SET disabled_filesystems = 'LocalFileSystem';
+    SET lock_configuration = true;
+"""
+_READING = {"SELECT", "EXPLAIN", "PRAGMA", "CALL", "MULTI"}  # a PIVOT is a MULTI
+_READ_ONLY = (
+    "Queries here only read the database: they cannot change it, use other files or install "
+    "extensions. For that, open a copy of it in a DuckDB client."
+)
+
+
+class NoDatabase(InputError):
+    """Nothing has been stored in this workspace."""
 
 
 class LastRun(NamedTuple):
+    """The inputs of a stored run, for deciding whether it needs repeating."""
+
     run_id: int
     fingerprint: str
     settings_json: str
@@ -37,32 +71,17 @@ class LastRun(NamedTuple):
     finished_at: datetime
 
 
-def last_run(
-    workspace: Workspace, line: str, snapshot: str, scenario: str | None
-) -> LastRun | None:
-    with suppress(NoDatabase), connect(workspace) as con:
-        for row in con.execute(_LAST_RUN, [line, snapshot, scenario]).fetchall():
-            return LastRun(*row)
-    return None
-
-
-__all__ = [
-    "NoDatabase",
-    "connect",
-    "load_run",
-    "previous_train_count",
-    "query",
-    "resolve_run",
-]
-
-
-class NoDatabase(InputError):
-    """Nothing has been stored in this workspace."""
+class QueryResult(NamedTuple):
+    columns: list[str]
+    rows: list[tuple[Any, ...]]
 
 
 @contextmanager
 def connect(workspace: Workspace) -> Iterator[Connection]:
-    """A read-only connection that sees the database as it was on connecting, in today's format."""
+    """Yield a read-only connection, or raise NoDatabase if nothing is stored yet.
+
+    It sees the database as it was on connecting, in the current format.
+    """
     database = workspace.database
     if not database.exists():
         raise NoDatabase(f"There is no {database} yet. `stopwise run` makes it.")
@@ -70,31 +89,16 @@ def connect(workspace: Workspace) -> Iterator[Connection]:
         with _open(database) as con:
             yield con
     except duckdb.Error as error:
-        if "Corrupt database" in str(error):  # it has no class of its own in an Arrow stream
+        if "Corrupt database" in str(error):  # in an Arrow stream, this has no exception class
             raise damaged(database, error) from None
         raise InputError(f"{database}: {error}") from error
 
 
-@contextmanager
-def _open(database: Path) -> Iterator[Connection]:
-    """Reads a private copy if a session holds the file read-write, or if the format is older."""
-    if direct := _open_directly(database):
-        with direct:
-            if stored_format(direct, database) == max(migrations()):
-                yield direct
-                return
-    with tempfile.TemporaryDirectory(prefix="stopwise-") as folder:
-        copy = Path(folder) / database.name
-        own_log = has_log(database) and replaced.log_owner(database) == database
-        copy_database(database, copy, with_log=own_log, copy=copy_from_outside)
-        with open_copy(copy, database) as con:
-            bring_up_to_date(con, database)
-        with attach(copy, read_only=True) as con:
-            yield con
-
-
 def resolve_run(con: Connection, text: str | int | None) -> int:
-    """A run's id; a line's name, for its latest base run; or None, for the run stored last."""
+    """Return the id of the run that a user named.
+
+    `text` is a run's id, a line's name for its latest base run, or None for the run stored last.
+    """
     if text is None:
         if newest := value(con, "SELECT max(run_id) FROM results.runs"):
             return int(newest)
@@ -114,31 +118,98 @@ def resolve_run(con: Connection, text: str | int | None) -> int:
     raise InputError(f"No stored run has the id or the line {text!r}.{hint}")
 
 
-def previous_train_count(
-    workspace: Workspace, line: str, snapshot: str, scenario: str | None = None
-) -> int | None:
-    """The trains in this scenario's latest run of an earlier snapshot."""
-    return _look_up(
-        workspace,
-        """
-        SELECT trains FROM results.runs
-        WHERE line = ? AND snapshot < ? AND scenario IS NOT DISTINCT FROM ? AND sweep_id IS NULL
-        ORDER BY snapshot DESC, finished_at DESC, run_id DESC LIMIT 1
-        """,
-        line,
-        snapshot,
-        scenario,
-    )
-
-
-def _look_up(workspace: Workspace, sql: str, *params: object) -> int | None:
+def last_run(
+    workspace: Workspace, line: str, snapshot: str, scenario: str | None
+) -> LastRun | None:
+    """Return the latest run of this snapshot and scenario, sweeps aside, if there is one."""
     with suppress(NoDatabase), connect(workspace) as con:
-        return value(con, sql, *params)
+        for row in con.execute(_LAST_RUN, [line, snapshot, scenario]).fetchall():
+            return LastRun(*row)
     return None
 
 
+def previous_train_count(
+    workspace: Workspace, line: str, snapshot: str, scenario: str | None = None
+) -> int | None:
+    """Return the number of trains in the scenario's latest run of an earlier snapshot, if any."""
+    with suppress(NoDatabase), connect(workspace) as con:
+        return value(con, _PREVIOUS_TRAINS, line, snapshot, scenario)
+    return None
+
+
+def run_query(workspace: Workspace, sql: str) -> QueryResult:
+    """Run one SQL statement from a user. It can read the database and touch nothing else."""
+    with connect(workspace) as con:
+        con.execute(_SEAL)
+        try:
+            statements = con.extract_statements(sql.encode().decode("utf-8-sig"))
+            if any(statement.type.name not in _READING for statement in statements):
+                raise InputError(_READ_ONLY)
+            if len(statements) != 1:
+                raise InputError(f"Give one SQL statement, not {len(statements)}.")
+            return _interruptibly(con, statements[0])
+        except UnicodeError:
+            raise InputError("The query is not UTF-8 text. Save it as UTF-8.") from None
+        except duckdb.PermissionException:
+            raise InputError(_READ_ONLY) from None
+        except duckdb.Error as error:
+            raise InputError(str(error)) from None
+
+
+@contextmanager
+def _open(database: Path) -> Iterator[Connection]:
+    """Open the file, or a private copy if it is held read-write or has an older format."""
+    if direct := _open_directly(database):
+        with direct:
+            if stored_format(direct, database) == max(migrations()):
+                yield direct
+                return
+    with tempfile.TemporaryDirectory(prefix="stopwise-") as folder:
+        copy = Path(folder) / database.name
+        own_log = has_log(database) and replaced.log_owner(database) == database
+        copy_database(database, copy, with_log=own_log, copy=copy_from_outside)
+        with open_copy(copy, database) as con:
+            bring_up_to_date(con, database)
+        with attach(copy, read_only=True) as con:
+            yield con
+
+
 def _open_directly(database: Path) -> Connection | None:
+    """Open the file itself read-only, or return None if it is locked or has a log to replay."""
     if not has_log(database):
         with suppress(duckdb.Error):
             return attach(database, read_only=True)
     return None
+
+
+def _interruptibly(con: Connection, statement: duckdb.Statement) -> QueryResult:
+    """Run a statement in a thread, because a long query does not notice Ctrl-C by itself."""
+
+    def answer() -> QueryResult:
+        result = con.execute(statement)
+        return QueryResult(
+            _distinct([column[0] for column in result.description]), result.fetchall()
+        )
+
+    with ThreadPoolExecutor(1) as pool:
+        work = pool.submit(answer)
+        try:
+            while not work.done():
+                wait([work], timeout=0.1)
+        finally:
+            while not work.done():
+                con.interrupt()
+                wait([work], timeout=0.1)
+        return work.result()
+
+
+def _distinct(names: list[str]) -> list[str]:
+    """Number repeated column names, since a JSON object would keep only one of them."""
+    taken: list[str] = []
+    for name in names:
+        unique, n = name, 0
+        while unique in taken or (n and unique in names):
+            n += 1
+            unique = f"{name}_{n}"
+        taken.append(unique)
+    return taken

@@ -6,8 +6,6 @@ its tables, and otherwise kept, with a note of what differs.
 
 DuckDB finds a write-ahead log by name alone, so such a session's log turns up beside the new file,
 which it does not fit. It is moved to the file that it belongs to.
-
-The tables, views and macros that analysts have made in a database file.
 """
 
 import os
@@ -29,6 +27,7 @@ from stopwise.warehouse.files import (
     logs_of,
 )
 
+_HEADER_BYTES = 3 * 4096  # every checkpoint rewrites one of DuckDB's three headers
 _OBJECTS = """
     SELECT schema_name, table_name, sql, true FROM duckdb_tables() WHERE database_name = 'stopwise'
     UNION ALL
@@ -39,49 +38,28 @@ _OBJECTS = """
 """
 
 
-def lost_objects(old: Path, database: Path) -> list[str]:
-    """The names of what the old file has and the database lacks, or holds differently."""
-    try:
-        before, now = _contents(old), _contents(database)
-    except duckdb.Error:
-        return ["tables that could not be compared"]
-    return sorted({entry[0] for entry in before - now})
-
-
-def _contents(path: Path) -> set[tuple]:
-    found = set()
-    with attach(path, read_only=True) as con:
-        for schema, name, definition, is_table in con.execute(_OBJECTS).fetchall():
-            if f"{schema}.{name}" in STORED_TABLES:
-                continue
-            table = f"{identifier(schema)}.{identifier(name)}"
-            digest = f"SELECT count(*), sum(hash(whole_row)) FROM {table} AS whole_row"
-            rows = con.execute(digest).fetchall()[0] if is_table else None
-            found.add((f"{schema}.{name}", definition, rows))
-    return found
-
-
-_HEADER_BYTES = 3 * 4096  # every checkpoint rewrites one of DuckDB's three headers
-
-
 def folder(database: Path) -> Path:
+    """Return the folder that holds replaced database files."""
     return database.parent / "set_aside"
 
 
 def unsettled(database: Path) -> list[Path]:
-    """Replaced files that a session may still hold, oldest first."""
+    """Return the replaced files that a session may still hold, oldest first."""
     marked = (marker.with_suffix(".duckdb") for marker in folder(database).glob("*.open"))
     return sorted(old for old in marked if old.exists() and not _is_current(old, database))
 
 
 def kept(database: Path) -> dict[Path, str]:
-    """Replaced files that have something the database lacks, and what."""
+    """Return the replaced files that hold something the database lacks, each with its names."""
     notes = {note.with_suffix(".duckdb"): note for note in sorted(folder(database).glob("*.txt"))}
     return {old: note.read_text("utf-8").strip() for old, note in notes.items() if old.exists()}
 
 
 def log_owner(database: Path) -> Path:
-    """The file that the log beside the database belongs to. In doubt, never the database."""
+    """Return the file that the log beside the database belongs to.
+
+    In doubt this is a replaced file, because a foreign log must never be applied to the database.
+    """
     old = unsettled(database)
     if held := [each for each in old if held_for_writing(each)]:
         return held[-1]
@@ -89,13 +67,16 @@ def log_owner(database: Path) -> Path:
 
 
 def retain(database: Path) -> Path | None:
-    """Give the file a second name and take its log along. Only under the writers' lock."""
+    """Hard-link the database into `set_aside/`, move its log there, and return the new path.
+
+    Return None on a disk without hard links. The caller must hold the writers' lock.
+    """
     old = folder(database) / f"before-{utc_now():%Y%m%dT%H%M%S-%f}.duckdb"
     old.parent.mkdir(exist_ok=True)
     old.with_suffix(".open").touch()
     try:
         os.link(database, old)
-    except OSError:  # no hard links here: safe to go on only if there is nothing to keep
+    except OSError:  # without hard links, it is safe to go on only if there is nothing to keep
         old.with_suffix(".open").unlink()
         if held_for_writing(database) or has_log(database):
             raise
@@ -106,6 +87,7 @@ def retain(database: Path) -> Path | None:
 
 
 def discard(old: Path) -> None:
+    """Delete a replaced file with its logs and its marker."""
     logs = [*(log_of(old, kind) for kind in LOG_KINDS), *old.parent.glob(f"{old.stem}.*.log")]
     for path in (old, *logs, old.with_suffix(".open")):
         path.unlink(missing_ok=True)
@@ -114,7 +96,10 @@ def discard(old: Path) -> None:
 
 
 def settle(database: Path) -> None:
-    """Deal with stray logs and with files whose sessions have ended. Under the writers' lock."""
+    """Move stray logs to their files, and delete or keep the files whose sessions have ended.
+
+    The caller must hold the writers' lock.
+    """
     if has_log(database) and (owner := log_owner(database)) != database:
         _take_log(database, owner)
     for marker in sorted(folder(database).glob("*.open")):
@@ -126,7 +111,7 @@ def settle(database: Path) -> None:
             discard(old)
         elif not held_for_writing(old):
             _restore_log(old, old)
-            if lost := lost_objects(old, database):
+            if lost := _lost_objects(old, database):
                 old.with_suffix(".txt").write_text(f"{', '.join(lost)}\n", "utf-8")
                 marker.unlink()
             else:
@@ -134,7 +119,7 @@ def settle(database: Path) -> None:
 
 
 def _take_log(database: Path, owner: Path) -> None:
-    """The log's new name records the checkpoint that it follows: a later one makes it obsolete."""
+    """Move the logs beside the database to `owner`, the replaced file that they belong to."""
     await_checkpoint(database, held_as=owner)
     for kind, log in logs_of(database).items():
         with suppress(FileNotFoundError):  # the session has just folded it in
@@ -144,6 +129,7 @@ def _take_log(database: Path, owner: Path) -> None:
 
 
 def _restore_log(old: Path, target: Path) -> None:
+    """Make the logs that were set aside for `old` the logs of `target`, and delete stale ones."""
     taken = logs_of(target)
     for kind in LOG_KINDS:
         if (log := _waiting_log(old, kind)).exists() and kind not in taken:
@@ -153,9 +139,36 @@ def _restore_log(old: Path, target: Path) -> None:
 
 
 def _waiting_log(old: Path, kind: str) -> Path:
+    """Return the path of a log that is set aside for `old`.
+
+    Its name records the file's last checkpoint, because a later checkpoint makes it obsolete.
+    """
     with old.open("rb") as file:
         return old.with_suffix(f".{sha256(file.read(_HEADER_BYTES)).hexdigest()[:12]}{kind}.log")
 
 
 def _is_current(old: Path, database: Path) -> bool:
     return database.exists() and old.samefile(database)
+
+
+def _lost_objects(old: Path, database: Path) -> list[str]:
+    """Return the names of analysts' objects that the database lacks or holds differently."""
+    try:
+        before, now = _contents(old), _contents(database)
+    except duckdb.Error:
+        return ["tables that could not be compared"]
+    return sorted({entry[0] for entry in before - now})
+
+
+def _contents(path: Path) -> set[tuple]:
+    """Return the name, definition and row hash of each table, view and macro of the analysts."""
+    found = set()
+    with attach(path, read_only=True) as con:
+        for schema, name, definition, is_table in con.execute(_OBJECTS).fetchall():
+            if f"{schema}.{name}" in STORED_TABLES:
+                continue
+            table = f"{identifier(schema)}.{identifier(name)}"
+            digest = f"SELECT count(*), sum(hash(whole_row)) FROM {table} AS whole_row"
+            rows = con.execute(digest).fetchall()[0] if is_table else None
+            found.add((f"{schema}.{name}", definition, rows))
+    return found

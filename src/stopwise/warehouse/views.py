@@ -1,10 +1,10 @@
-"""The analysts' views and macros, and the comments that document them inside the database.
+"""Keeps a database's tables, views and comments up to date, from the scripts in `sql/`.
+
+Migrations are numbered, and a released one never changes, so each format can be built again.
 
 A file of `sql/views` starts with comment lines: its meaning, then `-- column: meaning` for each
 column that neither a table nor an earlier view explains. One line serves `published_x` and
 `optimised_x`.
-
-Numbered SQL migrations. A released one never changes, so each format can be built again.
 """
 
 import re
@@ -20,23 +20,53 @@ from stopwise.schema.columns import RUN_ID, Column
 from stopwise.schema.stored import STORED_TABLES
 from stopwise.warehouse.engine import Connection, identifier, literal, value
 
+_HEAD = re.compile(r"CREATE OR REPLACE (VIEW|MACRO) ([\w.]+)(\([^)]*\))?")
+_COLUMN = re.compile(r"([a-z_]+): (.+)")
+_SIDES = {"published_": "Published", "optimised_": "Optimised"}
+
 
 class NewerDatabase(StopwiseError):
     """A later release wrote the database."""
 
 
-def scripts(folder: str) -> dict[str, str]:
-    """The SQL files of a folder of `sql/`, in order of name."""
-    found = sorted((files("stopwise.sql") / folder).iterdir(), key=lambda path: path.name)
-    return {path.name: path.read_text("utf-8") for path in found if path.name.endswith(".sql")}
+@dataclass(frozen=True)
+class View:
+    """A view or table macro for analysts, with its documentation."""
+
+    name: str
+    parameters: str | None  # those of a macro, in brackets
+    meaning: str
+    meanings: dict[str, str]  # by column
+    sql: str
+
+    def explain(self, column: str) -> str:
+        """Return the meaning of one of the view's columns."""
+        for prefix, side in _SIDES.items():
+            if column.startswith(prefix) and column != "published_objective":
+                plain = self.meanings[column.removeprefix(prefix)]
+                return f"{side}: {plain[0].lower()}{plain[1:]}"
+        return self.meanings[column]
+
+    def columns(self, con: Connection) -> list[tuple[str, str]]:
+        """Return the name and SQL type of each column."""
+        call = re.sub(r"\w+", "0", self.parameters or "")
+        return [row[:2] for row in con.execute(f"DESCRIBE FROM {self.name}{call}").fetchall()]
 
 
-def migrations() -> dict[int, str]:
-    return {int(name.partition("_")[0]): sql for name, sql in scripts("migrations").items()}
+def bring_up_to_date(con: Connection, path: Path) -> None:
+    """Migrate, and make the views anew if a migration ran or one of them was dropped."""
+    migrated = migrate(con, path)
+    present = con.execute("SELECT schema_name || '.' || view_name FROM duckdb_views()").fetchall()
+    if migrated or any((view.name,) not in present for view in views() if not view.parameters):
+        _create_views(con)
+        _comment_tables(con)
 
 
 def stored_format(con: Connection, path: Path) -> int:
-    """The last migration applied, or 0. Refuses a format that this release does not know."""
+    """Return the number of the last migration applied, or 0. `path` is only for messages.
+
+    Raises NewerDatabase for a format that this release does not know.
+    """
     if not value(
         con,
         "SELECT count(*) FROM duckdb_tables() "
@@ -54,7 +84,7 @@ def stored_format(con: Connection, path: Path) -> int:
 
 
 def migrate(con: Connection, path: Path, up_to: int | None = None) -> bool:
-    """Apply what is missing, in the caller's transaction; return whether anything was."""
+    """Apply missing migrations in the caller's transaction, and return whether there were any."""
     current = stored_format(con, path)
     due = {n: sql for n, sql in migrations().items() if current < n <= (up_to or n)}
     for number, sql in due.items():
@@ -66,33 +96,13 @@ def migrate(con: Connection, path: Path, up_to: int | None = None) -> bool:
     return bool(due)
 
 
-_HEAD = re.compile(r"CREATE OR REPLACE (VIEW|MACRO) ([\w.]+)(\([^)]*\))?")
-_COLUMN = re.compile(r"([a-z_]+): (.+)")
-_SIDES = {"published_": "Published", "optimised_": "Optimised"}
-
-
-@dataclass(frozen=True)
-class View:
-    name: str
-    parameters: str | None  # those of a macro, in brackets
-    meaning: str
-    meanings: dict[str, str]
-    sql: str
-
-    def explain(self, column: str) -> str:
-        for prefix, side in _SIDES.items():
-            if column.startswith(prefix) and column != "published_objective":
-                plain = self.meanings[column.removeprefix(prefix)]
-                return f"{side}: {plain[0].lower()}{plain[1:]}"
-        return self.meanings[column]
-
-    def columns(self, con: Connection) -> list[tuple[str, str]]:
-        """Names and types."""
-        call = re.sub(r"\w+", "0", self.parameters or "")
-        return [row[:2] for row in con.execute(f"DESCRIBE FROM {self.name}{call}").fetchall()]
+def migrations() -> dict[int, str]:
+    """Return the SQL of each migration, by its number."""
+    return {int(name.partition("_")[0]): sql for name, sql in scripts("migrations").items()}
 
 
 def views() -> list[View]:
+    """Return all views and macros, in the order in which they must be created."""
     found, meanings = [], _common_meanings()
     for sql in scripts("views").values():
         found.append(view := _parse(sql, meanings))
@@ -100,16 +110,13 @@ def views() -> list[View]:
     return found
 
 
-def bring_up_to_date(con: Connection, path: Path) -> None:
-    """Migrate, and make the views anew if a migration ran or one of them was dropped."""
-    migrated = migrate(con, path)
-    present = con.execute("SELECT schema_name || '.' || view_name FROM duckdb_views()").fetchall()
-    if migrated or any((view.name,) not in present for view in views() if not view.parameters):
-        _create_views(con)
-        _comment_tables(con)
+def scripts(folder: str) -> dict[str, str]:
+    """Return the text of each SQL file in a folder of `sql/`, by file name and in that order."""
+    found = sorted((files("stopwise.sql") / folder).iterdir(), key=lambda path: path.name)
+    return {path.name: path.read_text("utf-8") for path in found if path.name.endswith(".sql")}
 
 
-def with_unit(column: Column) -> str:
+def _with_unit(column: Column) -> str:
     return f"{column.meaning} [{column.unit}]" if column.unit else column.meaning
 
 
@@ -125,7 +132,7 @@ def _create_views(con: Connection) -> None:
 
 def _comment_tables(con: Connection) -> None:
     for table in STORED_TABLES.values():
-        columns = {column.name: with_unit(column) for column in table.columns}
+        columns = {column.name: _with_unit(column) for column in table.columns}
         _comment(con, "TABLE", table.name, table.meaning, columns)
 
 
@@ -138,6 +145,7 @@ def _comment(con: Connection, kind: str, name: str, meaning: str, columns: dict[
 
 
 def _common_meanings() -> dict[str, str]:
+    """Return the meanings of the columns that many views share."""
     tables = (results.CALLS, results.TRAINS, results.STATIONS, results.RUNS)
     columns = [RUN_ID, *(column for table in tables for column in table.columns)]
     return {column.name: column.meaning for column in columns} | {
@@ -152,6 +160,7 @@ def _common_meanings() -> dict[str, str]:
 
 
 def _parse(sql: str, known: dict[str, str]) -> View:
+    """Read a file of `sql/views`. `known` holds the meanings of columns explained elsewhere."""
     head = _HEAD.search(sql)
     assert head, f"not a view or a macro: {sql:.80}"
     lines = [line.removeprefix("-- ") for line in sql[: head.start()].splitlines()]

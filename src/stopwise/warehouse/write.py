@@ -38,7 +38,10 @@ class RowsRefused(StopwiseError):
 
 @contextmanager
 def writers_lock(database: Path) -> Iterator[None]:
-    """One writer at a time. The system frees the lock when its holder dies."""
+    """Hold the lock that admits one writer at a time.
+
+    Disk and DuckDB errors in the block are raised as NotWritable or RowsRefused.
+    """
     try:
         database.parent.mkdir(exist_ok=True)
         with FileLock(database.with_name(".stopwise.lock"), timeout=LOCK_SECONDS):
@@ -59,9 +62,10 @@ def writers_lock(database: Path) -> Iterator[None]:
 
 @contextmanager
 def transaction(database: Path, *, compact: bool = False) -> Iterator[Connection]:
-    """Migrations and the caller's changes land together or not at all. Needs `writers_lock`.
+    """Yield a connection to a copy of the database, and replace the database with it on success.
 
-    DuckDB reuses the room of deleted rows, but only `compact` gives it back to the disk.
+    Migrations and the caller's changes land together or not at all. The caller must hold
+    `writers_lock`. With `compact`, the room of deleted rows is given back to the disk.
     """
     drafts = database.with_name(".stopwise.draft")
     shutil.rmtree(drafts, ignore_errors=True)
@@ -101,6 +105,7 @@ def open_copy(copy: Path, database: Path) -> Connection:
 
 
 def damaged(database: Path, reason: object) -> InputError:
+    """Return the error that tells the user that the database file is damaged."""
     return InputError(
         f"{database} cannot be read, and was left as it is: {reason}\n"
         "Restore it from a backup, or move it away to start a new one."
@@ -108,7 +113,10 @@ def damaged(database: Path, reason: object) -> InputError:
 
 
 def _in_oldest_storage(con: Connection, draft: Path) -> Connection:
-    """A file that an analyst's client made before the first run may be too new for DuckDB 1.x."""
+    """Return a connection to the draft, after rewriting it for DuckDB 1.x if that is needed.
+
+    A file that an analyst's client created before the first run may have a newer storage format.
+    """
     storage = "SELECT tags['storage_version'] FROM duckdb_databases() WHERE database_name = ?"
     if value(con, storage, "stopwise").startswith("v1.0.0") or value(
         con, "SELECT count(*) FROM duckdb_schemas() WHERE schema_name = 'results'"
@@ -129,6 +137,10 @@ def _rewrite(con: Connection, draft: Path) -> None:
 
 
 def _put_in_place(draft: Path, database: Path, copied: tuple[int, int, int] | None) -> None:
+    """Replace the database with the draft, setting the old file aside if a session wrote to it.
+
+    `copied` is the database's stamp when the draft was copied, or None if there was no database.
+    """
     if copied is None:
         for kind, log in logs_of(database).items():  # of a database that was moved or deleted
             log.replace(database.with_suffix(f".former-wal{kind}"))

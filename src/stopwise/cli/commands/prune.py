@@ -23,7 +23,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from stopwise.cli.output import print_json, say
-    from stopwise.warehouse.prune import prune
+    from stopwise.warehouse.publish import prune
 
     workspace = Workspace.at(args.home)
     done = prune(workspace, args.keep, dry_run=args.dry_run)

@@ -35,8 +35,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from stopwise.cli.output import print_json, say
     from stopwise.model.workspace import Workspace
-    from stopwise.warehouse.adhoc import run_query
     from stopwise.warehouse.publish import notices
+    from stopwise.warehouse.read import run_query
 
     workspace = Workspace.at(args.home)
     for notice in notices(workspace):
