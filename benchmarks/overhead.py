@@ -19,10 +19,12 @@ SECONDS = 5  # far too few to prove this line optimal, so the optimiser uses the
 
 
 def outside_the_optimiser(home: Path) -> float:
+    """Return the seconds that one run spends on everything but optimising."""
     return timed(home, "run", "wuhan-guangzhou", "--force", f"--seconds={SECONDS}") - SECONDS
 
 
 def timed(home: Path, *words: str) -> float:
+    """Run a `stopwise` command to its end, and return the seconds that it took."""
     began = time.monotonic()
     run = start(home, *words, env=OWN_SERVER)
     _, said = run.communicate()

@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from stopwise.jobs.order import SolveRequest, Timetables
+from stopwise.jobs.solve import SolveRequest, Timetables
 from stopwise.tasks.optimise import optimise
 from stopwise.tasks.step import do
 

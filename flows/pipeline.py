@@ -13,8 +13,8 @@ from stopwise.flows.fan_out import Optimisers, optimisers
 from stopwise.flows.steps import Prepared, failed, finish_all, finish_kept_runs, prepare, run_name
 from stopwise.jobs.due import day_to_fetch, lines_to_run
 from stopwise.jobs.job import Job, RunOptions
-from stopwise.jobs.order import SolveRequest
 from stopwise.jobs.outcome import JobOutcome, raise_if_any_failed
+from stopwise.jobs.solve import SolveRequest
 from stopwise.model.solution import SolverName
 from stopwise.model.workspace import Workspace
 from stopwise.runtime.locks import running_in, turn_of
@@ -70,7 +70,7 @@ def plan_lines(
             Empty: nine more attempts, over 16 hours.
     """
     workspace = Workspace.at(home)
-    effort = RunOptions(
+    options = RunOptions(
         seconds=seconds,
         moves=moves,
         seed=seed,
@@ -90,7 +90,7 @@ def plan_lines(
                 raise_if_stopped()
                 if day := day_to_fetch(workspace, line, snapshot, scenario, began):
                     do(fetch, fetcher, line, scenario, day, bool(snapshot))
-                jobs = do(make_jobs, workspace, line, snapshot, scenario, effort, backfill)
+                jobs = do(make_jobs, workspace, line, snapshot, scenario, options, backfill)
             except Exception as error:
                 outcomes.append(failed(line, error))
                 continue

@@ -11,8 +11,8 @@ from prefect.runtime import flow_run
 from stopwise.jobs import Interrupted
 from stopwise.jobs.due import day_to_fetch
 from stopwise.jobs.job import Job, label
-from stopwise.jobs.order import SolveRequest, Timetables
 from stopwise.jobs.outcome import JobOutcome, failure_of, in_words, succeeded
+from stopwise.jobs.solve import SolveRequest, Timetables
 from stopwise.model.errors import StopwiseError
 from stopwise.model.workspace import Workspace
 from stopwise.runtime.watch import log_failure, raise_if_stopped, warn

@@ -12,9 +12,8 @@ from stopwise.flows.pipeline import Count, Seconds, TrainLimit
 from stopwise.flows.steps import Prepared, finish_all, finish_kept_runs, prepare, run_name
 from stopwise.jobs import Interrupted
 from stopwise.jobs.job import RunOptions
-from stopwise.jobs.order import Timetables
 from stopwise.jobs.outcome import JobOutcome, raise_if_any_failed
-from stopwise.jobs.sweep import best_of_all, draft, from_best_neighbour
+from stopwise.jobs.solve import Timetables, best_of_all, draft, from_best_neighbour
 from stopwise.model.run_record import SweepMark
 from stopwise.model.solution import SolverName
 from stopwise.model.workspace import Workspace
@@ -44,7 +43,7 @@ def sweep_line(
 ) -> list[JobOutcome]:
     """Store a run of one line for each value of a numeric setting, and chart them."""
     workspace, sweep_id = Workspace.at(home), uuid4().hex[:8]
-    effort = RunOptions(
+    options = RunOptions(
         seconds=seconds,
         moves=moves,
         seed=seed,
@@ -54,7 +53,9 @@ def sweep_line(
     )
     jobs = []
     for value in sorted(set(values)):
-        (job,) = do(make_jobs, workspace, line, snapshot, scenario, effort, False, {setting: value})
+        (job,) = do(
+            make_jobs, workspace, line, snapshot, scenario, options, False, {setting: value}
+        )
         jobs.append(replace(job, sweep=SweepMark(sweep_id, setting, value)))
     outcomes: list[JobOutcome] = []
     ready: list[Prepared] = []

@@ -1,11 +1,12 @@
 """The tasks that find a timetable and work out its figures."""
 
 from stopwise.derive.curated import Curated
-from stopwise.evaluation.comparison import Comparison
+from stopwise.evaluation.comparison import Comparison, compare
 from stopwise.jobs.job import Job
-from stopwise.jobs.order import SolveRequest, Timetables, analyse_result, solve_order
+from stopwise.jobs.solve import SolveRequest, Timetables, solve_request
 from stopwise.model.errors import NoTimetableFound
 from stopwise.runtime.watch import raise_if_stopped, search_bar, stop_event
+from stopwise.schema.curated import DEMAND
 from stopwise.tasks.step import step
 
 
@@ -15,7 +16,7 @@ def optimise(request: SolveRequest) -> Timetables:
     raise_if_stopped()
     with search_bar() as on_progress:
         try:
-            return solve_order(request, on_progress, stop_event())
+            return solve_request(request, on_progress, stop_event())
         except NoTimetableFound:
             raise_if_stopped()
             raise
@@ -23,5 +24,15 @@ def optimise(request: SolveRequest) -> Timetables:
 
 @step("analyse {job.label}")
 def analyse(job: Job, curated: Curated, found: Timetables) -> Comparison:
-    """Compute the tables of a timetable's savings, delays and effects on passengers."""
-    return analyse_result(curated, found)
+    """Compare the new timetable with the published one: its savings, delays and passengers."""
+    return compare(
+        curated.problem,
+        curated.published,
+        found.solution.timetable,
+        change_list=found.solution.change_list,
+        obstacles=curated.obstacles,
+        pinned=curated.pinned,
+        demand=curated.frames[DEMAND.name],
+        retimed=found.retimed,
+        free=found.free,
+    )

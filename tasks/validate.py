@@ -14,7 +14,6 @@ from tqdm import tqdm
 from stopwise.derive.curated import Curated
 from stopwise.evaluation.comparison import Comparison
 from stopwise.jobs.job import Job
-from stopwise.jobs.record import record_of
 from stopwise.model.run_record import RunRecord
 from stopwise.model.solution import Solution
 from stopwise.readers.raw import RawSnapshot
@@ -54,7 +53,28 @@ def validate_result(
 ) -> RunRecord:
     """Check the new timetable and its tables, and return the record to store, with all checks."""
     raw = staged.read()
-    record = record_of(job, raw, curated, solution, comparison, input_checks, flow_run.id)
+    record = RunRecord(
+        line=job.line,
+        snapshot=job.snapshot,
+        scenario=job.settings.scenario,
+        sweep=job.sweep,
+        is_network=bool(job.settings.corridors),
+        snapshot_hash=raw.content_hash,
+        fingerprint=job.fingerprint(raw.content_hash),
+        settings_json=job.settings.as_json(),
+        problem=curated.problem,
+        published=curated.published,
+        timetable=solution.timetable,
+        change_list=solution.change_list,
+        optimiser=solution.log,
+        curated=curated.frames,
+        **comparison._asdict(),
+        checks=input_checks,
+        service_day=curated.service_day,
+        note=job.settings.note or None,
+        warnings=curated.warnings,
+        flow_run_id=flow_run.id,
+    )
     tables = {suite.table for suite in job.suites} - {*raw.frames, *curated.frames}
     frames = preview(record, raw, tables)
     result_checks = _run_checks(job, "after", (curated, record), frames, raw)

@@ -42,8 +42,7 @@ def test_a_dear_change_is_not_made(sweep, home):
 
 def test_a_poor_search_takes_over_a_neighbours_timetable_only_if_it_suits(home):
     from stopwise.derive.pipeline import derive_line
-    from stopwise.jobs.order import Timetables
-    from stopwise.jobs.sweep import best_of_all
+    from stopwise.jobs.solve import Timetables, best_of_all
     from stopwise.readers.snapshot import read_snapshot
 
     folder = home / "data_raw" / STUDY

@@ -16,11 +16,12 @@ from rich.progress import (
 from rich.progress import Progress as Bar
 
 from stopwise.cli.output import say
-from stopwise.runtime.watcher import COMPILING, Watcher
+from stopwise.runtime.watcher import Watcher
 
 if TYPE_CHECKING:
     from stopwise.optimiser.scoreboard import OnProgress, Progress
 
+COMPILING = "Compiling the search for this machine. This happens once, in under a minute."
 _shown: list[Bar] = []  # only the innermost is drawn
 
 

@@ -1,10 +1,9 @@
-"""What there is to do: which lines, which snapshots, and whether anything has changed."""
+"""Decides what there is to do: which lines and snapshots, and whether anything has changed."""
 
 import json
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from datetime import UTC, date, datetime
-from functools import partial
 
 from stopwise.fetch.snapshot import day_at
 from stopwise.jobs.job import Job, RunOptions
@@ -22,6 +21,7 @@ from stopwise.warehouse.read import last_run
 def lines_to_run(
     workspace: Workspace, named: Sequence[str] | None, warn: Callable[[str], None]
 ) -> list[str]:
+    """Return the named lines, or else all lines, with a warning for folders without line.toml."""
     if named:
         return list(dict.fromkeys(named))
     for folder in sorted(workspace.raw.glob("[!._]*/")):
@@ -39,14 +39,13 @@ def day_to_fetch(
     scenario: str | None = None,
     first_start: datetime | None = None,
 ) -> date | None:
-    """The named snapshot's day or else today, unless that snapshot is there already.
+    """Return the day whose feed must be downloaded, or None if there is nothing to fetch.
 
-    A later attempt of a run is content with what an earlier one fetched, even before midnight.
+    That is the named snapshot's day, or else today. `first_start` is when a retried run first
+    began: a snapshot fetched since then will do, even if midnight has passed.
     """
-    settings, known = (
-        load_settings(workspace.line_folder(line), scenario),
-        workspace.snapshots(line),
-    )
+    settings = load_settings(workspace.line_folder(line), scenario)
+    known = workspace.snapshots(line)
     if not settings.fetch.url or snapshot in known:
         return None
     if snapshot:
@@ -62,22 +61,38 @@ def jobs_of(
     line: str,
     snapshot: str | None,
     scenario: str | None,
-    effort: RunOptions,
+    options: RunOptions,
     backfill: bool = False,
     overrides: Mapping[str, object] | None = None,
 ) -> list[Job]:
-    """One job, or with `backfill` one for each snapshot, oldest first."""
-    changes = effort.overrides() | dict(overrides or {})
+    """Return the job for a snapshot, or with `backfill` one for each up to it, oldest first.
+
+    `overrides` replaces settings of line.toml, by key.
+    """
+    changes = options.overrides() | dict(overrides or {})
     settings = load_settings(workspace.line_folder(line), scenario, changes)
     chosen = workspace.snapshot_folder(line, snapshot).name
     names = [name for name in workspace.snapshots(line) if name <= chosen] if backfill else [chosen]
     suites = find_suites(workspace, line, table_names())
-    alike = partial(Job, workspace=workspace, line=line, settings=settings, effort=effort)
-    return [alike(snapshot=name, suites=suites) for name in names]
+    return [
+        Job(
+            workspace=workspace,
+            line=line,
+            snapshot=name,
+            settings=settings,
+            options=options,
+            suites=suites,
+        )
+        for name in names
+    ]
 
 
 def stored_already(job: Job, since: datetime | None = None) -> int | None:
-    """Return the id of the snapshot's last run, if it had the same files, settings and options."""
+    """Return the id of the snapshot's last run if it makes this job unnecessary, or else None.
+
+    That run must have had the same files, settings and options, and not have been interrupted. With
+    `since`, it must also have finished after that time.
+    """
     last = last_run(job.workspace, job.line, job.snapshot, job.settings.scenario)
     if not last or last.interrupted or (since and last.finished_at.replace(tzinfo=UTC) < since):
         return None
@@ -89,7 +104,10 @@ def stored_already(job: Job, since: datetime | None = None) -> int | None:
 
 
 def _means_the_same(stored_json: str, settings: LineSettings) -> bool:
-    """An earlier release stored fewer keys, and an upgrade alone must rerun no line."""
+    """Return whether stored settings equal the current ones, once defaults are filled in.
+
+    An earlier release stored fewer keys, and an upgrade alone must rerun no line.
+    """
     stored, current = json.loads(stored_json), json.loads(settings.as_json())
     with suppress(ValueError):
         return stored == current or json.loads(LineSettings(**stored).as_json()) == current

@@ -46,7 +46,7 @@ class Job:
     line: str
     snapshot: str
     settings: LineSettings
-    effort: RunOptions
+    options: RunOptions
     suites: tuple[SuiteFile, ...] = ()
     sweep: SweepMark | None = None
 
@@ -65,7 +65,7 @@ class Job:
         run's `settings_json` to compare with a run of an earlier release.
         """
         settings = json.loads(settings_json or self.settings.as_json())
-        options = {k: v for k, v in asdict(self.effort).items() if k not in _AS_SETTINGS}
+        options = {k: v for k, v in asdict(self.options).items() if k not in _AS_SETTINGS}
         parts = [self.snapshot, snapshot_hash, settings, options, *self.suites]
         return sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
 

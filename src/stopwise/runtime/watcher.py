@@ -5,8 +5,6 @@ from contextlib import AbstractContextManager, nullcontext
 from contextvars import ContextVar
 from typing import Any, NamedTuple
 
-COMPILING = "Compiling the search for this machine. This happens once, in under a minute."
-
 
 class Watcher(NamedTuple):
     """The callbacks through which a flow shows messages and progress."""
