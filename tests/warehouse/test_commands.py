@@ -91,7 +91,7 @@ def test_a_slip_gets_a_message(one_run, command, sql, message):
 
 
 def test_a_long_table_says_where_it_was_cut(one_run, command, monkeypatch):
-    monkeypatch.setattr("stopwise.cli.commands.sql.TABLE_ROWS", 5)
+    monkeypatch.setattr("stopwise.cli.queries.TABLE_ROWS", 5)
     _, out, error = command(one_run, "sql", "FROM range(8)")
     assert len(out.splitlines()) == 2 + 5 and "5 of 8 rows" in error
 

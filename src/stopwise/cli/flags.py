@@ -4,6 +4,8 @@ import argparse
 from collections.abc import Callable
 from pathlib import Path
 
+RUN_HELP = "a run's id, or a line's name for its latest base run"
+
 
 def add_home(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
@@ -26,6 +28,8 @@ def add_solver(parser: argparse.ArgumentParser, default: str | None) -> None:
 
 
 def whole_number(least: int, most: int = 2**31 - 1) -> Callable[[str], int]:
+    """Return an argument type that accepts a whole number from `least` to `most`."""
+
     def read(text: str) -> int:
         if not (text.isdecimal() and least <= int(text) <= most):
             raise argparse.ArgumentTypeError(f"give a whole number from {least} to {most:,}")
@@ -34,7 +38,21 @@ def whole_number(least: int, most: int = 2**31 - 1) -> Callable[[str], int]:
     return read
 
 
-def seconds(text: str) -> float:
+def number_up_to(most: float) -> Callable[[str], float]:
+    """Return an argument type that accepts a number from 0 to `most`."""
+
+    def read(text: str) -> float:
+        try:
+            if 0 <= float(text) <= most:
+                return float(text)
+        except ValueError:
+            pass
+        raise argparse.ArgumentTypeError(f"give a number from 0 to {most:g}")
+
+    return read
+
+
+def _seconds(text: str) -> float:
     try:
         if 0 < float(text) < float("inf"):
             return float(text)
@@ -53,7 +71,7 @@ def add_max_shift(parser: argparse.ArgumentParser) -> None:
 
 
 def add_max_changed_trains(parser: argparse.ArgumentParser) -> None:
-    """Gives a whole number, "all", or None without the flag."""
+    """Add --max-changed-trains, which parses to a number, "all", or None if it is absent."""
     parser.add_argument(
         "--max-changed-trains",
         type=_number_or_all,
@@ -70,9 +88,10 @@ def _number_or_all(text: str) -> int | str:
 
 
 def add_effort(parser: argparse.ArgumentParser, default_seconds: str) -> None:
+    """Add the flags that say how long and how to optimise, from --seconds to --exact."""
     effort = parser.add_mutually_exclusive_group()
     effort.add_argument(
-        "--seconds", type=seconds, help=f"how long to optimise (default: {default_seconds})"
+        "--seconds", type=_seconds, help=f"how long to optimise (default: {default_seconds})"
     )
     effort.add_argument(
         "--moves",
@@ -85,3 +104,9 @@ def add_effort(parser: argparse.ArgumentParser, default_seconds: str) -> None:
     parser.add_argument(
         "--exact", action="store_true", help="solve the whole model, with no search"
     )
+
+
+def check_effort(args: argparse.Namespace) -> None:
+    """Exit with a usage error if --exact is combined with flags that only the search takes."""
+    if args.exact and (args.moves or args.solver == "none"):
+        args.usage_error("--exact runs a solver and no search, so it takes --seconds and a solver")

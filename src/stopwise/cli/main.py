@@ -1,4 +1,9 @@
-"""`stopwise`: picks the command, imports it alone, and turns errors into exit codes."""
+"""The `stopwise` command: it runs the chosen subcommand and turns errors into exit codes.
+
+A command NAME is two functions of its module: `configure_NAME(parser)` adds its flags, and
+`NAME_command(args)` runs it and returns the exit code. They import heavy libraries only when they
+run, so that --help stays quick.
+"""
 
 import argparse
 import os
@@ -9,26 +14,28 @@ from importlib import import_module
 from stopwise import __version__
 from stopwise.model.errors import StopwiseError
 
+# Each command's module in this package, and its summary for --help.
 COMMANDS = {
-    "init": "make a workspace with the example lines",
-    "add-line": "add a line, or a new snapshot of one, from a published timetable",
-    "run": "run the whole pipeline and store a better timetable",
-    "changes": "list a run's changes, in order of rank",
-    "runs": "list the stored runs, newest first",
-    "sql": "query the database, read-only",
-    "report": "rebuild a run's HTML report",
-    "export": "write a run's timetable or problem to a file",
-    "diff": "compare two runs",
-    "sweep": "run a line once for each value of a setting",
-    "stress": "simulate delays on a run and on the published timetable",
-    "serve": "run the monthly schedule on a Prefect server and worker",
-    "prune": "delete the raw rows of old snapshots, and keep every result",
-    "solve": "optimise a problem file",
-    "check": "verify a timetable file against a problem file",
+    "init": ("workspace", "make a workspace with the example lines"),
+    "add-line": ("add_line", "add a line, or a new snapshot of one, from a published timetable"),
+    "run": ("planning", "run the whole pipeline and store a better timetable"),
+    "changes": ("stored_run", "list a run's changes, in order of rank"),
+    "runs": ("queries", "list the stored runs, newest first"),
+    "sql": ("queries", "query the database, read-only"),
+    "report": ("stored_run", "rebuild a run's HTML report"),
+    "export": ("stored_run", "write a run's timetable or problem to a file"),
+    "diff": ("queries", "compare two runs"),
+    "sweep": ("planning", "run a line once for each value of a setting"),
+    "stress": ("stored_run", "simulate delays on a run and on the published timetable"),
+    "serve": ("workspace", "run the monthly schedule on a Prefect server and worker"),
+    "prune": ("workspace", "delete the raw rows of old snapshots, and keep every result"),
+    "solve": ("problem_files", "optimise a problem file"),
+    "check": ("problem_files", "verify a timetable file against a problem file"),
 }
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command that `argv` names (by default the process's), and return its exit code."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, and we use none
     words = list(sys.argv[1:] if argv is None else argv)
     args = _parser(words[0] if words else None).parse_args(words)
@@ -53,19 +60,21 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _parser(chosen: str | None) -> argparse.ArgumentParser:
+    """Build the parser. Only the `chosen` command's module is imported and gets its flags."""
     parser = argparse.ArgumentParser(
         prog="stopwise", description="Plans where a railway line's trains stop and when they run."
     )
     parser.add_argument("--version", action="version", version=f"stopwise {__version__}")
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
-    for name, summary in COMMANDS.items():
+    for name, (module_name, summary) in COMMANDS.items():
         description = f"{summary[0].upper()}{summary[1:]}."
         # An abbreviated flag would stop working when a later release adds one like it.
         command = commands.add_parser(
             name, help=summary, description=description, allow_abbrev=False
         )
         if name == chosen:
-            module = import_module(f"stopwise.cli.commands.{name.replace('-', '_')}")
-            module.configure(command)
-            command.set_defaults(run=module.run, usage_error=command.error)
+            module = import_module(f"stopwise.cli.{module_name}")
+            stem = name.replace("-", "_")
+            getattr(module, f"configure_{stem}")(command)
+            command.set_defaults(run=getattr(module, f"{stem}_command"), usage_error=command.error)
     return parser

@@ -52,7 +52,7 @@ def with_records(workspace: Workspace, outcomes: Sequence[JobOutcome]) -> list[E
 
 
 def as_json(outcome: JobOutcome, record: RunRecord | None) -> dict[str, Any]:
-    """Return one entry of `--json`. It has every key; a failed run's figures are null."""
+    """Return one run's entry for --json. Every key is present; a failed run's figures are null."""
     values = _run_values(record) | {"report": outcome.report} if record else {}
     return {
         **{key: getattr(outcome, key) for key in ("line", "snapshot", "scenario", "status")},
@@ -147,7 +147,7 @@ def print_remarks(runs: Sequence[Ended]) -> None:
             remarks.append("This run gains nothing over the published timetable.")
         if is_lateness:
             remarks.append("It minimised the mean lateness, not the objective.")
-        # The advice to sweep a setting is no news in that very sweep.
+        # Leave out a note that advises sweeping the setting that is being swept.
         swept = outcome.sweep and f"`{outcome.sweep.setting.rpartition('.')[2]}`"
         notes = (note for note in record.notes if not (swept and swept in note))
         for remark in (*remarks, *cautions(record), *notes):
@@ -171,6 +171,7 @@ def _print_line_notes(runs: Sequence[Ended]) -> None:
 
 
 def _print_against_published(first: str, records: dict[str, RunRecord | None]) -> None:
+    """Print each run's change from its published timetable; `first` heads the names' column."""
     rows = []
     for name, record in records.items():
         if record:
@@ -191,12 +192,14 @@ def _changed_trains(record: RunRecord) -> int | None:
 
 
 def _proof(record: RunRecord) -> tuple[str, str]:
+    """Format a run's lower bound and gap, or "too loose" if the bound says nothing useful."""
     if not (record.optimiser and record.has_useful_bound):
         return "too loose", ""
     return f"{record.optimiser.bound:,.1f}", f"{record.optimiser.gap:.2%}"
 
 
 def _scores(record: RunRecord | None) -> tuple[object, ...]:
+    """Return a run's cells in the table of several lines."""
     if record is None:
         return ()
     before, after = record.before.objective, record.after.objective
@@ -205,6 +208,7 @@ def _scores(record: RunRecord | None) -> tuple[object, ...]:
 
 
 def _swept(record: RunRecord) -> tuple[object, ...]:
+    """Return a run's cells in a sweep's table."""
     before, after = record.before, record.after
     minutes = before.travel_min - after.travel_min, after.dwell_min, after.deviation_min
     scores = f"{after.objective:,.1f}", *_proof(record)

@@ -27,7 +27,7 @@ _shown: list[Bar] = []  # only the innermost is drawn
 
 @contextmanager
 def busy(what: str) -> Iterator[None]:
-    """For a step that cannot say how far it is."""
+    """Show a spinner during a step that cannot report its progress."""
     with _bar(
         SpinnerColumn(), TextColumn("{task.description}", markup=False), TimeElapsedColumn()
     ) as bar:
@@ -37,6 +37,7 @@ def busy(what: str) -> Iterator[None]:
 
 @contextmanager
 def search_bar() -> Iterator["OnProgress"]:
+    """Show the optimiser's progress bar, and yield the callback that updates it."""
     columns = TextColumn("{task.description:<9}", markup=False), BarColumn(), TaskProgressColumn()
     with _bar(*columns, TextColumn("{task.fields[scores]}"), TimeElapsedColumn()) as bar:
         task = bar.add_task("start", total=None, scores="")
@@ -56,6 +57,7 @@ def search_bar() -> Iterator["OnProgress"]:
 
 @contextmanager
 def _bar(*columns: ProgressColumn) -> Iterator[Bar]:
+    """Show a progress bar on a terminal, and pause any outer bar meanwhile."""
     console = Console(stderr=True)
     bar = Bar(
         *columns, console=console, transient=True, refresh_per_second=4, redirect_stdout=False

@@ -1,4 +1,4 @@
-"""`stopwise add-line`."""
+"""The command `add-line`, which turns a published timetable into a line of the workspace."""
 
 import argparse
 import csv
@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from stopwise.cli.flags import add_home, add_json
+from stopwise.cli.output import print_json, say
 from stopwise.model.errors import suggest
 from stopwise.model.workspace import SETTINGS_FILE, Workspace
 from stopwise.readers.options import FIELDS, ReadOptions
@@ -21,23 +22,33 @@ if TYPE_CHECKING:
 _LABEL_WIDTH = 17
 
 
-def configure(parser: argparse.ArgumentParser) -> None:
+def configure_add_line(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("name", metavar="NAME", help="the line; if it exists, it gets a new snapshot")
     add("source", metavar="SOURCE", type=Path, help="the timetable: a file, a folder or a zip")
     add("--from", dest="start", metavar="A", help="the line's first station")
     add("--to", dest="end", metavar="B", help="its last station")
     add("--date", type=_date, help="the day to plan, and the snapshot's name, such as 2026-03-12")
-    add("--stations", type=_names, default=(), metavar="A,B,...", help="where the line branches")
-    add("--trains", type=_names, action="extend", metavar="'G*'", help="only numbers that fit")
+    add(
+        "--stations",
+        type=_names,
+        default=(),
+        metavar="A,B,...",
+        help="the stations in order, for a line that branches",
+    )
+    add("--trains", type=_names, action="extend", metavar="'G*'", help="only trains that match")
     add("--routes", type=_names, action="extend", metavar="R,...", help="only these GTFS routes")
-    add("--network", action="store_true", help="plan both directions, and with no ends every train")
+    add(
+        "--network",
+        action="store_true",
+        help="plan both directions; without --from and --to, plan every train",
+    )
     add("--both", action="store_true", help="also add NAME-reverse, which runs the other way")
     add("--dry-run", action="store_true", help="say what is found, and write nothing")
     add_json(parser)
     add_home(parser)
-    add = parser.add_argument_group("where a file leaves it open").add_argument
-    add("--encoding", help="of text files, such as gb18030")
+    add = parser.add_argument_group("how to read the file, if that cannot be detected").add_argument
+    add("--encoding", help="the encoding of text files, such as gb18030")
     add("--sheet", help="the workbook's sheet that holds the timetable")
     add("--date-order", choices=("dmy", "mdy"), help="how to read 01/02/2026")
     add(
@@ -50,7 +61,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--column", type=_column, action="append", metavar="FIELD=HEADER", help=", ".join(FIELDS))
 
 
-def run(args: argparse.Namespace) -> int:
+def add_line_command(args: argparse.Namespace) -> int:
+    """Read a published timetable, file it as a line's snapshot, and say what was found."""
     workspace = Workspace(args.home.resolve())
     is_whole = args.network and not (args.start or args.end)
     if not (
@@ -69,7 +81,6 @@ def run(args: argparse.Namespace) -> int:
     from stopwise.adding.filing import file_addition
     from stopwise.adding.request import LineRequest
     from stopwise.adding.summary import figures
-    from stopwise.cli.output import print_json, say
 
     request = LineRequest(
         name=args.name,
@@ -126,11 +137,12 @@ def _show(addition: "Addition", workspace: Workspace, dry_run: bool) -> None:
 
 
 def _printable(text: str) -> str:
-    """A name in a scrape must not steer the terminal."""
+    """Replace control characters, so that a name in a source file cannot steer the terminal."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
 
 
 def _next_command(additions: list["Addition"], workspace: Workspace, home: Path) -> str:
+    """Return the `stopwise run` command that plans what was just added."""
     words, first = ["stopwise", "run", *(addition.line for addition in additions)], additions[0]
     if workspace.snapshots(first.line)[-1] != first.snapshot:
         words += ["--snapshot", first.snapshot]
@@ -146,7 +158,7 @@ def _date(text: str) -> date:
 
 
 def _names(text: str) -> tuple[str, ...]:
-    """A name that holds a comma goes in double quotes."""
+    """Split a comma-separated list of names. A name that holds a comma goes in double quotes."""
     cells = next(csv.reader([re.sub(r"[，、\r\n]", ",", text)], skipinitialspace=True), ())
     return tuple(cell.strip() for cell in cells if cell.strip())
 

@@ -1,4 +1,4 @@
-"""`stopwise solve`: the optimiser alone, from a problem file to a timetable file."""
+"""The commands that work on a problem file and need no workspace: `solve` and `check`."""
 
 import argparse
 from pathlib import Path
@@ -10,7 +10,10 @@ from stopwise.cli.flags import (
     add_max_changed_trains,
     add_max_shift,
     add_solver,
+    check_effort,
 )
+from stopwise.cli.output import print_json, print_table, say
+from stopwise.evaluation.wording import count
 from stopwise.model.errors import InputError
 
 if TYPE_CHECKING:
@@ -21,7 +24,7 @@ if TYPE_CHECKING:
 DEFAULT_SECONDS = 10.0
 
 
-def configure(parser: argparse.ArgumentParser) -> None:
+def configure_solve(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("problem", type=Path, metavar="PROBLEM.json")
     parser.add_argument("--out", type=Path, metavar="T.csv", help="where to write the timetable")
     add_effort(parser, f"{DEFAULT_SECONDS:g}")
@@ -31,13 +34,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_json(parser)
 
 
-def run(args: argparse.Namespace) -> int:
-    from stopwise.cli.figures import figures_of, read_problem
-    from stopwise.cli.output import print_json, say
+def solve_command(args: argparse.Namespace) -> int:
+    """Optimise a problem file, print the result's figures, and save the timetable if asked."""
 
-    if args.exact and (args.moves or args.solver == "none"):
-        args.usage_error("--exact runs a solver and no search, so it takes --seconds and a solver")
-    problem = read_problem(args)
+    check_effort(args)
+    problem = _read_problem(args)
     if args.out and (args.out.is_dir() or not args.out.parent.is_dir()):
         raise InputError(f"{args.out}: cannot be written; give --out a file in an existing folder.")
     if args.out and args.out.exists() and args.out.samefile(args.problem):
@@ -69,7 +70,7 @@ def run(args: argparse.Namespace) -> int:
     if args.json:
         shown = ("bound", "gap", "stops_bound", "engine", "seed", "threads", "moves", "seconds")
         print_json(
-            figures_of(verdict)
+            _figures_of(verdict)
             | {name: getattr(solution, name) for name in (*shown, "interrupted")}
             | {"stages": [stage._asdict() for stage in solution.stages]}
             | {"progress": [improvement._asdict() for improvement in solution.progress]}
@@ -82,12 +83,12 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _print_figures(problem: "Problem", solution: "Solution", verdict: "Verdict") -> None:
-    from stopwise.cli.output import print_table
+    """Print the result beside the published timetable and the proven bounds, if any."""
     from stopwise.model.solution import gap_means_something
     from stopwise.model.timetable import published_timetable
     from stopwise.verifier.check import check
 
-    passengers = "passenger min" + " (assumed demand)" * problem.demand_assumed
+    passengers = "passenger min (assumed demand)" if problem.demand_assumed else "passenger min"
     figures = {"objective": "objective", "stops": "stops", "travel min": "travel"}
     figures |= {"dwell min": "dwell", "shift min": "deviation"}
     figures |= {passengers: "passenger_min"} if problem.demand else {}
@@ -120,3 +121,67 @@ def _print_figures(problem: "Problem", solution: "Solution", verdict: "Verdict")
         quality = "with no bound that is tight enough to mean anything for this goal"
     gains = ", ".join(f"{stage.name} {stage.gain:,.1f}" for stage in solution.stages)
     print(f"\nVerified, and {quality}. Gains since the first valid timetable: {gains}.")
+
+
+def configure_check(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("problem", type=Path, metavar="PROBLEM.json")
+    parser.add_argument("timetable", type=Path, metavar="T.csv")
+    add_max_shift(parser)
+    add_max_changed_trains(parser)
+    add_json(parser)
+
+
+def check_command(args: argparse.Namespace) -> int:
+    """Verify a timetable file against a problem file. The exit code is 1 if it breaks a rule."""
+    from stopwise.model.timetable import load_timetable
+    from stopwise.verifier.check import check
+
+    verdict = check(_read_problem(args), load_timetable(args.timetable))
+    if args.json:
+        faults = [fault._asdict() for fault in verdict.faults]
+        print_json({"valid": verdict.valid, "faults": faults} | _figures_of(verdict))
+    elif verdict.valid:
+        print(
+            f"{args.timetable} keeps every rule. Objective {verdict.objective:,.1f}: "
+            f"{verdict.stops:,} stops, {verdict.travel:,} min of travel, {verdict.dwell:,} of "
+            f"dwell and {verdict.deviation:,} of shift."
+        )
+    else:
+        for fault in verdict.faults:
+            print(f"{fault.rule}: {fault.message}")
+        print(f"{args.timetable} has {count(len(verdict.faults), 'fault')}.")
+    if verdict.inherited and not args.json:
+        print(
+            f"Conflicts inherited from the published timetable: {verdict.inherited_conflicts:,}, "
+            f"such as: {verdict.inherited[0].message}."
+        )
+    return 0 if verdict.valid else 1
+
+
+def _read_problem(args: argparse.Namespace) -> "Problem":
+    """Load the problem file, with the rules that the command's flags override."""
+    from stopwise.model.problem_file import load_problem
+
+    problem = load_problem(args.problem)
+    if args.max_shift is not None:
+        problem = problem.with_rules(max_shift=args.max_shift)
+    if (limit := args.max_changed_trains) is not None:
+        problem = problem.with_rules(max_changed_trains=None if limit == "all" else limit)
+    return problem
+
+
+def _figures_of(verdict: "Verdict") -> dict[str, object]:
+    """Return the verifier's figures under the keys that --json gives them."""
+    return {
+        "objective": verdict.objective,
+        "stops": verdict.stops,
+        "travel_min": verdict.travel,
+        "dwell_min": verdict.dwell,
+        "extra_min": verdict.extra,
+        "deviation_min": verdict.deviation,
+        "overtakes": verdict.overtakes,
+        "changes": verdict.changes,
+        "changed_trains": verdict.changed_trains,
+        "inherited_conflicts": verdict.inherited_conflicts,
+        "passenger_min": verdict.passenger_min,
+    }

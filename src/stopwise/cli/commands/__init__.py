@@ -1,1 +1,0 @@
-"""A module per command, each with `configure(parser)` and `run(args)`."""

@@ -1,0 +1,311 @@
+"""The commands that present a stored run: `changes`, `stress`, `report` and `export`."""
+
+import argparse
+from dataclasses import asdict, replace
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+from stopwise.cli.flags import RUN_HELP, add_home, add_json, number_up_to, whole_number
+from stopwise.cli.output import print_json, print_table, print_wrapped, say
+from stopwise.evaluation.wording import ASSUMED_DEMAND, count, number
+from stopwise.model.errors import InputError
+from stopwise.model.workspace import Workspace
+
+Row = dict[str, Any]
+
+_RUN = "FROM results.runs JOIN results.run_inputs USING (run_id) WHERE run_id = ?"
+_CHANGES = "FROM results.change_list WHERE run_id = ? ORDER BY rank"
+_CALLS = """
+    SELECT *
+    FROM results.changed_trains JOIN results.timetable USING (run_id, train_id)
+    WHERE run_id = ? AND rank = ? AND (stops OR published_stops)
+    ORDER BY min(published_departure_min) OVER (PARTITION BY train_id), train_id, route_order
+"""
+_STRESS_FLAGS = {
+    "days": ("N", whole_number(1, 100_000), "days to simulate"),
+    "seed": ("N", whole_number(0), "seed of the delays"),
+    "late_chance": ("SHARE", number_up_to(1), "chance that a train starts late"),
+    "incidents_per_hour": (
+        "N",
+        number_up_to(60),
+        "incidents that a train meets in an hour of running",
+    ),
+    "mean_delay": ("MIN", number_up_to(1440), "mean of a late start or an incident"),
+    "recovery_share": (
+        "SHARE",
+        number_up_to(1),
+        "share of running time that a late train wins back",
+    ),
+    "punctual_limit": ("MIN", whole_number(0), "a call less late than this is punctual"),
+}
+SUFFIXES = {
+    "csv": ".csv",
+    "xlsx": ".xlsx",
+    "parquet": ".parquet",
+    "gtfs": ".gtfs.zip",
+    "gtfs-update": ".gtfs-update.zip",
+    "problem": ".json",
+    "mps": ".mps",
+}
+
+
+def configure_changes(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("run_name", metavar="RUN", help=RUN_HELP)
+    parser.add_argument(
+        "--rank",
+        type=whole_number(1),
+        metavar="N",
+        help="only this change, with its trains' calls before and after",
+    )
+    add_home(parser)
+    add_json(parser)
+
+
+def changes_command(args: argparse.Namespace) -> int:
+    """Print a run's change list, or with --rank one change and its trains' times."""
+    from stopwise.evaluation.changes import no_change_list
+    from stopwise.model.run_record import StoredSettings
+    from stopwise.warehouse.read import connect, query, resolve_run
+
+    with connect(Workspace.at(args.home)) as con:
+        run_id = resolve_run(con, args.run_name)
+        (about,) = query(con, _RUN, [run_id]).to_dicts()
+        changes = query(con, _CHANGES, [run_id]).to_dicts()
+        calls = query(con, _CALLS, [run_id, args.rank]).to_dicts() if args.rank else []
+    if about["change_count"] is None:
+        raise no_change_list(run_id)
+    if args.rank and args.rank > len(changes):
+        raise InputError(
+            f"Run {run_id} has {count(len(changes), 'change')}, so none has that rank."
+        )
+    shown = [change for change in changes if args.rank in (None, change["rank"])]
+    demand_note = about["demand"] and StoredSettings(about["settings_json"]).demand_note
+    for note in filter(None, (about["note"], demand_note)):
+        say(note)
+    if args.json:
+        print_json(shown)
+        return 0
+    print_wrapped(_heading(about))
+    for change in shown:
+        _print_change(change, f"{change['rank']:>{len(str(len(changes)))}}. ")
+    for _, of_train in groupby(calls, key=lambda call: call["train_id"]):
+        _print_calls(list(of_train))
+    if changes and not args.rank:
+        print()
+        print_wrapped(
+            f"`stopwise changes {run_id} --rank N` gives a change's times, and "
+            f"`stopwise export {run_id} --changes K --format xlsx` the timetable with the first K."
+        )
+    return 0
+
+
+def _heading(run: Row) -> str:
+    """Sum up the change list, given the run's row of results.runs and results.run_inputs."""
+    name = f"{run['line']}, run {run['run_id']}"
+    if not run["change_count"]:
+        return f"{name}: no changes. Its result is the published timetable."
+    gain = number(run["published_objective"] - run["objective"], 1)
+    goal = demand = ""
+    if run["minimised"] == "lateness":
+        goal = " The run minimised the mean lateness, not the objective."
+    if run["demand"] == ASSUMED_DEMAND:
+        demand = f" Passenger minutes are of {ASSUMED_DEMAND}."
+    return (
+        f"{name}: {count(run['change_count'], 'change')} to {run['changed_trains']:,} of "
+        f"{count(run['trains'], 'train')}, with a gain of {gain} in the objective.{goal} Each "
+        f"change counts on top of those before it; fewer minutes are better.{demand}"
+    )
+
+
+def _print_change(change: Row, lead: str) -> None:
+    from stopwise.evaluation.figures import FOUR_FIGURES
+
+    effects = ", ".join(
+        f"{figure.name} {number(-change[figure.gain], figure.digits, signed=True)}"
+        for figure in FOUR_FIGURES
+        if change[figure.gain] is not None
+    )
+    indent = " " * len(lead)
+    print()
+    print_wrapped(f"{change['description']}.", lead)
+    print_wrapped(f"Gain {number(change['objective_gain'], 1)}; {effects}.", indent)
+    if change["worse_on"]:
+        print_wrapped(f"Ending here is worse than published on {change['worse_on']}.", indent)
+
+
+def _print_calls(calls: list[Row]) -> None:
+    """Print one train's published and optimised times, station by station."""
+
+    def times(call: Row, side: str) -> str:
+        both = dict.fromkeys(filter(None, (call[f"{side}arrival"], call[f"{side}departure"])))
+        return "–".join(both) if call[f"{side}stops"] else "passes"
+
+    print()
+    print_wrapped(f"{calls[0]['description']}.")
+    rows = ((call["station_name"], times(call, "published_"), times(call, "")) for call in calls)
+    print_table(("station", "published", "optimised"), rows, left=3)
+
+
+def configure_stress(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("run_name", metavar="RUN", help=RUN_HELP)
+    group = parser.add_argument_group("the simulation (default: the run's [stress] settings)")
+    for name, (metavar, read, meaning) in _STRESS_FLAGS.items():
+        group.add_argument(f"--{name.replace('_', '-')}", type=read, metavar=metavar, help=meaning)
+    add_home(parser)
+    add_json(parser)
+
+
+def stress_command(args: argparse.Namespace) -> int:
+    """Simulate the same delays on a run's timetable and the published one, and compare them."""
+    from stopwise.evaluation.figures import evaluate
+    from stopwise.evaluation.stress import fragility, is_more_fragile, stress_table
+    from stopwise.warehouse.read import connect, load_run, resolve_run
+
+    with connect(Workspace.at(args.home)) as con:
+        record = load_run(con, resolve_run(con, args.run_name))
+    given = {name: value for name in _STRESS_FLAGS if (value := getattr(args, name)) is not None}
+    delays = replace(record.problem.delays, **given)
+    problem = replace(record.problem, delays=delays)
+    before, after = (evaluate(problem, each) for each in (record.published, record.timetable))
+    figures = stress_table(before, after, delays)
+    by_timetable = {row.pop("timetable"): row for row in figures.to_dicts()}
+
+    if args.json:
+        run = {"run_id": record.run_id, "line": record.line, "settings": asdict(delays)}
+        print_json({**run, **by_timetable, "more_fragile": is_more_fragile(figures)})
+        return 0
+    rate = delays.incidents_per_hour
+    incidents = f" and is held up {rate:g} times an hour" if rate else ""
+    print(
+        f"Run {record.run_id}, {record.line}: {delays.days:,} simulated days. Each train starts "
+        f"late with chance {delays.late_chance:g}{incidents}, by {delays.mean_delay:g} min on "
+        "average."
+    )
+    if record.note:
+        print(record.note)
+    print()
+    _print_delay_figures(by_timetable, delays.punctual_limit)
+    print(f"\n{fragility(figures)}")
+    if is_more_fragile(figures):
+        print("To buy robustness, set rules.no_worse or raise rules.buffer, and run again.")
+    return 0
+
+
+def _print_delay_figures(by_timetable: dict[str, dict[str, Any]], punctual_limit: float) -> None:
+    shown = (
+        ("late starts, min a day", "late_start_min", ",.1f"),
+        ("knock-on delay, min a day", "knock_on_min", ",.1f"),
+        ("mean lateness at a stop, min", "mean_lateness_min", ".3f"),
+        ("mean delay at the destination, min", "end_delay_min", ".2f"),
+        (f"calls under {punctual_limit:g} min late", "punctual_share", ".1%"),
+    )
+    print_table(
+        ("", *by_timetable),
+        (
+            (label, *(format(row[column], style) for row in by_timetable.values()))
+            for label, column, style in shown
+        ),
+    )
+
+
+def configure_report(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "run_name",
+        nargs="?",
+        metavar="RUN",
+        help=f"{RUN_HELP} (default: the newest run)",
+    )
+    parser.add_argument(
+        "--out",
+        type=Path,
+        metavar="PATH",
+        help="the HTML file to write (default: in data_curated/reports/)",
+    )
+    add_home(parser)
+    add_json(parser)
+
+
+def report_command(args: argparse.Namespace) -> int:
+    """Rebuild a run's HTML report from the database, and print its path."""
+    from stopwise.report.page import write_report
+    from stopwise.warehouse.read import connect, resolve_run
+
+    workspace = Workspace.at(args.home)
+    with connect(workspace) as con:
+        run_id = resolve_run(con, args.run_name)
+    path = write_report(workspace, run_id, args.out)
+    if args.json:
+        print_json({"run_id": run_id, "path": path})
+    else:
+        print(path)
+    return 0
+
+
+def configure_export(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "run_names",
+        metavar="RUN",
+        nargs="+",
+        help=f"{RUN_HELP}; gtfs-update takes several",
+    )
+    parser.add_argument(
+        "--format",
+        choices=tuple(SUFFIXES),
+        required=True,
+        help="csv and problem are the two files that `check` reads; xlsx is the printed grid; "
+        "gtfs-update is the source's own feed with the changes in it; mps is the whole model, "
+        "for any solver",
+    )
+    parser.add_argument(
+        "--out",
+        type=Path,
+        metavar="PATH",
+        help="the file, or a folder that exists (default: data_curated/exports/)",
+    )
+    parser.add_argument(
+        "--changes",
+        type=whole_number(0),
+        metavar="K",
+        help="only the first K entries of the change list; 0 gives the published timetable",
+    )
+    add_home(parser)
+    add_json(parser)
+
+
+def export_command(args: argparse.Namespace) -> int:
+    """Write a stored run to a file, but never over the database or the run's source files."""
+    from stopwise.exports.formats import export_runs
+    from stopwise.warehouse.read import connect, load_run, resolve_run
+
+    workspace = Workspace.at(args.home)
+    with connect(workspace) as con:
+        run_ids = list(dict.fromkeys(resolve_run(con, name) for name in args.run_names))
+        if len(run_ids) > 1 and args.format != "gtfs-update":
+            raise InputError("Only --format gtfs-update takes several runs. Export them in turn.")
+        records = [load_run(con, run_id) for run_id in run_ids]
+        content, warnings = export_runs(workspace, con, records, args.format, args.changes)
+
+    part = "" if args.changes is None else f"-changes-{args.changes}"
+    name = f"{records[0].line}-run-{'-'.join(map(str, run_ids))}{part}{SUFFIXES[args.format]}"
+    path = args.out or workspace.curated / "exports" / name
+    if path.is_dir():
+        path /= name
+    if path.exists() and path.samefile(workspace.database):
+        raise InputError(f"{path} is the database. Give --out another path.")
+    if path.exists() and any(
+        path.resolve().is_relative_to((workspace.raw / each.line / each.snapshot).resolve())
+        for each in records
+    ):
+        raise InputError(f"{path} is a file of the run's own snapshot. Give --out another path.")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(content)
+
+    for message in filter(None, [*dict.fromkeys(record.note for record in records), *warnings]):
+        say(message)
+    if args.json:
+        runs = {"run_id": run_ids[0], "run_ids": run_ids}
+        print_json(runs | {"format": args.format, "path": path, "warnings": warnings})
+    else:
+        print(path)
+    return 0
