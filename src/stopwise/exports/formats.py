@@ -1,8 +1,4 @@
-"""The export formats. Each turns a stored run into the bytes of one file.
-
-`--changes K`: a run with only the first entries of its change list.
-The timetable as one Parquet table, beside the published one.
-"""
+"""The export formats. Each turns a stored run into the bytes of one file."""
 
 import io
 from collections.abc import Callable, Sequence
@@ -24,6 +20,49 @@ from stopwise.model.timetable import timetable_to_csv
 from stopwise.model.workspace import Workspace
 from stopwise.schema.analysis import CHANGED_TRAINS, CHANGES
 from stopwise.warehouse.engine import Connection
+
+_PARQUET_COLUMNS = {
+    "run_id": pl.Int32,
+    "line": pl.String,
+    "train_id": pl.String,
+    "train_class": pl.String,
+    "position": pl.Int32,
+    "station_id": pl.String,
+    "station_name": pl.String,
+    "stops": pl.Boolean,
+    "arrival_min": pl.Int32,
+    "departure_min": pl.Int32,
+    "published_stops": pl.Boolean,
+    "published_arrival_min": pl.Int32,
+    "published_departure_min": pl.Int32,
+}
+
+
+def export_runs(
+    workspace: Workspace,
+    con: Connection,
+    records: Sequence[RunRecord],
+    format: str,
+    changes: int | None = None,
+) -> tuple[bytes, list[str]]:
+    """Return the exported file's bytes, and the messages to show the user.
+
+    Only the format gtfs-update takes several `records`. With `changes`, only that many entries of
+    each run's change list are applied.
+    """
+    messages: list[str] = []
+    if changes is not None:
+        parts = [first_changes(record, changes) for record in records]
+        records = [part for part, _ in parts]
+        messages = [warning for _, warnings in parts for warning in warnings]
+    if format == "gtfs-update":
+        files, notes = updated_feed(records, [stored_files(workspace, con, r) for r in records])
+        return zipped(files), messages + notes
+    (record,) = records
+    content = WRITERS[format](record)
+    if format == "gtfs":
+        messages += gtfs_warnings(record)
+    return content, messages
 
 
 def first_changes(record: RunRecord, count: int) -> tuple[RunRecord, list[str]]:
@@ -62,25 +101,8 @@ def _as_published(record: RunRecord) -> tuple[RunRecord, list[str]]:
     return published, []
 
 
-_COLUMNS = {
-    "run_id": pl.Int32,
-    "line": pl.String,
-    "train_id": pl.String,
-    "train_class": pl.String,
-    "position": pl.Int32,
-    "station_id": pl.String,
-    "station_name": pl.String,
-    "stops": pl.Boolean,
-    "arrival_min": pl.Int32,
-    "departure_min": pl.Int32,
-    "published_stops": pl.Boolean,
-    "published_arrival_min": pl.Int32,
-    "published_departure_min": pl.Int32,
-}
-
-
 def parquet_table(record: RunRecord) -> bytes:
-    """One row for each station on each planned train's route, in order, passed ones too."""
+    """Return both timetables as Parquet, with a row for each station on a planned train's route."""
     rows = []
     for train in record.planned_trains:
         calls = record.timetable.calls[train.id], record.published.calls[train.id]
@@ -95,29 +117,13 @@ def parquet_table(record: RunRecord) -> bytes:
                 )
             )
     file = io.BytesIO()
-    table = pl.DataFrame(rows, schema=pl.Schema(_COLUMNS), orient="row")
+    table = pl.DataFrame(rows, schema=pl.Schema(_PARQUET_COLUMNS), orient="row")
     table.write_parquet(file, metadata={"note": record.note} if record.note else None)
     return file.getvalue()
 
 
-def export_runs(
-    workspace: Workspace,
-    con: Connection,
-    records: Sequence[RunRecord],
-    format: str,
-    changes: int | None = None,
-) -> tuple[bytes, list[str]]:
-    """The file, and what to tell the user about it. Only gtfs-update takes several runs."""
-    parts = [(each, []) if changes is None else first_changes(each, changes) for each in records]
-    records, said = [part for part, _ in parts], [text for _, texts in parts for text in texts]
-    if format == "gtfs-update":
-        files, messages = updated_feed(records, [stored_files(workspace, con, r) for r in records])
-        return zipped(files), said + messages
-    (record,) = records
-    return WRITERS[format](record), [*said, *(gtfs_warnings(record) if format == "gtfs" else ())]
-
-
 def _mps(record: RunRecord) -> bytes:
+    """Return the run's whole optimisation model as an MPS file."""
     from stopwise.optimiser.exact.solve import write_mps  # loads the solvers
 
     # The writer tells the format by the suffix, which the user's path need not have.

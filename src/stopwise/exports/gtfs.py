@@ -29,16 +29,16 @@ _CONTROL = re.compile(r"[\0-\x1f\x7f]")
 
 
 def gtfs_feed(record: RunRecord) -> bytes:
-    """Raises InputError if a station with a call has no coordinates."""
+    """Return the run's timetable as a GTFS zip. Raise InputError if a stop has no coordinates."""
     routes = _route_names(record)
     route_ids = dict.fromkeys(routes.values(), record.line)
     if len(route_ids) > 1:
         route_ids = {name: f"{record.line}-{n}" for n, name in enumerate(route_ids, 1)}
-    ways = {train: record.timetable.calls[train] for train in routes}
+    calls = {train: record.timetable.calls[train] for train in routes}
     tables: dict[str, Rows] = {
         "agency": [_agency(record)],
         "stops": _stops(
-            record, {call.station for way in ways.values() for call in way if call.stops}
+            record, {call.station for path in calls.values() for call in path if call.stops}
         ),
         "routes": [
             {
@@ -53,12 +53,13 @@ def gtfs_feed(record: RunRecord) -> bytes:
         ],
         "calendar": [_service(record)],
         "trips": list(_trips(record, {train: route_ids[name] for train, name in routes.items()})),
-        "stop_times": list(_stop_times(ways)),
+        "stop_times": list(_stop_times(calls)),
     }
     return zipped({f"{name}.txt": _csv(rows).encode() for name, rows in tables.items()})
 
 
 def zipped(files: Mapping[str, bytes]) -> bytes:
+    """Return a zip archive of the files, which are given by name."""
     file = io.BytesIO()
     with ZipFile(file, "w", ZIP_DEFLATED) as feed:
         for name, content in files.items():
@@ -67,7 +68,7 @@ def zipped(files: Mapping[str, bytes]) -> bytes:
 
 
 def gtfs_warnings(record: RunRecord) -> Iterator[str]:
-    """What the feed must state but the line's settings do not, and what it leaves out."""
+    """Yield a warning for each placeholder in the feed, and one if it leaves out fixed trains."""
     agency = _agency(record)
     if not record.settings.time_zone:
         yield f"The feed's time zone is given as {_NO_ZONE}. Set time_zone in line.toml."
@@ -78,7 +79,11 @@ def gtfs_warnings(record: RunRecord) -> Iterator[str]:
 
 
 def _route_names(record: RunRecord) -> dict[str, str]:
-    """By planned train. A line is one route. A network keeps its source's, or names their ends."""
+    """Return each planned train's route name.
+
+    A line is one route, named after its ends. On a network, a train keeps the route name of its
+    source, or else gets the names of its own ends.
+    """
     problem = record.problem
     own = dict(record.curated[TRAINS.name].select("train_id", "route_name").rows())
     is_line = not record.is_network
@@ -101,7 +106,7 @@ def _agency(record: RunRecord) -> dict[str, str]:
 
 
 def _url(text: str, record: RunRecord) -> str:
-    """GTFS wants http or https in front, and special characters escaped."""
+    """Return the address as GTFS wants it: with http or https, and special characters escaped."""
     try:
         parts = urlsplit(text.strip() if "://" in text else f"https://{text.strip()}")
         host = parts.netloc.encode("idna").decode()
@@ -117,6 +122,7 @@ def _url(text: str, record: RunRecord) -> str:
 
 
 def _stops(record: RunRecord, served: set[str]) -> Rows:
+    """Return the rows of stops.txt for the station ids in `served`."""
     stops = (
         record.curated[STATIONS.name]
         .filter(pl.col("station_id").is_in(list(served)))
@@ -141,7 +147,7 @@ def _stops(record: RunRecord, served: set[str]) -> Rows:
 
 
 def _service(record: RunRecord) -> dict[str, Any]:
-    """The day that was planned; where the source names no day, a month from the snapshot's."""
+    """Return the calendar row: the planned day, or else a month from the snapshot's date."""
     first = last = record.service_day
     if first is None or last is None:
         try:
@@ -169,9 +175,9 @@ def _trips(record: RunRecord, route_ids: Mapping[str, str]) -> Iterator[dict[str
         }
 
 
-def _stop_times(ways: Mapping[str, Sequence[Call]]) -> Iterator[dict[str, Any]]:
-    for train, way in ways.items():
-        for number, call in enumerate((call for call in way if call.stops), 1):
+def _stop_times(calls: Mapping[str, Sequence[Call]]) -> Iterator[dict[str, Any]]:
+    for train, path in calls.items():
+        for number, call in enumerate((call for call in path if call.stops), 1):
             times = [time for time in (call.arrival, call.departure) if time is not None]
             yield {
                 "trip_id": train,
@@ -183,7 +189,7 @@ def _stop_times(ways: Mapping[str, Sequence[Call]]) -> Iterator[dict[str, Any]]:
 
 
 def _csv(rows: Rows) -> str:
-    """GTFS allows no tab or line break in a field, and no space around it."""
+    """Return the rows as CSV, without the tabs, line breaks and outer spaces that GTFS forbids."""
     text = io.StringIO()
     writer = csv.DictWriter(text, list(rows[0]))
     writer.writeheader()

@@ -1,7 +1,7 @@
-"""The printed timetable: stations down, trains across, an arrival and a departure row each.
+"""The Excel export: the timetable as a printable grid, and the change list.
 
-What the workbook's sheets share: names, captions and cell styles.
-The change list as a sheet of the workbook.
+A grid has stations down and trains across, with an arrival and a departure row for each station.
+Names are always written with `write_string`, so that Excel never runs one as a formula.
 """
 
 import io
@@ -23,8 +23,14 @@ from stopwise.readers.formats.tables import CHANGE_LIST_HEADER
 from stopwise.schema.analysis import CHANGED_TRAINS, CHANGES
 
 HEADER_ROW = 3
-_NAME_LIMIT = 31  # Excel's
-_PAGE_TEXT_LIMIT = 255  # Excel's, for a page's header or footer
+_NAME_LIMIT = 31  # Excel's limit on the length of a sheet's name
+_PAGE_TEXT_LIMIT = 255  # Excel's limit for a page's header or footer
+_CHANGES_KEY = "Each change counts on top of those before it. A negative saving is a loss."
+_LINE_HEIGHT = 15  # points
+PASSES = "|"
+_KEY = f"{PASSES} passes without stopping. Bold: a stop added. Shaded: a stop dropped."
+_KEY_TO_CHANGES = " Italic: a time that differs from the published one."
+_FIRST_TRAIN_COLUMN = 2
 
 
 class SheetColumn(NamedTuple):
@@ -33,20 +39,27 @@ class SheetColumn(NamedTuple):
     align: str = "left"
 
 
+_CONTENTS = (
+    *map(SheetColumn, ("Sheet", "Route", "From", "To"), (34, 14, 30, 30)),
+    *(SheetColumn(heading, 10, "right") for heading in ("Trains", "Changed trains")),
+)
+
+
 class Sheets:
-    """Write names with `write_string`, so that none is ever run as a formula."""
+    """Adds sheets with a common heading and print layout to a run's workbook."""
 
     def __init__(self, book: Any, record: RunRecord) -> None:
         self.book, self.record = book, record
         self._styles: dict[frozenset, Any] = {}
 
     def style(self, **look: object) -> Any:
+        """Return the cell format with these XlsxWriter properties, creating it only once."""
         if (key := frozenset(look.items())) not in self._styles:
             self._styles[key] = self.book.add_format(look)
         return self._styles[key]
 
     def add(self, name: str, subject: str, key: str) -> Any:
-        """A sheet with its title, its key and the line's note above the header row."""
+        """Add and return a sheet that starts with a title, the legend `key` and the line's note."""
         record, sheet = self.record, self.book.add_worksheet(self._free_name(name))
         title = f"{record.line}, run {record.run_id}: {subject}"
         sheet.write_string(0, 0, title, self.style(bold=True, font_size=14))
@@ -64,7 +77,7 @@ class Sheets:
     def add_table(
         self, name: str, subject: str, key: str, columns: Sequence[SheetColumn], rows: int
     ) -> Any:
-        """The same, with a header row; on paper it is one page wide."""
+        """Add and return a sheet with a header row for `columns`, printed one page wide."""
         sheet = self.add(name, subject, key)
         for n, (heading, width, align) in enumerate(columns):
             style = self.style(bold=True, bottom=2, text_wrap=True, align=align)
@@ -76,7 +89,7 @@ class Sheets:
         return sheet
 
     def _free_name(self, wanted: str) -> str:
-        """Excel refuses some marks, and takes two names that differ only in case for one."""
+        """Return a sheet name like `wanted` that Excel allows and that is unused, ignoring case."""
         wanted = " ".join(re.sub(r"[\[\]:*?/\\'\x00-\x1f]", " ", wanted).split()) or "Sheet"
         taken = {"history", *(sheet.name.casefold() for sheet in self.book.worksheets())}
         name, copies = wanted[:_NAME_LIMIT], 1
@@ -86,19 +99,34 @@ class Sheets:
         return name
 
 
+def grid_workbook(record: RunRecord) -> bytes:
+    """Return the run as an xlsx file.
+
+    A line gets its grid and then its changes. A network gets its changes, a sheet of contents, and
+    a grid for each route and direction.
+    """
+    file = io.BytesIO()
+    with Workbook(file, {"in_memory": True}) as book:
+        sheets, routes = Sheets(book, record), route_directions(record)
+        if not record.is_network:
+            _add_grid(sheets, "Timetable", routes[0], routes[0].stations)
+        if record.change_list is not None:
+            _add_change_sheet(sheets)
+        if record.is_network:
+            _add_routes(sheets, routes)
+    return file.getvalue()
+
+
 def _page_text(codes: str, text: str) -> str:
-    """A lone & would start a code, such as the one for the file's path."""
+    """Return a page header or footer: Excel's format `codes`, then the text, escaped and cut."""
     room = _PAGE_TEXT_LIMIT - len(codes)
     # XlsxWriter takes even &&G for a picture; bold on and off keeps the two apart.
     escaped = text.replace("&", "&&").replace("&G", "&&B&BG")
     return codes + (escaped if len(escaped) <= room else escaped[: room - 1].rstrip("&") + "…")
 
 
-_CHANGES_KEY = "Each change counts on top of those before it. A negative saving is a loss."
-_LINE_HEIGHT = 15  # points
-
-
-def add_change_sheet(sheets: Sheets) -> None:
+def _add_change_sheet(sheets: Sheets) -> None:
+    """Add the sheet that lists each change with its trains and its gains."""
     record = sheets.record
     changes, kind = record.analysis[CHANGES.name], demand_kind(record.problem)
     trains = record.analysis[CHANGED_TRAINS.name].rows_by_key("rank")
@@ -107,7 +135,7 @@ def add_change_sheet(sheets: Sheets) -> None:
         if figure.key != "passenger_min":
             gains[f"{figure.name.capitalize()} saved, min"] = figure.gain, figure.digits
         elif kind:
-            remark = f" ({kind})" * (kind == ASSUMED_DEMAND)
+            remark = f" ({kind})" if kind == ASSUMED_DEMAND else ""
             gains[f"{figure.name.capitalize()} saved{remark}"] = figure.gain, figure.digits
     columns = [
         *map(SheetColumn, CHANGE_LIST_HEADER, (6, 16, 70)),
@@ -127,37 +155,14 @@ def add_change_sheet(sheets: Sheets) -> None:
             style = sheets.style(**look, text_wrap=True, align=columns[n].align)
             sheet.write_string(row, n, text, style)
         for n, (gain, digits) in enumerate(gains.values(), 3):
-            style = sheets.style(**look, num_format="#,##0" + f".{'0' * digits}" * bool(digits))
+            style = sheets.style(**look, num_format=f"#,##0.{'0' * digits}".rstrip("."))
             sheet.write_number(row, n, change[gain], style)
         lines = max(ceil(text_width(text) / columns[n].width) for n, text in texts.items())
         sheet.set_row(row, min(lines, 27) * _LINE_HEIGHT)  # Excel's rows end at 409 points
 
 
-PASSES = "|"
-_KEY = f"{PASSES} passes without stopping. Bold: a stop added. Shaded: a stop dropped."
-_KEY_TO_CHANGES = " Italic: a time that differs from the published one."
-_FIRST_TRAIN_COLUMN = 2
-_CONTENTS = (
-    *map(SheetColumn, ("Sheet", "Route", "From", "To"), (34, 14, 30, 30)),
-    *(SheetColumn(heading, 10, "right") for heading in ("Trains", "Changed trains")),
-)
-
-
-def grid_workbook(record: RunRecord) -> bytes:
-    """A line's grid, then its changes; a network's changes, contents, and then its grids."""
-    file = io.BytesIO()
-    with Workbook(file, {"in_memory": True}) as book:
-        sheets, routes = Sheets(book, record), route_directions(record)
-        if not record.is_network:
-            _add_grid(sheets, "Timetable", routes[0], routes[0].stations)
-        if record.change_list is not None:
-            add_change_sheet(sheets)
-        if record.is_network:
-            _add_routes(sheets, routes)
-    return file.getvalue()
-
-
 def _add_routes(sheets: Sheets, routes: list[RouteDirection]) -> None:
+    """Add a grid for each route and direction, after a sheet of contents that links to them."""
     record, key = sheets.record, "A sheet for each route and direction."
     contents = sheets.add_table("Contents", "the sheets", key, _CONTENTS, len(routes))
     before, after = record.published.calls, record.timetable.calls
@@ -173,12 +178,17 @@ def _add_routes(sheets: Sheets, routes: list[RouteDirection]) -> None:
 
 
 def _ends(record: RunRecord, route: RouteDirection) -> tuple[str, str]:
-    """On a network, those of its longest train: a branch may stand first or last in the list."""
+    """Return the names of a route's first and last stations.
+
+    On a network they are those of its longest train, since a branch may come first or last in the
+    route's list of stations.
+    """
     ends = route.trains[0].route if record.is_network else route.stations
     return record.problem.stations[ends[0]].name, record.problem.stations[ends[-1]].name
 
 
 def _served_stations(record: RunRecord, route: RouteDirection) -> list[int]:
+    """Return the route's stations at which one of its trains stops in either timetable."""
     both = record.published, record.timetable
     calls = (call for each in both for train in route.trains for call in each.calls[train.id])
     served = {call.station for call in calls if call.stops}
@@ -186,15 +196,16 @@ def _served_stations(record: RunRecord, route: RouteDirection) -> list[int]:
 
 
 def _add_grid(sheets: Sheets, name: str, route: RouteDirection, stations: list[int]) -> Any:
+    """Add and return the sheet with a route's times at the given stations."""
     record = sheets.record
     names = [record.problem.stations[m].name for m in stations]
     subject = ", ".join(filter(None, (route.name, " to ".join(_ends(record, route)))))
-    key = _KEY + _KEY_TO_CHANGES * bool(record.change_list)
+    key = _KEY + _KEY_TO_CHANGES if record.change_list else _KEY
     sheet = sheets.add(name, subject, key)
     heading, ruled = sheets.style(bold=True, bottom=2), sheets.style(bottom=4)
     sheet.write_string(HEADER_ROW, 0, "Station", heading)
     sheet.write_blank(HEADER_ROW, 1, None, heading)
-    rows = {m: HEADER_ROW + 1 + 2 * k for k, m in enumerate(stations)}  # of the arrivals
+    rows = {m: HEADER_ROW + 1 + 2 * k for k, m in enumerate(stations)}  # each arrival's row
     for row, station in zip(rows.values(), names, strict=True):
         sheet.write_string(row, 0, station)
         sheet.write_string(row, 1, "arr")
@@ -219,6 +230,7 @@ def _add_grid(sheets: Sheets, name: str, route: RouteDirection, stations: list[i
 def _write_train(
     sheets: Sheets, sheet: Any, column: int, train: Train, rows: dict[int, int]
 ) -> None:
+    """Write one train's column. `rows` gives the arrival row of each station on the sheet."""
     record = sheets.record
     sheet.write_string(
         HEADER_ROW, column, train.id, sheets.style(bold=True, bottom=2, align="center")

@@ -18,13 +18,13 @@ from stopwise.model.workspace import Workspace
 
 
 def report_path(workspace: Workspace, name: str) -> Path:
-    """Where a page goes by default. A line's name cannot lead it anywhere else."""
+    """Return the default path of the page `name`, which is made safe as a file name."""
     return workspace.curated / "reports" / (re.sub(r"[^\w-]+", "-", name) + ".html")
 
 
 @cache
-def load_templates() -> Environment:
-    """Compiles them all. A run may call this early, while it waits for something else."""
+def _templates() -> Environment:
+    """Return the Jinja environment, which escapes HTML and has the pages' filters."""
     templates = Environment(
         loader=PackageLoader("stopwise.report"),
         autoescape=True,
@@ -40,17 +40,15 @@ def load_templates() -> Environment:
     templates.filters.update(number=wording.number, count=wording.count, clock=to_clock)
     templates.filters.update(rule_label=label, shortened=wording.shortened)
     templates.globals.update(percent_change=wording.percent_change)
-    for name in templates.list_templates():
-        templates.get_template(name)
     return templates
 
 
 def write_page(template: str, out: Path, **values: Any) -> Path:
-    """Write beside `out` and rename, so that nobody opens half a page."""
+    """Fill a template with `values`, write it to `out` atomically, and return that path."""
     if out.is_dir():
         raise InputError(f"{out} is a folder. Name a file, such as {out / 'report.html'}.")
     page = (
-        load_templates()
+        _templates()
         .get_template(template)
         .render(plotly=get_plotlyjs(), version=__version__, **values)
     )

@@ -1,8 +1,4 @@
-"""A run's report, from the database alone.
-
-What the page reads from the database: the run, and its rows of the analysts' views.
-A run's rules in words, and its stored settings laid out like `line.toml`.
-"""
+"""Builds a run's HTML report from the database alone."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -45,81 +41,11 @@ from stopwise.warehouse.read import connect, load_run, query
 Row = dict[str, Any]
 
 
-def _read_views(con: Connection, record: RunRecord) -> dict[str, list[Row]]:
-    """Return the run's rows of the analysts' views that the page shows."""
-
-    def view(name: str, order: str = "ALL") -> list[Row]:
-        sql = f"SELECT * FROM results.{name} WHERE run_id = ? ORDER BY {order}"
-        return query(con, sql, [record.run_id]).to_dicts()
-
-    return {
-        "changes": view("change_list", "rank"),
-        "passenger_losses": view("who_loses", "loss_min DESC, origin, destination, hour"),
-        "stations": view("station_service"),
-        "pairs": [] if record.is_network else view("pair_service"),
-        "losses": view("who_pays", "loss DESC, published, origin, destination, train_id"),
-        "boundaries": view("boundary_times"),
-        "periods": view("period_service"),
-    }
-
-
-def _opposite_run(con: Connection, record: RunRecord) -> RunRecord | None:
-    """The other direction's last run of this snapshot: of this scenario, or else the base one."""
-    found = query(
-        con,
-        """
-        SELECT run_id FROM results.runs
-        WHERE line = ? AND snapshot = ? AND sweep_id IS NULL AND (scenario = ? OR scenario IS NULL)
-        ORDER BY scenario NULLS LAST, run_id DESC LIMIT 1
-        """,
-        [record.settings.opposite, record.snapshot, record.scenario],
-    )
-    return load_run(con, found.item()) if found.height else None
-
-
-def rule_rows(problem: Problem) -> list[tuple[str, str, str]]:
-    """The label, value and meaning of each rule that holds for all trains, or for a class."""
-    rows = []
-    for rule in declarations(Rules).values():
-        value = getattr(problem.rules, rule.key)
-        if rule.required or value != rule.default:
-            words = "yes" if value is True else f"{value:g}" if isinstance(value, float) else value
-            rows.append((rule.label.capitalize(), f"{words} {rule.unit}".strip(), rule.meaning))
-    for name in dict.fromkeys(train.train_class for train in problem.trains if not train.fixed):
-        limits = problem.classes[name].min_dwell, problem.classes[name].max_dwell
-        dwell = f"{label('min_dwell').capitalize()} and {label('max_dwell')} of class {name}"
-        rows.append((dwell, f"{' to '.join(map(number, limits))} min", ""))
-    return rows
-
-
-def setting_rows(settings: Mapping[str, Any]) -> dict[str, list[tuple[str, str]]]:
-    """Keys and values under each table's name; "" is the top. Unset keys are left out."""
-    tables: dict[str, list[tuple[str, str]]] = {"": []}
-    for name, value in settings.items():
-        if isinstance(value, dict):
-            tables[name] = [_row(key, entry) for key, entry in value.items() if _is_set(entry)]
-        elif _is_set(value):
-            tables[""].append(_row(name, value))
-    return {name: rows for name, rows in tables.items() if rows}
-
-
-def _is_set(value: object) -> bool:
-    return value not in (None, "", [], {})
-
-
-def _row(key: str, value: Any) -> tuple[str, str]:
-    if isinstance(value, dict):
-        entries = (" = ".join(_row(*entry)) for entry in value.items() if _is_set(entry[1]))
-        return key, f"{{ {', '.join(entries)} }}"
-    if isinstance(value, list) and any(isinstance(entry, dict | list) for entry in value):
-        return key, f"[{', '.join(_row(key, entry)[1] for entry in value)}]"
-    return key, tomlkit.item(value).as_string()
-
-
 def write_report(workspace: Workspace, run_id: int, out: Path | None = None) -> Path:
     """Write the run's HTML file, by default into `data_curated/reports/`, and return its path.
 
-    There, the other direction's report is renewed too: its train sets depend on this run.
+    Without `out`, an existing report of the opposite direction is rewritten too, because the number
+    of train sets that it shows depends on this run.
     """
     if out and out.resolve() == workspace.database.resolve():
         raise InputError(f"A report at {out} would replace the database. Name another file.")
@@ -156,16 +82,92 @@ def _write(
         has_bound=record.has_useful_bound,
         verdict=verdict(record),
         cautions=cautions(record),
-        rules_in_force=rule_rows(problem),
-        settings=setting_rows(record.settings.values),
+        rules_in_force=_rule_rows(problem),
+        settings=_setting_rows(record.settings.values),
         charts=_charts(record, views)
         | (_network_charts(record) if record.is_network else _line_charts(record, views)),
-        **_analysis(record),
-        **_source(record),
+        **_analysis_values(record),
+        **_source_values(record),
     )
 
 
+def _read_views(con: Connection, record: RunRecord) -> dict[str, list[Row]]:
+    """Return the run's rows of the analysts' views that the page shows."""
+
+    def view(name: str, order: str = "ALL") -> list[Row]:
+        sql = f"SELECT * FROM results.{name} WHERE run_id = ? ORDER BY {order}"
+        return query(con, sql, [record.run_id]).to_dicts()
+
+    return {
+        "changes": view("change_list", "rank"),
+        "passenger_losses": view("who_loses", "loss_min DESC, origin, destination, hour"),
+        "stations": view("station_service"),
+        "pairs": [] if record.is_network else view("pair_service"),
+        "losses": view("who_pays", "loss DESC, published, origin, destination, train_id"),
+        "boundaries": view("boundary_times"),
+        "periods": view("period_service"),
+    }
+
+
+def _opposite_run(con: Connection, record: RunRecord) -> RunRecord | None:
+    """Return the opposite direction's latest run of the same snapshot, or None.
+
+    A run of the same scenario is preferred to a base run.
+    """
+    found = query(
+        con,
+        """
+        SELECT run_id FROM results.runs
+        WHERE line = ? AND snapshot = ? AND sweep_id IS NULL AND (scenario = ? OR scenario IS NULL)
+        ORDER BY scenario NULLS LAST, run_id DESC LIMIT 1
+        """,
+        [record.settings.opposite, record.snapshot, record.scenario],
+    )
+    return load_run(con, found.item()) if found.height else None
+
+
+def _rule_rows(problem: Problem) -> list[tuple[str, str, str]]:
+    """Return the label, value and meaning of each rule that holds for all trains or for a class."""
+    rows = []
+    for rule in declarations(Rules).values():
+        value = getattr(problem.rules, rule.key)
+        if rule.required or value != rule.default:
+            words = "yes" if value is True else f"{value:g}" if isinstance(value, float) else value
+            rows.append((rule.label.capitalize(), f"{words} {rule.unit}".strip(), rule.meaning))
+    for name in dict.fromkeys(train.train_class for train in problem.trains if not train.fixed):
+        limits = problem.classes[name].min_dwell, problem.classes[name].max_dwell
+        dwell = f"{label('min_dwell').capitalize()} and {label('max_dwell')} of class {name}"
+        rows.append((dwell, f"{' to '.join(map(number, limits))} min", ""))
+    return rows
+
+
+def _setting_rows(settings: Mapping[str, Any]) -> dict[str, list[tuple[str, str]]]:
+    """Return the settings that are set, as (key, TOML text) by table name; "" is the top level."""
+    tables: dict[str, list[tuple[str, str]]] = {"": []}
+    for name, value in settings.items():
+        if isinstance(value, dict):
+            tables[name] = [_as_toml(key, entry) for key, entry in value.items() if _is_set(entry)]
+        elif _is_set(value):
+            tables[""].append(_as_toml(name, value))
+    return {name: rows for name, rows in tables.items() if rows}
+
+
+def _is_set(value: object) -> bool:
+    return value not in (None, "", [], {})
+
+
+def _as_toml(key: str, value: Any) -> tuple[str, str]:
+    """Return the key, and its value as one line of TOML."""
+    if isinstance(value, dict):
+        entries = (" = ".join(_as_toml(*entry)) for entry in value.items() if _is_set(entry[1]))
+        return key, f"{{ {', '.join(entries)} }}"
+    if isinstance(value, list) and any(isinstance(entry, dict | list) for entry in value):
+        return key, f"[{', '.join(_as_toml(key, entry)[1] for entry in value)}]"
+    return key, tomlkit.item(value).as_string()
+
+
 def _charts(record: RunRecord, views: dict[str, list[Row]]) -> dict[str, Any]:
+    """Draw the charts that lines and networks both have. One without data is left empty."""
     log, hours = record.optimiser, record.analysis[HOUR_PASSENGERS.name]
     saved = "Passenger minutes saved"
     if record.problem.demand_assumed:
@@ -192,22 +194,24 @@ def _network_charts(record: RunRecord) -> dict[str, Any]:
     return {"map": network_map(record), "is_geographic": is_geographic(record)}
 
 
-def _analysis(record: RunRecord) -> dict[str, Any]:
+def _analysis_values(record: RunRecord) -> dict[str, Any]:
+    """Return the template's values that come from the run's analysis tables."""
     frames, stress = record.analysis, record.analysis[STRESS.name]
     return {
         "savings": frames[SAVINGS.name].to_dicts(),
-        "boundaries": _by("boundaries", frames[BOUNDARIES.name]),
-        "stress": _by("timetable", stress),
+        "boundaries": _rows_by("boundaries", frames[BOUNDARIES.name]),
+        "stress": _rows_by("timetable", stress),
         "fragility": fragility(stress),
         "delays": record.problem.delays,
         "displacement": frames[DISPLACEMENT.name].to_dicts(),
         "trips": frames[PAIR_PASSENGERS.name]["trips"].sum(),
         "fragile": is_more_fragile(stress),
-        "passengers": _by("timetable", passenger_totals(frames[PASSENGERS.name])),
+        "passengers": _rows_by("timetable", passenger_totals(frames[PASSENGERS.name])),
     }
 
 
-def _source(record: RunRecord) -> dict[str, Any]:
+def _source_values(record: RunRecord) -> dict[str, Any]:
+    """Return the template's values about the source data: checks, rows left out, and faults."""
     frames = record.curated
     fates = frames[curated.ROW_FATES.name].group_by("fate", "reason").len("rows")
     rejected = frames[curated.REJECTED_ROWS.name].group_by(
@@ -229,5 +233,5 @@ def _source(record: RunRecord) -> dict[str, Any]:
     }
 
 
-def _by(column: str, frame: pl.DataFrame) -> dict[str, dict[str, Any]]:
+def _rows_by(column: str, frame: pl.DataFrame) -> dict[str, dict[str, Any]]:
     return {row[column]: row for row in frame.iter_rows(named=True)}

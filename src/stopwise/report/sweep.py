@@ -1,7 +1,4 @@
-"""A sweep's page: its chart and its table.
-
-A sweep's runs against the setting that it varies.
-"""
+"""A sweep's HTML page: charts and a table of its runs against the setting that it varies."""
 
 from pathlib import Path
 
@@ -13,9 +10,58 @@ from stopwise.report.figures.chart import Chart, Spec, plain
 from stopwise.report.html import report_path, write_page
 from stopwise.warehouse.read import connect, query
 
+_RUNS = """
+    SELECT sweeps.*, note FROM results.sweeps JOIN results.runs USING (run_id)
+    WHERE sweeps.sweep_id = ? ORDER BY value, run_id
+"""
 
-def against_value(runs: list[Spec], *columns: tuple[str, str], title: str) -> Chart:
-    """A line for each (column of results.sweeps, name)."""
+
+def write_sweep_chart(workspace: Workspace, sweep_id: str, out: Path | None = None) -> Path:
+    """Write the sweep's HTML file, by default into `data_curated/reports/`, and return its path."""
+    with connect(workspace) as con:
+        runs = query(con, _RUNS, [sweep_id]).to_dicts()
+    if not runs:
+        raise InputError(f"No sweep has the id {sweep_id!r}. The view results.sweeps lists them.")
+    key = runs[0]["setting"].rpartition(".")[2]
+    first_run = min(run["run_id"] for run in runs)
+    first, has_bound = runs[0], all(run["gap_is_meaningful"] for run in runs)
+    scores = [("objective", "Optimised"), ("published_objective", "Published")]
+    if has_bound:
+        scores.append(("bound", "Proven bound"))
+    passengers = "Passenger minutes"
+    if first["demand"] == ASSUMED_DEMAND:
+        passengers += f" ({ASSUMED_DEMAND})"
+    trade_off = None
+    if key == "weight_change":
+        trade_off = _gain_against_changes(runs)
+    elif key == "max_changed_trains":
+        trade_off = _gain_against_changed_trains(runs)
+    counts_passengers = all(run["passenger_min"] is not None for run in runs)
+    return write_page(
+        "sweep.html.j2",
+        out or report_path(workspace, f"{first['line']}-sweep-{key}-{first_run}"),
+        sweep=first,
+        runs=runs,
+        key=key,
+        passengers=passengers if counts_passengers else None,
+        has_bound=has_bound,
+        trade_off=trade_off,
+        against_lateness=_passengers_against_lateness(runs, passengers)
+        if counts_passengers
+        else None,
+        scores=_against_value(runs, *scores, title="Objective"),
+        minutes=_against_value(
+            runs,
+            ("saved_min", "Travel saved"),
+            ("dwell_min", "Dwell"),
+            ("deviation_min", "Departures moved"),
+            title="Minutes",
+        ),
+    )
+
+
+def _against_value(runs: list[Spec], *columns: tuple[str, str], title: str) -> Chart:
+    """Draw a line for each (column of results.sweeps, legend name) against the setting's value."""
     pens = (
         (chart.BLUE, "solid", "circle"),
         (chart.GREY, "dot", "square"),
@@ -44,15 +90,15 @@ def against_value(runs: list[Spec], *columns: tuple[str, str], title: str) -> Ch
     return chart.single(lines, layout)
 
 
-def gain_against_changes(runs: list[Spec]) -> Chart:
-    """What each further changed stop buys."""
+def _gain_against_changes(runs: list[Spec]) -> Chart:
+    """Draw the travel time saved against the number of stops added or dropped."""
     line = _labelled(runs, "changes", "saved_min", "cost ")
     line["hovertemplate"] = "%{y:,} min saved with %{x:,} changes, at %{text}<extra></extra>"
     return _scatter([line], "Stops added or dropped", "Minutes of travel saved", "tozero")
 
 
-def gain_against_changed_trains(runs: list[Spec]) -> Chart:
-    """What a higher limit on changed trains buys, on the figure that was minimised."""
+def _gain_against_changed_trains(runs: list[Spec]) -> Chart:
+    """Draw the gain in the minimised figure against the number of changed trains."""
     lateness = runs[0]["minimised"] == "lateness"
     figure = "mean_lateness_min" if lateness else "objective"
     gains = [run | {"gain": round(run[f"published_{figure}"] - run[figure], 4)} for run in runs]
@@ -62,8 +108,11 @@ def gain_against_changed_trains(runs: list[Spec]) -> Chart:
     return _scatter([line], "Changed trains", title, "tozero")
 
 
-def passengers_against_lateness(runs: list[Spec], title: str) -> Chart:
-    """Lower and further left is better. A setting may move the published timetable's point too."""
+def _passengers_against_lateness(runs: list[Spec], title: str) -> Chart:
+    """Draw each run's passenger minutes against its mean lateness, beside the published ones.
+
+    The published timetable has several points if the setting changes how it is evaluated.
+    """
     hover = "%{text}: %{y:,.0f} passenger minutes, %{x:.3f} min late<extra></extra>"
     ours = _labelled(runs, "mean_lateness_min", "passenger_min", "")
     published = _labelled(runs, "published_mean_lateness_min", "published_passenger_min", "at ")
@@ -80,7 +129,7 @@ def passengers_against_lateness(runs: list[Spec], title: str) -> Chart:
 
 
 def _labelled(runs: list[Spec], x: str, y: str, prefix: str) -> Spec:
-    """A point for each run, named by its value. Values that end at one point share its label."""
+    """Return a trace of column `y` against `x`, with each point labelled by its setting values."""
     values: dict[tuple[float, float], list[str]] = {}
     for run in runs:
         values.setdefault((run[x], run[y]), []).append(f"{run['value']:g}")
@@ -104,50 +153,3 @@ def _scatter(traces: list[Spec], x_title: str, y_title: str, rangemode: str) -> 
         for title in (x_title, y_title)
     )
     return chart.single(traces, chart.layout_of(400, xaxis=x, yaxis=y))
-
-
-_RUNS = """
-    SELECT sweeps.*, note FROM results.sweeps JOIN results.runs USING (run_id)
-    WHERE sweeps.sweep_id = ? ORDER BY value, run_id
-"""
-_TRADE_OFFS = {
-    "weight_change": gain_against_changes,
-    "max_changed_trains": gain_against_changed_trains,
-}
-
-
-def write_sweep_chart(workspace: Workspace, sweep_id: str, out: Path | None = None) -> Path:
-    """Write the sweep's HTML file, by default into `data_curated/reports/`, and return its path."""
-    with connect(workspace) as con:
-        runs = query(con, _RUNS, [sweep_id]).to_dicts()
-    if not runs:
-        raise InputError(f"No sweep has the id {sweep_id!r}. The view results.sweeps lists them.")
-    key = runs[0]["setting"].rpartition(".")[2]
-    first_run = min(run["run_id"] for run in runs)
-    first, has_bound = runs[0], all(run["gap_is_meaningful"] for run in runs)
-    scores = [("objective", "Optimised"), ("published_objective", "Published")]
-    passengers = "Passenger minutes" + f" ({ASSUMED_DEMAND})" * (first["demand"] == ASSUMED_DEMAND)
-    counts_passengers = all(run["passenger_min"] is not None for run in runs)
-    return write_page(
-        "sweep.html.j2",
-        out or report_path(workspace, f"{first['line']}-sweep-{key}-{first_run}"),
-        sweep=first,
-        runs=runs,
-        key=key,
-        passengers=passengers if counts_passengers else None,
-        has_bound=has_bound,
-        trade_off=_TRADE_OFFS[key](runs) if key in _TRADE_OFFS else None,
-        against_lateness=passengers_against_lateness(runs, passengers)
-        if counts_passengers
-        else None,
-        scores=against_value(
-            runs, *scores, *[("bound", "Proven bound")] * has_bound, title="Objective"
-        ),
-        minutes=against_value(
-            runs,
-            ("saved_min", "Travel saved"),
-            ("dwell_min", "Dwell"),
-            ("deviation_min", "Departures moved"),
-            title="Minutes",
-        ),
-    )

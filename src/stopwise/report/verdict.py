@@ -1,9 +1,6 @@
-"""A run in a few sentences: what it gains, by which changes, where that comes from, and who pays.
+"""A run in words: its verdict, its cautions, and a Markdown summary of both.
 
-These work from the record alone, so that the terminal and Prefect say what the page says.
-
-What someone who reads only the verdict must not miss.
-A run in a few lines of Markdown, for its Prefect artifact.
+They need only the run's record, so the terminal, Prefect and the HTML report all say the same.
 """
 
 import re
@@ -22,15 +19,42 @@ from stopwise.evaluation.wording import (
 from stopwise.model.run_record import RunRecord
 from stopwise.model.timetable import Call
 from stopwise.passengers.first_arrival import passenger_totals
-from stopwise.report.calls import longest_wait, visits
+from stopwise.report.figures.service import longest_wait, visits
 from stopwise.schema.analysis import BOUNDARIES, PAIR_PASSENGERS, PASSENGERS, SAVINGS, STRESS
 from stopwise.schema.curated import REJECTED_ROWS
 
 _NOTABLE_WAIT = 60  # minutes by which a station's longest wait grows
 _NOTABLE_SHARE = 0.01  # of the passengers' hours, or of their trips
+_NO_GAIN = 1e-6  # a smaller difference between objectives is rounding
+_PARTS = {
+    "averaging": "averaging the published running times",
+    "retiming": "re-timing the published stops",
+    "stops": "changing stops",
+}
+_CHANGES_SHOWN = 10
+_MARKUP = re.compile(r"[\\`*_\[\]<>|&~$#!@]|:(?=//)|(?<=www)\.")
+
+
+def verdict(record: RunRecord) -> tuple[str, ...]:
+    """Return sentences on what the run gains, by how many changes, from what, and at what price."""
+    if record.change_list == ():
+        return (
+            "This run gains nothing: its result is the published timetable.",
+            *_inherited(record),
+        )
+    note = record.settings.demand_note
+    return (
+        _gain(record),
+        *_changes(record),
+        *_sources(record),
+        _price(record),
+        *_inherited(record),
+        *([note] if note and demand_kind(record.problem) else []),
+    )
 
 
 def cautions(record: RunRecord) -> list[str]:
+    """Return the warnings that go with the verdict, such as of longer waits for a train."""
     stress = record.analysis[STRESS.name]
     found = [fragility(stress)] if is_more_fragile(stress) else []
     found += _long_waits(record)
@@ -46,7 +70,28 @@ def cautions(record: RunRecord) -> list[str]:
     return found
 
 
+def summary_markdown(record: RunRecord) -> str:
+    """Return the run's verdict, figures and first changes as Markdown, for its Prefect artifact."""
+    table = ["| | Published | Optimised | Change |", "|---|--:|--:|--:|"]
+    for name, before, after, digits in summary_rows(record):
+        change = difference(before, after, digits)
+        table.append(f"| {name} | {number(before, digits)} | {number(after, digits)} | {change} |")
+    changes = enumerate(change_summaries(record)[:_CHANGES_SHOWN], 1)
+    scenario = f", scenario {record.scenario}" if record.scenario else ""
+    blocks = [
+        f"## {_escape(f'{record.line}, snapshot {record.snapshot}{scenario}')}",
+        f"> {_escape(record.note)}" if record.note else "",
+        _escape(" ".join(verdict(record))),
+        *(f"**Warning.** {_escape(caution)}" for caution in cautions(record)),
+        "\n".join(table),
+        "\n".join(f"{rank}. {_escape(words)}." for rank, words in changes),
+        "\n".join(f"- {_escape(line)}" for line in _details(record)),
+    ]
+    return "\n\n".join(filter(None, blocks)) + "\n"
+
+
 def _long_waits(record: RunRecord) -> list[str]:
+    """Warn if the longest wait for a train grows by an hour or more at any station."""
     problem, grown = record.problem, []
     both = visits(record, record.published), visits(record, record.timetable)
     for station, had, has in zip(problem.stations, *both, strict=True):
@@ -65,6 +110,7 @@ def _long_waits(record: RunRecord) -> list[str]:
 
 
 def _passenger_minutes(record: RunRecord) -> list[str]:
+    """Warn if the problem's passengers lose a notable share of their time."""
     before, after = record.before.passenger_min or 0, record.after.passenger_min or 0
     if after - before <= _NOTABLE_SHARE * before:
         return []
@@ -74,6 +120,7 @@ def _passenger_minutes(record: RunRecord) -> list[str]:
 
 
 def _passenger_hours(record: RunRecord) -> list[str]:
+    """Warn if passengers lose time or direct trains under the first-arrival model."""
     if (passengers := record.analysis[PASSENGERS.name]).is_empty():
         return []
     before, after = passenger_totals(passengers).to_dicts()
@@ -88,32 +135,8 @@ def _passenger_hours(record: RunRecord) -> list[str]:
     return [f"Passengers lose: {', and '.join(losses)}. {note}".strip()] if losses else []
 
 
-_NO_GAIN = 1e-6
-_PARTS = {
-    "averaging": "averaging the published running times",
-    "retiming": "re-timing the published stops",
-    "stops": "changing stops",
-}
-
-
-def verdict(record: RunRecord) -> tuple[str, ...]:
-    if record.change_list == ():
-        return (
-            "This run gains nothing: its result is the published timetable.",
-            *_inherited(record),
-        )
-    note = record.settings.demand_note
-    return (
-        _gain(record),
-        *_changes(record),
-        *_sources(record),
-        _price(record),
-        *_inherited(record),
-        *[note] * bool(note and demand_kind(record.problem)),
-    )
-
-
 def _gain(record: RunRecord) -> str:
+    """Return the sentence that compares the run's result with the published timetable."""
     before, after = record.before, record.after
     scores = f"{after.objective:,.1f} against the published {before.objective:,.1f}"
     if record.problem.rules.minimise == "lateness":
@@ -133,8 +156,9 @@ def _gain(record: RunRecord) -> str:
 
 
 def _saving(before: float, after: float, what: str, remark: str = "") -> str:
+    """Return a phrase such as "saves 40 min of train travel a day (1.2%)"."""
     if before == after:
-        return f"saves no {what.removeprefix('min of ')}" + f" ({remark})" * bool(remark)
+        return f"saves no {what.removeprefix('min of ')}" + (f" ({remark})" if remark else "")
     saved = abs(before - after)
     share = f"{saved / before:.{1 if saved >= before / 1000 else 2}%}" if before else ""
     amount = number(saved, 0 if saved >= 10 or saved == int(saved) else 1)
@@ -143,10 +167,12 @@ def _saving(before: float, after: float, what: str, remark: str = "") -> str:
 
 
 def _assumed(record: RunRecord) -> str:
+    """Return the words that mark assumed demand, or "" if the run's demand is not assumed."""
     return ASSUMED_DEMAND if demand_kind(record.problem) == ASSUMED_DEMAND else ""
 
 
 def _proof(record: RunRecord) -> str:
+    """Return a clause on how close to optimal the bound proves the result to be."""
     if not (solution := record.optimiser):
         return "no bound was proven"
     if not record.has_useful_bound:
@@ -158,17 +184,20 @@ def _proof(record: RunRecord) -> str:
 
 
 def _changes(record: RunRecord) -> list[str]:
+    """Say how many changes the run makes, and whether any figure is worse than published."""
     if not (changes := record.change_list):
         return []
     trains = f"{record.after.changed_trains:,} of the {count(len(record.planned_trains), 'train')}"
     names = [figure.name for figure, _, _ in four_figures(record)]
-    worse = worse_on(record)
-    judged = f"worse than published on {listed(worse)}" if worse else ""
-    judged = judged or f"no worse than published on {listed(names, 'or')}"
+    if worse := worse_on(record):
+        judged = f"worse than published on {listed(worse)}"
+    else:
+        judged = f"no worse than published on {listed(names, 'or')}"
     return [f"It makes {count(len(changes), 'change')} to {trains}, and is {judged}."]
 
 
 def _sources(record: RunRecord) -> list[str]:
+    """Say how much of the travel time saved comes from averaging, re-timing and changing stops."""
     parts = record.analysis[SAVINGS.name].rows_by_key("part", named=True, unique=True)
     effects = [f"{words} {_effect(parts[part]['saved_min'])}" for part, words in _PARTS.items()]
     averaging, planning = effects[0].capitalize(), listed(effects[1:])
@@ -195,6 +224,7 @@ def _effect(saved: int) -> str:
 
 
 def _price(record: RunRecord) -> str:
+    """Return the sentence on who loses: passengers, stations, and slower or shifted trains."""
     before, after = record.published, record.timetable
     both = zip(record.problem.stations, visits(record, before), visits(record, after), strict=True)
     losers = [(s.name, len(had), len(has)) for s, had, has in both if len(has) < len(had)]
@@ -202,7 +232,7 @@ def _price(record: RunRecord) -> str:
     if worse := (
         pairs["optimised_passenger_min"] - pairs["published_passenger_min"] >= 0.001
     ).sum():
-        remark = f" ({_assumed(record)})" * bool(_assumed(record))
+        remark = f" ({ASSUMED_DEMAND})" if _assumed(record) else ""
         costs.append(
             f"passengers lose on {worse:,} of {count(pairs.height, 'pair')} of stations{remark}"
         )
@@ -216,7 +246,7 @@ def _price(record: RunRecord) -> str:
     added = [_travel(after.calls[train]) - _travel(calls) for train, calls in before.calls.items()]
     if slower := sum(minutes > 0 for minutes in added):
         trains = count(slower, "train takes", "trains take")
-        costs.append(f"{trains} longer (by {'up to ' * (slower > 1)}{max(added)} min)")
+        costs.append(f"{trains} longer (by {'up to ' if slower > 1 else ''}{max(added)} min)")
     if changes := record.after.changes:
         costs.append(count(changes, "stop is", "stops are") + " added or dropped")
     if shift := record.after.deviation_min:
@@ -227,6 +257,7 @@ def _price(record: RunRecord) -> str:
 
 
 def _inherited(record: RunRecord) -> list[str]:
+    """Say how many conflicts the run keeps from the published timetable, if any."""
     if not (conflicts := len(record.after.inherited)):
         return []
     found = count(conflicts, "conflict")
@@ -234,33 +265,12 @@ def _inherited(record: RunRecord) -> list[str]:
 
 
 def _travel(calls: tuple[Call, ...]) -> int:
+    """Return a train's minutes from its first departure to its last arrival."""
     return (calls[-1].arrival or 0) - (calls[0].departure or 0)
 
 
-_CHANGES_SHOWN = 10
-_MARKUP = re.compile(r"[\\`*_\[\]<>|&~$#!@]|:(?=//)|(?<=www)\.")
-
-
-def summary_markdown(record: RunRecord) -> str:
-    table = ["| | Published | Optimised | Change |", "|---|--:|--:|--:|"]
-    for name, before, after, digits in summary_rows(record):
-        change = difference(before, after, digits)
-        table.append(f"| {name} | {number(before, digits)} | {number(after, digits)} | {change} |")
-    changes = enumerate(change_summaries(record)[:_CHANGES_SHOWN], 1)
-    scenario = f", scenario {record.scenario}" if record.scenario else ""
-    blocks = [
-        f"## {_text(f'{record.line}, snapshot {record.snapshot}{scenario}')}",
-        f"> {_text(record.note)}" if record.note else "",
-        _text(" ".join(verdict(record))),
-        *(f"**Warning.** {_text(caution)}" for caution in cautions(record)),
-        "\n".join(table),
-        "\n".join(f"{rank}. {_text(words)}." for rank, words in changes),
-        "\n".join(f"- {_text(line)}" for line in _details(record)),
-    ]
-    return "\n\n".join(filter(None, blocks)) + "\n"
-
-
 def _details(record: RunRecord) -> list[str]:
+    """Return the bullet points that end the Markdown summary."""
     lines = []
     if saved := dict(record.analysis[BOUNDARIES.name].select("boundaries", "saved_min").rows()):
         lines.append(
@@ -269,7 +279,7 @@ def _details(record: RunRecord) -> list[str]:
         )
     if not is_more_fragile(stress := record.analysis[STRESS.name]):
         lines.append(fragility(stress))
-    # The older passenger model speaks only where the current one has no figure.
+    # The first-arrival passenger model is quoted only if the problem has no demand of its own.
     if (passengers := record.analysis[PASSENGERS.name]).height and not record.problem.demand:
         before, after = passenger_totals(passengers).to_dicts()
         lines.append(
@@ -283,6 +293,6 @@ def _details(record: RunRecord) -> list[str]:
     return [*lines, *record.warnings, *record.notes]
 
 
-def _text(text: str) -> str:
-    """Users' words stay words: no tags, links, emphasis or new blocks."""
+def _escape(text: str) -> str:
+    """Escape users' text so that it cannot make Markdown tags, links, emphasis or new blocks."""
     return _MARKUP.sub(lambda mark: f"&#{ord(mark[0])};", " ".join(text.split()))

@@ -1,7 +1,7 @@
-"""A run's changed trains, as edits to the trips that they came from.
+"""Turns a run's changed trains into new rows of stop_times.txt.
 
-Where a stop that a run adds is made: at the platform that trains of its direction use.
-A trip's rows of stop_times.txt, with edits in them.
+`RunInFeed` finds the trips that the trains came from and lists the edits to them, `Platforms`
+chooses where an added stop is made, and `new_stop_times` applies the edits to a trip's rows.
 """
 
 import math
@@ -31,16 +31,24 @@ _OWN_FIELDS = (
     *("trip_id", "arrival_time", "departure_time", "stop_sequence", "stop_headsign"),
     *("pickup_type", "drop_off_type", "shape_dist_traveled"),
 )
+_TIMES = ("arrival_time", "departure_time")
+_BOARDING = ("pickup_type", "drop_off_type")
 
 
 class Platforms:
+    """Chooses the platform for an added stop: the one that the most similar trains use."""
+
     def __init__(self, feed: SourceFeed, station_of: Callable[[str | None], str | None]) -> None:
         """`station_of` gives the run's id for a station of the feed."""
         self._feed, self._station_of = feed, station_of
         self._trip_row = cache(feed.trip_row)
 
     def cells(self, trip: SourceTrip, route: Sequence[str], n: int) -> FeedRow:
-        """For a stop at `route[n]`: the stop id and the feed's own columns, as like trains have."""
+        """Return the stop id and other cells for a stop that the trip gains at `route[n]`.
+
+        They are copied from the trips that stop there, preferring the same direction, then the same
+        route, then the same shape.
+        """
         own, ahead, behind = self._trip_row(trip.id), set(route[n + 1 :]), set(route[:n])
         calls = defaultdict(list)
         for other, place in self._calls_at.get(route[n], ()):
@@ -62,6 +70,7 @@ class Platforms:
 
     @cached_property
     def _calls_at(self) -> dict[str | None, list[tuple[SourceTrip, int]]]:
+        """The trips that stop at each station, each with the index of its call there."""
         calls = defaultdict(list)
         for trip in self._feed.trips:
             for place, call in enumerate(trip.calls):
@@ -70,6 +79,7 @@ class Platforms:
         return calls
 
     def _unused_stop(self, station: str) -> str:
+        """Return the id of a platform of a station at which no trip stops."""
         stops = {row.id("stop_id"): row for _, row in self._feed.table("stops", "stop_id")}
         for stop_id, found in station_of_stops(stops).items():
             is_platform = stops[stop_id].id("location_type") in ("", "0")
@@ -86,9 +96,10 @@ def _commonest(rows: list[FeedRow], field: str) -> str:
 
 
 class CallEdit(NamedTuple):
-    """A call of the trip, by its place there, or else a stop to add, with its cells.
+    """New times for the trip's call at index `place`, or a stop to add if `place` is None.
 
-    Times are minutes; None where they are not this run's to set, as at a through train's entry.
+    An added stop has its other fields in `cells`. Times are minutes, or None where this run does
+    not set them, as at a through train's entry.
     """
 
     place: int | None
@@ -99,7 +110,7 @@ class CallEdit(NamedTuple):
 
 
 class TripEdit(NamedTuple):
-    """The new calls from one of a trip's calls to a later one."""
+    """One run's new calls for a continuous stretch of a trip."""
 
     run_id: int | None
     train: str
@@ -127,6 +138,7 @@ class RunInFeed:
         self._platforms = Platforms(feed, self.station_of)
 
     def edits(self) -> dict[TripCalls, list[TripEdit]]:
+        """Return the edits for the run's changed trains, keyed by the calls of their trips."""
         edits: dict[TripCalls, list[TripEdit]] = defaultdict(list)
         for train, trips in self._stops.items():
             if self._record.timetable.calls[train] != self._record.published.calls[train]:
@@ -137,6 +149,7 @@ class RunInFeed:
         return edits
 
     def _calls(self, train: str, trip: SourceTrip) -> Iterator[CallEdit]:
+        """Yield the edits for the stretch that the train and the trip share, in running order."""
         stops = self._stops[train][trip]
         first, last = min(stops), max(stops)
         places = defaultdict(list)  # two for a station that has its arrival and departure apart
@@ -161,6 +174,7 @@ class RunInFeed:
 
 
 def _station_ids(record: RunRecord) -> dict[str, str]:
+    """Return the run's station ids, keyed by each folded name and alias."""
     ids = {fold(station.name): station.id for station in record.problem.stations}
     for name, aliases in record.settings.aliases.items():
         if station := ids.get(fold(name)):
@@ -169,7 +183,7 @@ def _station_ids(record: RunRecord) -> dict[str, str]:
 
 
 def _call_rows(record: RunRecord) -> list[tuple[str, str, int, int]]:
-    """Each published stop's train, station and time, with each row behind it."""
+    """Return (train, station, time, row id) for each source row behind a published stop."""
     calls, rows = record.curated[CALLS.name], record.curated[CALL_ROWS.name]
     if rows.height:  # runs stored by 0.1.0 know one row for each call
         calls = calls.drop("row_id").join(rows, on=["train_id", "stop_no"], maintain_order="left")
@@ -178,17 +192,15 @@ def _call_rows(record: RunRecord) -> list[tuple[str, str, int, int]]:
 
 
 def _apart(time: int, at: tuple[SourceTrip, int]) -> int:
+    """Return the minutes between `time` and the call that `at` gives as (trip, index)."""
     trip, place = at
     call = trip.calls[place]
     return min((abs(t - time) for t in (call.arrival, call.departure) if t is not None), default=0)
 
 
 def _moved(own: int | None, old: int | None, new: int | None) -> int | None:
+    """Return the time `own`, shifted by `new - old`, or None if any of them is missing."""
     return None if own is None or old is None or new is None else own + new - old
-
-
-_TIMES = ("arrival_time", "departure_time")
-_BOARDING = ("pickup_type", "drop_off_type")
 
 
 class NewStopTimes(NamedTuple):
@@ -198,6 +210,8 @@ class NewStopTimes(NamedTuple):
 
 @dataclass
 class _NewCall:
+    """A row of stop_times.txt while it is edited. Only a movable row's times may be adjusted."""
+
     position: int  # of its row, or of the row that it follows
     cells: FeedRow
     times: list[int | None]  # seconds, of arrival and departure
@@ -206,6 +220,7 @@ class _NewCall:
 
 
 def new_stop_times(trip: SourceTrip, edits: Sequence[TripEdit], file: FeedFile) -> NewStopTimes:
+    """Apply the edits to a trip, and return its new rows of stop_times.txt."""
     rows = [
         _NewCall(position, cells := file[position], _seconds(call, cells))
         for position, call in zip(trip.positions, trip.calls, strict=True)
@@ -230,7 +245,9 @@ def new_stop_times(trip: SourceTrip, edits: Sequence[TripEdit], file: FeedFile) 
         if row.edit and row.edit.stops != trip.calls[place].stops:
             row.cells |= dict.fromkeys(_BOARDING, "0" if row.edit.stops else "1")
         # A trip needs its two ends, so there the train is shown as passing.
-        kept += [row] * (not is_dropped or place in (0, len(rows) - 1)) + added.get(place, [])
+        if not is_dropped or place in (0, len(rows) - 1):
+            kept.append(row)
+        kept += added.get(place, [])
     _keep_forward(kept)
     _renumber(kept)
     new: dict[int, list[FeedRow]] = {position: [] for position in trip.positions}
@@ -240,7 +257,7 @@ def new_stop_times(trip: SourceTrip, edits: Sequence[TripEdit], file: FeedFile) 
 
 
 def minutes_at_ends(rows: Mapping[int, list[FeedRow]]) -> list[int]:
-    """The first departure and the last arrival."""
+    """Return the first departure and the last arrival in a trip's rows, in minutes."""
     calls = [row for each in rows.values() for row in each]
     return [
         (_written(calls[n][field]) or 0) // 60
@@ -249,6 +266,7 @@ def minutes_at_ends(rows: Mapping[int, list[FeedRow]]) -> list[int]:
 
 
 def _in_order(trip: SourceTrip, edits: Sequence[TripEdit]) -> list[TripEdit]:
+    """Sort the edits along the trip. Raise InputError if two of them overlap."""
     edits = sorted(edits, key=lambda edit: edit.calls[0].place or 0)
     for first, second in pairwise(edits):
         if (second.calls[0].place or 0) < (first.calls[-1].place or 0):
@@ -260,6 +278,7 @@ def _in_order(trip: SourceTrip, edits: Sequence[TripEdit]) -> list[TripEdit]:
 
 
 def _written(cell: str) -> int | None:
+    """Return the time in a cell as seconds after midnight, or None if it holds none."""
     try:
         minutes = read_cell(cell.strip())[0]
     except ValueError:
@@ -269,7 +288,11 @@ def _written(cell: str) -> int | None:
 
 
 def _seconds(call: SourceCall, cells: FeedRow) -> list[int | None]:
-    """The reader's minutes, which know of midnight and frequencies, and the row's seconds."""
+    """Return a call's arrival and departure in seconds.
+
+    The minutes come from the reader, which allows for midnight and frequencies, and the seconds
+    from the row.
+    """
     written = [_written(cells[field]) for field in _TIMES]
     times = [
         None if minutes is None else 60 * minutes + (seconds or 0) % 60
@@ -283,7 +306,10 @@ def _seconds(call: SourceCall, cells: FeedRow) -> list[int | None]:
 
 
 def _retime(row: _NewCall, edit: CallEdit, is_end: bool) -> None:
-    """Seconds are kept. A trip's first arrival and last departure move with the other time."""
+    """Give a row the edit's minutes, and keep its seconds.
+
+    At either end of the trip, the arrival and the departure move together.
+    """
     old = list(row.times)
     for n, minutes in enumerate((edit.arrival, edit.departure)):
         if minutes is not None:
@@ -300,13 +326,14 @@ def _retime(row: _NewCall, edit: CallEdit, is_end: bool) -> None:
 
 
 def _added(previous: _NewCall, edit: CallEdit) -> FeedRow:
+    """Return the cells of an added stop, with the trip and headsign of the row before it."""
     own = {field: previous.cells[field] for field in ("trip_id", "stop_headsign")}
     regular = {field: "0" for field in _BOARDING if previous.cells[field]}
     return (edit.cells or FeedRow()).but(own | regular)
 
 
 def _keep_forward(rows: list[_NewCall]) -> None:
-    """Only the rows on the line may give way."""
+    """Adjust the times of movable rows so that no time of the trip runs backwards."""
     events = [(row, n) for row in rows for n in (0, 1) if row.times[n] is not None]
     for bound, ordered in (max, events), (min, events[::-1]):
         for (other, k), (row, n) in pairwise(ordered):
@@ -315,7 +342,7 @@ def _keep_forward(rows: list[_NewCall]) -> None:
 
 
 def _renumber(rows: list[_NewCall]) -> None:
-    """Numbers rise only where an added stop finds no gap. A distance out of order is left blank."""
+    """Keep stop_sequence rising, and blank an added stop's distance if it is out of order."""
     last = -1
     for row in rows:
         own = _number(row.cells["stop_sequence"])
@@ -338,7 +365,7 @@ def _number(cell: str) -> float:
 
 
 def _with_times(row: _NewCall) -> FeedRow:
-    """A call without times keeps none, unless it was planned."""
+    """Return the row's cells with its new times. A blank time stays blank unless it was planned."""
     for field, time in zip(_TIMES, row.times, strict=True):
         written = _written(row.cells[field])
         if time is not None and time != written and (row.edit or written is not None):
@@ -347,6 +374,7 @@ def _with_times(row: _NewCall) -> FeedRow:
 
 
 def _is_tight(rows: list[_NewCall], before: list[list[int | None]]) -> bool:
+    """Return whether a planned time had to move, or a leg beside the planned stretch shrank."""
     for row in rows:
         planned = (row.edit.arrival, row.edit.departure) if row.edit and row.edit.stops else ()
         if any(

@@ -14,24 +14,25 @@ _MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 
 
 class FeedRow(dict[str, str]):
-    """Cells by field, as they are written; blank for a field that the file lacks."""
+    """A row's cells by field name, as written. A field that the file lacks reads as blank."""
 
     def __missing__(self, field: str) -> str:
         return ""
 
     def id(self, field: str) -> str:
-        """The cell as the readers see it."""
+        """Return a cell tidied as the readers tidy it, for comparing ids."""
         return tidy(self[field])
 
     def but(self, cells: Mapping[str, str]) -> "FeedRow":
+        """Return a copy of the row with these cells replaced."""
         return FeedRow({**self, **cells})
 
 
 class FeedFile:
-    """A row is known by its position, as in raw.rows: the number of its first line."""
+    """An editable file of a feed. Rows are keyed by position: the number of their first line."""
 
     def __init__(self, file: SourceFile, key: str, encoding: str | None = None) -> None:
-        """The header is the first row that has the field `key`."""
+        """Parse the file. Its header is the first row that has the field `key`."""
         self._data = file.data
         text, self._encoding = (
             decode(file.data, file.name, encoding) if file.data else ("", "utf-8")
@@ -61,6 +62,7 @@ class FeedFile:
         return ((position, self[position]) for position in self._filled)
 
     def replace(self, position: int, rows: Iterable[FeedRow]) -> None:
+        """Put these rows, which may be none, in the place of the row at `position`."""
         if (rows := list(rows)) != [self[position]]:
             self._replaced[position] = rows
 
@@ -68,6 +70,7 @@ class FeedFile:
         self._added += rows
 
     def to_bytes(self) -> bytes:
+        """Return the edited file in its own encoding, with a new column for any new field."""
         if not self._replaced and not self._added:
             return self._data
         written = [*(row for rows in self._replaced.values() for row in rows), *self._added]

@@ -39,7 +39,7 @@ TripCalls = tuple[SourceCall, ...]
 
 @dataclass(frozen=True, eq=False)
 class SourceTrip:
-    """A trip, or one departure of a trip with frequencies. Equal calls make the same train."""
+    """A trip, or one departure of a trip with frequencies. Trips with equal calls are one train."""
 
     id: str
     calls: TripCalls
@@ -49,7 +49,7 @@ class SourceTrip:
 
 
 def stored_files(workspace: Workspace, con: Connection, record: RunRecord) -> list[SourceFile]:
-    """The snapshot's files as the run read them. Raises InputError for any that is not."""
+    """Return the snapshot's files. Raise InputError if one is missing or changed since the run."""
     stored = query(con, _STORED_FILES, [record.run_id]).rows()
     feeds = [name for name, _, format in stored if format == "GTFS" and is_main_file(name)]
     if len(feeds) != 1:
@@ -73,13 +73,15 @@ def stored_files(workspace: Workspace, con: Connection, record: RunRecord) -> li
 
 
 def feed_members(files: Sequence[SourceFile]) -> dict[str, SourceFile]:
-    """The files beside and below stop_times.txt, by their names in the feed."""
+    """Return the files in and below the folder of stop_times.txt, by their names in the feed."""
     folder = next(PurePosixPath(file.name).parent for file in files if is_main_file(file.name))
     paths = ((PurePosixPath(file.name), file) for file in files)
     return {str(p.relative_to(folder)): file for p, file in paths if p.is_relative_to(folder)}
 
 
 class SourceFeed:
+    """A run's GTFS feed, whose files are opened for editing as they are needed."""
+
     def __init__(self, files: list[SourceFile], record: RunRecord) -> None:
         self._files, self._members = files, feed_members(files)
         self._options = ReadOptions(**record.settings.read_options)
@@ -87,7 +89,10 @@ class SourceFeed:
         self._opened: dict[str, FeedFile] = {}
 
     def table(self, name: str, key: str) -> FeedFile:
-        """Empty if the feed lacks it. `key` is a field of its header."""
+        """Return the editable file `name`, which is empty if the feed lacks it.
+
+        `key` is a field of its header.
+        """
         wanted = name + PurePosixPath(self._main).suffix
         name = next((n for n in self._members if n.casefold() == wanted.casefold()), wanted)
         if name not in self._opened:
@@ -125,7 +130,7 @@ class SourceFeed:
 
     @cached_property
     def calls_by_row(self) -> dict[int, list[tuple[SourceTrip, int]]]:
-        """By row id: the trip and the call's place in it; several where frequencies repeat it."""
+        """The (trip, call index) pairs of each row id. A trip with frequencies gives several."""
         found = defaultdict(list)
         for trip in self.trips:
             for place, row_id in enumerate(trip.row_ids):
@@ -133,6 +138,7 @@ class SourceFeed:
         return dict(found)
 
     def contents(self) -> dict[str, bytes]:
+        """Return every file of the feed by name, with the edits in it."""
         edited = {name: data for name, file in self._opened.items() if (data := file.to_bytes())}
         return {name: file.data for name, file in self._members.items()} | edited
 

@@ -1,6 +1,6 @@
-"""Writes changed trips into the feed. One that also runs on other dates is split.
+"""Writes changed trips into the feed, and finds the dates on which the changes hold.
 
-The dates that a run's changes hold for, and the services that split trips get.
+A trip that also runs on other dates is split in two, and each part gets a service of its own.
 """
 
 from collections import defaultdict
@@ -16,9 +16,16 @@ from stopwise.readers.dates import RunningDays
 Dates = frozenset[date]
 # Feeds that "never end" say 2099. Only so many days either side of the planned one are looked at.
 _HORIZON = timedelta(3 * 366)
+# Rows that name a trip, and so hold for its copies too: table, a field of its header, and fields.
+_MENTIONS = (
+    ("transfers", "transfer_type", ("from_trip_id", "to_trip_id")),
+    ("translations", "table_name", ("record_id",)),
+    ("attributions", "organization_name", ("trip_id",)),
+)
 
 
 def dates_of(service: RunningDays, planned: Collection[date]) -> Dates:
+    """Return the dates on which a service runs, up to about three years from the `planned` ones."""
     first, last = (
         max(service.first, min(planned) - _HORIZON),
         min(service.last, max(planned) + _HORIZON),
@@ -33,7 +40,7 @@ def dates_of(service: RunningDays, planned: Collection[date]) -> Dates:
 def dates_like(
     day: date, trips: Iterable[SourceTrip], station_of: Callable[[str | None], str | None]
 ) -> Dates:
-    """The dates with this day's trains, in both directions, between the run's stations."""
+    """Return the dates on which the same trains as on `day` run between the run's stations."""
     services: dict[TripCalls, set[RunningDays]] = defaultdict(set)
     for trip in trips:
         if len({station_of(call.station) for call in trip.calls} - {None}) > 1:
@@ -47,7 +54,8 @@ def dates_like(
 
 
 def new_id(old: str, word: str, taken: set[str]) -> str:
-    names = (f"{old}-{word}" + f"-{n}" * (n > 1) for n in count(1))
+    """Return an unused id of the form OLD-WORD or OLD-WORD-2, and add it to `taken`."""
+    names = (f"{old}-{word}-{n}" if n > 1 else f"{old}-{word}" for n in count(1))
     taken.add(name := next(name for name in names if name not in taken))
     return name
 
@@ -68,9 +76,11 @@ class Services:
         self._made: dict[tuple[str, Dates, bool], str] = {}
 
     def only(self, service_id: str, dates: Dates) -> str:
+        """Return the id of a new service like `service_id` that runs only on these dates."""
         return self._service(service_id, dates, runs=True)
 
     def without(self, service_id: str, dates: Dates) -> str:
+        """Return the id of a copy of the service that does not run on these dates."""
         return self._service(service_id, dates, runs=False)
 
     def _service(self, old: str, dates: Dates, runs: bool) -> str:
@@ -99,20 +109,16 @@ def _date(row: FeedRow) -> str:
     return row.id("date").removesuffix(".0").replace("-", "").replace("/", "")
 
 
-# Rows that name a trip, and so hold for its copies too: table, a field of its header, and fields.
-_MENTIONS = (
-    ("transfers", "transfer_type", ("from_trip_id", "to_trip_id")),
-    ("translations", "table_name", ("record_id",)),
-    ("attributions", "organization_name", ("trip_id",)),
-)
-
-
 class TripVersion(NamedTuple):
+    """A trip's changed stop times, and the dates on which they hold."""
+
     dates: Dates
     rows: Mapping[int, list[FeedRow]]  # of stop_times.txt, by the position of the old row
 
 
 class TripWriter:
+    """Writes the changed versions of trips into a feed."""
+
     def __init__(self, feed: SourceFeed) -> None:
         self._feed, self._services = feed, Services(feed)
         self._taken = set(feed.trip_positions)
@@ -122,7 +128,7 @@ class TripWriter:
             self._frequencies[row.id("trip_id")].append(position)
 
     def write(self, trip_id: str, dates: Dates, versions: Sequence[TripVersion]) -> None:
-        """`dates` are all on which the trip runs."""
+        """Replace a trip by its versions on their dates. `dates` are all those on which it runs."""
         feed, trips = self._feed, self._feed.table("trips", "trip_id")
         position, row = feed.trip_positions[trip_id], feed.trip_row(trip_id)
         old_service = row.id("service_id")
@@ -151,6 +157,7 @@ class TripWriter:
             feed.stop_times.append(r.but(named) for rows in version.rows.values() for r in rows)
 
     def copy_mentions(self) -> None:
+        """Copy the transfers, translations and attributions of each split trip to its new ids."""
         for table, key, fields in _MENTIONS:
             file = self._feed.table(table, key)
             for _, row in file:

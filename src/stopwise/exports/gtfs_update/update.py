@@ -23,7 +23,10 @@ RunEdits = tuple[Dates, Mapping[TripCalls, list[TripEdit]]]
 def updated_feed(
     records: Sequence[RunRecord], files: Sequence[list[SourceFile]]
 ) -> tuple[dict[str, bytes], list[str]]:
-    """The feed's files, and what to tell the user. `files` are each run's `stored_files`."""
+    """Return the feed's files with the runs' changes in them, and the messages to show the user.
+
+    `files` holds the result of `stored_files` for each run.
+    """
     feeds = _feeds(records, files)
     runs: list[RunEdits] = []
     messages, changing = [], []
@@ -44,7 +47,7 @@ def updated_feed(
 
 
 def _feeds(records: Sequence[RunRecord], files: Sequence[list[SourceFile]]) -> list[SourceFeed]:
-    """Each line has its own copy of the feed. Equal snapshots are read once."""
+    """Return each run's feed, reading equal snapshots once. Raise InputError if they differ."""
     first, *others = ({n: file.data for n, file in feed_members(each).items()} for each in files)
     for record, other in zip(records[1:], others, strict=True):
         if names := sorted(name for name in first | other if first.get(name) != other.get(name)):
@@ -63,6 +66,7 @@ def _day(record: RunRecord) -> date:
 
 
 def _write_trips(feed: SourceFeed, runs: Sequence[RunEdits], days: list[date]) -> Iterator[str]:
+    """Write the runs' edits into the feed, and yield the messages about them."""
     departures: dict[str, list[SourceTrip]] = defaultdict(list)
     for trip in feed.trips:
         departures[trip.id].append(trip)
@@ -92,7 +96,9 @@ def _write_trips(feed: SourceFeed, runs: Sequence[RunEdits], days: list[date]) -
     yield f"Changed trips: {len(written)} of {len(feed.trip_positions)}."
     yield from _overlaps(feed, written, days[0])
     if tight:
-        names = ", ".join(sorted(tight)[:5]) + f" and {len(tight) - 5} more" * (len(tight) > 5)
+        names = ", ".join(sorted(tight)[:5])
+        if len(tight) > 5:
+            names += f" and {len(tight) - 5} more"
         yield (
             f"The calls of {names} on other lines stay as they are, which leaves less time where "
             "they join; no time runs backwards, even if that bends the planned one. To avoid this, "
@@ -101,7 +107,7 @@ def _write_trips(feed: SourceFeed, runs: Sequence[RunEdits], days: list[date]) -
 
 
 def _overlaps(feed: SourceFeed, written: Mapping[str, TripVersion], day: date) -> Iterator[str]:
-    """A vehicle's next trip may lie on a line that no run planned."""
+    """Warn where a trip now leaves before the previous trip of its vehicle's block arrives."""
     blocks = defaultdict(list)
     for trip in feed.trips:
         if trip.service.runs_on(day) and (block := feed.trip_row(trip.id).id("block_id")):
@@ -118,7 +124,7 @@ def _overlaps(feed: SourceFeed, written: Mapping[str, TripVersion], day: date) -
 
 
 def _planned_apart(runs: Sequence[tuple[RunRecord, Dates]]) -> Iterator[str]:
-    """Each run took the other's trains as published, if it saw them at all."""
+    """Warn of each two runs that share track and dates, since neither saw the other's changes."""
     for (one, dates), (other, other_dates) in combinations(runs, 2):
         if dates & other_dates and _shared_track(one) & _shared_track(other):
             yield (
@@ -128,7 +134,7 @@ def _planned_apart(runs: Sequence[tuple[RunRecord, Dates]]) -> Iterator[str]:
 
 
 def _shared_track(record: RunRecord) -> set[tuple[str, ...]]:
-    """The sections that its trains take, obstacles too, and the stations where they are linked."""
+    """Return, by station names, the sections that a run's trains use and where they turn round."""
     problem = record.problem
     names = [station.name for station in problem.stations]
     sections = {pair for train in problem.trains for pair in pairwise(train.route)}

@@ -1,1 +1,1 @@
-"""One Plotly figure per file, as plain dictionaries: building them takes milliseconds."""
+"""The report's Plotly figures, built as plain dictionaries because that takes milliseconds."""

@@ -9,7 +9,7 @@ from stopwise.model.clock import to_clock
 
 Spec = dict[str, Any]
 
-# Okabe and Ito's colours. Shape, sign or position always says the same as the colour.
+# Okabe and Ito's colour-blind-safe palette. No figure relies on colour alone.
 BLUE, ORANGE, VERMILION, PURPLE = "#0072b2", "#e69f00", "#d55e00", "#cc79a7"
 INK, GREY, FAINT = "#1c2733", "#7b8794", "#e3e8ee"
 
@@ -22,7 +22,7 @@ _LABEL_COLUMNS = 30
 
 @dataclass(frozen=True)
 class ChartView:
-    """One position of a chart's switch."""
+    """One Plotly figure of a chart, with its button's label and whether it appears in print."""
 
     label: str
     data: list[Spec]
@@ -32,21 +32,24 @@ class ChartView:
 
 @dataclass(frozen=True)
 class Chart:
+    """One or more views, which buttons switch between. `shown` is the index of the first shown."""
+
     views: tuple[ChartView, ...]
     shown: int = 0
 
 
 def single(data: list[Spec], layout: Spec) -> Chart:
+    """Return a chart with one view, and so with no buttons."""
     return Chart((ChartView("", data, layout),))
 
 
 def plain(text: str) -> str:
-    """Plotly reads tags in every label, and `%{...}` in hover templates."""
+    """Escape users' text for Plotly, which reads tags in labels and `%{...}` in hover text."""
     return html.escape(text, quote=False).replace("%", "&#37;")
 
 
 def label(text: str) -> str:
-    """A name for an axis, cut so that it leaves room for the figure. Hovering shows it whole."""
+    """Escape a name for an axis, and shorten it if it would leave too little room for the plot."""
     used = 0
     for n, letter in enumerate(text):
         used += text_width(letter)
@@ -56,6 +59,7 @@ def label(text: str) -> str:
 
 
 def layout_of(height: int, **parts: Any) -> Spec:
+    """Return the common Plotly layout, `height` pixels high, with `parts` overriding its keys."""
     return {
         "height": height,
         "font": {"family": _FONT, "size": 12, "color": INK},
@@ -81,14 +85,18 @@ def layout_of(height: int, **parts: Any) -> Spec:
 
 
 def axis(title: str = "", **parts: Any) -> Spec:
+    """Return a Plotly axis in the common style, with `parts` overriding its keys."""
     titled = {"title": {"text": title, "standoff": 8}} if title else {}
     return {"gridcolor": FAINT, "zeroline": False, "automargin": True, **titled, **parts}
 
 
-def named_axis(names: list[str], places: list[float] | None = None, **parts: Any) -> Spec:
-    """Names at numbered places, so that two alike, or one called `10`, keep their order."""
+def named_axis(names: list[str], **parts: Any) -> Spec:
+    """Return an axis that shows the names at 0, 1, 2 and so on.
+
+    Plotly's own category axis would merge equal names, and read a name such as `10` as a number.
+    """
     return axis(
-        tickvals=places or list(range(len(names))),
+        tickvals=list(range(len(names))),
         ticktext=[label(name) for name in names],
         ticks="",
         ticklabelstandoff=4,
@@ -98,7 +106,7 @@ def named_axis(names: list[str], places: list[float] | None = None, **parts: Any
 
 
 def clock_axis(first: int, last: int) -> Spec:
-    """Minutes shown as times of day, past 24:00 too. The page refines the ticks on zoom."""
+    """Return an axis of clock times that covers the minutes `first` to `last`, even past 24:00."""
     start, end = first // 60 * 60, (last // 60 + 1) * 60
     ticks = list(range(start, end + 1, 60 if end - start > 240 else 15))
     return axis(range=[start, end], tickvals=ticks, ticktext=[to_clock(t) for t in ticks])

@@ -26,6 +26,7 @@ _CLASS_PENS = (
 
 
 def diagram(record: RunRecord) -> Spec:
+    """Return the stations, corridors, line styles and train paths that diagram.js draws."""
     problem, published, optimised = record.problem, record.published, record.timetable
     ranks = dict(record.analysis[CHANGED_TRAINS.name].select("train_id", "rank").rows())
     pens, pen_of = _pens(record, ranks)
@@ -64,7 +65,7 @@ def diagram(record: RunRecord) -> Spec:
 
 
 def corridors(record: RunRecord) -> list[list[int]]:
-    """Each one's stations in order. A line is one corridor."""
+    """Return each corridor's station indices in running order. A line is a single corridor."""
     position = {station.id: m for m, station in enumerate(record.problem.stations)}
     if not record.is_network:
         return [list(position.values())]
@@ -78,7 +79,11 @@ def corridors(record: RunRecord) -> list[list[int]]:
 def _pens(
     record: RunRecord, ranks: dict[str, int]
 ) -> tuple[list[tuple[str, Spec]], dict[str, int]]:
-    """By whether a train is changed, where few are; otherwise by class, the commonest lightest."""
+    """Return the named line styles, and each train's index into them.
+
+    Styles tell changed from unchanged trains if at most half are changed. Otherwise they tell the
+    classes apart, and the commonest class gets the thinnest line.
+    """
     planned = record.planned_trains
     by_size = [name for name, _ in Counter(t.train_class for t in planned).most_common()]
     by_change = record.change_list is not None and 2 * len(ranks) <= len(planned)
@@ -94,7 +99,7 @@ def _pens(
 
 
 def _path(calls: tuple[Call, ...]) -> Spec:
-    """Two times for each station; at the train's ends they are the same."""
+    """Return a train's arrival and departure at each station, and its stops as "0"s and "1"s."""
     times = [time for call in calls for time in (call.arrival, call.departure)]
-    times[0], times[-1] = times[1], times[-2]
+    times[0], times[-1] = times[1], times[-2]  # a train's ends have only one time each
     return {"times": times, "stops": "".join("1" if call.stops else "0" for call in calls)}

@@ -1,9 +1,4 @@
-"""The best objective over the search's seconds, against the bound.
-
-The gain against the number of changes made, on the objective and each of the four figures.
-Passenger minutes saved and lost, by the hour in which trips wish to leave.
-The saving's three parts, as steps that add up to the whole.
-"""
+"""Charts of what a run gains: by change, by hour of the day, by cause, and during the search."""
 
 from itertools import accumulate
 
@@ -19,11 +14,17 @@ from stopwise.report.figures.chart import Chart, ChartView, Spec
 
 _BUTTONS = "Travel", "Passengers", "Knock-on", "Lateness"
 _MOST_MARKED = 60  # changes; more are drawn as smaller points
+_SAVING_PARTS = {"averaging": "Averaging", "retiming": "Re-timing", "stops": "Changing stops"}
+_EARLIEST = 0.001  # seconds; a logarithmic axis has no zero
+_SECONDS_TICKS = [float(f"{digit}e{power}") for power in range(-3, 6) for digit in (1, 2, 5)]
 
 
 def gain_curve(changes: list[Spec], problem: Problem) -> Chart:
-    """`changes` holds the run's rows of results.change_list."""
-    views = [_view(changes, "Objective", "objective_gain", "Objective gained", 1)]
+    """Draw the total gain against the number of changes made, with a view for each figure.
+
+    `changes` holds the run's rows of results.change_list.
+    """
+    views = [_gain_view(changes, "Objective", "objective_gain", "Objective gained", 1)]
     for button, figure in zip(_BUTTONS, FOUR_FIGURES, strict=True):
         if changes[0][figure.gain] is not None:
             title = f"{figure.name.capitalize()} saved"
@@ -31,11 +32,12 @@ def gain_curve(changes: list[Spec], problem: Problem) -> Chart:
                 title += ", min"
             elif problem.demand_assumed:
                 title += f"<br>({ASSUMED_DEMAND})"
-            views.append(_view(changes, button, figure.gain, title, figure.digits))
+            views.append(_gain_view(changes, button, figure.gain, title, figure.digits))
     return Chart(tuple(views), shown=len(views) - 1 if problem.rules.minimise == "lateness" else 0)
 
 
-def _view(changes: list[Spec], button: str, gain: str, title: str, digits: int) -> ChartView:
+def _gain_view(changes: list[Spec], button: str, gain: str, title: str, digits: int) -> ChartView:
+    """Draw the running total of the column `gain`, marking where a figure has worsened."""
     gained = list(accumulate((change[gain] for change in changes), initial=0))
     line = {
         "type": "scatter",
@@ -91,7 +93,10 @@ def _hover(change: Spec, gained: str) -> str:
 
 
 def passenger_hours_chart(hours: pl.DataFrame, title: str) -> Chart:
-    """`hours` holds the run's rows of results.hour_passengers."""
+    """Draw the passenger minutes saved and lost, by the hour in which passengers want to leave.
+
+    `hours` holds the run's rows of results.hour_passengers.
+    """
     gain = pl.col("published_passenger_min") - pl.col("optimised_passenger_min")
     sums = hours.group_by("hour").agg(saved=gain.clip(0).sum(), lost=gain.clip(None, 0).sum())
     sums = sums.with_columns(net=pl.col("saved") + pl.col("lost")).sort("hour")
@@ -127,17 +132,14 @@ def passenger_hours_chart(hours: pl.DataFrame, title: str) -> Chart:
     return chart.single(traces, layout)
 
 
-_NAMES = {"averaging": "Averaging", "retiming": "Re-timing", "stops": "Changing stops"}
-
-
 def savings(parts: pl.DataFrame) -> Chart:
-    """`parts` holds the run's rows of results.savings."""
+    """Draw the travel time saved as a waterfall of its causes, from rows of results.savings."""
     minutes = [*parts["saved_min"], int(parts["saved_min"].sum())]
     steps = {
         "type": "waterfall",
         "orientation": "h",
         "measure": ["relative"] * parts.height + ["total"],
-        "y": [*(_NAMES[part] for part in parts["part"]), "In all"],
+        "y": [*(_SAVING_PARTS[part] for part in parts["part"]), "In all"],
         "x": minutes,
         "text": [f"{number(saved)} min" for saved in minutes],
         "textposition": "auto",
@@ -158,11 +160,8 @@ def savings(parts: pl.DataFrame) -> Chart:
     return chart.single([steps], layout)
 
 
-_EARLIEST = 0.001  # a logarithmic axis has no zero
-_TICKS = [float(f"{digit}e{power}") for power in range(-3, 6) for digit in (1, 2, 5)]
-
-
 def progress(solution: OptimiserLog, published_objective: float, *, bound: bool) -> Chart:
+    """Draw the best objective over the search's time, and the proven bound if `bound` is set."""
     end = max(solution.seconds, *(step.seconds for step in solution.progress), 2 * _EARLIEST)
     steps = [*solution.progress, Improvement(end, solution.objective)]
     seconds = [max(step.seconds, _EARLIEST) for step in steps]
@@ -189,19 +188,18 @@ def progress(solution: OptimiserLog, published_objective: float, *, bound: bool)
         "marker": {"size": 4},
         "hovertemplate": "%{y:,.1f} after %{x:.2f} s<extra></extra>",
     }
+    traces = [level("Published", published_objective, chart.GREY, "dot"), best]
+    if bound:
+        traces.append(level("Proven bound", solution.bound, chart.INK, "dash"))
     return chart.single(
-        [
-            level("Published", published_objective, chart.GREY, "dot"),
-            best,
-            *[level("Proven bound", solution.bound, chart.INK, "dash")] * bound,
-        ],
+        traces,
         chart.layout_of(
             340,
             xaxis=chart.axis(
                 "Seconds, on a logarithmic scale",
                 type="log",
-                tickvals=_TICKS,
-                ticktext=[f"{tick:g}" for tick in _TICKS],
+                tickvals=_SECONDS_TICKS,
+                ticktext=[f"{tick:g}" for tick in _SECONDS_TICKS],
                 fixedrange=True,
             ),
             yaxis=chart.axis("Objective", tickformat=",", fixedrange=True),

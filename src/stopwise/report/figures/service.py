@@ -1,18 +1,19 @@
-"""The stop plan: stations down, trains across, a mark per stop.
+"""How the stations are served: their calls and waits, and the three charts that show them.
 
-The pair matrix: boarding stations down, alighting stations across.
-Each station's calls through the day: published above, optimised below.
+The charts list the stations in running order, so only a line has them, not a network.
 """
 
+from collections import defaultdict
 from collections.abc import Callable
+from itertools import pairwise
+from typing import NamedTuple
 
 from stopwise.evaluation.routes import in_passing_order
 from stopwise.evaluation.wording import number
 from stopwise.model.clock import to_clock
 from stopwise.model.problem import Problem, Train
 from stopwise.model.run_record import RunRecord
-from stopwise.model.timetable import Timetable
-from stopwise.report.calls import call_time, longest_wait, visits
+from stopwise.model.timetable import Call, Timetable
 from stopwise.report.figures import chart
 from stopwise.report.figures.chart import Chart, ChartView, Spec, plain
 
@@ -20,10 +21,61 @@ from stopwise.report.figures.chart import Chart, ChartView, Spec, plain
 _WORSE_TO_BETTER = [[0, "#f0a04b"], [0.5, "#f3f5f7"], [1, "#62aede"]]
 _FEW_TO_MANY = [[0, "#f3f5f7"], [1, "#62aede"]]
 _MOST_WITH_FIGURES = 45  # stations; beyond this a cell is too small to hold a number
+_OFFSET = 0.19  # how far each timetable's row lies from its station's line, in station spacings
+_TRAINS_PER_SHEET = 60  # as many as leave each train's number legible across a page
+# A stop's name and mark, by whether the published and the optimised timetable make it.
+_MARKS = {
+    (True, True): ("Kept", {"symbol": "circle", "size": 6.5, "color": "#52606d"}),
+    (False, True): ("Added", {"symbol": "triangle-up", "size": 12, "color": chart.BLUE}),
+    (True, False): (
+        "Dropped",
+        {"symbol": "x-thin", "size": 7, "line": {"color": chart.VERMILION, "width": 2.2}},
+    ),
+}
+
+
+class Visit(NamedTuple):
+    """A train's stop at a station, with its time in minutes after midnight."""
+
+    time: int
+    train: str
+    towards: int | None  # on a network, the next station; on a line, always 0
+
+
+def _call_time(call: Call) -> int:
+    """Return a call's departure time, or its arrival time at the train's last station."""
+    return (call.arrival or 0) if call.departure is None else call.departure
+
+
+def visits(record: RunRecord, timetable: Timetable) -> list[list[Visit]]:
+    """Return, for each station, the stops that planned trains make there, in order of time."""
+    found: list[list[Visit]] = [[] for _ in record.problem.stations]
+    for train in record.planned_trains:
+        sections = pairwise((*train.route, None))
+        for (m, n), call in zip(sections, timetable.calls[train.id], strict=True):
+            if m is not None and call.stops:
+                found[m].append(Visit(_call_time(call), train.id, n if record.is_network else 0))
+    return [sorted(here) for here in found]
+
+
+def longest_wait(here: list[Visit]) -> tuple[int, int] | None:
+    """Return the start and end of the longest gap between a station's trains in one direction.
+
+    The result is None if no two trains leave in the same direction.
+    """
+    times = defaultdict(list)
+    for visit in here:
+        if visit.towards is not None:
+            times[visit.towards].append(visit.time)
+    gaps = (gap for each in times.values() for gap in pairwise(each))
+    return max(gaps, key=lambda gap: gap[1] - gap[0], default=None)
 
 
 def pair_matrix(problem: Problem, pairs: list[Spec]) -> Chart:
-    """`pairs` holds the run's rows of results.pair_service."""
+    """Draw direct trains and journey times as a heat map: origins down, destinations across.
+
+    `pairs` holds the run's rows of results.pair_service.
+    """
     names = [station.name for station in problem.stations]
     size = len(names) - 1
     found = {(row["origin_position"] - 1, row["destination_position"] - 2): row for row in pairs}
@@ -42,7 +94,7 @@ def pair_matrix(problem: Problem, pairs: list[Spec]) -> Chart:
     hover = grid(_hover)
 
     def view(label: str, figure: str, side: str = "", printed: bool = False) -> ChartView:
-        """One side's figure, or else its change."""
+        """Draw the figure for the timetable that `side` names, or else the figure's change."""
         values = grid(lambda row: row[f"{side}_{figure}"] if side else _change(row, figure))
         most = max(1, *(abs(value or 0) for row in values for value in row))
         trace = {
@@ -95,11 +147,11 @@ def _hover(row: Spec) -> str:
     )
 
 
-_OFFSET = 0.19  # of a row from its station's middle
-
-
 def station_calls(record: RunRecord, service: list[Spec]) -> Chart:
-    """`service` holds the run's rows of results.station_service."""
+    """Draw each station's stops through the day, published above and optimised below.
+
+    `service` holds the run's rows of results.station_service.
+    """
     names = [station.name for station in record.problem.stations]
     count = len(names)
     row_height = 34 if count < 20 else 26
@@ -147,14 +199,15 @@ def station_calls(record: RunRecord, service: list[Spec]) -> Chart:
         yaxis=chart.named_axis(names, range=[count - 0.5, -0.5], showgrid=False),
         shapes=[_stripe(m) for m in range(0, count, 2)],
         annotations=[
-            *_column("Trains", service, "trains", 42),
-            *_column("Wait, min", service, "longest_wait_min", 122),
+            *_margin_column("Trains", service, "trains", 42),
+            *_margin_column("Wait, min", service, "longest_wait_min", 122),
         ],
     )
     return chart.single([longest, *ticks], layout)
 
 
 def _stripe(m: int) -> Spec:
+    """Return the shaded band behind station `m`."""
     return {
         "type": "rect",
         "layer": "below",
@@ -168,8 +221,8 @@ def _stripe(m: int) -> Spec:
     }
 
 
-def _column(title: str, service: list[Spec], figure: str, shift: int) -> list[Spec]:
-    """Before → after, in the right margin."""
+def _margin_column(title: str, service: list[Spec], figure: str, shift: int) -> list[Spec]:
+    """Return annotations that list each station's "before → after" in the right margin."""
     place = {"xref": "paper", "x": 1, "xanchor": "center", "xshift": shift, "showarrow": False}
     heading = {**place, "yref": "paper", "y": 1, "yanchor": "bottom", "text": f"<b>{title}</b>"}
     cells = [
@@ -179,19 +232,12 @@ def _column(title: str, service: list[Spec], figure: str, shift: int) -> list[Sp
     return [heading, *({**place, "y": m, "text": cell} for m, cell in enumerate(cells))]
 
 
-_TRAINS_PER_SHEET = 60  # as many as leave each train's number legible across a page
-_MARKS = {
-    (True, True): ("Kept", {"symbol": "circle", "size": 6.5, "color": "#52606d"}),
-    (False, True): ("Added", {"symbol": "triangle-up", "size": 12, "color": chart.BLUE}),
-    (True, False): (
-        "Dropped",
-        {"symbol": "x-thin", "size": 7, "line": {"color": chart.VERMILION, "width": 2.2}},
-    ),
-}
-
-
 def stop_plan(record: RunRecord) -> list[Chart]:
-    """One sheet for each run of trains, in the order in which they would pass the first station."""
+    """Draw the kept, added and dropped stops, with stations down and trains across.
+
+    Trains are in the order in which they would pass the first station, and are split over as many
+    charts as keep their numbers legible.
+    """
     problem, published, optimised = record.problem, record.published, record.timetable
     trains = in_passing_order(record.planned_trains, range(len(problem.stations)), published)
     sheets = -(-len(trains) // _TRAINS_PER_SHEET)
@@ -205,6 +251,7 @@ def stop_plan(record: RunRecord) -> list[Chart]:
 def _sheet(
     problem: Problem, trains: list[Train], width: int, published: Timetable, optimised: Timetable
 ) -> Chart:
+    """Draw one chart of the stop plan, with room for `width` trains."""
     routes: Spec = {
         "type": "scatter",
         "mode": "lines",
@@ -220,7 +267,7 @@ def _sheet(
         for m, (before, after) in enumerate(both, train.origin):
             if before.stops or after.stops:
                 call = after if after.stops else before
-                time = to_clock(call_time(call))
+                time = to_clock(_call_time(call))
                 text = plain(f"{train.id} at {problem.stations[m].name}, {time}")
                 stops[before.stops, after.stops].append((n, m, text))
     marks = [

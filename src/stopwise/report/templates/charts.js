@@ -1,4 +1,4 @@
-// Draws each <figure data-chart> from the JSON inside it, and works its switch.
+// Draws each <figure data-chart> from the JSON inside it, and runs the buttons that switch its view.
 
 const PRINT_WIDTH = 1000; // fits A4 and Letter, landscape
 const PRINT_HEIGHT = 600;
@@ -32,7 +32,7 @@ class Chart {
     this.plot = figure.querySelector(".plot");
     this.buttons = [...figure.querySelectorAll(".switch button")];
     this.shown = Math.max(0, this.buttons.findIndex((b) => b.getAttribute("aria-pressed") === "true"));
-    // Where the x axis is a clock: the whole day's minutes, and those in view.
+    // On a clock axis, `day` is the whole range of minutes and `span` is the part in view.
     const { xaxis } = (this.source.views?.[0] ?? this.source).layout;
     this.span = this.day = figure.dataset.zoom === "clock" ? xaxis.range : null;
   }
@@ -53,7 +53,7 @@ class Chart {
     });
   }
 
-  // A view as Plotly takes it.
+  // Returns view n as Plotly's data and layout, with a clock axis limited to `span`.
   spec(n, span) {
     const { data, layout } = structuredClone(this.source.views[n]);
     if (span) Object.assign(layout.xaxis, clockTicks(span));
@@ -79,7 +79,7 @@ class Chart {
     this.draw();
   }
 
-  // Paper has no switch and no zoom, so it gets a sheet for each view: its title, number and span.
+  // Returns [title, view number, time span] for each printed sheet, since paper has no buttons.
   sheets() {
     return this.source.views.flatMap((view, n) => (view.printed ? [[view.label, n, this.day]] : []));
   }

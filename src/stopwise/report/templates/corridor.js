@@ -1,6 +1,6 @@
 // Where a corridor's stations and its trains' paths lie in the diagram.
 
-const STATIONS_HEIGHT = 480; // pixels, on a corridor with few enough
+const STATIONS_HEIGHT = 480; // pixels, unless the stations' names need more
 const LEAST_GAP = 14; // pixels between two stations' names
 
 const sum = (numbers) => numbers.reduce((total, n) => total + n, 0);
@@ -36,7 +36,7 @@ class Corridor {
     return sectionsOf(train.route).filter((section) => this.ends.has(section)).length;
   }
 
-  // Each stretch that the train runs on it, as points [time, place, stops].
+  // Returns each stretch that the train runs on this corridor, as points [time, place, stops].
   stretches(train, side) {
     const { times, stops } = pathOf(train, side);
     const found = [];

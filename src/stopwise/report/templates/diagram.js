@@ -5,7 +5,7 @@ const NUMBERED_SPAN = 420; // train numbers fit when no more minutes than this a
 const MOST_NUMBERED = 120;
 const MOST_IN_A_DAY = 400; // trains; a busier corridor opens on part of the day
 const BUSY_SPAN = 180;
-const MOST_TABLES = 12; // of a change's trains
+const MOST_TABLES = 12; // at most this many of a change's trains get a table
 const SHEET_MINUTES = 360; // on one printed page
 const SIDES = ["published", "optimised"];
 const BEFORE = { color: "#1c2733", width: 1.6, dash: "4px,3px" };
@@ -35,7 +35,7 @@ class Diagram extends Chart {
     this.plot.on("plotly_unhover", () => this.light());
   }
 
-  // The whole day, or its busiest hours where that would be one blot.
+  // Returns the time span shown first: the whole day, or the busiest hours of a crowded corridor.
   firstSpan() {
     const starts = this.source.trains.flatMap((t) => this.corridor.stretches(t, "published").map((s) => s[0][0]));
     if (starts.length <= MOST_IN_A_DAY) return this.day;
@@ -45,7 +45,7 @@ class Diagram extends Chart {
     return [best, best + BUSY_SPAN];
   }
 
-  // Takes one of a corridor's number, a train's id and a change's rank.
+  // Shows a corridor (by number), a train (by id) or a change (by rank). Give one of the three.
   choose({ corridor, train, change }) {
     if (corridor === undefined) {
       this.rank = Number(change) || null;
@@ -66,13 +66,13 @@ class Diagram extends Chart {
     this.draw();
   }
 
-  // One that holds the train's whole route, or else the route itself.
+  // Returns a corridor that holds the train's whole route, or else makes one from that route.
   corridorOf(train) {
     const holds = (corridor) => corridor.sectionsRun(train) === train.route.length - 1;
     return this.corridors.find(holds) ?? new Corridor(train.route, this.source.minutes);
   }
 
-  // A family runs all day, and its first train stands for the others.
+  // Returns the time span of the picked trains, or of the first if many are spread over the day.
   spanOfPicked() {
     const [first] = this.picked;
     if (!first) return this.day;
@@ -82,7 +82,7 @@ class Diagram extends Chart {
     return [Math.min(...times) - 20, Math.max(...times) + 20];
   }
 
-  // The chosen change in words, and its trains' calls before and after.
+  // Shows the chosen change in words, and its trains' calls before and after.
   explain() {
     const [words, tables] = [".chosen", ".calls"].map((part) => this.figure.querySelector(part));
     words.textContent = this.rank ? `${this.rank}. ${this.source.changes[this.rank - 1]}.` : "";
@@ -118,7 +118,7 @@ class Diagram extends Chart {
     return rows.join("<br>");
   }
 
-  // Many trains as one trace: a trace for each would take seconds on a busy corridor.
+  // Returns many trains as one trace, since a trace for each takes seconds on a busy corridor.
   trace(trains, side, [from, to], style) {
     const trace = { type: "scatter", mode: "lines", x: [], y: [], hovertext: [], customdata: [], meta: [] };
     const sizes = [];
@@ -169,7 +169,7 @@ class Diagram extends Chart {
     return { data, layout };
   }
 
-  // Drawing over the plot is instant; restyling its traces is not.
+  // Highlights a train by drawing over the plot, which is much faster than restyling its traces.
   light(which) {
     this.plot.querySelector(".lit")?.remove();
     if (!which) return;
@@ -189,7 +189,7 @@ class Diagram extends Chart {
     }
   }
 
-  // Both timetables, and a busy one again in enlarged parts.
+  // Returns the printed sheets: both timetables, and a busy one again in enlarged parts.
   sheets() {
     const sheets = [["Published", 0, this.day], ["Optimised", 1, this.day]];
     const minutes = this.day[1] - this.day[0];
