@@ -1,4 +1,4 @@
-"""What an earlier release wrote and promised still works. Its code comes from git's history."""
+"""What each earlier release wrote and promised still works. Its code comes from git's history."""
 
 import contextlib
 import io
@@ -19,7 +19,8 @@ from stopwise.cli.main import main
 from stopwise.settings.load import load_settings
 
 pytestmark = pytest.mark.slow
-ROOT, RELEASE = Path(__file__).parents[1], "7682f98"
+ROOT = Path(__file__).parents[1]
+RELEASES = {"0.1.0": "7682f98", "0.2.0": "d5d50a5"}
 OUTSIDE = {"flows": "flows", "tasks": "tasks", "sql": "sql", "data_raw": "examples"}
 COMMANDS = [("runs",), ("stress", "1", "--days", "10"), ("diff", "1", "1"), ("report", "1")]
 # With --exact, only a side problem needs the release's search, which takes a minute to compile.
@@ -27,7 +28,7 @@ LAUNCHER = """
 import sys
 from stopwise.cli.main import main
 from stopwise.optimiser import solve
-from stopwise.errors import NoTimetableFound
+from stopwise import NoTimetableFound
 
 def exact_only(problem, *, solve=solve.solve, **options):
     if not options.get("exact"):
@@ -43,12 +44,13 @@ TABLES = (
 )
 
 
-@pytest.fixture(scope="module")
-def released(tmp_path_factory):
+@pytest.fixture(scope="module", params=RELEASES)
+def released(request, tmp_path_factory):
     """A workspace in which the release ran the toy line, with its answers and its tables' rows."""
-    archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True)
+    commit = RELEASES[request.param]
+    archive = subprocess.run(["git", "archive", commit], cwd=ROOT, capture_output=True)
     if archive.returncode:
-        pytest.skip(f"git's history does not reach back to {RELEASE}")
+        pytest.skip(f"git's history does not reach back to {commit}")
     code, home = tmp_path_factory.mktemp("release"), tmp_path_factory.mktemp("workspace")
     with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
         files.extractall(code, filter="data")
@@ -76,9 +78,8 @@ def released(tmp_path_factory):
     for kind, name in ("problem", "problem.json"), ("csv", "old.csv"):
         old("export", "1", "--format", kind, "--out", name)
     with duckdb.connect(home / "data_curated" / "stopwise.duckdb", read_only=True) as con:
-        assert con.sql("SELECT number, version FROM results.migrations").fetchall() == [
-            (1, "0.1.0")
-        ]
+        writers = con.sql("SELECT DISTINCT version FROM results.migrations").fetchall()
+        assert writers == [(request.param,)]
         columns = dict(con.sql(TABLES).fetchall())
         rows = {name: rows_of(con, name, names) for name, names in columns.items()}
     answers = {words: json.loads(old(*words, "--json")) for words in COMMANDS}
