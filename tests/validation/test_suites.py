@@ -10,12 +10,13 @@ from great_expectations import expectations as gxe
 
 from stopwise.jobs.due import jobs_of
 from stopwise.jobs.job import RunOptions
+from stopwise.jobs.solve import Timetables
 from stopwise.model.errors import InputError
 from stopwise.model.workspace import Workspace
 from stopwise.validation import ChecksFailed
 from stopwise.warehouse.read import connect
 from stopwise.warehouse.staging import stage
-from support.analysis import EXAMPLES
+from support.analysis import EXAMPLES, search
 
 SHORT_DWELL = {"column": "dwell_min", "max_value": 5}
 
@@ -106,13 +107,17 @@ def test_a_row_condition_still_names_the_right_row(team):
 
 
 @pytest.mark.parametrize("severity", ["critical", "warning"])
-def test_a_suite_on_a_view_judges_the_new_timetable(team, result, severity):
-    curated, solution, analysis = result
+def test_a_suite_on_a_view_judges_the_new_timetable(team, toy, severity):
+    from stopwise.tasks.optimise import analyse
+
+    *_, curated = toy
+    solution = search(curated.problem, moves=20_000)
+    comparison = analyse.fn(team.job(), curated, Timetables(solution))
     elsewhere = gxe.ExpectColumnValuesToBeInSet(
         column="train_id", value_set=["X"], severity=severity
     )
     team.write("expectations/results.stop_plan.json", elsewhere)
-    outcome = curated, team.check_inputs(), solution, analysis
+    outcome = curated, team.check_inputs(), solution, comparison
     if severity == "critical":
         with pytest.raises(ChecksFailed, match=r"(?s)after the optimiser.*stop_plan.*train_id=T"):
             team.check_result(*outcome)
