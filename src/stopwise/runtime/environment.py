@@ -65,7 +65,7 @@ def team_server(workspace: Workspace) -> str | None:
     try:
         from prefect.settings import Settings
 
-        for folder in dict.fromkeys([workspace.home] * has_files + [Path.cwd()]):
+        for folder in dict.fromkeys([workspace.home if has_files else Path.cwd(), Path.cwd()]):
             with chdir(folder):
                 settings = Settings()
             if settings.api.url:
