@@ -49,7 +49,7 @@ def test_a_new_line(home, add, source):
     written = tomllib.loads((home / "data_raw/new/line.toml").read_text(encoding="utf-8"))
     assert (written["stations"], written["through"]) == (list("ABCDE"), "hold")
     assert (written["rules"]["stop_extra"], written["rules"]["departure_headway"]) == (2, 3)
-    assert written["format"] == 2
+    assert written["format"] == 3
     first_row = (home / "data_raw/new/line.toml").read_text(encoding="utf-8").splitlines()[0]
     schema = json.loads((home / "data_raw/new" / first_row.removeprefix("#:schema ")).read_bytes())
     assert Draft7Validator(schema).is_valid(written)

@@ -1,11 +1,9 @@
 """The operator's own feed, with timetables that the tests change by hand."""
 
-import csv
 import io
 import json
 import zipfile
-from dataclasses import replace
-from itertools import count, pairwise
+from itertools import pairwise
 
 import gtfs_kit
 import polars as pl
@@ -14,129 +12,8 @@ import pytest
 from stopwise.cli.main import main
 from stopwise.exports.formats import WRITERS
 from stopwise.exports.gtfs import zipped
-from stopwise.exports.gtfs_update.update import updated_feed
 from stopwise.model.errors import InputError
-from stopwise.model.timetable import Timetable
-from stopwise.readers.sources import load_files, unpack
-from stopwise.warehouse.publish import publish
-from support.analysis import derive
-from support.runs import make_record, new_workspace
-from support.sources import write_files
-
-DAY = "2026-03-12"  # a Thursday
-DOWN, UP = ("--stations", "A,B,C,D"), ("--stations", "D,C,B,A")
-TRIPS = {
-    "slow": "A1 06:00:00, B1 06:10:30-06:11:00, C1 06:21:00-06:22:15, D1 06:32:00",
-    "fast": "A1 07:00:00, D1 07:27:00",
-    "thru": "X1 07:50:00, A1 07:58:00-08:00:00, C1 08:20:00-08:21:00, D1 08:31:00-08:32:00, "
-    "Y1 08:40:00",
-    "back": "D2 09:00:00, C2 09:10:00-09:11:00, B2 09:21:00-09:22:00, A2 09:32:00",
-    "back2": "D2 10:00:00, C2 10:10:00-10:11:00, B2 10:21:00-10:22:00, A2 10:32:00",
-}
-
-
-def feed(trips=TRIPS, services=None, blocks=None, **more):
-    """Platform 1 is for trains from A to D. Trips run on the weekdays of two weeks."""
-    stops = "".join(
-        f"{name},{name},{50 + n / 10},0,1,\n"
-        + "".join(f"{name}{p},{name} {p},{50 + n / 10},0,0,{name}\n" for p in (2, 1))
-        for n, name in enumerate("XABCDY")
-    )
-    rows = [
-        f"{trip},{times[:8]},{times[-8:]},{stop},{n},{stop[1]}\r\n"
-        for trip, calls in trips.items()
-        for n, (stop, times) in enumerate(map(str.split, calls.split(",")), 1)
-    ]
-    return {
-        "agency.txt": "agency_name,agency_url,agency_timezone\nUs,https://us.example,Etc/UTC\n",
-        "routes.txt": "route_id,route_short_name,route_type\nr,R,2\n",
-        "stops.txt": "stop_id,stop_name,stop_lat,stop_lon,location_type,parent_station\n" + stops,
-        "calendar.txt": "service_id,monday,tuesday,wednesday,thursday,friday,saturday,sunday,"
-        "start_date,end_date\nweek,1,1,1,1,1,0,0,20260309,20260320\n"
-        "daily,1,1,1,1,1,1,1,20260309,20260320\nfriday,0,0,0,0,1,0,0,20260309,20260320",
-        "trips.txt": "route_id,service_id,trip_id,trip_short_name,block_id\n"
-        + "".join(
-            f"r,{(services or {}).get(t, 'week')},{t},{t},{(blocks or {}).get(t, '')}\n"
-            for t in trips
-        ),
-        "stop_times.txt": "\ufefftrip_id,arrival_time,departure_time,stop_id,"
-        "stop_sequence,track\r\n" + "".join(rows),
-        "locations.geojson": "{}",
-    } | {f"{name}.txt": text for name, text in more.items()}
-
-
-@pytest.fixture
-def home(tmp_path):
-    return new_workspace(tmp_path / "home")
-
-
-@pytest.fixture
-def add(home, tmp_path):
-    """Adds a line, and gives the record of a run that changes nothing."""
-    numbers = count(1)
-
-    def add(source, *flags, day=DAY, store=False):
-        name = f"line{(run_id := next(numbers))}"
-        if isinstance(source, dict):
-            source = write_files(tmp_path / name, source)
-        words = ["add-line", name, str(source), *flags, "--date", day, "--home", str(home.home)]
-        assert main(words) == 0
-        raw, settings, line = derive(home.line_folder(name), day)
-        record = make_record(
-            line=name,
-            snapshot=day,
-            run_id=run_id,
-            snapshot_hash=raw.content_hash,
-            problem=line.problem,
-            published=line.published,
-            curated=line.frames,
-            settings_json=settings.as_json(),
-            is_network=bool(settings.corridors),
-            service_day=line.service_day,
-            timetable=line.published,
-        )
-        if store:
-            publish(home, record, raw)
-        return record
-
-    return add
-
-
-@pytest.fixture
-def update(home):
-    def update(*records):
-        folders = (home.snapshot_folder(record.line) for record in records)
-        files, messages = updated_feed(records, [unpack(load_files(each)) for each in folders])
-        return files, " ".join(messages)
-
-    return update
-
-
-def changed(record, train, by=0, **stations):
-    """The train runs `by` minutes later; a station is False to pass, or the minutes of a stop."""
-    calls = []
-    for call in record.timetable.calls[train]:
-        arrival = call.arrival and call.arrival + by
-        if (dwell := stations.get(call.station)) is not None:
-            by += dwell - (call.departure - call.arrival)
-            call = call._replace(stops=dwell is not False)
-        calls.append(
-            call._replace(arrival=arrival, departure=call.departure and call.departure + by)
-        )
-    timetable = Timetable({**record.timetable.calls, train: tuple(calls)})
-    return replace(record, timetable=timetable)
-
-
-def rows(files, name):
-    return list(csv.DictReader(io.StringIO(files[f"{name}.txt"].decode("utf-8-sig"), newline="")))
-
-
-def calls(files, trip):
-    own = [row for row in rows(files, "stop_times") if row["trip_id"] == trip]
-    own.sort(key=lambda row: int(row["stop_sequence"]))
-    assert len({row["stop_sequence"] for row in own}) == len(own)
-    times = ("-".join(dict.fromkeys((r["arrival_time"], r["departure_time"]))) for r in own)
-    return ", ".join(f"{row['stop_id']} {time}" for row, time in zip(own, times, strict=True))
+from support.updating import DOWN, TRIPS, UP, calls, changed, feed, rows
 
 
 def loaded(files, folder):
@@ -156,9 +33,9 @@ def test_only_the_changed_trip_s_rows_differ_and_seconds_are_kept(add, update):
     assert "10, from 2026-03-09 to 2026-03-20" in said
 
 
-def test_seconds_never_make_a_time_run_backwards(add, update):
-    files, _ = update(changed(add(feed(), *DOWN), "slow", B=0))
-    assert "B1 06:10:30, C1 06:20:00" in calls(files, "slow")
+def test_a_dwell_is_cut_by_whole_minutes_and_keeps_its_seconds(add, update):
+    files, _ = update(changed(add(feed(), *DOWN), "slow", C=0))
+    assert "B1 06:10:30-06:11:00, C1 06:21:00-06:21:15, D1 06:31:00" in calls(files, "slow")
 
 
 def test_stops_are_added_at_their_direction_s_platform_and_dropped(add, update):
@@ -168,7 +45,7 @@ def test_stops_are_added_at_their_direction_s_platform_and_dropped(add, update):
     assert [(r["stop_id"], r["track"], r["stop_sequence"]) for r in fast] == [
         (f"{name}1", "1", str(n)) for n, name in enumerate("ABCD", 1)
     ]
-    assert calls(files, "slow") == "A1 06:00:00, C1 06:20:00-06:21:15, D1 06:31:00"
+    assert calls(files, "slow") == "A1 06:00:00, C1 06:21:00-06:22:15, D1 06:32:00"
     assert calls(files, "back").startswith("D2 08:59:00")
     again = add(files, *DOWN)
     assert stops(again, again.published) == stops(down, down.timetable)
@@ -184,23 +61,23 @@ def test_a_listed_pass_is_retimed_or_becomes_a_stop(add, update):
     files, _ = update(record)
     fast = [row for row in rows(files, "stop_times") if row["trip_id"] == "fast"]
     assert [row["pickup_type"] for row in fast] == ["", "0", "1", ""]
-    passes = record.timetable.calls["fast"][2].departure
-    assert fast[2]["departure_time"] == f"07:{passes % 60}:00"
+    assert calls(files, "fast") == "A1 07:05:00, B1 07:14:00-07:15:00, C1 07:24:00, D1 07:33:00"
 
 
 @pytest.mark.parametrize(
-    ("by", "on_line", "is_tight"),
+    ("by", "on_line", "is_faulty"),
     [
-        (1, "A1 07:58:00-08:01:00, C1 08:21:00-08:22:00, D1 08:32:00", False),
+        (1, "A1 07:58:00-08:01:00, C1 08:21:00-08:22:00, D1 08:32:00", True),
+        (0, "A1 07:58:00-08:00:00, C1 08:20:00-08:21:00, D1 08:31:00-08:32:00", False),
         (-3, "A1 07:57:00, C1 08:17:00-08:18:00, D1 08:28:00-08:32:00", True),
         (10, "A1 07:58:00-08:10:00, C1 08:30:00-08:31:00, D1 08:40:00", True),
         (-12, "A1 07:50:00, C1 08:08:00-08:09:00, D1 08:19:00-08:32:00", True),
     ],
 )
-def test_a_through_train_keeps_its_calls_on_other_lines(add, update, by, on_line, is_tight):
+def test_a_through_train_keeps_its_calls_on_other_lines(add, update, by, on_line, is_faulty):
     files, said = update(changed(add(feed(), *DOWN), "thru", by))
     assert calls(files, "thru") == f"X1 07:50:00, {on_line}, Y1 08:40:00"
-    assert ("thru on other lines" in said) == is_tight
+    assert ("Trip thru " in said) == is_faulty
 
 
 def test_two_lines_change_their_own_parts_of_one_trip(add, update):
@@ -267,7 +144,7 @@ def test_a_train_of_two_trips_that_no_longer_stops_where_they_join(add, update):
 def test_trips_of_one_block_that_come_to_overlap_are_named(add, update):
     source = feed(TRIPS | HALVES, blocks=dict.fromkeys(HALVES, "b"))
     _, said = update(changed(add(source, "--stations", "B,C,D"), "part2", -3))
-    assert "Trip part2 now leaves before trip part1" in said
+    assert "Trip part2 leaves before trip part1" in said
 
 
 def test_both_listings_of_a_train_change(add, update):
@@ -280,6 +157,60 @@ def test_a_stop_that_is_written_as_two_rows(add, update):
     source = feed(TRIPS | {"slow": "A1 06:00:00, B1 06:10:00, B1 06:12:00, D1 06:32:00"})
     files, _ = update(changed(add(source, *DOWN), "slow", -5))
     assert calls(files, "slow") == "A1 05:55:00, B1 06:05:00, B1 06:07:00, D1 06:27:00"
+
+
+def with_passes(source, *rows):
+    """Mark the rows that end in these texts as passing, or as one-way with a third part."""
+    text = source["stop_times.txt"].replace("track", "track,pickup_type,drop_off_type")
+    for row, *flags in map(str.split, rows):
+        assert row in text
+        text = text.replace(row, f"{row},{flags[0] if flags else '1,1'}")
+    return source | {"stop_times.txt": text}
+
+
+def test_timed_passes_off_the_line_move_with_their_train(add, update):
+    trip = "X1 06:55:00, A1 07:00:00, Y1 07:12:20, D1 07:27:00"
+    source = with_passes(feed(TRIPS | {"fast": trip}), "06:55:00,X1,1,1", "12:20,Y1,3,1")
+    files, _ = update(changed(add(source, *DOWN), "fast", -4))
+    assert calls(files, "fast") == "X1 06:51:00, A1 06:56:00, Y1 07:08:20, D1 07:23:00"
+
+
+def test_an_added_stop_takes_the_boarding_rule_of_its_like_in_both_exports(add, update):
+    source = with_passes(feed(TRIPS | {"fast": "A1 07:00:00, D1 07:31:00"}), "11:00,B1,2,1 1,0")
+    record = changed(add(source, *DOWN, "--trains", "slow,fast"), "fast", B=1)
+    with zipfile.ZipFile(io.BytesIO(WRITERS["gtfs"](record))) as new:
+        feeds = update(record)[0], {name: new.read(name) for name in new.namelist()}
+    for files in feeds:
+        _, added, _ = (row for row in rows(files, "stop_times") if row["trip_id"] == "fast")
+        assert (added["pickup_type"], added["drop_off_type"] or "0") == ("1", "0")
+
+
+def test_translations_stay_on_their_calls(add, update):
+    named = ("fast", 2), ("slow", 2), ("slow", 3)
+    text = "table_name,field_name,language,translation,record_id,record_sub_id\n" + "".join(
+        f"stop_times,stop_headsign,de,{trip} {n},{trip},{n}\n" for trip, n in named
+    )
+    source = feed(services={"slow": "daily"}, translations=text)
+    files, _ = update(changed(changed(add(source, *DOWN), "fast", B=1), "slow", B=False))
+    found = [tuple(row.values())[3:] for row in rows(files, "translations")]
+    assert found == [
+        ("fast 2", "fast", "3"),
+        ("slow 2", "slow", "2"),
+        ("slow 3", "slow", "3"),
+        ("slow 3", "slow-changed", "3"),
+    ]
+
+
+def test_the_portions_of_a_dividing_train_keep_one_service(add, update):
+    trips = TRIPS | HALVES | {"part3": "B1 11:14:00, Y1 11:30:00"}
+    linked = "from_trip_id,to_trip_id,transfer_type\npart1,part2,4\npart1,part3,4\n"
+    daily = dict.fromkeys(("part1", "part2", "part3"), "daily")
+    source = feed(trips, daily, transfers=linked)
+    files, _ = update(changed(add(source, "--stations", "B,C,D"), "part1", 1))
+    service = {row["trip_id"]: row["service_id"] for row in rows(files, "trips")}
+    assert service["part2"] == service["part3"] != service["part2-changed"]
+    assert service["part2-changed"] == service["part3-changed"]
+    assert calls(files, "part3-changed") == trips["part3"]
 
 
 def test_one_departure_of_a_frequency_changes(add, update):
@@ -309,10 +240,10 @@ def test_a_new_feed_of_a_network_has_its_routes_and_no_obstacles(add, tmp_path):
 
 
 @pytest.mark.slow
-def test_the_command_reads_the_snapshot_and_names_what_has_changed(add, home, capsys):
+def test_the_command_reads_the_snapshot_and_names_what_has_changed(add, feed_home, capsys):
     def export(*words):
         capsys.readouterr()
-        code = main(["export", *words, "--format", "gtfs-update", "--home", str(home.home)])
+        code = main(["export", *words, "--format", "gtfs-update", "--home", str(feed_home.home)])
         return code, capsys.readouterr()
 
     add(feed(), *DOWN, store=True)
@@ -323,7 +254,7 @@ def test_the_command_reads_the_snapshot_and_names_what_has_changed(add, home, ca
         assert {name: archive.read(name).decode() for name in archive.namelist()} == feed()
     assert (code, result["run_ids"]) == (0, [1, 2])
 
-    folder = home.snapshot_folder("line2")
+    folder = feed_home.snapshot_folder("line2")
     assert "own snapshot" in export("2", "--out", str(folder / "stops.txt"))[1].err
     (folder / "routes.txt").unlink()
     (folder / "agency.txt").write_text("agency_name\nThem\n")

@@ -43,13 +43,14 @@ _COMMENTS = {
     "keep_share": "of each station's trains",
     "pair_keep_share": "of each pair's direct trains",
     "stops_lost": "by one train, at most",
+    "longer_day": 'by which first trains may run earlier, and last ones later; or "any"',
     "tolerance": "around a through train's times where it enters and leaves",
     "slack": "any section may be run this much slower",
 }
 _TIMING = ("start_extra", "stop_extra", "departure_headway", "arrival_headway")
 _PREFERENCES = ("max_shift", "buffer", "weight_time_and_stops", "weight_deviation", "weight_change")
 _SERVICE = ("keep_share", "gain_share", "pair_keep_share", "stops_lost", "stops_gained")
-_WAITS = ("wait_growth", "wait_floor", "day_shrink")
+_WAITS = ("wait_growth", "wait_floor", "day_shrink", "longer_day")
 
 
 def line_text(

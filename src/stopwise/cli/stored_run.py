@@ -269,6 +269,11 @@ def configure_export(parser: argparse.ArgumentParser) -> None:
         metavar="K",
         help="only the first K entries of the change list; 0 gives the published timetable",
     )
+    parser.add_argument(
+        "--allow-faults",
+        action="store_true",
+        help="write a gtfs-update feed even if the published one does not show it can be run",
+    )
     add_home(parser)
     add_json(parser)
 
@@ -284,7 +289,9 @@ def export_command(args: argparse.Namespace) -> int:
         if len(run_ids) > 1 and args.format != "gtfs-update":
             raise InputError("Only --format gtfs-update takes several runs. Export them in turn.")
         records = [load_run(con, run_id) for run_id in run_ids]
-        content, warnings = export_runs(workspace, con, records, args.format, args.changes)
+        content, warnings = export_runs(
+            workspace, con, records, args.format, args.changes, allow_faults=args.allow_faults
+        )
 
     part = "" if args.changes is None else f"-changes-{args.changes}"
     name = f"{records[0].line}-run-{'-'.join(map(str, run_ids))}{part}{SUFFIXES[args.format]}"

@@ -92,7 +92,7 @@ def calls_of(trains: Sequence[PublishedTrain], ids: Sequence[str]) -> pl.DataFra
 
     def rows() -> Iterator[tuple[Any, ...]]:
         for train in trains:
-            for n, (m, arrival, departure, call, _) in enumerate(train.stops, 1):
+            for n, (m, arrival, departure, call, *_) in enumerate(train.stops, 1):
                 times: tuple[int | None, ...] = arrival, departure, departure - arrival
                 if m == train.origin:
                     times = None, departure, None

@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 from stopwise.derive.curated import Curated, describing_tables
 from stopwise.derive.indicators import derive_indicators
 from stopwise.derive.infrastructure.running import Detours, derive_running
+from stopwise.derive.infrastructure.shown import shown_by
 from stopwise.derive.rules.assembly import assemble
 from stopwise.derive.rules.demand import with_demand
 from stopwise.derive.traffic import Traffic, derive_traffic
@@ -49,7 +50,10 @@ def trace_trains(raw: RawSnapshot, settings: LineSettings, snapshot_name: str) -
         found.planned, found.obstacles, layout, detours, settings, ledger
     )
     reject_calls(planned, settings, ledger)
-    traffic = derive_traffic(planned, obstacles, running, layout, listings, raw.transfers, settings)
+    shown = shown_by(raw.calls, position)
+    traffic = derive_traffic(
+        planned, obstacles, running, shown, layout, listings, raw.transfers, settings
+    )
     return Traced(traffic, day, position, ledger, warnings + notes)
 
 

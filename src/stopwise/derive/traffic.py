@@ -7,6 +7,7 @@ from functools import cached_property
 
 from stopwise.derive.infrastructure.railway import Railway, place_on_track, with_stations
 from stopwise.derive.infrastructure.running import RunningTimes
+from stopwise.derive.infrastructure.shown import Shown
 from stopwise.derive.rules.links import PublishedLink, TrainStop, find_links
 from stopwise.derive.trains.duplicates import coupled_trains, with_own_ids
 from stopwise.derive.trains.ledger import counted, some
@@ -27,6 +28,7 @@ class Traffic:
     planned: Sequence[PublishedTrain]
     obstacles: Sequence[PublishedTrain]
     running: RunningTimes
+    shown: Shown
     railway: Railway
     families: Sequence[Family]
     links: Sequence[PublishedLink]
@@ -59,6 +61,7 @@ def derive_traffic(
     planned: list[PublishedTrain],
     obstacles: list[PublishedTrain],
     running: RunningTimes,
+    shown: Shown,
     layout: Layout,
     listings: Sequence[Listing],
     transfers: Sequence[Transfer],
@@ -109,6 +112,7 @@ def derive_traffic(
         planned=planned,
         obstacles=obstacles,
         running=running,
+        shown=shown,
         railway=railway,
         families=families,
         links=links,

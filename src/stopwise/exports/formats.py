@@ -44,6 +44,8 @@ def export_runs(
     records: Sequence[RunRecord],
     format: str,
     changes: int | None = None,
+    *,
+    allow_faults: bool = False,
 ) -> tuple[bytes, list[str]]:
     """Return the exported file's bytes, and the messages to show the user.
 
@@ -56,7 +58,8 @@ def export_runs(
         records = [part for part, _ in parts]
         messages = [warning for _, warnings in parts for warning in warnings]
     if format == "gtfs-update":
-        files, notes = updated_feed(records, [stored_files(workspace, con, r) for r in records])
+        sources = [stored_files(workspace, con, record) for record in records]
+        files, notes = updated_feed(records, sources, allow_faults=allow_faults)
         return zipped(files), messages + notes
     (record,) = records
     content = WRITERS[format](record)

@@ -15,7 +15,6 @@ import polars as pl
 from stopwise.model.clock import to_clock
 from stopwise.model.errors import InputError
 from stopwise.model.run_record import RunRecord
-from stopwise.model.timetable import Call
 from stopwise.schema.curated import STATIONS, TRAINS
 
 Rows = Sequence[dict[str, Any]]
@@ -53,7 +52,7 @@ def gtfs_feed(record: RunRecord) -> bytes:
         ],
         "calendar": [_service(record)],
         "trips": list(_trips(record, {train: route_ids[name] for train, name in routes.items()})),
-        "stop_times": list(_stop_times(calls)),
+        "stop_times": list(_stop_times(record)),
     }
     return zipped({f"{name}.txt": _csv(rows).encode() for name, rows in tables.items()})
 
@@ -175,16 +174,19 @@ def _trips(record: RunRecord, route_ids: Mapping[str, str]) -> Iterator[dict[str
         }
 
 
-def _stop_times(calls: Mapping[str, Sequence[Call]]) -> Iterator[dict[str, Any]]:
-    for train, path in calls.items():
-        for number, call in enumerate((call for call in path if call.stops), 1):
+def _stop_times(record: RunRecord) -> Iterator[dict[str, Any]]:
+    for train in record.planned_trains:
+        calls = zip(train.route, record.timetable.calls[train.id], strict=True)
+        for number, (m, call) in enumerate(((m, call) for m, call in calls if call.stops), 1):
             times = [time for time in (call.arrival, call.departure) if time is not None]
             yield {
-                "trip_id": train,
+                "trip_id": train.id,
                 "arrival_time": f"{to_clock(times[0])}:00",
                 "departure_time": f"{to_clock(times[-1])}:00",
                 "stop_id": call.station,
                 "stop_sequence": number,
+                "pickup_type": int(m in train.no_boarding),
+                "drop_off_type": int(m in train.no_alighting),
             }
 
 

@@ -90,6 +90,13 @@ StopCosts = Annotated[
     WrapSerializer(lambda costs, dump: dict(dump(costs))),
     WithJsonSchema({"type": "object", "additionalProperties": {"type": "number", "minimum": 0}}),
 ]
+StationTimes = Annotated[
+    tuple[tuple[StationId, Time], ...],
+    BeforeValidator(_sorted_items),
+    AfterValidator(lambda times: tuple(sorted(times))),
+    WrapSerializer(lambda times, dump: dict(dump(times))),
+    WithJsonSchema({"type": "object", "additionalProperties": {"type": "string"}}),
+]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -162,6 +169,49 @@ class Train(TrainRules):
     )
     stop_costs: StopCosts = rule(
         "cost of stops", "By station id, a cost added to the objective if it stops there.", ()
+    )
+    must_stop: StationSet = rule(
+        "kept stop",
+        "Stations where it stops, whatever else changes.",
+        (),
+        broken="{train} must stop at {station}",
+        asks="keeps some of its stops",
+        eased="lift",
+    )
+    must_pass: StationSet = rule(
+        "impossible stop",
+        "Stations of its route where it cannot stop, even if they are `mandatory`.",
+        (),
+        broken="{train} cannot stop at {station}",
+        asks="cannot stop at some stations",
+        eased="lift",
+    )
+    no_boarding: StationSet = rule(
+        "set down only",
+        "Stations where, if it stops, nobody may board. It is no direct train from them, but the "
+        "stop counts as the station's service.",
+        (),
+    )
+    no_alighting: StationSet = rule(
+        "pick up only",
+        "Stations where, if it stops, nobody may alight. It is no direct train to them.",
+        (),
+    )
+    arrive_by: StationTimes = rule(
+        "latest arrival",
+        "By station id, a time: it stops there, and arrives no later.",
+        (),
+        broken="{train} must stop at {station} and arrive by {limit}",
+        asks="must arrive in time for its connections",
+        eased="lift",
+    )
+    depart_from: StationTimes = rule(
+        "earliest departure",
+        "By station id, a time: it stops there, and leaves no earlier.",
+        (),
+        broken="{train} must stop at {station} and leave at {limit} or later",
+        asks="must wait for its connections",
+        eased="lift",
     )
 
     def spelled_out(self, train_class: TrainClass | None) -> "Train":

@@ -172,6 +172,24 @@ class StationRules(ServiceRules):
     arrival_headway: Minutes | None = rule(
         "arrival headway", "In place of the rules', for trains that reach this station.", None
     )
+    opens: Time | None = rule(
+        "opening time",
+        "No train that stops here arrives or starts before this time, or before its own published "
+        "call if that is earlier.",
+        None,
+        broken="{train} calls at {station} at {time}, before it opens at {limit}",
+        asks="opens at {value}",
+        eased="lower",
+    )
+    closes: Time | None = rule(
+        "closing time",
+        "No train that stops here leaves or ends after this time, or after its own published call "
+        "if that is later.",
+        None,
+        broken="{train} calls at {station} at {time}, after it closes at {limit}",
+        asks="closes at {value}",
+        eased="raise",
+    )
     overtaking: bool = rule(
         "overtaking",
         "If false, no train overtakes another of the same tracks here, unless both are unchanged.",

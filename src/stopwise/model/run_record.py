@@ -40,6 +40,7 @@ class StoredSettings:
     def __init__(self, settings_json: str) -> None:
         self.values: dict[str, Any] = json.loads(settings_json)
         values, agency = self.values, self.values.get("agency", {})
+        self.format: int = values.get("format", 1)
         self.demand_note: str = values["demand"]["note"]
         self.uses_demand: bool = values["demand"]["use"]
         self.time_zone: str | None = values.get("time_zone")
@@ -50,8 +51,12 @@ class StoredSettings:
         self.turnaround: int = values["turnaround"]
         self.holds_through_trains: bool = values["through"] == "hold"
         self.averages_running_times: bool = values.get("running_times", "fitted") == "fitted"
+        # The minutes by which any station's day may grow, or None if no one limit holds for all.
+        minutes, stations = values["service"].get("longer_day", "any"), values.get("station", {})
+        has_own_hours = any({"opens", "closes"} & given.keys() for given in stations.values())
+        self.longer_day: int | None = None if minutes == "any" or has_own_hours else minutes
         self.aliases: dict[str, list[str]] = {
-            name: given.get("aliases") or [] for name, given in values.get("station", {}).items()
+            name: given.get("aliases") or [] for name, given in stations.items()
         }
 
 

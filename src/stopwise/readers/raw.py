@@ -38,6 +38,14 @@ CALLS = pl.Schema(
         "departure_min": pl.Int32(),
         "stops": pl.Boolean(),  # false where the source lists a station that the train passes
         "fault": pl.String(),  # why the row cannot be read; if it `stops`, its train is lost too
+        # The seconds by which each true time is later than its minutes say. An arrival's may be
+        # negative: see `round_dwell_down`. Only GTFS has seconds.
+        "arrival_seconds": pl.Int32(),
+        "departure_seconds": pl.Int32(),
+        "is_timed": pl.Boolean(),  # false where the reader had to interpolate the time
+        "boards": pl.Boolean(),  # false where the train only sets down
+        "alights": pl.Boolean(),  # false where it only picks up
+        "platform": pl.String(),  # the GTFS stop_id
     }
 )
 
@@ -87,6 +95,12 @@ class RawCall:
     number: str = ""  # where the source gives the train's number at this call
     day: int | None = None  # the source's day mark, counted from any base
     fault: str | None = None
+    arrival_seconds: int = 0
+    departure_seconds: int = 0
+    is_timed: bool = True
+    boards: bool = True
+    alights: bool = True
+    platform: str | None = None
 
 
 class Mode(IntEnum):

@@ -227,10 +227,8 @@ def _calls(records: list[Record], row_ids: dict[Row, int]) -> pl.DataFrame:
         "train": [record.train for record in records for _ in record.calls],
         "number": [call.number or record.train for record in records for call in record.calls],
         "order": [n + 1 for record in records for n in range(len(record.calls))],
-        "station": [call.station for call in calls],
         "arrival_min": [call.arrival for call in calls],
         "departure_min": [call.departure for call in calls],
-        "stops": [call.stops for call in calls],
-        "fault": [call.fault for call in calls],
     }
+    columns |= {key: [getattr(call, key) for call in calls] for key in CALLS if key not in columns}
     return pl.DataFrame(columns, schema=CALLS)

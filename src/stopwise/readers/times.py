@@ -237,11 +237,30 @@ def settle_times(calls: list[RawCall]) -> None:
             call.arrival = call.departure = None
         elif call.arrival is None or call.departure is None:
             call.arrival = call.departure = call.departure if call.arrival is None else call.arrival
+            seconds = call.arrival_seconds or call.departure_seconds
+            call.arrival_seconds = call.departure_seconds = seconds
     if len(calls) > 1:
         calls[0].arrival, calls[-1].departure = calls[0].departure, calls[-1].arrival
     _carry_past_midnight(calls)
     if len(calls) > 1:
         calls[0].arrival = calls[-1].departure = None
+    for call in calls:
+        if call.arrival is not None and call.departure is not None:
+            call.arrival, call.arrival_seconds = round_dwell_down(
+                60 * call.arrival + call.arrival_seconds,
+                60 * call.departure + call.departure_seconds,
+            )
+
+
+def round_dwell_down(arrival: int, departure: int) -> tuple[int, int]:
+    """Return the minute to use for an arrival, and the seconds by which the true time is later.
+
+    Both times are in seconds, and the departure's minute is its own. Dropping the seconds of both
+    would make an 18 s stop last a minute by chance, and that minute could then be "saved". So a
+    stop keeps only its whole minutes, and the rest goes to the leg before it, which is never cut.
+    """
+    minute = departure // 60 - (departure - arrival) // 60 if departure > arrival else arrival // 60
+    return minute, arrival - 60 * minute
 
 
 def _carry_past_midnight(calls: list[RawCall]) -> None:

@@ -48,7 +48,7 @@ from stopwise.settings.tables import (
 
 Document = dict[str, Any]
 
-FORMAT = 2
+FORMAT = 3
 UNNUMBERED_FORMAT = 1  # the format of a file that names none
 
 OLDER_DEFAULTS: dict[float, Document] = {
@@ -62,7 +62,9 @@ OLDER_DEFAULTS: dict[float, Document] = {
         "rules": {"max_changed_trains": "all"},
         "track": {"infer": False},
         "stress": {"days": 1000, "incidents_per_hour": 0, "slack_is_reserve": False},
-    }
+        "service": {"longer_day": "any"},
+    },
+    2: {"service": {"longer_day": "any"}},
 }
 
 _FOR_PASSENGERS = {"no_worse": True, "weight_passenger": 0.008}
@@ -80,7 +82,7 @@ _USUAL_GOAL: Final = "passengers"
 class LineSettings(SettingsTable):
     """These keys describe the line or network itself, and stand above every table."""
 
-    format: Literal[1, 2] = 1
+    format: Literal[1, 2, 3] = 1
     """The version of this file's format, which sets the defaults. `add-line` writes the newest."""
     stations: Names = Field(min_length=2, max_length=MAX_STATIONS)
     """The stations in running order, as the source names them. A network may leave them out."""

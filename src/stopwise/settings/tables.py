@@ -85,6 +85,13 @@ def _count_or_word(value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
         raise ValueError(f'{value!r} will not do: give a whole number, "all" or "auto"') from None
 
 
+def _minutes_or_any(value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+    try:
+        return validate(value)
+    except ValidationError:
+        raise ValueError(f'{value!r} will not do: give whole minutes, or "any"') from None
+
+
 @with_rules(
     Rules,
     defaults={"max_shift": 10, "weight_time_and_stops": 0.8, "weight_deviation": 0.2},
@@ -134,7 +141,8 @@ class ServiceSettings(SettingsTable):
     stops_gained: Count = 1
     """With `stop_limits = "train"`, a train gains at most this many stops."""
     station_dwell: bool = True
-    """Whether a station's least dwell is the lower quartile of its published dwells."""
+    """Whether a station's least dwell is the lower quartile of its published dwells, and no less
+    than its shortest published stop."""
     waits: bool = True
     """Derive each station's longest wait, first train and last train."""
     wait_growth: Minutes = 10
@@ -143,6 +151,9 @@ class ServiceSettings(SettingsTable):
     """A published longest wait below this many minutes is raised to it before `wait_growth`."""
     day_shrink: Minutes = 20
     """A station's first and last trains move inward by at most this many minutes."""
+    longer_day: Annotated[Minutes | Literal["any"], WrapValidator(_minutes_or_any)] = 0
+    """Minutes by which a station's first call may be earlier, and its last call later, than
+    published. `"any"` lifts the limit. A station's own `opens` and `closes` replace it."""
     level_1_from: Share = 0.8
     """A station is of level 1 when at least this share of the trains that reach it stop."""
     level_2_from: Share = 0.4
@@ -207,6 +218,8 @@ class ConnectionSettings(SettingsTable):
     unset={
         "mandatory": "true if every published train stops there",
         "tracks": "from `track.standing`",
+        "opens": "from `service.longer_day`",
+        "closes": "from `service.longer_day`",
         "overtaking": "from `track.overtaking`",
     },
 )

@@ -1,4 +1,4 @@
-"""Estimates when trains pass the stations where they do not stop, which sources do not say.
+"""Estimates when trains pass the stations where they do not stop, where the source does not say.
 
 Each leg is first split in proportion to its running times. Then, one leg at a time, dynamic
 programming moves its passing times to where they conflict least with the other trains. The trains
@@ -30,13 +30,18 @@ def interpolated(train: PublishedTrain, running: RunningTimes) -> PublishedTrain
 
     The extras for starting and stopping go to the sections next to the stops.
     """
-    run, extras = running.of(train), running.start_extra + running.stop_extra
-    times = [(train.departure, train.departure)]
-    for (here, there), leg in zip(pairwise(train.stops), train.legs, strict=True):
-        *reached, total = accumulate(max(run[section], 1) for section in leg.sections)
-        start, pure = min(running.start_extra, leg.minutes), max(leg.minutes - extras, 0)
-        passes = (here.departure + start + round(pure * minutes / total) for minutes in reached)
-        times += [*((time, time) for time in passes), (there.arrival, there.departure)]
+    run, times = running.of(train), [(train.departure, train.departure)]
+    known = {stop.position: (stop.arrival, stop.departure) for stop in train.stops}
+    known |= {m: (c.departure or 0,) * 2 for stop in train.stops for m, c in stop.passes}
+    for first, last in _timed_stretches(train):
+        route, leaves = train.route[first : last + 1], times[-1][1]
+        *reached, total = accumulate(max(run[section], 1) for section in pairwise(route))
+        start = running.start_extra if route[0] in train.positions else 0
+        stop = running.stop_extra if route[-1] in train.positions else 0
+        taken = known[route[-1]][0] - leaves
+        start, pure = min(start, taken), max(taken - start - stop, 0)
+        passes = (leaves + start + round(pure * minutes / total) for minutes in reached)
+        times += [*((time, time) for time in passes), known[route[-1]]]
     return replace(train, times=tuple(times), track=train.track or (0,) * (len(times) - 1))
 
 
@@ -160,7 +165,11 @@ def in_groups(trains: Sequence[PublishedTrain], families: Sequence[Family]) -> l
     return groups + [[i] for i in place.values()]
 
 
+def _timed_stretches(train: PublishedTrain) -> Iterator[tuple[int, int]]:
+    """Yield the route indices of each two successive stations where the source gives a time."""
+    return pairwise(k for k, m in enumerate(train.route) if m in train.timed_rows)
+
+
 def _passing_legs(train: PublishedTrain) -> Iterator[tuple[int, int]]:
-    """Yield the route indices of the two ends of each leg that passes a station."""
-    stops = [0, *accumulate(len(leg.route) - 1 for leg in train.legs)]
-    return ((first, last) for first, last in pairwise(stops) if last > first + 1)
+    """Yield the timed stretches that pass a station whose time must be estimated."""
+    return ((first, last) for first, last in _timed_stretches(train) if last > first + 1)

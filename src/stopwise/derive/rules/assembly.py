@@ -82,7 +82,8 @@ def assemble(
     )
     published = published_timetable(problem)
     if not _keeps_published_paths(problem, settings, holds):
-        trains = (replace(train, published_times=None, fixed=False) for train in problem.trains)
+        free: dict[str, Any] = {"fixed": False, "must_stop": (), "must_pass": ()}
+        trains = (replace(train, published_times=None, **free) for train in problem.trains)
         problem = replace(problem, trains=tuple(trains))
     pinned = frozenset(
         number

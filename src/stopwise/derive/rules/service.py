@@ -14,6 +14,7 @@ from typing import Any
 import polars as pl
 
 from stopwise.derive.indicators import Indicators, calls_of, count_stops, direct_trains, visits_of
+from stopwise.derive.rules.hours import opening_hours
 from stopwise.derive.traffic import Traffic
 from stopwise.model.problem import Direction, PairMinimum, Station
 from stopwise.model.rule_table import declarations
@@ -47,13 +48,16 @@ def derive_stations(
     """
     railway, ids = traffic.railway, traffic.station_ids
     service, two_way = _services(traffic, indicators), _two_way_stations(traffic)
-    stations = []
+    hours, stations = opening_hours(traffic.planned, settings.longer_day), []
     for m, (name, table) in enumerate(zip(names, tables, strict=True)):
         whole, written = service[(ids[m],)], table.written(StationRules)
         most = written.get("max_service", whole.reaching)
         rules: dict[str, Any] = {"mandatory": 0 < whole.reaching == whole.planned <= most}
-        if settings.station_dwell and m in traffic.usual_dwell:
-            rules["min_dwell"] = traffic.usual_dwell[m]
+        # Rounding the shortest stop up keeps every stop at least that long, whatever its seconds.
+        shortest = ceil(traffic.shown.shortest_stop.get(m, 0) / 60)
+        if settings.station_dwell and (shortest or m in traffic.usual_dwell):
+            rules["min_dwell"] = max(shortest, traffic.usual_dwell.get(m, 0))
+        rules |= hours.get(m, {})
         if railway.standing is not None:
             rules["tracks"] = railway.standing[m]
         if railway.overtaking is not None:

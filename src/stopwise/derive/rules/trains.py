@@ -8,6 +8,8 @@ from typing import Any
 
 from stopwise.derive.indicators import Indicators
 from stopwise.derive.infrastructure.running import RunningTimes
+from stopwise.derive.rules.hours import passing_limits
+from stopwise.derive.rules.stops import StopEvidence
 from stopwise.derive.traffic import Traffic
 from stopwise.derive.trains.published import PublishedTrain
 from stopwise.model.problem import Train, Window
@@ -46,6 +48,8 @@ def derive_trains(
     """
     running = traffic.running
     stop_limits = _stop_limits(indicators, given, traffic.coupled, settings.types, settings.service)
+    evidence = StopEvidence(traffic, _stations_with_written_service(settings))
+    passing = passing_limits(traffic.planned, settings.service.longer_day)
     for train in traffic.trains:
         rules: dict[str, Any]
         if train.obstacle:
@@ -62,9 +66,12 @@ def derive_trains(
             written = settings.classes.get(name, ClassSettings()).max_slack
             slack = written[train.origin : train.destination] if written else limits.slack(run)
             rules = {"train_class": name, "run": run, "max_slack": slack}
-            rules["fixed"] = train.id in traffic.coupled
+            rules["fixed"] = train.id in traffic.coupled or train.has_disputed_dwell
             rules |= held_windows(train, own, settings) | own.written(TrainRules)
             rules |= stop_limits[train.id]
+            rules |= {key: tuple(sorted(by.items())) for key, by in passing[train.id].items()}
+        stopping = evidence.rules(train, rules["run"] if settings.running_times == "own" else None)
+        rules |= {key: tuple(sorted(stations)) for key, stations in stopping._asdict().items()}
         yield Train(
             id=train.id,
             origin=train.origin,
@@ -128,6 +135,17 @@ def _off_line_legs(train: PublishedTrain) -> tuple[int | None, int | None]:
         min((minutes for minutes in before if minutes >= 0), default=None),
         min((minutes for minutes in after if minutes >= 0), default=None),
     )
+
+
+def _stations_with_written_service(settings: LineSettings) -> set[int]:
+    """Return the stations where line.toml itself says how many trains must or may stop."""
+    position = settings.positions()
+    pairs = (name for origin, ends in settings.od_minimum.items() for name in (origin, *ends))
+    return {position[fold(name)] for name in pairs} | {
+        m
+        for m, table in enumerate(settings.station_settings())
+        if table.mandatory or table.min_service or table.max_service is not None
+    }
 
 
 def _overridden(least: int, most: int, given: TypeSettings | TrainSettings) -> tuple[int, int]:

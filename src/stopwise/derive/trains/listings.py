@@ -16,12 +16,16 @@ import polars as pl
 
 from stopwise.model.errors import InputError, suggest
 from stopwise.readers.raw import Mode, RawSnapshot, Trip
+from stopwise.readers.times import round_dwell_down
 from stopwise.settings.line import LineSettings
 from stopwise.settings.names import USUAL_RULE, date_in, day_by_rule, fits, fold
 
 # After a longer stand, the next trip of a vehicle is a train of its own.
 _LONGEST_JOIN_MIN, _LONGEST_IN_SEAT_MIN = 20, 60
-_COLUMNS = "record", "row_id", "number", "station", "arrival_min", "departure_min", "stops", "fault"
+_COLUMNS = (
+    *("record", "row_id", "number", "station", "arrival_min", "departure_min", "stops", "fault"),
+    *("arrival_seconds", "departure_seconds", "is_timed", "boards", "alights", "platform"),
+)
 
 
 class ListedCall(NamedTuple):
@@ -35,7 +39,40 @@ class ListedCall(NamedTuple):
     departure: int | None
     stops: bool
     fault: str | None
+    arrival_seconds: int = 0  # by which the true time is later than `arrival`; may be negative
+    departure_seconds: int = 0
+    is_timed: bool = True  # false where the time is interpolated
+    boards: bool = True
+    alights: bool = True
+    platform: str | None = None
     joined: "ListedCall | None" = None  # the next trip's first call, which gives the departure
+
+    @property
+    def true_arrival(self) -> int:
+        """The arrival in seconds since midnight. At a trip's first call, it is the departure."""
+        if self.arrival is None:
+            return 60 * (self.departure or 0) + self.departure_seconds
+        return 60 * self.arrival + self.arrival_seconds
+
+    @property
+    def true_departure(self) -> int:
+        """The departure in seconds since midnight. At a trip's last call, it is the arrival."""
+        if self.departure is None:
+            return self.true_arrival
+        return 60 * self.departure + self.departure_seconds
+
+    def leaving_as(self, later: "ListedCall") -> "ListedCall":
+        """Return one stop made of this call's arrival and a later call's departure."""
+        stay = self._replace(
+            departure=later.departure,
+            departure_seconds=later.departure_seconds,
+            stops=self.stops or later.stops,
+            boards=later.boards,
+        )
+        if stay.arrival is None or stay.departure is None:
+            return stay
+        arrival, seconds = round_dwell_down(stay.true_arrival, stay.true_departure)
+        return stay._replace(arrival=arrival, arrival_seconds=seconds)
 
 
 @dataclass(frozen=True, eq=False)
@@ -221,7 +258,7 @@ def _goes_on(first: Listing, later: Listing) -> bool:
 
 def _joined(first: Listing, later: Listing) -> Listing:
     end, start = first.calls[-1], later.calls[0]
-    stay = end._replace(departure=start.departure, stops=end.stops or start.stops, joined=start)
+    stay = end.leaving_as(start)._replace(joined=start)
     calls = (*first.calls[:-1], stay, *later.calls[1:])
     return Listing(first.records + later.records, calls, first.trips + later.trips)
 

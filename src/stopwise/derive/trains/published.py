@@ -36,6 +36,10 @@ class Stop(NamedTuple):
     departure: int
     call: ListedCall
     off_line: tuple[ListedCall, ...] = ()  # calls since the stop before, at other stations
+    # Rows since the stop before that give a time for passing: at stations of the route, with their
+    # indices, and at other places, such as a yard.
+    passes: tuple[tuple[int, ListedCall], ...] = ()
+    other_passes: tuple[ListedCall, ...] = ()
 
 
 class Leg(NamedTuple):
@@ -75,6 +79,31 @@ class PublishedTrain:
     def positions(self) -> tuple[int, ...]:
         """The stations where it stops, in running order."""
         return tuple(stop.position for stop in self.stops)
+
+    @cached_property
+    def timed_rows(self) -> dict[int, ListedCall]:
+        """The source's row at each station where it stops, or has a time for passing."""
+        rows = {stop.position: stop.call for stop in self.stops}
+        return rows | {m: call for stop in self.stops for m, call in stop.passes}
+
+    def runs_like(self, repeat: "PublishedTrain") -> bool:
+        """Return whether a second listing has exactly this train's stops and times on the line."""
+
+        def legs(train: PublishedTrain) -> list[tuple[int, int, int]]:
+            ends = pairwise(train.stops)
+            return [(b.position, a.call.true_departure, b.call.true_arrival) for a, b in ends]
+
+        return self.origin == repeat.origin and legs(self) == legs(repeat)
+
+    @property
+    def has_disputed_dwell(self) -> bool:
+        """Whether a second listing stands for less time at some stop, so that none can be cut."""
+        own = {s.position: s.call.true_departure - s.call.true_arrival for s in self.stops[1:-1]}
+        return any(
+            stop.call.true_departure - stop.call.true_arrival < own.get(stop.position, 0)
+            for repeat in self.repeats
+            for stop in repeat.stops[1:-1]
+        )
 
     @cached_property
     def legs(self) -> tuple[Leg, ...]:
@@ -142,7 +171,7 @@ class PublishedTrain:
             self,
             route=self.route[j : k + 1],
             stops=(
-                start._replace(arrival=start.departure, off_line=()),
+                start._replace(arrival=start.departure, off_line=(), passes=(), other_passes=()),
                 *between,
                 end._replace(departure=end.arrival),
             ),
@@ -163,6 +192,8 @@ def find_families(trains: Sequence[PublishedTrain], class_of: Mapping[str, str])
     for train in trains:
         start = train.departure
         times = tuple((s.position, s.arrival - start, s.departure - start) for s in train.stops)
+        passes = tuple((m, call.departure) for s in train.stops for m, call in s.passes)
+        times += tuple((m, (time or 0) - start, 0) for m, time in passes)
         alike[class_of[train.id], train.route, times].setdefault(start, train.id)
     return [
         tuple(leaving[time] for time in sorted(times))

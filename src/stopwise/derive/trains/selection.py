@@ -149,7 +149,11 @@ class Selection:
                 id=f"{train.id} (day {'before' if days < 0 else 'after'})",
                 obstacle=Obstacle.OTHER_DAY,
                 stops=tuple(
-                    s._replace(arrival=s.arrival + days * DAY, departure=s.departure + days * DAY)
+                    s._replace(
+                        arrival=s.arrival + days * DAY,
+                        departure=s.departure + days * DAY,
+                        passes=(),
+                    )
                     for s in train.stops
                 ),
             )
@@ -328,7 +332,7 @@ class _Clipper:
             id=numbers[0] if numbers else f"train-{listing.records[0]}",
             listing=listing,
             route=route,
-            stops=self._stops(way),
+            stops=self._with_passes(self._stops(way), listing, route),
             comes_from=calls[first - 1].station if first else None,
             goes_to=calls[last + 1].station if last + 1 < len(calls) else None,
             other_numbers=tuple(numbers[1:]),
@@ -360,6 +364,35 @@ class _Clipper:
             stops.append(Stop(m, arrival, departure, call, tuple(off_line)))
             off_line = []
         return tuple(stops)
+
+    def _with_passes(
+        self, stops: tuple[Stop, ...], listing: Listing, route: Route
+    ) -> tuple[Stop, ...]:
+        """Return the stops, each with the rows since the stop before that time a pass."""
+        if all(call.stops for call in listing.calls):
+            return stops
+        order = {
+            c.row_id: k for k, call in enumerate(listing.calls) for c in (call, call.joined) if c
+        }
+        timed = [stops[0]]
+        for start, end in pairwise(stops):
+            first, last = order[start.call.row_id], order[end.call.row_id]
+            way = route[route.index(start.position) + 1 : route.index(end.position)]
+            passes, others, time = [], [], start.departure
+            for call in listing.calls[first + 1 : last]:
+                if call.stops or not call.is_timed or call.departure is None:
+                    continue
+                m = self._at(call)
+                runs_through = (
+                    time <= call.departure <= end.arrival and call.arrival == call.departure
+                )
+                if m is not None and m in way and runs_through:
+                    passes.append((m, call))
+                    way, time = way[way.index(m) + 1 :], call.departure
+                else:
+                    others.append(call)
+            timed.append(end._replace(passes=tuple(passes), other_passes=tuple(others)))
+        return tuple(timed)
 
     def _reject_rows(
         self, listing: Listing, way: Calls, repeats: list[tuple[ListedCall, ListedCall]]
@@ -395,7 +428,7 @@ class _Clipper:
                 continue
             elif earlier is calls[-1] and _is_same_stay(earlier, call):
                 repeats.append((call, earlier))
-                calls[-1] = earlier._replace(departure=call.departure)
+                calls[-1] = earlier.leaving_as(call)
             else:
                 calls.append(call)
             seen[where] = calls[-1], times

@@ -9,6 +9,8 @@ from itertools import groupby
 from pathlib import PurePosixPath
 from typing import NamedTuple
 
+import polars as pl
+
 from stopwise.exports.gtfs_update.feed_file import FeedFile, FeedRow
 from stopwise.model.errors import InputError
 from stopwise.model.run_record import RunRecord
@@ -28,10 +30,13 @@ _STORED_FILES = """
 
 
 class SourceCall(NamedTuple):
+    """A row of stop_times.txt, in seconds. A trip has no first arrival and no last departure."""
+
     station: str | None
     arrival: int | None
     departure: int | None
     stops: bool
+    is_timed: bool
 
 
 TripCalls = tuple[SourceCall, ...]
@@ -116,7 +121,10 @@ class SourceFeed:
         raw = read_source_files(self._files, self._options, self._main)
         rows = raw.rows.filter(file=self._members[self._main].name).select("row_id", "position")
         calls = raw.calls.join(rows, on="row_id", maintain_order="left").select(
-            "record", "row_id", "position", "station", "arrival_min", "departure_min", "stops"
+            *("record", "row_id", "position", "station"),
+            60 * pl.col("arrival_min") + pl.col("arrival_seconds"),
+            (60 * pl.col("departure_min") + pl.col("departure_seconds")).alias("departure"),
+            *("stops", "is_timed"),
         )
         trips = []
         for record, group in groupby(calls.iter_rows(), lambda call: call[0]):

@@ -6,7 +6,7 @@ A trip that also runs on other dates is split in two, and each part gets a servi
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from datetime import date, timedelta
-from itertools import count, product
+from itertools import count, permutations, product
 from typing import NamedTuple
 
 from stopwise.exports.gtfs_update.feed_file import FeedRow
@@ -112,6 +112,7 @@ def _date(row: FeedRow) -> str:
 class TripVersion(NamedTuple):
     """A trip's changed stop times, and the dates on which they hold."""
 
+    trip: SourceTrip
     dates: Dates
     rows: Mapping[int, list[FeedRow]]  # of stop_times.txt, by the position of the old row
 
@@ -123,6 +124,8 @@ class TripWriter:
         self._feed, self._services = feed, Services(feed)
         self._taken = set(feed.trip_positions)
         self._copies: dict[str, list[str]] = defaultdict(list)
+        # By trip id and old stop_sequence: the call's trip id and number in each version.
+        self._calls: dict[tuple[str, str], list[tuple[str, str]]] = {}
         self._frequencies: dict[str, list[int]] = defaultdict(list)
         for position, row in feed.table("frequencies", "trip_id"):
             self._frequencies[row.id("trip_id")].append(position)
@@ -142,6 +145,7 @@ class TripWriter:
         changed = frozenset().union(*(version.dates for version in versions))
         if changed == dates:  # nothing is left of the old trip, so a version takes its id
             first, *versions = versions
+            self._note_calls(trip_id, trip_id, first)
             trips.replace(position, [row.but({"service_id": service(first)})])
             for old, rows in first.rows.items():
                 feed.stop_times.replace(old, rows)
@@ -149,12 +153,37 @@ class TripWriter:
                 feed.table("frequencies", "trip_id").replace(old, [])
         else:
             rest = self._services.without(old_service, changed)
+            for old in versions[0].rows:
+                number = feed.stop_times[old].id("stop_sequence")
+                self._calls[trip_id, number] = [(trip_id, number)]
             trips.replace(position, [row.but({"service_id": rest})])
         for version in versions:
             named = {"trip_id": new_id(trip_id, "changed", self._taken)}
             self._copies[trip_id].append(named["trip_id"])
+            self._note_calls(trip_id, named["trip_id"], version)
             trips.append([row.but(named | {"service_id": service(version)})])
             feed.stop_times.append(r.but(named) for rows in version.rows.values() for r in rows)
+
+    def _note_calls(self, trip_id: str, version_id: str, version: TripVersion) -> None:
+        """Remember which call of the version each of the trip's calls has become, if any."""
+        for position, rows in version.rows.items():
+            old = self._feed.stop_times[position]
+            self._calls.setdefault((trip_id, old.id("stop_sequence")), []).extend(
+                (version_id, row.id("stop_sequence"))
+                for row in rows[:1]
+                if row["stop_id"] == old["stop_id"]
+            )
+
+    def move_translations(self) -> None:
+        """Keep each translation of a call with that call, which may be renumbered, copied or
+        gone.
+        """
+        file = self._feed.table("translations", "table_name")
+        for position, row in file:
+            call = row.id("record_id"), row.id("record_sub_id")
+            if row.id("table_name") == "stop_times" and self._calls.get(call, [call]) != [call]:
+                moved = ({"record_id": trip, "record_sub_id": n} for trip, n in self._calls[call])
+                file.replace(position, map(row.but, moved))
 
     def copy_mentions(self) -> None:
         """Copy the transfers, translations and attributions of each split trip to its new ids."""
@@ -166,3 +195,22 @@ class TripWriter:
                     _, *others = product(*names)
                     row = row.but({"attribution_id": ""})
                     file.append(row.but(dict(zip(fields, ids, strict=True))) for ids in others)
+
+
+def portions(feed: SourceFeed) -> dict[str, set[str]]:
+    """Return, by trip id, the trips that divide from one train with it or join into one.
+
+    GTFS wants such trips to have one `service_id`, so they must all be split alike.
+    """
+    sharing: dict[tuple[str, str], set[str]] = defaultdict(set)
+    for _, row in feed.table("transfers", "transfer_type"):
+        if row.id("transfer_type")[:1] in ("4", "5"):
+            for own, other in permutations(("from_trip_id", "to_trip_id")):
+                if (trip := row.id(own)) in feed.trip_positions:
+                    service = feed.trip_row(trip).id("service_id")
+                    sharing[f"{other} {row.id(other)}", service].add(trip)
+    groups: dict[str, set[str]] = {}
+    for trips in sharing.values():
+        joined = trips.union(*(groups.get(trip, ()) for trip in trips))
+        groups |= dict.fromkeys(joined, joined)
+    return groups

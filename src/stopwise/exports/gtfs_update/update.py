@@ -5,45 +5,88 @@ from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 from itertools import combinations, pairwise
 
-from stopwise.exports.gtfs_update.edits import RunInFeed, TripEdit, minutes_at_ends, new_stop_times
+from stopwise.exports.gtfs_update.audit import FeedAudit
+from stopwise.exports.gtfs_update.edits import RunInFeed, TripEdit
 from stopwise.exports.gtfs_update.source import (
     SourceFeed,
     SourceTrip,
     TripCalls,
     feed_members,
 )
-from stopwise.exports.gtfs_update.trips import Dates, TripVersion, TripWriter, dates_like, dates_of
+from stopwise.exports.gtfs_update.stop_times import new_stop_times
+from stopwise.exports.gtfs_update.trips import (
+    Dates,
+    TripVersion,
+    TripWriter,
+    dates_like,
+    dates_of,
+    portions,
+)
 from stopwise.model.errors import InputError
 from stopwise.model.run_record import RunRecord
 from stopwise.readers.sources import SourceFile
 
 RunEdits = tuple[Dates, Mapping[TripCalls, list[TripEdit]]]
+_FAULTS_SHOWN = 10
 
 
 def updated_feed(
-    records: Sequence[RunRecord], files: Sequence[list[SourceFile]]
+    records: Sequence[RunRecord], files: Sequence[list[SourceFile]], *, allow_faults: bool = False
 ) -> tuple[dict[str, bytes], list[str]]:
     """Return the feed's files with the runs' changes in them, and the messages to show the user.
 
-    `files` holds the result of `stored_files` for each run.
+    `files` holds the result of `stored_files` for each run. Raise InputError if the feed would
+    hold something that cannot be run, unless `allow_faults` makes that a warning.
     """
     feeds = _feeds(records, files)
     runs: list[RunEdits] = []
-    messages, changing = [], []
+    messages, changing, names = [], [], []
     for record, feed in zip(records, feeds, strict=True):
         if record.timetable.calls != record.published.calls:
             run = RunInFeed(record, feed)
             dates = dates_like(_day(record), feed.trips, run.station_of)
             runs.append((dates, run.edits()))
             changing.append((record, dates))
+            names.append(run.station_of)
             messages.append(
                 f"Run {record.run_id}'s changes hold on the dates that run the trains of "
                 f"{_day(record)}: {len(dates)}, from {min(dates)} to {max(dates)}."
             )
-    if runs:
-        messages += _write_trips(feeds[0], runs, [_day(record) for record in records])
-        messages += _planned_apart(changing)
-    return feeds[0].contents(), messages
+    if not runs:
+        return feeds[0].contents(), messages
+
+    def station_of(name: str) -> str:
+        return next(filter(None, (each(name) for each in names)), name)
+
+    feed, days = feeds[0], [_day(record) for record in records]
+    versions = _versions(feed, runs, days)
+    granted = [record.settings.longer_day for record, _ in changing]
+    longer_day = None if None in granted else max(minutes or 0 for minutes in granted)
+    faults = FeedAudit(feed, station_of, days).faults(versions, longer_day)
+    # Programs written for the older formats never met a refusal, so there it stays a warning.
+    if faults and not allow_faults and any(record.settings.format > 2 for record in records):
+        raise InputError(
+            f"No feed was written. {_about(faults)}\nUndo any setting in line.toml that allows "
+            "this, or set `fixed = true` for these trains, and run again. To write the feed as it "
+            "is, add --allow-faults."
+        )
+    writer = TripWriter(feed)
+    for trip_id, each in versions.items():
+        writer.write(trip_id, dates_of(each[0].trip.service, days), each)
+    writer.copy_mentions()
+    writer.move_translations()
+    messages.append(f"Changed trips: {len(versions)} of {len(feed.trip_positions)}.")
+    if faults:
+        messages.append(_about(faults))
+    return feed.contents(), [*messages, *_planned_apart(changing)]
+
+
+def _about(faults: Sequence[str]) -> str:
+    """Word the audit's findings for the user."""
+    lines = [f"  - {fault}" for fault in faults[:_FAULTS_SHOWN]]
+    if len(faults) > _FAULTS_SHOWN:
+        lines.append(f"  - and {len(faults) - _FAULTS_SHOWN} more.")
+    return "\n".join(["The published feed does not show these changes to be possible:", *lines])
 
 
 def _feeds(records: Sequence[RunRecord], files: Sequence[list[SourceFile]]) -> list[SourceFeed]:
@@ -65,62 +108,33 @@ def _day(record: RunRecord) -> date:
     return record.service_day
 
 
-def _write_trips(feed: SourceFeed, runs: Sequence[RunEdits], days: list[date]) -> Iterator[str]:
-    """Write the runs' edits into the feed, and yield the messages about them."""
+def _versions(
+    feed: SourceFeed, runs: Sequence[RunEdits], days: list[date]
+) -> dict[str, list[TripVersion]]:
+    """Return the new versions of each changed trip, one for each set of runs that share dates."""
     departures: dict[str, list[SourceTrip]] = defaultdict(list)
     for trip in feed.trips:
         departures[trip.id].append(trip)
-    writer, tight = TripWriter(feed), set[str]()
-    written: dict[str, TripVersion] = {}
+    versions: dict[str, list[TripVersion]] = defaultdict(list)
+    groups = portions(feed)
     for trip_id, trips in departures.items():
-        own = [run for run in runs if any(trip.calls in run[1] for trip in trips)]
+        alike = [
+            trip for each in groups.get(trip_id, [trip_id]) for trip in departures.get(each, ())
+        ]
+        own = [run for run in runs if any(trip.calls in run[1] for trip in alike)]
         if not own:
             continue
-        dates = dates_of(trips[0].service, days)
         by_runs: dict[tuple[int, ...], set[date]] = defaultdict(set)
-        for day in sorted(dates):
-            by_runs[tuple(n for n, (alike, _) in enumerate(own) if day in alike)].add(day)
-        versions = []
+        for day in sorted(dates_of(trips[0].service, days)):
+            by_runs[tuple(n for n, (dates, _) in enumerate(own) if day in dates)].add(day)
         for chosen in filter(None, by_runs):
             # Frequencies cannot hold one changed departure, so each becomes a trip.
             for trip in trips:
                 edits = [edit for n in chosen for edit in own[n][1].get(trip.calls, ())]
-                rows, is_tight = new_stop_times(trip, edits, feed.stop_times)
-                tight |= {edit.train for edit in edits if is_tight}
-                if len(trips) > 1 or any(new != [feed.stop_times[n]] for n, new in rows.items()):
-                    versions.append(TripVersion(frozenset(by_runs[chosen]), rows))
-        if versions:
-            writer.write(trip_id, dates, versions)
-            written[trip_id] = versions[0]
-    writer.copy_mentions()
-    yield f"Changed trips: {len(written)} of {len(feed.trip_positions)}."
-    yield from _overlaps(feed, written, days[0])
-    if tight:
-        names = ", ".join(sorted(tight)[:5])
-        if len(tight) > 5:
-            names += f" and {len(tight) - 5} more"
-        yield (
-            f"The calls of {names} on other lines stay as they are, which leaves less time where "
-            "they join; no time runs backwards, even if that bends the planned one. To avoid this, "
-            'set through = "hold" and hold.tolerance = 0 in line.toml, and run again.'
-        )
-
-
-def _overlaps(feed: SourceFeed, written: Mapping[str, TripVersion], day: date) -> Iterator[str]:
-    """Warn where a trip now leaves before the previous trip of its vehicle's block arrives."""
-    blocks = defaultdict(list)
-    for trip in feed.trips:
-        if trip.service.runs_on(day) and (block := feed.trip_row(trip.id).id("block_id")):
-            ends = [trip.calls[0].departure or 0, trip.calls[-1].arrival or 0]
-            new = minutes_at_ends(written[trip.id].rows) if trip.id in written else ends
-            blocks[block].append((ends, new, trip.id))
-    for trips in blocks.values():
-        for (old, new, first), (next_old, next_new, second) in pairwise(sorted(trips)):
-            if old[1] <= next_old[0] and new[1] > next_new[0]:
-                yield (
-                    f"Trip {second} now leaves before trip {first} of its block arrives. Keep "
-                    "the changed one as published, with `fixed = true`, and run again."
-                )
+                rows = new_stop_times(trip, edits, feed.stop_times)
+                if len(alike) > 1 or any(new != [feed.stop_times[n]] for n, new in rows.items()):
+                    versions[trip_id].append(TripVersion(trip, frozenset(by_runs[chosen]), rows))
+    return dict(versions)
 
 
 def _planned_apart(runs: Sequence[tuple[RunRecord, Dates]]) -> Iterator[str]:

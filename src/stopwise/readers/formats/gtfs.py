@@ -42,6 +42,7 @@ _TRANSFERS: dict[str, TransferKind] = {
     "5": "turnaround",
 }
 _NO_TRANSFER = "3"
+_SECONDS = re.compile(r":\d\d:([0-5]\d)")
 
 
 @dataclass(slots=True)
@@ -106,13 +107,17 @@ def read(document: Document, options: ReadOptions) -> Reading | None:
 def _stop_time(row: Row, cells: Cells, stations: dict[str, RawStation]) -> _StopTime:
     station = stations.get(cells["stop_id"])
     call = RawCall(row, station.name if station else None)
-    call.stops = not (cells["pickup_type"][:1] == cells["drop_off_type"][:1] == "1")
+    call.boards, call.alights = cells["pickup_type"][:1] != "1", cells["drop_off_type"][:1] != "1"
+    call.stops, call.platform = call.boards or call.alights, cells["stop_id"]
     sequence = _number(cells["stop_sequence"])
     try:
         call.arrival = read_cell(cells["arrival_time"])[0]
         call.departure = read_cell(cells["departure_time"])[0]
     except ValueError as error:
         call.fault = str(error)
+    call.arrival_seconds = _odd_seconds(cells["arrival_time"])
+    call.departure_seconds = _odd_seconds(cells["departure_time"])
+    call.is_timed = (call.arrival, call.departure) != (None, None)
     if not math.isfinite(sequence):
         _reject_train(call, f"stop_sequence {cells['stop_sequence']!r} is not a number")
     elif station is None:
@@ -246,5 +251,10 @@ def _shifted(time: int | None, shift: int) -> int | None:
 
 
 def _seconds(text: str) -> int:
-    seconds = re.search(r":\d\d:(\d\d)", text)
-    return read_clock(text) * 60 + (int(seconds[1]) if seconds else 0)
+    return read_clock(text) * 60 + _odd_seconds(text)
+
+
+def _odd_seconds(text: str) -> int:
+    """Return the seconds of a time such as 06:05:30, or 0 if it has none."""
+    seconds = _SECONDS.search(text)
+    return int(seconds[1]) if seconds else 0
