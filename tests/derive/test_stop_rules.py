@@ -56,7 +56,8 @@ def test_a_stop_is_added_only_where_a_train_on_the_same_way_stops(tmp_path):
 
 @pytest.mark.parametrize(("arrives", "barred"), [("07:27:00", ()), ("07:18:00", (B, C))])
 def test_a_stop_is_not_added_if_its_legs_would_beat_every_published_one(tmp_path, arrives, barred):
-    _, trains = problem_of(tmp_path, {"local": LOCAL, "fast": f"A1 07:00:00, D1 {arrives}"})
+    trips = {"local": LOCAL, "later": LOCAL.replace("06:", "08:")}
+    _, trains = problem_of(tmp_path, trips | {"fast": f"A1 07:00:00, D1 {arrives}"})
     assert trains["fast"].must_pass == barred
 
 

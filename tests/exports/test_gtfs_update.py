@@ -206,7 +206,7 @@ def test_the_portions_of_a_dividing_train_keep_one_service(add, update):
     linked = "from_trip_id,to_trip_id,transfer_type\npart1,part2,4\npart1,part3,4\n"
     daily = dict.fromkeys(("part1", "part2", "part3"), "daily")
     source = feed(trips, daily, transfers=linked)
-    files, _ = update(changed(add(source, "--stations", "B,C,D"), "part1", 1))
+    files, _ = update(changed(add(source, "--stations", "B,C,D"), "part2", 1))
     service = {row["trip_id"]: row["service_id"] for row in rows(files, "trips")}
     assert service["part2"] == service["part3"] != service["part2-changed"]
     assert service["part2-changed"] == service["part3-changed"]

@@ -127,6 +127,9 @@ def _move_rows(rows: list[_NewCall], trip: SourceTrip, edit: TripEdit) -> None:
             shift = departure
         if not rows[place].is_added:
             rows[place].move(arrival, departure)
+        # A through train that is not held may leave before its published arrival, which gives way.
+        if call and call.arrival is None and None not in (times := rows[place].times):
+            times[0] = min(time or 0 for time in times)
 
 
 def _set_stop(row: _NewCall, call: MovedCall, trip: SourceTrip, place: int) -> None:
