@@ -22,7 +22,11 @@ TimedLeg = tuple[int, int, int, int]
 
 def _timed_legs(train: PublishedTrain) -> list[TimedLeg]:
     """Return (station, departure, next stop, arrival) for each leg of a train."""
-    return [(a.position, a.departure, b.position, b.arrival) for a, b in pairwise(train.stops)]
+    # The arrival's own minute is used, since a listing that goes on may have had it rounded up.
+    return [
+        (a.position, a.departure, b.position, b.arrival + b.call.arrival_seconds // 60)
+        for a, b in pairwise(train.stops)
+    ]
 
 
 def without_duplicates(trains: Sequence[PublishedTrain], ledger: Ledger) -> list[PublishedTrain]:
