@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stopwise.model.plan import NEVER, Flags, Floats, Ints, Plan
-from stopwise.model.problem import PairMinimum, Problem
+from stopwise.model.problem import PairMinimum, Problem, Window
 from stopwise.model.rules import ServiceRules
 from stopwise.model.timetable import published_timetable
 from stopwise.passengers.minutes import DemandProfile, DemandProfiles, minutes_per_trip
@@ -66,9 +66,9 @@ class ProblemArrays:
     origin: Ints
     destination: Ints
     expected: Ints
-    earliest_departure: Ints  # from max_shift, depart_between and midnight
+    earliest_departure: Ints  # from max_shift, depart_between, midnight and the origin's limits
     latest_departure: Ints
-    earliest_arrival: Ints  # from arrive_between alone
+    earliest_arrival: Ints  # from arrive_between and the destination's limits
     latest_arrival: Ints
     min_stops: Ints
     max_stops: Ints
@@ -80,6 +80,13 @@ class ProblemArrays:
     max_dwell: Ints
     must_stop: Flags
     may_stop: Flags
+    boards: Flags  # passengers may board if it stops
+    alights: Flags
+    # The limits on a stop's times, which are 0 or NEVER where there is none, also off the route.
+    opens: Ints  # its earliest arrival: the station's, or the published one where that is earlier
+    closes: Ints  # its latest departure, likewise
+    arrive_by: Ints
+    depart_from: Ints
     stop_cost: Floats  # what stopping adds to the objective; negative if dropping it costs more
     published_stops: Flags
     published: Plan  # all zero for a train without `has_path`
@@ -90,28 +97,22 @@ class ProblemArrays:
 
     @classmethod
     def of(cls, problem: Problem) -> "ProblemArrays":
-        rules, trains = problem.rules, problem.trains
+        trains = problem.trains
         number = {train.id: i for i, train in enumerate(trains)}
         links = [
             TrainLink(number[first], m, number[later], n, least, NEVER if most is None else most)
             for first, m, later, n, least, most in problem.links
         ]
         published = Plan.of(problem, published_timetable(problem))
-        expected = np.array([train.departure for train in trains])
-        departs = np.array([train.depart_between or (0, NEVER) for train in trains])
-        arrives = np.array([train.arrive_between or (0, NEVER) for train in trains])
         return cls(
             problem=problem,
             **_routes(problem),
             **_dwells(problem, published),
             **_stops(problem, links),
+            **_boarding(problem),
+            **_time_limits(problem, published),
             origin=np.array([train.origin for train in trains]),
             destination=np.array([train.destination for train in trains]),
-            expected=expected,
-            earliest_departure=np.maximum(expected - rules.max_shift, departs[:, 0]),
-            latest_departure=np.minimum(expected + rules.max_shift, departs[:, 1]),
-            earliest_arrival=arrives[:, 0].copy(),
-            latest_arrival=arrives[:, 1].copy(),
             min_stops=np.array([train.min_stops for train in trains]),
             max_stops=np.array([train.max_stops for train in trains]),
             published=published,
@@ -146,6 +147,7 @@ class ProblemArrays:
         keeps &= (self.earliest_arrival <= arrives) & (arrives <= self.latest_arrival)
         passes_wrongly = self.must_stop | (was.arrival != was.departure)
         keeps &= ~np.where(was.stops, ~self.may_stop, passes_wrongly).any(axis=1)
+        keeps &= ((was.arrival <= self.arrive_by) & (self.depart_from <= was.departure)).all(axis=1)
         return keeps
 
     @cached_property
@@ -183,8 +185,8 @@ class ProblemArrays:
         return [*given, *(PairMinimum(*pair, 1) for pair in travelled if pair not in kept)]
 
     def runs_from(self, m: int, n: int) -> Flags:
-        """Flag the trains whose route reaches station m and later station n."""
-        return (self.order[:, m] != NONE) & (self.order[:, m] < self.order[:, n])
+        """Flag the trains that, by stopping, would pick up at station m and set down later at n."""
+        return self.boards[:, m] & self.alights[:, n] & (self.order[:, m] < self.order[:, n])
 
     def direct_trains(self, stops: Flags, m: int, n: int) -> Flags:
         """Flag the trains that, with these stops, take passengers from station m to station n."""
@@ -248,9 +250,11 @@ class ProblemArrays:
         """Return all trips' riding time plus displacement. A trip with no direct train adds 0."""
         trains, places = np.nonzero(self.along_routes(plan.stops))
         stations = self.along_routes(np.indices(plan.stops.shape)[1])[trains, places]
+        boards, alights = self.boards[trains, stations], self.alights[trains, stations]
         rides = [np.zeros((3, 0), np.int64)]
         for apart in range(1, int(plan.stops.sum(axis=1).max())):
             same = np.flatnonzero(trains[apart:] == trains[:-apart])
+            same = same[boards[same] & alights[same + apart]]
             i, m, n = trains[same], stations[same], stations[same + apart]
             leaves = plan.departure[i, m]
             rides.append(np.array([self.demand.number[m, n], leaves, plan.arrival[i, n] - leaves]))
@@ -312,6 +316,55 @@ def _dwells(problem: Problem, published: Plan) -> dict[str, Any]:
     }
 
 
+def _time_limits(problem: Problem, published: Plan) -> dict[str, Any]:
+    """Return the limits on each stop's times, and on each train's two ends."""
+    trains, max_shift = problem.trains, problem.rules.max_shift
+    opens, closes, arrive_by, depart_from = (_matrix(problem, t) for t in (0, NEVER, NEVER, 0))
+    hours = np.array(
+        [(at.opens or 0, NEVER if at.closes is None else at.closes) for at in problem.stations]
+    )
+    for i, train in enumerate(trains):
+        route = list(train.route)
+        opens[i, route], closes[i, route] = hours[route].T
+        for limits, given in (arrive_by, train.arrive_by), (depart_from, train.depart_from):
+            for m, time in given:
+                limits[i, m] = time
+    opens = np.where(published.stops, np.minimum(opens, published.arrival), opens)
+    closes = np.where(published.stops, np.maximum(closes, published.departure), closes)
+
+    def at_ends(stations: list[int], windows: list[Window | None]) -> tuple[Ints, Ints]:
+        ends = np.arange(len(trains)), stations
+        first, last = np.array([window or (0, NEVER) for window in windows]).T
+        return (
+            np.maximum.reduce([first, opens[ends], depart_from[ends]]),
+            np.minimum.reduce([last, closes[ends], arrive_by[ends]]),
+        )
+
+    departs = at_ends([t.origin for t in trains], [t.depart_between for t in trains])
+    arrives = at_ends([t.destination for t in trains], [t.arrive_between for t in trains])
+    expected = np.array([train.departure for train in trains])
+    return {
+        "expected": expected,
+        "earliest_departure": np.maximum(expected - max_shift, departs[0]),
+        "latest_departure": np.minimum(expected + max_shift, departs[1]),
+        "earliest_arrival": arrives[0],
+        "latest_arrival": arrives[1],
+        "opens": opens,
+        "closes": closes,
+        "arrive_by": arrive_by,
+        "depart_from": depart_from,
+    }
+
+
+def _boarding(problem: Problem) -> dict[str, Any]:
+    """Return where passengers may board each train, and where they may alight."""
+    boards, alights = _matrix(problem, False), _matrix(problem, False)
+    for i, train in enumerate(problem.trains):
+        boards[i, list(train.route)] = alights[i, list(train.route)] = True
+        boards[i, list(train.no_boarding)] = alights[i, list(train.no_alighting)] = False
+    return {"boards": boards, "alights": alights}
+
+
 def _stops(problem: Problem, links: list[TrainLink]) -> dict[str, Any]:
     """Return where each train must and may stop, and what each stop costs."""
     rules = problem.rules
@@ -322,9 +375,11 @@ def _stops(problem: Problem, links: list[TrainLink]) -> dict[str, Any]:
         route, keeps_stops = list(train.route), train.fixed_stops or train.fixed
         published[i, list(train.published_stops or ())] = True
         must_stop[i, route] = mandatory[route] & (not train.fixed)
-        must_stop[i] |= published[i] & keeps_stops
-        must_stop[i, [train.origin, train.destination]] = True
         may_stop[i, route] = published[i, route] if keeps_stops else True
+        must_stop[i, list(train.must_pass)] = may_stop[i, list(train.must_pass)] = False
+        must_stop[i] |= published[i] & keeps_stops
+        timed = (m for m, _ in train.arrive_by + train.depart_from)
+        must_stop[i, [train.origin, train.destination, *train.must_stop, *timed]] = True
         stop_cost[i, route] = rules.weight_time_and_stops
         for m, cost in train.stop_costs:
             stop_cost[i, m] += cost

@@ -2,8 +2,9 @@ from dataclasses import replace
 
 import pytest
 
+from stopwise.model.problem_file import parse_problem
 from stopwise.verifier.check import check
-from support.small_line import journey, small_problem, small_timetable
+from support.small_line import journey, small_document, small_problem, small_timetable
 
 
 def broken_rules(problem, timetable):
@@ -42,12 +43,60 @@ def test_figures_of_a_valid_timetable():
         ("fixed_stops", ["trains", 0], {"fixed_stops": True, "published_stops": ["A", "C"]}),
         ("depart_between", ["trains", 1], {"depart_between": ["08:00", "08:04"]}),
         ("arrive_between", ["trains", 1], {"arrive_between": ["08:29", "08:40"]}),
+        ("must_stop", ["trains", 1], {"must_stop": ["B"]}),
+        ("must_pass", ["trains", 0], {"must_pass": ["B"]}),
+        ("arrive_by", ["trains", 0], {"arrive_by": {"B": "08:12"}}),
+        ("arrive_by", ["trains", 0], {"arrive_by": {"C": "08:31"}}),
+        ("arrive_by", ["trains", 1], {"arrive_by": {"B": "09:00"}}),
+        ("depart_from", ["trains", 0], {"depart_from": {"A": "08:01"}}),
+        ("depart_from", ["trains", 0], {"depart_from": {"B": "08:20"}}),
+        ("depart_from", ["trains", 1], {"depart_from": {"B": "08:00"}}),
+        ("opens", ["stations", 0], {"opens": "08:01"}),
+        ("opens", ["stations", 1], {"opens": "08:14"}),
+        ("closes", ["stations", 1], {"closes": "08:18"}),
+        ("closes", ["stations", 2], {"closes": "08:31"}),
+        ("od_minimum", ["trains", 0], {"no_boarding": ["A"]}),
+        ("od_minimum", ["trains", 0], {"no_alighting": ["B"]}),
         ("od_minimum", [], {"od_minimum": [["B", "C", 2]]}),
         ("od_minimum", [], {"od_minimum": [["A", "C", 2, "08:00", "08:05"]]}),
     ],
 )
 def test_each_rule_is_caught_alone_when_missed_by_one(rule, path, changes):
     assert broken_rules(small_problem(*path, **changes), small_timetable()) == {rule}
+
+
+@pytest.mark.parametrize(
+    ("path", "changes"),
+    [
+        (["stations", 1], {"opens": "08:13", "closes": "08:19"}),
+        (["trains", 0], {"arrive_by": {"B": "08:13"}, "depart_from": {"B": "08:19"}}),
+        (["trains", 0], {"no_boarding": ["B"]}),
+    ],
+)
+def test_a_limit_that_is_just_met_is_no_fault(path, changes):
+    assert broken_rules(small_problem(*path, **changes), small_timetable()) == set()
+
+
+def test_a_train_that_cannot_stop_passes_a_mandatory_station():
+    document = small_document("trains", 1, must_pass=["B"])
+    document["stations"][1]["mandatory"] = True
+    assert broken_rules(parse_problem(document, "small"), small_timetable()) == set()
+
+
+def test_a_stations_hours_widen_to_a_trains_published_stop_and_bind_no_passing_train():
+    times = [[None, "08:00"], ["08:13", "08:19"], ["08:32", None]]
+    document = small_document("trains", 0, published_stops=["A", "B", "C"], published_times=times)
+    document["stations"][1] |= {"opens": "08:17", "closes": "08:18"}
+    problem = parse_problem(document, "small")
+    assert broken_rules(problem, small_timetable()) == set()
+    assert broken_rules(problem, small_timetable(slow=journey(479, 492, 499, 512))) == {"opens"}
+    assert broken_rules(problem, small_timetable(slow=journey(480, 493, 500, 513))) == {"closes"}
+
+
+def test_trips_need_a_train_that_lets_them_board():
+    document = small_document("trains", 0, no_boarding=["B"])
+    document["demand"] = [["B", "C", "08:00", "09:00", 10]]
+    assert broken_rules(parse_problem(document, "small"), small_timetable()) == {"demand"}
 
 
 def test_a_buffer_widens_both_headways():
@@ -84,6 +133,7 @@ def test_only_alike_trains_exchange_slots():
     assert check(small_problem(), exchanged).deviation == 9
     assert broken_rules(small_problem(), exchanged) == set()
     assert broken_rules(small_problem("trains", 1, max_stops=2), exchanged) == {"slot"}
+    assert broken_rules(small_problem("trains", 1, must_pass=["B"]), exchanged) == {"slot"}
 
 
 def test_changes_and_stop_costs_join_the_objective():

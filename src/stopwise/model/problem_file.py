@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import replace
 from functools import cache
-from itertools import chain, pairwise
+from itertools import chain, pairwise, product
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeVar
@@ -101,6 +101,29 @@ def _train(problem: Problem, train: Train) -> Iterator[str]:
         yield "`fixed` needs its `published_times`"
     if train.published_times is not None:
         yield from _published_times(train)
+    yield from _calls(problem, train)
+
+
+def _calls(problem: Problem, train: Train) -> Iterator[str]:
+    """Yield what is wrong with a train's rules for single stations."""
+    route, ids = train.route, [station.id for station in problem.stations]
+    arrive_by, depart_from = dict(train.arrive_by), dict(train.depart_from)
+    for key, named, allowed, lack in (
+        ("must_stop", train.must_stop, route, "is not on its way"),
+        ("must_pass", train.must_pass, route[1:-1], "is not between its two ends"),
+        ("no_boarding", train.no_boarding, route, "is not on its way"),
+        ("no_alighting", train.no_alighting, route, "is not on its way"),
+        ("arrive_by", arrive_by, route[1:], "it does not arrive at"),
+        ("depart_from", depart_from, route[:-1], "it does not leave"),
+    ):
+        for m in named:
+            if m not in allowed:
+                yield f"`{key}` names {ids[m]!r}, which {lack}; remove it"
+            if m in train.must_pass and key in ("must_stop", "arrive_by", "depart_from"):
+                yield f"`{key}` makes it stop at {ids[m]!r} and `must_pass` forbids that; keep one"
+    for (m, leaves), (n, arrives) in product(train.depart_from, train.arrive_by):
+        if route.index(m) < route.index(n) and arrives < leaves:
+            yield f"`arrive_by` at {ids[n]!r} is before `depart_from` at {ids[m]!r}; mend one"
 
 
 def _published_times(train: Train) -> Iterator[str]:

@@ -29,6 +29,7 @@ def check(problem: Problem, timetable: Timetable) -> Verdict:
         faults += train_rules.dwell_faults(problem, journey)
         faults += train_rules.running_faults(problem, journey)
         faults += train_rules.window_faults(problem, journey)
+        faults += train_rules.call_time_faults(problem, journey)
         total.update(_figures(problem, journey))
 
     calling = service_rules.calling_trains(problem, journeys)

@@ -88,7 +88,9 @@ def passenger_minutes(problem: Problem, calling: Calling) -> tuple[float, list[F
 
 
 def _direct(calling: Calling, m: int, n: int) -> list[Journey]:
-    return [j for j in calling[m] if n in j.stops and j.place[m] < j.place[n]]
+    """Return the trains that pick up at station m and later set down at station n."""
+    both = (j for j in calling[m] if n in j.stops and j.place[m] < j.place[n])
+    return [j for j in both if m not in j.train.no_boarding and n not in j.train.no_alighting]
 
 
 def _names(problem: Problem, m: int, n: int) -> dict[str, str]:

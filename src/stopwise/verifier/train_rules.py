@@ -17,8 +17,14 @@ def stop_faults(problem: Problem, journey: Journey) -> Iterator[Fault]:
     train, count = journey.train, len(journey.stops)
     for m in train.route:
         station, is_end = problem.stations[m], m in (train.origin, train.destination)
-        if m not in journey.stops and (is_end or (station.mandatory and not train.fixed)):
+        is_mandatory = station.mandatory and not train.fixed and m not in train.must_pass
+        if m in journey.stops:
+            if m in train.must_pass:
+                yield broken("must_pass", train=train.id, station=station.name)
+        elif is_end or is_mandatory:
             yield broken("mandatory", train=train.id, station=station.name)
+        elif m in train.must_stop:
+            yield broken("must_stop", train=train.id, station=station.name)
     if count < train.min_stops:
         yield broken("min_stops", train=train.id, found=count, limit=train.min_stops)
     if count > train.max_stops:
@@ -83,6 +89,32 @@ def window_faults(problem: Problem, journey: Journey) -> Iterator[Fault]:
         if window and not window[0] <= time <= window[1]:
             wanted = " and ".join(map(to_clock, window))
             yield broken(key, train=train.id, time=to_clock(time), limit=wanted)
+
+
+def call_time_faults(problem: Problem, journey: Journey) -> Iterator[Fault]:
+    """Yield the stops that miss the train's own limits, or lie outside their station's hours."""
+    train = journey.train
+
+    def fault(key: str, m: int, limit: int, **facts: str) -> Fault:
+        name = problem.stations[m].name
+        return broken(key, train=train.id, station=name, limit=to_clock(limit), **facts)
+
+    for m, limit in train.arrive_by:
+        if m not in journey.stops or journey.arrival[m] > limit:
+            yield fault("arrive_by", m, limit)
+    for m, limit in train.depart_from:
+        if m not in journey.stops or journey.departure[m] < limit:
+            yield fault("depart_from", m, limit)
+    for m in filter(journey.stops.__contains__, train.route):
+        station, was = problem.stations[m], journey.published.get(m)
+        first, last = journey.arrival.get(m, journey.call_time(m)), journey.call_time(m)
+        today = (
+            [t for t in (was.arrival, was.departure) if t is not None] if was and was.stops else []
+        )
+        if station.opens is not None and first < min([station.opens, *today]):
+            yield fault("opens", m, station.opens, time=to_clock(first))
+        if station.closes is not None and last > max([station.closes, *today]):
+            yield fault("closes", m, station.closes, time=to_clock(last))
 
 
 def _span(least: int, most: int) -> str:
