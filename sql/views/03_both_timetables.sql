@@ -12,16 +12,17 @@ SELECT
     printf('%02d:%02d', departure_min // 60, departure_min % 60) AS departure,
     arrival_min, departure_min,
     departure_min - arrival_min AS dwell_min,
-    coalesce(route_order, position) AS route_order, next_position
+    coalesce(route_order, position) AS route_order, next_position,
+    coalesce(no_boarding, false) AS no_boarding, coalesce(no_alighting, false) AS no_alighting
 FROM (
     SELECT
         run_id, 'optimised' AS timetable, train_id, position, route_order, next_position,
-        stops, arrival_min, departure_min
+        stops, arrival_min, departure_min, no_boarding, no_alighting
     FROM results.run_calls
     UNION ALL
     SELECT
         run_id, 'published', train_id, position, route_order, next_position,
-        was.stops, was.arrival_min, was.departure_min
+        was.stops, was.arrival_min, was.departure_min, no_boarding, no_alighting
     FROM results.run_calls
     JOIN results.runs USING (run_id)
     JOIN curated.published_times AS was USING (derivation_id, train_id, position)

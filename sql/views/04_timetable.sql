@@ -13,7 +13,8 @@ SELECT
     printf('%02d:%02d', was.arrival_min // 60, was.arrival_min % 60) AS published_arrival,
     printf('%02d:%02d', was.departure_min // 60, was.departure_min % 60) AS published_departure,
     was.arrival_min AS published_arrival_min, was.departure_min AS published_departure_min,
-    coalesce(route_order, position) AS route_order
+    coalesce(route_order, position) AS route_order,
+    coalesce(no_boarding, false) AS no_boarding, coalesce(no_alighting, false) AS no_alighting
 FROM results.run_calls AS calls
 JOIN results.runs USING (run_id)
 JOIN curated.published_times AS was USING (derivation_id, train_id, position)

@@ -8,6 +8,6 @@ SELECT
     published_stops, stops AS optimised_stops,
     CASE WHEN stops = published_stops THEN 'kept' WHEN stops THEN 'added' ELSE 'dropped' END
         AS change,
-    route_order
+    route_order, no_boarding, no_alighting
 FROM results.timetable
 WHERE stops OR published_stops;

@@ -1,4 +1,5 @@
--- Every direct journey in both timetables: each train, between each two of its stops.
+-- Every direct journey in both timetables: each train, from each stop where it picks up to each
+-- later one where it sets down.
 -- departure: When it leaves the first station, as HH:MM.
 -- arrival: When it reaches the last, as HH:MM.
 -- departure_min: That departure in minutes since midnight.
@@ -13,4 +14,5 @@ SELECT
     leaving.arrival_min - boarding.departure_min AS journey_min
 FROM results.both_timetables AS boarding
 JOIN results.both_timetables AS leaving USING (run_id, timetable, train_id)
-WHERE boarding.stops AND leaving.stops AND boarding.route_order < leaving.route_order;
+WHERE boarding.stops AND leaving.stops AND boarding.route_order < leaving.route_order
+    AND NOT boarding.no_boarding AND NOT leaving.no_alighting;

@@ -1,6 +1,6 @@
 -- Every pair of a line's stations, or each pair of a network's that has a direct train: its direct
 -- trains, and its fastest and mean journey.
--- trains: Trains that stop at both.
+-- trains: Direct trains: those that pick up at the first station and set down at the last.
 -- trains_gained: Optimised minus published trains; negative is a loss.
 -- min_trains: The fewest direct trains allowed over the whole day.
 -- fastest_min: The shortest direct journey; NULL with no direct train.

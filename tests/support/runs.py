@@ -222,7 +222,8 @@ def _curated(problem, published, demand):
         dwells = [None, *(call.departure - call.arrival for call in stops[1:-1]), None]
         for n, (call, dwell) in enumerate(zip(stops, dwells, strict=True), 1):
             place = (call.station, ids.index(call.station) + 1)
-            calls.append((train, n, *place, call.arrival, call.departure, dwell, len(calls) + 1))
+            times = call.arrival, call.departure, dwell
+            calls.append((train, n, *place, *times, len(calls) + 1, False, False))
         first, last = way[0], way[-1]
         trains.append(
             {"train_id": train, "train_class": "all", "stops": len(stops)}

@@ -94,11 +94,13 @@ def calls_of(trains: Sequence[PublishedTrain], ids: Sequence[str]) -> pl.DataFra
         for train in trains:
             for n, (m, arrival, departure, call, *_) in enumerate(train.stops, 1):
                 times: tuple[int | None, ...] = arrival, departure, departure - arrival
+                no_boarding, no_alighting = not call.boards, not call.alights
+                # A feed may mark a trip's ends as one-way, which says nothing.
                 if m == train.origin:
-                    times = None, departure, None
+                    times, no_alighting = (None, departure, None), False
                 elif m == train.destination:
-                    times = arrival, None, None
-                yield train.id, n, ids[m], m + 1, *times, call.row_id
+                    times, no_boarding = (arrival, None, None), False
+                yield train.id, n, ids[m], m + 1, *times, call.row_id, no_boarding, no_alighting
 
     return frame_of(curated.CALLS, rows())
 
@@ -126,18 +128,19 @@ def count_stops(visits: pl.DataFrame, *by: str) -> pl.DataFrame:
 
 
 def direct_trains(calls: pl.DataFrame) -> pl.DataFrame:
-    """Count the trains that stop at both stations of a pair, in that order, where there are any."""
-    # Trains with the same stops are counted together, which keeps the self-join small.
-    stop = "stop_no", "station_id", "position"
+    """Count the trains that pick up at a station and set down at a later one, if there are any."""
+    # Trains with the same stops and rules are counted together, which keeps the self-join small.
+    stop = "stop_no", "station_id", "position", "no_boarding", "no_alighting"
     patterns = (
         calls.group_by("train_id")
         .agg(*stop)
-        .group_by("station_id")
+        .group_by("station_id", "no_boarding", "no_alighting")
         .agg(pl.first("stop_no", "position"), trains=pl.len())
     )
     stops = patterns.with_row_index("pattern").explode(*stop)
     return (
-        stops.join(stops, on="pattern", suffix="_later")
+        stops.filter(~pl.col("no_boarding"))
+        .join(stops.filter(~pl.col("no_alighting")), on="pattern", suffix="_later")
         .filter(pl.col("stop_no") < pl.col("stop_no_later"))
         .group_by("position", "position_later")
         .agg(

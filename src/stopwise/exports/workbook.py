@@ -30,6 +30,7 @@ _LINE_HEIGHT = 15  # points
 PASSES = "|"
 _KEY = f"{PASSES} passes without stopping. Bold: a stop added. Shaded: a stop dropped."
 _KEY_TO_CHANGES = " Italic: a time that differs from the published one."
+_KEY_TO_BOARDING = " s: sets down only. u: picks up only."
 _FIRST_TRAIN_COLUMN = 2
 
 
@@ -201,6 +202,8 @@ def _add_grid(sheets: Sheets, name: str, route: RouteDirection, stations: list[i
     names = [record.problem.stations[m].name for m in stations]
     subject = ", ".join(filter(None, (route.name, " to ".join(_ends(record, route)))))
     key = _KEY + _KEY_TO_CHANGES if record.change_list else _KEY
+    if any(train.no_boarding or train.no_alighting for train in route.trains):
+        key += _KEY_TO_BOARDING
     sheet = sheets.add(name, subject, key)
     heading, ruled = sheets.style(bold=True, bottom=2), sheets.style(bottom=4)
     sheet.write_string(HEADER_ROW, 0, "Station", heading)
@@ -240,6 +243,9 @@ def _write_train(
         if m not in rows:
             continue
         look = {"align": "center", "num_format": "[hh]:mm", "bold": call.stops and not was.stops}
+        # The letter is part of the format, so that the cell stays a time.
+        if m in train.no_boarding or m in train.no_alighting:
+            look["num_format"] = '[hh]:mm"s"' if m in train.no_boarding else '[hh]:mm"u"'
         if was.stops and not call.stops:
             look["bg_color"] = "#D9D9D9"
         for offset, (before, time) in enumerate(zip(was[2:], call[2:], strict=True)):

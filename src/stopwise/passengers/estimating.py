@@ -30,28 +30,35 @@ def is_one_way(problem: Problem) -> bool:
 
 
 def direct_journeys(problem: Problem, published: Timetable) -> pl.DataFrame:
-    """Return a row for each train and pair of its stops; `size` multiplies the stations' calls.
+    """Return a row for each train and each pair of stops between which it takes passengers.
 
-    On a line, the opposite trains are left out, since they carry another line's passengers.
+    `size` multiplies the calls that pick up at the origin by those that set down at the
+    destination. On a line, the opposite trains are left out, since they carry another line's
+    passengers.
     """
-    position = {station.id: m for m, station in enumerate(problem.stations)}
     one_way = is_one_way(problem)
-    stops = [
-        (i, place, position[call.station], call.departure)
-        for i, train in enumerate(problem.trains)
-        if not one_way or train.origin < train.destination
-        for place, call in enumerate(published.calls[train.id])
-        if call.stops
-    ]
-    schema = dict.fromkeys(("train", "place", "origin", "departure"), pl.Int64())
-    calls = pl.DataFrame(stops, schema, orient="row").with_columns(calls=pl.len().over("origin"))
-    later = calls.select("train", later="place", destination="origin", calls_there="calls")
-    return (
-        calls.join(later, on="train", maintain_order="left_right")
-        .filter(pl.col("place") < pl.col("later"))
-        .select(
-            "train", *PAIR, "departure", size=pl.col("calls").cast(pl.Int64) * pl.col("calls_there")
+    picking_up, setting_down = [], []
+    for i, train in enumerate(problem.trains):
+        if one_way and train.origin > train.destination:
+            continue
+        for place, (m, call) in enumerate(zip(train.route, published.calls[train.id], strict=True)):
+            if call.stops and m not in train.no_boarding:
+                picking_up.append((i, place, m, call.departure))
+            if call.stops and m not in train.no_alighting:
+                setting_down.append((i, place, m))
+    starts, ends = (
+        pl.DataFrame(rows, dict.fromkeys(columns, pl.Int64()), orient="row").with_columns(
+            calls=pl.len().over(columns[2]).cast(pl.Int64)
         )
+        for rows, columns in (
+            (picking_up, ("train", "place", "origin", "departure")),
+            (setting_down, ("train", "place", "destination")),
+        )
+    )
+    return (
+        starts.join(ends, on="train", suffix="_there", maintain_order="left_right")
+        .filter(pl.col("place") < pl.col("place_there"))
+        .select("train", *PAIR, "departure", size=pl.col("calls") * pl.col("calls_there"))
     )
 
 
@@ -67,7 +74,7 @@ def spread_totals(trips: pl.DataFrame, journeys: pl.DataFrame) -> pl.DataFrame:
     A pair with no direct train keeps one row, over the hours in which any train leaves.
     """
     totals = trips.filter(pl.col("from_min").is_null()).with_row_index("total")
-    first, last = journeys.select(pl.min("departure"), last=pl.max("departure")).row(0)
+    first, last = _first_and_last(journeys)
     spread = (
         totals.join(journeys, on=PAIR, how="left", maintain_order="left_right")
         .with_columns(**_AROUND_DEPARTURE, trips=pl.col("trips") / pl.len().over("total"))
@@ -78,7 +85,7 @@ def spread_totals(trips: pl.DataFrame, journeys: pl.DataFrame) -> pl.DataFrame:
 
 def on_service_day(trips: pl.DataFrame, journeys: pl.DataFrame) -> pl.DataFrame:
     """Move trips after midnight to the end of the service day, so that 00:30 becomes 24:30."""
-    first, last = journeys.select(pl.min("departure"), last=pl.max("departure")).row(0)
+    first, last = _first_and_last(journeys)
     too_early = first - pl.col("to_min")
     is_night = (too_early > 0) & (pl.col("from_min") + DAY - last < too_early)
     return trips.with_columns(pl.col("from_min", "to_min") + DAY * is_night)
@@ -101,7 +108,7 @@ def fit_pairs(
     seed = np.zeros((size, size))
     np.add.at(seed, tuple(journeys[end].to_numpy() for end in PAIR), 1)
     warnings = []
-    if is_one_way(problem) and _counts_both_ways(seed, boardings, alightings):
+    if is_one_way(problem) and seed.any() and _counts_both_ways(seed, boardings, alightings):
         seed += seed.T
         warnings.append("its counts are taken to cover both directions, since both ends have both.")
 
@@ -125,6 +132,13 @@ def fit_pairs(
     by_pair = pl.DataFrame({"origin": m, "destination": n, "share": shares[m, n]})
     pairs = boarding.drop("destination").join(by_pair, on="origin", maintain_order="left_right")
     return pairs.with_columns(pl.col("trips") * pl.col("share")).select(counts.columns), warnings
+
+
+def _first_and_last(journeys: pl.DataFrame) -> tuple[int, int]:
+    """Return the first and last departure, or the whole day if no train takes passengers."""
+    if journeys.is_empty():
+        return 0, DAY - 1
+    return journeys.select(pl.min("departure"), last=pl.max("departure")).row(0)
 
 
 def _counts_both_ways(seed: Floats, boardings: Floats, alightings: Floats) -> bool:

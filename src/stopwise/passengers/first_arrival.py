@@ -21,7 +21,7 @@ class PairTrips(NamedTuple):
 
     origin: int
     destination: int
-    trains: Ints  # whose route leads from the origin to the destination
+    trains: Ints  # that would be direct trains of the pair if they stopped at both stations
     row: Ints
     start: Ints
     end: Ints
@@ -47,13 +47,20 @@ def trips_by_pair(problem: Problem, demand: pl.DataFrame) -> list[PairTrips]:
     found = []
     for origin, destination, *columns in pairs.iter_rows():
         m, n = position[origin], position[destination]
-        trains = np.flatnonzero([place.get(m, NEVER) < place.get(n, -1) for place in places])
+        trains = np.flatnonzero(
+            [
+                place.get(m, NEVER) < place.get(n, -1)
+                and m not in train.no_boarding
+                and n not in train.no_alighting
+                for train, place in zip(problem.trains, places, strict=True)
+            ]
+        )
         found.append(PairTrips(m, n, trains, *map(np.array, columns)))
     return found
 
 
 def direct_trains(plan: Plan, trips: PairTrips) -> Ints:
-    """Return the trains that stop at both stations of the pair, in order of departure."""
+    """Return the pair's direct trains in this plan, in order of departure."""
     trains = trips.trains
     trains = trains[plan.stops[trains, trips.origin] & plan.stops[trains, trips.destination]]
     return trains[np.argsort(plan.departure[trains, trips.origin], kind="stable")]

@@ -52,6 +52,11 @@ TIMES = (
     Column("arrival_min", "INTEGER", "Arrival since midnight; NULL at the origin.", "min", True),
     Column("departure_min", "INTEGER", "Departure since midnight; NULL at the end.", "min", True),
 )
+# Both are NULL in rows older than the columns, which means the same as false.
+BOARDING_RULES = (
+    Column("no_boarding", "BOOLEAN", "If true, a stop here only sets down.", nullable=True),
+    Column("no_alighting", "BOOLEAN", "If true, a stop here only picks up.", nullable=True),
+)
 
 ROWS_HASH = Column("rows_hash", "VARCHAR", "SHA-256 over the rows; equal rows are stored once.")
 STORED_AT = Column("stored_at", "TIMESTAMP", "When it was first stored, in UTC.")

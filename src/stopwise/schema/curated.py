@@ -1,6 +1,14 @@
 """The curated layer: one day of a published timetable, and the tables derived from it."""
 
-from stopwise.schema.columns import ROWS_HASH, SNAPSHOT_ID, STORED_AT, TIMES, Column, Table
+from stopwise.schema.columns import (
+    BOARDING_RULES,
+    ROWS_HASH,
+    SNAPSHOT_ID,
+    STORED_AT,
+    TIMES,
+    Column,
+    Table,
+)
 
 
 def _text(name: str, meaning: str, nullable: bool = False) -> Column:
@@ -62,6 +70,7 @@ CALLS = Table(
         _minutes("departure_min", "Departure; null at the train's last stop on the line.", True),
         _minutes("dwell_min", "Time standing; null at the train's first and last stops.", True),
         _ROW,
+        *BOARDING_RULES,
     ),
     key=("train_id", "stop_no"),
 )
@@ -154,7 +163,10 @@ NODE_LEVELS = Table(
 ACCESSIBILITY = Table(
     "curated.accessibility",
     "Published direct trains for every pair of a line's stations, or a network's that has any.",
-    (*_PAIR, _count("direct_trains", "Trains that stop at both.", "trains")),
+    (
+        *_PAIR,
+        _count("direct_trains", "Trains that pick up at one and set down at the other.", "trains"),
+    ),
     key=("origin_id", "destination_id"),
 )
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from stopwise.schema.analysis import DEMAND_KIND
 from stopwise.schema.columns import (
+    BOARDING_RULES,
     DERIVATION_ID,
     LINE,
     POSITION,
@@ -191,6 +192,7 @@ CALLS = Table(
         *TIMES,
         _optional("route_order", "INTEGER", "In a network, the station's place on the route."),
         _optional("next_position", "INTEGER", "In a network, the position of its next station."),
+        *BOARDING_RULES,
     ),
     key=("train_id", "position"),
 )
@@ -201,8 +203,8 @@ PAIRS = Table(
     "either timetable. Journey times are NULL where there is none.",
     (
         *_PAIR,
-        Column("published_trains", "INTEGER", "Published trains that stop at both."),
-        Column("optimised_trains", "INTEGER", "Optimised trains that stop at both."),
+        Column("published_trains", "INTEGER", "Published direct trains."),
+        Column("optimised_trains", "INTEGER", "Optimised direct trains."),
         _minutes("published_fastest_min", "The shortest published journey.", nullable=True),
         _minutes("optimised_fastest_min", "The shortest optimised journey.", nullable=True),
         Column("published_mean_min", "DOUBLE", "The mean published journey.", "min", True),

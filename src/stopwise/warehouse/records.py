@@ -49,8 +49,12 @@ def pair_rows(published: pl.DataFrame, optimised: pl.DataFrame, line: int = 0) -
 
 def _direct_trains(side: str, calls: pl.DataFrame) -> pl.DataFrame:
     stops = calls.lazy().filter("stops").with_row_index()
-    boarding = stops.select("train_id", "departure_min", first="index", origin_position="position")
-    leaving = stops.select("train_id", "arrival_min", last="index", destination_position="position")
+    boarding = stops.filter(~pl.col("no_boarding")).select(
+        "train_id", "departure_min", first="index", origin_position="position"
+    )
+    leaving = stops.filter(~pl.col("no_alighting")).select(
+        "train_id", "arrival_min", last="index", destination_position="position"
+    )
     journey = pl.col("arrival_min") - pl.col("departure_min")
     return (
         boarding.join(leaving, on="train_id")
@@ -71,15 +75,22 @@ def run_frames(record: RunRecord) -> dict[str, pl.DataFrame]:
     messages = [("warning", text) for text in record.warnings]
     messages += [("note", text) for text in record.notes]
     stops = _obstacles_stops(record)
-    direct = Counter(pair for each in stops for pair in combinations(each, 2))
+    direct = Counter(
+        (m, n)
+        for train, each in stops
+        for m, n in combinations(each, 2)
+        if m not in train.no_boarding and n not in train.no_alighting
+    )
     rows: dict[Table, Iterable] = {
-        PUBLISHED_TIMES: (row[:-2] for row in _times(record, problem.trains, record.published)),
+        PUBLISHED_TIMES: (
+            row[: len(TIMES)] for row in _times(record, problem.trains, record.published)
+        ),
         results.RUNS: [_run(record)],
         results.INPUTS: [(record.settings_json, problem_to_json(problem))],
         results.RULES: [
             [getattr(problem.rules, c.name.removesuffix("_min")) for c in results.RULES.columns]
         ],
-        results.STATIONS: _stations(record, Counter(m for each in stops for m in each)),
+        results.STATIONS: _stations(record, Counter(m for _, each in stops for m in each)),
         results.TRAINS: _trains(planned, record.timetable),
         results.PAIR_MINIMUMS: [
             (m + 1, n + 1, *((trains, *period) if period else (trains - direct[m, n], None, None)))
@@ -93,7 +104,9 @@ def run_frames(record: RunRecord) -> dict[str, pl.DataFrame]:
     }
     frames = {table.name: frame_of(table, each) for table, each in rows.items()}
     calls = frames[results.CALLS.name]
-    published = frames[PUBLISHED_TIMES.name].filter(~pl.col("train_id").is_in(record.obstacles))
+    # The boarding rules hold for both timetables, and only the planned trains have rows in `calls`.
+    rules = calls.select(*results.CALLS.key, "no_boarding", "no_alighting")
+    published = frames[PUBLISHED_TIMES.name].join(rules, results.CALLS.key, maintain_order="left")
     line = 0 if record.is_network else len(problem.stations)
     return frames | {results.PAIRS.name: pair_rows(published, calls, line)}
 
@@ -124,10 +137,10 @@ def _run(record: RunRecord) -> dict[str, object]:
     }
 
 
-def _obstacles_stops(record: RunRecord) -> list[list[int]]:
-    """Return each obstacle's stops, which count as service in the problem but not in the tables."""
+def _obstacles_stops(record: RunRecord) -> list[tuple[Train, list[int]]]:
+    """Return each obstacle with its stops, which are service in the problem but not the tables."""
     obstacles = (train for train in record.problem.trains if train.id in record.obstacles)
-    return [[m for m in t.route if m in (t.published_stops or ())] for t in obstacles]
+    return [(t, [m for m in t.route if m in (t.published_stops or ())]) for t in obstacles]
 
 
 def _stations(record: RunRecord, obstacles: Counter[int]) -> Iterator[tuple]:
@@ -160,7 +173,9 @@ def _times(record: RunRecord, trains: Iterable[Train], timetable: Timetable) -> 
         is_routed = record.is_network or train.origin > train.destination
         for k, call in enumerate(timetable.calls[train.id]):
             on_route = (k + 1, positions[k + 1]) if is_routed else (None, None)
-            yield train.id, positions[k], call.stops, call.arrival, call.departure, *on_route
+            times = call.stops, call.arrival, call.departure
+            rules = train.route[k] in train.no_boarding, train.route[k] in train.no_alighting
+            yield train.id, positions[k], *times, *on_route, *rules
 
 
 def load_run(con: Connection, run_id: int) -> RunRecord:

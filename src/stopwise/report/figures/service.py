@@ -269,6 +269,10 @@ def _sheet(
                 call = after if after.stops else before
                 time = to_clock(_call_time(call))
                 text = plain(f"{train.id} at {problem.stations[m].name}, {time}")
+                if m in train.no_boarding:
+                    text += ", set down only"
+                if m in train.no_alighting:
+                    text += ", pick up only"
                 stops[before.stops, after.stops].append((n, m, text))
     marks = [
         {
