@@ -4,7 +4,7 @@ from python_calamine import CalamineWorkbook
 from stopwise.model.clock import to_minutes
 from stopwise.optimiser.solve import solve
 from stopwise.verifier.check import check
-from support.scrapes import derive, derive_source, run, train, usual_day
+from support.scrapes import PLACE, derive, derive_source, run, train, usual_day
 
 HOLD = 'through = "hold"\n'
 WUHAN = """武汉 咸宁北 赤壁北 岳阳东 汨罗东 长沙南 株洲西 衡山西 衡阳东 耒阳西 郴州西 韶关
@@ -24,8 +24,8 @@ def windows(curated, number):
 def test_only_the_ends_that_meet_another_line_are_held(tmp_path):
     rows = usual_day() + run("In", "12:00", "XAE") + run("Out", "14:00", "AEY")
     curated = derive(tmp_path, rows, HOLD)
-    assert windows(curated, "In") == (window("12:18", "12:24"), None)
-    assert windows(curated, "Out") == (None, window("15:01", "15:07"))
+    assert windows(curated, "In") == (window("12:21", "12:24"), None)
+    assert windows(curated, "Out") == (None, window("15:01", "15:04"))
     assert windows(curated, "T1") == (None, None)
     assert curated.problem.classes["all"].max_slack == (3, 4, 3, 4)
     assert curated.warnings == ()
@@ -40,17 +40,31 @@ def test_a_train_that_the_fitted_times_cannot_hold_keeps_its_published_path(tmp_
     rows = usual_day() + run("Fast", "12:00", "XAEY", late={"E": -9})
     rows += run("Slow", "14:00", "AE", late={"E": 9})  # or the fit would shorten the line
     curated = derive(tmp_path, rows, HOLD)
-    assert [last - first for first, last in windows(curated, "Fast")] == [6, 6]
+    assert [last - first for first, last in windows(curated, "Fast")] == [3, 3]
     assert curated.warnings == ()
     assert check(curated.problem, curated.published).valid
 
 
-def test_a_window_ends_before_the_call_beyond_the_line(tmp_path):
-    rows = usual_day() + run("Thru", "12:00", "XAEY", late={"A": -18, "Y": -19}, dwell=1)
-    assert windows(derive(tmp_path, rows, "format = 2"), "Thru") == (
-        window("12:01", "12:05"),
-        window("13:03", "13:06"),
-    )
+@pytest.mark.parametrize("toml", [HOLD, "format = 2"], ids=["fitted times", "own times"])
+@pytest.mark.parametrize(("dwell", "spare"), [(1, 0), (3, 2), (9, 3)])
+def test_a_shift_at_the_edge_leaves_the_shortest_stop(tmp_path, toml, dwell, spare):
+    rows = usual_day() + run("Brief", "12:00", "XAEY", dwell=1)
+    curated = derive(tmp_path, rows + run("Thru", "14:00", "XAEY", dwell=dwell), toml)
+    enters, leaves = to_minutes("14:19") + dwell, to_minutes("15:23") + dwell
+    assert windows(curated, "Thru") == ((enters - spare, enters + 3), (leaves - 3, leaves + spare))
+
+
+def test_a_second_listing_that_stands_less_narrows_the_window(tmp_path):
+    rows = usual_day() + run("Brief", "12:00", "XAE", dwell=1) + run("One", "14:00", "XAE", dwell=4)
+    rows += [["Two", "X", "", "14:00"], ["Two", "A", "14:21", "14:23"], ["Two", "E", "15:27", ""]]
+    assert windows(derive(tmp_path, rows, HOLD), "One") == (window("14:22", "14:26"), None)
+
+
+def test_a_train_whose_second_listing_leaves_the_line_midway_is_fixed(tmp_path):
+    place = PLACE | {"P": 37}
+    rows = run("One", "14:00", "ABCPDE", place=place) + run("Two", "14:00", "ABCP", place=place)
+    assert train(derive(tmp_path, usual_day() + rows, HOLD), "One").fixed
+    assert not train(derive(tmp_path, usual_day() + rows), "One").fixed
 
 
 def test_held_trains_that_run_too_close_inherit_their_conflicts(tmp_path):

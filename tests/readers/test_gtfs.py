@@ -132,7 +132,11 @@ def test_two_parents_of_one_name_stay_apart():
     ("transfers", "kinds", "warning"),
     [
         ("Our transfers\n\nfrom_trip_id,to_trip_id,transfer_type\nt1,G2,4\n", ["in seat"], ""),
-        ("from_trip_id,to_trip_id,transfer_type\nt1,G2,3\nt1,G2,\n", ["connection"], ""),
+        (
+            "from_trip_id,to_trip_id,transfer_type\nt1,G2,3\nt1,G2,\n",
+            ["impossible", "connection"],
+            "",
+        ),
         ("from_trip_id,to_trip_id,transfer_type\nt1,G2,timed\n", [], "first row 2"),
         ("from_trip_id,to_trip_id\nt1,G2\n", [], "needs the columns transfer_type"),
     ],

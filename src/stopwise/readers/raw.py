@@ -19,7 +19,7 @@ CUT_OFF = "the file ends in the middle of this row; fetch or save it again"
 _to_json = json.JSONEncoder(ensure_ascii=False, separators=(",", ":")).encode
 
 
-TransferKind = Literal["connection", "in seat", "turnaround"]
+TransferKind = Literal["connection", "impossible", "in seat", "turnaround"]
 
 
 # The columns of `RawSnapshot.calls`, which is sorted by record and order. Every raw row has a call
@@ -119,17 +119,28 @@ class Trip(NamedTuple):
     route: tuple[str, ...] = ()  # its names, the best known first
     mode: Mode = Mode.RAIL
     block: str = ""  # shared by the trips that one vehicle works in turn
+    listed_id: str = ""  # like `id`, but shared by the copies of a trip that repeats at an interval
+    route_id: str = ""
+    days: RunningDays | None = None  # when a bus or boat runs, since its record never does
 
 
 class Transfer(NamedTuple):
-    """A connection or turnaround that the source states between two trips, named by `Trip.id`."""
+    """What the source states about changing or turning from an arrival to a departure.
+
+    Trips are named by `Trip.listed_id`, and routes by `Trip.route_id`. None stands for any.
+    """
 
     kind: TransferKind
-    trip: str
+    trip: str | None
+    route: str | None
     arrives_at: str | None  # None means where the trip ends
-    later_trip: str
-    leaves_from: str | None
-    minutes: int | None  # the least time for the change, if the source gives one
+    platforms: frozenset[str]  # the stop ids at that station for which it holds
+    later_trip: str | None
+    later_route: str | None
+    leaves_from: str | None  # None means where the later trip starts
+    later_platforms: frozenset[str]
+    seconds: int | None  # the least time for the change, if the source gives one
+    is_timed: bool  # whether the later trip is meant to wait
 
 
 @dataclass(slots=True)

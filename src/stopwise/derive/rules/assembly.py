@@ -48,7 +48,9 @@ def assemble(
     """Return the problem, still without demand, and the published timetable that belongs to it."""
     tables, position = settings.station_settings(), settings.positions()
     given = train_settings(traffic.planned, settings.train)
-    holds = any(held_windows(train, given[train.id], settings) for train in traffic.planned)
+    holds = any(
+        held_windows(train, given[train.id], traffic.shown, settings) for train in traffic.planned
+    )
     needs_slack = holds or settings.running_times == "own"
     limits = derive_limits(traffic, settings.rules, settings.hold.slack if needs_slack else 0)
     written_pairs = {

@@ -147,6 +147,8 @@ def _of_transfers(
         for trip in train.listing.trips:
             by_trip[trip.id].append(train)
     for transfer in transfers:
+        if transfer.kind == "impossible" or not (transfer.trip and transfer.later_trip):
+            continue
         turns = transfer.kind != "connection"
         arrivals = [call for train in by_trip[transfer.trip] for call in _arrivals(train)]
         leaving = [call for train in by_trip[transfer.later_trip] for call in _departures(train)]
@@ -155,7 +157,7 @@ def _of_transfers(
         if not (arrival and departure) or (published := minutes_between(arrival, departure)) < 0:
             continue
         wanted = minimums.turnaround if turns else minimums.transfer
-        least = minimums.least(arrival, departure, max(wanted, transfer.minutes or 0))
+        least = minimums.least(arrival, departure, max(wanted, -(-(transfer.seconds or 0) // 60)))
         if turns:
             yield PublishedLink("turnaround", "transfers.txt", arrival, departure, least)
         else:

@@ -8,10 +8,11 @@ from typing import Any
 
 from stopwise.derive.indicators import Indicators
 from stopwise.derive.infrastructure.running import RunningTimes
+from stopwise.derive.infrastructure.shown import Shown
 from stopwise.derive.rules.hours import passing_limits
 from stopwise.derive.rules.stops import StopEvidence
 from stopwise.derive.traffic import Traffic
-from stopwise.derive.trains.published import PublishedTrain
+from stopwise.derive.trains.published import PublishedTrain, Stop
 from stopwise.model.problem import Train, Window
 from stopwise.model.rules import TrainRules
 from stopwise.settings.line import LineSettings
@@ -67,7 +68,8 @@ def derive_trains(
             slack = written[train.origin : train.destination] if written else limits.slack(run)
             rules = {"train_class": name, "run": run, "max_slack": slack}
             rules["fixed"] = train.id in traffic.coupled or train.has_disputed_dwell
-            rules |= held_windows(train, own, settings) | own.written(TrainRules)
+            rules["fixed"] |= _is_held_midway(train, own, settings)
+            rules |= held_windows(train, own, traffic.shown, settings) | own.written(TrainRules)
             rules |= stop_limits[train.id]
             rules |= {key: tuple(sorted(by.items())) for key, by in passing[train.id].items()}
         stopping = evidence.rules(train, rules["run"] if settings.running_times == "own" else None)
@@ -97,7 +99,7 @@ def train_settings(
 
 
 def held_windows(
-    train: PublishedTrain, own: TrainSettings, settings: LineSettings
+    train: PublishedTrain, own: TrainSettings, shown: Shown, settings: LineSettings
 ) -> dict[str, Window]:
     """Return the windows that hold a train's times at its two ends, by rule key.
 
@@ -106,13 +108,14 @@ def held_windows(
     """
     held = (own.through or settings.through) == "hold"
     give = 0 if own.fixed_times else settings.hold.tolerance
+    # Its arrival from the other line and its departure to it stay as published. So whatever it
+    # leaves earlier or arrives later comes out of its stop there, in every listing of it.
     early = late = give
-    if settings.running_times == "own":
-        # Its calls on other lines keep their times, so the window must not reach past them.
-        before, after = _off_line_legs(train)
-        early, late = (
-            min(give, max(0, leg - 1)) if leg is not None else give for leg in (before, after)
-        )
+    for each in train, *train.repeats:
+        if each.comes_from and each.origin == train.origin:
+            early = min(early, _spare_dwell(each, each.stops[0], each.comes_from, shown, settings))
+        if each.goes_to and each.destination == train.destination:
+            late = min(late, _spare_dwell(each, each.stops[-1], each.goes_to, shown, settings))
     ends = {
         "depart_between": (train.comes_from, train.departure - early, train.departure + give),
         "arrive_between": (train.goes_to, train.arrival - give, train.arrival + late),
@@ -124,16 +127,29 @@ def held_windows(
     }
 
 
-def _off_line_legs(train: PublishedTrain) -> tuple[int | None, int | None]:
-    """Return the minutes since a train's last call before the line, and to its first after it."""
-    calls = [call for each in (train, *train.repeats) for call in each.listing.stops]
-    left = (call.departure for call in calls if call.station == train.comes_from)
-    reaches = (call.arrival for call in calls if call.station == train.goes_to)
-    before = (train.departure - time for time in left if time is not None)
-    after = (time - train.arrival for time in reaches if time is not None)
-    return (
-        min((minutes for minutes in before if minutes >= 0), default=None),
-        min((minutes for minutes in after if minutes >= 0), default=None),
+def _spare_dwell(
+    train: PublishedTrain, stop: Stop, beyond: str, shown: Shown, settings: LineSettings
+) -> int:
+    """Return the whole minutes by which a stop at the line's edge exceeds the station's shortest.
+
+    `beyond` is the train's neighbouring call on the far side of that stop.
+    """
+    call = next((each for each in train.listing.calls if each.joined == stop.call), stop.call)
+    needed = shown.shortest_stop.get(stop.position, 60)
+    spare = max(0, (call.true_departure - call.true_arrival - needed) // 60)
+    # Where the train turns back, the other direction's own line may use the other half.
+    return spare // 2 if settings.opposite and fold(beyond) in settings.positions() else spare
+
+
+def _is_held_midway(train: PublishedTrain, own: TrainSettings, settings: LineSettings) -> bool:
+    """Return whether a second listing meets another line between the held train's two ends.
+
+    No window can hold a train there, so it must keep its published path.
+    """
+    return (own.through or settings.through) == "hold" and any(
+        (each.comes_from and each.origin != train.origin)
+        or (each.goes_to and each.destination != train.destination)
+        for each in train.repeats
     )
 
 

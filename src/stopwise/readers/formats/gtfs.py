@@ -3,7 +3,7 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import PurePosixPath
@@ -13,6 +13,7 @@ from stopwise.readers import limits
 from stopwise.readers.dates import RunningDays
 from stopwise.readers.document import Document
 from stopwise.readers.formats.gtfs_feed import Cells, Feed
+from stopwise.readers.formats.gtfs_transfers import read_transfers
 from stopwise.readers.options import ReadOptions
 from stopwise.readers.raw import (
     Mode,
@@ -21,8 +22,6 @@ from stopwise.readers.raw import (
     Reading,
     Record,
     Row,
-    Transfer,
-    TransferKind,
     Trip,
 )
 from stopwise.readers.sheet import plain
@@ -34,14 +33,6 @@ _MODES = {
     Mode.TRAM: re.compile(r"0|5|7|9\d\d|14\d\d"),
     Mode.NO_TRACK: re.compile(r"3|4|6|11|[278]\d\d|1[0-35-7]\d\d"),
 }
-_TRANSFERS: dict[str, TransferKind] = {
-    "0": "connection",
-    "1": "connection",
-    "2": "connection",
-    "4": "in seat",
-    "5": "turnaround",
-}
-_NO_TRANSFER = "3"
 _SECONDS = re.compile(r":\d\d:([0-5]\d)")
 
 
@@ -86,6 +77,7 @@ def read(document: Document, options: ReadOptions) -> Reading | None:
             _reject_train(rows[0].call, f"trips.txt has no trip {trip_id!r}")
         elif has_track and record.trip.mode == Mode.NO_TRACK:
             record.service = RunningDays()
+            record.trip = record.trip._replace(days=services.get(trip["service_id"]))
             feed.note("its buses, boats and flights count as not running")
         elif trip["service_id"] not in services:
             _reject_train(rows[0].call, f"no calendar has the service {trip['service_id']!r}")
@@ -99,7 +91,7 @@ def read(document: Document, options: ReadOptions) -> Reading | None:
     )
     reading.time_zone = next(filter(None, zones), None)
     reading.stations = list(dict.fromkeys(stations.values()))
-    reading.transfers = list(_read_transfers(feed, stations))
+    reading.transfers = list(read_transfers(feed, stations))
     reading.other_files = document.neighbours()
     return reading
 
@@ -166,6 +158,8 @@ def _read_trips(feed: Feed, trips: Mapping[str, Cells]) -> dict[str, Trip]:
             route=tuple(dict.fromkeys(filter(None, names))),
             mode=_mode(trip["trip_route_type"] or trip["route_type"] or route.get("route_type")),
             block=trip["block_id"] and feed.unique_id(trip["block_id"]),
+            listed_id=feed.unique_id(trip_id),
+            route_id=feed.unique_id(trip["route_id"]),
         )
     return found
 
@@ -173,33 +167,6 @@ def _read_trips(feed: Feed, trips: Mapping[str, Cells]) -> dict[str, Trip]:
 def _mode(route_type: str | None) -> Mode:
     code = plain(route_type or "").removesuffix(".0")
     return next((mode for mode, codes in _MODES.items() if codes.fullmatch(code)), Mode.RAIL)
-
-
-def _read_transfers(feed: Feed, stations: Mapping[str, RawStation]) -> Iterator[Transfer]:
-    """Yield the transfers that name two trips. Those between stops or routes are left out."""
-    unknown = []
-    for place, row in feed.optional_rows("transfers", "transfer_type"):
-        code = plain(row["transfer_type"]).removesuffix(".0") or "0"
-        if not (row["from_trip_id"] and row["to_trip_id"]) or code == _NO_TRANSFER:
-            continue
-        if not (kind := _TRANSFERS.get(code)):
-            unknown.append(place.position)
-        else:
-            seconds = row["min_transfer_time"].removesuffix(".0")
-            arrives, leaves = (stations.get(row[key]) for key in ("from_stop_id", "to_stop_id"))
-            yield Transfer(
-                kind=kind,
-                trip=feed.unique_id(row["from_trip_id"]),
-                arrives_at=arrives.name if arrives else None,
-                later_trip=feed.unique_id(row["to_trip_id"]),
-                leaves_from=leaves.name if leaves else None,
-                minutes=-(-int(seconds) // 60) if seconds.isdecimal() else None,
-            )
-    if unknown:
-        feed.note(
-            f"{len(unknown)} rows of transfers.txt are not used, first row {unknown[0]}: "
-            "transfer_type must be 0 to 5"
-        )
 
 
 def _read_starts(feed: Feed, calls_of: dict[str, int]) -> dict[str, list[int]]:

@@ -6,6 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from datetime import date
+from functools import cached_property
 
 from stopwise.model.errors import InputError
 from stopwise.readers.dates import RunningDays, read_service
@@ -94,10 +95,14 @@ class Feed:
                 self._reading.other_rows.append(row)
             yield row, defaultdict(str, named)
 
+    @cached_property
+    def stops(self) -> dict[str, Cells]:
+        """The rows of `stops.txt`, by stop id."""
+        return {cells["stop_id"]: cells for _, cells in self.rows("stops", "stop_id", "stop_name")}
+
     def stations(self) -> dict[str, RawStation]:
         """Return the station of each stop, by stop id."""
-        rows = self.rows("stops", "stop_id", "stop_name")
-        return station_of_stops({cells["stop_id"]: cells for _, cells in rows})
+        return station_of_stops(self.stops)
 
     def unique_id(self, some_id: str) -> str:
         """Prefix an id with the feed's name, so that it is unique among a snapshot's feeds."""
