@@ -9,6 +9,7 @@ from stopwise.model.errors import NoTimetableFound
 from stopwise.model.problem_file import load_problem
 from stopwise.optimiser.solve import solve
 from stopwise.verifier.check import check
+from support.scrapes import derive, usual_day
 
 PROBLEMS = Path(__file__).parents[2] / "benchmarks" / "problems"
 STUDY = load_problem(PROBLEMS / "wuhan-guangzhou.json")
@@ -77,6 +78,19 @@ def test_ctrl_c_keeps_the_best_timetable():
 def test_no_timetable_in_time_lists_what_still_breaks():
     with pytest.raises(NoTimetableFound, match=r"(?s)in 1 moves; one may still exist.*it needs"):
         solve(STUDY, seconds=0.1, moves=1, **SEARCH_ALONE)
+
+
+def test_a_rule_that_the_published_timetable_breaks_is_named_before_no_worse(tmp_path):
+    problem = derive(tmp_path, usual_day(), "format = 2\nstation.B.min_service = 6").problem
+    effort = {"seconds": 0.5, "moves": 50_000, "threads": 1, **SEARCH_ALONE}
+    with pytest.raises(NoTimetableFound) as failure:
+        solve(problem, **effort)
+    cause, rule, cure, *_ = str(failure.value).splitlines()
+    assert cause.startswith("The published timetable itself breaks")
+    assert rule == "  - B has 4 stopping trains; it needs 6 (min_service)"
+    assert "Loosen them" in cure and "`rules.no_worse` to false" in cure
+    cured = problem.with_rules(no_worse=False)
+    assert check(cured, solve(cured, **effort).timetable).valid
 
 
 def test_stopping_before_any_timetable_says_so():

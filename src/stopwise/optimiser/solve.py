@@ -3,7 +3,7 @@
 import os
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from threading import Event
 from typing import get_args
@@ -14,7 +14,7 @@ from stopwise.model.plan import Plan
 from stopwise.model.problem import Problem
 from stopwise.model.solution import Solution, SolverName
 from stopwise.model.timetable import Timetable, published_timetable
-from stopwise.model.verdict import Verdict
+from stopwise.model.verdict import Fault, Verdict
 from stopwise.optimiser.engines import Effort, Engines
 from stopwise.optimiser.infeasibility.counts import raise_if_counts_fail
 from stopwise.optimiser.scoreboard import OnProgress
@@ -137,12 +137,27 @@ def _what_still_breaks(engines: Engines) -> str:
         when = "before the interruption"
     verdict = f"No timetable found {when}; one may still exist."
     if engines.search is None:
-        return f"{verdict} Allow more time, or leave out --exact so that the search runs."
-    faults = check(problem, engines.search.best_attempt().to_timetable(problem)).faults
-    listed = [f"  - {fault.message} ({fault.rule})" for fault in faults[:_FAULTS_SHOWN]]
+        lines = [f"{verdict} Allow more time, or leave out --exact so that the search runs."]
+    else:
+        faults = check(problem, engines.search.best_attempt().to_timetable(problem)).faults
+        delayed = Fault("no_worse", "it is worse than the published timetable under delay")
+        advice = "Allow more time, or relax what the best attempt still breaks:"
+        lines = [f"{verdict} {advice}", *_listed(faults or [delayed])]
+    if problem.rules.no_worse and (missed := check(problem, published_timetable(problem)).faults):
+        # These rules force the changes, so they are the cause even if only `no_worse` is broken.
+        lines = [
+            "The published timetable itself breaks these rules, so trains have to change:",
+            *_listed(missed),
+            "Loosen them to what is published. Or, to have them kept even if that costs time, set "
+            "`rules.no_worse` to false.",
+            *lines,
+        ]
+    return "\n".join(lines)
+
+
+def _listed(faults: Sequence[Fault]) -> list[str]:
+    """Return a line for each of the first faults, with its rule's key."""
+    lines = [f"  - {fault.message} ({fault.rule})" for fault in faults[:_FAULTS_SHOWN]]
     if len(faults) > _FAULTS_SHOWN:
-        listed.append(f"  - and {len(faults) - _FAULTS_SHOWN} more")
-    if not faults:
-        listed.append("  - it is worse than the published timetable under delay (no_worse)")
-    advice = "Allow more time, or relax what the best attempt still breaks:"
-    return "\n".join([f"{verdict} {advice}", *listed])
+        lines.append(f"  - and {len(faults) - _FAULTS_SHOWN} more")
+    return lines
