@@ -28,9 +28,10 @@ class Run(NamedTuple):
         ]
 
     def serves(self, m, n):
-        return {m, n} <= self.stops and list(self.departure).index(m) < list(self.departure).index(
-            n
-        )
+        train = self.train
+        if m in train.no_boarding or n in train.no_alighting:
+            return False
+        return {m, n} <= self.stops and train.route.index(m) < train.route.index(n)
 
 
 def runs(problem, train):
@@ -53,9 +54,20 @@ def runs(problem, train):
         leaves, arrives = run.departure[route[0]], run.arrival[route[-1]]
         windows = (train.depart_between, leaves), (train.arrive_between, arrives)
         in_time = all(not window or window[0] <= time <= window[1] for window, time in windows)
+        in_time &= all(run.arrival[m] <= time for m, time in train.arrive_by)
+        in_time &= all(run.departure[m] >= time for m, time in train.depart_from)
+        in_time &= all(_in_hours(problem.stations[m], m, run, published) for m in run.stops)
         return in_time and leaves - train.departure in shifts
 
     return sorted(filter(in_windows, found), key=lambda run: run.cost)
+
+
+def _in_hours(station, m, run, published):
+    opens, closes = station.opens or 0, inf if station.closes is None else station.closes
+    if published and m in published.stops:
+        opens = min(opens, published.arrival.get(m, published.departure[m]))
+        closes = max(closes, published.departure[m])
+    return opens <= run.arrival.get(m, run.departure[m]) and run.departure[m] <= closes
 
 
 def _run(problem, train, stops, arrival, departure, unchanged):
@@ -100,14 +112,16 @@ def _legs(problem, train, stops, published):
 
 def _patterns(problem, train):
     between = train.route[1:-1]
+    needed = {*train.must_stop, *dict(train.arrive_by), *dict(train.depart_from)}
+    if not train.fixed:
+        needed |= {m for m in between if problem.stations[m].mandatory} - set(train.must_pass)
     for size in range(len(between) + 1):
         for chosen in combinations(between, size):
             stops = frozenset({train.origin, *chosen, train.destination})
             if (
                 train.min_stops <= len(stops) <= train.max_stops
-                and (
-                    train.fixed or all(m in stops for m in between if problem.stations[m].mandatory)
-                )
+                and needed <= stops
+                and stops.isdisjoint(train.must_pass)
                 and (not train.fixed_stops or stops == set(train.published_stops))
             ):
                 yield stops

@@ -33,7 +33,7 @@ def tiny_problem(seed):
         if ways <= MOST_COMBINATIONS and (
             rng.random() < (0.3 if ways else 0.1) or optimum(problem)
         ):
-            return problem
+            return _with_stop_rules(rng, problem)
 
 
 def _draw(rng, name):
@@ -143,7 +143,43 @@ def tiny_network(seed):
         ways = prod(len(runs(problem, train)) for train in problem.trains)
         small = 0 < ways <= (4_000 if problem.demand else MOST_COMBINATIONS)
         if small and (rng.random() < 0.05 or optimum(problem)):
-            return problem
+            return _with_stop_rules(rng, problem)
+
+
+def _with_stop_rules(rng, problem):
+    """Add rules on single stops to most problems that have a timetable. A few then have none."""
+    for _ in range(8 if rng.random() < 0.7 and optimum(problem) else 0):
+        ways = {train: runs(problem, train) for train in problem.trains}
+        stations = []
+        for m, station in enumerate(problem.stations):
+            times = [r.departure[m] for each in ways.values() for r in each if m in r.stops]
+            for key, extreme in ("opens", min), ("closes", max):
+                if times and rng.random() < 0.3:
+                    station = replace(station, **{key: extreme(rng.choices(times, k=4))})
+            stations.append(station)
+        trains = tuple(_with_own_stop_rules(rng, train, rng.choice(ways[train])) for train in ways)
+        ruled = replace(problem, stations=tuple(stations), trains=trains)
+        if rng.random() < 0.03 or optimum(ruled):
+            return ruled
+    return problem
+
+
+def _with_own_stop_rules(rng, train, run):
+    """Draw rules that the train would keep on this run."""
+
+    def some(stations, chance):
+        return tuple(m for m in sorted(stations) if rng.random() < chance)
+
+    between, stops = set(train.route[1:-1]), run.stops
+    return replace(
+        train,
+        must_stop=some(between & stops, 0.15),
+        must_pass=some(between - stops, 0.25),
+        no_boarding=some(train.route, 0.12),
+        no_alighting=some(train.route, 0.12),
+        arrive_by=tuple((m, run.arrival[m]) for m in some(stops - {train.origin}, 0.12)),
+        depart_from=tuple((m, run.departure[m]) for m in some(stops - {train.destination}, 0.12)),
+    )
 
 
 def _with_paths(rng, line):

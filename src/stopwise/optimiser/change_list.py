@@ -287,6 +287,8 @@ class _Ranking:
             touches = self.calls_differ[:, m] | self.stops_differ[:, n]
         else:
             gains = (stops[:, m] & stops[:, n]).astype(int) - (was[:, m] & was[:, n])
+            if m != n:
+                gains *= self.arrays.boards[:, m] & self.arrays.alights[:, n]
             touches = gains > 0 if rule["count"] < rule["least"] else gains < 0
         times = self.plan.departure[:, m]
         own = times[[j for j in _trains(group) if self.calls_differ[j, m]] or [max(i, 0)]]

@@ -35,8 +35,11 @@ class TimeWindows:
         """Work out the windows from each train's own rules, without regard to other trains."""
         quickest, slowest = arrays.extreme_runs
         first, last = arrays.earliest_departure, arrays.latest_departure
-        arrival, departure, call = _forward(arrays, first, arrays.min_dwell, quickest, 1)
-        last_arrival, last_departure, _ = _forward(arrays, last, arrays.max_dwell, slowest, -1)
+        soonest, deadlines = (arrays.opens, arrays.depart_from), (arrays.arrive_by, arrays.closes)
+        arrival, departure, call = _forward(arrays, first, soonest, arrays.min_dwell, quickest, 1)
+        last_arrival, last_departure, _ = _forward(
+            arrays, last, deadlines, arrays.max_dwell, slowest, -1
+        )
         fast_from_arrival, fast = _to_the_end(arrays, arrays.must_stop, arrays.min_dwell, quickest)
         slow_from_arrival, slow = _to_the_end(arrays, arrays.may_stop, arrays.max_dwell, slowest)
         opens, closes = arrays.earliest_arrival[:, None], arrays.latest_arrival[:, None]
@@ -61,16 +64,23 @@ class TimeWindows:
 
 
 def _forward(
-    arrays: ProblemArrays, leaves: Ints, dwell: Ints, run: Ints, sign: int
+    arrays: ProblemArrays,
+    leaves: Ints,
+    limits: tuple[Ints, Ints],
+    dwell: Ints,
+    run: Ints,
+    sign: int,
 ) -> tuple[Ints, Ints, Ints]:
     """Return the earliest (`sign` 1) or latest (-1) arrival, departure and call at each station.
 
     The best time is kept for each number of stops made so far, so that the limits on stops count.
+    `limits` holds the earliest, or latest, arrival and departure that each stop is allowed.
     """
     rules = arrays.problem.rules
     must, may, run, dwell = map(
         arrays.along_routes, (arrays.must_stop, arrays.may_stop, sign * run, sign * dwell)
     )
+    least_arrival, least_departure = (arrays.along_routes(sign * each) for each in limits)
     made = np.arange(may.sum(axis=1).max() + 1)
     fewest = arrays.min_stops[:, None] - _sum_after(may)
     most = arrays.max_stops[:, None] - _sum_after(must)
@@ -81,12 +91,13 @@ def _forward(
     for k in range(run.shape[1]):
         allowed = (fewest[:, [k]] <= made) & (made <= most[:, [k]])
         passes = np.where(allowed & ~must[:, [k]], nears, NEVER)
-        halts = np.roll(nears, 1, axis=1) + stop_extra
+        halts = np.maximum(np.roll(nears, 1, axis=1) + stop_extra, least_arrival[:, [k]])
         halts = np.where(allowed & may[:, [k]] & (made > 0), halts, NEVER)
-        call[:, k] = halts.min(axis=1) + dwell[:, k]
+        starts = np.maximum(halts + dwell[:, [k]], least_departure[:, [k]])
+        call[:, k] = starts.min(axis=1)
         arrival[:, k] = np.minimum(passes, halts).min(axis=1)
         departure[:, k] = np.minimum(passes.min(axis=1), call[:, k])
-        nears = np.minimum(passes, halts + dwell[:, [k]] + start_extra) + run[:, [k]]
+        nears = np.minimum(passes, starts + start_extra) + run[:, [k]]
     arrival, departure, call = (arrays.by_station(sign * t) for t in (arrival, departure, call))
     return arrival, departure, call
 

@@ -40,6 +40,7 @@ def test_the_problems_cover_every_rule_and_both_outcomes(comparisons):
     assert any(check(p, optimum(p)[1]).inherited for p in problems)
     assert any(p.rules.weight_passenger and p.demand for p in problems)
     assert any(any(train.track or ()) for p in problems for train in p.trains)
+    assert any(t.no_boarding and t.no_alighting for p in problems if p.demand for t in p.trains)
     assert any(p.rules.buffer for p in problems)
     assert any(p.rules.weight_change for p in problems)
     assert any(pair.period for p in problems for pair in p.od_minimum)

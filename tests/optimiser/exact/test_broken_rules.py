@@ -19,6 +19,7 @@ RULES = [
     *("mandatory", "min_stops", "max_stops", "fixed_stops", "min_dwell", "max_dwell", "run"),
     *("max_shift", "depart_between", "arrive_between", "departure_headway", "arrival_headway"),
     *("min_service", "max_service", "od_minimum", "tracks", "max_wait", "first_by", "last_from"),
+    *("must_stop", "must_pass", "arrive_by", "depart_from", "opens", "closes"),
 ]
 
 
@@ -26,11 +27,15 @@ def variants(problem, timetable, rng):
     """The timetable with one train run another way, or delayed a minute from some point on."""
     lax = replace(
         problem.with_rules(max_shift=problem.rules.max_shift + 1),
-        stations=tuple(replace(station, mandatory=False) for station in problem.stations),
+        stations=tuple(
+            replace(station, mandatory=False, opens=None, closes=None)
+            for station in problem.stations
+        ),
     )
     for train in problem.trains:
         free = replace(train, min_stops=2, max_stops=9, fixed_stops=False)
         free = replace(free, depart_between=None, arrive_between=None)
+        free = replace(free, must_stop=(), must_pass=(), arrive_by=(), depart_from=())
         ways = runs(lax, free)
         for run in rng.sample(ways, min(len(ways), 25)):
             alone = timetable_of(replace(problem, trains=(train,)), [run])

@@ -72,6 +72,31 @@ CASES = {
         with_pairs(STUDY, PairMinimum(0, 5, 1, (120, 240))),
         "Wuhan to Changsha South (leaving between 02:00 and 04:00) needs 1 direct train",
     ),
+    "a first train is wanted before the station opens": (
+        with_station(STUDY, "Chibi North", first_by=540, opens=541),
+        "Chibi North needs a train by 09:00 (`first_by`), but none may call before 09:01 (`opens`)",
+    ),
+    "a last train is wanted after the station closes": (
+        with_station(STUDY, "Chibi North", last_from=1000, closes=999),
+        "(`last_from`), but none may call after 16:39 (`closes`)",
+    ),
+    "a train starts before its origin opens": (
+        with_station(with_trains(STUDY, ["G77"], departure=200), "Wuhan", opens=215),
+        "G77 must stop at Wuhan and arrive no earlier than 03:35 (`opens`), but the nearest it can "
+        "come is 03:30. Make the limit 5 min earlier",
+    ),
+    "a train cannot make its connection": (
+        with_trains(STUDY, ["G77"], arrive_by=((5, 300),)),
+        "G77 must stop at Changsha South and arrive by 05:00 (`arrive_by`)",
+    ),
+    "no train can stop at a station": (
+        with_trains(STUDY, [t.id for t in STUDY.trains if not t.origin], must_pass=(2,)),
+        "cannot stop there (`must_pass`). Lower its `min_service`",
+    ),
+    "no train picks up at a station": (
+        with_trains(with_pairs(STUDY, PairMinimum(0, 5, 1)), ALL, no_boarding=(0,)),
+        "cannot serve them (`no_boarding`)",
+    ),
     "a train cannot arrive in its window": (
         with_trains(STUDY, ["G871"], arrive_between=(500, 510)),
         "G871 must reach Guangzhou South between 08:20 and 08:30 (`arrive_between`)",
@@ -82,7 +107,7 @@ CASES = {
     ),
     "fixed stops leave out a hub": (
         with_trains(STUDY, ["G871"], fixed_stops=True, published_stops=(0, 16)),
-        "G871 has `fixed_stops` that leave out Changsha South",
+        "G871 cannot stop at Changsha South (`fixed_stops`)",
     ),
 }
 

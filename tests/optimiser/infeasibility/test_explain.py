@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 
 from stopwise.arrays import ProblemArrays
@@ -60,6 +62,15 @@ def test_two_long_stops_on_one_track():
     message = message_for(problem)
     assert "Changsha South has 1 track (`tracks`)" in message
     assert "raise the `tracks` of Changsha South by 1" in message
+
+
+def test_only_the_hours_that_bind_are_named():
+    problem = small_problem().with_rules(max_shift=2, departure_headway=7)
+    stations = tuple(replace(at, opens=480, closes=600) for at in problem.stations)
+    message = message_for(replace(problem, stations=stations))
+    assert "Ash opens at 08:00 (`opens`)" in message
+    assert "make the `opens` of Ash 1 min earlier" in message
+    assert "Birch" not in message and "`closes`" not in message
 
 
 def test_a_rule_can_be_eased_beyond_what_a_problem_file_may_hold():

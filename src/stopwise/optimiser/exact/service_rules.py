@@ -118,7 +118,8 @@ def first_and_last_calls(f: Formulation, *, timed: bool = True) -> None:
     """
     windows = f.windows
     for m, _, station, counted in f.arrays.services:
-        earliest, latest = windows.earliest_call[:, m], windows.latest_departure[:, m]
+        earliest = windows.earliest_call[:, m]
+        latest = np.minimum(windows.latest_departure[:, m], f.arrays.closes[:, m])
         must, may = windows.must_stop[:, m] & counted, windows.may_stop[:, m] & counted
         periods: dict[str, tuple[float, float]] = {}
         if station.first_by is not None:

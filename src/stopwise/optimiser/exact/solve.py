@@ -130,6 +130,7 @@ def add_rules(f: Formulation, *, slots: bool = False, traffic: Flags | None = No
     train_rules.travel_and_stop_costs(f)
     train_rules.stops_per_train(f)
     train_rules.dwell_times(f)
+    train_rules.stop_times(f)
     train_rules.running_times(f)
     train_rules.departure_shifts(f, slot_assignment(f) if slots else None)
     service_rules.station_service(f)

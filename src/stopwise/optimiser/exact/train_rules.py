@@ -13,6 +13,7 @@ import numpy as np
 
 from stopwise.arrays import ProblemArrays
 from stopwise.model.errors import InputError
+from stopwise.model.plan import NEVER
 from stopwise.model.problem import Train
 from stopwise.optimiser.backends.model import ONE, Linear, total
 from stopwise.optimiser.exact.formulation import Formulation
@@ -36,6 +37,24 @@ def dwell_times(f: Formulation) -> None:
             dwell, stops = f.d(i, m) - f.a(i, m), f.x(i, m)
             f.require("min_dwell", dwell - int(f.arrays.min_dwell[i, m]) * stops, low=0)
             f.require("max_dwell", dwell - int(f.arrays.max_dwell[i, m]) * stops, high=0)
+
+
+def stop_times(f: Formulation) -> None:
+    """Keep each stop within its station's hours and the train's own limits. If x(i, m) = 1,
+
+        opens <= a(i, m) <= arrive_by,  depart_from <= d(i, m) <= closes
+
+    At a train's two ends, the bounds of the variables already do so.
+    """
+    arrays = f.arrays
+    for name, time, limits, sign, unset in (
+        ("opens", f.a, arrays.opens, 1, 0),
+        ("arrive_by", f.a, arrays.arrive_by, -1, NEVER),
+        ("depart_from", f.d, arrays.depart_from, 1, 0),
+        ("closes", f.d, arrays.closes, -1, NEVER),
+    ):
+        for i, m in np.argwhere((limits != unset) & arrays.intermediate & f.free[:, None]).tolist():
+            f.require_if(name, f.x(i, m), sign * (time(i, m) - int(limits[i, m])), 0)
 
 
 def running_times(f: Formulation) -> None:

@@ -22,7 +22,12 @@ from stopwise.optimiser.infeasibility.service import (
     stop_budget_faults,
     wait_faults,
 )
-from stopwise.optimiser.infeasibility.wording import between, station_names, train_names
+from stopwise.optimiser.infeasibility.wording import (
+    between,
+    settings_against,
+    station_names,
+    train_names,
+)
 from stopwise.optimiser.time_windows import TimeWindows, inherited_on
 
 MOST_SHOWN = 5
@@ -44,13 +49,72 @@ def failed_counts(arrays: ProblemArrays) -> list[str]:
 
     A check runs only if those that it builds on found nothing, so no cause is reported twice.
     """
-    if faults := [*train_faults(arrays)] or [*arrival_faults(arrays)]:
+    if faults := [*train_faults(arrays)]:
         return faults
-    supply = Supply.of(arrays)
+    # The other messages blame `max_shift` for a narrow window, so no other limit may narrow it.
+    unlimited = _without_stop_limits(arrays)
+    if faults := [*arrival_faults(unlimited)]:
+        return faults
+    supply = Supply.of(unlimited)
+    if faults := [*stop_limit_faults(arrays, supply.windows), *hours_faults(arrays)]:
+        return faults
     service = [*station_faults(supply)] or [*pair_faults(supply)]
     service = service or [*stop_budget_faults(supply)] or [*pair_limit_faults(supply)]
     service = service or [*wait_faults(supply)]
-    return [*service, *capacity_faults(arrays, supply.windows)]
+    return [*service, *capacity_faults(unlimited, supply.windows)]
+
+
+def _without_stop_limits(arrays: ProblemArrays) -> ProblemArrays:
+    """Return the arrays with the same stops to make, but without the limits on their times."""
+    problem = arrays.problem
+    stations = tuple(replace(at, opens=None, closes=None) for at in problem.stations)
+    trains = tuple(replace(train, arrive_by=(), depart_from=()) for train in problem.trains)
+    if (stations, trains) == (problem.stations, problem.trains):
+        return arrays
+    unlimited = ProblemArrays.of(replace(problem, stations=stations, trains=trains))
+    return replace(unlimited, must_stop=arrays.must_stop)
+
+
+def stop_limit_faults(arrays: ProblemArrays, windows: TimeWindows) -> Iterator[str]:
+    """Report each train that misses a limit on a stop's times, wherever it runs in `windows`."""
+    problem, told = arrays.problem, set[int]()
+    for key, verb, sign, possible in (
+        ("opens", "arrive no earlier than", 1, windows.latest_arrival),
+        ("arrive_by", "arrive by", -1, windows.earliest_arrival),
+        ("depart_from", "leave no earlier than", 1, windows.latest_departure),
+        ("closes", "be gone by", -1, windows.earliest_call),
+    ):
+        limits = getattr(arrays, key)
+        short = sign * (limits - possible) * arrays.must_stop
+        for i in sorted(set(np.flatnonzero((short > 0).any(axis=1)).tolist()) - told):
+            m = short[i].argmax()
+            told.add(i)
+            yield (
+                f"{problem.trains[i].id} must stop at {problem.stations[m].name} and {verb} "
+                f"{to_clock(limits[i, m])} (`{key}`), but the nearest it can come is "
+                f"{to_clock(possible[i, m])}. Make the limit {short[i, m]} min "
+                f"{'earlier' if sign > 0 else 'later'}, or give the train more room to move."
+            )
+
+
+def hours_faults(arrays: ProblemArrays) -> Iterator[str]:
+    """Report each station that needs a first or last train outside its own hours."""
+    for m, name, rules, trains in arrays.services:
+        able = arrays.may_stop[:, m] & trains
+        opens = arrays.opens[able, m].min(initial=NEVER)
+        closes = arrays.closes[able, m].max(initial=0)
+        if able.any() and rules.first_by is not None and opens > rules.first_by:
+            yield (
+                f"{name} needs a train by {to_clock(rules.first_by)} (`first_by`), but none may "
+                f"call before {to_clock(opens)} (`opens`). Make `opens` earlier or "
+                "`first_by` later."
+            )
+        if able.any() and rules.last_from is not None and closes < rules.last_from:
+            yield (
+                f"{name} needs a train from {to_clock(rules.last_from)} on (`last_from`), but none "
+                f"may call after {to_clock(closes)} (`closes`). Make `closes` later or "
+                "`last_from` earlier."
+            )
 
 
 def capacity_faults(arrays: ProblemArrays, windows: TimeWindows) -> Iterator[str]:
@@ -119,13 +183,15 @@ def train_faults(arrays: ProblemArrays) -> Iterator[str]:
                 "a stop that `links` needs. Remove `fixed`, or relax the rule that it breaks."
             )
         elif skips[i].any():
+            m = int(skips[i].argmax())
             yield (
-                f"{train.id} has `fixed_stops` that leave out "
-                f"{station_names(problem, np.flatnonzero(skips[i]))}, where it must stop "
-                "(`mandatory`, `links` or `families`). Add the stop, or remove one of these rules."
+                f"{train.id} cannot stop at {problem.stations[m].name} "
+                f"({settings_against(problem, [i], m, m)}), but must (`mandatory`, `links`, "
+                "`families` or a rule of its own). Remove one of these rules."
             )
         elif train.min_stops > may[i]:
-            why = "its `fixed_stops` allow" if train.fixed_stops else "its route allows"
+            why = "its `must_pass` allows" if train.must_pass else "its route allows"
+            why = "its `fixed_stops` allow" if train.fixed_stops else why
             yield (
                 f"{train.id} needs {train.min_stops} stops (`min_stops`), but {why} {may[i]}. "
                 f"Lower its `min_stops` by {train.min_stops - may[i]}."
@@ -142,10 +208,11 @@ def train_faults(arrays: ProblemArrays) -> Iterator[str]:
                 f"{train.max_stops}. Lower the minimum or raise the maximum by "
                 f"{train.min_stops - train.max_stops}."
             )
-        short = arrays.earliest_departure[i] - arrays.latest_departure[i]
-        if short > 0 and train.depart_between:
+        first, last = train.depart_between or (0, NEVER)
+        short = max(first - train.departure, train.departure - last) - problem.rules.max_shift
+        if short > 0:
             yield (
-                f"{train.id} must leave {between(*train.depart_between)} (`depart_between`), but "
+                f"{train.id} must leave {between(first, last)} (`depart_between`), but "
                 f"also within {problem.rules.max_shift} min of {to_clock(train.departure)} "
                 f"(`max_shift`). Widen either by {short} min."
             )

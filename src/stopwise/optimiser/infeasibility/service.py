@@ -19,6 +19,7 @@ from stopwise.optimiser.infeasibility.wording import (
     counted,
     listed,
     pair_name,
+    settings_against,
     station_names,
     train_names,
 )
@@ -31,7 +32,7 @@ class Supply:
 
     arrays: ProblemArrays
     windows: TimeWindows
-    can_stop: Flags  # [train, station]: not ruled out by fixed stops or a lack of tracks
+    can_stop: Flags  # [train, station]: not ruled out by the train's rules or a lack of tracks
     least: Ints  # by service: the calls that its own minimum, or a pair's, asks for
     most: Ints
 
@@ -95,8 +96,9 @@ def pair_faults(supply: Supply) -> Iterator[str]:
     problem = supply.arrays.problem
     for pair in problem.od_minimum:
         m, n, wants = pair.origin, pair.destination, _wants(problem, pair)
-        passing = supply.arrays.runs_from(m, n)
-        able = supply.can_stop[:, m] & supply.can_stop[:, n] & passing
+        order = supply.arrays.order
+        passing = supply.arrays.on_route[:, m] & (order[:, m] < order[:, n])
+        able = supply.arrays.direct_trains(supply.can_stop, m, n)
         tightest = min(problem.stations[m], problem.stations[n], key=lambda s: s.max_service)
         if (over := pair.trains - tightest.max_service) > 0:
             yield (
@@ -138,8 +140,9 @@ def _passing_trains(supply: Supply, m: int, n: int, passing: Flags, able: Flags)
     if not (barred := np.flatnonzero(passing & ~able).tolist()):
         return text
     trackless = any(problem.stations[k].tracks == 0 for k in (m, n))
-    why = "no `tracks`" if trackless else "`fixed_stops`"
-    return f"{text}, but {train_names(problem, barred)} cannot stop there ({why})"
+    why = "no `tracks`" if trackless else settings_against(problem, barred, m, n)
+    cannot = "stop there" if m == n or supply.arrays.runs_from(m, n)[barred].all() else "serve them"
+    return f"{text}, but {train_names(problem, barred)} cannot {cannot} ({why})"
 
 
 def stop_budget_faults(supply: Supply) -> Iterator[str]:

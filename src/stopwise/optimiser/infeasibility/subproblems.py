@@ -27,14 +27,20 @@ DROPPED = NEVER  # steps of easing after which nothing is left of a rule
 TRAFFIC = "traffic"  # the key of the pseudo-rule that a train can get in other trains' way
 ALWAYS = "max_shift", "headway", "max_dwell"  # the model needs them, so they can only be eased
 LISTS = "od_minimum", "single_track", "links", "families"
-# The rules that still restrict the stops in a model without the trains' times.
-UNTIMED = {
-    *("od_minimum", "demand", "directions", "min_service", "max_service", "first_by", "last_from"),
-    *("mandatory", "min_stops", "max_stops", "fixed_stops", "depart_between", "arrive_between"),
+# The rules that still restrict the stops in a model without the trains' times. Those of the first
+# group also depend on the minutes at which each train could call.
+_ABOUT_TIME = {
+    *("first_by", "last_from", "directions", "opens", "closes"),
+    *("depart_between", "arrive_between", "depart_from", "arrive_by"),
+}
+UNTIMED = _ABOUT_TIME | {
+    *("od_minimum", "demand", "min_service", "max_service", "mandatory"),
+    *("min_stops", "max_stops", "fixed_stops", "must_stop", "must_pass"),
 }
 # Beyond these sizes a solver proves nothing within seconds.
 LARGEST_TIMED, LARGEST_UNTIMED = 30_000, 200_000
-SHARED = "tracks", "mandatory", "overtaking", "single_track"  # these bind any subset of trains
+# These rules bind any subset of trains.
+SHARED = "tracks", "mandatory", "opens", "closes", "overtaking", "single_track"
 # By a row's name: the rule behind its lower side, and the one behind its upper side.
 _RULES_OF_ROW = {
     "service": ("min_service", "max_service"),
@@ -85,7 +91,7 @@ def is_about_time(problem: Problem, rule: Constraint) -> bool:
     """Return whether a rule in the stops-only model also depends on the trains' times."""
     if rule.key == "od_minimum":
         return problem.od_minimum[rule.position].period is not None
-    return rule.key in ("first_by", "last_from", "depart_between", "arrive_between", "directions")
+    return rule.key in _ABOUT_TIME
 
 
 def eased(problem: Problem, steps: Mapping[Constraint, int]) -> Problem:
@@ -161,12 +167,13 @@ def _constraints(problem: Problem) -> Iterator[Constraint]:
         }
         yield from _set_rules(station, m, binds)
     for i, (train, route) in enumerate(zip(problem.trains, routes, strict=True)):
-        # Dropping `fixed` is no relaxation if the train must then stop at a station it passes.
+        # Dropping `fixed` or `must_pass` is no relaxation if it makes a `mandatory` stop apply.
         passes = mandatory.intersection(route).difference(train.published_stops or ())
         binds = {
             "min_stops": train.min_stops > 2,
             "max_stops": train.max_stops < len(route),
             "fixed": train.fixed and not passes,
+            "must_pass": bool(train.must_pass) and mandatory.isdisjoint(train.must_pass),
         }
         yield from (*_set_rules(train, i, binds), Constraint(TRAFFIC, i))
     for key in LISTS[1:]:

@@ -28,6 +28,22 @@ def station_names(problem: Problem, stations: Iterable[int]) -> str:
     return listed([problem.stations[m].name for m in stations])
 
 
+def settings_against(problem: Problem, trains: Iterable[int], m: int, n: int) -> str:
+    """Name the settings that keep these trains from stopping at m, or from serving m to n."""
+    keys = set()
+    for train in (problem.trains[i] for i in trains):
+        passes = not {m, n} <= set(train.published_stops or ())
+        applies = {
+            "fixed": train.fixed and passes,
+            "fixed_stops": train.fixed_stops and passes,
+            "must_pass": m in train.must_pass or n in train.must_pass,
+            "no_boarding": m != n and m in train.no_boarding,
+            "no_alighting": m != n and n in train.no_alighting,
+        }
+        keys |= {key for key in applies if applies[key]} or {"families"}
+    return listed([f"`{key}`" for key in sorted(keys)])
+
+
 def pair_name(problem: Problem, pair: PairMinimum) -> str:
     name = f"{problem.stations[pair.origin].name} to {problem.stations[pair.destination].name}"
     return f"{name} (leaving {between(*pair.period)})" if pair.period else name

@@ -20,7 +20,14 @@ from stopwise.optimiser.search.paths import copy_path
 from stopwise.optimiser.search.penalties import review_weights, reweigh
 from stopwise.optimiser.search.ruin_recreate import put_pending, recreate, remove, ruin
 from stopwise.optimiser.search.state import CHANGED_TRAINS, State, between, happens, uniform
-from stopwise.optimiser.search.stops import NO_MOVE, apply_flips, pick_stop, price_flips, propose
+from stopwise.optimiser.search.stops import (
+    NO_MOVE,
+    apply_flips,
+    board_alike,
+    pick_stop,
+    price_flips,
+    propose,
+)
 
 _TRIES = 24  # random draws to find a changed, or an unchanged, train
 
@@ -83,7 +90,7 @@ def step(s: State, temperature: float, retime_share: float) -> None:
         j = propose(s, i, m)
         if j == NO_MOVE:
             return
-        unpriced = _has_family(s, i) or _has_family(s, j)
+        unpriced = _has_family(s, i) or _has_family(s, j) or not board_alike(s, i, j)
         cost = 0.0 if unpriced else price_flips(s, i, j)
         loss += _loss(s, j) if j != i else 0.0
     # `hope` is an optimistic guess at what re-timing will save after the change of stops.

@@ -32,6 +32,7 @@ from stopwise.optimiser.search.state import (
     PASSENGER_MIN,
     TRAVEL,
     State,
+    carries,
 )
 
 _MOST_RISE = 1e6  # a figure's price stays below this many times its least
@@ -239,7 +240,7 @@ def reroute_passengers(s: State, i: int, old_row: int, new_row: int, priced: boo
             n = s.stop_list[b]
             old_end, new_end, p = s.calls[old_row, n], s.calls[new_row, n], s.market_of[m, n]
             same_end = old_end.stops == new_end.stops and old_end.arrival == new_end.arrival
-            if p < 0 or (same_start and same_end):
+            if p < 0 or (same_start and same_end) or not carries(s, i, m, n):
                 continue
             market, k = s.markets[p], -1
             if old.stops and old_end.stops:

@@ -139,8 +139,8 @@ def section_clear(
     if section.opposite >= 0:
         barred, more_walls = _single_track(s, q, leaves, run, kept)
         enter, walls = enter & ~barred, walls | more_walls
-    if visit.linked:
-        may_leave, may_arrive = _links(s, i, q, leaves, run)
+    if visit.tied:
+        may_leave, may_arrive = _ties(s, i, q, leaves, run)
         enter, arrive = enter & may_leave, arrive & may_arrive
     return enter, ~walls, arrive
 
@@ -251,9 +251,17 @@ def _single_track(s: State, q: int, leaves: int, run: int, kept: bool) -> tuple[
 
 
 @compiled
-def _links(s: State, i: int, q: int, leaves: int, run: int) -> tuple[Mask, Mask]:
-    """Return the delays at which train i keeps its links at each of section q's two ends."""
+def _ties(s: State, i: int, q: int, leaves: int, run: int) -> tuple[Mask, Mask]:
+    """Return the delays at which train i keeps its links and its stops' limits on section q.
+
+    The first mask is for leaving the section's start, and the second for reaching its end.
+    """
     train, section, may_leave, may_arrive = s.trains[i], s.sections[q], ALL, ALL
+    start, end, arrives = s.stop_rules[i, section.start], s.stop_rules[i, section.end], leaves + run
+    if s.visits[i, section.start].stops:
+        may_leave = span(start.depart_from - leaves, start.closes - leaves)
+    if s.visits[i, section.end].stops:
+        may_arrive = span(end.opens - arrives, end.arrive_by - arrives)
     for n in range(train.first_link, train.end_link):
         link = s.links[n]
         row = s.trains[link.other].row
@@ -264,6 +272,6 @@ def _links(s: State, i: int, q: int, leaves: int, run: int) -> tuple[Mask, Mask]
             level = other.arrival - leaves
             may_leave &= span(level + link.least, level + link.most)
         else:
-            level = other.departure - leaves - run
+            level = other.departure - arrives
             may_arrive &= span(level + link.least, level + link.most)
     return may_leave, may_arrive

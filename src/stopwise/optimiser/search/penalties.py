@@ -16,7 +16,7 @@ from stopwise.model.problem import PairMinimum
 from stopwise.optimiser.search.bitsets import after, before, toggle
 from stopwise.optimiser.search.compiled import compiled, inlined
 from stopwise.optimiser.search.parameters import stop_price
-from stopwise.optimiser.search.state import PERIOD, SERVICE, State
+from stopwise.optimiser.search.state import PERIOD, SERVICE, State, carries
 
 # The moves between two reviews of the weights, and the factors by which they rise and fall. Faster
 # changes make the search lurch between invalid timetables and expensive ones.
@@ -72,7 +72,7 @@ class SoftRules:
     def add_pair_rules(self) -> Any:
         """Add the rules on direct trains, and return the table `State.pair_rule`.
 
-        Pairs without a minimum share one rule that cannot be broken.
+        Pairs without a minimum, such as a station with itself, share a rule that cannot be broken.
         """
         least: dict[tuple[int, int], int] = {}
         for m, n, trains, period in self._arrays.pair_minimums:
@@ -225,7 +225,8 @@ def recount_calls(s: State, i: int, old_row: int, new_row: int) -> None:
                 _count_call(s, v, old.departure, -1)
             v = s.visits[i, m].direction if v == m else -1
         for p in range(s.stations[m].first_period, s.stations[m].end_period):
-            if s.visits[i, s.periods[p].destination].order > k:
+            n = s.periods[p].destination
+            if s.visits[i, n].order > k and carries(s, i, m, n):
                 change = _serves(s, new_row, m, p) - _serves(s, old_row, m, p)
                 count(s, s.periods[p].rule, change)
     s.now.timed_penalty += s.now.penalty - penalty

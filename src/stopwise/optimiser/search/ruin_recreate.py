@@ -190,7 +190,7 @@ def _remove_blockers(s: State, n: int) -> None:
                 _too_close(s, q, leaves, arrives, ahead, -1),
                 _too_close(s, q, leaves, arrives, behind, 1),
                 _oncoming(s, q, leaves, arrives),
-                _link_missed(s, i, q, leaves, arrives) if s.visits[i, m].linked else -1,
+                _link_missed(s, i, q, leaves, arrives) if s.visits[i, m].tied else -1,
             ):
                 if j >= 0 and (request.path != PUBLISHED or s.trains[j].changed):
                     remove(s, j)

@@ -23,7 +23,10 @@ from stopwise.optimiser.search.penalties import FALL, REVIEW_MOVES, SoftRules
 from stopwise.optimiser.search.state import CHANGED_TRAINS, MOST_REMOVED, Constants, State
 
 # These tables are never written, so the copies of a state share them.
-_SHARED = "routes", "published", "same_order", "passing", "pair_rule", "market_of", "demand_sums"
+_SHARED = (
+    *("routes", "stop_rules", "published", "same_order", "passing"),
+    *("pair_rule", "market_of", "demand_sums"),
+)
 
 
 def new_state(arrays: ProblemArrays, stops: Flags) -> State:
@@ -72,6 +75,7 @@ def new_state(arrays: ProblemArrays, stops: Flags) -> State:
             slack_is_reserve=delays.slack_is_reserve,
             timed_rules=bool(len(periods) or (services["wait_rule"] >= 0).any()),
             track_rules=bool((places["tracks"] >= 0).any()),
+            boarding_rules=bool((arrays.on_route != (arrays.boards & arrays.alights)).any()),
             has_paths=has_paths,
             has_figures=has_figures(arrays),
             limits_changes=bool(figures["figures"][CHANGED_TRAINS]["limit"] < inf),
@@ -191,6 +195,7 @@ def _train_tables(
         "trains": trains,
         "routes": routes,
         "visits": visits,
+        "stop_rules": _stop_rules(arrays, margin),
         # Fixed trains go on the track first, and then those with the fewest chances to give way.
         "pending": np.lexsort((trains["stops"] / (trains["last"] + 1), ~arrays.fixed)),
         "movable": np.flatnonzero(leads & ~trains["fixed"]),
@@ -231,9 +236,34 @@ def _visits(arrays: ProblemArrays, stops: Flags, rank: Ints) -> Any:
     visits["stop_cost"] = objective_scale(arrays) * stop_costs(arrays)
     limited = [station.tracks is not None or not station.overtaking for station in stations]
     visits["limited"] = arrays.intermediate & limited
+    visits["tied"] = _near_a_limit(arrays)
     for v, service in enumerate(arrays.services[len(stations) :], len(stations)):
         visits["direction"][service.trains, service.station] = v
     return visits
+
+
+def _stop_rules(arrays: ProblemArrays, margin: int) -> Any:
+    rules = np.zeros(arrays.run.shape, records.STOP_RULES)
+    rules["boards"], rules["alights"] = arrays.boards, arrays.alights
+    for name in "opens", "arrive_by", "depart_from", "closes":
+        rules[name] = getattr(arrays, name) + margin
+    return rules
+
+
+def _near_a_limit(arrays: ProblemArrays) -> Flags:
+    """Flag the sections at whose ends a train could break a limit on a stop's times.
+
+    Most trains run far from the ends of the day, and need no test. The limits at a train's own two
+    ends are already in its windows.
+    """
+    quickest, slowest = arrays.extreme_runs
+    longest = slowest + arrays.extras(arrays.may_stop) + arrays.max_dwell
+    earliest = arrays.earliest_departure[:, None] + arrays.sum_before(quickest)
+    latest = arrays.latest_departure[:, None] + arrays.sum_before(longest) + arrays.max_dwell
+    stops = arrays.intermediate & arrays.may_stop
+    leaving = stops & ((earliest < arrays.depart_from) | (latest > arrays.closes))
+    arriving = stops & ((earliest < arrays.opens) | (latest > arrays.arrive_by))
+    return np.asarray(leaving | arrays.at_next(arriving))
 
 
 def _passing(arrays: ProblemArrays) -> tuple[Any, Ints]:
@@ -282,8 +312,8 @@ def _links(arrays: ProblemArrays, trains: Any, visits: Any) -> Any:
     for first, m, later, n, least, most in arrays.links:
         ends[first].append((m, later, n, -most, -least, 0, 0, False))
         ends[later].append((n, first, m, least, most, 0, 0, True))
-        visits["linked"][first, arrays.routes[first][arrays.order[first, m] - 1]] = True
-        visits["linked"][later, n] = True
+        visits["tied"][first, arrays.routes[first][arrays.order[first, m] - 1]] = True
+        visits["tied"][later, n] = True
     trains["end_link"] = np.cumsum([len(own) for own in ends])
     trains["first_link"][1:] = trains["end_link"][:-1]
     return np.array([end for own in ends for end in own], records.LINK)

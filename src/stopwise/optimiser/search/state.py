@@ -73,8 +73,17 @@ VISIT = _record(
     optional=np.bool_,  # the search may add or drop this stop
     stops=np.bool_,
     limited=np.bool_,  # the station has a limit on tracks, or bans overtaking
-    linked=np.bool_,  # the train has a link at either end of the section
+    tied=np.bool_,  # a link or a limit on a stop's times may bind at either end of the section
     stop_cost=np.float64,  # includes the least time that the stop takes
+)
+# What holds if a train stops at a station. Few moves read it, so it is kept out of VISIT.
+STOP_RULES = _record(
+    opens=np.int32,  # the earliest arrival, and the latest
+    arrive_by=np.int32,
+    depart_from=np.int32,  # the earliest departure, and the latest
+    closes=np.int32,
+    boards=np.bool_,
+    alights=np.bool_,
 )
 CALL = _record(arrival=np.int32, departure=np.int32, stops=np.bool_)
 MEMBER = _record(train=np.int32, lag=np.int32)  # minutes behind its leader, as published
@@ -261,6 +270,7 @@ class Constants(NamedTuple):
     # Which parts of the search the problem needs.
     timed_rules: bool
     track_rules: bool
+    boarding_rules: bool
     has_paths: bool
     has_figures: bool
     limits_changes: bool
@@ -276,6 +286,7 @@ class State(NamedTuple):
     trains: Any  # TRAIN[train]
     routes: Any  # [train, place]: its stations in order
     visits: Any  # VISIT[train, station]
+    stop_rules: Any  # STOP_RULES[train, station]
     calls: Any  # CALL[row, station]
     published: Any  # CALL[train, station]
     best: Any  # CALL[train, station]: the best timetable, and the paths of the `pending` trains
@@ -325,6 +336,14 @@ class State(NamedTuple):
     flipped: Any  # [station]: whether it is in `flips`
     witnesses: Any  # WITNESS[n]
     recounts: Any  # RECOUNT[n]: what the flips do to the rules' counts
+
+
+@inlined
+def carries(s: State, i: int, m: int, n: int) -> bool:
+    """Return whether train i's rules let passengers board at station m and alight at station n."""
+    return not s.constants.boarding_rules or (
+        s.stop_rules[i, m].boards and s.stop_rules[i, n].alights
+    )
 
 
 @inlined

@@ -10,7 +10,7 @@ from stopwise.optimiser.search import parameters
 from stopwise.optimiser.search.bitsets import after
 from stopwise.optimiser.search.compiled import compiled, inlined
 from stopwise.optimiser.search.penalties import count, excess, overdue, price_of
-from stopwise.optimiser.search.state import State, between, happens, uniform
+from stopwise.optimiser.search.state import State, between, carries, happens, uniform
 
 NO_MOVE = -1
 _TRIES = 4
@@ -84,9 +84,10 @@ def _half_serving_train(s: State, m: int, n: int) -> tuple[int, int]:
     for _ in range(_TRIES_FOR_A_PAIR):
         i = _any_train(s, m)
         here, there = s.visits[i, m], s.visits[i, n]
-        if here.stops and there.optional and not there.stops and here.order < there.order:
+        could_serve = here.order < there.order and carries(s, i, m, n)
+        if here.stops and there.optional and not there.stops and could_serve:
             return i, n
-        if there.stops and here.optional and not here.stops and here.order < there.order:
+        if there.stops and here.optional and not here.stops and could_serve:
             break
     return i, m
 
@@ -243,12 +244,27 @@ def _may_gain(s: State, i: int, stops: int) -> bool:
 
 
 @inlined
+def board_alike(s: State, i: int, j: int) -> bool:
+    """Return whether two trains have the same boarding rules wherever both can stop."""
+    if i == j or not s.constants.boarding_rules:
+        return True
+    for k in range(s.trains[i].last + 1):
+        m = s.routes[i, k]
+        one, other = s.stop_rules[i, m], s.stop_rules[j, m]
+        if one.boards != other.boards or one.alights != other.alights:
+            here, there = s.visits[i, m], s.visits[j, m]
+            if (here.stops | here.optional) & (there.stops | there.optional):
+                return False
+    return True
+
+
+@inlined
 def price_flips(s: State, i: int, j: int) -> float:
     """Return what the flips of trains i and j would add to the cost, without making them.
 
     The changes to the rules' counts are listed in `recounts`, for `apply_flips`. A pair's count of
     direct trains changes only if one of its stations is flipped, and just one of the trains stops
-    at the other.
+    at the other. That holds only for trains that `board_alike`.
     """
     now, visits, flips = s.now, s.visits, s.flips
     for n in range(now.flips):
@@ -294,8 +310,11 @@ def _list_witnesses(s: State, i: int, j: int, sign: int, found: int) -> int:
 
 @inlined
 def _pair_rule(s: State, i: int, m: int, other: int) -> int:
-    """Return the rule on direct trains between two stations, in train i's direction."""
-    return s.pair_rule[m, other, int(s.visits[i, other].order < s.visits[i, m].order)]
+    """Return the rule on direct trains that train i counts for by stopping at both stations."""
+    backwards = s.visits[i, other].order < s.visits[i, m].order
+    if not carries(s, i, other if backwards else m, m if backwards else other):
+        return s.pair_rule[m, m, 0]
+    return s.pair_rule[m, other, int(backwards)]
 
 
 @inlined
