@@ -239,7 +239,7 @@ def _continuations(raw: RawSnapshot, single: Mapping[int, Listing]) -> dict[int,
     longest = dict.fromkeys(block_successions(single.values()), _LONGEST_JOIN_MIN)
     for transfer in raw.transfers:
         if transfer.kind != "connection" and {transfer.trip, transfer.later_trip} <= by_trip.keys():
-            pair = by_trip[transfer.trip], by_trip[transfer.later_trip]
+            pair = by_trip[transfer.trip or ""], by_trip[transfer.later_trip or ""]
             longest[pair] = _LONGEST_IN_SEAT_MIN if transfer.kind == "in seat" else -1
     following: dict[int, int] = {}
     for (first, later), most in longest.items():
