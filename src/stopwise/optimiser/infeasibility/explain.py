@@ -22,7 +22,6 @@ from stopwise.optimiser.exact.solve import minutes_apart
 from stopwise.optimiser.infeasibility.counts import raise_if_counts_fail
 from stopwise.optimiser.infeasibility.subproblems import (
     ALWAYS,
-    LISTS,
     MOST_TRIED_SINGLY,
     SHARED,
     TRAFFIC,
@@ -224,7 +223,7 @@ def _asks(problem: Problem, rule: Constraint) -> str:
     key, holder, value = rule.key, getattr(problem, owner(rule.key)), None
     if key == "od_minimum":
         value = holder[rule.position].trains
-    elif key not in (*LISTS, "demand"):
+    elif "{value}" in declared(key).asks:
         value = getattr(holder if owner(key) == "rules" else holder[rule.position], key)
     plural, unit = "" if value == 1 else "s", declared(key).unit
     if value is not None and unit in ("time", "window"):
