@@ -148,7 +148,7 @@ def _fixed_trains(traffic: Traffic, ids: list[str]) -> Rows:
 
 
 def _links(traffic: Traffic, ids: list[str]) -> Rows:
-    for n, (kind, source, arrival, departure, *limits) in enumerate(traffic.links, 1):
+    for n, (kind, source, arrival, departure, *limits) in enumerate(traffic.ties.links, 1):
         ends = (each for t, stop in (arrival, departure) for each in (t.id, ids[stop.position]))
         yield n, kind, source, *ends, minutes_between(arrival, departure), *limits
 

@@ -9,6 +9,7 @@ from stopwise.derive.infrastructure.running import Detours, derive_running
 from stopwise.derive.infrastructure.shown import shown_by
 from stopwise.derive.rules.assembly import assemble
 from stopwise.derive.rules.demand import with_demand
+from stopwise.derive.rules.transfers import StatedTies
 from stopwise.derive.traffic import Traffic, derive_traffic
 from stopwise.derive.trains.ledger import Ledger
 from stopwise.derive.trains.listings import planned_day, source_positions
@@ -52,7 +53,7 @@ def trace_trains(raw: RawSnapshot, settings: LineSettings, snapshot_name: str) -
     reject_calls(planned, settings, ledger)
     shown = shown_by(raw.calls, position)
     traffic = derive_traffic(
-        planned, obstacles, running, shown, layout, listings, raw.transfers, settings
+        planned, obstacles, running, shown, layout, listings, StatedTies(raw, day), settings
     )
     return Traced(traffic, day, position, ledger, warnings + notes)
 

@@ -8,14 +8,14 @@ from functools import cached_property
 from stopwise.derive.infrastructure.railway import Railway, place_on_track, with_stations
 from stopwise.derive.infrastructure.running import RunningTimes
 from stopwise.derive.infrastructure.shown import Shown
-from stopwise.derive.rules.links import PublishedLink, TrainStop, find_links
+from stopwise.derive.rules.links import PublishedLink, Ties, TrainStop, find_ties
+from stopwise.derive.rules.transfers import StatedTies
 from stopwise.derive.trains.duplicates import coupled_trains, with_own_ids
 from stopwise.derive.trains.ledger import counted, some
 from stopwise.derive.trains.listings import Listing
 from stopwise.derive.trains.published import Family, Obstacle, PublishedTrain, find_families
 from stopwise.model.errors import InputError
 from stopwise.model.values import MAX_TRAINS
-from stopwise.readers.raw import Transfer
 from stopwise.settings.layout import Layout, Undirected
 from stopwise.settings.line import LineSettings
 
@@ -31,7 +31,7 @@ class Traffic:
     shown: Shown
     railway: Railway
     families: Sequence[Family]
-    links: Sequence[PublishedLink]
+    ties: Ties
     coupled: Collection[str]  # planned trains that share their times with another
     warnings: Sequence[str]
 
@@ -64,7 +64,7 @@ def derive_traffic(
     shown: Shown,
     layout: Layout,
     listings: Sequence[Listing],
-    transfers: Sequence[Transfer],
+    stated: StatedTies,
     settings: LineSettings,
 ) -> Traffic:
     """Place the trains on the track, and find their families, links and coupled portions.
@@ -84,8 +84,10 @@ def derive_traffic(
         [*planned, *obstacles], families, running, layout, position, track, settings.rules
     )
     planned = trains[: len(planned)]
-    links, warnings = find_links(trains, listings, transfers, layout, settings)
-    obstacles, links = _trim_opposite_trains(trains[len(planned) :], planned, links, railway.single)
+    ties, warnings = find_ties(trains, listings, stated, layout, settings)
+    obstacles, links = _trim_opposite_trains(
+        trains[len(planned) :], planned, ties.links, railway.single
+    )
     trains = [*planned, *obstacles]
     if len(trains) > MAX_TRAINS:
         raise InputError(
@@ -115,7 +117,7 @@ def derive_traffic(
         shown=shown,
         railway=railway,
         families=families,
-        links=links,
+        ties=ties._replace(links=links),
         coupled=coupled,
         warnings=warnings + notes,
     )

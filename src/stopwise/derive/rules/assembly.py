@@ -76,7 +76,7 @@ def assemble(
         ),
         links=tuple(
             Link(one.id, arrives.position, other.id, leaves.position, least, most)
-            for _, _, (one, arrives), (other, leaves), least, most in traffic.links
+            for _, _, (one, arrives), (other, leaves), least, most in traffic.ties.links
         ),
         families=tuple(traffic.families),
         delays=DelayModel(**settings.stress.written(DelayModel)),

@@ -71,8 +71,13 @@ def derive_trains(
             rules["fixed"] |= _is_held_midway(train, own, settings)
             rules |= held_windows(train, own, traffic.shown, settings) | own.written(TrainRules)
             rules |= stop_limits[train.id]
-            rules |= {key: tuple(sorted(by.items())) for key, by in passing[train.id].items()}
+            for key, tighter in ("arrive_by", min), ("depart_from", max):
+                one, other = passing[train.id][key], getattr(traffic.ties, key)[train.id]
+                both = {m: tighter(one[m], other[m]) for m in one.keys() & other.keys()}
+                rules[key] = tuple(sorted((one | other | both).items()))
         stopping = evidence.rules(train, rules["run"] if settings.running_times == "own" else None)
+        if not train.obstacle:
+            stopping.must_stop.update(traffic.ties.must_stop[train.id] & set(train.route[1:-1]))
         rules |= {key: tuple(sorted(stations)) for key, stations in stopping._asdict().items()}
         yield Train(
             id=train.id,
