@@ -66,6 +66,7 @@ def validate_result(
         published=curated.published,
         timetable=solution.timetable,
         change_list=solution.change_list,
+        needs=solution.needs,
         optimiser=solution.log,
         curated=curated.frames,
         **comparison._asdict(),

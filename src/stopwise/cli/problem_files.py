@@ -74,7 +74,8 @@ def solve_command(args: argparse.Namespace) -> int:
             | {name: getattr(solution, name) for name in (*shown, "interrupted")}
             | {"stages": [stage._asdict() for stage in solution.stages]}
             | {"progress": [improvement._asdict() for improvement in solution.progress]}
-            | {"change_list": solution.change_list}
+            | {"change_list": solution.change_list, "needs": solution.needs}
+            | {"selection": solution.selection and solution.selection._asdict()}
         )
         return 0
     _print_figures(problem, solution, verdict)

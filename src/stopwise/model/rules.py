@@ -72,6 +72,18 @@ class Rules:
         asks="is no worse than the published timetable",
         eased="lift",
     )
+    delay_tolerance: tuple[Amount, Amount] = rule(
+        "delay tolerance",
+        "`[knock-on delay, mean lateness]` in minutes. Under `no_worse`, a rise of at most this "
+        "counts as level.",
+        (0, 0),
+    )
+    min_gain: Amount = rule(
+        "least gain of a change",
+        "A change that takes less than this off the objective is left out. Where lateness is "
+        "minimised, it is in minutes of lateness a day, summed over all arrivals.",
+        0,
+    )
     minimise: Literal["objective", "lateness"] = rule(
         "minimised figure",
         "What the optimiser minimises: the objective, or the mean lateness under simulated delays.",

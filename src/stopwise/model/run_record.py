@@ -12,7 +12,7 @@ import polars as pl
 
 from stopwise import __version__
 from stopwise.model.problem import Problem, Train
-from stopwise.model.solution import ChangeList, OptimiserLog, gap_means_something
+from stopwise.model.solution import ChangeList, Needs, OptimiserLog, gap_means_something
 from stopwise.model.timetable import Timetable
 from stopwise.model.verdict import Figures
 
@@ -81,6 +81,7 @@ class RunRecord:
     analysis: Mapping[str, pl.DataFrame]
     checks: pl.DataFrame
     change_list: ChangeList | None = None  # None where trains have no published path to keep
+    needs: Needs = ()  # empty for a run stored before they were
     optimiser: OptimiserLog | None = None  # None for a timetable that was not optimised here
     is_network: bool = False  # planned with `--network`, so its stations have no one order
     scenario: str | None = None  # None for the base settings

@@ -9,6 +9,7 @@ from stopwise.model.timetable import Timetable
 LOOSE_GAP = 0.03  # more than any real line has been found to gain for its passengers
 SolverName = Literal["gurobi", "highs", "auto", "none"]
 ChangeList = tuple[tuple[str, ...], ...]  # the train ids of each change, in order of rank
+Needs = tuple[tuple[int, ...], ...]  # for each change, the ranks of those that it depends on
 
 
 class Stage(NamedTuple):
@@ -27,6 +28,14 @@ class Improvement(NamedTuple):
     objective: float
 
 
+class Selection(NamedTuple):
+    """Which solver put the change list in order, how many changes it had, and how long it took."""
+
+    solver: str
+    changes: int
+    seconds: float
+
+
 @dataclass(frozen=True, kw_only=True)
 class OptimiserLog:
     """How the optimiser reached its objective, and how far from the best possible it can be."""
@@ -43,6 +52,7 @@ class OptimiserLog:
     progress: tuple[Improvement, ...]
     notes: tuple[str, ...] = ()
     interrupted: bool = False
+    selection: Selection | None = None  # None without a change list
 
     @property
     def gap(self) -> float:
@@ -56,6 +66,7 @@ class Solution(OptimiserLog):
 
     timetable: Timetable
     change_list: ChangeList | None = None  # None where trains have no published path to keep
+    needs: Needs = ()
 
     @property
     def log(self) -> OptimiserLog:

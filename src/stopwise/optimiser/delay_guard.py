@@ -24,7 +24,7 @@ class Assessment(NamedTuple):
     """A timetable's knock-on delay and mean lateness on the steering days, in minutes."""
 
     figures: Floats
-    allowed: Floats  # the published timetable's, less a margin for the luck of the days
+    allowed: Floats  # the published ones plus the tolerance, less a margin for the luck of the days
 
     @property
     def passes(self) -> bool:
@@ -36,6 +36,7 @@ class DelayGuard:
 
     def __init__(self, arrays: ProblemArrays) -> None:
         self.arrays, self.limits = arrays, arrays.problem.rules.no_worse
+        self.tolerance = np.array(arrays.problem.rules.delay_tolerance, float)
         events, (least, most) = Events(arrays), _STEERING_DAYS
         days = min(max(_STEERING_WORK // events.count, least), most)
         model = replace(arrays.problem.delays, days=days)
@@ -62,7 +63,7 @@ class DelayGuard:
         daily = np.array(self._steering.run(plan)[:2])
         days = daily.shape[1], self.arrays.problem.delays.days
         error = (daily - self._published).std(axis=1) * np.sqrt(1 / days[0] + 1 / days[1])
-        allowed = self._published.mean(axis=1) - _STANDARD_ERRORS * error
+        allowed = self._published.mean(axis=1) + self.tolerance - _STANDARD_ERRORS * error
         assessment = Assessment(daily.mean(axis=1), allowed if self.limits else np.full(2, np.inf))
         self._latest = [(plan, assessment), *self._latest[:3]]
         return assessment
@@ -71,12 +72,13 @@ class DelayGuard:
         """Return whether a plan is no worse than published on the unseen days, or need not be."""
         if not (self.limits and plan.differs_from(self.arrays.published).any()):
             return True
-        return bool((self.unseen_figures(plan) <= self._unseen_published).all())
+        return bool((self.unseen_figures(plan) <= self.unseen_limits).all())
 
     def unseen_figures(self, plan: Plan) -> Floats:
         """Return a plan's knock-on delay and mean lateness on the unseen days, in minutes."""
         return np.array(self.unseen.run(plan)[:2]).mean(axis=1)
 
     @cached_property
-    def _unseen_published(self) -> Floats:
-        return self.unseen_figures(self.arrays.published)
+    def unseen_limits(self) -> Floats:
+        """The most knock-on delay and mean lateness on the unseen days that count as no worse."""
+        return self.unseen_figures(self.arrays.published) + self.tolerance

@@ -132,6 +132,9 @@ def _rule_rows(problem: Problem) -> list[tuple[str, str, str]]:
     for rule in declarations(Rules).values():
         value = getattr(problem.rules, rule.key)
         if rule.required or value != rule.default:
+            value = (
+                " and ".join(f"{each:g}" for each in value) if isinstance(value, tuple) else value
+            )
             words = "yes" if value is True else f"{value:g}" if isinstance(value, float) else value
             rows.append((rule.label.capitalize(), f"{words} {rule.unit}".strip(), rule.meaning))
     for name in dict.fromkeys(train.train_class for train in problem.trains if not train.fixed):

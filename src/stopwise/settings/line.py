@@ -59,12 +59,17 @@ OLDER_DEFAULTS: dict[float, Document] = {
         "other_trains": "ignore",
         "families": "free",
         "links": "free",
-        "rules": {"max_changed_trains": "all"},
+        "last_list": "ignore",
+        "rules": {"max_changed_trains": "all", "delay_tolerance": [0, 0], "min_gain": 0},
         "track": {"infer": False},
         "stress": {"days": 1000, "incidents_per_hour": 0, "slack_is_reserve": False},
         "service": {"longer_day": "any"},
     },
-    2: {"service": {"longer_day": "any"}},
+    2: {
+        "last_list": "ignore",
+        "rules": {"delay_tolerance": [0, 0], "min_gain": 0},
+        "service": {"longer_day": "any"},
+    },
 }
 
 _FOR_PASSENGERS = {"no_worse": True, "weight_passenger": 0.008}
@@ -117,6 +122,10 @@ class LineSettings(SettingsTable):
     """Whether trains that repeat at a fixed interval change as one."""
     links: Literal["keep", "free"] = "keep"
     """Whether the published turnarounds and connections are kept."""
+    last_list: Literal["keep", "ignore"] = "keep"
+    """Whether a run keeps the changes of the line's last run that are still valid and still gain."""
+    keep_margin: Amount = 0.15
+    """A new list replaces the kept changes only if it gains this share more than they do."""
     solver: SolverName = "auto"
     """The solver that improves the timetable after the search."""
     seconds: Amount = Field(default=20, gt=0)

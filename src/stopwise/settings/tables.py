@@ -94,7 +94,8 @@ def _minutes_or_any(value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
 
 @with_rules(
     Rules,
-    defaults={"max_shift": 10, "weight_time_and_stops": 0.8, "weight_deviation": 0.2},
+    defaults={"max_shift": 10, "weight_time_and_stops": 0.8, "weight_deviation": 0.2}
+    | {"delay_tolerance": (0.5, 0.005), "min_gain": 0.5},
     unset={
         "start_extra": "half the fitted time lost by a stop, rounded down",
         "stop_extra": "the fitted time lost by a stop, less the derived `start_extra`",
