@@ -10,6 +10,7 @@ from prefect.artifacts import create_markdown_artifact
 
 from stopwise.jobs.job import Job, label
 from stopwise.model.run_record import RunRecord
+from stopwise.model.scratch import remove_abandoned
 from stopwise.model.workspace import Workspace
 from stopwise.runtime.watch import log, tell, warn
 from stopwise.tasks.step import step
@@ -21,7 +22,7 @@ from stopwise.warehouse.publish import (
     store_runs,
     store_snapshot,
 )
-from stopwise.warehouse.staging import StagedSnapshot, remove_abandoned
+from stopwise.warehouse.staging import StagedSnapshot
 
 
 class Finished(NamedTuple):
@@ -59,7 +60,7 @@ def publish(runs: Sequence[Finished], name: str) -> list[RunRecord | Exception]:
 def publish_kept(workspace: Workspace) -> list[int]:
     """Store the runs that a full disk, a lock or a kill left pending, and return their ids.
 
-    The staging files of killed runs are deleted too.
+    The scratch folders of killed commands are deleted too.
     """
     remove_abandoned(workspace)
     run_ids = publish_pending(workspace)

@@ -1,6 +1,8 @@
 import json
 import re
 import shlex
+import subprocess
+import sys
 import tomllib
 from itertools import pairwise
 
@@ -155,3 +157,23 @@ def test_a_network_has_every_train_in_both_directions(home, add, tmp_path):
 
     part = json.loads(add("part", source, "--network --from A --to E --json").out)
     assert (part["trains"], part["through_trains"], part["corridors"]) == (12, 2, [list("ABCDE")])
+
+
+KILLED_WHILE_COPYING = """
+import os, shutil, sys
+from stopwise.cli.main import main
+shutil.copyfile = lambda *_: os._exit(9)
+main(sys.argv[1:])
+"""
+
+
+@pytest.mark.slow
+def test_a_killed_command_leaves_no_line_and_the_next_clears_up(home, source):
+    words = [str(source), *ENDS.split(), "--home", str(home)]
+    killed = [sys.executable, "-c", KILLED_WHILE_COPYING, "add-line", "killed", *words]
+    assert subprocess.run(killed).returncode == 9
+    assert not (home / "data_raw/killed").exists()
+
+    assert main(["add-line", "valley", *words]) == 0
+
+    assert not list(home.glob("data_raw/**/.*"))

@@ -16,6 +16,7 @@ from stopwise.exports.formats import WRITERS
 from stopwise.model.problem_file import load_problem
 from stopwise.model.timetable import load_timetable
 from stopwise.verifier.check import check
+from support.full_disk import full_disk
 from support.runs import HOSTILE_NAMES, make_record, store_run
 
 
@@ -119,3 +120,29 @@ def test_the_database_is_never_overwritten(workspace, capsys):
     words = ["export", "1", "--format", "csv", "--out", str(workspace.database)]
     assert main([*words, "--home", str(workspace.home)]) == 1
     assert workspace.database.read_bytes() == before
+
+
+@pytest.mark.parametrize("format", [*WRITERS, "report"])
+def test_a_full_disk_leaves_the_previous_file_whole(workspace, tmp_path, capsys, format):
+    store_run(workspace)
+    out = tmp_path / "out" / "previous"
+    words = ["report", "1"] if format == "report" else ["export", "1", "--format", format]
+    words += ["--out", str(out), "--home", str(workspace.home)]
+    assert main(words) == 0
+    previous = out.read_bytes()
+
+    with full_disk(room=len(previous) // 2):
+        assert main(words) == 1
+
+    assert out.read_bytes() == previous and list(out.parent.iterdir()) == [out]
+    # HiGHS writes the model in the temporary folder first, and fails there.
+    assert ("model.mps" if format == "mps" else str(out)) in capsys.readouterr().err
+
+
+def test_standard_output_gets_the_file_and_nothing_else(workspace, export, capfd):
+    store_run(workspace)
+    expected = export(1, "csv").read_text()
+    capfd.readouterr()
+    words = ["export", "1", "--format", "csv", "--out", "/dev/stdout"]
+    assert main([*words, "--home", str(workspace.home)]) == 0
+    assert capfd.readouterr().out == expected

@@ -8,10 +8,11 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
+from stopwise.model.scratch import remove_abandoned
 from stopwise.model.workspace import Workspace
 from stopwise.readers.snapshot import read_snapshot
 from stopwise.warehouse import staging
-from stopwise.warehouse.staging import remove_abandoned, stage, staging_folder
+from stopwise.warehouse.staging import stage, staging_folder
 from support.analysis import EXAMPLES
 
 

@@ -2,7 +2,6 @@
 
 import re
 import shutil
-import tempfile
 from datetime import date
 from itertools import count
 from pathlib import Path
@@ -10,7 +9,9 @@ from pathlib import Path
 from stopwise.adding.request import Addition
 from stopwise.derive.trains.listings import has_regular_trains
 from stopwise.model.errors import InputError
+from stopwise.model.scratch import ADDING, remove_abandoned, scratch_folder
 from stopwise.model.workspace import SETTINGS_FILE, Workspace
+from stopwise.model.writing import write_file
 from stopwise.readers.raw import RawSnapshot
 from stopwise.readers.snapshot import snapshot_hash
 from stopwise.readers.sources import source_paths
@@ -76,7 +77,7 @@ def snapshot_name(line_folder: Path, day: date, content_hash: str) -> tuple[str,
 def file_addition(workspace: Workspace, addition: Addition, source: Path) -> None:
     """Copy the source files into the line's folder, and write its line.toml if that is new.
 
-    The snapshot and the settings each appear whole or not at all.
+    A new line, or else the snapshot and the settings each, appear whole or not at all.
     """
     files, folder = source_paths(source), workspace.raw / addition.line
     snapshot = folder / addition.snapshot
@@ -85,20 +86,24 @@ def file_addition(workspace: Workspace, addition: Addition, source: Path) -> Non
             f"{snapshot} exists, but its line has no {SETTINGS_FILE}. Move the folder out of "
             f"{workspace.raw.name}, and add it from there."
         )
-    folder.mkdir(parents=True, exist_ok=True)
-    # Runs ignore hidden folders, and any folder without settings, so they see no half-made line.
-    with tempfile.TemporaryDirectory(prefix=".adding-", dir=folder) as scratch:
-        staged, settings = Path(scratch, "snapshot"), Path(scratch, SETTINGS_FILE)
+    remove_abandoned(workspace)
+    # An existing folder may be a link to another disk, to which nothing could be renamed.
+    exists = folder.exists()
+    with scratch_folder(folder if exists else workspace.raw, ADDING) as scratch:
+        draft = scratch / "line"
+        draft.mkdir()
         if addition.settings_text is not None:
-            settings.write_text(addition.settings_text, encoding="utf-8", newline="")
+            write_file(draft / SETTINGS_FILE, addition.settings_text.encode())
         if not addition.is_filed:
             for _, path in files:
-                copy = staged / path.relative_to(source if source.is_dir() else source.parent)
+                name = path.relative_to(source if source.is_dir() else source.parent)
+                copy = draft / addition.snapshot / name
                 copy.parent.mkdir(parents=True, exist_ok=True)
                 shutil.copyfile(path, copy)
-            staged.rename(snapshot)
-        if addition.settings_text is not None:
-            settings.replace(folder / SETTINGS_FILE)
         if addition.is_new:
-            Path(scratch, SCHEMA_FILE).write_text(schema_text(), encoding="utf-8")
-            Path(scratch, SCHEMA_FILE).replace(workspace.raw / SCHEMA_FILE)
+            write_file(workspace.raw / SCHEMA_FILE, schema_text().encode())
+        if exists:
+            for part in sorted(draft.iterdir(), key=Path.is_file):  # the snapshot goes first
+                part.replace(folder / part.name)
+        else:
+            draft.rename(folder)

@@ -11,6 +11,7 @@ from stopwise.cli.output import print_json, print_table, print_wrapped, say
 from stopwise.evaluation.wording import ASSUMED_DEMAND, count, number
 from stopwise.model.errors import InputError
 from stopwise.model.workspace import Workspace
+from stopwise.model.writing import is_standard_output, write_file
 
 Row = dict[str, Any]
 
@@ -237,7 +238,7 @@ def report_command(args: argparse.Namespace) -> int:
     path = write_report(workspace, run_id, args.out)
     if args.json:
         print_json({"run_id": run_id, "path": path})
-    else:
+    elif not is_standard_output(path):
         print(path)
     return 0
 
@@ -306,13 +307,13 @@ def export_command(args: argparse.Namespace) -> int:
     ):
         raise InputError(f"{path} is a file of the run's own snapshot. Give --out another path.")
     path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_bytes(content)
+    write_file(path, content)
 
     for message in filter(None, [*dict.fromkeys(record.note for record in records), *warnings]):
         say(message)
     if args.json:
         runs = {"run_id": run_ids[0], "run_ids": run_ids}
         print_json(runs | {"format": args.format, "path": path, "warnings": warnings})
-    else:
+    elif not is_standard_output(path):
         print(path)
     return 0

@@ -13,6 +13,7 @@ from stopwise.model.clock import to_clock, to_minutes
 from stopwise.model.csv_text import guard, unguard
 from stopwise.model.errors import InputError
 from stopwise.model.problem import Problem, Train
+from stopwise.model.writing import write_file
 
 COLUMNS = ("train", "station", "stops", "arrival", "departure")
 _STOPS = {"1": True, "true": True, "0": False, "false": False}
@@ -67,7 +68,7 @@ def timetable_to_csv(timetable: Timetable) -> str:
 
 def save_timetable(timetable: Timetable, path: str | PathLike[str]) -> None:
     """Write a timetable file."""
-    Path(path).write_text(timetable_to_csv(timetable), encoding="utf-8", newline="")
+    write_file(path, timetable_to_csv(timetable).encode())
 
 
 def load_timetable(path: str | PathLike[str]) -> Timetable:

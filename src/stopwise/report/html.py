@@ -1,6 +1,5 @@
 """Fill a template and write it as one file that needs nothing from outside."""
 
-import os
 import re
 from functools import cache
 from pathlib import Path
@@ -15,6 +14,7 @@ from stopwise.model.clock import to_clock
 from stopwise.model.errors import InputError
 from stopwise.model.rule_table import label
 from stopwise.model.workspace import Workspace
+from stopwise.model.writing import write_file
 
 
 def report_path(workspace: Workspace, name: str) -> Path:
@@ -53,12 +53,5 @@ def write_page(template: str, out: Path, **values: Any) -> Path:
         .render(plotly=get_plotlyjs(), version=__version__, **values)
     )
     out.parent.mkdir(parents=True, exist_ok=True)
-    draft = out.with_name(f".{out.name}.{os.getpid()}.tmp")
-    try:
-        draft.write_text(page, encoding="utf-8")
-        draft.replace(out)
-    except OSError as error:
-        raise InputError(f"Cannot write {out}: {error.strerror}.") from error
-    finally:
-        draft.unlink(missing_ok=True)
+    write_file(out, page.encode())
     return out

@@ -5,7 +5,6 @@ A write to the main database copies it, so each snapshot gets a small DuckDB fil
 raw tables into the main database.
 """
 
-import shutil
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, fields
@@ -16,8 +15,8 @@ from uuid import uuid4
 
 import duckdb
 import polars as pl
-from filelock import FileLock
 
+from stopwise.model.scratch import STAGING, scratch_folder
 from stopwise.model.workspace import Workspace
 from stopwise.readers.raw import RawSnapshot
 from stopwise.warehouse.engine import Connection, attach, create_table, identifier, in_memory, query
@@ -43,18 +42,12 @@ class StagedSnapshot:
 
 @contextmanager
 def staging_folder(workspace: Workspace) -> Iterator[Path | None]:
-    """Yield a new folder for staging files, or None if the disk refuses it. Delete it afterwards.
-
-    A lock beside the folder tells other runs that it is in use.
-    """
-    folder = _root(workspace) / uuid4().hex
+    """Yield a scratch folder for staging files, or None if the disk refuses it."""
     with ExitStack() as stack:
-        stack.callback(_remove, folder)
-        with suppress(OSError, NotImplementedError):
-            folder.parent.mkdir(parents=True, exist_ok=True)
-            stack.enter_context(FileLock(folder.with_suffix(".lock")))
-            folder.mkdir()
-        yield folder if folder.is_dir() else None
+        folder = None
+        with suppress(OSError):
+            folder = stack.enter_context(scratch_folder(workspace.curated / STAGING))
+        yield folder
 
 
 def stage(folder: Path | None, raw: RawSnapshot) -> StagedSnapshot:
@@ -81,16 +74,6 @@ def stage(folder: Path | None, raw: RawSnapshot) -> StagedSnapshot:
     return StagedSnapshot(con.cursor, schemas, others)
 
 
-def remove_abandoned(workspace: Workspace) -> None:
-    """Delete the staging folders that killed runs left behind."""
-    for folder in _root(workspace).glob("*/"):
-        lock = FileLock(folder.with_suffix(".lock"), timeout=0)
-        with suppress(OSError, NotImplementedError):  # it times out if the folder's run is alive
-            lock.acquire()
-            lock.release()
-            _remove(folder)
-
-
 def _write(con: Connection, frames: Mapping[str, pl.DataFrame]) -> None:
     con.execute("BEGIN; CREATE SCHEMA raw")
     for name, frame in frames.items():
@@ -100,13 +83,3 @@ def _write(con: Connection, frames: Mapping[str, pl.DataFrame]) -> None:
 
 def _table(field: str) -> str:
     return f"stopwise.raw.{identifier(field)}"
-
-
-def _remove(folder: Path) -> None:
-    shutil.rmtree(folder, ignore_errors=True)
-    with suppress(OSError):
-        folder.with_suffix(".lock").unlink()
-
-
-def _root(workspace: Workspace) -> Path:
-    return workspace.curated / ".staging"

@@ -102,7 +102,7 @@ class Highs:
 
     @classmethod
     def write(cls, model: Model, path: Path) -> None:
-        """Write a model and its names to a file, in the format that the path's suffix implies."""
+        """Write a model and its names to a file, whose name must end in .mps."""
         highs = cls(model, relaxed=False)
         highs.add_variables(0, [{} for _ in model.low])
         highs.add_rows(0)
@@ -112,8 +112,10 @@ class Highs:
         for r, name in enumerate(model.row_names):
             solver.passRowName(r, f"r{r}_{name}")
         solver.changeObjectiveOffset(model.offset)
-        if solver.writeModel(str(path)) == highspy.HighsStatus.kError:
-            raise OSError(f"HiGHS could not write {path}")
+        failed = solver.writeModel(str(path)) == highspy.HighsStatus.kError
+        # On a full disk HiGHS reports success, and leaves the file cut off.
+        if failed or b"ENDATA" not in path.read_bytes()[-10:]:
+            raise OSError(f"{path}: cannot be written; check that its disk has room")
 
     def _run(self, stop: Event) -> None:
         """Run the solver in its own thread, since HiGHS swallows a Ctrl-C during a callback."""

@@ -3,7 +3,6 @@
 In a neighbourhood a few trains are free to move a little, and the rest are held.
 """
 
-import shutil
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import count, cycle
@@ -18,6 +17,7 @@ import numpy as np
 from stopwise.arrays import ProblemArrays
 from stopwise.model.plan import NEVER, Flags, Ints, Plan
 from stopwise.model.problem import Problem
+from stopwise.model.writing import write_file
 from stopwise.optimiser.backends.model import Abandoned, Deadline, Limits, Status
 from stopwise.optimiser.backends.solver import RESTRICTED_SIZE, Session, SolverChoice
 from stopwise.optimiser.exact import service_rules, track_rules, train_rules
@@ -97,7 +97,7 @@ def write_mps(problem: Problem, path: str | PathLike[str], *, slots: bool = True
     with TemporaryDirectory() as folder:
         draft = Path(folder, "model.mps")  # HiGHS takes the format from the suffix
         Highs.write(whole_model(ProblemArrays.of(problem), slots=slots).model, draft)
-        shutil.copyfile(draft, path)
+        write_file(path, draft.read_bytes())
 
 
 def whole_model(
