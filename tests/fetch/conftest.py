@@ -17,7 +17,7 @@ def new_site(monkeypatch):
     for name in [name for name in os.environ if name.lower().endswith("_proxy")]:
         monkeypatch.delenv(name)
     with ExitStack() as stack:
-        yield lambda: stack.enter_context(Site())
+        yield lambda site=None: stack.enter_context(site or Site())
 
 
 @pytest.fixture

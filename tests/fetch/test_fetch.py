@@ -12,6 +12,7 @@ import pytest
 from stopwise.fetch.http import FetchError, SourceDown
 from stopwise.model.errors import InputError
 from stopwise.readers.snapshot import read_snapshot
+from support.sites import Site
 from support.sources import CALLS, FEED, TABLE, calls_of, reply_tdx, workbook, zipped
 
 TOKEN = "s3cret+Token/42"
@@ -43,6 +44,7 @@ def test_retries_back_off_and_honour_retry_after(fetch, site, waits):
 FAILURES = {
     "server error": ({"status": 503}, "503 Service Unavailable, after 3 attempts", 3, True),
     "not found": ({"status": 404}, "404 Not Found", 1, True),
+    "still being made": ({"status": 202}, "202 Accepted, after 3 attempts", 3, True),
     "refused": ({"status": 401}, "check the token", 1, False),
     "a day's wait": (
         {"status": 429, "headers": {"Retry-After": 86400}},
@@ -109,6 +111,19 @@ def test_headers_do_not_follow_a_redirect_to_another_site(fetch, new_site):
     assert [sent["X-Api-Key"] for _, sent in front.requests + store.requests] == ["k", "k", None]
 
 
+def test_an_untrusted_certificate_is_not_tried_again(fetch, new_site, waits, tmp_path, monkeypatch):
+    site = new_site(Site().sign_itself(tmp_path / "site.pem")).answer(TABLE)
+    with pytest.raises(FetchError, match=r"certificate.*self.signed.*SSL_CERT_FILE") as raised:
+        fetch(site.url)
+    assert not isinstance(raised.value, SourceDown) and waits == []
+
+    monkeypatch.setenv("SSL_CERT_FILE", str(tmp_path / "mistyped.pem"))
+    with pytest.raises(FetchError, match="SSL_CERT_FILE"):
+        fetch(site.url)
+    monkeypatch.setenv("SSL_CERT_FILE", str(tmp_path / "site.pem"))
+    assert fetch(site.url).is_dir()
+
+
 OAUTH = {"token_url": "http://127.0.0.1:1/", "client_id": "ours"}
 
 
@@ -152,6 +167,26 @@ def test_client_credentials_get_a_token_that_is_never_stored(
     assert feed.requests[0][1]["Authorization"] == "Bearer day-long-token"
     stored = caplog.text + "".join(p.read_text() for p in tmp_path.rglob("*") if p.is_file())
     assert "s3cret" not in stored and "day-long" not in stored
+
+
+@pytest.mark.parametrize("status", [301, 302, 303, 307, 308])
+def test_a_token_server_may_redirect(fetch, new_site, monkeypatch, status):
+    monkeypatch.setenv("TDX", TOKEN)
+    tokens, feed = new_site(), new_site().answer(TABLE)
+    tokens.answer(status=status, headers={"Location": "/v2"}).answer('{"access_token": "granted"}')
+    fetch(feed.url, token_url=tokens.url, client_id="ours", client_secret="${TDX}")
+    assert [path for path, _ in tokens.requests] == ["/", "/v2"]
+    assert tokens.posted == tokens.posted[:1] * (1 if status == 303 else 2)
+    assert feed.requests[0][1]["Authorization"] == "Bearer granted"
+
+
+def test_the_secret_does_not_follow_a_redirect_to_another_site(fetch, new_site, monkeypatch):
+    monkeypatch.setenv("TDX", TOKEN)
+    other = new_site().answer('{"access_token": "granted"}')
+    tokens = new_site().answer(status=307, headers={"Location": other.url + "/token"})
+    with pytest.raises(FetchError, match=f"redirects to {other.url}/token.*token_url"):
+        fetch(tokens.url, token_url=tokens.url, client_id="ours", client_secret="${TDX}")
+    assert other.requests == []
 
 
 def test_refused_credentials_are_named_but_not_shown(fetch, site, monkeypatch):

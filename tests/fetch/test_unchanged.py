@@ -51,3 +51,13 @@ def test_an_edited_snapshot_or_another_days_address_is_not_asked_conditionally(f
     for day in (JANUARY, FEBRUARY):
         assert fetch(site.url + "/{date}", FEBRUARY, day=day, line="dated").name == str(day)
     assert [sent["If-None-Match"] for _, sent in site.requests] == [None] * 4
+
+
+@pytest.mark.parametrize(("second", "tag"), [("/winter.csv", '"v1"'), ("/summer.csv", None)])
+def test_validators_go_only_to_the_file_that_gave_them(fetch, site, second, tag):
+    site.answer(status=302, headers={"Location": "/winter.csv"}).answer(TABLE, headers=TAGS)
+    site.answer(status=302, headers={"Location": second}).answer(f"{TABLE}\n", headers=TAGS)
+    for day in (JANUARY, FEBRUARY):
+        fetch(site.url, day)
+    assert [sent["If-None-Match"] for _, sent in site.requests] == [None, None, None, tag]
+    assert ("If-Modified-Since" in site.requests[-1][1]) == bool(tag)

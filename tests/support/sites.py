@@ -1,8 +1,15 @@
 """A web server on 127.0.0.1 that answers from a script."""
 
+import ssl
 import threading
 from contextlib import suppress
+from datetime import UTC, datetime, timedelta
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from ipaddress import ip_address
+
+from cryptography import x509
+from cryptography.hazmat.primitives import hashes, serialization
+from cryptography.hazmat.primitives.asymmetric import ec
 
 
 class Site:
@@ -44,6 +51,26 @@ class Site:
     def answer(self, body=b"", status=200, headers=None, waits=None):
         body = body.encode() if isinstance(body, str) else body
         self.script.append((status, {"Content-Length": len(body)} | (headers or {}), body, waits))
+        return self
+
+    def sign_itself(self, path):
+        """Serve HTTPS with a new self-signed certificate, which is saved with its key at `path`."""
+        key, now = ec.generate_private_key(ec.SECP256R1()), datetime.now(UTC)
+        name, day = x509.Name.from_rfc4514_string("CN=test"), timedelta(days=1)
+        certificate = (
+            x509.CertificateBuilder(name, name, key.public_key(), 1, now - day, now + day)
+            .add_extension(
+                x509.SubjectAlternativeName([x509.IPAddress(ip_address("127.0.0.1"))]), False
+            )
+            .sign(key, hashes.SHA256())
+        )
+        pem, plain = serialization.Encoding.PEM, serialization.NoEncryption()
+        private = key.private_bytes(pem, serialization.PrivateFormat.PKCS8, plain)
+        path.write_bytes(certificate.public_bytes(pem) + private)
+        context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+        context.load_cert_chain(path)
+        self.server.socket = context.wrap_socket(self.server.socket, server_side=True)
+        self.url = self.url.replace("http:", "https:")
         return self
 
     def __enter__(self):

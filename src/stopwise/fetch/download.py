@@ -5,9 +5,9 @@ Pages of JSON or CSV are joined into one file, since a page may end in the middl
 
 import json
 import time
-from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from hashlib import sha256
 from typing import Any
 from urllib.parse import quote_plus
 
@@ -37,18 +37,18 @@ class Reply:
 
     files: dict[str, bytes]
     validators: dict[str, str]  # headers that ask for the feed only if it has changed since
+    address_hash: str | None  # of the address, after any redirects, that the validators belong to
 
 
-def download(request: FeedRequest, validators: Mapping[str, str]) -> Reply | None:
-    """Download the feed, or return None if the server says that it has not changed.
+def download(request: FeedRequest, known: Reply | None) -> Reply:
+    """Download the feed, or return the `known` reply if the server says that it has not changed.
 
-    `validators` are the conditional headers kept from the last download. A failure raises
-    SourceDown if a later attempt may succeed, and FetchError otherwise.
+    A failure raises SourceDown if a later attempt may succeed, and FetchError otherwise.
     """
     failure: Exception
     try:
         with quiet_client(request.source.timeout) as client:
-            return _Transfer(client, request).pages(validators)
+            return _Transfer(client, request).pages(known)
     except httpx.TimeoutException:
         failure = SourceDown(f"no answer within {request.source.timeout:g} s")
     except (httpx.RemoteProtocolError, httpx.ReadError, httpx.DecodingError):
@@ -58,7 +58,13 @@ def download(request: FeedRequest, validators: Mapping[str, str]) -> Reply | Non
     except SOCKSError:
         failure = SourceDown("the proxy that the environment names does not answer in SOCKS 5")
     except httpx.HTTPError as error:
-        failure = SourceDown(f"no connection ({request.mask(str(error))})")
+        reason = request.mask(str(error))
+        failure = SourceDown(f"no connection ({reason})")
+        if "CERTIFICATE_VERIFY_FAILED" in reason:  # httpx has no class for this error
+            failure = FetchError(
+                f"the server's certificate is not trusted ({reason}); check the address, or set "
+                "SSL_CERT_FILE to a file that holds the certificate of its issuer"
+            )
     raise failure  # outside `except`, so that httpx's error with the full address is not chained
 
 
@@ -73,14 +79,14 @@ class _Transfer:
         if request.token_url:
             self.headers["Authorization"] = f"Bearer {_access_token(client, request)}"
 
-    def pages(self, validators: Mapping[str, str]) -> Reply | None:
-        """Fetch every page of the feed, or return None if it has not changed."""
+    def pages(self, known: Reply | None) -> Reply:
+        """Fetch every page of the feed, or return the `known` reply if it has not changed."""
         url, pages, seen = self.first, list[bytes](), set()
         while url not in seen and len(pages) < _MOST_PAGES:
             seen.add(url)
-            response, body = self._get(url, {} if pages else validators)
-            if response.status_code == 304:
-                return None
+            response, body = self._get(url, None if pages else known)
+            if known and response.status_code == 304:
+                return known
             has_length = bool({"content-length", "transfer-encoding"} & set(response.headers))
             ends_its_line = body.rstrip(b"\0").endswith((b"\n", b"\r"))
             if _suffix_of(body) == "csv" and body and not (has_length or ends_its_line):
@@ -92,17 +98,17 @@ class _Transfer:
                 # One page's tag says nothing about the others.
                 tags = {ask: response.headers.get(said) for said, ask in _VALIDATORS.items()}
                 kept = {k: v for k, v in tags.items() if v and v.isascii() and len(pages) == 1}
-                return Reply(_as_files(pages), kept)
+                return Reply(_as_files(pages), kept, self._hash(response.url))
             url = response.url.join(link)
         raise FetchError(f"the reply's pages do not end, after {len(pages):,} of them")
 
-    def _get(self, url: httpx.URL, validators: Mapping[str, str]) -> tuple[httpx.Response, bytes]:
+    def _get(self, url: httpx.URL, known: Reply | None) -> tuple[httpx.Response, bytes]:
         """Fetch one page, following redirects but sending the user's headers to no other site."""
         for _ in range(_MOST_REDIRECTS):
             # httpx would hand a header such as X-Api-Key on to any other site.
-            is_ours = (url.scheme, url.netloc) == (self.first.scheme, self.first.netloc)
-            is_upgrade = (url.scheme, url.host, url.port) == ("https", self.first.host, None)
-            headers = httpx.Headers(self.headers if is_ours or is_upgrade else None)
+            headers = httpx.Headers(self.headers if _is_same_site(url, self.first) else None)
+            # Another file may have the same tag or an earlier date, and would pass for unchanged.
+            validators = known.validators if known and known.address_hash == self._hash(url) else {}
             headers.update(validators)
             with self.client.stream("GET", url, headers=headers) as response:
                 if response.status_code == 304 and validators:
@@ -112,6 +118,10 @@ class _Transfer:
                     return response, self._read(response)
                 url = response.next_request.url
         raise FetchError("the server redirects in a circle")
+
+    def _hash(self, url: httpx.URL) -> str:
+        """Return a hash of an address that can be stored, since no secret of ours goes into it."""
+        return sha256(self.request.mask_reply(str(url).encode())).hexdigest()
 
     def _read(self, response: httpx.Response) -> bytes:
         """Read a response's body within the limits of size and time."""
@@ -135,6 +145,37 @@ class _Transfer:
         return bytes(body)
 
 
+def _is_same_site(url: httpx.URL, first: httpx.URL) -> bool:
+    """Return whether an address is on the site of `first`, or on that site's HTTPS form."""
+    is_upgrade = (url.scheme, url.host, url.port) == ("https", first.host, None)
+    return is_upgrade or (url.scheme, url.netloc) == (first.scheme, first.netloc)
+
+
+def _post_form(
+    client: httpx.Client, address: str, form: dict[str, str], auth: tuple[str, str] | None = None
+) -> httpx.Response:
+    """Post a form to the token server, following redirects only within its site.
+
+    httpx would drop the form after a 301 or 302, and hand it to any other site after a 307 or 308.
+    """
+    response = client.request("POST", address, data=form, auth=auth)
+    first = response.url
+    for _ in range(_MOST_REDIRECTS):
+        if response.next_request is None:
+            return response
+        url = response.next_request.url
+        if not _is_same_site(url, first):
+            raise FetchError(
+                f"the token server redirects to {url.scheme}://{url.netloc.decode()}{url.path}, "
+                "which is another site; if it may have the secret, give it as [fetch] token_url"
+            )
+        if response.status_code == 303 or response.request.method == "GET":
+            response = client.get(url)  # the answer is waiting there
+        else:
+            response = client.request("POST", url, data=form, auth=auth)
+    raise FetchError("the token server redirects in a circle")
+
+
 def _access_token(client: httpx.Client, request: FeedRequest) -> str:
     """Exchange OAuth 2 client credentials for an access token (RFC 6749, section 4.4)."""
     assert request.token_url
@@ -143,10 +184,10 @@ def _access_token(client: httpx.Client, request: FeedRequest) -> str:
         grant["scope"] = request.source.scope
     # Some servers, such as TDX, take the credentials in the form; others want them in a header.
     credentials = {"client_id": request.client_id, "client_secret": request.client_secret}
-    response = client.post(request.token_url, data=grant | credentials)
+    response = _post_form(client, request.token_url, grant | credentials)
     if response.status_code in _REFUSED:
         basic = quote_plus(request.client_id), quote_plus(request.client_secret)
-        response = client.post(request.token_url, data=grant, auth=basic)
+        response = _post_form(client, request.token_url, grant, basic)
     if response.status_code in _REFUSED:  # its reply may repeat the secret, so it is not shown
         raise FetchError(
             f"the token server refused the credentials ({response.status_code}); check "

@@ -181,10 +181,16 @@ def quiet_client(timeout: float) -> Iterator[httpx.Client]:
         return threading.get_ident() != thread
 
     check_proxies()
+    try:
+        client = httpx.Client(timeout=timeout)
+    except OSError as error:
+        raise FetchError(
+            f"the trusted certificates cannot be read ({error.strerror}); check SSL_CERT_FILE"
+        ) from None
     for name in _LOGGERS:
         logging.getLogger(name).addFilter(from_elsewhere)
     try:
-        with httpx.Client(timeout=timeout) as client:
+        with client:
             yield client
     finally:
         for name in _LOGGERS:
@@ -199,7 +205,7 @@ def require_success(response: httpx.Response, server: str, secret: str, address:
     """
     status = response.status_code
     answer = f"{server} answered {status} {httpx.codes.get_reason_phrase(status)}".strip()
-    if status in (408, 425, 429) or status >= 500:
+    if status in (202, 408, 425, 429) or status >= 500:  # 202: the file is still being made
         raise SourceDown(answer, _retry_after(response.headers.get("Retry-After", "")))
     if status == 404:  # as a server does whose file is being replaced, or is not out yet
         raise NotThereYet(f"{answer}; check {address} in line.toml")

@@ -6,7 +6,6 @@ A note on each feed's last download lets a later run skip a feed that has not ch
 import json
 import logging
 import os
-import tempfile
 from contextlib import suppress
 from datetime import date, datetime, timedelta
 from hashlib import sha256
@@ -19,6 +18,7 @@ from tenacity import RetryCallState, Retrying, retry_if_exception, stop_after_at
 from stopwise.fetch.download import DOWNLOAD_CUT_OFF, Reply, download
 from stopwise.fetch.http import ErrorPage, FeedRequest, FetchError, NotThereYet, SourceDown
 from stopwise.model.errors import InputError
+from stopwise.model.scratch import FETCHING, scratch_folder
 from stopwise.model.workspace import Workspace
 from stopwise.readers.raw import CUT_OFF
 from stopwise.readers.snapshot import read_snapshot
@@ -90,9 +90,7 @@ class Fetcher:
         key, asked_for = asked
         last = _read_note(self.workspace, key)
         known = last.reply if last and last.asked_for == asked_for else None
-        reply = known if asked in self._asked else None
-        reply = reply or download(request, known.validators if known else {}) or known
-        assert reply
+        reply = known if known and asked in self._asked else download(request, known)
         same = last if last and last.reply.files == reply.files else None
         if same and not named and (earlier := self._equivalent_snapshot(settings, folder, reply)):
             folder = earlier
@@ -162,8 +160,8 @@ def _file_snapshot(
 ) -> None:
     """Write a reply to a hidden folder, check that it is a timetable, and rename it to `folder`."""
     # The folder is hidden, so that a run that is killed here leaves no snapshot behind.
-    with tempfile.TemporaryDirectory(prefix=".fetch-", dir=folder.parent) as scratch:
-        draft = Path(scratch) / folder.name
+    with scratch_folder(folder.parent, FETCHING) as scratch:
+        draft = scratch / folder.name
         draft.mkdir()
         for name, content in reply.files.items():
             if not (same and _link_file(same.folder / name, draft / name)):
@@ -215,7 +213,8 @@ def _read_note(workspace: Workspace, key: str) -> LastDownload | None:
         folder = workspace.raw / note["folder"]
         files = {name: (folder / name).read_bytes() for name in note["hashes"]}
         if _hashes(files) == note["hashes"]:
-            return LastDownload(folder, Reply(files, note["validators"]), note["asked_for"])
+            reply = Reply(files, note["validators"], note.get("address_hash"))
+            return LastDownload(folder, reply, note["asked_for"])
     return None
 
 
@@ -226,6 +225,7 @@ def _write_note(
         "folder": folder.relative_to(workspace.raw).as_posix(),
         "hashes": _hashes(reply.files),
         "validators": reply.validators,
+        "address_hash": reply.address_hash,
         "asked_for": asked_for,
     }
     with suppress(OSError):  # a missing note only costs another download
