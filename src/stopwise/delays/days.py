@@ -7,11 +7,11 @@ be compared with little noise.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from stopwise.arrays import ProblemArrays
 from stopwise.delays.events import Events
+from stopwise.jit import cached_njit
 from stopwise.model.plan import NEVER, Floats, Ints, Plan
 from stopwise.model.rules import DelayModel
 
@@ -106,7 +106,7 @@ def _starts(keys: Ints, size: int) -> Ints:
     return np.append(0, np.bincount(keys, minlength=size).cumsum())
 
 
-@njit(cache=True, nogil=True)
+@cached_njit()
 def event_order(first_wait: Ints, earlier: Ints, flags: Ints, order: Ints, scratch: Ints) -> None:
     """Fill `order` so that each event comes after all that it waits for, by depth-first search.
 
@@ -133,7 +133,7 @@ def event_order(first_wait: Ints, earlier: Ints, flags: Ints, order: Ints, scrat
                 path[depth], seen[before] = before, 1
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@cached_njit(fastmath=True)
 def propagate(
     order: Ints,
     flags: Ints,

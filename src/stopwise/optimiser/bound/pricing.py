@@ -7,8 +7,8 @@ limit on its stops this is NP-hard, so the search may be cut off; its lower boun
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from stopwise.jit import cached_njit
 from stopwise.model.plan import Flags, Floats, Ints
 from stopwise.optimiser.bound.train_types import KEPT, ServiceRows, TrainType
 
@@ -22,7 +22,7 @@ def load() -> None:
     cheapest_patterns(cost, gain, added, np.zeros(1), 0, 1, 0.0, 1, np.zeros((1, 1), np.bool_))
 
 
-@njit(cache=True, nogil=True)
+@cached_njit()
 def cheapest_patterns(
     cost: Floats,
     gain: Floats,
@@ -99,7 +99,7 @@ def cheapest_patterns(
     return min(best, unsearched), written, unsearched >= best
 
 
-@njit(cache=True, nogil=True)
+@cached_njit()
 def _top_gains(gain: Floats) -> Floats:
     """Return a table whose entry [m, k] is the sum of station m's k largest gains."""
     size = len(gain)
@@ -112,7 +112,7 @@ def _top_gains(gain: Floats) -> Floats:
     return top
 
 
-@njit(cache=True, nogil=True)
+@cached_njit()
 def _least_by_added(added: Ints, by_added: Floats, most: int) -> Floats:
     """Return a table of the least `by_added` that a partial pattern can still reach.
 
@@ -133,7 +133,7 @@ def _least_by_added(added: Ints, by_added: Floats, most: int) -> Floats:
     return least
 
 
-@njit(cache=True, nogil=True)
+@cached_njit()
 def _insert(ordered: Floats, length: int, value: float) -> None:
     """Insert `value` into the sorted first `length` entries of `ordered`."""
     while length and ordered[length - 1] > value:

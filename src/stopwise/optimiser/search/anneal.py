@@ -9,11 +9,10 @@ moves to build, and the first seldom pays that price. So one unchanged train at 
 published path.
 """
 
-from collections.abc import Callable
 from math import inf, log
 
 from stopwise.optimiser.search import parameters
-from stopwise.optimiser.search.compiled import SOURCE_DIGEST, borrow, entry_point, inlined
+from stopwise.optimiser.search.compiled import borrow, entry_point, inlined
 from stopwise.optimiser.search.delays import pass_delays_on, queue_all
 from stopwise.optimiser.search.figures import cost_of_figures, review_prices, weighed_figures
 from stopwise.optimiser.search.paths import copy_path
@@ -36,37 +35,29 @@ TOLERANCE = 1e-7
 _MOST_LUCK = 16
 
 
-def _make_anneal(digest: int) -> Callable[[State, int, float, float], int]:
-    # Numba's cache key includes the closure, so a change to any file of the search recompiles it.
-    @entry_point
-    def anneal(state: State, moves: int, temperature: float, retime_share: float) -> int:
-        """Put the pending trains on their paths in `state.best`, and then make `moves` moves.
+@entry_point
+def anneal(state: State, moves: int, temperature: float, retime_share: float) -> None:
+    """Put the pending trains on their paths in `state.best`, and then make `moves` moves.
 
-        `retime_share` is the least share of moves that change only times. The results are left in
-        `state`; the returned number means nothing.
-        """
-        s = borrow(state)
-        put_pending(s)
-        if moves and s.now.moves == 0:
-            _place_the_rest(s)
-            _save_if_best(s)
-        for _ in range(moves):
-            if len(s.movable):
-                step(s, temperature, retime_share)
-            _save_if_best(s)
-            s.now.moves += 1
-            review_weights(s)
-            if s.constants.has_figures and s.now.moves % (1 + s.now.review_moves // 8) == 0:
-                review_prices(s)
-            if s.constants.has_delays and s.now.moves % (len(s.runs) // 2) == 0:
-                queue_all(s)
-                pass_delays_on(s)
-        return digest
-
-    return anneal
-
-
-anneal = _make_anneal(SOURCE_DIGEST)
+    `retime_share` is the least share of moves that change only times. The results are left in
+    `state`.
+    """
+    s = borrow(state)
+    put_pending(s)
+    if moves and s.now.moves == 0:
+        _place_the_rest(s)
+        _save_if_best(s)
+    for _ in range(moves):
+        if len(s.movable):
+            step(s, temperature, retime_share)
+        _save_if_best(s)
+        s.now.moves += 1
+        review_weights(s)
+        if s.constants.has_figures and s.now.moves % (1 + s.now.review_moves // 8) == 0:
+            review_prices(s)
+        if s.constants.has_delays and s.now.moves % (len(s.runs) // 2) == 0:
+            queue_all(s)
+            pass_delays_on(s)
 
 
 @inlined

@@ -1,4 +1,4 @@
-"""The decorators that compile the search. Only this file uses Numba's internals.
+"""The decorators that compile the search, which use Numba's internals.
 
 Plain `njit` copies a tuple of arrays into every call, counts references to each array, and tests
 every index for a negative value. `borrow` turns the state into one pointer that does none of this.
@@ -6,14 +6,12 @@ every index for a negative value. `borrow` turns the state into one pointer that
 """
 
 import operator
-import zlib
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar
 
-from numba import njit, types
+from numba import types
 from numba.core import cgutils, compiler, config, event
 from numba.core.codegen import JITCodeLibrary
 from numba.core.errors import TypingError
@@ -28,13 +26,9 @@ from numba.extending import (
     register_model,
 )
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+from stopwise.jit import cached_njit
 
-# Numba's cache notices changes only to the entry point's own file. The entry point therefore holds
-# this checksum of the whole package.
-SOURCE_DIGEST = zlib.crc32(
-    b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-)
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 _ARGUMENTS = {int: types.int64, float: types.float64, bool: types.boolean}
 
@@ -87,7 +81,7 @@ def inlined(function: Function) -> Function:
 
 def entry_point(function: Function) -> Function:
     """Compile and cache a function that Python calls. It releases the GIL and cannot allocate."""
-    return njit(cache=True, nogil=True, error_model="numpy", _nrt=False)(function)
+    return cached_njit(error_model="numpy", _nrt=False)(function)
 
 
 def without_dispatch(function: Any) -> Callable[..., Any]:
