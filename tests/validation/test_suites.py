@@ -3,8 +3,11 @@
 import json
 import re
 import shutil
+from collections import Counter
+from datetime import date, datetime
 
 import great_expectations as gx
+import polars as pl
 import pytest
 from great_expectations import expectations as gxe
 
@@ -14,11 +17,15 @@ from stopwise.jobs.solve import Timetables
 from stopwise.model.errors import InputError
 from stopwise.model.workspace import Workspace
 from stopwise.validation import ChecksFailed
+from stopwise.validation.engine import run_checks
+from stopwise.validation.stages import _suite_checks
+from stopwise.validation.suite_files import SuiteFile
 from stopwise.warehouse.read import connect
 from stopwise.warehouse.staging import stage
 from support.analysis import EXAMPLES, search
 
 SHORT_DWELL = {"column": "dwell_min", "max_value": 5}
+BETWEEN = "expect_column_values_to_be_between"
 
 
 @pytest.fixture
@@ -144,6 +151,17 @@ def suite_of(kind, **kwargs):
             suite_of("expect_column_values_to_be_unique", column="dwel"),
             "could not run.*columns are train_id",
         ),
+        (
+            "results.runs.json",
+            suite_of(BETWEEN, column="trains", max_value={"$PARAMETER": "most"}),
+            r"expectation 1 .*\$PARAMETER most.*suite_parameters",
+        ),
+        (
+            "curated.calls.json",
+            suite_of(BETWEEN, column="dwell_min", max_value={"$PARAMETER": "2 * most"}),
+            "most.*suite_parameters",
+        ),
+        ("raw.rows.json", '{"expectations": [], "suite_parameters": [1]}', "names and values"),
     ],
 )
 def test_a_suite_that_cannot_run_is_never_passed_over(team, name, text, message):
@@ -151,6 +169,45 @@ def test_a_suite_that_cannot_run_is_never_passed_over(team, name, text, message)
     with pytest.raises((InputError, ChecksFailed), match=message) as error:
         team.check_inputs()
     assert f"expectations/{name}" in str(error.value)
+
+
+@pytest.mark.parametrize("severity", ["warning", "info"])
+def test_a_lenient_check_that_cannot_run_stops_the_run(team, severity):
+    misspelt = gxe.ExpectColumnValuesToBeUnique(column="dwel", severity=severity)
+    team.write("expectations/curated.calls.json", misspelt)
+    with pytest.raises(ChecksFailed, match="could not run"):
+        team.check_inputs()
+
+
+@pytest.mark.parametrize("kind", [pl.Date, pl.Datetime("us")], ids=["date", "timestamp"])
+def test_dates_and_times_are_compared_however_they_are_written(kind):
+    from great_expectations.expectations.row_conditions import Column
+
+    first, last, day = date(2026, 1, 1), datetime(2026, 1, 5), {"column": "day"}
+    rows = pl.DataFrame({"day": [first, None, last.date()], "blank": None}).cast(kind)
+    cases = [
+        (gxe.ExpectColumnValuesToBeBetween(**day, min_value=first, max_value=last.date()), True),
+        (gxe.ExpectColumnValuesToBeBetween(**day, min_value=last), False),
+        (gxe.ExpectColumnValuesToBeBetween(**day, max_value={"$PARAMETER": "end"}), False),
+        (gxe.ExpectColumnValuesToBeBetween(**day, max_value={"$PARAMETER": "now()"}), True),
+        (gxe.ExpectColumnValuesToBeBetween(**day, min_value="2026-01-01T08:00:00+08:00"), True),
+        (gxe.ExpectColumnValuesToBeBetween(column="blank", min_value=first), True),
+        (gxe.ExpectColumnValuesToBeInSet(**day, value_set=[first, last]), True),
+        (gxe.ExpectColumnValuesToBeInSet(**day, value_set=[first]), False),
+        (gxe.ExpectColumnValuesToNotBeInSet(**day, value_set=[first]), False),
+        (gxe.ExpectColumnDistinctValuesToBeInSet(**day, value_set=[first, last]), True),
+        (gxe.ExpectColumnMinToBeBetween(**day, min_value=first), True),
+        (gxe.ExpectColumnMaxToBeBetween(**day, max_value=first), False),
+        (gxe.ExpectColumnValuesToBeNull(**day, row_condition=Column("day") > first), False),
+    ]
+    saved = gx.ExpectationSuite(name="ours", expectations=[each for each, _ in cases])
+    entries = json.loads(json.dumps(saved.to_json_dict()))["expectations"]
+    suite = SuiteFile("ours.json", "results.runs", entries, {"end": "2026-01-04"})
+
+    checks = run_checks("after", _suite_checks(suite, rows, Counter()))
+
+    assert not [cure for cure in checks["cure"].drop_nulls() if "could not run" in cure]
+    assert checks["passed"].to_list() == [passes for _, passes in cases]
 
 
 def test_a_changed_suite_makes_the_line_due(team):

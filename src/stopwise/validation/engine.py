@@ -113,7 +113,6 @@ def _results(batch: Any, checks: list[Check], result_format: object) -> list[Any
     results = batch.validate(
         gx.ExpectationSuite(name="checks", expectations=expectations),
         result_format=result_format,
-        expectation_parameters=checks[0].suite.parameters if checks[0].suite else None,
     ).results
     return sorted(results, key=lambda result: result.expectation_config.meta["n"])
 
@@ -133,7 +132,9 @@ def _outcome(check: Check, result: Any, locate: Callable[[int], str] | None) -> 
         if locate and row.get("row_id") is not None:
             row["source"] = locate(row.pop("row_id"))
     cure, suite = check.cure, check.suite
+    severity = suite and check.expectation.severity.value
     if error:
+        severity = suite and "critical"  # a check that never runs must not pass for a warning
         columns = ", ".join(check.rows.columns)
         mend = f"Correct {suite.name}. The table's columns are {columns}." if suite else OUR_FAULT
         cure = f"The check itself could not run ({error}). {mend}"
@@ -148,7 +149,7 @@ def _outcome(check: Check, result: Any, locate: Callable[[int], str] | None) -> 
         "offending_rows": json.dumps(shown, ensure_ascii=False, default=str) if shown else None,
         "cure": None if passed else cure,
         "suite": suite and suite.name,
-        "severity": suite and check.expectation.severity.value,
+        "severity": severity,
     }
 
 

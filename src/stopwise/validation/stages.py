@@ -3,9 +3,12 @@
 import warnings
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from datetime import UTC, date, datetime
 from typing import Any
 
 import polars as pl
+from great_expectations.exceptions import SuiteParameterError
 from great_expectations.expectations.expectation_configuration import ExpectationConfiguration
 
 from stopwise.model.errors import InputError
@@ -16,6 +19,7 @@ from stopwise.validation.engine import Check, recording, run_checks
 from stopwise.validation.suite_files import SuiteFile
 
 _SUBJECTS = ("column", "column_A", "column_B", "column_list")
+_VALUES = ("min_value", "max_value", "value_set")
 _BUILT_IN: dict[str, Any] = {"before": before.validate_inputs, "after": after.validate_result}
 
 # pandas warns about any pattern with brackets, although only a match is asked for.
@@ -69,7 +73,14 @@ def _expectations_of(suite: SuiteFile) -> list[Any]:
             )
         try:
             given = {key: entry[key] for key in entry if key not in ("id", "rendered_content")}
-            found.append(ExpectationConfiguration(**{"kwargs": {}} | given).to_domain_obj())
+            configuration = ExpectationConfiguration(**{"kwargs": {}} | given)
+            configuration.process_suite_parameters(suite.parameters)
+            found.append(configuration.to_domain_obj())
+        except SuiteParameterError as error:
+            raise InputError(
+                f"{where} ({entry['type']}) has a $PARAMETER without a value ({error}). Give it "
+                "under `suite_parameters` in that file."
+            ) from None
         except Exception as error:  # it has many kinds, and each is about this entry
             reason = " ".join(str(error).split()).rstrip(".")
             raise InputError(f"{where} ({entry['type']}) cannot be used: {reason}.") from None
@@ -81,7 +92,7 @@ def _suite_checks(suite: SuiteFile, rows: pl.DataFrame, names: Counter[str]) -> 
 
     `names` counts the rule names used so far, so that a repeated one gets a number.
     """
-    rows = rows.clone()  # checks on one frame run together, with the first one's parameters
+    rows = rows.clone()  # checks on one frame run together, and each suite runs by itself
     for entry, expectation in zip(suite.expectations, _expectations_of(suite), strict=True):
         given = entry.get("kwargs", {})
         subjects = [given[key] for key in _SUBJECTS if key in given]
@@ -96,10 +107,32 @@ def _suite_checks(suite: SuiteFile, rows: pl.DataFrame, names: Counter[str]) -> 
             rule if count == 1 else f"{rule} {count}",
             expectation.description or _in_words(entry["type"], columns, given),
             rows,
-            expectation,
+            _with_timestamps(expectation, rows),
             f"Correct the data, or change the expectation in {suite.name}.",
             suite=suite,
         )
+
+
+def _with_timestamps(expectation: Any, rows: pl.DataFrame) -> Any:
+    """Return an expectation on a column of dates or times with its values as times in UTC.
+
+    pandas holds both kinds as times, and compares them with neither a date nor JSON's text.
+    """
+    if rows.schema.get(getattr(expectation, "column", "")) not in (pl.Date, pl.Datetime):
+        return expectation
+    given = {key: getattr(expectation, key) for key in _VALUES if hasattr(expectation, key)}
+    return expectation.copy(update={key: _timestamp(value) for key, value in given.items()})
+
+
+def _timestamp(value: Any) -> Any:
+    """Return a date or ISO text, or each in a list, as a time in UTC. Other values are kept."""
+    if isinstance(value, list):
+        return [_timestamp(each) for each in value]
+    if isinstance(value, date | str):
+        with suppress(ValueError):
+            time = datetime.fromisoformat(str(value))
+            return time.astimezone(UTC).replace(tzinfo=None) if time.tzinfo else time
+    return value
 
 
 def _in_words(kind: str, columns: list[str], given: dict[str, Any]) -> str:

@@ -61,4 +61,7 @@ def _read(path: Path, name: str, tables: Collection[str]) -> SuiteFile:
         raise InputError(
             f"{name} has no list of `expectations`. Write it with `suite.to_json_dict()`."
         )
-    return SuiteFile(name, table, document["expectations"], document.get("suite_parameters") or {})
+    parameters = document.get("suite_parameters") or {}
+    if not isinstance(parameters, dict):
+        raise InputError(f'{name}: `suite_parameters` holds names and values, as in {{"most": 5}}.')
+    return SuiteFile(name, table, document["expectations"], parameters)
