@@ -16,6 +16,7 @@ from stopwise.cli.main import main
 from stopwise.model.workspace import Workspace
 from stopwise.runtime.environment import prepare_environment, team_server
 from support.flows import OWN_SERVER, QUICK_FLAGS, STUDY, left_running, rows, start, wait_until
+from support.sites import Site
 
 pytestmark = pytest.mark.slow
 
@@ -104,6 +105,23 @@ def test_a_team_server_is_found_wherever_prefect_finds_it(home, monkeypatch, fil
         assert (os.environ["PREFECT_API_URL"], os.environ["PREFECT_API_KEY"]) == (TEAM, "k")
         os.environ["PREFECT_API_URL"] = ""
         assert team_server(workspace) is None
+
+
+def test_the_workspaces_custom_headers_reach_the_team_server_from_another_folder(home, monkeypatch):
+    from prefect import context, get_client
+
+    monkeypatch.setattr(context, "GLOBAL_SETTINGS_CONTEXT", context.GLOBAL_SETTINGS_CONTEXT)
+    monkeypatch.chdir(home.parent)
+    with Site().answer("true") as site, patch.dict(os.environ, no_proxy="127.0.0.1"):
+        os.environ.pop("PREFECT_API_URL", None)
+        (home / "prefect.toml").write_text(
+            f'api.url = "{site.url}/api"\n[client]\nserver_version_check_enabled = false\n'
+            'custom_headers = { X-Gateway = "pass" }'
+        )
+        team_server(Workspace(home))
+        with get_client(sync_client=True) as client:
+            client.api_healthcheck()
+    assert {sent["X-Gateway"] for _, sent in site.requests} == {"pass"}
 
 
 def test_a_user_whom_the_system_does_not_know_gets_a_home_in_the_workspace(home, monkeypatch):

@@ -5,6 +5,7 @@ does not import Prefect, which reads some of them only once.
 """
 
 import os
+import re
 from contextlib import chdir
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -24,6 +25,7 @@ NO_TELEMETRY = {
     "GX_ANALYTICS_ENABLED": "false",
 }
 _SETTINGS_FILES = ("prefect.toml", "pyproject.toml", ".env")
+_CONNECTION = re.compile("_API_|^PREFECT_CLIENT_")  # the settings for reaching a server
 
 
 class DeclaredDeployment(NamedTuple):
@@ -69,9 +71,9 @@ def team_server(workspace: Workspace) -> str | None:
             with chdir(folder):
                 settings = Settings()
             if settings.api.url:
-                # Export the API key and the like too, for processes in other folders.
+                # Export the API key and custom headers too, for processes in other folders.
                 given = settings.to_environment_variables(exclude_unset=True)
-                _apply({name: value for name, value in given.items() if "_API_" in name})
+                _apply({name: value for name, value in given.items() if _CONNECTION.search(name)})
                 return str(settings.api.url)
     except ValueError as error:  # Pydantic's message ends with the value, which may be secret
         reason = str(error).partition(" [type=")[0]
