@@ -10,7 +10,15 @@ from prefect import flow
 from pydantic import Field
 
 from stopwise.flows.fan_out import Optimisers, optimisers
-from stopwise.flows.steps import Prepared, failed, finish_all, finish_kept_runs, prepare, run_name
+from stopwise.flows.steps import (
+    Prepared,
+    failed,
+    finish_all,
+    finish_kept_runs,
+    prepare,
+    run_name,
+    warn_of_invalid_scenarios,
+)
 from stopwise.jobs.due import day_to_fetch, lines_to_run
 from stopwise.jobs.job import Job, RunOptions
 from stopwise.jobs.outcome import JobOutcome, raise_if_any_failed
@@ -94,6 +102,7 @@ def plan_lines(
             except Exception as error:
                 outcomes.append(failed(line, error))
                 continue
+            warn_of_invalid_scenarios(jobs[0])
             if not force or began:  # a forced run repeats all but its own earlier attempts' work
                 jobs = [job for job in jobs if _is_due(job, began if force else None, outcomes)]
             queues.append(jobs)

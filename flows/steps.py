@@ -93,6 +93,12 @@ def failed(what: Job | str, error: Exception, staged: "StagedSnapshot | None" = 
     return outcome
 
 
+def warn_of_invalid_scenarios(job: Job) -> None:
+    """Warn about each scenario of the job's line that could not be run."""
+    for fault in job.settings.scenario_faults:
+        warn(f"{job.line}: a scenario that this run does not use is invalid. {fault}")
+
+
 def prepare(
     job: Job, staging: Path | None, staged: "StagedSnapshot | None" = None
 ) -> Prepared | JobOutcome:

@@ -9,7 +9,14 @@ from pydantic import Field
 
 from stopwise.flows.fan_out import Optimisers, optimisers
 from stopwise.flows.pipeline import Count, Seconds, TrainLimit
-from stopwise.flows.steps import Prepared, finish_all, finish_kept_runs, prepare, run_name
+from stopwise.flows.steps import (
+    Prepared,
+    finish_all,
+    finish_kept_runs,
+    prepare,
+    run_name,
+    warn_of_invalid_scenarios,
+)
 from stopwise.jobs import Interrupted
 from stopwise.jobs.job import RunOptions
 from stopwise.jobs.outcome import JobOutcome, raise_if_any_failed
@@ -57,6 +64,8 @@ def sweep_line(
             make_jobs, workspace, line, snapshot, scenario, options, False, {setting: value}
         )
         jobs.append(replace(job, sweep=SweepMark(sweep_id, setting, value)))
+    if jobs:
+        warn_of_invalid_scenarios(jobs[0])
     outcomes: list[JobOutcome] = []
     ready: list[Prepared] = []
     with running_in(workspace), staging_folder(workspace) as staging:

@@ -48,6 +48,17 @@ def test_the_studys_line_is_stored_with_named_tasks_and_a_summary(run, home, ser
     assert f"{record.after.objective:,.1f}" in artifact["data"]
 
 
+def test_an_invalid_scenario_warns_the_base_run_and_stops_its_own(run, home, monkeypatch):
+    warnings = []
+    monkeypatch.setattr("stopwise.flows.steps.warn", warnings.append)
+    add_settings(home, "[scenario.slip.rules]\nbufer = 1")
+    assert [outcome.status for outcome in run()] == ["stored"]
+    [warning] = warnings
+    assert "scenario 'slip'" in warning and "Did you mean 'buffer'" in warning
+    with pytest.raises(StopwiseError, match=r"scenario 'slip'.*Did you mean 'buffer'"):
+        run(scenario="slip")
+
+
 def test_a_line_runs_again_only_if_something_changed(run, home):
     def status(**parameters):
         (outcome,) = run(**parameters)

@@ -1,5 +1,6 @@
 import json
 import pickle
+import re
 from datetime import date
 
 import pytest
@@ -25,7 +26,6 @@ def load(folder, text, *args, encoding="utf-8"):
         ('[rules]\nthrough = "hold"', "'through', above every table"),
         ("[rule]\nbuffer = 1", "Did you mean 'rules'"),
         ("[station.A]\ntrack = 2", "Did you mean 'tracks'"),
-        ("[scenario.x.rules]\nbufer = 1", "scenario 'x'.*Did you mean 'buffer'"),
         ("rules.max_shift = -1", "greater than or equal to 0"),
         ("rules.max_shift = 2.5", "give a whole number"),
         ("rules.max_shift = true", "give a number"),
@@ -66,6 +66,23 @@ def test_files_that_windows_saves(tmp_path, encoding):
 def test_a_code_page_is_refused(tmp_path):
     with pytest.raises(InputError, match="line 1: not UTF-8"):
         load(tmp_path, "", encoding="gb18030")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("scenario.x.rules.bufer = 1", "scenario 'x'.*Did you mean 'buffer'"),
+        ("scenario.x.station = 3", "scenario 'x'.*station"),
+        ("scenario.x = 3", "scenario 'x'.*as a table"),
+    ],
+)
+def test_an_invalid_scenario_stops_only_itself(tmp_path, text, message):
+    text += "\nscenario.wide.rules.max_shift = 20"
+    for other in (None, "wide"):
+        [fault] = load(tmp_path, text, other).scenario_faults
+        assert re.search(message, fault)
+    with pytest.raises(InputError, match=message):
+        load(tmp_path, text, "x")
 
 
 def test_a_scenario_lies_over_the_base_and_overrides_over_both(tmp_path):

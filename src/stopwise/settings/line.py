@@ -160,6 +160,7 @@ class LineSettings(SettingsTable):
     _line: str = PrivateAttr("")
     _scenario: str | None = PrivateAttr(None)
     _file: str = PrivateAttr(SETTINGS_FILE)
+    _scenario_faults: tuple[str, ...] = PrivateAttr(())
 
     @property
     def line(self) -> str:
@@ -176,10 +177,18 @@ class LineSettings(SettingsTable):
         """The path of the settings file, for messages."""
         return self._file
 
-    def placed(self, line: str, scenario: str | None, file: str) -> Self:
+    @property
+    def scenario_faults(self) -> tuple[str, ...]:
+        """A message for each of the file's other scenarios that is invalid."""
+        return self._scenario_faults
+
+    def placed(
+        self, line: str, scenario: str | None, file: str, scenario_faults: tuple[str, ...] = ()
+    ) -> Self:
         """Return a copy that records its line, its scenario and the file that it was read from."""
         copy = self.model_copy()
         copy._line, copy._scenario, copy._file = line, scenario, file
+        copy._scenario_faults = scenario_faults
         return copy
 
     def read_options(self) -> ReadOptions:

@@ -60,17 +60,26 @@ def parse_settings(
     """
     document = _document(text, source)
     scenarios = document.pop("scenario", {})
-    if not isinstance(scenarios, dict) or not all(isinstance(s, dict) for s in scenarios.values()):
+    if not isinstance(scenarios, dict):
         raise InputError(f"{source}: write each scenario as a table, such as [scenario.peak].")
     if scenario is not None and scenario not in scenarios:
         known = f" It has {', '.join(scenarios)}." if scenarios else f" Add [scenario.{scenario}]."
         raise InputError(
             f"{source} has no scenario {scenario!r}.{suggest(scenario, scenarios) or known}"
         )
-    # Every scenario is checked, so that a slip in one shows on the next run of any.
     _validated(document, source, text)
+    # Every scenario is checked, so that a slip in one shows as a warning on the next run of any.
+    faults = []
     for name, changes in scenarios.items():
-        _validated(merged(document, changes), f"{source}, scenario {name!r}", text)
+        where = f"{source}, scenario {name!r}"
+        try:
+            if not isinstance(changes, dict):
+                raise InputError(f"{where}: write it as a table, such as [scenario.peak].")
+            _validated(merged(document, changes), where, text)
+        except InputError as error:
+            if name == scenario:
+                raise
+            faults.append(str(error))
     if scenario is not None:
         document = merged(document, scenarios[scenario])
     for key, value in (overrides or {}).items():
@@ -78,7 +87,7 @@ def parse_settings(
             value = {part: value}
         document = merged(document, value)
     settings = _validated(document, f"{line}, with the given settings", "")
-    return settings.placed(line, scenario, source)
+    return settings.placed(line, scenario, source, tuple(faults))
 
 
 def _document(text: str, source: str) -> Document:
