@@ -3,6 +3,7 @@
 import io
 import json
 import zipfile
+from datetime import date
 from itertools import pairwise
 
 import gtfs_kit
@@ -13,6 +14,7 @@ from stopwise.cli.main import main
 from stopwise.exports.formats import WRITERS
 from stopwise.exports.gtfs import zipped
 from stopwise.model.errors import InputError
+from support.sources import read_files
 from support.updating import DOWN, TRIPS, UP, calls, changed, feed, rows
 
 
@@ -214,12 +216,43 @@ def test_the_portions_of_a_dividing_train_keep_one_service(add, update):
 
 
 def test_one_departure_of_a_frequency_changes(add, update):
-    every = "trip_id,start_time,end_time,headway_secs\nfast,12:00:00,15:00:00,3600\n"
+    every = "trip_id,start_time,end_time,headway_secs,exact_times\nfast,12:00:00,15:00:00,3600,1\n"
     record = changed(add(feed(frequencies=every), *DOWN), "fast@13:00", 3)
     files, _ = update(record)
     assert rows(files, "frequencies") == []
     starts = [calls(files, trip)[3:8] for trip in ("fast", "fast-changed", "fast-changed-2")]
     assert starts == ["12:00", "13:03", "14:00"]
+
+
+def test_headway_based_trips_are_fixed_and_keep_their_frequencies(add, update):
+    every = "trip_id,start_time,end_time,headway_secs\nfast,12:00:00,15:00:00,3600\n"
+    record = add(feed(frequencies=every), *DOWN)
+    fixed = [t.id for t in record.problem.trains if t.fixed and t.train_class != "fixed"]
+    assert fixed == ["fast@12:00", "fast@13:00", "fast@14:00"]
+    files, _ = update(changed(record, "slow", 1))
+    assert (files["frequencies.txt"].decode(), calls(files, "fast")) == (every, TRIPS["fast"])
+    with pytest.raises(InputError, match="Trip fast is headway-based"):
+        update(changed(record, "fast@13:00", 3))
+
+
+@pytest.mark.parametrize("block", ["", "b"])
+def test_repeated_ids_keep_every_date(add, update, tmp_path, block):
+    source = feed(services={"back2": "friday"})
+    source["calendar.txt"] += "\nweek,1,1,1,1,1,0,0,20260601,20260605"
+    source["calendar.txt"] += "\nsat,0,0,0,0,0,1,0,20260309,20260320"
+    source["trips.txt"] += f"r,sat,slow,slow,{block}\n"
+    files, _ = update(changed(add(source, *DOWN), "slow", 2))
+    raw = read_files(tmp_path / "updated", files)
+    slow = raw.calls.filter(train="slow", order=1)["record", "departure_min"].rows()
+    days = (
+        date(2026, 3, 12),
+        date(2026, 3, 13),
+        date(2026, 3, 14),
+        date(2026, 6, 1),
+        date(2026, 6, 5),
+    )
+    leaves = [[time for record, time in slow if record in raw.records_on(day)] for day in days]
+    assert leaves == [[362], [360], [360], [362], [362]]
 
 
 def test_runs_of_different_feeds_are_refused(add, update):

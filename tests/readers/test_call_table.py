@@ -222,3 +222,24 @@ def test_an_unreadable_row_marks_only_its_own_train(read, text, fault):
 def test_a_stray_quotation_mark_does_not_swallow_rows(read):
     with pytest.raises(InputError, match="row 3 opens a quotation mark"):
         read(TABLE.replace("2,NA", '2,"NA', 1))
+
+
+@pytest.mark.parametrize("unit", [" hh:mm", ", HH:MM:SS", "_hhmm", " time 24h", " local time"])
+def test_a_unit_may_follow_a_header(read, unit):
+    assert calls_of(read(TABLE.replace("arrival,departure", f'"arr{unit}","dep{unit}"'))) == CALLS
+
+
+def test_utc_offsets_are_converted_to_the_commonest_of_their_date(read):
+    raw = read(
+        "train,station,time\n"
+        "1,A,2026-01-05T07:50:00+02:00\n1,B,2026-01-05T07:10:00+0100\n1,C,2026-01-05 07:20:00+01\n"
+        "2,A,2026-01-05T00:30:00+02:00\n2,B,2026-01-05T00:10:00+01:00\n"
+        "3,A,2026-07-06T06:00:00+02:00\n3,B,2026-07-06T06:20:00+02:00\n"
+    )
+    assert calls_of(raw) == {
+        "1": [("A", None, 410), ("B", 430, 430), ("C", 440, None)],
+        "2": [("A", None, 1410), ("B", 1450, None)],
+        "3": [("A", None, 360), ("B", 380, None)],
+    }
+    assert trains_on(raw, date(2026, 1, 4)) == ["2"]
+    assert "converted to UTC+01:00." in raw.warnings[0]

@@ -40,6 +40,53 @@ def test_exceptions_add_and_remove_dates(read):
     assert read(feed_with(calendar=None, calendar_dates=exceptions)).dates() == [date(2026, 1, 18)]
 
 
+def test_repeated_ids_run_on_the_days_of_all_their_rows(read):
+    raw = read(
+        feed_with(
+            calendar=FEED["calendar.txt"]
+            + "week,1,0,0,0,0,0,0,20260201,20260210\nsat,0,0,0,0,0,1,0,20260105,20260111\n",
+            calendar_dates="service_id,date,exception_type\nweek,20260106,2\nweek,20260209,2\n",
+            trips=FEED["trips.txt"] + "r,sat,t1,0803\nr,sat,G2,G4\n",
+        )
+    )
+    assert [day.day for day in raw.dates()] == [5, 7, 8, 9, 10, 2]
+    assert trains_on(raw, date(2026, 2, 2)) == ["0803", "G2"]
+    assert trains_on(raw, date(2026, 1, 10)) == ["0803", "G4"]
+
+
+@pytest.mark.parametrize(("exact", "by_headway"), [("", True), ("0", True), ("1", False)])
+def test_only_exact_times_make_a_timetable_of_a_frequency(read, exact, by_headway):
+    rows = f"trip_id,start_time,end_time,headway_secs,exact_times\nt1,7:00:00,7:02:00,90,{exact}\n"
+    raw = read(feed_with(frequencies=rows))
+    assert [trip.is_headway_based for trip in raw.trips.values()] == [by_headway, by_headway, False]
+    assert raw.calls.filter(record=2)["departure_min", "departure_seconds"].row(0) == (421, 30)
+
+
+def beside_london(zone, **tables):
+    other = feed_with(agency=f"agency_name,agency_timezone\nHill,{zone}\n", **tables)
+    return {f"{n}/{name}": feed[name] for n, feed in enumerate((FEED, other)) for name in feed}
+
+
+def starts_on(raw, day):
+    first_calls = raw.calls.filter(order=1)
+    return first_calls.filter(first_calls["record"].is_in(raw.records_on(day)))["departure_min"]
+
+
+def test_a_feed_in_another_zone_is_converted_date_by_date(read):
+    year = FEED["calendar.txt"].replace("20260111", "20261231")
+    raw = read(beside_london("Africa/Lagos", calendar=year))  # it has no summer time
+    assert list(starts_on(raw, date(2026, 2, 2))) == [305, 1360]
+    assert list(starts_on(raw, date(2026, 7, 1))) == [365, 1420]
+    assert (raw.time_zone, "from Africa/Lagos" in raw.warnings[0]) == ("Europe/London", True)
+    assert read(beside_london("Europe/Lisbon")).warnings == ()
+    with pytest.raises(InputError, match="'Central' is not a known one"):
+        read(beside_london("Central"))
+
+
+def test_a_train_that_is_converted_to_before_midnight_runs_the_day_before(read):
+    assert list(starts_on(read(beside_london("Asia/Shanghai")), date(2026, 1, 4))) == [1325]
+
+
 def test_frequencies_repeat_a_trip_until_before_their_end(read):
     frequencies = "trip_id,start_time,end_time,headway_secs\nt1,07:00:00,08:00:00,1800\n"
     raw = read(feed_with(frequencies=frequencies + "t1,08:00:00,08:01:00,600\n"))
@@ -121,11 +168,14 @@ def test_stops_without_a_parent_join_only_where_they_lie_together(names, apart, 
     assert {station.name for station in station_of_stops(stops).values()} == stations
 
 
-def test_two_parents_of_one_name_stay_apart():
-    stops = {"p": {"stop_name": "High St"}, "q": {"stop_name": "High St"}}
+@pytest.mark.parametrize(("north", "is_one"), [("50.001", True), ("50.003", False), ("", False)])
+def test_two_parents_of_one_name_are_one_station_only_at_one_place(north, is_one):
+    high_st = {"stop_name": "High St", "stop_lat": "50", "stop_lon": "8"}
+    stops = {"p": high_st, "q": high_st | {"stop_lat": north}}
     stops |= {"a": {"parent_station": "p"}, "b": {"parent_station": "q"}}
     found = station_of_stops(stops)
-    assert (found["a"].name, found["b"].name) == ("High St (p)", "High St (q)")
+    names = ("High St",) * 2 if is_one else ("High St (p)", "High St (q)")
+    assert (found["a"].name, found["b"].name) == names
 
 
 @pytest.mark.parametrize(

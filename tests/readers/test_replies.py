@@ -80,3 +80,25 @@ def test_tdx_conventional_rail_has_an_envelope_and_cancellations(read):
 def test_a_reply_in_an_odata_envelope(read):
     wrapped = f'{{"@odata.context": "trains", "value": {reply_tdx()}}}'
     assert calls_of(read({"day.json": wrapped})) == CALLS
+
+
+@pytest.mark.parametrize(
+    ("layout", "name"), [("[{},{}]", "(reply 2)"), ('{{"G2":{},"G9":{}}}', "G9")]
+)
+def test_a_refusal_among_several_replies_is_a_rejected_train(read, layout, name):
+    raw = read({"all.json": layout.format(reply_12306("G2"), '{"status":false,"messages":"busy"}')})
+    assert faults_of(raw) == [(name, "the site refused the request (busy); fetch it again")]
+
+
+@pytest.mark.parametrize("is_high_speed", [False, True])
+def test_a_general_timetable_of_tdx_runs_on_its_service_days(read, is_high_speed):
+    info = "GeneralTrainInfo" if is_high_speed else "TrainInfo"
+    trains = json.loads(reply_tdx("").replace("DailyTrainInfo", info))
+    trains[0]["ServiceDay"] = {"Thursday": 1, "Saturday": 1}
+    trains[1]["ServiceDay"] = {"Thursday": False, "Saturday": True}
+    period = {"EffectiveDate": "2026-01-05T00:00:00+08:00", "ExpiringDate": "2026-01-11"}
+    reply = period | {"TrainTimetables": trains}
+    if is_high_speed:
+        reply = [period | {"GeneralTimetable": train} for train in trains]
+    raw = read({"general.json": json.dumps(reply)})
+    assert [trains_on(raw, day) for day in raw.dates()] == [["0803"], ["0803", "G2"]]

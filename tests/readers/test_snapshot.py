@@ -86,6 +86,7 @@ ENDLESS = "trip_id,start_time,end_time,headway_secs\nt1,0:00:00,99:00:00,1\n"
     [
         ({"a.zip": zipped({"b.zip": zipped({"c.zip": zipped({"t.csv": TABLE})})})}, "2 levels of"),
         ({"a/" * 9 + "t.csv": TABLE}, "8 levels of folders"),
+        ({"a.zip": zipped({"a/" * 9 + "t.csv": TABLE})}, "8 levels of folders"),
         ({"t.json": "[" * 100_000}, "nested too deeply"),
         ({"t.xlsx": far_cell()}, "farthest filled cell"),
         (FEED | {"frequencies.txt": ENDLESS}, "200,000 trains"),

@@ -12,7 +12,13 @@ from shlex import quote
 from stopwise.adding.filing import check_line_name, snapshot_day, snapshot_name
 from stopwise.adding.itineraries import StationNames
 from stopwise.adding.request import Addition, LineRequest
-from stopwise.adding.settings_text import line_text, rules_text, with_opposite, with_seconds
+from stopwise.adding.settings_text import (
+    line_text,
+    night_stand_text,
+    rules_text,
+    with_opposite,
+    with_seconds,
+)
 from stopwise.adding.stations import choose_corridors
 from stopwise.derive.pipeline import derive_line, trace_trains
 from stopwise.derive.traffic import Traffic
@@ -24,6 +30,7 @@ from stopwise.passengers.table import DemandTable, read_demand
 from stopwise.readers.options import ReadOptions
 from stopwise.readers.raw import RawSnapshot
 from stopwise.readers.snapshot import read_snapshot
+from stopwise.schema.curated import CALLS
 from stopwise.settings.line import LineSettings
 from stopwise.settings.load import load_settings, parse_settings, settings_text
 from stopwise.settings.names import SNAPSHOT, fold
@@ -65,7 +72,7 @@ def draft(workspace: Workspace, request: LineRequest) -> list[Addition]:
             paired = with_opposite(settings_text(workspace.raw / name), opposite)
             first = replace(first, settings_text=paired)
     first = replace(first, warnings=(*notes, *first.warnings))
-    return [_with_rejection_warning(addition) for addition in (first, *others)]
+    return [_with_check_warnings(addition) for addition in (first, *others)]
 
 
 def _draft_snapshot(
@@ -195,6 +202,7 @@ def _finish_line(
     """
     traffic, drafted = first or _traffic(raw, name, text, snapshot)
     text = with_seconds(text, len(traffic.trains), drafted.seconds) + rules_text(traffic, drafted)
+    text += night_stand_text(traffic, drafted)
     settings = parse_settings(text, SETTINGS_FILE, name)
     curated = derive_line(raw, settings, snapshot, demand)
     return Addition(
@@ -249,12 +257,20 @@ def _check_day(raw: RawSnapshot, request: LineRequest, day: date) -> list[str]:
     return []
 
 
-def _with_rejection_warning(addition: Addition) -> Addition:
-    share, most = addition.curated.rejected_share, addition.settings.checks.max_rejected_share
-    if share <= most:
-        return addition
-    warning = (
-        f"{share:.0%} of the line's trains are rejected, and a run stops above {most:.0%}. "
-        "Correct the source, or raise `checks.max_rejected_share` in line.toml."
-    )
-    return replace(addition, warnings=(*addition.warnings, warning))
+def _with_check_warnings(addition: Addition) -> Addition:
+    """Add a warning for too many rejected trains or too long a stand, which would stop a run."""
+    checks, warnings = addition.settings.checks, list(addition.warnings)
+    if (share := addition.curated.rejected_share) > checks.max_rejected_share:
+        warnings.append(
+            f"{share:.0%} of the line's trains are rejected, and a run stops above "
+            f"{checks.max_rejected_share:.0%}. Correct the source, or raise "
+            "`checks.max_rejected_share` in line.toml."
+        )
+    calls = addition.curated.frames[CALLS.name].select("train_id", "station_id", "dwell_min")
+    train, station, dwell = max(calls.iter_rows(), key=lambda call: call[2] or 0)
+    if (dwell or 0) > checks.max_dwell:
+        warnings.append(
+            f"{train} stands at {station} for {dwell} min, and a run stops above "
+            f"{checks.max_dwell}. Correct the source, or raise `checks.max_dwell` in line.toml."
+        )
+    return replace(addition, warnings=tuple(warnings))

@@ -9,12 +9,14 @@ from stopwise.adding.request import LineRequest
 from stopwise.derive.infrastructure.railway import Railway
 from stopwise.derive.rules.assembly import derive_limits, derive_rules
 from stopwise.derive.traffic import Traffic
+from stopwise.model.clock import DAY
 from stopwise.settings.layout import Layout, Undirected
 from stopwise.settings.line import FORMAT, LineSettings
 from stopwise.settings.names import fold
 from stopwise.settings.reference import SCHEMA_FILE
 from stopwise.settings.tables import HoldSettings, ServiceSettings
 
+_NIGHT_STARTS, _NIGHT_MIN = 22 * 60, 8 * 60
 _WIDTH = 92
 _TRAINS_IN_USUAL_TIME = 300
 _HEAD = f"""#:schema ../{SCHEMA_FILE}
@@ -164,3 +166,20 @@ def _wrapped(names: Iterable[str], indent: str = "  ") -> str:
             rows.append("")
         rows[-1] += f" {_value(name)},"
     return "".join(f"{indent}{row[1:]}\n" for row in rows if row)
+
+
+def night_stand_text(traffic: Traffic, settings: LineSettings) -> str:
+    """Return a `[checks]` table that allows the night trains' stands, or "" if none needs it.
+
+    So long a stand by day is more likely a mistyped time, and is left for the check to catch.
+    """
+    stands = [
+        (stop.departure - stop.arrival, stop.arrival)
+        for train in traffic.planned
+        for stop in train.stops
+    ]
+    at_night = (m for m, start in stands if (start + m // 2 - _NIGHT_STARTS) % DAY <= _NIGHT_MIN)
+    longest = max((minutes for minutes in at_night if minutes <= _NIGHT_MIN), default=0)
+    if longest <= settings.checks.max_dwell:
+        return ""
+    return f"\n[checks]\nmax_dwell = {longest}  # a night train stands this long\n"

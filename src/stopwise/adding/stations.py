@@ -13,7 +13,8 @@ from statistics import median
 from stopwise.adding.itineraries import Itinerary, StationNames, itineraries_of
 from stopwise.adding.order import infer_order
 from stopwise.adding.request import LineRequest
-from stopwise.derive.trains.listings import Listing, chosen_records, listings_on, railway_mode
+from stopwise.derive.trains.listings import Listing, chosen_records, listings_on
+from stopwise.derive.trains.vehicles import railway_mode
 from stopwise.model.errors import InputError, suggest
 from stopwise.model.values import MAX_STATIONS
 from stopwise.readers.raw import RawSnapshot
@@ -77,7 +78,8 @@ def _chosen(
 ) -> list[Listing]:
     """Return the day's chosen trains, without the trams or metros in a railway's feed."""
     records = chosen_records(raw, request.trains, request.routes)
-    listings = [each for each in listings_on(raw, day, raw.calls) if records & {*each.records}]
+    running = listings_on(raw, day, raw.calls, stations)
+    listings = [each for each in running if records & {*each.records}]
     if not listings:
         flags = {"--trains": request.trains, "--routes": request.routes}
         choice = " and ".join(

@@ -14,6 +14,7 @@ from stopwise.readers.limits import Refused
 from stopwise.readers.options import DateOrder, setting
 from stopwise.readers.sheet import plain, unaccented
 
+WEEK = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 # Feeds that "never end" say 2099 or 9999. `dates` lists no more days than this.
 _LONGEST_LISTED_DAYS = 3 * 366
 
@@ -91,8 +92,8 @@ _SERIAL = re.compile(r"4\d{4}|5[0-4]\d{3}")  # date cells that lost their format
 class RunningDays:
     """The days on which a train runs.
 
-    These are the `weekdays` from `first` to `last`, plus the `added` dates, less the `removed`
-    ones.
+    These are the `weekdays` from `first` to `last` and the days of the `parts`, plus the `added`
+    dates, less the `removed` ones.
     """
 
     weekdays: frozenset[int] = frozenset()  # Monday is 0
@@ -100,20 +101,45 @@ class RunningDays:
     last: date = date.max
     added: frozenset[date] = frozenset()
     removed: frozenset[date] = frozenset()
+    parts: frozenset["RunningDays"] = frozenset()
+
+    @staticmethod
+    def union(services: Iterable["RunningDays"]) -> "RunningDays":
+        """Return the days on which any of these services runs."""
+        parts = frozenset(services)
+        return next(iter(parts)) if len(parts) == 1 else RunningDays(parts=parts)
 
     def runs_on(self, day: date) -> bool:
         if day in self.added:
             return True
-        in_range = self.first <= day <= self.last
-        return in_range and day.weekday() in self.weekdays and day not in self.removed
+        if day in self.removed:
+            return False
+        if self.first <= day <= self.last and day.weekday() in self.weekdays:
+            return True
+        return any(part.runs_on(day) for part in self.parts)
 
     def dates(self) -> set[date]:
         """Return the dates on which the train runs, or only the added ones if it has no range."""
-        if self.first == date.min:
-            return set(self.added)
-        span = min((self.last - self.first).days, _LONGEST_LISTED_DAYS)
-        days = (self.first + timedelta(n) for n in range(span + 1))
-        return {day for day in days if self.runs_on(day)} | self.added
+        days = {day for part in self.parts for day in part.dates()}
+        if self.first != date.min:
+            span = min((self.last - self.first).days, _LONGEST_LISTED_DAYS)
+            days.update(self.first + timedelta(n) for n in range(span + 1))
+        return set(filter(self.runs_on, days)) | self.added
+
+    def a_day_earlier(self) -> "RunningDays":
+        """Return the days before those on which the train runs."""
+
+        def before(day: date) -> date:
+            return day if day in (date.min, date.max) else day - timedelta(1)
+
+        return RunningDays(
+            frozenset((day - 1) % 7 for day in self.weekdays),
+            before(self.first),
+            before(self.last),
+            frozenset(map(before, self.added)),
+            frozenset(map(before, self.removed)),
+            frozenset(part.a_day_earlier() for part in self.parts),
+        )
 
 
 EVERY_DAY = RunningDays(weekdays=frozenset(range(7)))

@@ -98,6 +98,11 @@ _DURATION = re.compile(
     r"(total|journey|travel|running|trip)(time|duration)\w*|duration|fahrzeit|reisezeit|dauer"
     r"|duree|duracion|durata|所要時間|历时|歷時|全程\w*"
 )
+# How a column's times are written, after its header. Minutes and seconds are no times of day.
+_CLOCK_UNIT = re.compile(
+    r"(?:[\s,:/_-]+(?:in )?(?:24 ?-?h(?:rs?|ours?)?(?: clock)?|h|hrs|uhr|local(?: time)?|utc|gmt)"
+    r"|[\s,:/_-]*(?:in )?(?:hh?[:._]?mm(?:[:._]?ss)?|[时時]:?分))+\W*$"
+)
 _TOTAL = re.compile(
     "(grand|sub)?(totals?|totale|totaux|sum|summe|gesamt|insgesamt)|[合总總小][计計]"
 )
@@ -130,10 +135,10 @@ def is_total(cell: str) -> bool:
 def spellings(header: str) -> tuple[str, ...]:
     """Return the folded forms under which a header is looked up.
 
-    They are the whole header, the header without remarks in brackets, and the non-Latin and Latin
-    parts of a bilingual one.
+    They are the whole header, the header without remarks in brackets or a unit such as hh:mm, and
+    the non-Latin and Latin parts of a bilingual one.
     """
-    bare = fold(re.sub(r"[(\[][^(\[]*", "", plain(header[:200])))
+    bare = fold(_CLOCK_UNIT.sub("", re.sub(r"[(\[][^(\[]*", "", plain(header[:200]))))
     return fold(header), bare, re.sub("[a-z]", "", bare), re.sub("[^a-z0-9]", "", bare)
 
 

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from enum import IntEnum
 from itertools import zip_longest
@@ -102,6 +102,17 @@ class RawCall:
     alights: bool = True
     platform: str | None = None
 
+    def shifted(self, seconds: int) -> "RawCall":
+        """Return a copy of the call that is so many seconds later."""
+        call = replace(self)
+        if self.arrival is not None:
+            time = 60 * self.arrival + self.arrival_seconds + seconds
+            call.arrival, call.arrival_seconds = divmod(time, 60)
+        if self.departure is not None:
+            time = 60 * self.departure + self.departure_seconds + seconds
+            call.departure, call.departure_seconds = divmod(time, 60)
+        return call
+
 
 class Mode(IntEnum):
     """A kind of vehicle. Of the kinds in one source, the lowest is taken to be the railway."""
@@ -119,6 +130,8 @@ class Trip(NamedTuple):
     route: tuple[str, ...] = ()  # its names, the best known first
     mode: Mode = Mode.RAIL
     block: str = ""  # shared by the trips that one vehicle works in turn
+    agency: str = ""
+    is_headway_based: bool = False  # the source promises an interval, and not these very times
     listed_id: str = ""  # like `id`, but shared by the copies of a trip that repeats at an interval
     route_id: str = ""
     days: RunningDays | None = None  # when a bus or boat runs, since its record never does

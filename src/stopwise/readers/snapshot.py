@@ -27,6 +27,7 @@ from stopwise.readers.raw import (
 )
 from stopwise.readers.sheet import has_digit
 from stopwise.readers.sources import SourceFile, hash_files, load_files, unpack
+from stopwise.readers.time_zones import into_one_zone
 from stopwise.readers.times import settle_times
 from stopwise.schema import raw
 from stopwise.schema.columns import conform, frame_of
@@ -35,7 +36,7 @@ DEMAND_FILES = ("demand.csv", "demand.tsv", "demand.xlsx")
 _PAPERWORK = re.compile(r"(readme|licen[cs]e|notice|copying)\b.*|.*\.(md|pdf|png|jpe?g|toml)", re.I)
 _UNKNOWN = (
     "it is none of the formats that Stopwise reads: a table of calls, a printed grid, "
-    "GTFS, a 12306 reply or a TDX daily timetable"
+    "GTFS, a 12306 reply or a TDX timetable"
 )
 _DATA_SUFFIXES = (".csv", ".tsv", ".json", ".xlsx", ".xls", ".zip")
 _MOST_WARNINGS = 5
@@ -66,6 +67,9 @@ def read_source_files(packed: list[SourceFile], options: ReadOptions, source: st
     results = _read_files(unpack(packed), options, source)
     _require_calls(results, source)
     _date_by_file_name(results)
+    into_one_zone([result.reading for result in results if result.reading])
+    for result in results:
+        result.note = (result.reading and result.reading.note) or result.note
     noted = [r for r in results if r.note and not _is_no_timetable(r.file.name)]
     warnings = [f"{result.file.name}: {result.note}." for result in noted[:_MOST_WARNINGS]]
     if len(noted) > _MOST_WARNINGS:

@@ -116,6 +116,7 @@ def _members(zip_name: str, archive: zipfile.ZipFile) -> list[SourceFile]:
         if member.filename.endswith("/") or any(map(_is_litter, inner.parts)):
             continue
         name = f"{zip_name}/{inner}"
+        limits.FOLDER_DEPTH.check(len(inner.parts) - 1, name)
         limits.FILE_BYTES.check(member.file_size, name)
         try:
             with archive.open(member) as stream:  # read no more than its stated size

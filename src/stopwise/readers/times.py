@@ -16,6 +16,7 @@ from stopwise.readers.dates import split_date
 from stopwise.readers.headers import fold
 from stopwise.readers.raw import NotATimetable, RawCall, Record
 from stopwise.readers.sheet import has_digit, plain, unaccented
+from stopwise.readers.time_zones import OFFSET
 
 # The forms of a single cell: no time, a pass, a pass with its time, and a time.
 _NO_TIME = re.compile(
@@ -40,7 +41,6 @@ _TIME = re.compile(
     r"|(?P<day_after>次日|翌日|next day))[)\]]?)?",
     re.ASCII,
 )
-_ZONE = re.compile(r"(?<=:\d\d)(?: ?z|[+-]\d\d:?\d\d)$")
 
 LONGEST_DAYS = 8  # no train runs this long
 NOON = DAY // 2
@@ -83,7 +83,7 @@ def read_clock(text: str) -> int:
     """Return a time as minutes since midnight, or raise ValueError. A `+1` adds a day."""
     cell = plain(re.sub("[½¼¾]", "", text)).rstrip("*†‡")  # *, † and ‡ mark footnotes
     _, undated = split_date(cell)
-    match = _TIME.fullmatch(cell if undated == cell else _ZONE.sub("", undated))
+    match = _TIME.fullmatch(cell if undated == cell else OFFSET.sub("", undated))
     if not match:
         raise ValueError(f"{text[:40]!r} is not a time; write it as HH:MM, such as 06:05")
     if match["hhmm"]:

@@ -48,7 +48,9 @@ def derive_trains(
     `given` is each planned train's table in line.toml, from `train_settings`.
     """
     running = traffic.running
-    stop_limits = _stop_limits(indicators, given, traffic.coupled, settings.types, settings.service)
+    unchanged = {t.id for t in traffic.planned if t.is_headway_based or t.has_long_stand}
+    unchanged.update(traffic.coupled)
+    stop_limits = _stop_limits(indicators, given, unchanged, settings.types, settings.service)
     evidence = StopEvidence(traffic, _stations_with_written_service(settings))
     passing = passing_limits(traffic.planned, settings.service.longer_day)
     for train in traffic.trains:
@@ -67,9 +69,10 @@ def derive_trains(
             written = settings.classes.get(name, ClassSettings()).max_slack
             slack = written[train.origin : train.destination] if written else limits.slack(run)
             rules = {"train_class": name, "run": run, "max_slack": slack}
-            rules["fixed"] = train.id in traffic.coupled or train.has_disputed_dwell
+            rules["fixed"] = train.id in unchanged or train.has_disputed_dwell
             rules["fixed"] |= _is_held_midway(train, own, settings)
             rules |= held_windows(train, own, traffic.shown, settings) | own.written(TrainRules)
+            rules["fixed"] |= train.is_headway_based
             rules |= stop_limits[train.id]
             for key, tighter in ("arrive_by", min), ("depart_from", max):
                 one, other = passing[train.id][key], getattr(traffic.ties, key)[train.id]
@@ -195,7 +198,7 @@ def _own_run(train: PublishedTrain, running: RunningTimes) -> tuple[int, ...]:
 def _stop_limits(
     indicators: Indicators,
     given: Mapping[str, TrainSettings],
-    coupled: Collection[str],
+    unchanged: Collection[str],
     type_tables: Mapping[str, TypeSettings],
     service: ServiceSettings,
 ) -> dict[str, dict[str, int]]:
@@ -209,7 +212,7 @@ def _stop_limits(
         if service.stop_limits != "type":
             least, most = max(2, stops - service.stops_lost), stops + service.stops_gained
         least, most = _overridden(least, most, types.get(fold(train_type), TypeSettings()))
-        if own.fixed_stops or own.fixed or train in coupled:
+        if own.fixed_stops or own.fixed or train in unchanged:
             least, most = min(least, stops), max(most, stops)
         least, most = _overridden(least, most, own)
         limits[train] = {"min_stops": least, "max_stops": most}

@@ -161,6 +161,10 @@ def _are_versions(one: PublishedTrain, other: PublishedTrain) -> bool:
         or one.obstacle != other.obstacle
     ):
         return False
+    # Each agency numbers its own trains, but two may both list one that crosses their border.
+    is_shared = not set(_timed_legs(one)).isdisjoint(_timed_legs(other))
+    if one.listing.trip.agency != other.listing.trip.agency and not is_shared:
+        return False
     leaves = {leg.route[:2]: stop.departure for stop, leg in zip(one.stops, one.legs, strict=False)}
     return any(
         abs(stop.departure - leaves[leg.route[:2]]) <= _VERSIONS_APART

@@ -15,7 +15,8 @@ from typing import NamedTuple
 import polars as pl
 
 from stopwise.model.errors import InputError, suggest
-from stopwise.readers.raw import Mode, RawSnapshot, Trip
+from stopwise.readers.formats.gtfs_feed import lie_together
+from stopwise.readers.raw import RawSnapshot, RawStation, Trip
 from stopwise.readers.times import round_dwell_down
 from stopwise.settings.line import LineSettings
 from stopwise.settings.names import USUAL_RULE, date_in, day_by_rule, fits, fold
@@ -161,11 +162,19 @@ def source_positions(raw: RawSnapshot, settings: LineSettings) -> tuple[dict[str
                 position[name] = known[fold(other)]
             elif known[fold(other)] not in taken:
                 namesakes[known[fold(other)]].append(name)
+    warnings = []
     for m, candidates in namesakes.items():
         rest = [*position, *(name for n, names in namesakes.items() if n != m for name in names)]
-        position[max(candidates, key=lambda name: shared_calls(raw, name, rest))] = m
+        best = max(candidates, key=lambda name: shared_calls(raw, name, rest))
+        position[best] = m
+        places = {n: RawStation(*raw.stations.filter(station=n).row(0)) for n in candidates}
+        if near := [n for n in places if n != best and lie_together(places[n], places[best])]:
+            warnings.append(
+                f"{best!r} is on the line, and {near[0]!r} is taken for another station. If they "
+                f"are one, give both names as its `aliases` in {settings.file}."
+            )
 
-    unmarked, warnings = {bare(name): m for name, m in known.items() if bare(name)}, []
+    unmarked = {bare(name): m for name, m in known.items() if bare(name)}
     for name in names:
         if name not in position and bare(name) in unmarked and not _has_coordinates(raw, name):
             m = unmarked[bare(name)]
@@ -201,10 +210,13 @@ def _has_coordinates(raw: RawSnapshot, name: str) -> bool:
     return not raw.stations.filter(station=name).drop_nulls("latitude").is_empty()
 
 
-def listings_on(raw: RawSnapshot, day: date | None, calls: pl.DataFrame) -> list[Listing]:
+def listings_on(
+    raw: RawSnapshot, day: date | None, calls: pl.DataFrame, stations: Collection[str]
+) -> list[Listing]:
     """Return the trains among `calls` that run on `day`, or all of them if it is None.
 
     `calls` is a part of `raw.calls`. Trips that passengers ride through are joined into one train.
+    Where a train divides, or two join, it is the portion that calls most at `stations`.
     """
     if day:
         calls = calls.filter(pl.col("record").is_in(raw.records_on(day)))
@@ -213,7 +225,7 @@ def listings_on(raw: RawSnapshot, day: date | None, calls: pl.DataFrame) -> list
         record: Listing((record,), tuple(listed), (raw.trips.get(record, Trip()),))
         for record, listed in groupby(rows, lambda call: call.record)
     }
-    following, listings = _continuations(raw, single), []
+    following, listings = _continuations(raw, single, stations), []
     for record in sorted(single, key=lambda each: (_first_departure(single[each]), each)):
         if listing := single.pop(record, None):
             while (later := single.get(following.get(record, 0))) and _goes_on(listing, later):
@@ -233,7 +245,9 @@ def block_successions(listings: Collection[Listing]) -> Iterator[tuple[Listing, 
         yield from pairwise(worked)
 
 
-def _continuations(raw: RawSnapshot, single: Mapping[int, Listing]) -> dict[int, int]:
+def _continuations(
+    raw: RawSnapshot, single: Mapping[int, Listing], stations: Collection[str]
+) -> dict[int, int]:
     """Map each record to the one that continues it with the passengers still on board."""
     by_trip = {listing.trip.id: listing for listing in single.values()}
     longest = dict.fromkeys(block_successions(single.values()), _LONGEST_JOIN_MIN)
@@ -241,13 +255,22 @@ def _continuations(raw: RawSnapshot, single: Mapping[int, Listing]) -> dict[int,
         if transfer.kind != "connection" and {transfer.trip, transfer.later_trip} <= by_trip.keys():
             pair = by_trip[transfer.trip or ""], by_trip[transfer.later_trip or ""]
             longest[pair] = _LONGEST_IN_SEAT_MIN if transfer.kind == "in seat" else -1
+
+    def calls_on_line(pair: tuple[Listing, Listing]) -> int:
+        return sum(call.station in stations for listing in pair for call in listing.calls)
+
     following: dict[int, int] = {}
-    for (first, later), most in longest.items():
+    continuing = set()
+    for first, later in sorted(longest, key=calls_on_line, reverse=True):
+        if first.records[0] in following or later in continuing or not _goes_on(first, later):
+            continue
         end, start = first.calls[-1], later.calls[0]
         if end.arrival is None or start.departure is None or end.station != start.station:
             continue
-        if 0 <= start.departure - end.arrival <= most and first.trip.mode == later.trip.mode:
-            following.setdefault(first.records[0], later.records[0])
+        stand = start.departure - end.arrival
+        if 0 <= stand <= longest[first, later] and first.trip.mode == later.trip.mode:
+            following[first.records[0]] = later.records[0]
+            continuing.add(later)
     return following
 
 
@@ -298,11 +321,3 @@ def chosen_records(raw: RawSnapshot, trains: Sequence[str], routes: Sequence[str
             f"(add-line: --routes). Its routes include {', '.join(names[-8:])}."
         )
     return {r for r in chosen if r in raw.trips and not fitting.isdisjoint(raw.trips[r].route)}
-
-
-def railway_mode(listings: Collection[Listing], stations: Collection[str]) -> Mode:
-    """Return the kind of vehicle that serves most of these stations. Rail wins a tie."""
-    served: dict[Mode, set[str | None]] = defaultdict(set)
-    for listing in listings:
-        served[listing.trip.mode] |= {c.station for c in listing.calls if c.station in stations}
-    return min(served, key=lambda mode: (-len(served[mode]), mode), default=Mode.RAIL)

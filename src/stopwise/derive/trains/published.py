@@ -15,6 +15,9 @@ _HOUR = 60
 _LONGEST_INTERVAL = 2 * _HOUR
 _CLOCK_FACE = [minutes for minutes in range(1, 121) if _LONGEST_INTERVAL % minutes == 0]
 
+# A longer stand is no dwell to be saved: a night train waits so as to arrive at a decent hour.
+LONG_STAND_MIN = 2 * _HOUR
+
 Family = tuple[str, ...]
 
 
@@ -104,6 +107,16 @@ class PublishedTrain:
             for repeat in self.repeats
             for stop in repeat.stops[1:-1]
         )
+
+    @property
+    def is_headway_based(self) -> bool:
+        """Whether the source promises only an interval for it, so that it has no times to move."""
+        listings = (train.listing for train in (self, *self.repeats))
+        return any(trip.is_headway_based for listing in listings for trip in listing.trips)
+
+    @property
+    def has_long_stand(self) -> bool:
+        return any(stop.departure - stop.arrival > LONG_STAND_MIN for stop in self.stops)
 
     @cached_property
     def legs(self) -> tuple[Leg, ...]:

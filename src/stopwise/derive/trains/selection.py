@@ -24,9 +24,9 @@ from stopwise.derive.trains.listings import (
     chosen_records,
     listings_on,
     numbered,
-    railway_mode,
 )
-from stopwise.derive.trains.published import Obstacle, PublishedTrain, Stop
+from stopwise.derive.trains.published import LONG_STAND_MIN, Obstacle, PublishedTrain, Stop
+from stopwise.derive.trains.vehicles import on_the_track, railway_mode
 from stopwise.model.clock import DAY, to_clock
 from stopwise.model.errors import InputError, suggest
 from stopwise.model.values import LATEST_TIME
@@ -67,11 +67,12 @@ class Selection:
         is_near = (station.is_in(list(position)) | station.is_null()).any().over("record")
         self._calls = raw.calls.filter(is_near & ~pl.col("record").is_in(list(left_out)))
 
-        listings = listings_on(raw, day, self._calls)
+        listings = listings_on(raw, day, self._calls, position)
         chosen = list(filter(self._is_chosen, listings))
         self._modes = {railway_mode(chosen, position)}
         self._modes |= {listing.trip.mode for listing in chosen if settings.routes}
         self.listings = [listing for listing in listings if listing.trip.mode in self._modes]
+        self._guests = self._other_vehicles_on_track(listings)
         self._explain_unused_rows(
             [listing for listing in chosen if listing.trip.mode not in self._modes]
         )
@@ -82,6 +83,7 @@ class Selection:
         self.planned = with_own_ids([train for train in trains if not train.obstacle])
         if not self.planned:
             raise InputError(self._why_no_trains())
+        ledger.warnings += _unchangeable(self.planned)
         self.obstacles = [train for train in trains if train.obstacle]
         if settings.other_trains == "fixed":
             self.obstacles += [*self._of_another_day(-1), *self._of_another_day(1)]
@@ -89,13 +91,17 @@ class Selection:
     def _is_chosen(self, listing: Listing) -> bool:
         return not self._chosen.isdisjoint(listing.records)
 
+    def _other_vehicles_on_track(self, listings: Sequence[Listing]) -> list[Listing]:
+        others = [listing for listing in listings if listing.trip.mode not in self._modes]
+        return list(on_the_track(others, self.listings))
+
     def _clipped(self) -> Iterator[PublishedTrain]:
         """Yield the day's trains on the line, marking as obstacles those that cannot be planned."""
         unchosen = Ledger(self._raw)
         clipper = _Clipper(self.layout, self._position, self._ledger)
         other = _Clipper(self.layout, self._position, unchosen)
-        for listing in self.listings:
-            if not self._is_chosen(listing):
+        for listing in (*self.listings, *self._guests):
+            if not self._is_chosen(listing) or listing.trip.mode not in self._modes:
                 for train in other.clip(listing):
                     yield replace(train, obstacle=train.obstacle or Obstacle.NOT_CHOSEN)
                 continue
@@ -139,10 +145,11 @@ class Selection:
             for (a, b), leg in zip(pairwise(train.stops), train.legs, strict=True):
                 for section in both_ways(leg.sections):
                     passing[section].append((a.departure - _NEAR_MIN, b.arrival + _NEAR_MIN))
-        listings = listings_on(self._raw, self._day and self._day + timedelta(days), calls)
-        trains = [
-            t for each in listings if each.trip.mode in self._modes for t in clipper.clip(each)
-        ]
+        day = self._day and self._day + timedelta(days)
+        listings = listings_on(self._raw, day, calls, self._position)
+        own = [listing for listing in listings if listing.trip.mode in self._modes]
+        on_track = *own, *self._other_vehicles_on_track(listings)
+        trains = [train for listing in on_track for train in clipper.clip(listing)]
         for train in without_duplicates(trains, Ledger(self._raw)):
             moved = replace(
                 train,
@@ -184,17 +191,19 @@ class Selection:
             .otherwise(pl.lit("train not on the line in this direction"))
         )
         self._ledger.set_off_reasons(raw.calls.select("row_id", reason=reason))
-        linking = Counter(
-            (listing.trip.mode.name.lower(), listing.trip.route[0] if listing.trip.route else "")
-            for listing in other_vehicles
-            if sum(call.station in self._position for call in listing.stops) > 1
-        )
-        if linking:
-            self._ledger.warnings.append(
-                f"Left out as another kind of vehicle: {counted(linking.total(), 'trip')} "
-                f"of {some([f'{mode} route {name}' for mode, name in linking])}. To plan them too, "
-                "name every route in `routes` (add-line: --routes)."
-            )
+        kept = {each.records for each in self._guests if self._settings.other_trains == "fixed"}
+        linking: dict[str, Counter[str]] = defaultdict(Counter)
+        for listing in other_vehicles:
+            if sum(call.station in self._position for call in listing.stops) > 1:
+                fate = "Kept as obstacles on this track," if listing.records in kept else "Left out"
+                route = listing.trip.route[0] if listing.trip.route else ""
+                linking[fate][f"{listing.trip.mode.name.lower()} route {route}"] += 1
+        self._ledger.warnings += [
+            f"{fate} as another kind of vehicle: {counted(routes.total(), 'trip')} of "
+            f"{some(list(routes))}. To plan them too, name every route in `routes` "
+            "(add-line: --routes)."
+            for fate, routes in linking.items()
+        ]
 
     def _why_no_trains(self) -> str:
         """Return the message that explains why no train is left to plan."""
@@ -214,6 +223,28 @@ class Selection:
             f"No train calls at two of the line's stations{way if self.layout.is_line else ''}"
             f"{f' on {self._day}' if self._day else ''}. Check the order of `stations`, and "
             f"`trains`, `routes` and `service_day`, in {settings.file}."
+        )
+
+
+def _unchangeable(trains: Sequence[PublishedTrain]) -> Iterator[str]:
+    """Yield a warning for the headway-based trains, and one for those with a very long stand."""
+    if ids := [train.id for train in trains if train.is_headway_based]:
+        cure = "If they do keep these times, set exact_times to 1 in frequencies.txt."
+        if len(ids) == len(trains):
+            yield (
+                "Every train is headway-based: the feed promises an interval and no times. A run "
+                f"will describe the service, but cannot change any train or save any time. {cure}"
+            )
+        else:
+            yield (
+                f"Never changed, as the feed gives an interval and no times: "
+                f"{counted(len(ids), 'headway-based train')} ({some(ids)}). They stay on the track "
+                f"and carry passengers. {cure}"
+            )
+    if ids := [train.id for train in trains if train.has_long_stand]:
+        yield (
+            f"Not changed, as a stand of over {LONG_STAND_MIN} min is taken to be meant: "
+            f"{some(ids)}. To plan such a train, set `fixed = false` for it in line.toml."
         )
 
 

@@ -3,7 +3,7 @@
 import hashlib
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import groupby
 from pathlib import PurePosixPath
@@ -16,8 +16,11 @@ from stopwise.model.errors import InputError
 from stopwise.model.run_record import RunRecord
 from stopwise.model.workspace import Workspace
 from stopwise.readers.dates import EVERY_DAY, RunningDays
+from stopwise.readers.document import Document
 from stopwise.readers.formats.gtfs import is_main_file
+from stopwise.readers.formats.gtfs_feed import Feed
 from stopwise.readers.options import ReadOptions
+from stopwise.readers.raw import Reading, Trip
 from stopwise.readers.snapshot import DEMAND_FILES, read_source_files
 from stopwise.readers.sources import SourceFile, load_files, unpack
 from stopwise.warehouse.engine import Connection, query
@@ -51,6 +54,7 @@ class SourceTrip:
     row_ids: tuple[int, ...]
     positions: tuple[int, ...]  # in stop_times.txt
     service: RunningDays
+    is_headway_based: bool
 
 
 def stored_files(workspace: Workspace, con: Connection, record: RunRecord) -> list[SourceFile]:
@@ -110,11 +114,21 @@ class SourceFeed:
         return self.table("stop_times", "stop_sequence")
 
     @cached_property
-    def trip_positions(self) -> dict[str, int]:
-        return {row.id("trip_id"): position for position, row in self.table("trips", "trip_id")}
+    def trip_positions(self) -> dict[str, list[int]]:
+        """The rows of trips.txt by trip id. Some feeds give a trip one for each of its services."""
+        positions = defaultdict(list)
+        for position, row in self.table("trips", "trip_id"):
+            positions[row.id("trip_id")].append(position)
+        return dict(positions)
+
+    @cached_property
+    def services(self) -> dict[str, RunningDays]:
+        files = {file.name: file for file in self._files}
+        main = Document(self._members[self._main], self._options.encoding, files)
+        return Feed(main, Reading("GTFS")).services()
 
     def trip_row(self, trip_id: str) -> FeedRow:
-        return self.table("trips", "trip_id")[self.trip_positions[trip_id]]
+        return self.table("trips", "trip_id")[self.trip_positions[trip_id][0]]
 
     @cached_property
     def trips(self) -> list[SourceTrip]:
@@ -126,15 +140,18 @@ class SourceFeed:
             (60 * pl.col("departure_min") + pl.col("departure_seconds")).alias("departure"),
             *("stops", "is_timed"),
         )
-        trips = []
+        trips: dict[tuple[str, TripCalls], SourceTrip] = {}
         for record, group in groupby(calls.iter_rows(), lambda call: call[0]):
             _, row_ids, positions, *fields = zip(*group, strict=True)
             name = self.stop_times[positions[0]].id("trip_id")
             service = raw.services.get(record, EVERY_DAY)
-            trips.append(
-                SourceTrip(name, tuple(map(SourceCall, *fields)), row_ids, positions, service)
-            )
-        return [trip for trip in trips if trip.id in self.trip_positions]
+            own = tuple(map(SourceCall, *fields))
+            by_headway = raw.trips.get(record, Trip()).is_headway_based
+            trip = SourceTrip(name, own, row_ids, positions, service, by_headway)
+            if earlier := trips.get((name, own)):
+                trip = replace(trip, service=RunningDays.union((earlier.service, service)))
+            trips[name, own] = trip
+        return [trip for trip in trips.values() if trip.id in self.trip_positions]
 
     @cached_property
     def calls_by_row(self) -> dict[int, list[tuple[SourceTrip, int]]]:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from stopwise.exports.gtfs_update.feed_file import FeedRow
 from stopwise.exports.gtfs_update.source import SourceFeed, SourceTrip, TripCalls
-from stopwise.readers.dates import RunningDays
+from stopwise.readers.dates import EVERY_DAY, RunningDays
 
 Dates = frozenset[date]
 # Feeds that "never end" say 2099. Only so many days either side of the planned one are looked at.
@@ -31,20 +31,19 @@ def dates_of(service: RunningDays, planned: Collection[date]) -> Dates:
         min(service.last, max(planned) + _HORIZON),
     )
     span = (last - first).days + 1 if service.weekdays else 0
-    return (
-        frozenset(filter(service.runs_on, (first + timedelta(n) for n in range(span))))
-        | service.added
-    )
+    days = {first + timedelta(n) for n in range(span)}
+    days.update(*(dates_of(part, planned) for part in service.parts))
+    return frozenset(filter(service.runs_on, days)) | service.added
 
 
 def dates_like(
     day: date, trips: Iterable[SourceTrip], station_of: Callable[[str | None], str | None]
 ) -> Dates:
     """Return the dates on which the same trains as on `day` run between the run's stations."""
-    services: dict[TripCalls, set[RunningDays]] = defaultdict(set)
+    services: dict[tuple[TripCalls, bool], set[RunningDays]] = defaultdict(set)
     for trip in trips:
         if len({station_of(call.station) for call in trip.calls} - {None}) > 1:
-            services[trip.calls].add(trip.service)
+            services[trip.calls, trip.is_headway_based].add(trip.service)
     dates = {service: dates_of(service, [day]) for service in set().union(*services.values())}
     alike = set[date]().union(*dates.values())
     for either in set(map(frozenset, services.values())):
@@ -133,35 +132,47 @@ class TripWriter:
     def write(self, trip_id: str, dates: Dates, versions: Sequence[TripVersion]) -> None:
         """Replace a trip by its versions on their dates. `dates` are all those on which it runs."""
         feed, trips = self._feed, self._feed.table("trips", "trip_id")
-        position, row = feed.trip_positions[trip_id], feed.trip_row(trip_id)
-        old_service = row.id("service_id")
+        own: dict[int, Dates] = {}  # the dates of each of the trip's rows in trips.txt
+        for position in feed.trip_positions[trip_id]:
+            service = feed.services.get(trips[position].id("service_id"), EVERY_DAY)
+            own[position] = frozenset(filter(service.runs_on, dates))
 
-        def service(version: TripVersion) -> str:
-            is_whole = version.dates == dates
-            return (
-                row["service_id"] if is_whole else self._services.only(old_service, version.dates)
-            )
+        def row_on(position: int, days: Dates) -> list[FeedRow]:
+            """Return a row of the trip cut down to these days, or none if it has none of them."""
+            row = trips[position]
+            if not own[position] & days:
+                return []
+            if own[position] <= days:
+                return [row]
+            only = self._services.only(row.id("service_id"), own[position] & days)
+            return [row.but({"service_id": only})]
 
         changed = frozenset().union(*(version.dates for version in versions))
         if changed == dates:  # nothing is left of the old trip, so a version takes its id
             first, *versions = versions
             self._note_calls(trip_id, trip_id, first)
-            trips.replace(position, [row.but({"service_id": service(first)})])
+            for position in own:
+                trips.replace(position, row_on(position, first.dates))
             for old, rows in first.rows.items():
                 feed.stop_times.replace(old, rows)
             for old in self._frequencies[trip_id]:
                 feed.table("frequencies", "trip_id").replace(old, [])
         else:
-            rest = self._services.without(old_service, changed)
             for old in versions[0].rows:
                 number = feed.stop_times[old].id("stop_sequence")
                 self._calls[trip_id, number] = [(trip_id, number)]
-            trips.replace(position, [row.but({"service_id": rest})])
+            for position, days in own.items():
+                row = trips[position]
+                if days <= changed:
+                    trips.replace(position, [])
+                elif days & changed:
+                    rest = self._services.without(row.id("service_id"), days & changed)
+                    trips.replace(position, [row.but({"service_id": rest})])
         for version in versions:
             named = {"trip_id": new_id(trip_id, "changed", self._taken)}
             self._copies[trip_id].append(named["trip_id"])
             self._note_calls(trip_id, named["trip_id"], version)
-            trips.append([row.but(named | {"service_id": service(version)})])
+            trips.append(row.but(named) for n in own for row in row_on(n, version.dates))
             feed.stop_times.append(r.but(named) for rows in version.rows.values() for r in rows)
 
     def _note_calls(self, trip_id: str, version_id: str, version: TripVersion) -> None:

@@ -127,6 +127,13 @@ def _versions(
         by_runs: dict[tuple[int, ...], set[date]] = defaultdict(set)
         for day in sorted(dates_of(trips[0].service, days)):
             by_runs[tuple(n for n, (dates, _) in enumerate(own) if day in dates)].add(day)
+        if trips[0].is_headway_based:
+            if any(t.calls in own[n][1] for chosen in by_runs for n in chosen for t in trips):
+                raise InputError(
+                    f"Trip {trip_id} is headway-based, so the feed cannot hold a change to it. "
+                    "Remove `published_paths = false` from line.toml, and run again."
+                )
+            continue
         for chosen in filter(None, by_runs):
             # Frequencies cannot hold one changed departure, so each becomes a trip.
             for trip in trips:

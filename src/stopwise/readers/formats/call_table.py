@@ -1,6 +1,7 @@
 """Reads a table with one row for each call, and groups its rows into trains."""
 
 import re
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from functools import cache, partial
 from itertools import pairwise
@@ -14,6 +15,7 @@ from stopwise.readers.limits import Refused
 from stopwise.readers.options import ReadOptions, setting
 from stopwise.readers.raw import CUT_OFF, RawCall, Reading, Record, Row, keyed, keys_for
 from stopwise.readers.sheet import Sheet, cell_at, has_digit, plain
+from stopwise.readers.time_zones import offset_name, start_on_its_day, utc_offset
 from stopwise.readers.times import Marks, TimeCells, check_clock, half_day_of, settle_half_days
 
 _LONGEST_LEG = 12 * 60  # minutes, across a change of number or of date
@@ -33,10 +35,15 @@ class CallRow:
     trip: str
     order: int | None = None
     half_days: Marks = (None, None)
+    offsets: tuple[int, ...] = ()  # from UTC in minutes, of those of its times that have one
 
     @property
     def time(self) -> int | None:
         return self.call.arrival if self.call.departure is None else self.call.departure
+
+    @property
+    def offset(self) -> int:
+        return self.offsets[-1] if self.offsets else 0
 
 
 Group = list[CallRow]
@@ -62,7 +69,9 @@ def read(document: Document, sheet: Sheet, options: ReadOptions) -> Reading | No
             entry.train = train_in_name(name or document.stem)
     order = settle_order({entry.dates for entry in entries}, options.date_order, where)
     service_of = cache(partial(read_service, order=order))
-    for group in _group_records(entries, document.stem):
+    groups = _group_records(entries, document.stem)
+    converted = _onto_one_clock(groups)
+    for group in groups:
         settle_half_days([(entry.call, entry.half_days) for entry in group])
         if not {"arrival", "departure"} & layout.columns.keys():
             _pair_times([entry.call for entry in group])
@@ -71,8 +80,9 @@ def read(document: Document, sheet: Sheet, options: ReadOptions) -> Reading | No
             record.service = service_of(group[0].dates)
         except ValueError as error:
             group[0].call.fault = f'{error}, or give `dates` as "" in {setting("columns")}'
+        start_on_its_day(record)
         reading.records.append(record)
-    notes = check_clock(reading.records, times)
+    notes = converted + check_clock(reading.records, times)
     reading.note = "; ".join(notes) if reading.records else "it has a header and no calls"
     return reading
 
@@ -105,6 +115,7 @@ def _entries(
         elif layout.header and any(cells[len(layout.header) :]):
             call.fault = "the row has more cells than the header; quote a cell with a comma"
         order = plain(fields["order"])
+        offsets = utc_offset(fields["arrival"]), utc_offset(fields["departure"])
         entries.append(
             CallRow(
                 call,
@@ -113,6 +124,7 @@ def _entries(
                 trip=fields["trip"],
                 order=int(float(order)) if _NUMBER.fullmatch(order) else None,
                 half_days=_half_days(fields, times),
+                offsets=tuple(offset for offset in offsets if offset is not None),
             )
         )
         heading = ("", "")
@@ -164,6 +176,29 @@ def _half_days(fields: dict[str, str], times: TimeCells) -> Marks:
     if not fields["half_day"] or (half := half_day_of(fields["half_day"])) is None:
         return arrival, departure
     return (half, departure) if times.is_time(fields["arrival"]) else (arrival, half)
+
+
+def _onto_one_clock(groups: list[Group]) -> list[str]:
+    """Convert times with UTC offsets to the commonest offset of their train's date.
+
+    Each date has its own, so that a table may span a change to summer time. Returns any warning.
+    """
+    offsets: dict[str, Counter[int]] = defaultdict(Counter)
+    for group in groups:
+        offsets[group[0].dates].update(offset for entry in group for offset in entry.offsets)
+    clocks = set()
+    for group in groups:
+        if len(counts := offsets[group[0].dates]) < 2:
+            continue
+        [(usual, _)] = counts.most_common(1)
+        clocks.add(offset_name(usual))
+        for entry in (each for each in group if each.offsets):
+            if entry.call.arrival is not None:
+                entry.call.arrival += usual - entry.offsets[0]
+            if entry.call.departure is not None:
+                entry.call.departure += usual - entry.offsets[-1]
+    note = f"its times have different offsets, and are converted to {' or '.join(sorted(clocks))}"
+    return [note] if clocks else []
 
 
 def _pair_times(calls: list[RawCall]) -> None:
@@ -281,10 +316,10 @@ def _by_time(run: Group) -> Group:
     times = [entry.time for entry in run]
     if None in times:
         return run
-    ordered = sorted(run, key=lambda entry: entry.time or 0)
-    clock = [entry.time or 0 for entry in ordered]
+    ordered = sorted(run, key=lambda entry: (entry.time or 0) - entry.offset)
+    clock = [(entry.time or 0) - entry.offset for entry in ordered]
     start = max(range(len(run)), key=lambda n: (clock[n] - clock[n - 1]) % DAY)
-    return ordered if clock[-1] >= DAY else ordered[start:] + ordered[:start]
+    return ordered if (ordered[-1].time or 0) >= DAY else ordered[start:] + ordered[:start]
 
 
 def _follows(last: CallRow, entry: CallRow) -> bool:
@@ -292,7 +327,8 @@ def _follows(last: CallRow, entry: CallRow) -> bool:
     if last.call.departure is None or entry.call.arrival is None:
         return False
     in_order = last.order is None or entry.order == last.order + 1
-    return in_order and (entry.call.arrival - last.call.departure) % DAY <= _LONGEST_LEG
+    leg = (entry.call.arrival - entry.offset) - (last.call.departure - last.offset)
+    return in_order and leg % DAY <= _LONGEST_LEG
 
 
 def _join_renumbered(blocks: list[Group], file_stem: str) -> list[Group]:

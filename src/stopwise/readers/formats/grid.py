@@ -24,6 +24,7 @@ from stopwise.readers.headers import is_remark, means, train_number
 from stopwise.readers.options import ReadOptions
 from stopwise.readers.raw import RawCall, Reading, Record, Row, keyed
 from stopwise.readers.sheet import Sheet, cell_at, has_digit
+from stopwise.readers.time_zones import utc_offset
 from stopwise.readers.times import (
     NOON,
     Marks,
@@ -81,6 +82,8 @@ def read(document: Document, sheet: Sheet, options: ReadOptions) -> Reading | No
     ]
     if sheet.cut_off and any(map(times.is_clock, sheet.rows[-1][1])):
         notes.append(f"row {sheet.rows[-1][0]}, its last, is short; the file may be cut off")
+    if len({utc_offset(cell) for _, cells in sheet.rows for cell in cells} - {None}) > 1:
+        notes.append("its times have different UTC offsets, which only a table of calls converts")
     reading.note = "; ".join(notes + check_clock(reading.records, times))
     return reading
 
@@ -344,7 +347,7 @@ def _repeated(before: list[Record], rule: Repetition, after: Record | None) -> l
         if earlier is None or earlier >= rule.minutes:
             break
         shifts = range(rule.minutes, room + earlier, rule.minutes)
-        copies += repeat(pattern, [_start(pattern) + shift for shift in shifts])
+        copies += repeat(pattern, [60 * (_start(pattern) + shift) for shift in shifts])
     return copies
 
 

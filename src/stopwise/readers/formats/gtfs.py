@@ -3,7 +3,6 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import PurePosixPath
@@ -12,7 +11,7 @@ from stopwise.model.clock import to_clock
 from stopwise.readers import limits
 from stopwise.readers.dates import RunningDays
 from stopwise.readers.document import Document
-from stopwise.readers.formats.gtfs_feed import Cells, Feed
+from stopwise.readers.formats.gtfs_feed import Cells, Feed, read_flag
 from stopwise.readers.formats.gtfs_transfers import read_transfers
 from stopwise.readers.options import ReadOptions
 from stopwise.readers.raw import (
@@ -59,37 +58,34 @@ def read(document: Document, options: ReadOptions) -> Reading | None:
     ):
         return None
     stations, services = feed.stations(), feed.services()
-    trips = {cells["trip_id"]: cells for _, cells in feed.rows("trips", "trip_id", "service_id")}
-    limits.TRAINS.check(len(trips), document.name)
     stop_times: defaultdict[str, list[_StopTime]] = defaultdict(list)
     for row, cells in feed.rows("stop_times", "trip_id", "stop_id", "stop_sequence"):
         stop_times[cells["trip_id"]].append(_stop_time(row, cells, stations))
-    starts = _read_starts(feed, {trip_id: len(rows) for trip_id, rows in stop_times.items()})
-    facts = _read_trips(feed, trips)
-    has_track = any(trip.mode != Mode.NO_TRACK for trip in facts.values())
+    agencies = [cells for _, cells in feed.optional_rows("agency", "agency_timezone")]
+    starts, by_headway = _read_starts(feed, {name: len(rows) for name, rows in stop_times.items()})
+    trips = _read_trips(feed, agencies, by_headway)
+    limits.TRAINS.check(len(trips), document.name)
+    has_track = any(trip.mode != Mode.NO_TRACK for each in trips.values() for _, trip in each)
     for trip_id, rows in stop_times.items():
         rows.sort(key=lambda row: row.sequence)
         _interpolate(rows)
-        trip = trips.get(trip_id, defaultdict(str))
-        record = Record(trip["trip_short_name"] or trip_id or "(no number)", [r.call for r in rows])
-        record.trip = facts.get(trip_id)
-        if record.trip is None:
-            _reject_train(rows[0].call, f"trips.txt has no trip {trip_id!r}")
-        elif has_track and record.trip.mode == Mode.NO_TRACK:
-            record.service = RunningDays()
-            record.trip = record.trip._replace(days=services.get(trip["service_id"]))
-            feed.note("its buses, boats and flights count as not running")
-        elif trip["service_id"] not in services:
-            _reject_train(rows[0].call, f"no calendar has the service {trip['service_id']!r}")
-        else:
-            record.service = services[trip["service_id"]]
-        reading.records += repeat(record, starts[trip_id]) if trip_id in starts else [record]
+        calls = [row.call for row in rows]
+        if trip_id not in trips:
+            _reject_train(calls[0], f"trips.txt has no trip {trip_id!r}")
+            reading.records.append(Record(trip_id or "(no number)", calls))
+        for n, ((number, trip), service_ids) in enumerate(trips.get(trip_id, {}).items()):
+            record = Record(number, [replace(call) for call in calls] if n else calls, trip=trip)
+            if has_track and trip.mode == Mode.NO_TRACK:
+                record.service = RunningDays()
+                feed.note("its buses, boats and flights count as not running")
+            elif unknown := [name for name in service_ids if name not in services]:
+                _reject_train(record.calls[0], f"no calendar has the service {unknown[0]!r}")
+            else:
+                record.service = RunningDays.union(services[name] for name in service_ids)
+            reading.records += repeat(record, starts[trip_id]) if trip_id in starts else [record]
     if idle := sorted(trips.keys() - stop_times.keys()):
         feed.note(f"{len(idle)} trips have no stop times, such as {idle[0]!r}; is it cut off?")
-    zones = (
-        cells["agency_timezone"] for _, cells in feed.optional_rows("agency", "agency_timezone")
-    )
-    reading.time_zone = next(filter(None, zones), None)
+    reading.time_zone = next(filter(None, (each["agency_timezone"] for each in agencies)), None)
     reading.stations = list(dict.fromkeys(stations.values()))
     reading.transfers = list(read_transfers(feed, stations))
     reading.other_files = document.neighbours()
@@ -146,37 +142,48 @@ def _interpolate(rows: list[_StopTime]) -> None:
             row.call.arrival = row.call.departure = start + round(share * (end - start))
 
 
-def _read_trips(feed: Feed, trips: Mapping[str, Cells]) -> dict[str, Trip]:
-    """Return each trip's route, kind of vehicle and block, by `trip_id`."""
+def _read_trips(
+    feed: Feed, agencies: list[Cells], by_headway: set[str]
+) -> dict[str, dict[tuple[str, Trip], list[str]]]:
+    """Return the service ids of each trip, by its `trip_id` and then by its number and `Trip`.
+
+    GTFS allows one row for a trip. Some feeds give one for each of its services, and these rows may
+    differ in other ways too, such as their block.
+    """
     routes = {row["route_id"]: row for _, row in feed.optional_rows("routes", "route_id")}
-    found = {}
-    for trip_id, trip in trips.items():
-        route: Mapping[str, str] = routes.get(trip["route_id"], {})
-        names = route.get("route_short_name"), route.get("route_long_name"), trip["route_id"]
-        found[trip_id] = Trip(
+    agency_names = {row["agency_id"]: row["agency_name"] for row in agencies}
+    found: dict[str, dict[tuple[str, Trip], list[str]]] = {}
+    for _, row in feed.rows("trips", "trip_id", "service_id"):
+        trip_id, route = row["trip_id"], routes.get(row["route_id"]) or defaultdict(str)
+        names = route["route_short_name"], route["route_long_name"], row["route_id"]
+        agency = agencies[0]["agency_id"] if len(agencies) == 1 else route["agency_id"]
+        trip = Trip(
             id=feed.unique_id(trip_id),
             route=tuple(dict.fromkeys(filter(None, names))),
-            mode=_mode(trip["trip_route_type"] or trip["route_type"] or route.get("route_type")),
-            block=trip["block_id"] and feed.unique_id(trip["block_id"]),
-            listed_id=feed.unique_id(trip_id),
-            route_id=feed.unique_id(trip["route_id"]),
+            mode=_mode(row["trip_route_type"] or row["route_type"] or route["route_type"]),
+            block=row["block_id"] and feed.unique_id(row["block_id"]),
+            agency=agency_names.get(agency) or agency,
+            is_headway_based=trip_id in by_headway,
         )
+        number = row["trip_short_name"] or trip_id or "(no number)"
+        found.setdefault(trip_id, {}).setdefault((number, trip), []).append(row["service_id"])
     return found
 
 
-def _mode(route_type: str | None) -> Mode:
-    code = plain(route_type or "").removesuffix(".0")
+def _mode(route_type: str) -> Mode:
+    code = plain(route_type).removesuffix(".0")
     return next((mode for mode, codes in _MODES.items() if codes.fullmatch(code)), Mode.RAIL)
 
 
-def _read_starts(feed: Feed, calls_of: dict[str, int]) -> dict[str, list[int]]:
-    """Return the start times, in minutes, of each trip that `frequencies.txt` repeats.
+def _read_starts(feed: Feed, calls_of: dict[str, int]) -> tuple[dict[str, list[int]], set[str]]:
+    """Return each repeated trip's start times in seconds, and the ids of the headway-based trips.
 
     No train starts at `end_time` itself. `calls_of` counts each trip's calls, for the size limits.
     """
     starts: defaultdict[str, list[int]] = defaultdict(list)
+    by_headway: set[str] = set()
     if not feed.has("frequencies"):
-        return starts
+        return starts, by_headway
     trains = calls = 0
     for row, cells in feed.rows("frequencies", "trip_id", "start_time", "end_time", "headway_secs"):
         try:
@@ -193,28 +200,29 @@ def _read_starts(feed: Feed, calls_of: dict[str, int]) -> dict[str, list[int]]:
         calls += len(seconds) * calls_of.get(cells["trip_id"], 0)
         limits.TRAINS.check(trains, row.file)
         limits.ROWS.check(calls, row.file)
-        starts[cells["trip_id"]] += [second // 60 for second in seconds or [seconds.start]]
-    return starts
+        starts[cells["trip_id"]] += seconds or [seconds.start]
+        if cells["exact_times"] == "" or not read_flag(row, cells, "exact_times", "10"):
+            by_headway.add(cells["trip_id"])
+    return starts, by_headway
 
 
 def repeat(pattern: Record, starts: list[int]) -> list[Record]:
-    """Return a copy of the train for each start time in minutes, named like `7@06:30`."""
+    """Return a copy of the train for each start time in seconds, named like `7@06:30`."""
     first = pattern.calls[0]
-    origin = (first.arrival if first.departure is None else first.departure) or 0
+    if first.departure is None:
+        origin = 60 * (first.arrival or 0) + first.arrival_seconds
+    else:
+        origin = 60 * first.departure + first.departure_seconds
     trip = pattern.trip and pattern.trip._replace(id="", block="")  # the copies would share them
-    records = []
-    for start in sorted(set(starts)):
-        shift = start - origin
-        calls = [
-            replace(c, arrival=_shifted(c.arrival, shift), departure=_shifted(c.departure, shift))
-            for c in pattern.calls
-        ]
-        records.append(Record(f"{pattern.train}@{to_clock(start)}", calls, pattern.service, trip))
-    return records
-
-
-def _shifted(time: int | None, shift: int) -> int | None:
-    return None if time is None else time + shift
+    return [
+        Record(
+            f"{pattern.train}@{to_clock(start // 60)}",
+            [call.shifted(start - origin) for call in pattern.calls],
+            pattern.service,
+            trip,
+        )
+        for start in sorted(set(starts))
+    ]
 
 
 def _seconds(text: str) -> int:

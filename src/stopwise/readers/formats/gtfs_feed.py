@@ -9,7 +9,7 @@ from datetime import date
 from functools import cached_property
 
 from stopwise.model.errors import InputError
-from stopwise.readers.dates import RunningDays, read_service
+from stopwise.readers.dates import WEEK, RunningDays, read_service
 from stopwise.readers.document import Document
 from stopwise.readers.limits import Refused
 from stopwise.readers.raw import RawStation, Reading, Row, degrees, keyed
@@ -18,6 +18,7 @@ from stopwise.readers.sheet import plain
 Stop = Mapping[str, str]
 
 _TOGETHER_KM = 0.5  # the length of a long platform
+_SAME_PARENT_KM = 0.2  # a city's metro may have another station of one name a block away
 _KM_PER_DEGREE = 111.2
 _PLATFORM_WORD = (
     r"platform|plat\.?|pl\.|track|gleis|gl\.|bahnsteig|bstg\.?|voie|quai|binario|bin\.|v[ií]a|"
@@ -32,7 +33,6 @@ _PLATFORM = re.compile(
 )
 
 
-_WEEK = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 Cells = defaultdict[str, str]  # a blank for every field that the row leaves out
 
 
@@ -115,16 +115,19 @@ class Feed:
                 f"{self._main.name} is part of a GTFS feed that has neither calendar.txt nor "
                 "calendar_dates.txt, so nothing says when its trips run."
             )
-        services: dict[str, RunningDays] = {}
+        periods = defaultdict(list)  # GTFS allows one row for a service, but feeds give several
         if self.has("calendar"):
-            for row, cells in self.rows("calendar", "service_id", *_WEEK, "start_date", "end_date"):
-                days = frozenset(n for n, day in enumerate(_WEEK) if _code(row, cells, day, "10"))
+            for row, cells in self.rows("calendar", "service_id", *WEEK, "start_date", "end_date"):
+                days = frozenset(
+                    n for n, day in enumerate(WEEK) if read_flag(row, cells, day, "10")
+                )
                 span = _date(row, cells["start_date"]), _date(row, cells["end_date"])
-                services[cells["service_id"]] = RunningDays(days, *span)
+                periods[cells["service_id"]].append(RunningDays(days, *span))
+        services = {name: RunningDays.union(rows) for name, rows in periods.items()}
         exceptions: defaultdict[str, dict[date, bool]] = defaultdict(dict)
         if self.has("calendar_dates"):
             for row, cells in self.rows("calendar_dates", "service_id", "date", "exception_type"):
-                runs = _code(row, cells, "exception_type", "12")
+                runs = read_flag(row, cells, "exception_type", "12")
                 exceptions[cells["service_id"]][_date(row, cells["date"])] = runs
         for service_id, dates in exceptions.items():
             added = frozenset(day for day, runs in dates.items() if runs)
@@ -138,7 +141,7 @@ class Feed:
         return self._main.beside(table + self._main.path.suffix)
 
 
-def _code(row: Row, cells: Cells, field: str, yes_no: str) -> bool:
+def read_flag(row: Row, cells: Cells, field: str, yes_no: str) -> bool:
     """Read a field that has two codes. `yes_no` gives the code for true and then that for false."""
     value = plain(cells[field]).removesuffix(".0")
     if value not in (yes_no[0], yes_no[1]):
@@ -165,9 +168,10 @@ def _date(row: Row, text: str) -> date:
 def station_of_stops(stops: Mapping[str, Stop]) -> dict[str, RawStation]:
     """Return the station of each GTFS stop, given the rows of `stops.txt` by stop id.
 
-    Stops are one station if they have one parent, or have one name and lie together. Separate
-    stations that share a name are each called `NAME (id)`. A station's `other_name` is that shared
-    name, or else the stop's own name with its platform.
+    Stops are one station if they have one parent, or have one name and lie together. So are two
+    parents of one name at one place, as when each agency lists its own. Separate stations that
+    share a name are each called `NAME (id)`. A station's `other_name` is that shared name, or else
+    what tells its stops apart: a parent's `NAME (id)`, or a stop's own name with its platform.
     """
     top = {stop_id: _topmost(stop_id, stops) for stop_id in stops}
     parents = {parent for stop_id, parent in top.items() if parent != stop_id}
@@ -180,19 +184,21 @@ def station_of_stops(stops: Mapping[str, Stop]) -> dict[str, RawStation]:
         name = name if is_parent else _without_platform(name, stop.get("platform_code", ""))
         north, east = degrees(stop.get("stop_lat", ""), 90), degrees(stop.get("stop_lon", ""), 180)
         station, alike = RawStation(name, None, north, east), namesakes[_folded(name)]
-        near = (
-            key for key, other in alike.items() if not is_parent and lie_together(station, other)
-        )
+        is_same = _at_one_place if is_parent else lie_together
+        near = (key for key, other in alike.items() if is_same(station, other))
         alike.setdefault(key := next(near, stop_id), station)
         found[stop_id] = _folded(name), key
 
     sharing = Counter(name for name, _ in set(found.values()))
+    joined = Counter(found[parent] for parent in parents)
     stations = {}
     for stop_id, parent in top.items():
         name, key = found[parent]
         station, own_name = namesakes[name][key], stops[parent].get("stop_name") or parent
         if sharing[name] > 1:
             station = replace(station, name=f"{station.name} ({key})", other_name=station.name)
+        elif parent in parents and joined[name, key] > 1:
+            station = replace(station, other_name=f"{own_name} ({parent})")
         elif own_name != station.name:
             station = replace(station, other_name=own_name)
         stations[stop_id] = station
@@ -220,9 +226,19 @@ def _folded(name: str) -> str:
 
 def lie_together(one: RawStation, other: RawStation) -> bool:
     """Return whether two stops are within 500 m of each other, or either lacks coordinates."""
+    km = _km_apart(one, other)
+    return km is None or km <= _TOGETHER_KM
+
+
+def _at_one_place(one: RawStation, other: RawStation) -> bool:
+    km = _km_apart(one, other)
+    return km is not None and km <= _SAME_PARENT_KM
+
+
+def _km_apart(one: RawStation, other: RawStation) -> float | None:
     if one.latitude is None or one.longitude is None:
-        return True
+        return None
     if other.latitude is None or other.longitude is None:
-        return True
+        return None
     east = (one.longitude - other.longitude) * math.cos(math.radians(one.latitude))
-    return math.hypot(one.latitude - other.latitude, east) * _KM_PER_DEGREE <= _TOGETHER_KM
+    return math.hypot(one.latitude - other.latitude, east) * _KM_PER_DEGREE

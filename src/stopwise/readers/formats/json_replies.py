@@ -1,14 +1,16 @@
 """Reads the JSON replies of two timetable services.
 
 12306 is China Railway's ticket site, with `queryByTrainNo` and `queryTrainInfo`. TDX is Taiwan's
-transport data service, with daily timetables of high-speed and conventional rail.
+transport data service, with daily and general timetables of high-speed and conventional rail.
 """
 
+from datetime import date
 from typing import Any
 
 from stopwise.model.errors import InputError
-from stopwise.readers.dates import RunningDays, read_service, settle_order
+from stopwise.readers.dates import WEEK, RunningDays, read_service, settle_order
 from stopwise.readers.document import Document
+from stopwise.readers.formats.call_columns import NO, YES
 from stopwise.readers.headers import train_in_name
 from stopwise.readers.options import DateOrder, ReadOptions
 from stopwise.readers.raw import RawCall, RawStation, Reading, Record, Row
@@ -61,21 +63,27 @@ def in_order(calls: list[RawCall], orders: list[int | None]) -> list[RawCall]:
 
 def read_12306(document: Document, options: ReadOptions) -> Reading | None:
     """Read a file of one 12306 reply, or of several in a list or under their trains' numbers."""
-    value = document.json
-    if isinstance(value, dict) and not _is_reply(value):
-        value = list(value.values()) if any(map(_is_reply, value.values())) else value
+    value, numbers = document.json, []
+    if isinstance(value, dict) and not _is_reply(value) and any(map(_is_reply, value.values())):
+        value, numbers = list(value.values()), list(value)
     is_list = isinstance(value, list) and any(map(_is_reply, value))
     if not is_list and not _is_reply(value) and value != []:
         return None
     reading = Reading("12306")
     position = 1
-    for reply in value if is_list else [value]:
+    for n, reply in enumerate(value if is_list else [value]):
         if entries := _entries(reply):
             reading.records.append(_record_of_12306(document, entries, position))
             position += len(entries)
-        elif get(reply, "status") is False and not is_list:
+        elif plain(text(reply, "status")) == "false":
             said = str(get(reply, "messages"))[:100].encode(errors="replace").decode()
-            raise InputError(f"the site refused the request ({said}); fetch it again")
+            fault = f"the site refused the request ({said}); fetch it again"
+            if not is_list:
+                raise InputError(fault)
+            row = Row.of(document.name, None, position, reply)
+            number = text(numbers[n]) if numbers else f"(reply {n + 1})"
+            reading.records.append(Record(number, [RawCall(row, None, fault=fault)]))
+            position += 1
         else:
             reading.note = "an empty reply, which is the answer for a train that does not run"
     return reading
@@ -115,10 +123,13 @@ def _record_of_12306(document: Document, entries: list[Any], first_position: int
 
 
 def read_tdx(document: Document, options: ReadOptions) -> Reading | None:
-    """Read a TDX daily timetable, or return None for any other file."""
+    """Read a TDX daily or general timetable, or return None for any other file."""
     value = document.json
     trains = get(value, "TrainTimetables") or ([value] if isinstance(value, dict) else value)
-    if not isinstance(trains, list) or not any(get(train, "StopTimes") for train in trains):
+    if not isinstance(trains, list):
+        return None
+    trains = [_unwrapped(train) for train in trains]
+    if not any(get(train, "StopTimes") for train in trains):
         return None
     reading = Reading("TDX", time_zone="Asia/Taipei")
     stations: dict[str, RawStation] = {}
@@ -127,7 +138,12 @@ def read_tdx(document: Document, options: ReadOptions) -> Reading | None:
     order = settle_order(set(days), options.date_order, document.name)
     for train, day in zip(trains, days, strict=True):
         record = _record_of_tdx(document.name, train, day, position, stations)
-        _set_day(record, train, day, order)
+        try:
+            record.service = _running_days(train, value, day, order)
+        except ValueError as error:
+            record.calls[0].fault = str(error)
+        if get(train, "ServiceDay") and not day and not record.service.weekdays:
+            reading.note = "trains whose ServiceDay names no day of the week count as not running"
         reading.records.append(record)
         position += len(record.calls)
     reading.stations = list(stations.values())
@@ -158,14 +174,31 @@ def _record_of_tdx(
     return record
 
 
-def _set_day(record: Record, train: Any, day: str, order: DateOrder) -> None:
-    """Set a TDX train's running day. A suspended train runs on no day."""
-    is_cancelled = whole_number(_info(train), "SuspendedFlag") == 1
-    try:
-        record.service = RunningDays() if is_cancelled else read_service(day, order)
-    except ValueError as error:
-        record.calls[0].fault = str(error)
+def _running_days(train: Any, envelope: Any, day: str, order: DateOrder) -> RunningDays:
+    """Return a TDX train's date, or else its days of the week. A suspended train runs on no day."""
+    if whole_number(_info(train), "SuspendedFlag") == 1:
+        return RunningDays()
+    if day or (week := get(train, "ServiceDay")) is None:
+        return read_service(day, order)
+    flags = [plain(text(week, name)) for name in WEEK]
+    if not any(flags) or not set(flags) <= {"", *YES, *NO}:
+        raise ValueError("ServiceDay needs 1 or 0 for each day from Monday to Sunday")
+
+    def dates(*keys: str) -> list[date]:
+        cells = (text(source, key) for source in (train, envelope) for key in keys)
+        return [each for cell in cells if cell for each in read_service(cell, order).added]
+
+    first = max(dates("EffectiveDate"), default=date.min)
+    # An end that is not after the start is a placeholder, since the timetable is one of a week.
+    last = min((d for d in dates("ExpiringDate", "ExpireDate") if d > first), default=date.max)
+    return RunningDays(frozenset(n for n, flag in enumerate(flags) if flag in YES), first, last)
+
+
+def _unwrapped(train: Any) -> Any:
+    """Return a train with the keys of its `GeneralTimetable`, if it has one, as its own."""
+    inner = get(train, "GeneralTimetable")
+    return train | inner if isinstance(inner, dict) else train
 
 
 def _info(train: Any) -> Any:
-    return get(train, "DailyTrainInfo") or get(train, "TrainInfo")
+    return get(train, "DailyTrainInfo") or get(train, "GeneralTrainInfo") or get(train, "TrainInfo")
