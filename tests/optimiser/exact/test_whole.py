@@ -44,16 +44,18 @@ def test_a_searched_timetable_satisfies_every_row_of_the_studys_model(rough, slo
     assert model.offset + np.dot(model.cost, start) == pytest.approx(arrays.objective(plan))
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", range(40))
 def test_times_are_bounded_as_tightly_as_a_trains_own_rules_allow(seed):
     problem = tiny_problem(seed)
     windows = TimeWindows.of(ProblemArrays.of(problem))
+    has_hours = any(station.opens or station.closes for station in problem.stations)
     for i, train in enumerate(problem.trains):
         ways = runs(problem, train)
         for m in ways[0].departure if ways else ():
             times = [way.departure[m] for way in ways]
             earliest, latest = windows.earliest_departure[i, m], windows.latest_departure[i, m]
-            if train.arrive_between:
+            # A limit further along the route may rule out times that the windows still allow.
+            if has_hours or train.arrive_between or train.arrive_by or train.depart_from:
                 assert earliest <= min(times) and max(times) <= latest
             else:
                 assert (earliest, latest) == (min(times), max(times))
