@@ -62,6 +62,11 @@ def test_only_exact_times_make_a_timetable_of_a_frequency(read, exact, by_headwa
     assert raw.calls.filter(record=2)["departure_min", "departure_seconds"].row(0) == (421, 30)
 
 
+def test_a_frequency_of_an_unknown_trip_is_named(read):
+    rows = "trip_id,start_time,end_time,headway_secs\nt9,7:00:00,8:00:00,600\n"
+    assert "no stop times, such as 't9'" in read(feed_with(frequencies=rows)).warnings[0]
+
+
 def beside_london(zone, **tables):
     other = feed_with(agency=f"agency_name,agency_timezone\nHill,{zone}\n", **tables)
     return {f"{n}/{name}": feed[name] for n, feed in enumerate((FEED, other)) for name in feed}

@@ -203,6 +203,8 @@ def _read_starts(feed: Feed, calls_of: dict[str, int]) -> tuple[dict[str, list[i
         starts[cells["trip_id"]] += seconds or [seconds.start]
         if cells["exact_times"] == "" or not read_flag(row, cells, "exact_times", "10"):
             by_headway.add(cells["trip_id"])
+    if unknown := sorted(starts.keys() - calls_of.keys()):
+        feed.note(f"frequencies.txt repeats trips that have no stop times, such as {unknown[0]!r}")
     return starts, by_headway
 
 
