@@ -20,7 +20,7 @@ def trains(*patterns, **how):
 def chosen(folder, rows, start="A", end="E", **flags):
     source = write_csv(folder / "calls.csv", rows)
     request = LineRequest(name="x", source=source, start=start, end=end, **flags)
-    (stations,), warnings = choose_corridors(read_snapshot(source), request, None)
+    (stations,), warnings, _ = choose_corridors(read_snapshot(source), request, None)
     return stations, warnings
 
 
@@ -36,6 +36,11 @@ def chosen(folder, rows, start="A", end="E", **flags):
 )
 def test_the_order_follows_from_the_calls(tmp_path, patterns):
     assert chosen(tmp_path, trains(*patterns)) == (list("ABCDE"), [])
+
+
+@pytest.mark.parametrize("arc", ["ABC", "CDEA", "DEAB"])
+def test_an_arc_of_a_ring_keeps_its_stations(tmp_path, arc):
+    assert chosen(tmp_path, trains("ABCDEA", "ABCDEA"), arc[0], arc[-1]) == (list(arc), [])
 
 
 def test_running_times_order_stations_that_share_no_train(tmp_path):

@@ -90,3 +90,20 @@ def test_metro_north_as_a_network(added):
     assert (found["stations"], found["trains"], found["left_out"]) == (110, 718, 0)
     assert ["Glenbrook", "New Canaan"] in found["single_track"]
     assert ["Fordham", "Grand Central"] in found["parallel_tracks"]
+    assert any("Melrose to Yankees-E 153 St avoiding Harlem" in each for each in found["unsure"])
+    assert sum(map(len, found["families"])) < 60
+
+
+@pytest.mark.parametrize("network", [False, True])
+def test_caltrain_keeps_its_half_hourly_locals_as_one(added, network):
+    (found,) = added("caltrain-2026-06", "" if network else CALTRAIN, network=network)
+    assert any({"118", "120", "122", "124"} <= set(family) for family in found["families"])
+    assert any("36 trains keep a regular interval" in each for each in found["warnings"])
+
+
+def test_path_has_two_chords_and_no_parallel_track(samples, tmp_path):
+    source, day = samples / "path-2026-01", date(2026, 1, 15)
+    request = LineRequest(name="path", source=source, day=day, network=True)
+    found = figures(*draft(Workspace(tmp_path), request))
+    assert found["parallel_tracks"] == []
+    assert "Hoboken avoiding Newport, Grove Street to Newport avoiding" in found["unsure"][0]

@@ -20,6 +20,7 @@ from stopwise.adding.settings_text import (
     with_seconds,
 )
 from stopwise.adding.stations import choose_corridors
+from stopwise.adding.unsure import unsure_of_track
 from stopwise.derive.pipeline import derive_line, trace_trains
 from stopwise.derive.traffic import Traffic
 from stopwise.derive.trains.listings import planned_day, span
@@ -151,7 +152,7 @@ def _draft_new_lines(
     """Return the additions for a new line or network, and for the line `opposite` if named."""
     snapshot = day.isoformat()
     planned, _ = planned_day(raw, SNAPSHOT, snapshot)
-    corridors, notes = choose_corridors(raw, request, planned)
+    corridors, notes, unsure = choose_corridors(raw, request, planned)
 
     def texts() -> dict[str, str]:
         ways = [(request.name, corridors, opposite)]
@@ -166,7 +167,7 @@ def _draft_new_lines(
     if idle := is_inferred_line and set(corridors[0][1:-1]) - served:
         corridors, first = [[name for name in corridors[0] if name not in idle]], {}
     return [
-        _finish_line(raw, demand, name, text, snapshot, first.get(name), notes)
+        _finish_line(raw, demand, name, text, snapshot, first.get(name), notes, unsure)
         for name, text in texts().items()
     ]
 
@@ -195,6 +196,7 @@ def _finish_line(
     snapshot: str,
     first: Draft | None = None,
     notes: Sequence[str] = (),
+    unsure: Sequence[str] = (),
 ) -> Addition:
     """Add the derived rules to `text`, and derive the line from the whole file as a run will.
 
@@ -214,6 +216,7 @@ def _finish_line(
         settings=settings,
         curated=curated,
         warnings=(*notes, *curated.warnings),
+        unsure=(*unsure, *unsure_of_track(traffic, drafted.stations)),
     )
 
 

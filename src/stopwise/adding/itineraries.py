@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 from stopwise.derive.trains.listings import Listing, bare, is_namesake, shared_calls
@@ -10,6 +11,8 @@ from stopwise.readers.raw import RawSnapshot
 from stopwise.settings.names import fold
 
 _SUGGESTIONS = 4
+
+Step = tuple[str, int]  # a train's next station, and the running minutes to it
 
 
 class Itinerary(NamedTuple):
@@ -88,29 +91,60 @@ class StationNames:
         return {name: each if times[each] == 1 else name for name, each in shared.items()}
 
 
-def itineraries_of(listings: Sequence[Listing], names: StationNames) -> list[Itinerary]:
+def itineraries_of(
+    listings: Sequence[Listing], names: StationNames, start: str | None, end: str | None
+) -> list[Itinerary]:
     """Return the listings as itineraries.
 
     A timed pass counts like a call, since it shows the station's place, if any train stops there.
+    A train round a ring gives only its arc from `start` to `end`, if both are on the ring.
     """
     written = {call.station for listing in listings for call in listing.stops if call.station}
     usual = {name: names.get(name) or name for name in written}
-    return [itinerary for listing in listings for itinerary in _pieces(listing, usual)]
+    itineraries = []
+    for listing in listings:
+        steps = list(_steps(listing, usual))
+        itineraries += _pieces(_arc(steps, start, end) or steps)
+    return itineraries
 
 
-def _pieces(listing: Listing, usual: Mapping[str, str]) -> Iterator[Itinerary]:
-    """Yield a listing's itineraries, starting a new one whenever it comes back to a station."""
-    reached: dict[str, int] = {}
+def _steps(listing: Listing, usual: Mapping[str, str]) -> Iterator[Step]:
     last, left = "", 0
     for call in listing.calls:
         times = [time for time in (call.arrival, call.departure) if time is not None]
-        if not (call.station and call.station in usual and times):
-            continue
-        if (station := usual[call.station]) != last:
-            if station in reached:
-                yield Itinerary(tuple(reached), tuple(reached.values()))
-                reached = {last: 0}
-            reached[station] = reached[last] + max(0, times[0] - left) if reached else 0
-        last, left = station, times[-1]
+        if call.station and call.station in usual and times:
+            if (station := usual[call.station]) != last:
+                yield station, max(0, times[0] - left)
+            last, left = station, times[-1]
+
+
+def _arc(steps: Sequence[Step], start: str | None, end: str | None) -> list[Step]:
+    """Return the steps from `start` to `end` if the train runs round a ring with both, or none."""
+    following = {here: step for (here, _), step in pairwise(steps)}
+    is_ring = (
+        len(following) > 2
+        and steps[-1][0] in following
+        and all(following[here][0] == there for (here, _), (there, _) in pairwise(steps))
+    )
+    if not (is_ring and start in following and end in following):
+        return []
+    arc = [(start, 0)]
+    while arc[-1][0] != end:
+        if len(arc) > len(following):  # `end` is on the way to the ring
+            return []
+        arc.append(following[arc[-1][0]])
+    return arc
+
+
+def _pieces(steps: Sequence[Step]) -> Iterator[Itinerary]:
+    """Yield a train's itineraries, starting a new one whenever it comes back to a station."""
+    reached: dict[str, int] = {}
+    last = ""
+    for station, minutes in steps:
+        if station in reached:
+            yield Itinerary(tuple(reached), tuple(reached.values()))
+            reached = {last: 0}
+        reached[station] = reached[last] + minutes if reached else 0
+        last = station
     if reached:
         yield Itinerary(tuple(reached), tuple(reached.values()))

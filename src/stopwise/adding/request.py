@@ -41,3 +41,4 @@ class Addition:
     settings: LineSettings
     curated: Curated
     warnings: tuple[str, ...]
+    unsure: tuple[str, ...] = ()  # sentences on what was inferred for a new line from thin evidence

@@ -13,6 +13,8 @@ from statistics import median
 from stopwise.adding.itineraries import Itinerary, StationNames, itineraries_of
 from stopwise.adding.order import infer_order
 from stopwise.adding.request import LineRequest
+from stopwise.adding.unsure import sentences
+from stopwise.derive.infrastructure.track import SEVERAL
 from stopwise.derive.trains.listings import Listing, chosen_records, listings_on
 from stopwise.derive.trains.vehicles import railway_mode
 from stopwise.model.errors import InputError, suggest
@@ -31,8 +33,8 @@ _RIVALS = range(1, 4)  # a longer row of stations beside one is another line
 
 def choose_corridors(
     raw: RawSnapshot, request: LineRequest, day: date | None
-) -> tuple[list[list[str]], list[str]]:
-    """Return the stations in running order, and any warning.
+) -> tuple[list[list[str]], list[str], list[str]]:
+    """Return the stations in running order, any warning, and what is unsure about the sections.
 
     A line has one list, which the user names or which is inferred from its two ends. A whole
     network has a list for each corridor.
@@ -42,7 +44,8 @@ def choose_corridors(
     start = request.start and names.find(request.start, "--from", given)
     end = request.end and names.find(request.end, "--to", given)
     listings = _chosen(raw, request, day, [names.get(name, given) or name for name in given])
-    itineraries, warnings = itineraries_of(listings, names), []
+    itineraries = itineraries_of(listings, names, start, end)
+    warnings, unsure, chords = [], list[str](), set[frozenset[str]]()
     if request.stations:
         corridors = [_as_named(request.stations, start, end, names, itineraries)]
     elif start and start == end:
@@ -50,7 +53,7 @@ def choose_corridors(
     elif start and end:
         corridors = [infer_order(itineraries, start, end)]
     elif request.network and not given:
-        corridors = infer_corridors(itineraries)
+        corridors, chords, unsure = infer_corridors(itineraries)
     else:
         raise InputError(f"{request.name!r} is a new line: name its ends with --from and --to.")
 
@@ -60,7 +63,7 @@ def choose_corridors(
             f"The trains call at {len(stations):,} stations, and a network has 2 to "
             f"{MAX_STATIONS:,}. Choose other trains with --routes, --trains or --date."
         )
-    legs = {frozenset(leg) for each in itineraries for leg in pairwise(each.stations)}
+    legs = {frozenset(leg) for each in itineraries for leg in pairwise(each.stations)} | chords
     sections = (section for corridor in corridors for section in pairwise(corridor))
     timed = [f"{a} before {b}" for a, b in sections if frozenset((a, b)) not in legs]
     if timed and not request.stations:
@@ -70,7 +73,7 @@ def choose_corridors(
             f"wrong, {cure}."
         )
     plain = names.plain(stations)
-    return [[plain[name] for name in corridor] for corridor in corridors], warnings
+    return [[plain[name] for name in corridor] for corridor in corridors], warnings, unsure
 
 
 def _chosen(
@@ -138,16 +141,23 @@ class _Graph:
         for a, b in both_ways([(m, n)]):
             self.minutes[a, b] = minutes
             self.layout.neighbours[a].append(b)
+        self.layout.measure(self.minutes)
 
     def remove(self, m: int, n: int) -> float:
         for a, b in both_ways([(m, n)]):
             minutes = self.minutes.pop((a, b))
             self.layout.neighbours[a].remove(b)
+        self.layout.measure(self.minutes)
         return minutes
 
 
-def infer_corridors(itineraries: Sequence[Itinerary]) -> list[list[str]]:
-    """Return a network's corridors, busiest first. Each section is in exactly one of them."""
+def infer_corridors(
+    itineraries: Sequence[Itinerary],
+) -> tuple[list[list[str]], set[frozenset[str]], list[str]]:
+    """Return a network's corridors, busiest first, its chords, and sentences on what is unsure.
+
+    Each section is in exactly one corridor.
+    """
     names = sorted({name for each in itineraries for name in each.stations})
     number = {name: m for m, name in enumerate(names)}
     patterns = Counter(tuple(map(number.__getitem__, each.stations)) for each in itineraries)
@@ -183,7 +193,89 @@ def infer_corridors(itineraries: Sequence[Itinerary]) -> list[list[str]]:
     together = {frozenset((m, n)) for stops in patterns for m in stops for n in stops}
     while any(_splice(graph, m, together, stop_min) for m in range(len(names))):
         pass
-    return [[names[m] for m in corridor] for corridor in _corridors(graph.layout, patterns)]
+    traffic = _traffic(graph.layout, patterns)
+    lone = [leg for leg in sorted(taken, key=by_length, reverse=True) if traffic[leg] == 1]
+    strays = [leg for leg in lone if min(calls[m] for m in leg) >= SEVERAL and _cut(graph, leg)]
+    chords, passed = _add_chords(graph, patterns, taken, stop_min)
+    thin = [leg for leg in lone if leg not in strays]
+    doubts = {
+        "Trains are taken to use a chord, since they are too quick for the junction station and "
+        "none that stops there goes their way": [
+            f"{names[m]} to {names[n]} avoiding {names[junction]}" for m, junction, n in chords
+        ],
+        "Trains are taken to pass through a junction station, though none that stops there goes "
+        "their way": [
+            f"{names[m]} to {names[n]} through {names[junction]}" for m, junction, n in passed
+        ],
+        "No section is made for one train's call, which may be a mistake": [
+            f"{names[min(leg)]} to {names[max(leg)]}" for leg in strays
+        ],
+        "A section rests on one train": [f"{names[min(s)]} to {names[max(s)]}" for s in thin],
+    }
+    corridors = [[names[m] for m in corridor] for corridor in _corridors(graph.layout, patterns)]
+    return corridors, {frozenset((names[m], names[n])) for m, _, n in chords}, sentences(doubts)
+
+
+def _cut(graph: _Graph, leg: Undirected) -> bool:
+    """Remove a leg's section if its ends are joined without it, and return whether it was."""
+    m, n = sorted(leg)
+    minutes = graph.remove(m, n)
+    if graph.layout.route_avoiding(m, n, ()):
+        return True
+    graph.join(m, n, minutes)
+    return False
+
+
+def _add_chords(
+    graph: _Graph,
+    patterns: Mapping[Route, int],
+    taken: Mapping[Undirected, list[int]],
+    stop_min: float,
+) -> tuple[list[Route], list[Route]]:
+    """Give a section to trains that avoid a junction station.
+
+    They do if no train that stops there goes their way, and most save more time than a stop costs.
+    Returns the ways through a junction that are so avoided, and those that stay without proof.
+    """
+
+    def non_stop(m: int, n: int) -> float:
+        minutes = taken.get(frozenset((m, n)))
+        way = _route(graph.layout, (m, n))
+        return median(minutes) if minutes else _through_minutes(graph, way, stop_min)
+
+    chords, passed = {}, []
+    for way, legs in _unproven_ways(graph.layout, patterns).items():
+        by_it = {leg: sum(non_stop(m, way[1]) for m in leg) for leg in legs}
+        saved = [by_it[leg] - minutes for leg in legs for minutes in taken[leg]]
+        stop = min(stop_min, *(_SAVED_SHARE * graph.minutes[each] for each in pairwise(way)))
+        if len(saved) >= SEVERAL and median(saved) >= stop:
+            chords[way] = max(_APART_MIN, graph.layout.length(way) - median(saved))
+        else:
+            passed.append(way)
+    for (m, _, n), minutes in chords.items():
+        graph.join(m, n, minutes)
+    return list(chords), passed
+
+
+def _unproven_ways(layout: Layout, patterns: Mapping[Route, int]) -> dict[Route, set[Undirected]]:
+    """Return the ways through a junction on which no train stops, with the legs routed over them.
+
+    A way is the junction with its two neighbours, in either direction.
+    """
+    passing, proven = defaultdict(set), set()
+    for stops in patterns:
+        legs = [_route(layout, leg) for leg in pairwise(stops)]
+        for before, after in pairwise(legs):
+            proven |= {(before[-2], *after[:2]), (after[1], after[0], before[-2])}
+        for leg in legs:
+            for m, junction, n in zip(leg, leg[1:], leg[2:], strict=False):
+                if len(layout.neighbours[junction]) > 2:
+                    passing[min(m, n), junction, max(m, n)].add(frozenset((leg[0], leg[-1])))
+    return {way: passing[way] for way in sorted(passing.keys() - proven)}
+
+
+def _route(layout: Layout, stops: Route) -> Route:
+    return stops[0], *(m for leg in pairwise(stops) for m in (layout.route(*leg) or leg)[1:])
 
 
 def _always_called_at(patterns: Mapping[Route, int]) -> dict[Undirected, set[int]]:
@@ -212,10 +304,14 @@ def _stop_loss(patterns: Mapping[Route, int], taken: Mapping[Undirected, list[in
 
 def _runs_through(graph: _Graph, way: Route, minutes: float, stop_min: float) -> bool:
     """Return whether a train that skips the stations on `way` could run it in these minutes."""
+    return _through_minutes(graph, way, stop_min) <= minutes * (1 + _SLOWER_SHARE) + _ROUNDING_MIN
+
+
+def _through_minutes(graph: _Graph, way: Route, stop_min: float) -> float:
+    """Estimate the least minutes in which a train runs `way` without a stop."""
     stopping = [graph.minutes[section] for section in pairwise(way)]
     saved = sorted(min(stop_min, _SAVED_SHARE * each) for each in stopping)
-    through = sum(stopping) - sum(saved[1:])
-    return through <= minutes * (1 + _SLOWER_SHARE) + _ROUNDING_MIN
+    return sum(stopping) - sum(saved[1:])
 
 
 def _splice(graph: _Graph, m: int, together: set[Undirected], stop_min: float) -> bool:
@@ -246,15 +342,17 @@ def _splice(graph: _Graph, m: int, together: set[Undirected], stop_min: float) -
     return True
 
 
+def _traffic(layout: Layout, patterns: Mapping[Route, int]) -> Counter[Undirected]:
+    """Count the trains that are routed over each section."""
+    traffic: Counter[Undirected] = Counter()
+    for stops, trains in patterns.items():
+        traffic.update(dict.fromkeys(map(frozenset, pairwise(_route(layout, stops))), trains))
+    return traffic
+
+
 def _corridors(layout: Layout, patterns: Mapping[Route, int]) -> Iterator[Route]:
     """Yield corridors, each following the train route with most traffic on the sections left."""
-    routes = {
-        (stops[0], *(m for leg in pairwise(stops) for m in (layout.route(*leg) or leg)[1:])): trains
-        for stops, trains in patterns.items()
-    }
-    traffic: Counter[Undirected] = Counter()
-    for route, trains in routes.items():
-        traffic.update(dict.fromkeys(map(frozenset, pairwise(route)), trains))
+    routes, traffic = [_route(layout, stops) for stops in patterns], _traffic(layout, patterns)
     left = {frozenset(section) for section in layout.lengths}
     found: list[Route] = []
     while left:

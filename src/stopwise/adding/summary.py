@@ -62,6 +62,7 @@ def figures(addition: Addition) -> dict[str, Any]:
         "fit": curated.fit._asdict(),
         "published_faults": dict(Counter(faults.filter(~pl.col("inherited"))["rule"])),
         "inherited_conflicts": faults["inherited"].sum(),
+        "unsure": list(addition.unsure),
         "warnings": list(addition.warnings),
     }
 
@@ -120,6 +121,7 @@ def _railway(addition: Addition, found: dict[str, Any]) -> Iterator[tuple[str, s
         members = sum(map(len, families))
         yield "Families", f"{len(families)}, with {members} trains that repeat at a fixed interval"
     yield "Links", ", ".join(counted(count, kind) for kind, count in found["links"].items())
+    yield from (("Unsure", sentence) for sentence in found["unsure"])
 
 
 def _rules(addition: Addition, found: dict[str, Any]) -> Iterator[tuple[str, str]]:

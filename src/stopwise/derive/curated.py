@@ -154,7 +154,8 @@ def _links(traffic: Traffic, ids: list[str]) -> Rows:
 
 
 def _families(traffic: Traffic) -> Rows:
-    leaves = {train.id: train.departure for train in traffic.planned}
+    leaves = {train.id: (train.origin, train.departure) for train in traffic.planned}
     for n, family in enumerate(traffic.families, 1):
-        interval = min(leaves[later] - leaves[earlier] for earlier, later in pairwise(family))
+        starts = pairwise(sorted({leaves[train] for train in family}))
+        interval = min(later - time for (here, time), (there, later) in starts if here == there)
         yield from ((train, n, interval) for train in family)

@@ -5,6 +5,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+from stopwise.derive.infrastructure.families import Family, find_families, join_families
 from stopwise.derive.infrastructure.railway import Railway, place_on_track, with_stations
 from stopwise.derive.infrastructure.running import RunningTimes
 from stopwise.derive.infrastructure.shown import Shown
@@ -13,7 +14,7 @@ from stopwise.derive.rules.transfers import StatedTies
 from stopwise.derive.trains.duplicates import coupled_trains, with_own_ids
 from stopwise.derive.trains.ledger import counted, some
 from stopwise.derive.trains.listings import Listing
-from stopwise.derive.trains.published import Family, Obstacle, PublishedTrain, find_families
+from stopwise.derive.trains.published import Obstacle, PublishedTrain
 from stopwise.model.errors import InputError
 from stopwise.model.values import MAX_TRAINS
 from stopwise.settings.layout import Layout, Undirected
@@ -31,6 +32,7 @@ class Traffic:
     shown: Shown
     railway: Railway
     families: Sequence[Family]
+    fixed_for_interval: Collection[str]  # planned trains that no family can keep at their interval
     ties: Ties
     coupled: Collection[str]  # planned trains that share their times with another
     warnings: Sequence[str]
@@ -83,7 +85,9 @@ def derive_traffic(
     railway, trains = place_on_track(
         [*planned, *obstacles], families, running, layout, position, track, settings.rules
     )
-    planned = trains[: len(planned)]
+    planned, fixed_for_interval = trains[: len(planned)], set[str]()
+    if settings.format >= 3:
+        families, fixed_for_interval = join_families(planned, families)
     ties, warnings = find_ties(trains, listings, stated, layout, settings)
     obstacles, links = _trim_opposite_trains(
         trains[len(planned) :], planned, ties.links, railway.single
@@ -101,6 +105,11 @@ def derive_traffic(
             f"{counted(len(coupled), 'train')} share their times and track with another, as "
             f"coupled portions do, and keep their published paths: {some(sorted(coupled))}."
         )
+    if names := sorted(fixed_for_interval):
+        notes.append(
+            f"{counted(len(names), 'train')} keep a regular interval although one stop differs, so "
+            f'they stay as published: {some(names)}. To let them change, set families = "free".'
+        )
     if settings.opposite and any(
         frozenset(s) in railway.single for t in planned for s in t.sections
     ):
@@ -117,6 +126,7 @@ def derive_traffic(
         shown=shown,
         railway=railway,
         families=families,
+        fixed_for_interval=fixed_for_interval,
         ties=ties._replace(links=links),
         coupled=coupled,
         warnings=warnings + notes,

@@ -10,9 +10,10 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from itertools import accumulate, pairwise
 
+from stopwise.derive.infrastructure.families import Family
 from stopwise.derive.infrastructure.running import RunningTimes
 from stopwise.derive.infrastructure.track import Headways, near_pairs, runs_by_section, shortfall
-from stopwise.derive.trains.published import Family, PublishedTrain
+from stopwise.derive.trains.published import PublishedTrain
 from stopwise.settings.layout import Undirected
 
 _MOST_MOVED = 4  # minutes from the interpolated time

@@ -9,10 +9,11 @@ from dataclasses import dataclass, replace
 from itertools import groupby, pairwise
 
 from stopwise.derive.infrastructure import track as evidence
+from stopwise.derive.infrastructure.families import Family
 from stopwise.derive.infrastructure.passing import PassingTimes, in_groups, interpolated
 from stopwise.derive.infrastructure.running import RunningTimes
 from stopwise.derive.infrastructure.track import Headways, near_pairs, runs_by_section, shortfall
-from stopwise.derive.trains.published import Family, Obstacle, PublishedTrain
+from stopwise.derive.trains.published import PublishedTrain
 from stopwise.settings.layout import Layout, Undirected
 from stopwise.settings.names import fold
 from stopwise.settings.tables import RuleSettings, TrackSettings
@@ -35,6 +36,7 @@ class Railway:
     headways: Headways
     single: frozenset[Undirected]
     parallel: frozenset[Undirected]
+    side_by_side: Mapping[Undirected, int]  # the pairs of trains, where parallel track is inferred
     overtaking: frozenset[int] | None = None  # stations that allow it; None means all
     standing: Mapping[int, int] | None = None  # most trains at once by station; None: no limit
 
@@ -65,9 +67,10 @@ def place_on_track(
 
     wanted = rules.departure_headway, rules.arrival_headway
     usual = Headways(*(_HEADWAY if each is None else each for each in wanted))
-    placed = None
+    placed, pairs = None, {}
     if given.infer and given.parallel is None:
-        parallel = evidence.parallel_tracks(placed := estimated(usual))
+        pairs = evidence.parallel_tracks(placed := estimated(usual))
+        parallel = set(pairs)
         if given.single is not None:
             parallel -= single
     if given.single is None:
@@ -80,7 +83,11 @@ def place_on_track(
         *(seen if own is None else own for own, seen in zip(wanted, found, strict=True))
     )
     railway = Railway(
-        layout=layout, headways=headways, single=frozenset(single), parallel=frozenset(parallel)
+        layout=layout,
+        headways=headways,
+        single=frozenset(single),
+        parallel=frozenset(parallel),
+        side_by_side=pairs,
     )
     return railway, placed if placed and headways == usual else estimated(headways)
 
@@ -97,8 +104,7 @@ def with_stations(
     if given.overtaking is not None:
         overtaking = frozenset(position[fold(name)] for name in given.overtaking)
     elif given.infer:
-        alike = [train for train in trains if train.obstacle != Obstacle.OPPOSITE]
-        overtaking = frozenset(evidence.overtaking_stations(alike))
+        overtaking = frozenset(evidence.overtakes(trains))
     if given.standing is not None or given.infer:
         written = {position[fold(name)]: most for name, most in (given.standing or {}).items()}
         seen = evidence.most_standing(trains)

@@ -10,10 +10,10 @@ from itertools import accumulate, pairwise
 from statistics import median
 from typing import NamedTuple
 
-from stopwise.derive.trains.published import PublishedTrain
+from stopwise.derive.trains.published import Obstacle, PublishedTrain
 from stopwise.settings.layout import Layout, Route, Undirected
 
-_SEVERAL = 3  # cases in a day; fewer may be rounding, or a loop that the source omits
+SEVERAL = 3  # cases in a day; fewer may be rounding, or a loop that the source omits
 _SHARE_OF_CHANCE = 1 / 3  # double track shows at least this share of the meetings due by chance
 _DOUBT_MIN = 4  # the uncertainty of a passing time, or of a wait that is not listed
 _HIDDEN_WAIT_MIN = 2
@@ -70,21 +70,30 @@ def shortfall(leaves_after: int, arrives_after: int, headways: Headways) -> int:
     )
 
 
+class Meetings(NamedTuple):
+    """How often opposite trains meet on a section in a day."""
+
+    certain: int
+    by_chance: float
+
+
+def meetings(trains: Sequence[PublishedTrain]) -> dict[Undirected, Meetings]:
+    """Return the meetings on each section that trains use both ways."""
+    found = {}
+    for section, runs in runs_by_section(trains).items():
+        if len({run.start for run in runs}) > 1:
+            taken = ([run.ends - run.begins for run in runs if run.start == m] for m in section)
+            usual = min(median(minutes) for minutes in taken)
+            certain = sum(_must_meet(pair, trains, usual) for pair in _opposite(runs, 0))
+            found[section] = Meetings(certain, _meetings_by_chance(runs))
+    return found
+
+
 def single_track(trains: Sequence[PublishedTrain], layout: Layout) -> set[Undirected]:
     """Return the sections used both ways where trains do not meet as they would on double track."""
-    runs = {
-        section: each
-        for section, each in runs_by_section(trains).items()
-        if len({run.start for run in each}) > 1
-    }
-    double = set()
-    for section, each in runs.items():
-        taken = ([run.ends - run.begins for run in each if run.start == m] for m in section)
-        usual = min(median(minutes) for minutes in taken)
-        meetings = sum(_must_meet(pair, trains, usual) for pair in _opposite(each, 0))
-        if meetings >= max(_SEVERAL, _SHARE_OF_CHANCE * _meetings_by_chance(each)):
-            double.add(section)
-    single = set(runs) - double
+    runs, met = runs_by_section(trains), meetings(trains)
+    double = {s for s in met if met[s].certain >= max(SEVERAL, _SHARE_OF_CHANCE * met[s].by_chance)}
+    single = set(met) - double
     for gap in layout.stretches(single):
         sections = [frozenset(pair) for pair in pairwise(gap)]
         if _lies_between(gap, double, layout) and _is_clock_face_gap([runs[s] for s in sections]):
@@ -151,33 +160,55 @@ def _is_clock_face_gap(sections: list[list[SectionRun]]) -> bool:
     return minutes <= _CLOCK_FACE_GAP_MIN and 2 * repeats >= len(leaving)
 
 
-def parallel_tracks(trains: Sequence[PublishedTrain]) -> set[Undirected]:
-    """Return the sections where several pairs of trains with different stops run side by side."""
-    return {
-        section
-        for section, runs in runs_by_section(trains).items()
-        if sum(_side_by_side(*pair, trains) for pair in near_pairs(runs, 2)) >= _SEVERAL
-    }
+def parallel_tracks(trains: Sequence[PublishedTrain]) -> dict[Undirected, int]:
+    """Return the sections with parallel tracks, each with its pairs of trains side by side.
+
+    Trains with the same stops may only be following each other, so they count only where they
+    continue a stretch that trains with different stops prove.
+    """
+    pairs, proven = {}, set[Undirected]()
+    for section, runs in runs_by_section(trains).items():
+        differ = [
+            bool(trains[one.train].differing_stops(trains[other.train]))
+            for one, other in near_pairs(runs, 2)
+            if _side_by_side(one, other, trains)
+        ]
+        if len(differ) >= SEVERAL:
+            pairs[section] = len(differ)
+        if sum(differ) >= SEVERAL:
+            proven.add(section)
+    while beside := {s for s in pairs.keys() - proven if any(s & other for other in proven)}:
+        proven |= beside
+    return {section: pairs[section] for section in proven}
 
 
 def _side_by_side(one: SectionRun, other: SectionRun, trains: Sequence[PublishedTrain]) -> bool:
     """Return whether two trains run a section the same way, too close to share a track."""
     first, second = trains[one.train], trains[other.train]
-    apart = other.begins - one.begins, abs(other.ends - one.ends)
-    if (
-        one.start != other.start
-        or min(apart) > _SIDE_BY_SIDE_MIN
-        or first.positions == second.positions
-    ):
+    apart = [other.begins - one.begins, other.ends - one.ends]
+    if one.start != other.start or min(map(abs, apart)) > _SIDE_BY_SIDE_MIN:
         return False
-    ends = first.route[one.step : one.step + 2]
-    published = [m in first.positions and m in second.positions for m in ends]
-    if _are_coupled(one, first, other, second):
-        return False
-    close = [minutes <= _SIDE_BY_SIDE_MIN for minutes in apart]
-    return all(close) or any(
-        is_close and known for is_close, known in zip(close, published, strict=True)
+    seconds, at_stops = [60 * abs(minutes) for minutes in apart], []
+    for k, m in enumerate(first.route[one.step : one.step + 2]):
+        if m in first.positions and m in second.positions:
+            a, b = first.timed_rows[m], second.timed_rows[m]
+            odd = b.arrival_seconds - a.arrival_seconds, b.departure_seconds - a.departure_seconds
+            seconds[k] = abs(60 * apart[k] + odd[1 - k])
+            at_stops.append(seconds[k])
+    if not first.differing_stops(second):
+        # They keep their distance, so they can follow closely, but not within one minute.
+        return any(each < 60 for each in at_stops) and not _share_every_leg(first, second)
+    is_close = min([max(seconds), *at_stops]) <= 60 * _SIDE_BY_SIDE_MIN
+    return is_close and not _are_coupled(one, first, other, second)
+
+
+def _share_every_leg(first: PublishedTrain, second: PublishedTrain) -> bool:
+    """Return whether two trains have the same times on each leg that both run, as if coupled."""
+    own, other = (
+        {(a.position, b.position): (a.departure, b.arrival) for a, b in pairwise(train.stops)}
+        for train in (first, second)
     )
+    return all(own[leg] == other[leg] for leg in own.keys() & other.keys())
 
 
 def _are_coupled(
@@ -193,9 +224,13 @@ def _are_coupled(
     return leg(one, first) == leg(other, second)
 
 
-def overtaking_stations(trains: Sequence[PublishedTrain]) -> set[int]:
-    """Return the stations where a train leaves ahead of one that arrived before it on its track."""
-    found: set[int] = set()
+def overtakes(trains: Sequence[PublishedTrain]) -> Counter[int]:
+    """Count by station the trains that leave ahead of one that arrived before them on their track.
+
+    A line's trains in the other direction do not count.
+    """
+    trains = [train for train in trains if train.obstacle != Obstacle.OPPOSITE]
+    found: set[tuple[int, int, int]] = set()
     for runs in runs_by_section(trains).values():
         for ahead, behind in near_pairs(runs, _LONGEST_WAIT_MIN):
             slow, fast = trains[ahead.train], trains[behind.train]
@@ -212,14 +247,14 @@ def overtaking_stations(trains: Sequence[PublishedTrain]) -> set[int]:
                     (slow.times[n][1] - slow.times[n][0], slow.route[n]) for n in (j, j + 1)
                 )
                 if waits > 1:
-                    found.add(m)
+                    found.add((m, ahead.train, behind.train))
             elif (
                 slow.route[j + 2 : j + 3] == fast.route[k + 2 : k + 3] != ()
                 and slow.track[j + 1] == fast.track[k + 1]
                 and fast.times[k + 1][1] < slow.times[j + 1][1]
             ):
-                found.add(slow.route[j + 1])
-    return found
+                found.add((slow.route[j + 1], ahead.train, behind.train))
+    return Counter(m for m, *_ in found)
 
 
 def most_standing(trains: Sequence[PublishedTrain]) -> dict[int, int]:

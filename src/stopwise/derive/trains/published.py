@@ -1,7 +1,6 @@
-"""The published trains, clipped to the line or network, and their clock-face families."""
+"""The published trains, clipped to the line or network."""
 
-from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from enum import StrEnum
 from functools import cached_property
@@ -11,14 +10,8 @@ from typing import NamedTuple
 from stopwise.derive.trains.listings import ListedCall, Listing
 from stopwise.settings.layout import DirectedSection, Route
 
-_HOUR = 60
-_LONGEST_INTERVAL = 2 * _HOUR
-_CLOCK_FACE = [minutes for minutes in range(1, 121) if _LONGEST_INTERVAL % minutes == 0]
-
 # A longer stand is no dwell to be saved: a night train waits so as to arrive at a decent hour.
-LONG_STAND_MIN = 2 * _HOUR
-
-Family = tuple[str, ...]
+LONG_STAND_MIN = 120
 
 
 class Obstacle(StrEnum):
@@ -88,6 +81,10 @@ class PublishedTrain:
         """The source's row at each station where it stops, or has a time for passing."""
         rows = {stop.position: stop.call for stop in self.stops}
         return rows | {m: call for stop in self.stops for m, call in stop.passes}
+
+    def differing_stops(self, other: "PublishedTrain") -> set[int]:
+        """Return the stations of both routes where one train stops and the other passes."""
+        return (set(self.positions) ^ set(other.positions)).intersection(self.route, other.route)
 
     def runs_like(self, repeat: "PublishedTrain") -> bool:
         """Return whether a second listing has exactly this train's stops and times on the line."""
@@ -193,39 +190,3 @@ class PublishedTrain:
             times=self.times and (ends[0], *self.times[j + 1 : k], ends[1]),
             track=self.track[j:k],
         )
-
-
-def find_families(trains: Sequence[PublishedTrain], class_of: Mapping[str, str]) -> list[Family]:
-    """Return the clock-face families, each as its trains' ids in order of departure.
-
-    A family is three or more trains of one class with the same stops and running times, which leave
-    at a fixed interval. `trains` must be in order of departure.
-    """
-    alike: dict[object, dict[int, str]] = defaultdict(dict)
-    for train in trains:
-        start = train.departure
-        times = tuple((s.position, s.arrival - start, s.departure - start) for s in train.stops)
-        passes = tuple((m, call.departure) for s in train.stops for m, call in s.passes)
-        times += tuple((m, (time or 0) - start, 0) for m, time in passes)
-        alike[class_of[train.id], train.route, times].setdefault(start, train.id)
-    return [
-        tuple(leaving[time] for time in sorted(times))
-        for leaving in alike.values()
-        for times in _regular(sorted(leaving))
-    ]
-
-
-def _regular(times: list[int]) -> Iterator[set[int]]:
-    """Group sorted departure times into sets, each joined by runs of three at a fixed interval."""
-    known, groups = set(times), list[set[int]]()
-    for time, following in pairwise(times[:-1]):
-        for interval in (*_CLOCK_FACE, following - time):
-            row = {time, time + interval, time + 2 * interval}
-            if interval <= _LONGEST_INTERVAL and row <= known:
-                # A train at the same minute of another hour belongs too, though an hour is missing.
-                minutes = {each % _HOUR for each in row} if interval in _CLOCK_FACE else set()
-                row |= {each for each in times if each % _HOUR in minutes}
-                tied = [group for group in groups if not group.isdisjoint(row)]
-                groups = [group for group in groups if group not in tied] + [row.union(*tied)]
-                break
-    yield from sorted(groups, key=min)
