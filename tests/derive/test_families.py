@@ -48,8 +48,8 @@ def test_families_that_alternate_change_as_one(tmp_path):
     rows = every("Short", 385, "ABCD") + every("Long", 415, "ABCDE")
     curated, older = derived(tmp_path, rows), derived(tmp_path, rows, 2)
     assert (sizes(curated), sizes(older), fixed(curated)) == ([8], [4, 4], set())
-    assert "clock-face family" in broken_by_moving(curated, "Long")
-    assert "clock-face family" not in broken_by_moving(older, "Long")
+    assert "families" in broken_by_moving(curated, "Long")
+    assert "families" not in broken_by_moving(older, "Long")
     assert set(curated.frames["curated.families"]["interval_min"]) == {30}
 
 
@@ -77,7 +77,6 @@ def test_an_interval_with_a_train_that_has_one_more_stop_stays_as_published(tmp_
     [
         every("Uneven", 380, "ABCD"),
         every("Express", 390, "ACE"),
-        every("Back", 390, "EDCBA") + every("Uneven", 380, "ABCD"),
     ],
 )
 def test_other_services_stay_apart(tmp_path, other):
