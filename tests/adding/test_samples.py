@@ -89,7 +89,7 @@ def test_metro_north_as_a_network(added):
     (found,) = added("metro-north-2026-09", network=True)
     assert (found["stations"], found["trains"], found["left_out"]) == (110, 718, 0)
     assert ["Glenbrook", "New Canaan"] in found["single_track"]
-    assert ["Fordham", "Grand Central"] in found["parallel_tracks"]
+    assert ["Riverside", "Grand Central"] in found["parallel_tracks"]
     assert any("Melrose to Yankees-E 153 St avoiding Harlem" in each for each in found["unsure"])
     assert sum(map(len, found["families"])) < 60
 

@@ -87,10 +87,10 @@ def test_trains_with_the_same_stops_only_continue_parallel_tracks(tmp_path):
     def tracks(rows):
         return derive(tmp_path, rows, NEW).frames["curated.sections"]["tracks"].to_list()
 
-    # The two leave A and B in the same minute.
-    rows = hourly("L", 360, "ABCDE") + hourly("M", 360, "ABC", late={"C": 1})
+    # The two leave A, and reach C, in the same minute.
+    rows = hourly("L", 360, "ABCDE") + hourly("M", 360, "ABC", late={"B": 1, "C": -1})
     assert 4 not in tracks(rows)
-    assert tracks(rows + hourly("X", 405, "CE", count=3))[:3] == [4, 4, 4]
+    assert tracks(rows + hourly("X", 403, "CE", count=3))[:3] == [4, 4, 4]
 
 
 def test_trains_overtake_only_where_some_do(tmp_path):

@@ -101,7 +101,7 @@ def itineraries_of(
     """
     written = {call.station for listing in listings for call in listing.stops if call.station}
     usual = {name: names.get(name) or name for name in written}
-    itineraries = []
+    itineraries: list[Itinerary] = []
     for listing in listings:
         steps = list(_steps(listing, usual))
         itineraries += _pieces(_arc(steps, start, end) or steps)
