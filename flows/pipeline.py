@@ -56,6 +56,7 @@ def plan_lines(
     home: str = ".",
     max_changed_trains: TrainLimit | None = None,
     retry_minutes: list[Annotated[float, Field(ge=0, le=10_080)]] | None = None,
+    fresh: bool = False,
 ) -> list[JobOutcome]:
     """Plan a better timetable for each line, and store it.
 
@@ -76,6 +77,7 @@ def plan_lines(
         max_changed_trains: A number, or "all" for no limit. Empty: as in line.toml.
         retry_minutes: Pauses between the attempts of a deployed run whose source is down.
             Empty: nine more attempts, over 16 hours.
+        fresh: Make a new list of changes in place of keeping the last one. It implies `force`.
     """
     workspace = Workspace.at(home)
     options = RunOptions(
@@ -86,7 +88,9 @@ def plan_lines(
         solver=solver,
         exact=exact,
         max_changed_trains=max_changed_trains,
+        fresh=fresh,
     )
+    force = force or fresh
     names = lines_to_run(workspace, lines, warn)
     outcomes: list[JobOutcome] = []
     queues: list[list[Job]] = []

@@ -14,10 +14,11 @@ from stopwise.jobs.job import Job, label
 from stopwise.jobs.outcome import JobOutcome, failure_of, in_words, succeeded
 from stopwise.jobs.solve import SolveRequest, Timetables
 from stopwise.model.errors import StopwiseError
+from stopwise.model.solution import LastChanges
 from stopwise.model.workspace import Workspace
 from stopwise.runtime.watch import log_failure, raise_if_stopped, warn
 from stopwise.tasks.optimise import analyse
-from stopwise.tasks.prepare import derive, ingest
+from stopwise.tasks.prepare import derive, ingest, read_last_changes
 from stopwise.tasks.publish import (
     Finished,
     attach_summary,
@@ -59,10 +60,11 @@ class Prepared(NamedTuple):
     staged: "StagedSnapshot"
     curated: "Curated"
     checks: "pl.DataFrame"
+    last: LastChanges | None = None
 
     @property
     def request(self) -> SolveRequest:
-        return SolveRequest.of(self.job, self.curated)
+        return SolveRequest.of(self.job, self.curated, self.last)
 
 
 def run_name() -> str:
@@ -110,7 +112,8 @@ def prepare(
         raise_if_stopped()
         staged = staged or do(ingest.with_options(**RETRY), job, staging)
         curated = do(derive, job, staged)
-        return Prepared(job, staged, curated, do(validate_inputs, job, staged, curated))
+        checks = do(validate_inputs, job, staged, curated)
+        return Prepared(job, staged, curated, checks, do(read_last_changes, job))
     except Exception as error:
         return failed(job, error, staged)
 
@@ -144,7 +147,7 @@ def finish_kept_runs(workspace: Workspace) -> None:
 
 
 def _check_and_keep(prepared: Prepared, found: Timetables | Exception) -> Finished | JobOutcome:
-    job, staged, curated, checks = prepared
+    job, staged, curated, checks, _ = prepared
     if isinstance(found, Exception):
         return failed(job, found, staged)
     try:

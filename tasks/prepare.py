@@ -6,7 +6,7 @@ from pathlib import Path
 from stopwise.derive.curated import Curated
 from stopwise.derive.pipeline import derive_line
 from stopwise.fetch.snapshot import Fetcher
-from stopwise.jobs.due import jobs_of, stored_already
+from stopwise.jobs.due import jobs_of, last_changes, stored_already
 from stopwise.jobs.job import Job
 from stopwise.jobs.outcome import JobOutcome, succeeded
 from stopwise.passengers.table import read_demand
@@ -17,6 +17,7 @@ from stopwise.tasks.step import step
 from stopwise.warehouse.staging import StagedSnapshot, stage
 
 make_jobs = step("read settings {line}")(jobs_of)
+read_last_changes = step("read the last changes {job.label}")(last_changes)
 
 
 @step("look for changes {job.label}")

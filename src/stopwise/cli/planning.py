@@ -35,6 +35,9 @@ def configure_run(parser: argparse.ArgumentParser) -> None:
         "--force", action="store_true", help="run even if inputs and settings are unchanged"
     )
     parser.add_argument(
+        "--fresh", action="store_true", help="make a new list of changes, and do not keep the last"
+    )
+    parser.add_argument(
         "--backfill", action="store_true", help="run the earlier snapshots too, oldest first"
     )
 
@@ -65,7 +68,7 @@ def run_command(args: argparse.Namespace) -> int:
     workspace = Workspace.at(args.home)
     if args.lines and not set(args.lines) & set(workspace.lines()):
         workspace.line_folder(args.lines[0])  # report a mistyped name before Prefect starts
-    names = (*_SHARED_PARAMETERS, "lines", "exact", "force", "backfill")
+    names = (*_SHARED_PARAMETERS, "lines", "exact", "force", "backfill", "fresh")
     parameters = {name: getattr(args, name) for name in names}
     outcomes = run_flow(workspace, "stopwise.flows.pipeline.plan_lines", TERMINAL, **parameters)
 

@@ -8,6 +8,7 @@ from datetime import UTC, date, datetime
 from stopwise.fetch.snapshot import day_at
 from stopwise.jobs.job import Job, RunOptions
 from stopwise.model.errors import InputError
+from stopwise.model.solution import LastChanges
 from stopwise.model.workspace import SETTINGS_FILE, Workspace
 from stopwise.readers.snapshot import snapshot_hash
 from stopwise.settings.line import LineSettings
@@ -15,7 +16,7 @@ from stopwise.settings.load import load_settings
 from stopwise.settings.names import date_in
 from stopwise.validation.suite_files import find_suites
 from stopwise.warehouse.insert import table_names
-from stopwise.warehouse.read import last_run
+from stopwise.warehouse.read import last_listed_run, last_run
 
 
 def lines_to_run(
@@ -112,3 +113,14 @@ def _means_the_same(stored_json: str, settings: LineSettings) -> bool:
     with suppress(ValueError):
         return stored == current or json.loads(LineSettings(**stored).as_json()) == current
     return False
+
+
+def last_changes(job: Job) -> LastChanges | None:
+    """Return the change list that the job should keep: that of the line's last run, if any."""
+    if job.options.fresh or job.sweep or job.settings.last_list != "keep":
+        return None
+    record = last_listed_run(job.workspace, job.line, job.snapshot, job.settings.scenario)
+    if not (record and record.change_list):
+        return None
+    margin = job.settings.keep_margin
+    return LastChanges(record.published, record.timetable, record.change_list, margin)

@@ -31,6 +31,7 @@ class RunOptions:
     threads: int | None = None
     exact: bool = False
     max_changed_trains: int | Literal["all"] | None = None
+    fresh: bool = False  # ignore the line's last list of changes
 
     def overrides(self) -> dict[str, object]:
         """Return the settings of line.toml that these options replace, by dotted key."""
@@ -66,6 +67,7 @@ class Job:
         """
         settings = json.loads(settings_json or self.settings.as_json())
         options = {k: v for k, v in asdict(self.options).items() if k not in _AS_SETTINGS}
+        del options["fresh"]  # the next run would only keep the fresh list, so it is not due
         parts = [self.snapshot, snapshot_hash, settings, options, *self.suites]
         return sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
 

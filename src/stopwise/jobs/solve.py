@@ -15,7 +15,7 @@ from stopwise.evaluation.savings import side_problems
 from stopwise.jobs.job import Job
 from stopwise.model.errors import NoTimetableExists, NoTimetableFound
 from stopwise.model.problem import Problem
-from stopwise.model.solution import Improvement, Solution, SolverName, Stage
+from stopwise.model.solution import Improvement, LastChanges, Solution, SolverName, Stage
 from stopwise.model.timetable import Timetable
 from stopwise.verifier.check import check
 
@@ -43,10 +43,11 @@ class SolveRequest:
     solver: SolverName
     exact: bool
     start: Timetable | None = None
+    last: LastChanges | None = None
     draft: bool = False  # only a start for later searches: no proof, change list or side problem
 
     @classmethod
-    def of(cls, job: Job, curated: Curated) -> "SolveRequest":
+    def of(cls, job: Job, curated: Curated, last: LastChanges | None = None) -> "SolveRequest":
         """Return the request for a job's derived problem."""
         return cls(
             label=job.label,
@@ -58,6 +59,7 @@ class SolveRequest:
             threads=job.options.threads,
             solver=job.settings.solver,
             exact=job.options.exact,
+            last=last,
         )
 
     def part(self, share: float) -> "SolveRequest":
@@ -92,6 +94,7 @@ def solve_request(
         exact=request.exact,
         start=request.start,
         draft=request.draft,
+        last=request.last,
         on_progress=on_progress,
         stop=stop,
     )
@@ -124,20 +127,20 @@ def best_of_all(problem: Problem, own: Timetables, found: Iterable[Timetables]) 
     best, solution = _best_valid(problem, found), own.solution
     if best is None or best[0] >= solution.objective or problem.rules.minimise != "objective":
         return own
-    (objective, timetable), changes = best, None
+    objective, timetable = best
     if problem.has_published_paths:
         from stopwise.optimiser.solve import solve
 
         # Only a solve confirms a timetable under delay, and lists its changes.
         taken = solve(problem, seconds=1, moves=1, threads=1, solver="none", start=timetable)
-        objective, timetable, changes = taken.objective, taken.timetable, taken.change_list
+        objective, timetable = taken.objective, taken.timetable
         if objective >= solution.objective:
             return own
+        solution = replace(solution, change_list=taken.change_list, needs=taken.needs)
     solution = replace(
         solution,
         timetable=timetable,
         objective=objective,
-        change_list=changes,
         stages=(*solution.stages, Stage("neighbour", objective, solution.objective - objective, 0)),
         progress=(*solution.progress, Improvement(solution.seconds, objective)),
     )

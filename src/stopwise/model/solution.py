@@ -28,6 +28,15 @@ class Improvement(NamedTuple):
     objective: float
 
 
+class LastChanges(NamedTuple):
+    """An earlier run's change list, which a new run keeps unless it can gain `margin` more."""
+
+    published: Timetable
+    timetable: Timetable
+    changes: ChangeList
+    margin: float  # a share of the gain
+
+
 class Selection(NamedTuple):
     """Which solver put the change list in order, how many changes it had, and how long it took."""
 

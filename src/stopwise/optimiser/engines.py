@@ -18,7 +18,7 @@ from stopwise.model.solution import SolverName
 from stopwise.optimiser.backends.solver import SolverChoice, choose_solver
 from stopwise.optimiser.bound import pricing, prove
 from stopwise.optimiser.bound.prove import Bound, least_passenger_minutes, plain_bound
-from stopwise.optimiser.change_list import without_needless_changes
+from stopwise.optimiser.changes.listing import LastList, Listed, Lister
 from stopwise.optimiser.delay_guard import DelayGuard
 from stopwise.optimiser.exact.solve import Solved, polish, solve_whole, takes_whole_model
 from stopwise.optimiser.infeasibility.explain import raise_if_impossible
@@ -69,6 +69,10 @@ class Engines:
         self.notes = [self.choice.note] if self.choice.note else []
         # Proofs need a solver even where none is to touch the timetable.
         self._prover = SolverChoice("highs") if self.choice.name == "none" else self.choice
+        # The model that orders the changes is small enough for any Gurobi licence.
+        self._selector = self._prover
+        if solver == "auto" and arrays.has_path.all() and not effort.draft:
+            self._selector = choose_solver("gurobi", effort.seconds)
         self._on_progress = on_progress
         # `_over` stops all the engines, and `_found` only the proof of infeasibility.
         self._over, self._found = Event(), Event()
@@ -101,11 +105,12 @@ class Engines:
         for plan in self._fallbacks:
             self.board.offer(plan)
 
-    def run(self) -> list[list[int]] | None:
+    def run(self, last: LastList | None = None) -> Listed | None:
         """Run the engines, leave the result in `board.best`, and return its ranked changes.
 
-        A change is a list of train numbers. Return None for a draft, without a result, or if a
-        train has no published path. Raise `NoTimetableExists` if the rules are proven to conflict.
+        The `last` list stays unless a new one is clearly better. Return None for a draft, without a
+        result, or if a train has no published path. Raise `NoTimetableExists` if the rules are
+        proven to conflict.
         """
         board = self.board
         plain = plain_bound(self.arrays)
@@ -127,34 +132,22 @@ class Engines:
             self._found.set()
             self._pool.shutdown()
         proving.result()
-        return self._conclude()
+        return self._conclude(last)
 
-    def _conclude(self) -> list[list[int]] | None:
+    def _conclude(self, last: LastList | None) -> Listed | None:
         """Settle on the best timetable that the unseen days confirm, and return its changes."""
         board, arrays, guard = self.board, self.arrays, self.board.guard
-        candidates = [board.best, *board.runners_up, *reversed(self._fallbacks)]
-        for plan in filter(None, candidates):
-            if guard and not guard.confirms(plan):
-                continue
-            changes = None
-            if arrays.has_path.all() and not self.effort.draft:
-                blank = (self.search or Search(arrays, seed=0, threads=1)).blank
-                plan, changes = without_needless_changes(arrays, blank, plan, self._accepts)
+        candidates = filter(None, [board.best, *board.runners_up, *reversed(self._fallbacks)])
+        plan, listed = next((p for p in candidates if not guard or guard.confirms(p)), None), None
+        if arrays.has_path.all() and not self.effort.draft:
+            blank = (self.search or Search(arrays, seed=0, threads=1)).blank
+            listed = Lister(arrays, blank, board).listed(plan, last, self._selector)
+            plan = listed.plan if listed else None
+        if plan:
             board.settle(plan)
-            return changes
-        board.best = None
-        return None
-
-    def _accepts(self, smaller: Plan, plan: Plan) -> bool:
-        """Return whether simulated delays let `smaller`, with fewer changes, replace `plan`."""
-        board, guard = self.board, self.board.guard
-        if guard is None:
-            return True
-        lateness = self.arrays.problem.rules.minimise == "lateness"
-        as_good = (
-            board.score(smaller) <= board.score(plan) if lateness else guard.assess(smaller).passes
-        )
-        return as_good and guard.confirms(smaller)
+        else:
+            board.best = None
+        return listed
 
     def _watch(self, stage: str, work: Future[None]) -> None:
         """Wait for the work, while reporting progress and stopping engines that are not needed."""

@@ -34,7 +34,8 @@ class Scoreboard:
         self.arrays, self.guard = arrays, guard
         self.best: Plan | None = None
         self.runners_up: list[Plan] = []  # earlier bests, should the guard not confirm the last
-        self.objective = self._score = inf
+        self.best_refused: Plan | None = None  # the best of those that failed the delay guard
+        self.objective = self._score = self._refused_score = inf
         self.bound = 0.0
         self.stops_bound = 0
         self.improvements: list[Improvement] = []
@@ -57,17 +58,23 @@ class Scoreboard:
 
     def score(self, plan: Plan) -> float:
         """Return the figure that is minimised, or infinity if the plan fails the delay guard."""
-        if self.guard is None:
-            return self.arrays.objective(plan)
-        assessment = self.guard.assess(plan)
-        if not assessment.passes:
-            return inf
-        lateness = self.arrays.problem.rules.minimise == "lateness"
-        return float(assessment.figures[1]) if lateness else self.arrays.objective(plan)
+        return inf if self.guard and not self.guard.assess(plan).passes else self.figure(plan)
+
+    def figure(self, plan: Plan) -> float:
+        """Return the figure that is minimised: the objective, or lateness on the steering days."""
+        if self.guard and self.arrays.problem.rules.minimise == "lateness":
+            return float(self.guard.assess(plan).figures[1])
+        return self.arrays.objective(plan)
 
     def offer(self, plan: Plan | None) -> None:
         """Keep a plan, which must be valid, if it is at least as good as the best."""
-        if plan is None or (score := self.score(plan)) == inf:
+        if plan is None:
+            return
+        if (score := self.score(plan)) == inf:
+            figure = self.figure(plan)
+            with self._lock:
+                if figure < self._refused_score:
+                    self.best_refused, self._refused_score = plan, figure
             return
         lateness = self.arrays.problem.rules.minimise == "lateness"
         objective = self.arrays.objective(plan) if lateness else score
@@ -81,7 +88,7 @@ class Scoreboard:
 
     def settle(self, plan: Plan) -> None:
         """Make this plan the result even if it scores worse, and correct the history to match."""
-        if plan is not self.best:
+        if self.best is None or plan.differs_from(self.best).any():
             objective = self.arrays.objective(plan)
             before = [each for each in self.improvements if each.objective > objective + EQUAL]
             self.improvements = [*before, Improvement(round(self.seconds, 3), objective)]

@@ -5,6 +5,7 @@ import signal
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from threading import Event
 from typing import get_args
 
@@ -12,9 +13,10 @@ from stopwise.arrays import ProblemArrays
 from stopwise.model.errors import InputError, NoTimetableFound
 from stopwise.model.plan import Plan
 from stopwise.model.problem import Problem
-from stopwise.model.solution import Solution, SolverName
+from stopwise.model.solution import LastChanges, Solution, SolverName
 from stopwise.model.timetable import Timetable, published_timetable
 from stopwise.model.verdict import Fault, Verdict
+from stopwise.optimiser.changes.listing import LastList
 from stopwise.optimiser.engines import Effort, Engines
 from stopwise.optimiser.infeasibility.counts import raise_if_counts_fail
 from stopwise.optimiser.scoreboard import OnProgress
@@ -34,13 +36,14 @@ def solve(
     exact: bool = False,
     start: Timetable | None = None,
     draft: bool = False,
+    last: LastChanges | None = None,
     on_progress: OnProgress | None = None,
     stop: Event | None = None,
 ) -> Solution:
     """Plan the stops and times; the result is never worse than a valid `start`.
 
     A `draft` gets no proof and no change list. Setting `stop`, or Ctrl-C when there is none, ends
-    early with the best timetable so far.
+    early with the best timetable so far. The `last` changes are kept while they are valid and gain.
     """
     if not seconds > 0 or any(given is not None and given < 1 for given in (moves, threads)):
         raise ValueError("seconds, moves and threads must be above 0")
@@ -65,7 +68,7 @@ def solve(
         known.append(first)
     engines.prepare(known, first if valid or not published_is_valid else None, valid, exact=exact)
     with _ctrl_c_sets(None if stop else engines.stop):
-        changes = engines.run()
+        listed = engines.run(_still_valid(problem, last) if last else None)
 
     if board.best is None:
         raise NoTimetableFound(_what_still_breaks(engines))
@@ -86,10 +89,45 @@ def solve(
         seconds=round(board.seconds, 3),
         stages=tuple(board.stages),
         progress=tuple(board.improvements),
-        notes=tuple(dict.fromkeys([*engines.notes, *_notes(arrays, board.best, verdict)])),
+        notes=tuple(
+            dict.fromkeys(
+                [
+                    *engines.notes,
+                    *(listed.notes if listed else ()),
+                    *_notes(arrays, board.best, verdict),
+                ]
+            )
+        ),
         interrupted=engines.stop.is_set(),
-        change_list=None if changes is None else tuple(tuple(ids[i] for i in c) for c in changes),
+        selection=listed.selection if listed else None,
+        change_list=tuple(tuple(ids[i] for i in c) for c in listed.changes) if listed else None,
+        needs=tuple(tuple(k + 1 for k in sorted(each)) for each in listed.needs) if listed else (),
     )
+
+
+def _still_valid(problem: Problem, last: LastChanges) -> LastList | None:
+    """Return as many of an earlier run's changes as keep today's rules, or None if none does.
+
+    A change lapses if one of its trains is gone, or is no longer published as it was.
+    """
+    published = published_timetable(problem).calls
+    rules_only = replace(problem.with_rules(no_worse=False), demand=())
+
+    def timetable(changes: Sequence[tuple[str, ...]]) -> Timetable:
+        return Timetable({**published, **{t: last.timetable.calls[t] for c in changes for t in c}})
+
+    def added(kept: list[tuple[str, ...]], more: list[tuple[str, ...]]) -> list[tuple[str, ...]]:
+        if check(rules_only, timetable([*kept, *more])).valid:
+            return [*kept, *more]
+        half = len(more) // 2
+        return added(added(kept, more[:half]), more[half:]) if half else kept
+
+    same = [c for c in last.changes if all(published.get(t) == last.published.calls[t] for t in c)]
+    if not (kept := added([], same)):
+        return None
+    number = {train.id: i for i, train in enumerate(problem.trains)}
+    changes = [tuple(sorted(number[train] for train in change)) for change in kept]
+    return LastList(Plan.of(problem, timetable(kept)), changes, last.margin)
 
 
 def _notes(arrays: ProblemArrays, plan: Plan, verdict: Verdict) -> Iterator[str]:

@@ -123,7 +123,7 @@ class LineSettings(SettingsTable):
     links: Literal["keep", "free"] = "keep"
     """Whether the published turnarounds and connections are kept."""
     last_list: Literal["keep", "ignore"] = "keep"
-    """Whether a run keeps the changes of the line's last run that are still valid and still gain."""
+    """Whether a run keeps those of its last run's changes that are still valid and still gain."""
     keep_margin: Amount = 0.15
     """A new list replaces the kept changes only if it gains this share more than they do."""
     solver: SolverName = "auto"

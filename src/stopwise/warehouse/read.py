@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import duckdb
 
 from stopwise.model.errors import InputError, suggest
+from stopwise.model.run_record import RunRecord
 from stopwise.model.workspace import Workspace
 from stopwise.warehouse import replaced
 from stopwise.warehouse.engine import Connection, attach, query, value
@@ -35,6 +36,12 @@ _LAST_RUN = """
     FROM results.runs JOIN results.run_inputs USING (run_id)
     WHERE line = ? AND snapshot = ? AND scenario IS NOT DISTINCT FROM ? AND sweep_id IS NULL
     ORDER BY finished_at DESC, run_id DESC LIMIT 1
+"""
+_LAST_LISTED = """
+    SELECT run_id FROM results.runs
+    WHERE line = ? AND snapshot <= ? AND scenario IS NOT DISTINCT FROM ? AND sweep_id IS NULL
+        AND change_count IS NOT NULL AND NOT interrupted
+    ORDER BY snapshot DESC, finished_at DESC, run_id DESC LIMIT 1
 """
 _PREVIOUS_TRAINS = """
     SELECT trains FROM results.runs
@@ -125,6 +132,16 @@ def last_run(
     with suppress(NoDatabase), connect(workspace) as con:
         for row in con.execute(_LAST_RUN, [line, snapshot, scenario]).fetchall():
             return LastRun(*row)
+    return None
+
+
+def last_listed_run(
+    workspace: Workspace, line: str, snapshot: str, scenario: str | None
+) -> RunRecord | None:
+    """Return the scenario's latest whole run with a change list, of this snapshot or an earlier."""
+    with suppress(NoDatabase), connect(workspace) as con:
+        if run_id := value(con, _LAST_LISTED, line, snapshot, scenario):
+            return load_run(con, run_id)
     return None
 
 

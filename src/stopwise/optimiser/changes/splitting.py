@@ -1,26 +1,22 @@
-"""Splits a timetable into changes, and ranks them so that the first k, for any k, keep the rules.
+"""Splits a timetable into the smallest changes, in an order in which each keeps the rules.
 
-A change is a smallest group of trains that can leave their published paths together, once the
-changes before it are made. The ranking is greedy, by gain per train or family that has to change.
-So a change that only makes room for a better one can come early.
+Such a change is a group of trains that can leave their published paths together, once the changes
+before it are made. They are found greedily, by gain per train or family that has to change. So one
+that only makes room for a better one comes just before that.
 """
 
 import heapq
 from collections.abc import Callable, Iterable, Sequence
 from itertools import combinations
 from math import inf
-from typing import Any
 
 import numpy as np
 
-from stopwise.arrays import NONE, ProblemArrays
-from stopwise.model.plan import Flags, Plan
-from stopwise.optimiser.search.anneal import anneal
-from stopwise.optimiser.search.compiled import without_dispatch
-from stopwise.optimiser.search.setup import as_calls, copy_state
-from stopwise.optimiser.search.state import CHANGED_TRAINS, PASSENGER_MIN, TRAVEL, State
+from stopwise.arrays import ProblemArrays
+from stopwise.model.plan import Plan
+from stopwise.optimiser.changes.judge import PartialPlan, Unit, changed_units, displaced_units
+from stopwise.optimiser.search.state import State
 
-Unit = tuple[int, ...]  # a changed train, or the changed trains of a family
 Group = frozenset[Unit]
 
 _MOST_TRIED_WHOLE = 10  # in a group of up to this many units, every subset is tried
@@ -31,13 +27,13 @@ _EQUAL = 1e-6
 def without_needless_changes(
     arrays: ProblemArrays, blank: State, plan: Plan, accepts: Callable[[Plan, Plan], bool]
 ) -> tuple[Plan, list[list[int]]]:
-    """Undo each train and change that gains nothing; return the plan and its ranked changes.
+    """Undo each train and change that gains too little; return the plan and its ranked changes.
 
     A change is a list of train numbers. `blank` is an unused state of the search. `accepts(smaller,
     plan)` may refuse a plan with fewer changes, for reasons that only a simulation can see.
     """
     while True:
-        smaller = _put_back(arrays, blank, plan, _units(arrays, plan), accepts)
+        smaller = _put_back(arrays, blank, plan, changed_units(arrays, plan), accepts)
         if smaller is plan:
             changes = [_trains(group) for group in _Ranking(arrays, blank, plan).changes()]
             smaller = _put_back(arrays, blank, plan, changes, accepts)
@@ -58,12 +54,14 @@ def _put_back(
     Simulating is slow, so `accepts` is asked about each group only if it refuses them all together.
     """
 
+    least_gain = arrays.problem.rules.min_gain + _EQUAL
+
     def needless(simulating: bool) -> Plan:
         partial, smaller = PartialPlan(arrays, blank, plan), plan
         for trains in reversed(groups):
             cost = partial.cost
             partial.switch(published=trains)
-            if not partial.broken and partial.within_limits and partial.cost <= cost + _EQUAL:
+            if not partial.broken and partial.within_limits and partial.cost <= cost + least_gain:
                 back = np.isin(range(len(plan.stops)), trains)
                 trial = smaller.with_trains(back, arrays.published)
                 if not simulating or accepts(trial, smaller):
@@ -76,83 +74,8 @@ def _put_back(
     return all_at_once if all_at_once is plan or accepts(all_at_once, plan) else needless(True)
 
 
-def _units(arrays: ProblemArrays, plan: Plan) -> list[Unit]:
-    """Return the changed trains, with those of one family together."""
-    changed = plan.differs_from(arrays.published)
-    families = [tuple(i for i in family if changed[i]) for family in arrays.families]
-    changed[[i for family in families for i in family]] = False
-    return [*filter(None, families), *((i,) for i in np.flatnonzero(changed).tolist())]
-
-
 def _trains(units: Iterable[Unit]) -> list[int]:
     return sorted(i for unit in units for i in unit)
-
-
-class PartialPlan:
-    """Uses the search's code to judge timetables with each train as planned or as published."""
-
-    def __init__(
-        self, arrays: ProblemArrays, blank: State, plan: Plan, *, tracks: bool = True
-    ) -> None:
-        """Start with every train as in `plan`. Without `tracks`, no station is ever full."""
-        state = copy_state(blank, seed=0)
-        if arrays.problem.rules.minimise != "lateness":  # delay then has no part in the cost
-            state = state._replace(constants=state.constants._replace(has_delays=False))
-        if not tracks:
-            state.stations["tracks"] = NONE
-        state.figures["weight"][CHANGED_TRAINS] = 0
-        published = blank.published.copy()
-        published["stops"][~arrays.may_keep] = False  # such a train is then unplaced
-        self._paths = published, as_calls(arrays, plan, blank.constants.margin)
-        self._state = state
-        state.best[:] = self._paths[True]
-        anneal(state, 0, 1.0, 0.0)
-        self._run = without_dispatch(anneal)
-
-    def switch(self, new: Iterable[int] = (), published: Iterable[int] = ()) -> None:
-        """Put some trains on their new paths, and some on their published ones.
-
-        Where two paths conflict, the train listed first is placed, and the other is left unplaced.
-        """
-        state, new, published = self._state, list(new), list(published)
-        trains = list(dict.fromkeys([*new, *published, *self.unplaced]))
-        for i in new:
-            state.best[i] = self._paths[True][i]
-        for i in published:
-            state.best[i] = self._paths[False][i]
-        state.pending[: len(trains)], state.now["pending"] = trains, len(trains)
-        self._run(state, 0, 1.0, 0.0)
-
-    @property
-    def unplaced(self) -> list[int]:
-        return np.flatnonzero(~self._state.trains["placed"]).tolist() if self.broken else []
-
-    @property
-    def broken(self) -> int:
-        """The total by which rules are missed. The limits on figures do not count."""
-        return int(self._state.now["broken"])
-
-    @property
-    def cost(self) -> float:
-        figures = self._state.figures
-        return float(self._state.now["objective"] + figures["weight"] @ figures["value"])
-
-    @property
-    def within_limits(self) -> bool:
-        """Whether travel minutes and passenger minutes are within their limits."""
-        figures = self._state.figures[[TRAVEL, PASSENGER_MIN]]
-        return bool((figures["value"] <= figures["limit"]).all())
-
-    def first_broken(self) -> tuple[int, Any]:
-        """Return the number and the RULE record of the first broken rule."""
-        rules = self._state.rules
-        missed: Flags = (rules["count"] < rules["least"]) | (rules["count"] > rules["most"])
-        return int(missed.argmax()), rules[missed.argmax()].copy()
-
-    def excess(self, r: int) -> int:
-        """Return by how much rule r is missed."""
-        rule = self._state.rules[r]
-        return int(max(rule["least"] - rule["count"], rule["count"] - rule["most"], 0))
 
 
 class _Ranking:
@@ -160,9 +83,9 @@ class _Ranking:
 
     def __init__(self, arrays: ProblemArrays, blank: State, plan: Plan) -> None:
         self.arrays, self.plan = arrays, plan
-        self.left = set(_units(arrays, plan))  # the units that are in no change yet
+        self.left = set(changed_units(arrays, plan))  # the units that are in no change yet
         self.unit_of = {i: unit for unit in self.left for i in unit}
-        self.displaces = self._displaced_units(PartialPlan(arrays, blank, plan, tracks=False))
+        self.displaces = displaced_units(arrays, blank, plan)
         self.partial = PartialPlan(arrays, blank, plan)
         self.partial.switch(published=_trains(self.left))
         self.tried: Group = frozenset()  # the units that `_try` has on their new paths
@@ -203,26 +126,6 @@ class _Ranking:
                     if known[other][1] & made:
                         heapq.heappush(queue, (-inf, other))
         return changes
-
-    def _displaced_units(self, partial: PartialPlan) -> dict[Unit, set[Unit]]:
-        """Return, for each unit, the units whose published paths conflict with its new ones."""
-        changed, displaces = _trains(self.left), {}
-        partial.switch(published=changed)
-        for unit in sorted(self.left):
-            near = self._near(unit)
-            partial.switch(unit, [i for i in changed if near[i] and i not in unit])
-            displaces[unit] = {self.unit_of[i] for i in partial.unplaced if i in self.unit_of}
-            partial.switch(published=unit)
-        return displaces
-
-    def _near(self, unit: Unit) -> Flags:
-        """Return which trains share a station or a link with the unit."""
-        on_route = self.arrays.on_route
-        near = np.asarray(on_route[:, on_route[list(unit)].any(axis=0)].any(axis=1))
-        for link in self.arrays.links:
-            if link.train in unit or link.later_train in unit:
-                near[[link.train, link.later_train]] = True
-        return near
 
     def _closure(self, units: Iterable[Unit]) -> Group:
         """Return these units with all that they displace, directly or through others."""
