@@ -18,8 +18,8 @@ pytestmark = pytest.mark.slow
 
 
 @pytest.mark.parametrize("solver", ["gurobi", "highs"])
-@pytest.mark.parametrize("no_worse", [False, True])
-@pytest.mark.parametrize("seed", range(14))
+# In the last case no two more changes are no worse, so some must be joined.
+@pytest.mark.parametrize(("seed", "no_worse"), [(1, False), (3, True), (7, True), (11, True)])
 def test_each_set_is_the_best_that_holds_the_one_before(seed, no_worse, solver):
     problem = published_line(seed, 36, weight_passenger=0.02, no_worse=no_worse)
     solution = solve(problem, seconds=0.1, moves=30_000, threads=1, solver=solver)

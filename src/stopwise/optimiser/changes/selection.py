@@ -17,7 +17,7 @@ from stopwise.optimiser.backends.model import Limits, Model
 from stopwise.optimiser.backends.solver import Session, SolverChoice
 from stopwise.optimiser.changes.judge import Change, Judge, joined
 from stopwise.optimiser.changes.merging import best_first
-from stopwise.optimiser.changes.service_rows import service_rows
+from stopwise.optimiser.changes.service_rows import ServiceRow, service_rows
 
 SIZES = 3, 5, 10, 20, 50
 
@@ -26,6 +26,7 @@ _MOST_CHANGES, _MOST_PAIRS, _MOST_RULE_ROWS = 150, 250, 800
 _PAIRED_AT_FIRST = 12  # the best changes, whose pairs are evaluated before the first proposal
 _MOST_PROPOSALS, _PROPOSALS_TO_IMPROVE = 40, 8
 _DELAYED_BEFORE_ROWS = 6  # proposals that fail on delay before each change's delay is simulated
+_MOST_PASSES = 3
 _LIMITS = Limits(nodes=500)
 _EQUAL = 1e-6
 
@@ -36,11 +37,21 @@ class Selector:
     def __init__(self, judge: Judge, changes: Sequence[Change], choice: SolverChoice) -> None:
         """Every prefix of `changes` must be valid, and all of them together no worse."""
         self.judge, self.changes, self.choice = judge, list(changes), choice
-        self.rows = service_rows(judge.arrays, judge.plan, changes)
+        self.rows: list[ServiceRow] = []
         self.solver: str = choice.name
 
     def ordered(self) -> list[Change]:
         """Return the list. Changes that gain too little in their place are joined or left out."""
+        for _ in range(_MOST_PASSES):
+            known, self.changes = set(self.changes), self._in_order()
+            if known.issuperset(
+                self.changes
+            ):  # otherwise a joined change may deserve a better rank
+                break
+        return self.changes
+
+    def _in_order(self) -> list[Change]:
+        self.rows = service_rows(self.judge.arrays, self.judge.plan, self.changes)
         # A change that mends a rule which the published timetable breaks has to come first.
         order = [] if self.judge.is_valid(()) else self.changes[:1]
         taken = set(order)
