@@ -180,7 +180,7 @@ class StatedTies:
 
     def _named(self, trip: str | None, station: str | None, end: int) -> Iterator[Call]:
         """Yield a trip's calls at a station, or its call at index `end` if no station is named."""
-        for journey in self._by_id.get(trip or "", ()):
+        for journey in self._by_id.get(trip, ()) if trip else ():
             if station is None:
                 yield journey.stops[end]
             else:

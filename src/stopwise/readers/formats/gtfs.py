@@ -77,6 +77,8 @@ def read(document: Document, options: ReadOptions) -> Reading | None:
             record = Record(number, [replace(call) for call in calls] if n else calls, trip=trip)
             if has_track and trip.mode == Mode.NO_TRACK:
                 record.service = RunningDays()
+                days = RunningDays.union(services.get(name, RunningDays()) for name in service_ids)
+                record.trip = trip._replace(days=days)
                 feed.note("its buses, boats and flights count as not running")
             elif unknown := [name for name in service_ids if name not in services]:
                 _reject_train(record.calls[0], f"no calendar has the service {unknown[0]!r}")
@@ -164,6 +166,8 @@ def _read_trips(
             block=row["block_id"] and feed.unique_id(row["block_id"]),
             agency=agency_names.get(agency) or agency,
             is_headway_based=trip_id in by_headway,
+            listed_id=feed.unique_id(trip_id),
+            route_id=feed.unique_id(row["route_id"]),
         )
         number = row["trip_short_name"] or trip_id or "(no number)"
         found.setdefault(trip_id, {}).setdefault((number, trip), []).append(row["service_id"])
