@@ -132,24 +132,32 @@ class FeedAudit:
 
     def _stop_faults(self, was: list[_Call], now: list[_Call]) -> Iterator[str]:
         """Yield the stops that are too short, or added where no train like this one stops."""
-        old, behind = {call[:2]: call for call in was}, 0
+        old = {call[:2]: call for call in was}
+        kept = [was.index(old[call[:2]]) if call[:2] in old else None for call in now]
         for k, call in enumerate(now):
             before, least = old.get(call[:2]), self._shortest.get(call.station, 0)
-            behind = was.index(before) + 1 if before else behind
             if call.boarding == _PASSING:
                 continue
             if before and before.boarding != _PASSING:
                 least = min(least, before.departure - before.arrival)
-            elif not (like := self._like(call.station, was[:behind], was[behind:])):
+            elif not (like := self._like(call.station, was, kept[:k], kept[k + 1 :])):
                 yield f"stops at {call.station}, where no published train stops on its way"
             elif call.boarding not in like:
                 yield f"has a boarding rule at {call.station} that no train like it has"
             if 0 < k < len(now) - 1 and (stood := call.departure - call.arrival) < least:
                 yield f"stands {stood} s at {call.station}, where it needs {least} s"
 
-    def _like(self, station: str, behind: list[_Call], ahead: list[_Call]) -> set[tuple]:
-        """Return the boarding rules of the trips that stop at the station between these calls."""
-        before, after = ({call.station for call in calls} for calls in (behind, ahead))
+    def _like(
+        self, station: str, was: list[_Call], earlier: list[int | None], later: list[int | None]
+    ) -> set[tuple]:
+        """Return the boarding rules of the trips that stop at a station on this trip's way.
+
+        `earlier` and `later` give the places in `was` of the new calls on either side of the stop.
+        A call that was dropped beside it may have lain on either side.
+        """
+        previous = max((k for k in earlier if k is not None), default=-1)
+        following = min((k for k in later if k is not None), default=len(was))
+        before, after = ({c.station for c in part} for part in (was[:following], was[previous + 1 :]))
         return {
             boarding
             for stations, k, boarding in self._stopping[station]
