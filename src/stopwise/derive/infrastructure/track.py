@@ -84,7 +84,8 @@ def meetings(trains: Sequence[PublishedTrain]) -> dict[Undirected, Meetings]:
         if len({run.start for run in runs}) > 1:
             taken = ([run.ends - run.begins for run in runs if run.start == m] for m in section)
             usual = min(median(minutes) for minutes in taken)
-            certain = sum(_must_meet(pair, trains, usual) for pair in _opposite(runs, 0))
+            quickest = min(run.ends - run.begins for run in runs)
+            certain = sum(_must_meet(pair, trains, usual, quickest) for pair in _opposite(runs, 0))
             found[section] = Meetings(certain, _meetings_by_chance(runs))
     return found
 
@@ -115,29 +116,32 @@ def _meetings_by_chance(runs: list[SectionRun]) -> float:
 
 
 def _must_meet(
-    pair: tuple[SectionRun, SectionRun], trains: Sequence[PublishedTrain], usual: float
+    pair: tuple[SectionRun, SectionRun],
+    trains: Sequence[PublishedTrain],
+    usual: float,
+    quickest: int,
 ) -> bool:
     """Return whether two opposite trains surely met on the section, and not at one of its ends.
 
     They may have crossed at a station if one passes while the other stands, or if a slow run hides
-    a wait. `usual` is the section's usual running time.
+    a wait. `usual` and `quickest` are running times of the section.
     """
     # A train's last section is often padded, which is no wait.
     on_the_way = [run for run in pair if run.step + 2 < len(trains[run.train].route)]
     hidden = min(_DOUBT_MIN, max((run.ends - run.begins - usual for run in on_the_way), default=0))
     for leaves, arrives in pair, pair[::-1]:
         m = leaves.start
-        stays = (
-            trains[leaves.train].times[leaves.step],
-            trains[arrives.train].times[arrives.step + 1],
-        )
-        passes = [m not in trains[run.train].positions for run in (leaves, arrives)]
-        stands = any(a < d for a, d in stays) or m in (
+        stops = [trains[run.train].stop_at(m) for run in (leaves, arrives)]
+        passes = [stop is None for stop in stops]
+        # A stop of under a minute counts too, although its two minutes are the same.
+        stands = any(s and s.call.true_arrival < s.call.true_departure for s in stops) or m in (
             trains[leaves.train].origin,
             trains[arrives.train].destination,
         )
         doubt = _DOUBT_MIN if stands and any(passes) else 0
-        if arrives.ends - leaves.begins <= doubt + (hidden if hidden >= _HIDDEN_WAIT_MIN else 0):
+        # An estimated passing time may be late by all that the train is slower than the others.
+        reaches = min(arrives.ends, arrives.begins + quickest) if passes[1] else arrives.ends
+        if reaches - leaves.begins <= doubt + (hidden if hidden >= _HIDDEN_WAIT_MIN else 0):
             return False
     return True
 

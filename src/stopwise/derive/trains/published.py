@@ -86,6 +86,9 @@ class PublishedTrain:
         """Return the stations of both routes where one train stops and the other passes."""
         return (set(self.positions) ^ set(other.positions)).intersection(self.route, other.route)
 
+    def stop_at(self, m: int) -> Stop | None:
+        return next((stop for stop in self.stops if stop.position == m), None)
+
     def runs_like(self, repeat: "PublishedTrain") -> bool:
         """Return whether a second listing has exactly this train's stops and times on the line."""
 

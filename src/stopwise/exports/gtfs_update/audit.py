@@ -157,7 +157,9 @@ class FeedAudit:
         """
         previous = max((k for k in earlier if k is not None), default=-1)
         following = min((k for k in later if k is not None), default=len(was))
-        before, after = ({c.station for c in part} for part in (was[:following], was[previous + 1 :]))
+        before, after = (
+            {c.station for c in part} for part in (was[:following], was[previous + 1 :])
+        )
         return {
             boarding
             for stations, k, boarding in self._stopping[station]
