@@ -6,7 +6,7 @@ from stopwise.jobs.job import Job
 from stopwise.jobs.solve import SolveRequest, Timetables, solve_request
 from stopwise.model.errors import NoTimetableFound
 from stopwise.runtime.watch import raise_if_stopped, search_bar, stop_event
-from stopwise.schema.curated import DEMAND
+from stopwise.schema.curated import DEMAND, LINKS
 from stopwise.tasks.step import step
 
 
@@ -30,9 +30,11 @@ def analyse(job: Job, curated: Curated, found: Timetables) -> Comparison:
         curated.published,
         found.solution.timetable,
         change_list=found.solution.change_list,
+        needs=found.solution.needs,
         obstacles=curated.obstacles,
         pinned=curated.pinned,
         demand=curated.frames[DEMAND.name],
+        links=curated.frames[LINKS.name],
         retimed=found.retimed,
         free=found.free,
     )

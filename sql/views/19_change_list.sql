@@ -16,6 +16,9 @@
 -- knock_on_min: The knock-on delay then.
 -- mean_lateness_min: The mean lateness then.
 -- worse_on: Those of the four figures that are then worse than published; NULL if none is.
+-- id: The change's key, the same in any run that finds it again; NULL in runs stored by 0.2.0.
+-- reason: Why to make it, from its figures; NULL in those runs too.
+-- needs: The ids of the earlier changes that it depends on; NULL in those runs too.
 CREATE OR REPLACE VIEW results.change_list AS
 SELECT
     run_id, rank, members.trains, description, objective_gain,
@@ -26,7 +29,8 @@ SELECT
     round(passenger_min - sum(passenger_gain_min) OVER so_far, 4) AS passenger_min,
     round(knock_on_min - sum(knock_on_gain_min) OVER so_far, 4) AS knock_on_min,
     round(mean_lateness_min - sum(lateness_gain_min) OVER so_far, 4) AS mean_lateness_min,
-    worse_on
+    worse_on, id, reason,
+    CASE WHEN needs = '' THEN []::VARCHAR[] ELSE string_split(needs, ' ') END AS needs
 FROM results.run_changes AS changes
 JOIN (
     SELECT run_id, rank, list(train_id ORDER BY train_order) AS trains

@@ -51,7 +51,9 @@ def test_json_gives_the_ranks_and_gains_that_add_up(command):
 def test_people_get_words_and_a_changes_times(command):
     text = command("changes", "1")
     assert "3 changes to 4 of 9 trains" in text and "assumed demand" in text
-    assert "2. D1 runs 3 min later throughout.\n   Gain " in text
+    second = json.loads(command("changes", "1", "--json"))[1]
+    words = f"2. D1 runs 3 min later throughout. [{second['id']}]\n   {second['reason']}\n   Gain "
+    assert words in text and second["reason"].startswith("The 06:00 from A to E. ")
     assert "Ending here is worse than published on passenger minutes" in text
     rows = [line.split() for line in command("changes", "1", "--rank", "1").splitlines()]
     assert ["B", "07:16–07:18", "passes"] in rows and ["B", "passes", "09:16–09:18"] in rows
@@ -77,7 +79,7 @@ def test_a_runs_summary_leads_with_the_four_figures_and_the_changes(capsys):
     text = capsys.readouterr().out
     leading = "travel", "passenger minutes (assumed demand)", "knock-on", "mean lateness", "1. D2"
     places = [text.index(words) for words in (*leading, "It makes", "Note: HiGHS polished")]
-    assert places == sorted(places) and "gap" not in text
+    assert places == sorted(places) and "a gap of" not in text and "50.00%" not in text
     entry = outcomes.as_json(*outcome)
     assert (entry["gap"], entry["change_count"], entry["changed_trains"]) == (0.5, 3, 4)
     assert entry.keys() == outcomes.as_json(JobOutcome(status="failed", line="x"), None).keys()

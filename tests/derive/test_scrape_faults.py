@@ -175,3 +175,18 @@ def test_damaged_rows_are_all_accounted_for(tmp_path, seed):
     assert counts["rejected"] == curated.frames["curated.rejected_rows"].height
     assert found["reason"].null_count() == counts["used"]
     assert check(curated.problem, curated.published).valid
+
+
+def test_in_format_3_a_trains_id_does_not_depend_on_the_other_trains(tmp_path):
+    def ids(toml, fixed=False):
+        trains = derive_source(tmp_path, toml).problem.trains
+        return {train.id for train in trains if train.fixed == fixed}
+
+    write_csv(tmp_path / "b.csv", [*usual_day(), *run("G1", "14:00", "ACE")])
+    write_csv(tmp_path / "c.csv", run("G1", "18:00", "BCE"))
+    named = ids("format = 3")
+    assert {"T1", "G1-A-1400", "G1-B-1800"} <= named
+    assert {"G1", "G1-2"} <= ids("format = 2")
+    assert ids("format = 3\ntrain.G1.fixed = true", fixed=True) == {"G1-A-1400", "G1-B-1800"}
+    write_csv(tmp_path / "a.csv", run("G1", "12:00", "ACE"))
+    assert ids("format = 3") == named | {"G1-A-1200"}

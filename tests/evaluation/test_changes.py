@@ -7,8 +7,8 @@ import pytest
 from stopwise.arrays import ProblemArrays
 from stopwise.evaluation import changes
 from stopwise.evaluation.change_words import describe_change
-from stopwise.evaluation.changes import with_changes
 from stopwise.evaluation.figures import FOUR_FIGURES, evaluate, worse_on
+from stopwise.evaluation.subsets import with_changes
 from stopwise.evaluation.wording import shortened
 from stopwise.model.errors import InputError
 from stopwise.model.plan import Plan
@@ -22,7 +22,7 @@ from support.runs import make_record
 def test_each_gain_is_the_difference_between_two_judged_timetables(layout):
     record = changed_record(layout)
     changes = record.analysis["results.run_changes"].to_dicts()
-    prefixes = [with_changes(record, k) for k in range(len(changes) + 1)]
+    prefixes = [with_changes(record, range(1, k + 1)) for k in range(len(changes) + 1)]
     assert prefixes[0].after == record.before
     assert prefixes[-1].after == record.after
     gains = {"objective": "objective_gain"} | {each.key: each.gain for each in FOUR_FIGURES}
@@ -74,7 +74,7 @@ def test_the_gain_is_given_at_other_weights_of_displacement():
 
 def test_a_run_without_published_paths_has_no_changes_to_take():
     with pytest.raises(InputError, match="has no change list"):
-        with_changes(make_record(), 1)
+        with_changes(make_record(), [1])
 
 
 WORDS = {
@@ -138,7 +138,7 @@ def test_a_family_is_named_by_its_interval():
     calls = {t: edited(problem, path, 1) for t, path in published_timetable(problem).calls.items()}
     assert (
         words_for(problem, calls, calls)
-        == "F0 to F3 (4 trains, every 30 min) run 1 min later throughout"
+        == "The 4 trains from A to E (every 30 min, 06:00 to 07:30) run 1 min later throughout"
     )
 
 

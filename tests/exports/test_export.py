@@ -10,8 +10,8 @@ import openpyxl
 import polars as pl
 import pytest
 
+from stopwise.cli.export import SUFFIXES
 from stopwise.cli.main import main
-from stopwise.cli.stored_run import SUFFIXES
 from stopwise.exports.formats import WRITERS
 from stopwise.model.problem_file import load_problem
 from stopwise.model.timetable import load_timetable

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from stopwise.cli.main import main
-from stopwise.exports.formats import first_changes
+from stopwise.exports.formats import part_of
 from stopwise.model.problem_file import load_problem
 from stopwise.model.timetable import load_timetable
 from stopwise.verifier.check import check
@@ -26,8 +26,8 @@ def test_each_prefix_has_its_own_changes_and_passes_the_verifier(workspace, expo
 
 
 def test_a_prefix_that_is_worse_than_published_says_so():
-    assert first_changes(changed_record(), 0)[1] == []
-    _, (said,) = first_changes(changed_record(), 2)
+    assert part_of(changed_record(), [])[1] == []
+    _, (said,) = part_of(changed_record(), [1, 2])
     assert "With only 2 of its changes" in said
     assert "Passenger minutes (assumed demand): " in said
     assert "travel" not in said

@@ -7,7 +7,7 @@ import openpyxl
 import polars as pl
 import pytest
 
-from stopwise.evaluation.changes import with_changes
+from stopwise.evaluation.subsets import with_changes
 from stopwise.exports.formats import parquet_table
 from stopwise.exports.workbook import grid_workbook
 from stopwise.readers.snapshot import read_snapshot
@@ -45,7 +45,7 @@ def test_a_line_has_its_planned_trains_and_its_changes():
     assert second[:3] == (2, "D1", "D1 runs 3 min later throughout.")
     gains = record.analysis["results.run_changes"]["objective_gain"]
     assert [first[3], second[3]] == pytest.approx(gains.to_list())
-    assert workbook(with_changes(record, 1))["Changes"].max_row == 5
+    assert workbook(with_changes(record, [1]))["Changes"].max_row == 5
 
 
 def test_a_network_has_a_sheet_for_each_way():

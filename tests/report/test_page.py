@@ -113,7 +113,7 @@ def test_a_network_opens_with_its_changes_and_has_a_map(workspace):
     text = words(path)
     for expected in (
         "Passenger minutes (assumed demand)",
-        "2 D1 runs 3 min later throughout.",
+        "2 xwgknp D1 runs 3 min later throughout.",
         "the map is schematic",
         "Passengers who change trains are outside the model",
         "Weight 0.5",

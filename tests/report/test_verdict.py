@@ -137,7 +137,7 @@ def test_the_published_timetable_is_an_honest_result():
 def test_the_summary_lists_the_changes():
     summary = summary_markdown(changed_record())
     assert "| Passenger minutes (assumed demand) |" in summary
-    assert "\n2. D1 runs 3 min later throughout.\n" in summary
+    assert "\n2. D1 runs 3 min later throughout. &#91;xwgknp&#93; The 06:00 from A" in summary
 
 
 def test_the_note_on_the_demand_goes_with_the_passenger_minutes():

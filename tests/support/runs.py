@@ -104,11 +104,13 @@ def run_fields(problem, published, solution, days=None, **options):
     """The fields of a record that follow from a solution. Fewer `days` make it quicker."""
     judged = replace(problem, delays=DelayModel(days=days)) if days else problem
     changes = solution.change_list
+    options["needs"] = solution.needs
     return {
         "problem": problem,
         "published": published,
         "timetable": solution.timetable,
         "change_list": changes,
+        "needs": solution.needs,
         "optimiser": solution.log,
         **compare(judged, published, solution.timetable, change_list=changes, **options)._asdict(),
     }

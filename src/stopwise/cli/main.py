@@ -24,7 +24,7 @@ COMMANDS = {
     "runs": ("queries", "list the stored runs, newest first"),
     "sql": ("queries", "query the database, read-only"),
     "report": ("stored_run", "rebuild a run's HTML report"),
-    "export": ("stored_run", "write a run's timetable or problem to a file"),
+    "export": ("export", "write a run's timetable or problem to a file"),
     "diff": ("queries", "compare two runs"),
     "sweep": ("planning", "run a line once for each value of a setting"),
     "stress": ("stored_run", "simulate delays on a run and on the published timetable"),

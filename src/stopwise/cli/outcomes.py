@@ -30,7 +30,7 @@ _RUN_KEYS = (
     *(f"published_{key}" for key in _TOTALS),
     *("deviation_min", "demand", "run_id", "bound", "gap", "gap_is_meaningful", "minimised"),
     *("changed_trains", "warnings", "notes", "interrupted", "note", "report", "changes"),
-    *("inherited_conflicts", "change_count"),
+    *("inherited_conflicts", "change_count", "selection"),
 )
 _COMPARED = "changed trains", "travel", "passenger min", "knock-on", "lateness"
 
@@ -62,7 +62,9 @@ def as_json(outcome: JobOutcome, record: RunRecord | None) -> dict[str, Any]:
 
 
 def _run_values(record: RunRecord) -> dict[str, Any]:
+    selection = record.optimiser and record.optimiser.selection
     return {
+        "selection": selection._asdict() if selection else None,
         **paired_figures(record),
         **{k: getattr(record, k) for k in ("run_id", "warnings", "notes", "interrupted", "note")},
         **{key: getattr(record.optimiser, key, None) for key in ("bound", "gap")},
@@ -97,8 +99,10 @@ def print_one(outcome: JobOutcome, record: RunRecord) -> None:
     print_table(("", "published", "optimised", "change", ""), rows)
     if changes := change_summaries(record):
         print()
-        for rank, words in enumerate(changes[:CHANGES_SHOWN], 1):
-            print_wrapped(f"{words}.", f"{rank}. ")
+        for rank, (words, why) in enumerate(changes[:CHANGES_SHOWN], 1):
+            print_wrapped(words, f"{rank}. ")
+            if why:
+                print_wrapped(why, "   ")
         more = f"… and {len(changes) - CHANGES_SHOWN:,} more. " if changes[CHANGES_SHOWN:] else ""
         print(f"{more}`stopwise changes {record.run_id}` lists what each gains.")
     print()

@@ -1,4 +1,4 @@
-"""The commands that present a stored run: `changes`, `stress`, `report` and `export`."""
+"""The commands that present a stored run: `changes`, `stress` and `report`."""
 
 import argparse
 from dataclasses import asdict, replace
@@ -11,7 +11,7 @@ from stopwise.cli.output import print_json, print_table, print_wrapped, say
 from stopwise.evaluation.wording import ASSUMED_DEMAND, count, number
 from stopwise.model.errors import InputError
 from stopwise.model.workspace import Workspace
-from stopwise.model.writing import is_standard_output, write_file
+from stopwise.model.writing import is_standard_output
 
 Row = dict[str, Any]
 
@@ -40,15 +40,6 @@ _STRESS_FLAGS = {
     ),
     "punctual_limit": ("MIN", whole_number(0), "a call less late than this is punctual"),
 }
-SUFFIXES = {
-    "csv": ".csv",
-    "xlsx": ".xlsx",
-    "parquet": ".parquet",
-    "gtfs": ".gtfs.zip",
-    "gtfs-update": ".gtfs-update.zip",
-    "problem": ".json",
-    "mps": ".mps",
-}
 
 
 def configure_changes(parser: argparse.ArgumentParser) -> None:
@@ -65,14 +56,16 @@ def configure_changes(parser: argparse.ArgumentParser) -> None:
 
 def changes_command(args: argparse.Namespace) -> int:
     """Print a run's change list, or with --rank one change and its trains' times."""
-    from stopwise.evaluation.changes import no_change_list
+    from stopwise.evaluation.changes import explanation, no_change_list, with_ids
     from stopwise.model.run_record import StoredSettings
-    from stopwise.warehouse.read import connect, query, resolve_run
+    from stopwise.warehouse.read import connect, load_run, query, resolve_run
 
     with connect(Workspace.at(args.home)) as con:
         run_id = resolve_run(con, args.run_name)
         (about,) = query(con, _RUN, [run_id]).to_dicts()
         changes = query(con, _CHANGES, [run_id]).to_dicts()
+        if any(change["id"] is None for change in changes):
+            changes = with_ids(changes, load_run(con, run_id))
         calls = query(con, _CALLS, [run_id, args.rank]).to_dicts() if args.rank else []
     if about["change_count"] is None:
         raise no_change_list(run_id)
@@ -88,15 +81,18 @@ def changes_command(args: argparse.Namespace) -> int:
         print_json(shown)
         return 0
     print_wrapped(_heading(about))
+    ranks = {change["id"]: change["rank"] for change in changes}
     for change in shown:
-        _print_change(change, f"{change['rank']:>{len(str(len(changes)))}}. ")
+        why = explanation(change["reason"], change["needs"], ranks)
+        _print_change(change, why, f"{change['rank']:>{len(str(len(changes)))}}. ")
     for _, of_train in groupby(calls, key=lambda call: call["train_id"]):
         _print_calls(list(of_train))
     if changes and not args.rank:
         print()
         print_wrapped(
             f"`stopwise changes {run_id} --rank N` gives a change's times, and "
-            f"`stopwise export {run_id} --changes K --format xlsx` the timetable with the first K."
+            f"`stopwise export {run_id} --take 1,3 --format xlsx` the timetable with the changes "
+            "that you choose, by rank or by [id]."
         )
     return 0
 
@@ -119,7 +115,7 @@ def _heading(run: Row) -> str:
     )
 
 
-def _print_change(change: Row, lead: str) -> None:
+def _print_change(change: Row, why: str, lead: str) -> None:
     from stopwise.evaluation.figures import FOUR_FIGURES
 
     effects = ", ".join(
@@ -129,7 +125,9 @@ def _print_change(change: Row, lead: str) -> None:
     )
     indent = " " * len(lead)
     print()
-    print_wrapped(f"{change['description']}.", lead)
+    print_wrapped(f"{change['description']}. [{change['id']}]", lead)
+    if why:
+        print_wrapped(why, indent)
     print_wrapped(f"Gain {number(change['objective_gain'], 1)}; {effects}.", indent)
     if change["worse_on"]:
         print_wrapped(f"Ending here is worse than published on {change['worse_on']}.", indent)
@@ -170,11 +168,12 @@ def stress_command(args: argparse.Namespace) -> int:
     problem = replace(record.problem, delays=delays)
     before, after = (evaluate(problem, each) for each in (record.published, record.timetable))
     figures = stress_table(before, after, delays)
+    is_fragile = is_more_fragile(figures, problem.rules)
     by_timetable = {row.pop("timetable"): row for row in figures.to_dicts()}
 
     if args.json:
         run = {"run_id": record.run_id, "line": record.line, "settings": asdict(delays)}
-        print_json({**run, **by_timetable, "more_fragile": is_more_fragile(figures)})
+        print_json({**run, **by_timetable, "more_fragile": is_fragile})
         return 0
     rate = delays.incidents_per_hour
     incidents = f" and is held up {rate:g} times an hour" if rate else ""
@@ -187,8 +186,8 @@ def stress_command(args: argparse.Namespace) -> int:
         print(record.note)
     print()
     _print_delay_figures(by_timetable, delays.punctual_limit)
-    print(f"\n{fragility(figures)}")
-    if is_more_fragile(figures):
+    print(f"\n{fragility(figures, problem.rules)}")
+    if is_fragile:
         print("To buy robustness, set rules.no_worse or raise rules.buffer, and run again.")
     return 0
 
@@ -238,82 +237,6 @@ def report_command(args: argparse.Namespace) -> int:
     path = write_report(workspace, run_id, args.out)
     if args.json:
         print_json({"run_id": run_id, "path": path})
-    elif not is_standard_output(path):
-        print(path)
-    return 0
-
-
-def configure_export(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "run_names",
-        metavar="RUN",
-        nargs="+",
-        help=f"{RUN_HELP}; gtfs-update takes several",
-    )
-    parser.add_argument(
-        "--format",
-        choices=tuple(SUFFIXES),
-        required=True,
-        help="csv and problem are the two files that `check` reads; xlsx is the printed grid; "
-        "gtfs-update is the source's own feed with the changes in it; mps is the whole model, "
-        "for any solver",
-    )
-    parser.add_argument(
-        "--out",
-        type=Path,
-        metavar="PATH",
-        help="the file, or a folder that exists (default: data_curated/exports/)",
-    )
-    parser.add_argument(
-        "--changes",
-        type=whole_number(0),
-        metavar="K",
-        help="only the first K entries of the change list; 0 gives the published timetable",
-    )
-    parser.add_argument(
-        "--allow-faults",
-        action="store_true",
-        help="write a gtfs-update feed even if the published one does not show it can be run",
-    )
-    add_home(parser)
-    add_json(parser)
-
-
-def export_command(args: argparse.Namespace) -> int:
-    """Write a stored run to a file, but never over the database or the run's source files."""
-    from stopwise.exports.formats import export_runs
-    from stopwise.warehouse.read import connect, load_run, resolve_run
-
-    workspace = Workspace.at(args.home)
-    with connect(workspace) as con:
-        run_ids = list(dict.fromkeys(resolve_run(con, name) for name in args.run_names))
-        if len(run_ids) > 1 and args.format != "gtfs-update":
-            raise InputError("Only --format gtfs-update takes several runs. Export them in turn.")
-        records = [load_run(con, run_id) for run_id in run_ids]
-        content, warnings = export_runs(
-            workspace, con, records, args.format, args.changes, allow_faults=args.allow_faults
-        )
-
-    part = "" if args.changes is None else f"-changes-{args.changes}"
-    name = f"{records[0].line}-run-{'-'.join(map(str, run_ids))}{part}{SUFFIXES[args.format]}"
-    path = args.out or workspace.curated / "exports" / name
-    if path.is_dir():
-        path /= name
-    if path.exists() and path.samefile(workspace.database):
-        raise InputError(f"{path} is the database. Give --out another path.")
-    if path.exists() and any(
-        path.resolve().is_relative_to((workspace.raw / each.line / each.snapshot).resolve())
-        for each in records
-    ):
-        raise InputError(f"{path} is a file of the run's own snapshot. Give --out another path.")
-    path.parent.mkdir(parents=True, exist_ok=True)
-    write_file(path, content)
-
-    for message in filter(None, [*dict.fromkeys(record.note for record in records), *warnings]):
-        say(message)
-    if args.json:
-        runs = {"run_id": run_ids[0], "run_ids": run_ids}
-        print_json(runs | {"format": args.format, "path": path, "warnings": warnings})
     elif not is_standard_output(path):
         print(path)
     return 0

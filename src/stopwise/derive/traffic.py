@@ -11,7 +11,7 @@ from stopwise.derive.infrastructure.running import RunningTimes
 from stopwise.derive.infrastructure.shown import Shown
 from stopwise.derive.rules.links import PublishedLink, Ties, TrainStop, find_ties
 from stopwise.derive.rules.transfers import StatedTies
-from stopwise.derive.trains.duplicates import coupled_trains, with_own_ids
+from stopwise.derive.trains.duplicates import coupled_trains, with_lasting_ids, with_own_ids
 from stopwise.derive.trains.ledger import counted, some
 from stopwise.derive.trains.listings import Listing
 from stopwise.derive.trains.published import Obstacle, PublishedTrain
@@ -79,6 +79,8 @@ def derive_traffic(
         obstacles = [train for train in obstacles if train.obstacle != Obstacle.OPPOSITE]
     if settings.other_trains != "fixed":
         obstacles = [train for train in obstacles if train.obstacle == Obstacle.OPPOSITE]
+    if settings.format > 2:
+        obstacles = with_lasting_ids(obstacles, {n for train in planned for n in train.numbers})
     obstacles = with_own_ids(obstacles, ids)
     families = find_families(planned, running.class_of) if settings.families == "keep" else []
     position = settings.positions()

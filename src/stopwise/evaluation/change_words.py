@@ -1,16 +1,20 @@
 """Puts a change in a planner's words, such as "G1 passes Yingde West; G7 stops there instead"."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
 from stopwise.arrays import ProblemArrays
 from stopwise.evaluation.wording import listed
+from stopwise.model.clock import to_clock
 from stopwise.model.plan import Plan
 
 # Beyond these, a sentence counts what it would otherwise name.
 _MOST_TRAINS = 3  # at a fixed interval
+_MOST_IRREGULAR = 6  # between the same two stations, at any times
 _MOST_PLACES = 2  # where it stands or runs differently
+_LONGEST_NUMBER = 12  # a longer id is a feed's key, which tells a planner nothing
 
 
 class Action(NamedTuple):
@@ -25,9 +29,8 @@ def describe_change(arrays: ProblemArrays, plan: Plan, trains: Sequence[int]) ->
 
     Trains that do the same are named together, and those that drop stops come first.
     """
-    was = arrays.published
     groups: dict[tuple[Action, ...], list[int]] = {}
-    for i in sorted(trains, key=lambda i: was.departure[i, arrays.origin[i]]):
+    for i in sorted(trains, key=lambda i: _leaves(arrays, i)):
         groups.setdefault(tuple(_actions(arrays, plan, i, brief=len(trains) > 1)), []).append(i)
     order = {"pass": 0, "stop": 1}
     ordered = sorted(groups.items(), key=lambda group: order.get(group[0][0].verb, len(order)))
@@ -39,20 +42,71 @@ def describe_change(arrays: ProblemArrays, plan: Plan, trains: Sequence[int]) ->
         # "There" must not come after another station's name.
         only_passes = first.verb == "pass" and all(other.verb != "stop" for other in others)
         passed = Action("stop", f"at {first.rest}") if only_passes else None
-    return "; ".join(parts)
+    words = "; ".join(parts)
+    return f"T{words[1:]}" if words.startswith("the ") else words
 
 
 def describe_train(arrays: ProblemArrays, plan: Plan, i: int) -> str:
     return _sentence(arrays.problem.trains[i].id, list(_actions(arrays, plan, i)), 1)
 
 
+def by_pattern(arrays: ProblemArrays, trains: Sequence[int]) -> list[list[int]]:
+    """Split trains into those that are named together as a pattern, and single ones.
+
+    The groups, and the trains in each, are in order of published departure.
+    """
+    in_family = {i for family in arrays.families for i in family}
+    alike: dict[tuple[int, int], list[int]] = {}
+    for i in sorted(trains, key=lambda i: _leaves(arrays, i)):
+        alike.setdefault((arrays.origin[i], arrays.destination[i]), []).append(i)
+    groups = []
+    for members in alike.values():
+        is_family = len(in_family.intersection(members)) >= _MOST_TRAINS
+        is_regular = len(members) > _MOST_TRAINS and len(_intervals(arrays, members)) == 1
+        if is_family or is_regular or len(members) > _MOST_IRREGULAR:
+            groups.append(members)
+        else:
+            groups += [[i] for i in members]
+    return sorted(groups, key=lambda group: _leaves(arrays, group[0]))
+
+
+def by_time(arrays: ProblemArrays, i: int) -> str:
+    """Name a train by its published departure, as in "the 17:42 from Ashford"."""
+    origin = arrays.problem.stations[arrays.origin[i]].name
+    return f"the {to_clock(_leaves(arrays, i))} from {origin}"
+
+
+def pattern_name(arrays: ProblemArrays, trains: Sequence[int]) -> str:
+    """Name a group of `by_pattern` by its ends and times, with no train's id."""
+    first, stations = trains[0], arrays.problem.stations
+    origin, destination = (stations[m[first]].name for m in (arrays.origin, arrays.destination))
+    if len(trains) == 1:
+        return f"{by_time(arrays, first)} to {destination}"
+    times = f"{to_clock(_leaves(arrays, first))} to {to_clock(_leaves(arrays, trains[-1]))}"
+    ((interval, often),) = _intervals(arrays, trains).most_common(1)
+    if often == len(trains) - 1:
+        times = f"every {interval} min, {times}"
+    elif 2 * often > len(trains) - 1:
+        times = f"mostly every {interval} min, {times}"
+    return f"the {len(trains)} trains from {origin} to {destination} ({times})"
+
+
+def _leaves(arrays: ProblemArrays, i: int) -> int:
+    return int(arrays.published.departure[i, arrays.origin[i]])
+
+
+def _intervals(arrays: ProblemArrays, trains: Sequence[int]) -> Counter[int]:
+    return Counter(_leaves(arrays, j) - _leaves(arrays, i) for i, j in pairwise(trains))
+
+
 def _subject(arrays: ProblemArrays, trains: list[int]) -> str:
-    ids = [arrays.problem.trains[i].id for i in trains]
-    leaves = arrays.published.departure[trains, arrays.origin[trains]].tolist()
-    intervals = {later - earlier for earlier, later in pairwise(leaves)}
-    if len(ids) > _MOST_TRAINS and len(intervals) == 1:
-        return f"{ids[0]} to {ids[-1]} ({len(ids)} trains, every {intervals.pop()} min)"
-    return listed(ids)
+    def name(group: list[int]) -> str:
+        if len(group) > 1:
+            return pattern_name(arrays, group)
+        number = arrays.problem.trains[group[0]].id
+        return number if len(number) <= _LONGEST_NUMBER else by_time(arrays, group[0])
+
+    return listed([name(group) for group in by_pattern(arrays, trains)])
 
 
 def _sentence(subject: str, actions: Sequence[Action], trains: int) -> str:

@@ -1,68 +1,92 @@
-"""Evaluates a change list: what each change gains, and the timetable with only the first few."""
+"""Evaluates a change list: what each change gains, for whom, and why."""
 
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from stopwise.arrays import ProblemArrays
+from stopwise.evaluation.change_ids import change_ids
 from stopwise.evaluation.change_words import describe_change, describe_train
-from stopwise.evaluation.figures import FOUR_FIGURES, demand_kind, evaluate, simulated_days
-from stopwise.evaluation.passenger_gains import minutes_by_wish, touched_pairs
-from stopwise.evaluation.stress import stress_table
+from stopwise.evaluation.figures import FOUR_FIGURES, demand_kind, tolerance
+from stopwise.evaluation.passenger_gains import PairEffect, pair_effects
+from stopwise.evaluation.reasons import Reasons, Step
 from stopwise.evaluation.wording import listed, shortened
 from stopwise.model.errors import InputError
 from stopwise.model.plan import Floats, Plan
 from stopwise.model.rules import DelayModel
 from stopwise.model.run_record import RunRecord
-from stopwise.model.timetable import Timetable
-from stopwise.schema.analysis import CHANGED_TRAINS, CHANGES, STRESS
+from stopwise.model.solution import Needs
+from stopwise.schema.analysis import CHANGE_PASSENGERS, CHANGED_TRAINS, CHANGES
 from stopwise.schema.columns import frame_of
 
 Changes = Sequence[Sequence[int]]  # each one's trains, in order of rank
 
+CHANGE_TABLES = CHANGES, CHANGED_TRAINS, CHANGE_PASSENGERS
 _MOST_THREADS = 4  # each holds the delays of a block of days
 _MOST_WORK = 4_000_000_000  # events times days times changes: a few seconds
 _FEWEST_DAYS = 256
+_EXACT_AFTER = 3, 5, 10, 20, 50  # the optimiser promises that these many changes are no worse
+_MOST_PAIR_ROWS = 20_000  # of a run in results.change_passengers
+_FEWEST_PAIRS = 10  # winners, and as many losers, are kept for each change however long the list
 
 
 def change_tables(
-    arrays: ProblemArrays, plan: Plan, change_list: Sequence[Sequence[str]]
+    arrays: ProblemArrays,
+    plan: Plan,
+    change_list: Sequence[Sequence[str]],
+    needs: Needs = (),
+    links: pl.DataFrame | None = None,
 ) -> dict[str, pl.DataFrame]:
-    """Return results.run_changes and results.changed_trains, by table name.
+    """Return the `CHANGE_TABLES` by name. Each change's gains count on top of those before it.
 
-    Each change's gains count on top of the changes before it.
+    `links` is curated.links, which tells the connections from the turnarounds.
     """
     if not change_list:
-        return {table.name: frame_of(table) for table in (CHANGES, CHANGED_TRAINS)}
-    problem, was, delays = arrays.problem, arrays.published, arrays.problem.delays
+        return {table.name: frame_of(table) for table in CHANGE_TABLES}
+    problem, was = arrays.problem, arrays.published
     index = {train.id: i for i, train in enumerate(problem.trains)}
     changes = [[index[train] for train in change] for change in change_list]
-    travel, costs = (of(was) - of(plan) for of in (arrays.travel, arrays.train_costs))
-    days = _days_for(arrays, changes, delays)
-    gains = np.column_stack(
-        [
-            [travel[trains].sum() for trains in changes],
-            list(_passenger_gains(arrays, plan, changes)),
-            _delay_gains(arrays, plan, changes, delays, days),
-        ]
-    )
-    are_worse = gains.cumsum(axis=0).round(6) < 0
-    kind, rows = demand_kind(problem), []
-    for k, trains in enumerate(changes):
-        minutes, passengers, knock_on, lateness = gains[k].round(6).tolist()
-        objective = costs[trains].sum() + problem.rules.weight_passenger * gains[k, 1]
-        worse = [each.name for each, flag in zip(FOUR_FIGURES, are_worse[k], strict=True) if flag]
+    ids = change_ids(was.to_timetable(problem), plan.to_timetable(problem), change_list)
+    costs, kind = arrays.train_costs(was) - arrays.train_costs(plan), demand_kind(problem)
+    days = _days_for(arrays, changes, problem.delays)
+    connections = set()
+    if links is not None:
+        connections = set(links.filter(kind="connection")["train_id", "later_train_id"].rows())
+    reasons = Reasons(arrays, connections, estimated=days < problem.delays.days)
+    allowed = [tolerance(figure, problem.rules) for figure in FOUR_FIGURES]
+    rows: list[dict[str, Any]] = []
+    pair_rows, so_far = [], np.zeros(len(FOUR_FIGURES))
+    for k, step in enumerate(_steps(arrays, plan, changes, days)):
+        passengers = sum(pair.net_gain_min for pair in step.pairs)
+        gains = step.travel_gain_min, passengers, step.knock_on_gain_min, step.lateness_gain_min
+        so_far += gains
+        are_worse = (so_far + allowed).round(6) < 0
+        worse = [each.name for each, flag in zip(FOUR_FIGURES, are_worse, strict=True) if flag]
+        objective = costs[changes[k]].sum() + problem.rules.weight_passenger * passengers
         rows.append(
-            (
-                *(k + 1, describe_change(arrays, plan, trains), round(float(objective), 6)),
-                *(int(minutes), passengers if kind else None, kind, knock_on, lateness),
-                *(days, listed(worse) if worse else None),
-            )
+            {each.gain: round(gain, 6) for each, gain in zip(FOUR_FIGURES, gains, strict=True)}
+            | {
+                "rank": k + 1,
+                "description": describe_change(arrays, plan, step.trains),
+                "objective_gain": round(float(objective), 6),
+                "passenger_gain_min": round(passengers, 6) if kind else None,
+                "demand": kind,
+                "days": days,
+                "worse_on": listed(worse) if worse else None,
+                "id": ids[k],
+                "reason": reasons.of(step),
+                "needs": " ".join(ids[rank - 1] for rank in needs[k]) if needs else None,
+            }
         )
+        for m, n, *amounts in _pairs_that_matter(step.pairs, len(changes)):
+            ends = problem.stations[m].id, problem.stations[n].id
+            pair_rows.append((k + 1, *ends, *(round(each, 6) for each in amounts), kind))
     members = [
         (rank, problem.trains[i].id, describe_train(arrays, plan, i))
         for rank, change in enumerate(changes, 1)
@@ -71,25 +95,32 @@ def change_tables(
     return {
         CHANGES.name: frame_of(CHANGES, rows),
         CHANGED_TRAINS.name: frame_of(CHANGED_TRAINS, members),
+        CHANGE_PASSENGERS.name: frame_of(CHANGE_PASSENGERS, pair_rows),
     }
 
 
-def _passenger_gains(arrays: ProblemArrays, plan: Plan, changes: Changes) -> Iterator[float]:
-    """Yield the passenger minutes that each change saves, recounting only the pairs it touches."""
-    was, profiles = arrays.published, {each[:2]: each for each in arrays.demand}
-    so_far = Plan(was.stops.copy(), was.arrival.copy(), was.departure.copy())
-    known: dict[tuple[int, int], float] = {}
+def _steps(arrays: ProblemArrays, plan: Plan, changes: Changes, days: int) -> Iterator[Step]:
+    """Make the changes one after another, and yield each with what it gains."""
+    before, travel = arrays.published, arrays.travel(arrays.published) - arrays.travel(plan)
+    delay_gains = _delay_gains(arrays, plan, changes, arrays.problem.delays, days).tolist()
+    for trains, (knock_on, lateness) in zip(changes, delay_gains, strict=True):
+        after = before.with_trains(np.isin(np.arange(len(travel)), trains), plan)
+        yield Step(
+            trains=trains,
+            before=before,
+            after=after,
+            pairs=pair_effects(arrays, before, after, trains),
+            travel_gain_min=int(travel[trains].sum()),
+            knock_on_gain_min=knock_on,
+            lateness_gain_min=lateness,
+        )
+        before = after
 
-    def minutes(pair: tuple[int, int]) -> float:
-        return float(minutes_by_wish(arrays, so_far, profiles[pair]).sum())
 
-    for trains in changes:
-        pairs = sorted(touched_pairs(arrays, was, plan, trains) & profiles.keys())
-        before = sum(known[pair] if pair in known else minutes(pair) for pair in pairs)
-        for times in ("stops", "arrival", "departure"):
-            getattr(so_far, times)[trains] = getattr(plan, times)[trains]
-        known |= {pair: minutes(pair) for pair in pairs}
-        yield before - sum(known[pair] for pair in pairs)
+def _pairs_that_matter(pairs: Sequence[PairEffect], changes: int) -> Sequence[PairEffect]:
+    """Return a change's pairs, or if they are too many those that gain most and lose most."""
+    most = max(_FEWEST_PAIRS, _MOST_PAIR_ROWS // (2 * changes))
+    return pairs if len(pairs) <= 2 * most else [*pairs[:most], *pairs[-most:]]
 
 
 def _days_for(arrays: ProblemArrays, changes: Changes, delays: DelayModel) -> int:
@@ -103,7 +134,8 @@ def _delay_gains(
 ) -> Floats:
     """Return each change's gain in knock-on delay and in mean lateness, as two columns.
 
-    Each column adds up to the difference in results.stress.
+    Even on fewer `days` than the run's, the totals are those of the run's own days at the end of
+    the list, and after each count of `_EXACT_AFTER`.
     """
     from stopwise.delays.days import SimulatedDays  # reading a stored run needs no Numba
 
@@ -122,10 +154,12 @@ def _delay_gains(
             return -np.diff(list(pool.map(with_first, counts)), axis=0)
 
     each = gains(replace(delays, days=days), range(len(changes) + 1))
-    if days < delays.days:  # share out what the fewer days miss of the whole
-        missed = gains(delays, (0, len(changes)))[0] - each.sum(axis=0)
-        sizes = np.abs(each) + np.finfo(float).tiny
-        each += missed * sizes / sizes.sum(axis=0)
+    if days < delays.days:
+        counts = [0, *(count for count in _EXACT_AFTER if count < len(changes)), len(changes)]
+        for (first, last), exact in zip(pairwise(counts), gains(delays, counts), strict=True):
+            part = each[first:last]  # these share out what the fewer days miss of their sum
+            sizes = np.abs(part) + np.finfo(float).tiny
+            part += (exact - part.sum(axis=0)) * (sizes / sizes.sum(axis=0))
     return each
 
 
@@ -136,32 +170,27 @@ def no_change_list(run_id: int | None) -> InputError:
     )
 
 
-def change_summaries(record: RunRecord) -> list[str]:
-    """Return each change's description, cut short where it names many trains."""
-    both = record.analysis[CHANGES.name]["description"], record.change_list or ()
-    return [shortened(words, len(trains)) for words, trains in zip(*both, strict=True)]
-
-
-def with_changes(record: RunRecord, count: int) -> RunRecord:
-    """Return the run as it would be with only its first `count` changes, evaluated anew.
-
-    The timetable keeps every rule except perhaps `no_worse`.
-    """
-    if record.change_list is None:
-        raise no_change_list(record.run_id)
-    changes, problem = record.change_list[:count], record.problem.with_rules(no_worse=False)
-    made = {train: record.timetable.calls[train] for change in changes for train in change}
-    timetable = Timetable({**record.published.calls, **made})
-    days = simulated_days(ProblemArrays.of(problem))
-    before, after = (
-        evaluate(problem, each, record.obstacles, days) for each in (record.published, timetable)
-    )
-    if after.faults:
-        raise InputError(
-            f"The published timetable breaks a rule of run {record.run_id}: "
-            f"{after.faults[0].message}. The first change mends that, so take at least one."
+def change_summaries(record: RunRecord) -> list[tuple[str, str]]:
+    """Return each change's heading, cut short where it names many trains, and its explanation."""
+    changes = record.analysis[CHANGES.name].to_dicts()
+    ranks = {change["id"]: change["rank"] for change in changes}
+    return [
+        (
+            f"{shortened(change['description'], len(trains))}. [{change['id']}]",
+            explanation(change["reason"], (change["needs"] or "").split(), ranks),
         )
-    analysis = {**record.analysis, STRESS.name: stress_table(before, after, problem.delays)}
-    for table in CHANGES, CHANGED_TRAINS:
-        analysis[table.name] = analysis[table.name].filter(pl.col("rank") <= count)
-    return replace(record, timetable=timetable, change_list=changes, after=after, analysis=analysis)
+        for change, trains in zip(changes, record.change_list or (), strict=True)
+    ]
+
+
+def explanation(reason: str | None, needs: Sequence[str] | None, ranks: dict[str, int]) -> str:
+    """Return a change's reason and the changes that it needs. `ranks` gives each id's rank."""
+    needed = [f"{ranks[key]} [{key}]" for key in needs or ()]
+    words = f"It needs change{'s' if needed[1:] else ''} {listed(needed)}." if needed else None
+    return " ".join(filter(None, (reason, words)))
+
+
+def with_ids(changes: list[dict[str, Any]], record: RunRecord) -> list[dict[str, Any]]:
+    """Return a run's rows of results.change_list with ids, which older runs get only on loading."""
+    ids = record.analysis[CHANGES.name]["id"]
+    return [change | {"id": ids[change["rank"] - 1]} for change in changes]

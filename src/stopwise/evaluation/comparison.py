@@ -13,7 +13,7 @@ from stopwise.evaluation.savings import compare_boundaries, split_savings
 from stopwise.evaluation.stress import stress_table
 from stopwise.model.plan import Plan
 from stopwise.model.problem import Problem
-from stopwise.model.solution import ChangeList
+from stopwise.model.solution import ChangeList, Needs
 from stopwise.model.timetable import Timetable
 from stopwise.model.verdict import Figures
 from stopwise.passengers.first_arrival import passenger_hours
@@ -34,16 +34,18 @@ def compare(
     timetable: Timetable,
     *,
     change_list: ChangeList | None = None,
+    needs: Needs = (),
     obstacles: Collection[str] = (),
     pinned: Collection[str] = (),
     demand: pl.DataFrame | None = None,
+    links: pl.DataFrame | None = None,
     retimed: Timetable | None = None,
     free: Timetable | None = None,
 ) -> Comparison:
     """Evaluate both timetables on the same days, and say where the difference comes from.
 
-    `demand` is curated.demand. `retimed` and `free` are the solutions of the `side_problems`, in
-    which the `pinned` trains keep their windows.
+    `demand` and `links` are the curated tables. `retimed` and `free` are the solutions of the
+    `side_problems`, in which the `pinned` trains keep their windows.
     """
     arrays = ProblemArrays.of(problem)
     days = simulated_days(arrays)
@@ -51,7 +53,7 @@ def compare(
     was, now = Plan.of(problem, published), Plan.of(problem, timetable)
     retimed_plan, free_plan = (Plan.of(problem, each) if each else None for each in (retimed, free))
     tables = {
-        **change_tables(arrays, now, change_list or ()),
+        **change_tables(arrays, now, change_list or (), needs, links),
         **passenger_tables(arrays, was, now),
         SAVINGS.name: split_savings(arrays, was, retimed_plan, now),
         BOUNDARIES.name: compare_boundaries(arrays, was, now, free_plan, pinned, obstacles),

@@ -7,6 +7,7 @@ from stopwise.arrays import ProblemArrays
 from stopwise.evaluation.wording import ASSUMED_DEMAND
 from stopwise.model.plan import Plan
 from stopwise.model.problem import Problem
+from stopwise.model.rules import Rules
 from stopwise.model.run_record import RunRecord
 from stopwise.model.timetable import Timetable
 from stopwise.model.verdict import Figures
@@ -32,6 +33,7 @@ FOUR_FIGURES = (
     KeyFigure("knock_on_min", "knock_on_gain_min", "knock-on delay", "Knock-on delay, min", 1),
     KeyFigure("mean_lateness_min", "lateness_gain_min", "mean lateness", "Mean lateness, min", 3),
 )
+KNOCK_ON = FOUR_FIGURES[2]
 # The figures that results.runs and `--json` give for both timetables.
 PAIRED_FIGURES = (
     *("objective", "travel_min", "stops", "dwell_min", "extra_min", "deviation_min", "overtakes"),
@@ -98,9 +100,32 @@ def four_figures(record: RunRecord) -> list[tuple[KeyFigure, float, float]]:
     return [(figure, before, after) for figure, before, after in both if before is not None]
 
 
+def tolerance(figure: KeyFigure, rules: Rules) -> float:
+    """Return the minutes by which a figure may rise and still count as level."""
+    allowed = dict(zip(("knock_on_min", "mean_lateness_min"), rules.delay_tolerance, strict=True))
+    return allowed.get(figure.key, 0) if rules.no_worse else 0
+
+
+def standing(figure: KeyFigure, before: float, after: float, rules: Rules) -> str:
+    """Return "worse", "level" for a rise within the tolerance, or "" if there is no rise."""
+    if (rise := round(after - before, 6)) <= 0:
+        return ""
+    return "worse" if rise > tolerance(figure, rules) else "level"
+
+
 def worse_on(record: RunRecord) -> list[str]:
     """Return the names of the key figures on which the run is worse than published."""
-    return [figure.name for figure, before, after in four_figures(record) if after > before]
+    return _standing_at(record, "worse")
+
+
+def level_on(record: RunRecord) -> list[str]:
+    """Return the names of the key figures that rise, but by no more than the tolerance."""
+    return _standing_at(record, "level")
+
+
+def _standing_at(record: RunRecord, word: str) -> list[str]:
+    rules = record.problem.rules
+    return [each[0].name for each in four_figures(record) if standing(*each, rules) == word]
 
 
 def figure_label(figure: KeyFigure, problem: Problem) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -15,6 +16,21 @@ from stopwise.schema.columns import frame_of
 
 OTHER_WEIGHTS = 0.5, 1.5
 _SAME = 1e-6  # minutes
+
+
+class PairEffect(NamedTuple):
+    """What a change does to the trips between two stations, in trips and passenger minutes."""
+
+    origin: int
+    destination: int
+    gaining_trips: float
+    gain_min: float
+    losing_trips: float
+    loss_min: float
+
+    @property
+    def net_gain_min(self) -> float:
+        return self.gain_min - self.loss_min
 
 
 def passenger_tables(arrays: ProblemArrays, before: Plan, after: Plan) -> dict[str, pl.DataFrame]:
@@ -39,6 +55,23 @@ def passenger_tables(arrays: ProblemArrays, before: Plan, after: Plan) -> dict[s
     weighed = [(weight, *total.round(6).tolist(), kind) for weight, total in totals.items()]
     rows = {PAIR_PASSENGERS: pairs, HOUR_PASSENGERS: hours, DISPLACEMENT: weighed}
     return {table.name: frame_of(table, each) for table, each in rows.items()}
+
+
+def pair_effects(
+    arrays: ProblemArrays, before: Plan, after: Plan, trains: Iterable[int]
+) -> list[PairEffect]:
+    """Return each pair whose trips gain or lose, the greatest net gain first.
+
+    The two plans differ only in `trains`.
+    """
+    touched, effects = touched_pairs(arrays, before, after, trains), []
+    for profile in (each for each in arrays.demand if each[:2] in touched):
+        saved = minutes_by_wish(arrays, before, profile) - minutes_by_wish(arrays, after, profile)
+        gains, loses = saved > _SAME * profile.trips, saved < -_SAME * profile.trips
+        if gains.any() or loses.any():
+            sums = profile.trips[gains], saved[gains], profile.trips[loses], -saved[loses]
+            effects.append(PairEffect(*profile[:2], *(float(each.sum()) for each in sums)))
+    return sorted(effects, key=lambda effect: -round(effect.net_gain_min, 6))
 
 
 def minutes_by_wish(

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from stopwise.model.rules import DelayModel
+from stopwise.evaluation.figures import KNOCK_ON, tolerance
+from stopwise.model.rules import DelayModel, Rules
 from stopwise.model.verdict import Figures
 from stopwise.schema.analysis import STRESS
 from stopwise.schema.columns import frame_of
@@ -31,16 +32,19 @@ def stress_table(before: Figures, after: Figures, delays: DelayModel) -> pl.Data
     )
 
 
-def is_more_fragile(figures: pl.DataFrame) -> bool:
-    """Return whether the optimised timetable spreads more delay, or has fewer punctual calls."""
-    return any(change > 0 for change in _changes(figures))
+def is_more_fragile(figures: pl.DataFrame, rules: Rules | None = None) -> bool:
+    """Return whether the optimised timetable spreads more delay, or has fewer punctual calls.
+
+    With the run's `rules`, a rise in knock-on delay within their tolerance does not count.
+    """
+    return any(change > 0 for change in _changes(figures, rules))
 
 
-def fragility(figures: pl.DataFrame) -> str:
+def fragility(figures: pl.DataFrame, rules: Rules | None = None) -> str:
     """Say in one sentence which timetable of results.stress copes better with delays."""
     before, after = _rows(figures)
-    changes = _changes(figures)
-    if is_more_fragile(figures):
+    changes = _changes(figures, rules)
+    if is_more_fragile(figures, rules):
         verdict = "more fragile than"
         if min(changes) < 0:
             verdict = "in one respect more fragile than"
@@ -54,10 +58,12 @@ def fragility(figures: pl.DataFrame) -> str:
     )
 
 
-def _changes(figures: pl.DataFrame) -> tuple[int, int]:
+def _changes(figures: pl.DataFrame, rules: Rules | None) -> tuple[int, int]:
     """Judge knock-on delay and punctuality: 1 if worse, -1 if better, 0 if too close to tell."""
     before, after = _rows(figures)
     knock_on = after["knock_on_min"] - before["knock_on_min"]
+    if rules and 0 < knock_on <= tolerance(KNOCK_ON, rules):
+        knock_on = 0
     unpunctual = before["punctual_share"] - after["punctual_share"]
     return _sign(knock_on, 2 * after["knock_on_error_min"]), _sign(unpunctual, _NOTICEABLE_SHARE)
 

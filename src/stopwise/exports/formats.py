@@ -1,15 +1,15 @@
 """The export formats. Each turns a stored run into the bytes of one file."""
 
 import io
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import polars as pl
 
-from stopwise.evaluation.changes import with_changes
-from stopwise.evaluation.figures import figure_label, four_figures
+from stopwise.evaluation.figures import figure_label, four_figures, worse_on
+from stopwise.evaluation.subsets import with_changes
 from stopwise.exports.gtfs import gtfs_feed, gtfs_warnings, zipped
 from stopwise.exports.gtfs_update.source import stored_files
 from stopwise.exports.gtfs_update.update import updated_feed
@@ -18,7 +18,6 @@ from stopwise.model.problem_file import problem_to_json
 from stopwise.model.run_record import RunRecord
 from stopwise.model.timetable import timetable_to_csv
 from stopwise.model.workspace import Workspace
-from stopwise.schema.analysis import CHANGED_TRAINS, CHANGES
 from stopwise.warehouse.engine import Connection
 
 _PARQUET_COLUMNS = {
@@ -43,65 +42,44 @@ def export_runs(
     con: Connection,
     records: Sequence[RunRecord],
     format: str,
-    changes: int | None = None,
     *,
     allow_faults: bool = False,
 ) -> tuple[bytes, list[str]]:
     """Return the exported file's bytes, and the messages to show the user.
 
-    Only the format gtfs-update takes several `records`. With `changes`, only that many entries of
-    each run's change list are applied.
+    Only the format gtfs-update takes several `records`.
     """
-    messages: list[str] = []
-    if changes is not None:
-        parts = [first_changes(record, changes) for record in records]
-        records = [part for part, _ in parts]
-        messages = [warning for _, warnings in parts for warning in warnings]
     if format == "gtfs-update":
         sources = [stored_files(workspace, con, record) for record in records]
         files, notes = updated_feed(records, sources, allow_faults=allow_faults)
-        return zipped(files), messages + notes
+        return zipped(files), notes
     (record,) = records
-    content = WRITERS[format](record)
-    if format == "gtfs":
-        messages += gtfs_warnings(record)
-    return content, messages
+    return WRITERS[format](record), list(gtfs_warnings(record)) if format == "gtfs" else []
 
 
-def first_changes(record: RunRecord, count: int) -> tuple[RunRecord, list[str]]:
-    """Return the run with only its first `count` changes, and any warnings about that."""
-    changes = record.change_list
-    if changes is not None and count >= len(changes):
-        return record, [f"All {len(changes)} changes of run {record.run_id} are in."]
-    if count == 0 and (changes is None or record.before.faults):
-        return _as_published(record)
-    part = with_changes(record, count)
+def part_of(record: RunRecord, ranks: Collection[int]) -> tuple[RunRecord, list[str]]:
+    """Return the run with only the changes of these ranks, and any warnings about that.
+
+    If it is then worse than published, its problem loses `no_worse`, so that `check` passes it.
+    """
+    if record.change_list is not None and len(ranks) == len(record.change_list):
+        return record, [f"All {len(ranks)} changes of run {record.run_id} are in."]
+    part = with_changes(record, ranks)
+    if broken := len(part.after.faults):
+        rules = f"the rules of run {record.run_id}"
+        return part, [f"The published timetable breaks {rules} in {broken} places."]
     worse = [
         f"{figure_label(figure, part.problem)}: "
         f"{after:,.{figure.digits}f} against {before:,.{figure.digits}f}"
         for figure, before, after in four_figures(part)
-        if after > before
+        if figure.name in worse_on(part)
     ]
     if not worse:
         return part, []
     return replace(part, problem=part.problem.with_rules(no_worse=False)), [
-        f"With only {count} of its changes, run {record.run_id} is worse than published. "
+        f"With only {len(ranks)} of its changes, run {record.run_id} is worse than published. "
         f"{'. '.join(worse)}."
     ]
-
-
-def _as_published(record: RunRecord) -> tuple[RunRecord, list[str]]:
-    """Return the run with the published timetable, which is exported even if it breaks rules."""
-    analysis = dict(record.analysis)
-    for table in CHANGES, CHANGED_TRAINS:
-        analysis[table.name] = analysis[table.name].clear()
-    published = replace(
-        record, timetable=record.published, change_list=(), after=record.before, analysis=analysis
-    )
-    if broken := len(record.before.faults):
-        rules = f"the rules of run {record.run_id}"
-        return published, [f"The published timetable breaks {rules} in {broken} places."]
-    return published, []
 
 
 def parquet_table(record: RunRecord) -> bytes:

@@ -25,7 +25,7 @@ from stopwise.schema.analysis import CHANGED_TRAINS, CHANGES
 HEADER_ROW = 3
 _NAME_LIMIT = 31  # Excel's limit on the length of a sheet's name
 _PAGE_TEXT_LIMIT = 255  # Excel's limit for a page's header or footer
-_CHANGES_KEY = "Each change counts on top of those before it. A negative saving is a loss."
+_CHANGES_KEY = "Each change counts on top of those above it. A negative saving is a loss."
 _LINE_HEIGHT = 15  # points
 PASSES = "|"
 _KEY = f"{PASSES} passes without stopping. Bold: a stop added. Shaded: a stop dropped."
@@ -142,6 +142,7 @@ def _add_change_sheet(sheets: Sheets) -> None:
         *map(SheetColumn, CHANGE_LIST_HEADER, (6, 16, 70)),
         *(SheetColumn(heading, 13, "right") for heading in gains),
         SheetColumn("If the list ends here, worse than published on", 22, "center"),
+        *map(SheetColumn, ("Id", "Needs", "Why"), (9, 9, 70)),
     ]
     subject = "the changes" if changes.height else "no changes"
     key = f"{_CHANGES_KEY} {record.settings.demand_note}".strip() if kind else _CHANGES_KEY
@@ -150,7 +151,9 @@ def _add_change_sheet(sheets: Sheets) -> None:
     look = {"valign": "top", "bottom": 4}
     for row, change in enumerate(changes.iter_rows(named=True), HEADER_ROW + 1):
         ids = ", ".join(train for train, _ in trains[change["rank"]])
-        texts = {1: ids, 2: f"{change['description']}.", len(columns) - 1: change["worse_on"] or ""}
+        texts = {1: ids, 2: f"{change['description']}."}
+        for n, name in enumerate(("worse_on", "id", "needs", "reason"), 3 + len(gains)):
+            texts[n] = change[name] or ""
         sheet.write_number(row, 0, change["rank"], sheets.style(**look, align="left"))
         for n, text in texts.items():
             style = sheets.style(**look, text_wrap=True, align=columns[n].align)
@@ -158,7 +161,8 @@ def _add_change_sheet(sheets: Sheets) -> None:
         for n, (gain, digits) in enumerate(gains.values(), 3):
             style = sheets.style(**look, num_format=f"#,##0.{'0' * digits}".rstrip("."))
             sheet.write_number(row, n, change[gain], style)
-        lines = max(ceil(text_width(text) / columns[n].width) for n, text in texts.items())
+        # A family's many ids may be cut off, since the words name it by its pattern.
+        lines = max(ceil(text_width(text) / columns[n].width) for n, text in texts.items() if n > 1)
         sheet.set_row(row, min(lines, 27) * _LINE_HEIGHT)  # Excel's rows end at 409 points
 
 

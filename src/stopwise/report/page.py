@@ -7,7 +7,15 @@ from typing import Any
 import polars as pl
 import tomlkit
 
-from stopwise.evaluation.figures import demand_kind, figure_label, four_figures, summary_rows
+from stopwise.evaluation.changes import explanation, with_ids
+from stopwise.evaluation.figures import (
+    FOUR_FIGURES,
+    demand_kind,
+    figure_label,
+    four_figures,
+    level_on,
+    summary_rows,
+)
 from stopwise.evaluation.stress import fragility, is_more_fragile
 from stopwise.evaluation.train_sets import train_sets
 from stopwise.evaluation.wording import ASSUMED_DEMAND, number
@@ -66,6 +74,8 @@ def _write(
     record: RunRecord, opposite: RunRecord | None, views: dict[str, list[Row]], out: Path
 ) -> Path:
     problem, has_both_ways = record.problem, opposite or record.is_network
+    changes = views["changes"]
+    ranks = {change["id"]: change["rank"] for change in changes}
     return write_page(
         "report.html.j2",
         out,
@@ -82,6 +92,8 @@ def _write(
         has_bound=record.has_useful_bound,
         verdict=verdict(record),
         cautions=cautions(record),
+        explanations={c["rank"]: explanation(c["reason"], c["needs"], ranks) for c in changes},
+        level={figure_label(f, problem) for f in FOUR_FIGURES if f.name in level_on(record)},
         rules_in_force=_rule_rows(problem),
         settings=_setting_rows(record.settings.values),
         charts=_charts(record, views)
@@ -99,7 +111,7 @@ def _read_views(con: Connection, record: RunRecord) -> dict[str, list[Row]]:
         return query(con, sql, [record.run_id]).to_dicts()
 
     return {
-        "changes": view("change_list", "rank"),
+        "changes": with_ids(view("change_list", "rank"), record),
         "passenger_losses": view("who_loses", "loss_min DESC, origin, destination, hour"),
         "stations": view("station_service"),
         "pairs": [] if record.is_network else view("pair_service"),
@@ -204,11 +216,11 @@ def _analysis_values(record: RunRecord) -> dict[str, Any]:
         "savings": frames[SAVINGS.name].to_dicts(),
         "boundaries": _rows_by("boundaries", frames[BOUNDARIES.name]),
         "stress": _rows_by("timetable", stress),
-        "fragility": fragility(stress),
+        "fragility": fragility(stress, record.problem.rules),
         "delays": record.problem.delays,
         "displacement": frames[DISPLACEMENT.name].to_dicts(),
         "trips": frames[PAIR_PASSENGERS.name]["trips"].sum(),
-        "fragile": is_more_fragile(stress),
+        "fragile": is_more_fragile(stress, record.problem.rules),
         "passengers": _rows_by("timetable", passenger_totals(frames[PASSENGERS.name])),
     }
 

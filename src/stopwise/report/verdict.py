@@ -6,7 +6,7 @@ They need only the run's record, so the terminal, Prefect and the HTML report al
 import re
 
 from stopwise.evaluation.changes import change_summaries
-from stopwise.evaluation.figures import demand_kind, four_figures, summary_rows, worse_on
+from stopwise.evaluation.figures import demand_kind, four_figures, level_on, summary_rows, worse_on
 from stopwise.evaluation.stress import fragility, is_more_fragile
 from stopwise.evaluation.wording import (
     ASSUMED_DEMAND,
@@ -55,8 +55,8 @@ def verdict(record: RunRecord) -> tuple[str, ...]:
 
 def cautions(record: RunRecord) -> list[str]:
     """Return the warnings that go with the verdict, such as of longer waits for a train."""
-    stress = record.analysis[STRESS.name]
-    found = [fragility(stress)] if is_more_fragile(stress) else []
+    stress, rules = record.analysis[STRESS.name], record.problem.rules
+    found = [fragility(stress, rules)] if is_more_fragile(stress, rules) else []
     found += _long_waits(record)
     found += _passenger_minutes(record) if demand_kind(record.problem) else _passenger_hours(record)
     if record.interrupted:
@@ -84,7 +84,7 @@ def summary_markdown(record: RunRecord) -> str:
         _escape(" ".join(verdict(record))),
         *(f"**Warning.** {_escape(caution)}" for caution in cautions(record)),
         "\n".join(table),
-        "\n".join(f"{rank}. {_escape(words)}." for rank, words in changes),
+        "\n".join(f"{rank}. {_escape(' '.join(words))}" for rank, words in changes),
         "\n".join(f"- {_escape(line)}" for line in _details(record)),
     ]
     return "\n\n".join(filter(None, blocks)) + "\n"
@@ -193,7 +193,11 @@ def _changes(record: RunRecord) -> list[str]:
         judged = f"worse than published on {listed(worse)}"
     else:
         judged = f"no worse than published on {listed(names, 'or')}"
-    return [f"It makes {count(len(changes), 'change')} to {trains}, and is {judged}."]
+    words = f"It makes {count(len(changes), 'change')} to {trains}, and is {judged}."
+    if level := level_on(record):
+        rise = "are level: they rise" if level[1:] else "is level: it rises"
+        words += f" {listed(level).capitalize()} {rise} by no more than the delay tolerance."
+    return [words]
 
 
 def _sources(record: RunRecord) -> list[str]:
@@ -277,8 +281,8 @@ def _details(record: RunRecord) -> list[str]:
             f"Saved with through trains held: {number(saved['held'])} min; "
             f"with them free: {number(saved['free'])} min."
         )
-    if not is_more_fragile(stress := record.analysis[STRESS.name]):
-        lines.append(fragility(stress))
+    if not is_more_fragile(stress := record.analysis[STRESS.name], record.problem.rules):
+        lines.append(fragility(stress, record.problem.rules))
     # The first-arrival passenger model is quoted only if the problem has no demand of its own.
     if (passengers := record.analysis[PASSENGERS.name]).height and not record.problem.demand:
         before, after = passenger_totals(passengers).to_dicts()

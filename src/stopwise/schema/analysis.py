@@ -26,7 +26,8 @@ _PASSENGER_MINUTES = (
 CHANGES = Table(
     "results.run_changes",
     "The rows behind results.change_list. A gain is what the change takes off a figure, once the "
-    "changes before it are made; a negative one is a loss.",
+    "changes before it are made; a negative one is a loss. Runs stored by 0.2.0 have no id, "
+    "reason or needs.",
     (
         _RANK,
         Column("description", "VARCHAR", "What to do, in words."),
@@ -43,6 +44,14 @@ CHANGES = Table(
             "The figures that are worse than published if the list ends here; NULL if none is.",
             nullable=True,
         ),
+        Column("id", "VARCHAR", "The same in any run that finds the change again.", nullable=True),
+        Column("reason", "VARCHAR", "Why to make it, from its figures.", nullable=True),
+        Column(
+            "needs",
+            "VARCHAR",
+            "The ids of the earlier changes that it depends on, with spaces between them.",
+            nullable=True,
+        ),
     ),
     key=("rank",),
 )
@@ -56,6 +65,22 @@ CHANGED_TRAINS = Table(
         Column("description", "VARCHAR", "What this train does differently."),
     ),
     key=("train_id",),
+)
+
+CHANGE_PASSENGERS = Table(
+    "results.change_passengers",
+    "The trips that gain and lose by each change, once those before it are made. A change with "
+    "more than its share of 20,000 rows keeps the pairs with the greatest net gain and loss.",
+    (
+        _RANK,
+        *_PAIR,
+        _amount("gaining_trips", "Trips a day that are better off."),
+        _amount("gain_min", "The passenger minutes that they gain.", "min"),
+        _amount("losing_trips", "Trips a day that are worse off."),
+        _amount("loss_min", "The passenger minutes that they lose.", "min"),
+        DEMAND_KIND,
+    ),
+    key=("rank", "origin_id", "destination_id"),
 )
 
 PAIR_PASSENGERS = Table(
@@ -171,6 +196,7 @@ PASSENGERS = Table(
 TABLES = (
     CHANGES,
     CHANGED_TRAINS,
+    CHANGE_PASSENGERS,
     PAIR_PASSENGERS,
     HOUR_PASSENGERS,
     DISPLACEMENT,

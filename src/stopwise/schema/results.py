@@ -93,6 +93,9 @@ RUNS = Table(
         replace(DEMAND_KIND, nullable=True),
         _optional("mean_lateness_min", "DOUBLE", "Of an arrival, under simulated delays.", "min"),
         _optional("published_mean_lateness_min", "DOUBLE", "The published timetable's.", "min"),
+        _optional("selection_solver", "VARCHAR", "The solver that put the change list in order."),
+        _optional("selection_changes", "INTEGER", "The changes that it had to order."),
+        _optional("selection_seconds", "DOUBLE", "The time that it took.", "s"),
     ),
 )
 

@@ -8,13 +8,14 @@ from itertools import combinations
 
 import polars as pl
 
+from stopwise.evaluation.change_ids import change_ids
 from stopwise.evaluation.figures import PAIRED_FIGURES, paired_figures
 from stopwise.model.errors import InputError
 from stopwise.model.problem import Problem, Train
 from stopwise.model.problem_file import problem_from_json, problem_to_json
 from stopwise.model.rules import DelayModel
 from stopwise.model.run_record import RunRecord, SweepMark
-from stopwise.model.solution import Improvement, OptimiserLog, Stage
+from stopwise.model.solution import Improvement, Needs, OptimiserLog, Selection, Stage
 from stopwise.model.timetable import Call, Timetable
 from stopwise.model.verdict import Fault, Figures
 from stopwise.schema import analysis, curated, results
@@ -30,6 +31,7 @@ _OF_RECORD = (
     *("note", "snapshot_hash", "fingerprint"),
 )
 _OF_OPTIMISER = "bound", "stops_bound", "engine", "seed", "threads", "moves", "seconds"
+_OF_SELECTION = [f"selection_{name}" for name in Selection._fields]
 # The delay model of release 0.1.0, which knew only late starts.
 _FIRST_DELAYS = {"days": 1000, "incidents_per_hour": 0, "slack_is_reserve": False}
 
@@ -118,7 +120,9 @@ def _numbered(rows: Iterable[tuple]) -> list[tuple]:
 def _run(record: RunRecord) -> dict[str, object]:
     problem, after, changes = record.problem, record.after, record.change_list
     sweep_id, setting, value = record.sweep or (None, None, None)
+    selection = record.optimiser and record.optimiser.selection
     return {
+        **dict(zip(_OF_SELECTION, selection or (None, None, None), strict=True)),
         **{name: getattr(record, name) for name in (*_OF_RECORD, "is_network", "interrupted")},
         **{name: getattr(record.optimiser, name, None) for name in _OF_OPTIMISER},
         **paired_figures(record),
@@ -207,13 +211,18 @@ def load_run(con: Connection, run_id: int) -> RunRecord:
     optimised = published | _calls(problem, of_run(results.CALLS))  # obstacles are stored once
     changes = tables[analysis.CHANGED_TRAINS.name].group_by("rank", maintain_order=True)
     change_list = tuple(map(tuple, changes.agg("train_id")["train_id"].to_list()))
-    log = None
+    listed = tables[analysis.CHANGES.name]
+    if listed["id"].has_nulls():  # release 0.2.0 stored none
+        ids = change_ids(Timetable(published), Timetable(optimised), change_list)
+        tables[analysis.CHANGES.name] = listed.with_columns(id=pl.Series(ids))
+    log, selection = None, Selection(*(run[name] for name in _OF_SELECTION))
     if run["engine"] is not None:
         log = OptimiserLog(
             **_pick(run, "objective", "interrupted", *_OF_OPTIMISER),
             stages=tuple(Stage(*row[1:]) for row in of_run(results.STAGES).rows()),
             progress=tuple(Improvement(*row[1:]) for row in of_run(results.PROGRESS).rows()),
             notes=messages("note"),
+            selection=None if selection.solver is None else selection,
         )
     stress = tables[analysis.STRESS.name].rows_by_key("timetable", named=True, unique=True)
     was = {key: run.get(f"published_{key}") for key in PAIRED_FIGURES} | stress["published"]
@@ -232,6 +241,7 @@ def load_run(con: Connection, run_id: int) -> RunRecord:
         published=Timetable(published),
         timetable=Timetable(optimised, dict(slots)),
         change_list=None if run["change_count"] is None else change_list,
+        needs=_needs(listed),
         optimiser=log,
         before=Figures(
             **_pick(was, *PAIRED_FIGURES),
@@ -248,6 +258,13 @@ def load_run(con: Connection, run_id: int) -> RunRecord:
         checks=of_run(CHECKS),
         warnings=messages("warning"),
     )
+
+
+def _needs(changes: pl.DataFrame) -> Needs:
+    """Return the ranks that each row of results.run_changes needs, if they were stored."""
+    ranks = dict(changes.select("id", "rank").rows())
+    stored = changes["needs"].drop_nulls()
+    return tuple(tuple(ranks[key] for key in needs.split()) for needs in stored)
 
 
 def _faults(rows: pl.DataFrame) -> tuple[Fault, ...]:

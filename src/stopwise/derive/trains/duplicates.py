@@ -7,7 +7,8 @@ from itertools import combinations, count, pairwise
 
 from stopwise.derive.trains.ledger import Ledger
 from stopwise.derive.trains.listings import ListedCall
-from stopwise.derive.trains.published import PublishedTrain
+from stopwise.derive.trains.published import PublishedTrain, Stop
+from stopwise.model.clock import to_clock
 from stopwise.readers.dates import RunningDays
 
 # More trains than this under one name share a label, such as "Express", and not a number.
@@ -16,6 +17,8 @@ _MOST_VERSIONS = 3
 _VERSIONS_APART = 30
 # Two listings of a train differ by at most these minutes. A last call is often padded.
 _LISTINGS_APART, _APART_AT_AN_END = 2, 10
+
+_PLACE_LETTERS = 10  # of a station's name, in a train's id
 
 TimedLeg = tuple[int, int, int, int]
 
@@ -171,6 +174,37 @@ def _are_versions(one: PublishedTrain, other: PublishedTrain) -> bool:
         for stop, leg in zip(other.stops, other.legs, strict=False)
         if leg.route[:2] in leaves
     )
+
+
+def with_lasting_ids(
+    trains: Sequence[PublishedTrain], taken: Collection[str] = ()
+) -> list[PublishedTrain]:
+    """Name by origin and departure each train whose number is missing, shared or `taken`.
+
+    Such an id, like `G1-Wuhan-0800`, stays the same when other trains come and go. The number still
+    names the train in line.toml. Trains that also share their departure get their destination too.
+    """
+    sharing = Counter(train.id for train in trains)
+
+    def place(stop: Stop) -> str:
+        return "".join(filter(str.isalnum, stop.call.station or ""))[:_PLACE_LETTERS]
+
+    def renamed(train: PublishedTrain) -> PublishedTrain:
+        start = f"{place(train.stops[0])}-{to_clock(train.departure).replace(':', '')}"
+        unnumbered = f"train-{train.listing.records[0]}"
+        if train.id.startswith(unnumbered) and not any(c.number for c in train.listing.stops):
+            return replace(train, id=train.id.replace(unnumbered, start))
+        if sharing[train.id] == 1 and train.id not in taken:
+            return train
+        numbers = train.id, *train.other_numbers
+        return replace(train, id=f"{train.id}-{start}", other_numbers=numbers)
+
+    named = list(map(renamed, trains))
+    alike = Counter(train.id for train in named)
+    return [
+        replace(train, id=f"{train.id}-{place(train.stops[-1])}") if alike[train.id] > 1 else train
+        for train in named
+    ]
 
 
 def with_own_ids(

@@ -11,6 +11,7 @@ import polars as pl
 
 from stopwise.derive.trains.clipping import Clipper
 from stopwise.derive.trains.duplicates import (
+    with_lasting_ids,
     with_own_ids,
     without_duplicates,
     without_rival_versions,
@@ -70,7 +71,8 @@ class Selection:
 
         trains = without_duplicates(list(self._clipped()), ledger)
         trains = without_rival_versions(trains, raw.services, ledger)
-        self.planned = with_own_ids([train for train in trains if not train.obstacle])
+        planned = [train for train in trains if not train.obstacle]
+        self.planned = with_own_ids(with_lasting_ids(planned) if settings.format > 2 else planned)
         if not self.planned:
             raise InputError(self._why_no_trains())
         ledger.warnings += _unchangeable(self.planned)
