@@ -1,6 +1,5 @@
 """Makes every change of a list gain, by joining the others to the changes that they serve."""
 
-import heapq
 from collections.abc import Sequence
 from math import inf
 
@@ -73,27 +72,36 @@ def _joined_to_debtor(judge: Judge, order: list[Change], k: int) -> list[Change]
     return None
 
 
-def best_first(judge: Judge, made: Changes, changes: Changes) -> tuple[list[Change], list[Change]]:
-    """Order changes greedily by gain, on top of those `made`, so that each is valid and gains
+def best_first(
+    judge: Judge, made: Changes, changes: Changes, *, level: bool = False
+) -> tuple[list[Change], list[Change]]:
+    """Order changes greedily by gain on top of those `made`, so that each is valid and gains
     enough.
 
-    Return that order, and the changes that found no place in it. Gains rarely grow as other changes
-    are made, so a change is only judged again when it seems to be the best.
+    Return that order, and the changes that found no place in it. With `level`, a change that seems
+    to make a figure worse than published waits while any other can go first.
     """
     order: list[Change] = []
     stuck: list[Change] = []
-    queue = [(-inf, -1, change) for change in sorted(changes)]
-    while queue:
-        _, judged_at, change = heapq.heappop(queue)
-        before = [*made, *order]
+    adds, room = dict.fromkeys(changes, np.zeros(4)), np.zeros(4)
+    if level and judge.guard and judge.guard.limits:
+        every = [*made, *changes]
+        adds = {change: judge.effects(change, every) for change in changes}
+        room = np.append(judge.at(made).room, judge.guard.unseen_limits - judge.delays(made))
+    # Gains rarely grow as other changes are made, so a change is judged again only when it leads.
+    gains, judged = dict.fromkeys(sorted(changes), inf), set[Change]()
+    while candidates := [change for change in gains if change not in stuck]:
+        fitting = [change for change in candidates if (adds[change] <= np.maximum(room, 0)).all()]
+        change, before = max(fitting or candidates, key=gains.__getitem__), [*made, *order]
         if not judge.is_valid([*before, change]):
             stuck.append(change)
-        elif judged_at < len(order):
-            heapq.heappush(queue, (-round(judge.gain(before, change), 6), len(order), change))
+        elif change not in judged:
+            gains[change] = round(judge.gain(before, change), 6)
+            judged.add(change)
         elif judge.gains_enough(before, change):
             order.append(change)
-            while stuck:
-                heapq.heappush(queue, (-inf, -1, stuck.pop()))
+            del gains[change]
+            room, stuck, judged = room - adds[change], [], set()
         else:
             stuck.append(change)
     return order, stuck

@@ -69,7 +69,8 @@ class Selector:
         size = wanted
         while True:
             if block := _Stage(self, taken, left).best(min(size, len(left))):
-                return block
+                levelled, stuck = best_first(self.judge, taken, block, level=True)
+                return block if stuck else levelled
             if size >= len(left):
                 return []
             size += max(1, size - wanted)
@@ -77,7 +78,7 @@ class Selector:
     def _with_rest(self, order: list[Change], rest: list[Change]) -> list[Change]:
         """Add the remaining changes greedily. Those that find no place are joined or left out."""
         judge = self.judge
-        tail, stuck = best_first(judge, order, rest)
+        tail, stuck = best_first(judge, order, rest, level=True)
         while stuck:
             before, last = [*order, *tail], joined(stuck)
             if judge.gains_enough(before, last):
