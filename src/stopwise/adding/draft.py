@@ -17,7 +17,6 @@ from stopwise.adding.settings_text import (
     night_stand_text,
     rules_text,
     with_opposite,
-    with_seconds,
 )
 from stopwise.adding.stations import choose_corridors
 from stopwise.adding.unsure import unsure_of_track
@@ -203,7 +202,7 @@ def _finish_line(
     `first` is the traffic traced from `text` alone, if the caller has it already.
     """
     traffic, drafted = first or _traffic(raw, name, text, snapshot)
-    text = with_seconds(text, len(traffic.trains), drafted.seconds) + rules_text(traffic, drafted)
+    text += rules_text(traffic, drafted)
     text += night_stand_text(traffic, drafted)
     settings = parse_settings(text, SETTINGS_FILE, name)
     curated = derive_line(raw, settings, snapshot, demand)

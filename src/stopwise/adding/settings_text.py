@@ -18,7 +18,6 @@ from stopwise.settings.tables import HoldSettings, ServiceSettings
 
 _NIGHT_STARTS, _NIGHT_MIN = 22 * 60, 8 * 60
 _WIDTH = 92
-_TRAINS_IN_USUAL_TIME = 300
 _HEAD = f"""#:schema ../{SCHEMA_FILE}
 # Durations are in minutes. Every key is described in Stopwise's docs/settings.md.
 """
@@ -72,17 +71,6 @@ def line_text(
         if aliases := [name for name, to in request.aliases.items() if fold(to) == fold(station)]:
             text += _table(f"[station.{_key(station)}]", {"aliases": aliases})
     return text
-
-
-def with_seconds(text: str, trains: int, usual: float) -> str:
-    """Return the text with `seconds` raised from the `usual`, if there are many trains.
-
-    A large network needs longer to try the same number of moves for each train.
-    """
-    if (times := round(trains / _TRAINS_IN_USUAL_TIME)) < 2:
-        return text
-    seconds = f"seconds = {times * usual:g}  # for optimising {trains:,} trains\n"
-    return text.replace(_CHOICES, seconds + _CHOICES, 1)
 
 
 def rules_text(traffic: Traffic, settings: LineSettings) -> str:

@@ -46,7 +46,7 @@ def _add_shared_flags(parser: argparse.ArgumentParser) -> None:
     """Add the flags that `run` and `sweep` share."""
     parser.add_argument("--snapshot", metavar="DATE", help="(default: the newest)")
     parser.add_argument("--scenario", metavar="NAME", help="a scenario of line.toml")
-    add_effort(parser, "as in line.toml, or 20")
+    add_effort(parser, "as in line.toml, or a fixed amount of work")
     add_solver(parser, None)
     add_max_changed_trains(parser)
     parser.add_argument(

@@ -17,6 +17,7 @@ from stopwise.model.errors import NoTimetableExists, NoTimetableFound
 from stopwise.model.problem import Problem
 from stopwise.model.solution import Improvement, LastChanges, Solution, SolverName, Stage
 from stopwise.model.timetable import Timetable
+from stopwise.optimiser.effort import default_seconds
 from stopwise.verifier.check import check
 
 if TYPE_CHECKING:
@@ -37,6 +38,7 @@ class SolveRequest:
     problem: Problem
     pinned: frozenset[str]  # the ids of the through trains that are held
     seconds: float
+    as_work: bool  # the seconds are of the search's processor time, and not on the clock
     moves: int | None
     seed: int
     threads: int | None
@@ -49,11 +51,13 @@ class SolveRequest:
     @classmethod
     def of(cls, job: Job, curated: Curated, last: LastChanges | None = None) -> "SolveRequest":
         """Return the request for a job's derived problem."""
+        seconds = job.settings.seconds
         return cls(
             label=job.label,
             problem=curated.problem,
             pinned=curated.pinned,
-            seconds=job.settings.seconds,
+            seconds=default_seconds(curated.problem) if seconds == "auto" else seconds,
+            as_work=seconds == "auto",
             moves=job.options.moves,
             seed=job.options.seed,
             threads=job.options.threads,
@@ -87,6 +91,7 @@ def solve_request(
     solution = solve(
         request.problem,
         seconds=request.seconds * (1 - sum(SIDE_SHARES[name] for name in sides)),
+        as_work=request.as_work,
         moves=request.moves,
         seed=request.seed,
         threads=request.threads,
@@ -129,6 +134,7 @@ def best_of_all(problem: Problem, own: Timetables, found: Iterable[Timetables]) 
         return own
     objective, timetable = best
     if problem.has_published_paths:
+        from stopwise.optimiser.hindrances import NO_GAIN
         from stopwise.optimiser.solve import solve
 
         # Only a solve confirms a timetable under delay, and lists its changes.
@@ -136,7 +142,8 @@ def best_of_all(problem: Problem, own: Timetables, found: Iterable[Timetables]) 
         objective, timetable = taken.objective, taken.timetable
         if objective >= solution.objective:
             return own
-        solution = replace(solution, change_list=taken.change_list, needs=taken.needs)
+        notes = tuple(note for note in solution.notes if not note.startswith(NO_GAIN))
+        solution = replace(solution, change_list=taken.change_list, needs=taken.needs, notes=notes)
     solution = replace(
         solution,
         timetable=timetable,
@@ -159,6 +166,7 @@ def _solve_side_problem(request: SolveRequest, stop: Event) -> Timetable | None:
         return solve(
             request.problem,
             seconds=max(request.seconds, LEAST_SIDE_SECONDS),
+            as_work=request.as_work,
             moves=request.moves,
             seed=request.seed,
             threads=request.threads,

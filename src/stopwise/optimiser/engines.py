@@ -8,18 +8,18 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from functools import cached_property
 from threading import Event
-from time import monotonic
-from typing import NamedTuple
+from time import monotonic, thread_time
 
 from stopwise.arrays import ProblemArrays
 from stopwise.model.errors import NoTimetableExists
 from stopwise.model.plan import Plan
 from stopwise.model.solution import SolverName
-from stopwise.optimiser.backends.solver import SolverChoice, choose_solver
+from stopwise.optimiser.backends.solver import SolverChoice, choose_solvers
 from stopwise.optimiser.bound import pricing, prove
 from stopwise.optimiser.bound.prove import Bound, least_passenger_minutes, plain_bound
 from stopwise.optimiser.changes.listing import LastList, Listed, Lister
 from stopwise.optimiser.delay_guard import DelayGuard
+from stopwise.optimiser.effort import CLOCK_LIMIT, Effort
 from stopwise.optimiser.exact.solve import Solved, polish, solve_whole, takes_whole_model
 from stopwise.optimiser.infeasibility.explain import raise_if_impossible
 from stopwise.optimiser.scoreboard import OnProgress, Progress, Scoreboard
@@ -29,6 +29,7 @@ from stopwise.optimiser.search.threads import Search, SearchRequest
 BOUND_SHARE = 0.3
 NEIGHBOURHOODS_SHARE = 0.04
 CONCLUDING_SHARE = 0.03, 0.3  # the least and the most
+CONCLUDING_SETUPS = 3  # beyond its least share, it takes this many times as long as setting up
 LARGE_MODEL_SHARE = 0.4  # for Gurobi under a full licence
 SMALL_MODEL_SHARE = 0.85  # where the solver is likely to prove the optimum, and end early
 BOUND_SECONDS = 2.0, 15.0  # the least and the most, whatever its share
@@ -38,16 +39,6 @@ PATIENCE_SECONDS = 1.0
 LEAST_EXPLAINING_SECONDS = 1.0
 MOVES_PER_NEIGHBOURHOOD = 2_000_000
 _TICK_SECONDS = 0.05
-
-
-class Effort(NamedTuple):
-    """How much work one solve may do."""
-
-    seconds: float
-    moves: int | None  # on each thread; if given, no clock decides the timetable
-    seed: int
-    threads: int
-    draft: bool = False  # no proof and no change list
 
 
 class Engines:
@@ -62,17 +53,16 @@ class Engines:
         stop: Event,
     ) -> None:
         self.arrays, self.effort, self.stop = arrays, effort, stop
-        self._made_at, self._seconds_to_conclude = monotonic(), 0.0
+        self.choice, self._selector = choose_solvers(solver, effort.seconds)
+        # Under `auto`, the licence gets a note only if it costs something; see `_note_licence`.
+        self.notes = [self.choice.note] if self.choice.note and solver == "gurobi" else []
+        self._setup_clock = thread_time if effort.as_work else monotonic
+        self._made_at, self._seconds_to_conclude = self._setup_clock(), 0.0
         self.board = Scoreboard(arrays, DelayGuard.of(arrays))
         self.search: Search | None = None
-        self.choice = choose_solver(solver, effort.seconds)
-        self.notes = [self.choice.note] if self.choice.note else []
+        self.confirmed: Plan | None = None  # the result, before small changes were left out
         # Proofs need a solver even where none is to touch the timetable.
         self._prover = SolverChoice("highs") if self.choice.name == "none" else self.choice
-        # The model that orders the changes is small enough for any Gurobi licence.
-        self._selector = self._prover
-        if solver == "auto" and arrays.has_path.all() and not effort.draft:
-            self._selector = choose_solver("gurobi", effort.seconds)
         self._on_progress = on_progress
         # `_over` stops all the engines, and `_found` only the proof of infeasibility.
         self._over, self._found = Event(), Event()
@@ -95,9 +85,10 @@ class Engines:
                 self.arrays, seed=seed, threads=threads, start=start, valid=valid, guard=guard
             )
             if self.arrays.has_path.all() and not self.effort.draft:
-                # Confirming a result and listing its changes take about as long as setting up.
+                # Confirming a result and listing its changes grow with the problem like setting up.
                 least, most = (share * self.effort.seconds for share in CONCLUDING_SHARE)
-                self._seconds_to_conclude = min(least + 1.5 * (monotonic() - self._made_at), most)
+                setting_up = self._setup_clock() - self._made_at
+                self._seconds_to_conclude = min(least + CONCLUDING_SETUPS * setting_up, most)
             self.search.load(on_compile=lambda: self._on_progress(Progress("compile", 0, None, 0)))
             pricing.load()
         self.board.start_clock()
@@ -123,6 +114,7 @@ class Engines:
                 self._await_explanation()
                 if board.best and self._solver_share and not self.stop.is_set():
                     self._solver_stage(self._polish)
+                    self._note_licence()
             else:
                 self._solver_stage(self._solve_whole)
             if self.effort.moves and board.best:
@@ -139,6 +131,7 @@ class Engines:
         board, arrays, guard = self.board, self.arrays, self.board.guard
         candidates = filter(None, [board.best, *board.runners_up, *reversed(self._fallbacks)])
         plan, listed = next((p for p in candidates if not guard or guard.confirms(p)), None), None
+        self.confirmed = plan
         if arrays.has_path.all() and not self.effort.draft:
             blank = (self.search or Search(arrays, seed=0, threads=1)).blank
             listed = Lister(arrays, blank, board).listed(plan, last, self._selector)
@@ -153,7 +146,7 @@ class Engines:
         """Wait for the work, while reporting progress and stopping engines that are not needed."""
         board, effort = self.board, self.effort
         while not wait([work], _TICK_SECONDS).done:
-            done = board.seconds / effort.seconds
+            done = self._seconds_used() / effort.seconds
             if effort.moves and self.search:
                 done = self.search.done
             objective = board.objective if board.best else None
@@ -172,10 +165,11 @@ class Engines:
         work.result()
 
     def _search(self, search: Search) -> None:
-        seconds = self.effort.seconds * (1 - self._solver_share) - self.board.seconds
-        seconds -= self._seconds_to_conclude
+        effort = self.effort
+        seconds = effort.seconds * (1 - self._solver_share) - self._seconds_used()
+        seconds = max(seconds - self._seconds_to_conclude, 1e-3)
         request = SearchRequest(
-            max(seconds, 1e-3), self.effort.moves, self.board.offer, self._should_stop
+            seconds, effort.moves, self.board.offer, self._should_stop, effort.as_work
         )
         search.run(request)
 
@@ -200,6 +194,16 @@ class Engines:
         whole = takes_whole_model(self.arrays, self.choice)
         return LARGE_MODEL_SHARE if whole else NEIGHBOURHOODS_SHARE
 
+    def _note_licence(self) -> None:
+        """Say so if HiGHS had only neighbourhoods, where a full licence gives Gurobi the whole."""
+        in_parts = self._solver_share == NEIGHBOURHOODS_SHARE and not self.effort.moves
+        if self.choice.note and in_parts and not self.board.proven:
+            self.notes = [note for note in self.notes if note != self.choice.note]
+            self.notes.append(
+                f"{self.choice.note} It improves neighbourhoods of the timetable, where Gurobi "
+                "with a full licence would take the whole model."
+            )
+
     def _prove(self, plain: Bound) -> None:
         """Raise the lower bound on the board, by the method that suits the problem's objective."""
         arrays, board, rules = self.arrays, self.board, self.arrays.problem.rules
@@ -219,6 +223,7 @@ class Engines:
                 self._prover,
                 seconds=seconds,
                 overtime=min(BOUND_OVERTIME * seconds, whole - seconds),
+                clock=self._seconds_used,
                 stop=self._over,
                 incumbent=lambda: board.best,
                 on_bound=lambda bound: board.raise_bound(bound.objective, bound.stops),
@@ -289,5 +294,18 @@ class Engines:
             )
         return solved
 
+    def _seconds_used(self) -> float:
+        """Return how many of the effort's seconds are spent, on the clock or in work."""
+        return self.board.seconds / self._slowdown()
+
     def _seconds_left(self) -> float:
-        return max(self.effort.seconds - self.board.seconds - self._seconds_to_conclude, 0.0)
+        """Return the seconds on the clock that remain for a solver, whose work is not counted."""
+        left = self.effort.seconds - self._seconds_used() - self._seconds_to_conclude
+        return max(left, 0.0) * self._slowdown()
+
+    def _slowdown(self) -> float:
+        """Return the seconds on the clock that one of the effort's seconds has taken so far."""
+        if not (self.effort.as_work and self.search):
+            return 1.0
+        clock = self.search.spent.clock if self.search.spent else self.board.seconds
+        return min(max(clock / max(self.search.work, 1e-9), 1.0), CLOCK_LIMIT)

@@ -1,6 +1,5 @@
 """The optimiser's entry point, which runs the engines and returns only a verified timetable."""
 
-import os
 import signal
 import threading
 from collections.abc import Iterator, Sequence
@@ -17,7 +16,9 @@ from stopwise.model.solution import LastChanges, Solution, SolverName
 from stopwise.model.timetable import Timetable, published_timetable
 from stopwise.model.verdict import Fault, Verdict
 from stopwise.optimiser.changes.listing import LastList
-from stopwise.optimiser.engines import Effort, Engines
+from stopwise.optimiser.effort import Effort, cores, shortfall
+from stopwise.optimiser.engines import Engines
+from stopwise.optimiser.hindrances import NO_GAIN, why_no_gain
 from stopwise.optimiser.infeasibility.counts import raise_if_counts_fail
 from stopwise.optimiser.scoreboard import OnProgress
 from stopwise.verifier.check import check
@@ -29,6 +30,7 @@ def solve(
     problem: Problem,
     *,
     seconds: float = 10.0,
+    as_work: bool = False,
     moves: int | None = None,
     seed: int = 0,
     threads: int | None = None,
@@ -42,6 +44,7 @@ def solve(
 ) -> Solution:
     """Plan the stops and times; the result is never worse than a valid `start`.
 
+    With `as_work`, the seconds are the search's processor time, so a busy machine takes longer.
     A `draft` gets no proof and no change list. Setting `stop`, or Ctrl-C when there is none, ends
     early with the best timetable so far. The `last` changes are kept while they are valid and gain.
     """
@@ -56,7 +59,7 @@ def solve(
     arrays = ProblemArrays.of(problem)
     if not published_is_valid:
         raise_if_counts_fail(arrays)
-    effort = Effort(seconds, moves, seed, threads or _cores(), draft)
+    effort = Effort(seconds, moves, seed, threads or cores(), draft, as_work and not moves)
     engines = Engines(arrays, effort, solver, on_progress or (lambda _: None), stop or Event())
     board, first, valid = engines.board, None, False
     if start is not None:
@@ -69,6 +72,8 @@ def solve(
     engines.prepare(known, first if valid or not published_is_valid else None, valid, exact=exact)
     with _ctrl_c_sets(None if stop else engines.stop):
         listed = engines.run(_still_valid(problem, last) if last else None)
+        seconds_taken, interrupted = board.seconds, engines.stop.is_set()
+        on_gain = [] if draft else list(_notes_on_gain(engines))
 
     if board.best is None:
         raise NoTimetableFound(_what_still_breaks(engines))
@@ -86,7 +91,7 @@ def solve(
         seed=seed,
         threads=effort.threads,
         moves=engines.search.moves if engines.search else 0,
-        seconds=round(board.seconds, 3),
+        seconds=round(seconds_taken, 3),
         stages=tuple(board.stages),
         progress=tuple(board.improvements),
         notes=tuple(
@@ -94,11 +99,12 @@ def solve(
                 [
                     *engines.notes,
                     *(listed.notes if listed else ()),
-                    *_notes(arrays, board.best, verdict),
+                    *_notes_on_limit(arrays, board.best, verdict),
+                    *on_gain,
                 ]
             )
         ),
-        interrupted=engines.stop.is_set(),
+        interrupted=interrupted,
         selection=listed.selection if listed else None,
         change_list=tuple(tuple(ids[i] for i in c) for c in listed.changes) if listed else None,
         needs=tuple(tuple(k + 1 for k in sorted(each)) for each in listed.needs) if listed else (),
@@ -130,8 +136,8 @@ def _still_valid(problem: Problem, last: LastChanges) -> LastList | None:
     return LastList(Plan.of(problem, timetable(kept)), changes, last.margin)
 
 
-def _notes(arrays: ProblemArrays, plan: Plan, verdict: Verdict) -> Iterator[str]:
-    """Yield remarks for the planner on a binding limit, or on a run that changed nothing."""
+def _notes_on_limit(arrays: ProblemArrays, plan: Plan, verdict: Verdict) -> Iterator[str]:
+    """Yield a remark for the planner if the limit on changed trains binds."""
     rules, changed = arrays.problem.rules, plan.differs_from(arrays.published)
     limit = rules.max_changed_trains
     if limit is not None and not (changed | arrays.fixed).all():
@@ -143,15 +149,22 @@ def _notes(arrays: ProblemArrays, plan: Plan, verdict: Verdict) -> Iterator[str]
         elif too_large:
             left_out = f"leaves no room for {too_large} of the clock-face families"
             yield f"The limit of {limit} changed trains {left_out}; {advice}"
-    if arrays.has_path.all() and not changed.any() and limit != 0:
-        guarded = " and no worse for passengers or under delay" if rules.no_worse else ""
-        yield f"Nothing was found that is better{guarded}, so this is the published timetable."
 
 
-def _cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+def _notes_on_gain(engines: Engines) -> Iterator[str]:
+    """Yield remarks for the planner on a run that changed nothing, or got too little work done."""
+    arrays, board, search, stop = engines.arrays, engines.board, engines.search, engines.stop
+    if board.best is None or arrays.problem.rules.max_changed_trains == 0:
+        return
+    gained = not arrays.has_path.all() or bool(board.best.differs_from(arrays.published).any())
+    spent = search.spent if search and not stop.is_set() else None
+    if not gained and spent:
+        yield why_no_gain(board, engines.confirmed, engines.effort, stop)
+    elif not gained:
+        yield f"{NO_GAIN}, so this is the published timetable."
+    note = spent and shortfall(arrays.problem, engines.effort, spent, gained=gained)
+    if note and not board.proven:
+        yield note
 
 
 @contextmanager
@@ -171,6 +184,8 @@ def _what_still_breaks(engines: Engines) -> str:
     """Word the error for a run that found no timetable, with its best attempt's faults."""
     effort, problem = engines.effort, engines.arrays.problem
     when = f"in {effort.moves:,} moves" if effort.moves else f"in {effort.seconds:g} s"
+    if effort.as_work and engines.search:
+        when = f"in {engines.board.seconds:.0f} s"
     if engines.stop.is_set():
         when = "before the interruption"
     verdict = f"No timetable found {when}; one may still exist."

@@ -14,7 +14,10 @@ from pydantic import (
     BeforeValidator,
     Field,
     PrivateAttr,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
     WithJsonSchema,
+    WrapValidator,
     field_validator,
     model_validator,
 )
@@ -60,6 +63,7 @@ OLDER_DEFAULTS: dict[float, Document] = {
         "families": "free",
         "links": "free",
         "last_list": "ignore",
+        "seconds": 20,
         "rules": {"max_changed_trains": "all", "delay_tolerance": [0, 0], "min_gain": 0},
         "track": {"infer": False},
         "stress": {"days": 1000, "incidents_per_hour": 0, "slack_is_reserve": False},
@@ -67,6 +71,7 @@ OLDER_DEFAULTS: dict[float, Document] = {
     },
     2: {
         "last_list": "ignore",
+        "seconds": 20,
         "rules": {"delay_tolerance": [0, 0], "min_gain": 0},
         "service": {"longer_day": "any"},
     },
@@ -82,6 +87,13 @@ GOAL_RULES: dict[str, Document] = {
 
 _DAY_SCHEMA = WithJsonSchema({"type": "string"})
 _USUAL_GOAL: Final = "passengers"
+
+
+def _seconds_or_auto(value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+    try:
+        return validate(value)
+    except ValidationError:
+        raise ValueError(f'{value!r} will not do: give seconds above 0, or "auto"') from None
 
 
 class LineSettings(SettingsTable):
@@ -128,8 +140,11 @@ class LineSettings(SettingsTable):
     """A new list replaces the kept changes only if it gains this share more than they do."""
     solver: SolverName = "auto"
     """The solver that improves the timetable after the search."""
-    seconds: Amount = Field(default=20, gt=0)
-    """The time allowed for optimising, in seconds."""
+    seconds: Annotated[
+        Annotated[Amount, Field(gt=0)] | Literal["auto"], WrapValidator(_seconds_or_auto)
+    ] = "auto"
+    """The seconds on the clock allowed for optimising. `"auto"` does a
+    [fixed amount of work](search.md#the-effort-of-a-run) instead, however busy the machine is."""
     opposite: Name | None = None
     """The line that runs the other way."""
     turnaround: Minutes = 20

@@ -1,13 +1,17 @@
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
+from stopwise import load_problem
 from stopwise.optimiser.backends import gurobi, solver
 from stopwise.optimiser.backends.solver import Licence, SolverChoice, choose_solver
 from stopwise.optimiser.solve import solve
+from support.clock_face import published_line
 from support.small_line import small_problem
 
+STUDY = Path(__file__).parents[3] / "benchmarks/problems/wuhan-guangzhou.json"
 EXPIRED = "TYPE=PIP\nVERSION=14\nEXPIRATION=2020-01-01\nKEY=AAAAAAAA\n"
 
 
@@ -61,3 +65,14 @@ def test_without_gurobipy_highs_runs(monkeypatch):
 def test_the_optimiser_can_be_imported_without_gurobipy():
     code = "import sys; sys.modules['gurobipy'] = None; import stopwise.optimiser.engines"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+@pytest.mark.parametrize("licence", [Licence(size_limit=2000), Licence("Gurobi has no licence")])
+def test_auto_names_the_licence_only_where_a_full_one_would_take_more(monkeypatch, licence):
+    probes = []
+    monkeypatch.setattr(solver, "gurobi_licence", lambda _: probes.append(1) or licence)
+    small = solve(published_line(0, no_worse=True, weight_passenger=0.008), moves=20_000, threads=1)
+    assert small.selection.solver == ("highs" if licence.fault else "gurobi") and len(probes) == 1
+    assert not any("licence" in note for note in small.notes)
+    large = solve(load_problem(STUDY), seconds=0.5, as_work=True, threads=1)
+    assert sum("full licence would take the whole model" in note for note in large.notes) == 1

@@ -233,24 +233,29 @@ class Builder:
 class Deadline:
     """A time limit that the building and solving of several models share.
 
-    It passes after `seconds` (never, if None), or as soon as `stop` is set.
+    It passes after `seconds` (never, if None) on the `clock`, or as soon as `stop` is set.
     """
 
-    def __init__(self, seconds: float | None, stop: Event | None = None) -> None:
-        self.end = inf if seconds is None else monotonic() + seconds
-        self.stop = stop
+    def __init__(
+        self,
+        seconds: float | None,
+        stop: Event | None = None,
+        clock: Callable[[], float] = monotonic,
+    ) -> None:
+        self.end = inf if seconds is None else clock() + seconds
+        self.stop, self.clock = stop, clock
 
     @property
     def left(self) -> float:
         """The seconds that remain."""
-        return self.end - monotonic()
+        return self.end - self.clock()
 
     def passed(self) -> bool:
         return self.left <= 0 or (self.stop is not None and self.stop.is_set())
 
     def share(self, part: float) -> "Deadline":
         """Return an earlier deadline that gets the fraction `part` of the remaining time."""
-        return Deadline(part * self.left, self.stop)
+        return Deadline(part * self.left, self.stop, self.clock)
 
     def limits(
         self, *, nodes: int | None = None, threads: int = 1, small: bool = False

@@ -1,7 +1,7 @@
 """Chooses between Gurobi and HiGHS, and solves a `Model` with the one chosen.
 
-A missing, expired or too small Gurobi licence is never an error: HiGHS runs in its place, and a
-note says why. Each solver is imported on first use, so that Stopwise also runs without gurobipy.
+A missing, expired or too small Gurobi licence is never an error: HiGHS runs in its place. Each
+solver is imported on first use, so that Stopwise also runs without gurobipy.
 """
 
 from collections.abc import Sequence
@@ -39,24 +39,38 @@ class Licence(NamedTuple):
     size_limit: int | None = None
 
 
-def choose_solver(name: SolverName, seconds: float = 8.0) -> SolverChoice:
-    """Return the solver to use for the user's `--solver`, given the Gurobi licence at hand.
+class Solvers(NamedTuple):
+    """The solvers of one solve."""
 
-    `auto` is Gurobi under a full licence and HiGHS otherwise. `seconds` is the time limit of the
-    whole solve; a licence server gets a quarter of it to answer.
+    main: SolverChoice  # for the timetable and the bound
+    small: SolverChoice  # for a model that is within the size of any Gurobi licence
+
+
+def choose_solvers(name: SolverName, seconds: float = 8.0) -> Solvers:
+    """Return the solvers to use for the user's `--solver`, given the Gurobi licence at hand.
+
+    `auto` is Gurobi wherever its licence sets no limit on the model, and HiGHS otherwise. `seconds`
+    is the time limit of the whole solve; a licence server gets a quarter of it to answer.
     """
     if name == "highs" or name == "none":
-        return SolverChoice(name)
+        return Solvers(SolverChoice(name), SolverChoice("highs"))
     licence = gurobi_licence(seconds / 4)
     if licence.fault:
-        return SolverChoice("highs", note=f"{licence.fault}, so HiGHS runs in its place.")
+        highs = SolverChoice("highs", note=f"{licence.fault}, so HiGHS runs in its place.")
+        return Solvers(highs, highs)
+    gurobi = SolverChoice("gurobi", licence.size_limit)
     if name == "auto" and licence.size_limit:
-        return SolverChoice(
-            "highs",
-            note=f"The Gurobi licence admits only {licence.size_limit:,} variables and rows, "
-            "so HiGHS runs in its place.",
+        note = (
+            f"The Gurobi licence admits only {licence.size_limit:,} variables and rows, "
+            "so HiGHS runs in its place."
         )
-    return SolverChoice("gurobi", licence.size_limit)
+        return Solvers(SolverChoice("highs", note=note), gurobi)
+    return Solvers(gurobi, gurobi)
+
+
+def choose_solver(name: SolverName, seconds: float = 8.0) -> SolverChoice:
+    """Return the solver for a model of any size."""
+    return choose_solvers(name, seconds).main
 
 
 def gurobi_licence(patience: float) -> Licence:

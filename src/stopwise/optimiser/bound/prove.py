@@ -48,6 +48,7 @@ def prove_bound(
     *,
     seconds: float,
     overtime: float = 0.0,
+    clock: Callable[[], float] = monotonic,
     stop: Event | None = None,
     incumbent: Callable[[], Plan | None] = lambda: None,
     on_bound: Callable[[Bound], None] = lambda bound: None,
@@ -59,9 +60,9 @@ def prove_bound(
     stop rules conflict. `on_bound` is called with each better bound.
 
     Column generation proves little until it nears its end, so it may take `overtime` seconds more.
-    The later steps may do so only if it had to drop the pairs' rows.
+    The later steps may do so only if it had to drop the pairs' rows. `clock` counts the seconds.
     """
-    deadlines = Deadline(seconds, stop), Deadline(seconds + overtime, stop)
+    deadlines = Deadline(seconds, stop, clock), Deadline(seconds + overtime, stop, clock)
     step = objective_step(arrays)
     if choice.name == "none":
         choice = SolverChoice("highs")
@@ -138,9 +139,9 @@ def _with_conflicts(
         with lp.session:
             idle = 0
             while idle < PATIENCE:
-                best, began = lp.bound, monotonic()
+                best, began = lp.bound, deadline.clock()
                 lp.solve_clusters(deadline)
-                seconds = monotonic() - began
+                seconds = deadline.clock() - began
                 yield lp.bound
                 idle = 0 if lp.bound > best + minute / 100 else idle + 1
                 negligible = max(NEGLIGIBLE * (lp.bound - unhindered), minute / 4)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from math import ceil, inf
-from time import monotonic
+from time import monotonic, process_time, thread_time
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from stopwise.arrays import ProblemArrays
 from stopwise.model.plan import Plan
 from stopwise.optimiser.delay_guard import DelayGuard
+from stopwise.optimiser.effort import CLOCK_LIMIT, Spent
 from stopwise.optimiser.search import parameters
 from stopwise.optimiser.search.anneal import anneal
 from stopwise.optimiser.search.compiled import on_first_compile
@@ -20,7 +21,7 @@ from stopwise.optimiser.search.state import KNOCK_ON, LATENESS, State
 
 # The shares of the effort between two calibrations. The last ones decide what is returned.
 _WHILE_COOLING, _WHILE_FINISHING = 0.02, 0.003
-_MOST_TIME = 0.15  # the share of a thread's time that reviews may take
+_MOST_TIME = 0.15  # the share of a thread's work that reviews may take
 _MEMORY = 0.5  # the weight of the old delay limits when they are averaged with the new
 _DELAYS = [KNOCK_ON, LATENESS]
 
@@ -36,6 +37,11 @@ class SearchRequest(NamedTuple):
     moves: int | None  # for each thread, in place of the seconds
     on_valid: Callable[[Plan], None]  # called from any thread, with timetables that keep the rules
     should_stop: Callable[[], bool]
+    as_work: bool = False  # the seconds are each thread's processor time, and not on the clock
+
+    def share_done(self, clock: float, work: float) -> float:
+        """Return the share of the seconds that is spent, after so much of the clock and of work."""
+        return (max(work, clock / CLOCK_LIMIT) if self.as_work else clock) / self.seconds
 
 
 class Search:
@@ -62,9 +68,15 @@ class Search:
         paths = self._first_paths(start if valid else None)
         self._states = [self._started_at(paths) for _ in range(threads)]
         self._calibrations = [guard and Calibration(guard) for _ in range(threads)]
-        self._moves = [0] * threads
+        self._moves, self._worked = [0] * threads, [0.0] * threads
         self._offered, self._began = inf, 0.0
         self.done = 0.0  # the share of its effort that is spent
+        self.spent: Spent | None = None  # set when the search has ended
+
+    @property
+    def work(self) -> float:
+        """The seconds of processor time that the mean thread has had so far."""
+        return sum(self._worked) / len(self._worked)
 
     @property
     def moves(self) -> int:
@@ -77,7 +89,7 @@ class Search:
 
     def run(self, request: SearchRequest) -> None:
         """Run all three phases, and pass good timetables to `request.on_valid` on the way."""
-        arrays, self._began = self._arrays, monotonic()
+        arrays, self._began, processor = self._arrays, monotonic(), process_time()
         self._run_phase(parameters.warming_up(arrays), request)
         loss = np.mean([state.trains["loss"] for state in self._states])
         cooling = parameters.cooling(arrays, float(loss))
@@ -85,6 +97,7 @@ class Search:
         if not (leader := self._leader()).now["best_broken"] and not request.should_stop():
             self._states = [self._resumed_from(leader) for _ in self._states]
         self._run_phase(parameters.finishing(arrays, cooling), request)
+        self.spent = Spent(monotonic() - self._began, self.work, process_time() - processor)
         if not self._leader().now["best_broken"]:
             # Offer the first thread's best last, so that timing does not decide a tie.
             request.on_valid(self.best_attempt())
@@ -105,10 +118,12 @@ class Search:
         retime_share = phase.retime_share
         if constants.has_passengers or constants.has_delays:
             retime_share += parameters.RETIME_FOR_PASSENGERS
+        # Each phase has new threads, so the work of the earlier phases is carried over.
+        origin = thread_time() - self._worked[thread]
         while True:
-            began = monotonic()
+            self._worked[thread] = work = thread_time() - origin
             if request.moves is None:
-                done = (began - self._began) / request.seconds
+                done = request.share_done(monotonic() - self._began, work)
             else:
                 done = self._moves[thread] / request.moves
                 left = ceil(phase.ends * request.moves) - self._moves[thread]
@@ -118,7 +133,7 @@ class Search:
                     return
                 batch = 1  # the first move places the trains, so even a stopped search makes it
             if calibration:
-                calibration.review(state, done, request.on_valid, timed=request.moves is None)
+                calibration.review(state, done, request.on_valid, None if request.moves else work)
             if constants.has_figures:  # moves are then slower, so reviews come after fewer
                 planned = request.moves or self._moves[thread] / max(done, 1e-3)
                 state.now["review_moves"] = np.clip(planned / parameters.REVIEWS, 64, REVIEW_MOVES)
@@ -172,16 +187,16 @@ class Calibration:
         self._guard, self._due, self._not_before = guard, 0.0, 0.0
 
     def review(
-        self, state: State, done: float, on_valid: Callable[[Plan], None], timed: bool
+        self, state: State, done: float, on_valid: Callable[[Plan], None], work: float | None
     ) -> None:
         """If a review is due, offer the thread's best timetable and rescale its delay limits.
 
         Each limit moves towards the estimate times the ratio of allowed to simulated delay. Without
         a new valid timetable, the current one is simulated. `done` is the share of the effort
-        spent. With `timed`, reviews are also spaced by the clock.
+        spent. Given the seconds of `work` that the thread has done, reviews take only a part of it.
         """
-        began = monotonic()
-        if done < self._due or (timed and began < self._not_before):
+        began = thread_time()
+        if done < self._due or (work is not None and work < self._not_before):
             return
         self._due = done + (_WHILE_COOLING if done < parameters.COOLED else _WHILE_FINISHING)
         anneal(state, 0, 1.0, 0.0)  # puts the trains on the track, if they are not yet
@@ -207,4 +222,4 @@ class Calibration:
             )
             if (figures["at_best"] > figures["limit"]).any():
                 now["best_objective"] = inf
-        self._not_before = began + (monotonic() - began) / _MOST_TIME
+        self._not_before = (work or 0.0) + (thread_time() - began) / _MOST_TIME
