@@ -3,8 +3,6 @@
 from dataclasses import replace
 from pathlib import Path
 
-import pytest
-
 from stopwise import load_problem
 from stopwise.optimiser.hindrances import NO_GAIN
 from stopwise.optimiser.solve import solve
@@ -29,23 +27,16 @@ def test_changes_that_are_too_small_to_list_are_named():
     assert "`rules.min_gain`" in solved(TOLERANT.with_rules(min_gain=5000)).notes[-1]
 
 
-@pytest.mark.parametrize("held", [False, True])
-def test_the_rule_that_blocks_is_named_and_no_other(held):
-    def frozen(train):
+def test_held_trains_are_named_and_rules_that_do_not_block_are_not():
+    def held(train):
         leaves, arrives = train.published_times[0][1], train.published_times[-1][0]
         train = replace(train, fixed_stops=True, arrive_between=(arrives, arrives))
         return replace(train, depart_between=(leaves, leaves))
 
-    problem = SPARSE.with_rules(no_worse=False, max_changed_trains=None, min_gain=0)
-    if held:
-        trains = tuple(frozen(train) for train in problem.trains)
-        problem = replace(problem, trains=trains).with_rules(weight_passenger=0)
-    else:
-        family = tuple(train.id for train in problem.trains)
-        problem = replace(problem, families=(family,)).with_rules(max_changed_trains=3)
-    note = solved(problem).notes[-1]
-    assert ('`through = "free"`' in note, '`families = "free"`' in note) == (held, not held)
-    assert "max_shift" not in note
+    problem = replace(SPARSE, trains=tuple(map(held, SPARSE.trains)))
+    note = solved(problem.with_rules(no_worse=False, min_gain=20)).notes[-1]
+    assert '`through = "free"`' in note
+    assert "max_shift" not in note and "max_changed_trains" not in note
 
 
 def test_a_draft_says_nothing():

@@ -54,7 +54,7 @@ def test_punctuality_cuts_lateness_under_the_same_guards_and_shows_no_gap():
 
 def test_what_unseen_days_do_not_confirm_is_not_returned(monkeypatch):
     problem = published_line(0, no_worse=True, weight_passenger=0.008)
-    monkeypatch.setattr(DelayGuard, "_unseen_published", np.zeros(2))
+    monkeypatch.setattr(DelayGuard, "unseen_limits", np.zeros(2))
     solution = solved(problem)
     assert solution.timetable == published_timetable(problem)
     assert any("this is the published timetable" in note for note in solution.notes)

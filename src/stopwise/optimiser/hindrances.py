@@ -25,6 +25,7 @@ NO_GAIN = "No change was found that gains under these rules"
 
 _WORK_SECONDS, _MOST_SHARE = 3.0, 0.3  # for all trials, but at most this share of the run's effort
 _CLOCK_SECONDS = 6.0  # the limit for all trials, with their setting up
+_TRIAL_CLOCK_LIMIT = 1.5  # on a busy machine, each trial does less so that all get a turn
 _MOVES_SHARE, _MOST_MOVES = 0.1, 30_000  # of each trial, where the run's effort is in moves
 _MOST_NAMED = 3
 _CLEARLY_MORE = 1.2
@@ -126,7 +127,8 @@ def _best_figure(
     board = Scoreboard(arrays, guard)
     board.offer(arrays.published)
     search = Search(arrays, seed=effort.seed, threads=1, guard=guard)
-    search.run(SearchRequest(effort.seconds, effort.moves, board.offer, should_stop, as_work=True))
+    request = SearchRequest(effort.seconds, effort.moves, board.offer, should_stop)
+    search.run(request._replace(as_work=True, clock_limit=_TRIAL_CLOCK_LIMIT))
     return board.figure(board.best or arrays.published)
 
 

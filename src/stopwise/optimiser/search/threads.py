@@ -38,10 +38,11 @@ class SearchRequest(NamedTuple):
     on_valid: Callable[[Plan], None]  # called from any thread, with timetables that keep the rules
     should_stop: Callable[[], bool]
     as_work: bool = False  # the seconds are each thread's processor time, and not on the clock
+    clock_limit: float = CLOCK_LIMIT  # work may take this many times its seconds on the clock
 
     def share_done(self, clock: float, work: float) -> float:
         """Return the share of the seconds that is spent, after so much of the clock and of work."""
-        return (max(work, clock / CLOCK_LIMIT) if self.as_work else clock) / self.seconds
+        return (max(work, clock / self.clock_limit) if self.as_work else clock) / self.seconds
 
 
 class Search:
