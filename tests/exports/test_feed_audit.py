@@ -95,7 +95,8 @@ def random_feed(rng):
                 blocks[trip] = blocks[other] = trip
             elif stop[0] == other_stop[0] and rng.random() < 0.3:
                 transfers += f"{stop},{other_stop},2,{trip},{other},{max(gap - 70, 0)}\n"
-    files = feed(trips, blocks=blocks, transfers=transfers)
+    services = {trip: rng.choice(("week", "daily")) for trip in trips}
+    files = feed(trips, services, blocks, transfers=transfers)
     header, *lines = files["stop_times.txt"].splitlines()
     lines = [f"{line},{flags[line[: line.index(',') + 9]]}" for line in lines]
     return files | {
@@ -128,7 +129,7 @@ def test_optimised_timetables_of_random_feeds_can_be_run(add, update, flags):
         files, _ = update(replace(record, timetable=found), allow_faults=False)
         before = times_by_trip({name: text.encode() for name, text in source.items()})
         for trip, now in times_by_trip(files).items():
-            was = before[trip]
+            was = before[trip.removesuffix("-changed")]
             changed_trips += now != was
             changed_stops += now.keys() != was.keys()
             assert all(

@@ -110,6 +110,14 @@ def test_a_trip_that_runs_on_other_dates_is_split(add, update, tmp_path):
     assert stops(again, again.published) == stops(record, record.timetable)
 
 
+def test_a_transfer_is_written_only_between_versions_that_run_on_one_date(add, update):
+    transfers = "from_stop_id,to_stop_id,transfer_type,from_trip_id,to_trip_id\nD1,A1,1,slow,fast\n"
+    source = feed(services={"slow": "daily", "fast": "daily"}, transfers=transfers)
+    files, _ = update(changed(changed(add(source, *DOWN), "slow", 2), "fast", 1))
+    found = [(row["from_trip_id"], row["to_trip_id"]) for row in rows(files, "transfers")]
+    assert found == [("slow", "fast"), ("slow-changed", "fast-changed")]
+
+
 def test_another_date_s_trip_with_the_same_calls_changes_too(add, update):
     source = feed(TRIPS | {"fast2": TRIPS["fast"]}, {"fast": "first", "fast2": "second"})
     source["calendar.txt"] += "\nfirst,1,1,1,1,1,0,0,20260309,20260313"

@@ -10,7 +10,6 @@ from stopwise.cli.flags import RUN_HELP, add_home, add_json, whole_number
 from stopwise.cli.output import print_json, say
 from stopwise.evaluation.wording import count, difference, listed, number
 from stopwise.model.errors import InputError
-from stopwise.model.values import MAX_TRAINS
 from stopwise.model.workspace import Workspace
 from stopwise.model.writing import is_standard_output, write_file
 
@@ -84,6 +83,8 @@ def _change_count(text: str) -> int:
 
 def _change_names(text: str) -> list[int | str]:
     """Read a list of ranks, ranges of ranks and ids."""
+    from stopwise.model.values import MAX_TRAINS
+
     names: list[int | str] = []
     for word in text.replace(",", " ").split():
         if span := re.fullmatch(r"(\d+)(?:(?:\.\.|-)(\d+))?", word):

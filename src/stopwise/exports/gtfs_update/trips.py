@@ -123,6 +123,7 @@ class TripWriter:
         self._feed, self._services = feed, Services(feed)
         self._taken = set(feed.trip_positions)
         self._copies: dict[str, list[str]] = defaultdict(list)
+        self._dates: dict[str, Dates] = {}  # of each changed trip and each copy
         # By trip id and old stop_sequence: the call's trip id and number in each version.
         self._calls: dict[tuple[str, str], list[tuple[str, str]]] = {}
         self._frequencies: dict[str, list[int]] = defaultdict(list)
@@ -150,6 +151,7 @@ class TripWriter:
         changed = frozenset().union(*(version.dates for version in versions))
         if changed == dates:  # nothing is left of the old trip, so a version takes its id
             first, *versions = versions
+            self._dates[trip_id] = first.dates
             self._note_calls(trip_id, trip_id, first)
             for position in own:
                 trips.replace(position, row_on(position, first.dates))
@@ -158,6 +160,7 @@ class TripWriter:
             for old in self._frequencies[trip_id]:
                 feed.table("frequencies", "trip_id").replace(old, [])
         else:
+            self._dates[trip_id] = dates - changed
             for old in versions[0].rows:
                 number = feed.stop_times[old].id("stop_sequence")
                 self._calls[trip_id, number] = [(trip_id, number)]
@@ -171,6 +174,7 @@ class TripWriter:
         for version in versions:
             named = {"trip_id": new_id(trip_id, "changed", self._taken)}
             self._copies[trip_id].append(named["trip_id"])
+            self._dates[named["trip_id"]] = version.dates
             self._note_calls(trip_id, named["trip_id"], version)
             trips.append(row.but(named) for n in own for row in row_on(n, version.dates))
             feed.stop_times.append(r.but(named) for rows in version.rows.values() for r in rows)
@@ -186,9 +190,7 @@ class TripWriter:
             )
 
     def move_translations(self) -> None:
-        """Keep each translation of a call with that call, which may be renumbered, copied or
-        gone.
-        """
+        """Keep each translation with its call, which may be renumbered, copied or dropped."""
         file = self._feed.table("translations", "table_name")
         for position, row in file:
             call = row.id("record_id"), row.id("record_sub_id")
@@ -200,12 +202,21 @@ class TripWriter:
         """Copy the transfers, translations and attributions of each split trip to its new ids."""
         for table, key, fields in _MENTIONS:
             file = self._feed.table(table, key)
-            for _, row in file:
+            for position, row in file:
                 if row.id("table_name") in ("", "trips"):
                     names = [[row[field], *self._copies.get(row.id(field), ())] for field in fields]
-                    _, *others = product(*names)
+                    every = list(product(*names))
+                    # Versions that never run on one date were not planned to meet.
+                    first, *others = [ids for ids in every if self._share_a_date(ids)] or every
+                    if first != every[0]:
+                        file.replace(position, [row.but(dict(zip(fields, first, strict=True)))])
                     row = row.but({"attribution_id": ""})
                     file.append(row.but(dict(zip(fields, ids, strict=True))) for ids in others)
+
+    def _share_a_date(self, trip_ids: Sequence[str]) -> bool:
+        """Return whether those of the trips that were changed or copied run on a common date."""
+        known = [self._dates[trip] for trip in trip_ids if trip in self._dates]
+        return not known or bool(frozenset.intersection(*known))
 
 
 def portions(feed: SourceFeed) -> dict[str, set[str]]:
