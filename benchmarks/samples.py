@@ -32,6 +32,10 @@ SAMPLES = {
     "lecco": "trenord-2022-02 --from LECCO --to TIRANO --date 2022-02-10",
     "caltrain-network": "caltrain-2026-06 --network --date 2026-09-02",
     "metro-north": "metro-north-2026-09 --network --date 2026-09-10",
+    "path": "path-2026-01 --network --date 2026-01-15",
+    "caltrain-2019": "caltrain-2019/gtfs.zip --network --date 2019-02-07",
+    "bart": "bart-2018/gtfs.zip --network --date 2018-10-11",
+    "ktmb": "ktmb-2026/gtfs.zip --network --routes 'Padang Besar Line,Ipoh Line' --date 2026-06-11",
     "trenord": "trenord-2022-02 --network --date 2022-02-10",
 }
 FIGURES = "objective", "travel_min", "passenger_min", "knock_on_min", "mean_lateness_min"

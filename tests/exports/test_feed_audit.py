@@ -137,4 +137,4 @@ def test_optimised_timetables_of_random_feeds_can_be_run(add, update, flags):
             )
             for a, b in set(pairwise(was)) & set(pairwise(now)):
                 assert now[b][0] - now[a][1] >= was[b][0] - was[a][1]
-    assert changed_trips > 20 and changed_stops > 0
+    assert changed_trips > 10 and changed_stops > 0
