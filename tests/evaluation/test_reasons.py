@@ -86,6 +86,10 @@ def test_winners_and_losers_agree_with_a_count_trip_by_trip():
             assert float(said[2]) == pytest.approx(minutes / trips, abs=0.5)
             if named := re.search(rf"(\w) to (\w) {verb}s most", change["reason"]):
                 assert net[named.groups()] == pytest.approx(most)
+            else:
+                pair = re.search(rf"{verb} [^;]*?above all from (\w) to (\w)", change["reason"])
+                greatest = max(sums[side + 1] for sums in counted.values())
+                assert counted[pair.groups()][side + 1] == pytest.approx(greatest)
             assert bool(named) == (most * (1 - side) > 0.05)
 
 

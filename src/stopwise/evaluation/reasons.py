@@ -68,7 +68,7 @@ class Reasons:
         effects = [*self._gap_cut(step), *self._travel(step)]
         sentences = [
             self._subject(step),
-            *([f"it {', and '.join(effects)}"] if effects else []),
+            *([f"{_it(step)} {', and '.join(effects)}"] if effects else []),
             *self._delay(step),
             *(self._passengers(step) if self._arrays.problem.demand else self._gap_opened(step)),
             *self._connection(step),
@@ -76,12 +76,16 @@ class Reasons:
         return " ".join(f"{words[0].upper()}{words[1:]}." for words in sentences)
 
     def _subject(self, step: Step) -> str:
-        """Name the main train or pattern: that with most stops changed, or else minutes moved."""
+        """Name the train or pattern that changes most, of those on the pair that gains most."""
         before, after = step.before, step.after
+        serves = np.zeros(len(before.stops), np.bool_)
+        if step.pairs:
+            serves = self._arrays.direct_trains(before.stops | after.stops, *step.pairs[0][:2])
 
-        def size(group: list[int]) -> tuple[int, int]:
+        def size(group: list[int]) -> tuple[bool, int]:
             moved = np.abs(after.departure[group] - before.departure[group]) * after.stops[group]
-            return (after.stops[group] != before.stops[group]).sum(), moved.max(axis=1).sum()
+            restopped = after.stops[group] != before.stops[group]
+            return serves[group].any(), moved.max(axis=1).sum() + restopped.sum()
 
         main = max(by_pattern(self._arrays, step.trains), key=size)
         others = len(step.trains) - len(main)
@@ -103,7 +107,7 @@ class Reasons:
         if found := self._station_gap(step.trains, step.after, step.before):
             gap, where = found
             yield (
-                f"it leaves a {gap.minutes} min gap {where} after {to_clock(gap.start)}, "
+                f"{_it(step)} leaves a {gap.minutes} min gap {where} after {to_clock(gap.start)}, "
                 f"up from {gap.other_minutes}"
             )
 
@@ -188,18 +192,21 @@ class Reasons:
         gaining, gain, losing, loss = np.sum([pair[2:] for pair in pairs], axis=0).tolist()
         kind = "assumed " if self._arrays.problem.demand_assumed else ""
         sides = (
-            (gaining, gain, "gain", pairs[0], pairs[0].net_gain_min),
-            (losing, loss, "lose", pairs[-1], -pairs[-1].net_gain_min),
+            (gaining, gain, "gain", pairs[0], 1, max(pairs, key=lambda pair: pair.gain_min)),
+            (losing, loss, "lose", pairs[-1], -1, max(pairs, key=lambda pair: pair.loss_min)),
         )
-        for trips, minutes, verb, pair, net in sides:
+        for trips, minutes, verb, net, sign, gross in sides:
             if not trips:
                 yield f"no trip {verb}s"
                 continue
             words = f"{_amount(trips)} {kind}trips {verb} {_amount(minutes / trips)} min on average"
-            if net >= _LEAST_PASSENGER_MIN:
-                ends = f"{self._names[pair.origin]} to {self._names[pair.destination]}"
-                words += f"; {ends} {verb}s most"
-            yield words
+            if sign * net.net_gain_min >= _LEAST_PASSENGER_MIN:
+                yield f"{words}; {self._ends(net)} {verb}s most"
+            else:  # on every pair, other trips make up for these
+                yield f"{words}, above all from {self._ends(gross)}"
+
+    def _ends(self, pair: PairEffect) -> str:
+        return f"{self._names[pair.origin]} to {self._names[pair.destination]}"
 
     def _connection(self, step: Step) -> Iterator[str]:
         """Yield the kept connection whose time changes most, and how many others change."""
@@ -227,6 +234,11 @@ class Reasons:
                     f"; {count(others, 'other connection changes', 'other connections change')}"
                 )
             yield words
+
+
+def _it(step: Step) -> str:
+    """Return the subject for an effect, which with several trains need not be the main one's."""
+    return "it" if len(step.trains) == 1 else "the change"
 
 
 def _most_cut_gap(times: Ints, other_times: Ints) -> Gap | None:
