@@ -53,7 +53,9 @@ def test_a_table_as_a_spreadsheet_saves_it(read):
         (5, "Birch", "Cedar", 1320, 1440, 2.5),
     ]
     assert found.problem.demand == ((0, 1, 420, 570, 1200), (1, 2, 1320, 1440, 2.5))
-    assert (found.problem.demand_assumed, found.warnings) == (False, ())
+    assert not found.problem.demand_assumed
+    (matched,) = found.warnings
+    assert "matched: 'ALDER' as 'Alder'." in matched
 
 
 @pytest.mark.parametrize(
@@ -135,7 +137,8 @@ def test_gates_count_the_night_and_other_lines_too(read):
     rows = "0,Alder,Birch,5\n5,Alder,Birch,6\n7,Alder,Alder,7\n7,Alder,Cedr,8\n7,Birch,Alder,9"
     found = read("hour,origin,destination,trips\n" + rows)
     assert periods(found) == [(1440, 1500, 5), (300, 360, 6)]
-    elsewhere, same, other_way = found.warnings
+    elsewhere, same, other_way, far = found.warnings
+    assert "6 trips (55%) wish to leave over an hour from any direct train" in far
     assert "8 trips" in elsewhere
     assert "Cedr (the first is row 5). It never names Cedar" in elsewhere
     assert "7 trips end where they start" in same
@@ -143,9 +146,9 @@ def test_gates_count_the_night_and_other_lines_too(read):
 
 
 def test_a_column_that_parts_the_rows_is_named(read):
-    found = read("origin,destination,season,trips\nAlder,Birch,summer,5\nAlder,Birch,winter,6")
+    found = read("origin,destination,fare,trips\nAlder,Birch,adult,5\nAlder,Birch,child,6")
     assert by_pair(found) == {"AB": 11}
-    assert "'season'" in found.warnings[0]
+    assert "'fare'" in found.warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -195,7 +198,7 @@ def test_counts_by_hour_keep_the_hours_of_boarding(read):
     found = read("station,hour,on,off\nAlder,7,30,0\nAlder,8,10,0\nBirch,7,0,10\nCedar,9,0,30")
     to_birch = found.rows.filter(destination_id="Birch")
     assert to_birch["from_min"].to_list() == [420, 480]
-    assert to_birch["trips"].to_list() == pytest.approx([7.5, 2.5])
+    assert to_birch["trips"].to_list() == pytest.approx([10, 0], abs=0.01)
 
 
 def test_counts_that_do_not_add_up_are_reported(read):

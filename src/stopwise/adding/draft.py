@@ -9,7 +9,8 @@ from dataclasses import replace
 from datetime import date
 from shlex import quote
 
-from stopwise.adding.filing import check_line_name, snapshot_day, snapshot_name
+from stopwise.adding.aliases import gather_aliases
+from stopwise.adding.filing import check_line_name, files_to_add, snapshot_day, snapshot_name
 from stopwise.adding.itineraries import StationNames
 from stopwise.adding.request import Addition, LineRequest
 from stopwise.adding.settings_text import (
@@ -26,10 +27,11 @@ from stopwise.derive.trains.listings import planned_day, span
 from stopwise.derive.trains.off_line import Renamed
 from stopwise.model.errors import InputError
 from stopwise.model.workspace import SETTINGS_FILE, Workspace
-from stopwise.passengers.table import DemandTable, read_demand
+from stopwise.passengers.table import DemandTable, demand_in
 from stopwise.readers.options import ReadOptions
 from stopwise.readers.raw import RawSnapshot
-from stopwise.readers.snapshot import read_snapshot
+from stopwise.readers.snapshot import read_source_files
+from stopwise.readers.sources import load_paths
 from stopwise.schema.curated import CALLS
 from stopwise.settings.line import LineSettings
 from stopwise.settings.load import load_settings, parse_settings, settings_text
@@ -52,11 +54,14 @@ def draft(workspace: Workspace, request: LineRequest) -> list[Addition]:
         if opposite in lines and not (settings and settings.opposite):
             raise InputError(f"--both would make the line {opposite!r}, but there is one already.")
 
-    raw = read_snapshot(request.source, settings.read_options() if settings else request.options)
-    demand = read_demand(request.source) if request.source.is_dir() else None
+    files = load_paths(files_to_add(request.source, request.demand))
+    options = settings.read_options() if settings else request.options
+    raw, demand = read_source_files(files, options, str(request.source)), demand_in(files)
     day = request.day or snapshot_day(raw, request.source, date.today())
     notes = _check_day(raw, request, day)
     if settings is None:
+        own, for_demand, unused = gather_aliases(raw, demand, request)
+        request, notes = replace(request, aliases=own, demand_aliases=for_demand), notes + unused
         first, *others = _draft_new_lines(raw, demand, request, day, opposite)
     else:
         notes += _check_flags(raw, request, settings)
@@ -131,6 +136,7 @@ def _check_flags(raw: RawSnapshot, request: LineRequest, settings: LineSettings)
         "--trains": request.trains not in ((), settings.trains),
         "--routes": request.routes not in ((), settings.routes),
         "--alias": any(fold(name) not in position for name, to in request.aliases.items() if to),
+        "--aliases": request.alias_file,
         "--from and --to": len(settings.corridors) > 1 and (request.start or request.end),
         "the flags for reading": request.options not in (ReadOptions(), settings.read_options()),
     }
@@ -175,6 +181,12 @@ def _text_without_rules(
     raw: RawSnapshot, request: LineRequest, corridors: Sequence[Sequence[str]], opposite: str | None
 ) -> str:
     """Return the first part of line.toml, which has the stations and trains but no rules."""
+    on_line = {fold(name) for corridor in corridors for name in corridor}
+    for_demand = {
+        name: station if fold(station) in on_line else ""
+        for name, station in request.demand_aliases.items()
+    }
+    request = replace(request, aliases={**request.aliases, **for_demand})
     top = {
         "service_day": SNAPSHOT,
         "trains": list(request.trains),

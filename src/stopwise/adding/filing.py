@@ -12,8 +12,9 @@ from stopwise.model.errors import InputError
 from stopwise.model.scratch import ADDING, remove_abandoned, scratch_folder
 from stopwise.model.workspace import SETTINGS_FILE, Workspace
 from stopwise.model.writing import write_file
+from stopwise.readers import limits
 from stopwise.readers.raw import RawSnapshot
-from stopwise.readers.snapshot import snapshot_hash
+from stopwise.readers.snapshot import is_demand_file, snapshot_hash
 from stopwise.readers.sources import source_paths
 from stopwise.settings.names import USUAL_RULE, date_in, day_by_rule
 from stopwise.settings.reference import SCHEMA_FILE, schema_text
@@ -74,12 +75,30 @@ def snapshot_name(line_folder: Path, day: date, content_hash: str) -> tuple[str,
     return next(name for name in names if name not in taken), False
 
 
-def file_addition(workspace: Workspace, addition: Addition, source: Path) -> None:
+def files_to_add(source: Path, demand: Path | None) -> list[tuple[str, Path]]:
+    """Return each file's name in the snapshot and its path. `demand` is named as demand there."""
+    files = source_paths(source)
+    if demand is None:
+        return files
+    if not demand.is_file():
+        raise InputError(f"--demand: {demand} is no file. Name a table of passenger counts.")
+    limits.FILE_BYTES.check(demand.stat().st_size, str(demand))
+    files = [(name, path) for name, path in files if not path.samefile(demand)]
+    if held := [name for name, _ in files if is_demand_file(name)]:
+        raise InputError(f"{source} has {held[0]} already. Remove it, or leave out --demand.")
+    suffixes = demand.suffixes[-2:] if demand.suffix == ".gz" else [demand.suffix]
+    name = "demand" + "".join(suffixes)
+    return sorted([*files, (name if is_demand_file(name) else "demand", demand)])
+
+
+def file_addition(
+    workspace: Workspace, addition: Addition, source: Path, demand: Path | None = None
+) -> None:
     """Copy the source files into the line's folder, and write its line.toml if that is new.
 
     A new line, or else the snapshot and the settings each, appear whole or not at all.
     """
-    files, folder = source_paths(source), workspace.raw / addition.line
+    files, folder = files_to_add(source, demand), workspace.raw / addition.line
     snapshot = folder / addition.snapshot
     if addition.is_new and snapshot.exists():
         raise InputError(
@@ -95,8 +114,9 @@ def file_addition(workspace: Workspace, addition: Addition, source: Path) -> Non
         if addition.settings_text is not None:
             write_file(draft / SETTINGS_FILE, addition.settings_text.encode())
         if not addition.is_filed:
-            for _, path in files:
-                name = path.relative_to(source if source.is_dir() else source.parent)
+            root = source if source.is_dir() else source.parent
+            for filed_as, path in files:
+                name = filed_as if path is demand else path.relative_to(root)
                 copy = draft / addition.snapshot / name
                 copy.parent.mkdir(parents=True, exist_ok=True)
                 shutil.copyfile(path, copy)

@@ -24,6 +24,10 @@ class LineRequest:
     routes: tuple[str, ...] = ()
     # By the source's name: the station that it stands for, or "" if it is one of its own.
     aliases: Mapping[str, str] = field(default_factory=dict)
+    # The same for names that the timetable does not have. `draft` sorts them out of `aliases`.
+    demand_aliases: Mapping[str, str] = field(default_factory=dict)
+    alias_file: Path | None = None
+    demand: Path | None = None  # a demand table that is not among the source's files
     both: bool = False
     network: bool = False
     options: ReadOptions = field(default_factory=ReadOptions)

@@ -44,6 +44,7 @@ def configure_add_line(parser: argparse.ArgumentParser) -> None:
         help="plan both directions; without --from and --to, plan every train",
     )
     add("--both", action="store_true", help="also add NAME-reverse, which runs the other way")
+    add("--demand", type=Path, metavar="FILE", help="passenger counts, to file with the timetable")
     add("--dry-run", action="store_true", help="say what is found, and write nothing")
     add_json(parser)
     add_home(parser)
@@ -58,6 +59,7 @@ def configure_add_line(parser: argparse.ArgumentParser) -> None:
         metavar="NAME=STATION",
         help="a station's other name",
     )
+    add("--aliases", type=Path, metavar="FILE", help="a table of such names and their stations")
     add("--column", type=_column, action="append", metavar="FIELD=HEADER", help=", ".join(FIELDS))
 
 
@@ -92,6 +94,8 @@ def add_line_command(args: argparse.Namespace) -> int:
         trains=tuple(args.trains or ()),
         routes=tuple(args.routes or ()),
         aliases=dict(args.alias or ()),
+        alias_file=args.aliases,
+        demand=args.demand,
         both=args.both,
         network=args.network,
         options=ReadOptions(dict(args.column or ()), args.encoding, args.sheet, args.date_order),
@@ -99,7 +103,7 @@ def add_line_command(args: argparse.Namespace) -> int:
     additions = draft(workspace, request)
     for addition in additions:
         if not args.dry_run:
-            file_addition(workspace, addition, args.source)
+            file_addition(workspace, addition, args.source, args.demand)
         if not args.json:
             _show(addition, workspace, args.dry_run)
         for warning in addition.warnings:

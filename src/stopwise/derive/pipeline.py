@@ -20,6 +20,7 @@ from stopwise.readers.raw import RawSnapshot
 from stopwise.schema.columns import frame_of
 from stopwise.schema.curated import DEMAND, PUBLISHED_FAULTS
 from stopwise.settings.line import LineSettings
+from stopwise.settings.names import date_in, day_by_rule
 from stopwise.verifier.check import check
 
 
@@ -93,7 +94,10 @@ def derive_line(
         demand,
         aliases,
         use=_use_of_demand(settings),
-        day=day,
+        day=day or _day_of_demand(settings, snapshot_name),
+        source=raw,
+        other_stations=settings.other_stations,
+        strict=settings.format >= 3,
         **settings.demand.model_dump(include={"assumed_trips", "trips_per_train", "weight"}),
     )
     # The demand is left out: it adds no fault here, and its minutes take long to count.
@@ -117,6 +121,14 @@ def derive_line(
         limits=limits,
         railway=traffic.railway,
     )
+
+
+def _day_of_demand(settings: LineSettings, snapshot_name: str) -> date | None:
+    """Return the day that `service_day` asks for, which picks the demand of undated trains."""
+    wanted, filed = settings.service_day, date_in(snapshot_name)
+    if not wanted:
+        return None
+    return date_in(wanted) or (filed and day_by_rule(wanted, filed))
 
 
 def _use_of_demand(settings: LineSettings) -> Literal["passengers", "rules", "report"]:

@@ -1,14 +1,8 @@
-"""Estimates what a demand table lacks: its pairs, its times of day, or all of it.
+"""Estimates the times of day that a demand table lacks, or all of it, from the service."""
 
-The published service shapes each estimate. Pairs come from station counts by iterative
-proportional fitting.
-"""
-
-import numpy as np
 import polars as pl
 
 from stopwise.model.clock import DAY
-from stopwise.model.plan import Floats
 from stopwise.model.problem import Problem
 from stopwise.model.timetable import Timetable
 
@@ -19,8 +13,8 @@ _AROUND_DEPARTURE = {
     "from_min": (pl.col("departure") - _WISH_WITHIN_MIN).clip(0),
     "to_min": pl.col("departure") + _WISH_WITHIN_MIN,
 }
-_ROUNDS = 300
-_TOLERATED_SHARE = 0.02
+_FAR_MIN = 60
+TOLERATED_SHARE = 0.02  # of the trips; a smaller disagreement gets no warning
 
 
 def is_one_way(problem: Problem) -> bool:
@@ -45,20 +39,22 @@ def direct_journeys(problem: Problem, published: Timetable) -> pl.DataFrame:
             if call.stops and m not in train.no_boarding:
                 picking_up.append((i, place, m, call.departure))
             if call.stops and m not in train.no_alighting:
-                setting_down.append((i, place, m))
+                setting_down.append((i, place, m, call.arrival))
     starts, ends = (
         pl.DataFrame(rows, dict.fromkeys(columns, pl.Int64()), orient="row").with_columns(
             calls=pl.len().over(columns[2]).cast(pl.Int64)
         )
         for rows, columns in (
             (picking_up, ("train", "place", "origin", "departure")),
-            (setting_down, ("train", "place", "destination")),
+            (setting_down, ("train", "place", "destination", "arrival")),
         )
     )
     return (
         starts.join(ends, on="train", suffix="_there", maintain_order="left_right")
         .filter(pl.col("place") < pl.col("place_there"))
-        .select("train", *PAIR, "departure", size=pl.col("calls") * pl.col("calls_there"))
+        .select(
+            "train", *PAIR, "departure", "arrival", size=pl.col("calls") * pl.col("calls_there")
+        )
     )
 
 
@@ -91,47 +87,26 @@ def on_service_day(trips: pl.DataFrame, journeys: pl.DataFrame) -> pl.DataFrame:
     return trips.with_columns(pl.col("from_min", "to_min") + DAY * is_night)
 
 
-def fit_pairs(
-    problem: Problem, counts: pl.DataFrame, journeys: pl.DataFrame
-) -> tuple[pl.DataFrame, list[str]]:
-    """Turn boardings and alightings into trips between pairs, and return them with any warnings.
+def far_from_trains(trips: pl.DataFrame, journeys: pl.DataFrame) -> pl.DataFrame:
+    """Return the rows whose pair has direct trains, but none in or near their period.
 
-    The day's totals are fitted, and each row of boardings is then shared among the destinations.
-    The fit starts from each pair's direct trains, so it puts no trip on a pair that has none.
+    Near means within an hour of the period's middle.
     """
-    size = len(problem.stations)
-    boarding, alighting = (counts.drop_nulls(end) for end in PAIR)
-    boardings, alightings = (
-        np.bincount(rows[end].to_numpy(), rows["trips"].to_numpy(), size).astype(float)
-        for rows, end in zip((boarding, alighting), PAIR, strict=True)
+    start, end = pl.col("from_min"), pl.col("to_min")
+    nearest = (
+        trips.with_columns(middle=(start + end) // 2)
+        .sort("middle", maintain_order=True)
+        .join_asof(
+            journeys.select(*PAIR, "departure").sort("departure"),
+            left_on="middle",
+            right_on="departure",
+            by=PAIR,
+            strategy="nearest",
+            check_sortedness=False,
+        )
     )
-    seed = np.zeros((size, size))
-    np.add.at(seed, tuple(journeys[end].to_numpy() for end in PAIR), 1)
-    warnings = []
-    if is_one_way(problem) and seed.any() and _counts_both_ways(seed, boardings, alightings):
-        seed += seed.T
-        warnings.append("its counts are taken to cover both directions, since both ends have both.")
-
-    total, alighted = boardings.sum(), alightings.sum()
-    if abs(alighted - total) > _TOLERATED_SHARE * total:
-        warnings.append(f"its {alighted:,.0f} alightings are scaled to its {total:,.0f} boardings.")
-    alightings *= _ratio(total, alighted)
-    trips = _fit(seed, boardings, alightings)
-    for counted, fitted, what, least in (
-        (boardings, trips.sum(axis=1), "boardings", 1e-6),
-        (alightings, trips.sum(axis=0), "alightings", _TOLERATED_SHARE * total),
-    ):
-        if (missed := np.maximum(counted - fitted, 0)).sum() > least:
-            warnings.append(
-                f"{missed.sum():,.0f} {what} fit no direct train and are not used, most of them "
-                f"at {problem.stations[missed.argmax()].name}."
-            )
-
-    shares = trips * _ratio(1, boardings)[:, None]
-    m, n = np.nonzero(shares > 1e-9)
-    by_pair = pl.DataFrame({"origin": m, "destination": n, "share": shares[m, n]})
-    pairs = boarding.drop("destination").join(by_pair, on="origin", maintain_order="left_right")
-    return pairs.with_columns(pl.col("trips") * pl.col("share")).select(counts.columns), warnings
+    reach = pl.max_horizontal((end - start + 1) // 2, _FAR_MIN)
+    return nearest.filter((pl.col("departure") - pl.col("middle")).abs() > reach)
 
 
 def _first_and_last(journeys: pl.DataFrame) -> tuple[int, int]:
@@ -139,25 +114,3 @@ def _first_and_last(journeys: pl.DataFrame) -> tuple[int, int]:
     if journeys.is_empty():
         return 0, DAY - 1
     return journeys.select(pl.min("departure"), last=pl.max("departure")).row(0)
-
-
-def _counts_both_ways(seed: Floats, boardings: Floats, alightings: Floats) -> bool:
-    """Guess whether counts cover both directions, from alightings at the line's first station."""
-    first, last = np.flatnonzero(seed.any(axis=1))[0], np.flatnonzero(seed.any(axis=0))[-1]
-    return bool(
-        alightings[first] > 0.2 * boardings[first] and boardings[last] > 0.2 * alightings[last]
-    )
-
-
-def _fit(seed: Floats, boardings: Floats, alightings: Floats) -> Floats:
-    """Scale the seed matrix to both totals in turn, ending on the boardings."""
-    trips = seed * (boardings > 0)[:, None]
-    for _ in range(_ROUNDS):
-        trips *= _ratio(alightings, trips.sum(axis=0))
-        trips *= _ratio(boardings, trips.sum(axis=1))[:, None]
-    return trips
-
-
-def _ratio(wanted: Floats | float, present: Floats | float) -> Floats:
-    """Divide `wanted` by `present`, giving zero where nothing is present."""
-    return np.asarray(wanted / np.where(np.asarray(present) > 1e-200, present, np.inf))

@@ -1,164 +1,56 @@
 """Reads a snapshot's demand table, in any of its forms, with the stations as they are written."""
 
 import re
-from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
 from itertools import pairwise
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from stopwise.model.clock import DAY, to_clock
 from stopwise.model.errors import InputError
 from stopwise.model.values import LATEST_TIME
-from stopwise.readers.dates import RunningDays, read_service, settle_order, split_date
-from stopwise.readers.document import find_columns, read_sheets
-from stopwise.readers.headers import WORDS, fold, is_total
+from stopwise.passengers.files import demand_files, scheduled_trips, sheets_of
+from stopwise.passengers.headers import ends_in, is_longer_than_a_day, unit_in
+from stopwise.passengers.layout import DemandLayout, Form, find_demand_layout
+from stopwise.readers.dates import (
+    EVERY_DAY,
+    RunningDays,
+    date_in_name,
+    read_service,
+    read_week,
+    settle_order,
+    split_date,
+)
+from stopwise.readers.headers import train_number
 from stopwise.readers.limits import Refused
 from stopwise.readers.options import DateOrder
-from stopwise.readers.sheet import NumberCells, Sheet, cell_at, plain
-from stopwise.readers.snapshot import DEMAND_FILES
+from stopwise.readers.sheet import NumberCells, Sheet, plain
+from stopwise.readers.snapshot import is_demand_file
+from stopwise.readers.sources import SourceFile, load_files, unpack
 from stopwise.readers.times import TimeCells
 
-Form = Literal["periods", "pairs", "matrix", "counts"]
-
-_HEADERS = {
-    "origin": "origin originstation originname originid originstopid fromstation fromstop "
-    "fromstopid entry entrystation entrystations boardingstation quelle startbahnhof origine "
-    "garededepart origen 起点 起點 起站 进站 進站 出发站 出發站 発駅 乗車駅 出発駅",
-    "destination": "destination dest destinationstation destinationname destinationid "
-    "destinationstopid tostation tostop tostopid exit exitstation exitstations alightingstation "
-    "ziel zielbahnhof garedarrivee destino destinazione 终点 終點 迄站 出站 到达站 到達站 着駅 "
-    "降車駅 到着駅",
-    "boardings": "boardings boarding boardingpassengers ons on entries tapins einsteiger montees "
-    "montants subidas saliti 上车人数 上車人數 进站人数 進站人數 进站量 乗車人員 乗車人数 乗車",
-    "alightings": "alightings alighting alightingpassengers offs off exits tapouts aussteiger "
-    "descentes descendants bajadas discesi 下车人数 下車人數 出站人数 出站人數 出站量 降車人員 "
-    "降車人数 降車",
-    "trips": "trips passengers tripcount numberoftrips ridership riders journeys pax count demand "
-    "volume flow fahrgaste reisende fahrten anzahl voyageurs voyages passagers viajeros viajes "
-    "pasajeros passeggeri viaggiatori viaggi 人次 人数 人數 客流 客流量 人員",
-    "from": "from start starttime fromtime periodstart von beginn de debut desde inicio da dalle "
-    "inizio 开始 開始 开始时间 開始時間",
-    "to": "to end until endtime totime periodend bis nach ende a vers fin hasta alle fine 结束 "
-    "結束 终止 終了 结束时间 結束時間",
-    "hour": "hour hourofday entryhour period timeperiod timeband timeslot time datetime timestamp "
-    "stunde uhrzeit zeit heure tranchehoraire hora ora fasciaoraria 时段 時段 小时 小時 時間帯 "
-    "时间 時間 時",
-    "date": " ".join((*WORDS["dates"], "daytype dayofweek weekday tagtyp wochentag 曜日")),
-    "station": " ".join(WORDS["station"]),
-}
-_WORDS = {field: words.split() for field, words in _HEADERS.items()}
-_BLANK = dict.fromkeys(_WORDS, "")
-_GATE_COLUMNS = ("date", "hour", "origin", "destination", "trips")
-_GATE_ROW = re.compile(r"\d{4}-\d\d-\d\d,\d\d?,[^,]+,[^,]+,\d+")
-_EMPTY_PAIR = re.compile(r"[-–—.·x×\\/]*", re.IGNORECASE)
 _MOST_TRIPS = 10_000_000
 _FORMS = (
     "Its header should be origin,destination,trips (with from,to or date,hour if it has them), or "
-    "station,boardings,alightings, or the stations of a matrix."
+    "station,boardings,alightings (with hour or train), or the stations of a matrix."
 )
 _HOUR = re.compile(r"([0-3]?\d)(?:\.0)? ?(?:h|uhr|[时時点點]台?)?")
 _UNTIL = re.compile(r" ?(?:[-–—~〜至]|\bto\b|\bbis\b) ?")
-
-
-@dataclass(frozen=True)
-class DemandLayout:
-    """Where a sheet keeps its demand: the table's form, its columns and its data rows."""
-
-    form: Form
-    header: list[str]
-    columns: dict[str, int]  # of a matrix: where the stations down its side are, and their role
-    body: list[tuple[int, list[str]]]
-
-    def entries(self) -> Iterator[tuple[int, dict[str, str]]]:
-        """Yield a row number and the cells by field, for each count of trips.
-
-        Boardings are trips without a destination, and alightings are trips without an origin.
-        """
-        for number, cells in self.body:
-            fields = _BLANK | {field: cell_at(cells, c) for field, c in self.columns.items()}
-            if any(map(is_total, cells)):
-                continue
-            if self.form == "matrix":
-                across = "destination" if "origin" in self.columns else "origin"
-                for column in range(max(self.columns.values()) + 1, len(self.header)):
-                    name, trips = self.header[column], cell_at(cells, column)
-                    if not is_total(name) and not _EMPTY_PAIR.fullmatch(trips):
-                        yield number, fields | {across: name, "trips": trips}
-            elif self.form == "counts":
-                for count, end in ("boardings", "origin"), ("alightings", "destination"):
-                    if not _EMPTY_PAIR.fullmatch(fields[count]):
-                        yield number, fields | {end: fields["station"], "trips": fields[count]}
-            else:
-                yield number, fields
-
-    def unused_titles(self) -> list[str]:
-        used = self.columns.values()
-        return [title for column, title in enumerate(self.header) if title and column not in used]
-
-
-def find_demand_layout(sheet: Sheet) -> DemandLayout | None:
-    """Find the header of a list or a matrix of trips on the sheet, or return None."""
-    if _GATE_ROW.fullmatch(",".join(sheet.rows[0][1])):  # gate exports often have no header
-        columns = {field: column for column, field in enumerate(_GATE_COLUMNS)}
-        return DemandLayout("pairs", list(_GATE_COLUMNS), columns, sheet.rows)
-    for find in _list_under, _matrix_under:
-        for index, (_, header) in enumerate(sheet.rows[:50]):
-            if found := find(header, sheet.rows[index + 1 : index + 1001]):
-                body = [row for row in sheet.rows[index + 1 :] if _is_data(row[1], header)]
-                return DemandLayout(found[0], header, found[1], body)
-    return None
-
-
-def _is_data(cells: list[str], header: list[str]) -> bool:
-    """Return whether a row holds data, and is neither a repeated header nor a footnote."""
-    filled = [cell for cell in cells if cell]
-    return cells != header and not (len(filled) == 1 and re.match(r"[#*`]|.*[: ]", filled[0]))
-
-
-def _list_under(header: list[str], _: object) -> tuple[Form, dict[str, int]] | None:
-    """Return the form and the columns of a list of trips with this header, if it is one."""
-    columns = find_columns(header, _WORDS)
-    if columns.keys() >= {"station", "boardings", "alightings"}:
-        return "counts", {f: c for f, c in columns.items() if f not in ("origin", "destination")}
-    for end, word in ("origin", "from"), ("destination", "to"):
-        if end not in columns and word in columns:  # then they name stations, not times
-            columns[end] = columns.pop(word)
-            columns |= _second_pair(header, columns, word)
-    if not columns.keys() >= {"origin", "destination", "trips"}:
-        return None
-    return "periods" if columns.keys() >= {
-        "from",
-        "to",
-    } and "date" not in columns else "pairs", columns
-
-
-def _second_pair(header: list[str], taken: dict[str, int], field: str) -> dict[str, int]:
-    """Find a second `from` or `to` column, for headers that have both stations and times."""
-    free = ["" if column in taken.values() else title for column, title in enumerate(header)]
-    return find_columns(free, {field: _WORDS[field]})
-
-
-def _matrix_under(
-    header: list[str], body: list[tuple[int, list[str]]]
-) -> tuple[Form, dict[str, int]] | None:
-    """Recognise a matrix by the stations across its top standing down its side too."""
-    for side in range(min(3, len(header) - 2)):
-        across = [fold(title) for title in header[side + 1 :] if title and not is_total(title)]
-        down = Counter(fold(cell_at(cells, side)) for _, cells in body)
-        if len(across) > 1 and 2 * sum(name in down for name in across) >= len(across):
-            corner = find_columns(re.split(r"[/\\]", header[side])[:1], _WORDS)
-            is_turned = bool(corner.keys() & {"destination", "to"})
-            periods = {field: _WORDS[field] for field in ("hour", "date")}
-            role = "destination" if is_turned else "origin"
-            return "matrix", find_columns(header[:side], periods) | {role: side}
-    return None
+_CALL_TIME = re.compile(
+    r"(?:[\d./-]{6,10}[ t])?(?P<hour>[0-4]?\d):(?P<minute>[0-5]\d)(?::\d\d(?:\.\d+)?)?"
+    r" ?(?:(?P<half>[ap])m)?(?P<zone>z|\+\d\d(?::?\d\d)?|(?<=:\d\d:\d\d)-\d\d(?::?\d\d)?)?"
+)
+# The words of a title that may name days. Other short words would pass for abbreviations.
+_DAY_WORD = re.compile(r"\b(?:mon\w* ?(?:-|to) ?\w+|[a-z]{6,}|sat|sun|fri)\b|[^\0-\x7f]{2,}")
 
 
 class DemandRow(NamedTuple):
-    """One count of trips. Boardings lack a destination, alightings an origin, totals a period."""
+    """One count of trips. Boardings lack a destination, alightings an origin, totals a period.
+
+    A count on a train has no `end`, and its `start` is the time of the call if the table gives it.
+    """
 
     row: int
     origin: str
@@ -167,6 +59,10 @@ class DemandRow(NamedTuple):
     start: int | None
     end: int | None
     trips: float
+    season: str = ""
+    direction: str = ""
+    train: str = ""
+    order: int | None = None  # the call's place in its train's run
 
 
 @dataclass(frozen=True)
@@ -176,67 +72,163 @@ class DemandTable:
     rows: list[DemandRow]
     warnings: tuple[str, ...] = ()
 
+    @property
+    def names(self) -> list[str]:
+        """The stations as they are written, in the order in which they first appear."""
+        return list(dict.fromkeys(name for row in self.rows for name in row[1:3] if name))
 
-def read_demand(snapshot_folder: Path) -> DemandTable | None:
-    """Read the demand table of a snapshot, or return None if it has none."""
-    paths = sorted(p for p in snapshot_folder.glob("*") if p.name.casefold() in DEMAND_FILES)
-    if not paths:
-        return None
-    path = paths[0]
-    if len(paths) > 1:
-        raise InputError(f"{snapshot_folder} has both {path.name} and {paths[1].name}. Keep one.")
-    found = [(s, layout) for s in read_sheets(path) if (layout := find_demand_layout(s))]
+
+def read_demand(snapshot: Path) -> DemandTable | None:
+    """Read the demand table of a snapshot's folder or zip, or return None if it has none."""
+    return demand_in(load_files(snapshot)) if snapshot.exists() else None
+
+
+def demand_in(packed: list[SourceFile]) -> DemandTable | None:
+    """Read the demand table among a snapshot's files, or return None if there is none."""
+    files = unpack(packed)
+    found = demand_files(files)
     if not found:
-        raise InputError(f"{path} is no demand table that Stopwise knows. {_FORMS}")
-    (sheet, layout), *others = found
-    rows, warnings = _read_rows(path, sheet, layout)
+        return None
+    file = found[0]
+    if len(found) > 1:
+        raise InputError(f"The snapshot has both {file.name} and {found[1].name}. Keep one.")
+    tables = [(s, layout) for s in sheets_of(file) if (layout := find_demand_layout(s))]
+    chosen, warnings = _choose_sheets(tables)
+    rows = []
+    for days, (sheet, layout) in chosen.items():
+        more, notes = _read_rows(file.name, sheet, layout, days)
+        rows += more
+        warnings += [*layout.notes, *notes]
+    if not rows and not is_demand_file(file.name):
+        return None  # TIDES and GTFS-ride may record the running alone
+    if not tables:
+        raise InputError(f"{file.name} is no demand table that Stopwise knows. {_FORMS}")
     if not rows:
-        raise InputError(f"{path} has a header but no trips. Add rows, or delete the file.")
-    if others:
-        warnings.append(f"only its first table, on sheet {sheet.name!r}, is read")
-    unused = layout.unused_titles() if layout.form != "matrix" else []
-    if (unused or layout.form == "matrix") and len({row[1:-1] for row in rows}) < len(rows):
-        titles = f", whatever stands under {', '.join(map(repr, unused))}" if unused else ""
-        warnings.append(f"rows for the same stations and period are added up{titles}")
-    return DemandTable(path.name, layout.form, rows, tuple(f"{path.name}: {w}." for w in warnings))
+        raise InputError(f"{file.name} has a header but no trips. Add rows, or delete the file.")
+    if not any(row.origin for row in rows):
+        raise InputError(f"{file.name} counts only those who alight. Add a column of boardings.")
+    if scheduled := scheduled_trips(files, file):
+        rows = [row._replace(train=scheduled.get(row.train, row.train)) for row in rows]
+    said = tuple(f"{file.name}: {warning}." for warning in dict.fromkeys(warnings))
+    return DemandTable(file.name, next(iter(chosen.values()))[1].form, rows, said)
 
 
-def _read_rows(path: Path, sheet: Sheet, layout: DemandLayout) -> tuple[list[DemandRow], list[str]]:
+def _choose_sheets(
+    tables: Sequence[tuple[Sheet, DemandLayout]],
+) -> tuple[dict[RunningDays, tuple[Sheet, DemandLayout]], list[str]]:
+    """Choose one sheet for each kind of day that the sheets name, or else the first sheet."""
+    chosen: dict[RunningDays, tuple[Sheet, DemandLayout]] = {}
+    for sheet, layout in tables:
+        days = _days_of_sheet(sheet, layout) if len(tables) > 1 else None
+        if days and all(layout.form == other.form for _, other in chosen.values()):
+            chosen.setdefault(days, (sheet, layout))
+    if tables and not chosen:
+        chosen[EVERY_DAY] = tables[0]
+    read = [sheet.name for sheet, _ in chosen.values()]
+    unread = ", ".join(repr(sheet.name) for sheet, _ in tables if sheet.name not in read)
+    note = f"it is read from sheet {', '.join(map(repr, read))}, and not from {unread}"
+    return chosen, [note] if unread else []
+
+
+def _days_of_sheet(sheet: Sheet, layout: DemandLayout) -> RunningDays | None:
+    """Return the days that a sheet's name or title gives, such as `Avg Weekday OD`."""
+    if day := date_in_name(sheet.name or ""):
+        return RunningDays(added=frozenset({day}))
+    for text in (sheet.name or "", *layout.titles):
+        weeks = filter(None, map(read_week, _DAY_WORD.findall(plain(text).replace("_", " "))))
+        if weekdays := [week.weekdays for week in weeks if week != EVERY_DAY]:
+            return RunningDays(frozenset().union(*weekdays))
+    return None
+
+
+def _read_rows(
+    file: str, sheet: Sheet, layout: DemandLayout, sheet_days: RunningDays
+) -> tuple[list[DemandRow], list[str]]:
+    """Return a sheet's counts, and notes on how they were read."""
     for number, cells in layout.body:
         if any(cells[len(layout.header) :]):
             raise InputError(
-                f"{path}, row {number} has more cells than the header. "
+                f"{file}, row {number} has more cells than the header. "
                 "Put quotation marks around a cell that holds the separator."
             )
     distinct: dict[str, set[str]] = {key: set() for key in ("trips", "date", "from", "to", "hour")}
-    for _, fields in layout.entries():
+    columns = set()
+    for _, column, fields in layout.entries():
+        columns.add(column)
         for key, seen in distinct.items():
             seen.add(fields[key])
     numbers = NumberCells(distinct.pop("trips"), sheet)
-    order = _date_order(path, set().union(*distinct.values()))
+    units, notes = _units(file, layout, columns)
+    order = _date_order(file, set().union(*distinct.values()))
     periods = _Periods(distinct, has_end="to" in layout.columns)
     trips_of, period_of = cache(partial(_trips, numbers)), cache(periods.read)
-    days_of = cache(partial(read_service, order=order))
-    rows = []
-    for number, fields in layout.entries():
+    days_of, time_of = cache(partial(read_service, order=order)), cache(_time_of_call)
+    has_clock = any((time_of(cell) or 0) % 60 for cell in distinct["hour"])
+    rows, keys = [], set()
+    for number, column, fields in layout.entries():
         try:
             pair = fields["origin"], fields["destination"]
-            if not (any(pair) if layout.form == "counts" else all(pair)):
+            if not (any(pair) if layout.form in ("counts", "trains") else all(pair)):
                 raise ValueError("a station is missing; name it, or delete the row")
-            day, start, end = period_of(fields["from"] or fields["hour"], fields["to"])
-            days = days_of(fields["date"] or day)
-            rows.append(DemandRow(number, *pair, days, start, end, trips_of(fields["trips"])))
+            if layout.form == "trains":
+                if not fields["train"]:
+                    raise ValueError("the train is missing; name it on every row")
+                time = fields["departure"] or fields["arrival"]
+                day, end = split_date(plain(fields["hour"]))[0], None
+                start = time_of(time or (fields["hour"] if has_clock else ""))
+            else:
+                day, start, end = period_of(fields["from"] or fields["hour"], fields["to"])
+            days = days_of(fields["date"] or day) if fields["date"] or day else sheet_days
+            trips = trips_of(fields["trips"]) * units[column]
         except ValueError as error:
-            raise InputError(f"{path}, row {number}: {error}.") from None
-    if not numbers.doubt:
-        return rows, []
-    doubt = f"{numbers.doubt} is read as {numbers.read(numbers.doubt):g} trips"
-    return rows, [f"{doubt}; if that is wrong, save the numbers with no mark between thousands"]
+            raise InputError(f"{file}, row {number}: {error}.") from None
+        season = f"{fields['season']} {fields['month']} {fields['year']}".strip()
+        train, place = train_number(fields["train"]), train_number(fields["order"])
+        rest = "" if days.added else season, fields["direction"], train
+        call = int(place) if place.isdecimal() and len(place) < 10 else None
+        rows.append(DemandRow(number, *pair, days, start, end, trips, *rest, call))
+        keys.add((*pair, days, start, end, *rest, call, column))
+    unused = layout.unused_titles() if layout.form != "matrix" else []
+    if (unused or layout.form in ("matrix", "trains")) and len(keys) < len(rows):
+        titles = f", whatever stands under {', '.join(map(repr, unused))}" if unused else ""
+        notes.append(f"rows for the same stations and period are added up{titles}")
+    if gaps := layout.rows_with_gaps():
+        notes.append(f"blank counts are read as 0, first in row {gaps[0]}")
+    if numbers.doubt:
+        doubt = f"{numbers.doubt} is read as {numbers.read(numbers.doubt):g} trips"
+        notes.append(f"{doubt}; if that is wrong, save the numbers with no mark between thousands")
+    return rows, notes
 
 
-def _date_order(path: Path, cells: Iterable[str]) -> DateOrder:
+def _units(
+    file: str, layout: DemandLayout, columns: Iterable[int]
+) -> tuple[dict[int, float], list[str]]:
+    """Return the passengers that one stands for in each column of counts, and notes on that.
+
+    Raises InputError if a title says that counts without a header of their own are exits.
+    """
+    titles = list(layout.titles)
+    if layout.form == "matrix":
+        titles.append(layout.header[max(layout.columns.values())])
+    is_unlabelled = layout.columns.keys().isdisjoint(("boardings", "alightings", "kind"))
+    ends = {end for title in titles for end in ends_in(title)}
+    if layout.form == "counts" and is_unlabelled and ends == {"destination"}:
+        raise InputError(f"{file} counts only exits, by its title. Supply the entries too.")
+    units, notes = {}, []
+    for column in sorted(columns):
+        texts = titles if layout.across else [layout.header[column], *titles]
+        stated = next((text for text in texts if unit_in(text) > 1), "")
+        units[column] = unit_in(stated)
+        if stated:
+            notes.append(f"its counts are multiplied by {units[column]:,.0f}, as {stated!r} says")
+        if longer := next(filter(is_longer_than_a_day, texts), None):
+            notes.append(f"its counts are taken for one day's despite {longer!r}; divide them")
+    return units, notes
+
+
+def _date_order(file: str, cells: Iterable[str]) -> DateOrder:
     try:
-        return settle_order(cells, None, str(path))
+        return settle_order(cells, None, file)
     except Refused as error:
         raise InputError(f"{str(error).split(' Set `')[0]} Write dates as 2026-01-31.") from None
 
@@ -283,6 +275,17 @@ class _Periods:
 
     def _is_time(self, text: str) -> bool:
         return bool(_HOUR.fullmatch(plain(text))) or self._times.is_time(text)
+
+
+def _time_of_call(text: str) -> int | None:
+    """Return the minute of a call, or None if the cell is blank, a period or a time in UTC."""
+    match = _CALL_TIME.fullmatch(plain(text))
+    if not match or match["zone"] in ("z", "+00:00", "+0000", "+00"):
+        return None
+    hour = int(match["hour"])
+    if match["half"]:
+        hour = hour % 12 + (12 if match["half"] == "p" else 0)
+    return 60 * hour + int(match["minute"])
 
 
 def _trips(numbers: NumberCells, text: str) -> float:

@@ -32,7 +32,8 @@ from stopwise.readers.times import settle_times
 from stopwise.schema import raw
 from stopwise.schema.columns import conform, frame_of
 
-DEMAND_FILES = ("demand.csv", "demand.tsv", "demand.xlsx")
+COUNT_TABLES = ("board_alight", "stop_visits")  # of GTFS-ride and TIDES
+_DEMAND = re.compile(r"demand(?![a-z])(?!.*\.(md|png|jpe?g|toml|bak)$).*", re.I)
 _PAPERWORK = re.compile(r"(readme|licen[cs]e|notice|copying)\b.*|.*\.(md|pdf|png|jpe?g|toml)", re.I)
 _UNKNOWN = (
     "it is none of the formats that Stopwise reads: a table of calls, a printed grid, "
@@ -123,9 +124,21 @@ def _read_file(file: SourceFile, document: Document, options: ReadOptions) -> Fi
     return FileResult(file, rejected, document.encoding, reason)
 
 
+def is_demand_file(name: str) -> bool:
+    """Return whether a file is named as demand, such as `demand.csv` or `Demand 2025.parquet`."""
+    return bool(_DEMAND.fullmatch(PurePosixPath(name).name))
+
+
+def table_name(name: str) -> str:
+    """Return a file's name in lower case, without its folders and suffixes."""
+    return PurePosixPath(name).name.casefold().partition(".")[0]
+
+
 def _is_no_timetable(name: str) -> bool:
     """Return whether the name is that of a demand table, a licence, a picture or the like."""
-    return name.casefold() in DEMAND_FILES or bool(_PAPERWORK.fullmatch(PurePosixPath(name).name))
+    if is_demand_file(name) or table_name(name) in (*COUNT_TABLES, "trips_performed"):
+        return True
+    return bool(_PAPERWORK.fullmatch(PurePosixPath(name).name))
 
 
 def _require_calls(results: list[FileResult], source: str) -> None:

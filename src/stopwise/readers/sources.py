@@ -44,8 +44,13 @@ def source_paths(source: Path) -> list[tuple[str, Path]]:
 
 def load_files(source: Path) -> list[SourceFile]:
     """Load a snapshot's files, sorted by name. Zips stay packed."""
+    return load_paths(source_paths(source))
+
+
+def load_paths(paths: list[tuple[str, Path]]) -> list[SourceFile]:
+    """Load files, each under the name that is given with its path."""
     try:
-        return [SourceFile(name, path.read_bytes()) for name, path in source_paths(source)]
+        return [SourceFile(name, path.read_bytes()) for name, path in paths]
     except OSError as error:
         raise InputError(f"{error.filename} cannot be read: {error.strerror}.") from None
 

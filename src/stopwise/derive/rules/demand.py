@@ -1,6 +1,6 @@
 """Gives a problem its passengers, from the demand table or assumed from the published service."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from datetime import date
 from typing import Literal, NamedTuple
@@ -8,19 +8,25 @@ from typing import Literal, NamedTuple
 import polars as pl
 
 from stopwise.derive.rules.demand_format_1 import with_demand_rules
+from stopwise.model.clock import to_clock
 from stopwise.model.problem import Demand, Problem
 from stopwise.model.timetable import Timetable
 from stopwise.passengers.estimating import (
     PAIR,
+    TOLERATED_SHARE,
     assumed_demand,
     direct_journeys,
-    fit_pairs,
+    far_from_trains,
     is_one_way,
     on_service_day,
     spread_totals,
 )
-from stopwise.passengers.placing import place_trips
+from stopwise.passengers.names import match_stations
+from stopwise.passengers.placing import PLACED, check_names, place_trips, rows_of_day
+from stopwise.passengers.station_counts import fit_pairs
 from stopwise.passengers.table import DemandTable
+from stopwise.passengers.train_counts import fit_trains
+from stopwise.readers.raw import RawSnapshot
 from stopwise.schema.columns import conform, frame_of
 from stopwise.schema.curated import DEMAND
 
@@ -41,6 +47,9 @@ def with_demand(
     *,
     use: Literal["passengers", "rules", "report"] = "passengers",
     day: date | None = None,
+    source: RawSnapshot | None = None,
+    other_stations: Collection[str] = (),
+    strict: bool = False,
     assumed_trips: float = 600,
     trips_per_train: float = 100,
     weight: float = 0.002,
@@ -50,6 +59,10 @@ def with_demand(
     The problem must already have all its trains and other rules. `aliases` maps other names of
     stations to their own, and `day` picks the table's rows for that day. Without a `table`, each
     train is assumed to carry `assumed_trips`.
+
+    `source` is the whole timetable, with the stations and trains that the problem leaves out, and
+    `other_stations` names more such stations. With `strict`, it is an error if names that match no
+    station lose over 5% of the trips.
 
     `use` is "passengers" to fill `Problem.demand`, "report" to leave the problem as it is, or
     "rules" for the older model of format 1, which alone reads `trips_per_train` and `weight`.
@@ -62,7 +75,15 @@ def with_demand(
         problem = replace(problem, demand=demand, demand_assumed=True)
         return ProblemWithDemand(problem, frame_of(DEMAND), ())
 
-    trips, notes = _trips_by_period(problem, table, aliases or {}, day, journeys)
+    rows, notes = rows_of_day(table, day)
+    match = match_stations(table.names, problem, aliases or {}, source, other_stations)
+    notes += check_names(problem, table, rows, match, strict)
+    if table.form == "trains":
+        trips, left_out = fit_trains(problem, table.file, rows, match, source, day)
+    else:
+        trips, left_out = place_trips(problem, table, rows, match)
+    trips, misses = _trips_by_period(problem, table, trips, journeys)
+    notes += left_out + misses + _warn_of_far_trips(problem, trips, journeys)
     if use == "passengers":
         direct = trips.join(journeys, on=PAIR, how="semi", maintain_order="left")
         problem = replace(problem, demand=_entries(direct), demand_assumed=False)
@@ -85,22 +106,19 @@ def with_demand(
 
 
 def _trips_by_period(
-    problem: Problem,
-    table: DemandTable,
-    aliases: Mapping[str, str],
-    day: date | None,
-    journeys: pl.DataFrame,
+    problem: Problem, table: DemandTable, trips: pl.DataFrame, journeys: pl.DataFrame
 ) -> tuple[pl.DataFrame, list[str]]:
-    """Return a table of any form as trips by pair of stations and period, and any warnings."""
-    trips, notes = place_trips(problem, table, aliases, day)
+    """Return the placed rows of any form as trips by pair and period, and any warnings."""
+    notes: list[str] = []
     if table.form != "periods":
         trips = on_service_day(trips.filter(pl.col("trips") > 0), journeys)
-        trips = trips.group_by(*PAIR, *_PERIOD, maintain_order=True).agg(
+        direction = ["direction"] if table.form == "counts" else []
+        trips = trips.group_by(*PAIR, *_PERIOD, *direction, maintain_order=True).agg(
             pl.first("demand_row"), pl.sum("trips")
         )
     if table.form == "counts":
-        trips, misses = fit_pairs(problem, trips, journeys)
-        notes += misses
+        trips, notes = fit_pairs(problem, trips, journeys)
+    trips = trips.select(PLACED.names())
     if is_one_way(problem):
         # One table may serve both directions of a line, so trips the other way are no error.
         is_forward = pl.col("origin") < pl.col("destination")
@@ -141,4 +159,20 @@ def _warn_of_unserved(problem: Problem, trips: pl.DataFrame) -> list[str]:
         f"{pairs['trips'].sum():,.0f} trips have no direct train in the published timetable, and "
         f"are left out of the passenger minutes. Of their pairs ({pairs.height}), the largest is "
         f"{problem.stations[m].name} to {problem.stations[n].name}, with {most:,.0f} (row {row})."
+    ]
+
+
+def _warn_of_far_trips(problem: Problem, trips: pl.DataFrame, journeys: pl.DataFrame) -> list[str]:
+    """Return a warning if many trips are far from any direct train, as when trains are missing."""
+    far = far_from_trains(trips, journeys)
+    count, total = far["trips"].sum(), trips["trips"].sum()
+    if count <= TOLERATED_SHARE * float(total):
+        return []
+    hours = far.group_by("origin", hour=pl.col("middle") // 60).agg(pl.sum("trips"))
+    m, hour, most = hours.sort(-pl.col("trips"), "origin", "hour").row(0)
+    return [
+        f"{count:,.0f} trips ({float(count) / float(total):.0%}) wish to leave over an hour from "
+        f"any direct train, such as {most:,.0f} from {problem.stations[m].name} in the hour from "
+        f"{to_clock(60 * hour)}. If the timetable lacks trains or is of another day than the "
+        "counts, the gains will be overstated."
     ]

@@ -21,7 +21,7 @@ from stopwise.readers.formats.gtfs import is_main_file
 from stopwise.readers.formats.gtfs_feed import Feed
 from stopwise.readers.options import ReadOptions
 from stopwise.readers.raw import Reading, Trip
-from stopwise.readers.snapshot import DEMAND_FILES, read_source_files
+from stopwise.readers.snapshot import is_demand_file, read_source_files
 from stopwise.readers.sources import SourceFile, load_files, unpack
 from stopwise.warehouse.engine import Connection, query
 
@@ -68,7 +68,7 @@ def stored_files(workspace: Workspace, con: Connection, record: RunRecord) -> li
         )
     folder = workspace.raw / record.line / record.snapshot
     present = {file.name: file for file in unpack(load_files(folder))} if folder.exists() else {}
-    hashes = {name: digest for name, digest, _ in stored if name.casefold() not in DEMAND_FILES}
+    hashes = {name: digest for name, digest, _ in stored if not is_demand_file(name)}
     missing = [name for name in hashes if name not in present]
     changed = [n for n, file in present.items() if hashes.get(n, _hash(file)) != _hash(file)]
     if missing or changed:
