@@ -85,7 +85,7 @@ class Reasons:
         def size(group: list[int]) -> tuple[bool, int]:
             moved = np.abs(after.departure[group] - before.departure[group]) * after.stops[group]
             restopped = after.stops[group] != before.stops[group]
-            return serves[group].any(), moved.max(axis=1).sum() + restopped.sum()
+            return bool(serves[group].any()), moved.max(axis=1).sum() + restopped.sum()
 
         main = max(by_pattern(self._arrays, step.trains), key=size)
         others = len(step.trains) - len(main)
