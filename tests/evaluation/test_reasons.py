@@ -11,6 +11,7 @@ from stopwise.arrays import ProblemArrays
 from stopwise.evaluation.change_ids import change_ids
 from stopwise.evaluation.changes import change_tables
 from stopwise.evaluation.figures import level_on, worse_on
+from stopwise.evaluation.wording import with_article
 from stopwise.model.clock import to_minutes
 from stopwise.model.plan import Plan
 from stopwise.model.problem import Link
@@ -165,3 +166,8 @@ def test_on_fewer_days_the_first_three_changes_are_judged_on_all(monkeypatch):
     monkeypatch.setattr("stopwise.evaluation.changes._FEWEST_DAYS", 20)
     estimated = tables_for(problem, edits)[CHANGES]["lateness_gain_min"].cum_sum()
     assert ((estimated - exact).abs() < 1e-5).to_list() == [False, False, True, True]
+
+
+def test_a_gap_takes_the_article_that_its_minutes_take_when_spoken():
+    spoken = [with_article(minutes) for minutes in (7, 8, 11, 18, 83, 110, 180)]
+    assert spoken == ["a 7", "an 8", "an 11", "an 18", "an 83", "a 110", "a 180"]

@@ -21,7 +21,7 @@ from stopwise.model.errors import InputError
 from stopwise.model.plan import Floats, Plan
 from stopwise.model.rules import DelayModel
 from stopwise.model.run_record import RunRecord
-from stopwise.model.solution import Needs
+from stopwise.model.solution import NO_WORSE_AFTER, Needs
 from stopwise.schema.analysis import CHANGE_PASSENGERS, CHANGED_TRAINS, CHANGES
 from stopwise.schema.columns import frame_of
 
@@ -31,7 +31,6 @@ CHANGE_TABLES = CHANGES, CHANGED_TRAINS, CHANGE_PASSENGERS
 _MOST_THREADS = 4  # each holds the delays of a block of days
 _MOST_WORK = 4_000_000_000  # events times days times changes: a few seconds
 _FEWEST_DAYS = 256
-_EXACT_AFTER = 3, 5, 10, 20, 50  # the optimiser promises that these many changes are no worse
 _MOST_PAIR_ROWS = 20_000  # of a run in results.change_passengers
 _FEWEST_PAIRS = 10  # winners, and as many losers, are kept for each change however long the list
 
@@ -135,7 +134,7 @@ def _delay_gains(
     """Return each change's gain in knock-on delay and in mean lateness, as two columns.
 
     Even on fewer `days` than the run's, the totals are those of the run's own days at the end of
-    the list, and after each count of `_EXACT_AFTER`.
+    the list, and after each count of `NO_WORSE_AFTER`.
     """
     from stopwise.delays.days import SimulatedDays  # reading a stored run needs no Numba
 
@@ -155,7 +154,7 @@ def _delay_gains(
 
     each = gains(replace(delays, days=days), range(len(changes) + 1))
     if days < delays.days:
-        counts = [0, *(count for count in _EXACT_AFTER if count < len(changes)), len(changes)]
+        counts = [0, *(count for count in NO_WORSE_AFTER if count < len(changes)), len(changes)]
         for (first, last), exact in zip(pairwise(counts), gains(delays, counts), strict=True):
             part = each[first:last]  # these share out what the fewer days miss of their sum
             sizes = np.abs(part) + np.finfo(float).tiny

@@ -10,7 +10,7 @@ from stopwise.arrays import NONE, ProblemArrays
 from stopwise.delays.events import Events
 from stopwise.evaluation.change_words import by_pattern, by_time, pattern_name
 from stopwise.evaluation.passenger_gains import PairEffect
-from stopwise.evaluation.wording import count, listed, number
+from stopwise.evaluation.wording import count, listed, number, with_article
 from stopwise.model.clock import to_clock
 from stopwise.model.plan import Ints, Plan
 
@@ -98,7 +98,7 @@ class Reasons:
         if found := found or self._station_gap(step.trains, step.before, step.after):
             gap, where = found
             yield (
-                f"cuts a {gap.minutes} min gap {where} after {to_clock(gap.start)} "
+                f"cuts {with_article(gap.minutes)} min gap {where} after {to_clock(gap.start)} "
                 f"to {gap.other_minutes} min"
             )
 
@@ -107,8 +107,8 @@ class Reasons:
         if found := self._station_gap(step.trains, step.after, step.before):
             gap, where = found
             yield (
-                f"{_it(step)} leaves a {gap.minutes} min gap {where} after {to_clock(gap.start)}, "
-                f"up from {gap.other_minutes}"
+                f"{_it(step)} leaves {with_article(gap.minutes)} min gap {where} "
+                f"after {to_clock(gap.start)}, up from {gap.other_minutes}"
             )
 
     def _pair_gaps(self, step: Step) -> Iterator[tuple[Gap, str]]:

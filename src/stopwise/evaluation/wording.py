@@ -21,6 +21,12 @@ def count(amount: int, one: str, many: str = "") -> str:
     return f"{amount:,} {one if amount == 1 else many or one + 's'}"
 
 
+def with_article(amount: int) -> str:
+    """Write a number after the article that it takes when spoken, as in "a 7" and "an 18"."""
+    leading = f"{amount:,}".split(",")[0]
+    return f"{'an' if leading.startswith('8') or leading in ('11', '18') else 'a'} {amount}"
+
+
 def listed(parts: Sequence[str], joint: str = "and") -> str:
     """Join words as in "A, B and C"."""
     return parts[0] if len(parts) == 1 else f"{', '.join(parts[:-1])} {joint} {parts[-1]}"

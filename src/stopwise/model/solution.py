@@ -7,6 +7,7 @@ from stopwise.model.problem import Problem
 from stopwise.model.timetable import Timetable
 
 LOOSE_GAP = 0.03  # more than any real line has been found to gain for its passengers
+NO_WORSE_AFTER = 3, 5, 10, 20, 50  # a list cut after so many changes is no worse than published
 SolverName = Literal["gurobi", "highs", "auto", "none"]
 ChangeList = tuple[tuple[str, ...], ...]  # the train ids of each change, in order of rank
 Needs = tuple[tuple[int, ...], ...]  # for each change, the ranks of those that it depends on

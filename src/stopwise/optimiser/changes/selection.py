@@ -13,13 +13,12 @@ from math import inf
 import numpy as np
 
 from stopwise.model.plan import Floats
+from stopwise.model.solution import NO_WORSE_AFTER
 from stopwise.optimiser.backends.model import Limits, Model
 from stopwise.optimiser.backends.solver import Session, SolverChoice
 from stopwise.optimiser.changes.judge import Change, Judge, joined
 from stopwise.optimiser.changes.merging import best_first
 from stopwise.optimiser.changes.service_rows import ServiceRow, service_rows
-
-SIZES = 3, 5, 10, 20, 50
 
 # These keep the model within the 2,000 variables and rows of gurobipy's own licence.
 _MOST_CHANGES, _MOST_PAIRS, _MOST_RULE_ROWS = 150, 250, 800
@@ -55,7 +54,7 @@ class Selector:
         # A change that mends a rule which the published timetable breaks has to come first.
         order = [] if self.judge.is_valid(()) else self.changes[:1]
         taken = set(order)
-        for size in SIZES:
+        for size in NO_WORSE_AFTER:
             left = [change for change in self.changes if change not in taken]
             wanted = min(size - len(order), len(left))
             if not wanted or not (block := self._next_block(taken, left, wanted)):
