@@ -27,6 +27,7 @@ from stopwise.model.solution import SolverName
 from stopwise.model.values import MAX_STATIONS, Amount, Count, Minutes, Name, Names
 from stopwise.model.workspace import SETTINGS_FILE
 from stopwise.readers.options import ReadOptions
+from stopwise.settings.actuals import ActualsSettings
 from stopwise.settings.layout import Layout
 from stopwise.settings.names import fold, tidy_service_day
 from stopwise.settings.tables import (
@@ -166,6 +167,7 @@ class LineSettings(SettingsTable):
     od_minimum: dict[str, dict[str, Count]] = Field(default_factory=dict)
     """Least direct trains by origin and destination, such as `od_minimum.WH = { GZS = 32 }`."""
     demand: DemandSettings = DemandSettings()
+    actuals: ActualsSettings = ActualsSettings()
     stress: StressSettings = StressSettings()
     checks: CheckSettings = CheckSettings()
     source: SourceSettings = SourceSettings()
