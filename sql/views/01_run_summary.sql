@@ -11,6 +11,9 @@
 -- passenger_hours: Hours waiting and riding, of the trips that have a train in both timetables.
 -- passenger_min: Riding and displacement of all trips; NULL without demand in the problem.
 -- mean_lateness_min: The mean delay of an arrival at a stop, in the simulation.
+-- passenger_gain_range: The least and the most passenger minutes gained, over results.demand_variants.
+-- journey_min: The minutes of all trips that have a journey, with changes of train; NULL without demand.
+-- no_journey_trips: Trips that have no journey. They add no minutes, so compare those only if these are equal.
 CREATE OR REPLACE VIEW results.run_summary AS
 SELECT
     run_id, line, snapshot, scenario, sweep_id, service_day, finished_at, trains,
@@ -30,8 +33,15 @@ SELECT
     engine, seconds, note,
     published_passenger_min, passenger_min AS optimised_passenger_min, demand,
     published_mean_lateness_min, mean_lateness_min AS optimised_mean_lateness_min,
-    change_count, changed_trains, inherited_conflicts, minimised, gap_is_meaningful
+    change_count, changed_trains, inherited_conflicts, minimised, gap_is_meaningful,
+    passenger_gain_range,
+    published_journey_min, journey_min AS optimised_journey_min,
+    published_no_journey_trips, no_journey_trips AS optimised_no_journey_trips
 FROM results.runs
+LEFT JOIN (
+    SELECT run_id, [min(passenger_gain_min), max(passenger_gain_min)] AS passenger_gain_range
+    FROM results.demand_variants GROUP BY run_id
+) AS variants USING (run_id)
 LEFT JOIN (
     SELECT
         run_id,

@@ -19,6 +19,8 @@
 -- id: The change's key, the same in any run that finds it again; NULL in runs stored by 0.2.0.
 -- reason: Why to make it, from its figures; NULL in those runs too.
 -- needs: The ids of the earlier changes that it depends on; NULL in those runs too.
+-- passenger_gain_range: The least and the most passenger minutes that it gains under the demand variants; NULL in those runs, and without demand.
+-- gaining_variants: The number of those variants under which it gains.
 CREATE OR REPLACE VIEW results.change_list AS
 SELECT
     run_id, rank, members.trains, description, objective_gain,
@@ -30,7 +32,10 @@ SELECT
     round(knock_on_min - sum(knock_on_gain_min) OVER so_far, 4) AS knock_on_min,
     round(mean_lateness_min - sum(lateness_gain_min) OVER so_far, 4) AS mean_lateness_min,
     worse_on, id, reason,
-    CASE WHEN needs = '' THEN []::VARCHAR[] ELSE string_split(needs, ' ') END AS needs
+    CASE WHEN needs = '' THEN []::VARCHAR[] ELSE string_split(needs, ' ') END AS needs,
+    CASE WHEN gaining_variants IS NOT NULL
+        THEN [least_passenger_gain_min, most_passenger_gain_min] END AS passenger_gain_range,
+    gaining_variants
 FROM results.run_changes AS changes
 JOIN (
     SELECT run_id, rank, list(train_id ORDER BY train_order) AS trains

@@ -192,7 +192,7 @@ def _say_figures(record: "RunRecord") -> None:
 
 def _as_json(record: "RunRecord") -> dict[str, Any]:
     """Return the changes in an exported timetable, and its figures beside the published ones."""
-    from stopwise.evaluation.figures import paired_figures, worse_on
+    from stopwise.evaluation.figures import paired_figures, passenger_gain_range, worse_on
     from stopwise.schema.analysis import CHANGES
 
     changes, worse = record.analysis[CHANGES.name], worse_on(record)
@@ -201,5 +201,6 @@ def _as_json(record: "RunRecord") -> dict[str, Any]:
         "ranks": changes["rank"].to_list(),
         "ids": changes["id"].to_list(),
         **paired_figures(record),
+        "passenger_gain_range": passenger_gain_range(record),
         "worse_on": listed(worse) if worse else None,
     }

@@ -11,7 +11,13 @@ from stopwise.cli.output import (
     say,
 )
 from stopwise.evaluation.changes import change_summaries
-from stopwise.evaluation.figures import demand_kind, paired_figures, summary_rows
+from stopwise.evaluation.figures import (
+    demand_kind,
+    paired_figures,
+    passenger_gain_range,
+    summary_rows,
+)
+from stopwise.evaluation.passenger_checks import advice_on_counts
 from stopwise.evaluation.wording import difference, number, percent_change
 from stopwise.jobs.outcome import JobOutcome
 from stopwise.model.run_record import RunRecord
@@ -23,14 +29,14 @@ CHANGES_SHOWN = 5
 
 _TOTALS = (
     *("objective", "travel_min", "stops", "dwell_min"),
-    *("passenger_min", "knock_on_min", "mean_lateness_min"),
+    *("passenger_min", "knock_on_min", "mean_lateness_min", "journey_min", "no_journey_trips"),
 )
 _RUN_KEYS = (
     *_TOTALS,
     *(f"published_{key}" for key in _TOTALS),
     *("deviation_min", "demand", "run_id", "bound", "gap", "gap_is_meaningful", "minimised"),
     *("changed_trains", "warnings", "notes", "interrupted", "note", "report", "changes"),
-    *("inherited_conflicts", "change_count", "selection"),
+    *("inherited_conflicts", "change_count", "selection", "passenger_gain_range"),
 )
 _COMPARED = "changed trains", "travel", "passenger min", "knock-on", "lateness"
 
@@ -66,7 +72,9 @@ def _run_values(record: RunRecord) -> dict[str, Any]:
     return {
         "selection": selection._asdict() if selection else None,
         **paired_figures(record),
-        **{k: getattr(record, k) for k in ("run_id", "warnings", "notes", "interrupted", "note")},
+        **{k: getattr(record, k) for k in ("run_id", "warnings", "interrupted", "note")},
+        "notes": [*filter(None, [advice_on_counts(record)]), *record.notes],
+        "passenger_gain_range": passenger_gain_range(record),
         **{key: getattr(record.optimiser, key, None) for key in ("bound", "gap")},
         "gap_is_meaningful": record.has_useful_bound,
         "minimised": record.problem.rules.minimise,
@@ -96,6 +104,9 @@ def print_one(outcome: JobOutcome, record: RunRecord) -> None:
         bound, gap = _proof(record)
         rows += [("bound", None, bound), ("gap", None, gap)]
     print(f"\n{outcome.label}: run {record.run_id}, verified")
+    if advice := advice_on_counts(record):
+        print_wrapped(advice)
+        print()
     print_table(("", "published", "optimised", "change", ""), rows)
     if changes := change_summaries(record):
         print()
@@ -145,7 +156,8 @@ def print_remarks(runs: Sequence[Ended]) -> None:
     for outcome, record in runs:
         if not record:
             continue
-        remarks, is_lateness = [], record.problem.rules.minimise == "lateness"
+        remarks = list(filter(None, [advice_on_counts(record)]))
+        is_lateness = record.problem.rules.minimise == "lateness"
         minimised = "mean_lateness_min" if is_lateness else "objective"
         if getattr(record.after, minimised) >= getattr(record.before, minimised):
             remarks.append("This run gains nothing over the published timetable.")

@@ -19,6 +19,7 @@ from stopwise.model.errors import InputError
 if TYPE_CHECKING:
     from stopwise.model.problem import Problem
     from stopwise.model.solution import Solution
+    from stopwise.model.timetable import Timetable
     from stopwise.model.verdict import Verdict
 
 DEFAULT_SECONDS = 10.0
@@ -71,6 +72,7 @@ def solve_command(args: argparse.Namespace) -> int:
         shown = ("bound", "gap", "stops_bound", "engine", "seed", "threads", "moves", "seconds")
         print_json(
             _figures_of(verdict)
+            | _passenger_figures(problem, solution.timetable)
             | {name: getattr(solution, name) for name in (*shown, "interrupted")}
             | {"stages": [stage._asdict() for stage in solution.stages]}
             | {"progress": [improvement._asdict() for improvement in solution.progress]}
@@ -137,10 +139,15 @@ def check_command(args: argparse.Namespace) -> int:
     from stopwise.model.timetable import load_timetable
     from stopwise.verifier.check import check
 
-    verdict = check(_read_problem(args), load_timetable(args.timetable))
+    problem, timetable = _read_problem(args), load_timetable(args.timetable)
+    verdict = check(problem, timetable)
     if args.json:
         faults = [fault._asdict() for fault in verdict.faults]
-        print_json({"valid": verdict.valid, "faults": faults} | _figures_of(verdict))
+        is_whole = all(fault.rule != "trains" for fault in verdict.faults)
+        figures = _figures_of(verdict) | _passenger_figures(
+            problem, timetable if is_whole else None
+        )
+        print_json({"valid": verdict.valid, "faults": faults} | figures)
     elif verdict.valid:
         print(
             f"{args.timetable} keeps every rule. Objective {verdict.objective:,.1f}: "
@@ -186,3 +193,25 @@ def _figures_of(verdict: "Verdict") -> dict[str, object]:
         "inherited_conflicts": verdict.inherited_conflicts,
         "passenger_min": verdict.passenger_min,
     }
+
+
+def _passenger_figures(problem: "Problem", timetable: "Timetable | None") -> dict[str, object]:
+    """Return the figures that the verifier does not count. Each is None where it cannot be had."""
+    figures: dict[str, object] = dict.fromkeys(
+        ("journey_min", "no_journey_trips", "passenger_gain_range")
+    )
+    if timetable is None or not (problem.demand or problem.indirect_demand):
+        return figures
+    from stopwise.evaluation.figures import journey_figures
+    from stopwise.evaluation.passenger_checks import demand_variants, variant_table
+    from stopwise.model.plan import Plan
+    from stopwise.model.timetable import published_timetable
+
+    plan = Plan.of(problem, timetable)
+    if problem.demand and problem.has_published_paths:
+        published = published_timetable(problem)
+        variants = demand_variants(problem, published)
+        table = variant_table(problem, variants, Plan.of(problem, published), plan)
+        gains = table["passenger_gain_min"]
+        figures["passenger_gain_range"] = [gains.min(), gains.max()]
+    return figures | journey_figures(problem, plan)

@@ -8,7 +8,7 @@ from typing import Any
 
 from stopwise.cli.flags import RUN_HELP, add_home, add_json, number_up_to, whole_number
 from stopwise.cli.output import print_json, print_table, print_wrapped, say
-from stopwise.evaluation.wording import ASSUMED_DEMAND, count, number
+from stopwise.evaluation.wording import ASSUMED_DEMAND, count, number, saving_range
 from stopwise.model.errors import InputError
 from stopwise.model.workspace import Workspace
 from stopwise.model.writing import is_standard_output
@@ -129,6 +129,9 @@ def _print_change(change: Row, why: str, lead: str) -> None:
     if why:
         print_wrapped(why, indent)
     print_wrapped(f"Gain {number(change['objective_gain'], 1)}; {effects}.", indent)
+    if change["passenger_gain_range"]:
+        saved = saving_range(change["passenger_gain_range"], "passenger minutes")
+        print_wrapped(f"Under the variants of the demand it {saved}.", indent)
     if change["worse_on"]:
         print_wrapped(f"Ending here is worse than published on {change['worse_on']}.", indent)
 

@@ -85,7 +85,7 @@ def derive_line(
     calls = zip(settings.stations, indicators.stop_counts["stopping_trains"], strict=True)
     if unserved := [name for name, trains in calls if not trains]:
         warnings.append(f"No published train calls at {', '.join(unserved)}.")
-    without_demand = problem
+    without_demand = problem = problem.with_rules(transfer=settings.transfer)
 
     aliases = {name: settings.stations[m] for name, m in (position | settings.positions()).items()}
     problem, frames[DEMAND.name], remarks = with_demand(
@@ -98,8 +98,13 @@ def derive_line(
         source=raw,
         other_stations=settings.other_stations,
         strict=settings.format >= 3,
-        **settings.demand.model_dump(include={"assumed_trips", "trips_per_train", "weight"}),
+        **settings.demand.model_dump(exclude={"use", "note"}),
     )
+    if any(seats is not None for seats in problem.seats) and not problem.has_counted_demand:
+        warnings.append(
+            "`seats` in line.toml is not used, since loads are known only from passenger counts. "
+            "Put them in the snapshot's folder as demand.csv."
+        )
     # The demand is left out: it adds no fault here, and its minutes take long to count.
     verdict = check(without_demand if problem.demand else problem, published)
     faults = enumerate((*verdict.faults, *verdict.inherited), 1)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from itertools import pairwise
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import polars as pl
@@ -25,6 +25,9 @@ from stopwise.model.solution import NO_WORSE_AFTER, Needs
 from stopwise.schema.analysis import CHANGE_PASSENGERS, CHANGED_TRAINS, CHANGES
 from stopwise.schema.columns import frame_of
 
+if TYPE_CHECKING:
+    from stopwise.passengers.judging import DemandVariants
+
 Changes = Sequence[Sequence[int]]  # each one's trains, in order of rank
 
 CHANGE_TABLES = CHANGES, CHANGED_TRAINS, CHANGE_PASSENGERS
@@ -41,10 +44,12 @@ def change_tables(
     change_list: Sequence[Sequence[str]],
     needs: Needs = (),
     links: pl.DataFrame | None = None,
+    variants: "DemandVariants | None" = None,
 ) -> dict[str, pl.DataFrame]:
     """Return the `CHANGE_TABLES` by name. Each change's gains count on top of those before it.
 
-    `links` is curated.links, which tells the connections from the turnarounds.
+    `links` is curated.links, which tells the connections from the turnarounds. Without
+    `variants`, the changes get no range of passenger gain.
     """
     if not change_list:
         return {table.name: frame_of(table) for table in CHANGE_TABLES}
@@ -83,6 +88,13 @@ def change_tables(
                 "needs": " ".join(ids[rank - 1] for rank in needs[k]) if needs else None,
             }
         )
+        if variants:
+            each = [round(passengers, 6), *variants.gains(step.before, step.after, step.trains)[1:]]
+            rows[-1] |= {
+                "least_passenger_gain_min": float(min(each)),
+                "most_passenger_gain_min": float(max(each)),
+                "gaining_variants": int(sum(gain > 0 for gain in each)),
+            }
         for m, n, *amounts in _pairs_that_matter(step.pairs, len(changes)):
             ends = problem.stations[m].id, problem.stations[n].id
             pair_rows.append((k + 1, *ends, *(round(each, 6) for each in amounts), kind))

@@ -8,6 +8,7 @@ import polars as pl
 from stopwise.arrays import ProblemArrays
 from stopwise.evaluation.changes import change_tables
 from stopwise.evaluation.figures import evaluate, simulated_days
+from stopwise.evaluation.passenger_checks import demand_variants, load_table, variant_table
 from stopwise.evaluation.passenger_gains import passenger_tables
 from stopwise.evaluation.savings import compare_boundaries, split_savings
 from stopwise.evaluation.stress import stress_table
@@ -17,7 +18,7 @@ from stopwise.model.solution import ChangeList, Needs
 from stopwise.model.timetable import Timetable
 from stopwise.model.verdict import Figures
 from stopwise.passengers.first_arrival import passenger_hours
-from stopwise.schema.analysis import BOUNDARIES, PASSENGERS, SAVINGS, STRESS
+from stopwise.schema.analysis import BOUNDARIES, LOADS, PASSENGERS, SAVINGS, STRESS, VARIANTS
 
 
 class Comparison(NamedTuple):
@@ -52,8 +53,11 @@ def compare(
     before, after = (evaluate(problem, each, obstacles, days) for each in (published, timetable))
     was, now = Plan.of(problem, published), Plan.of(problem, timetable)
     retimed_plan, free_plan = (Plan.of(problem, each) if each else None for each in (retimed, free))
+    variants = demand_variants(problem, published)
     tables = {
-        **change_tables(arrays, now, change_list or (), needs, links),
+        **change_tables(arrays, now, change_list or (), needs, links, variants),
+        VARIANTS.name: variant_table(problem, variants, was, now),
+        LOADS.name: load_table(problem, was, now),
         **passenger_tables(arrays, was, now),
         SAVINGS.name: split_savings(arrays, was, retimed_plan, now),
         BOUNDARIES.name: compare_boundaries(arrays, was, now, free_plan, pinned, obstacles),

@@ -11,6 +11,7 @@ from stopwise.model.rules import Rules
 from stopwise.model.run_record import RunRecord
 from stopwise.model.timetable import Timetable
 from stopwise.model.verdict import Figures
+from stopwise.schema.analysis import VARIANTS
 from stopwise.verifier.check import check
 
 if TYPE_CHECKING:
@@ -37,7 +38,7 @@ KNOCK_ON = FOUR_FIGURES[2]
 # The figures that results.runs and `--json` give for both timetables.
 PAIRED_FIGURES = (
     *("objective", "travel_min", "stops", "dwell_min", "extra_min", "deviation_min", "overtakes"),
-    *("passenger_min", "knock_on_min", "mean_lateness_min"),
+    *("passenger_min", "knock_on_min", "mean_lateness_min", "journey_min", "no_journey_trips"),
 )
 
 
@@ -52,10 +53,11 @@ def evaluate(
     The trains named in `obstacles` count towards no minutes or stops. Pass the problem's
     `simulated_days` as `days` to judge several timetables without drawing them again.
     """
-    verdict, daily = check(problem, timetable), {}
+    verdict, daily, journeys = check(problem, timetable), {}, {}
     if not any(fault.rule == "trains" for fault in verdict.faults):
         days = days or simulated_days(ProblemArrays.of(problem))
-        daily = days.run(Plan.of(problem, timetable))._asdict()
+        daily = days.run(plan := Plan.of(problem, timetable))._asdict()
+        journeys = journey_figures(problem, plan)
     means = {key: round(float(values.mean()), 6) for key, values in daily.items()}
     paths = [path for train, path in timetable.calls.items() if path and train not in obstacles]
     stops = sum(call.stops for path in paths for call in path)
@@ -71,6 +73,8 @@ def evaluate(
         passenger_min=verdict.passenger_min,
         knock_on_min=means.get("knock_on_min"),
         mean_lateness_min=means.get("mean_lateness_min"),
+        journey_min=journeys.get("journey_min"),
+        no_journey_trips=journeys.get("no_journey_trips"),
         changes=verdict.changes,
         changed_trains=verdict.changed_trains,
         stop_costs=verdict.stop_costs,
@@ -78,6 +82,17 @@ def evaluate(
         inherited=verdict.inherited,
         daily=daily,
     )
+
+
+def journey_figures(problem: Problem, plan: Plan) -> dict[str, float]:
+    """Return `journey_min` and `no_journey_trips` by name, or neither without demand."""
+    from stopwise.passengers.judging import JourneyModel  # reading a stored run needs no Numba
+
+    if not (problem.demand or problem.indirect_demand):
+        return {}
+    minutes, stranded, _ = JourneyModel(problem).of(plan)
+    sums = {"journey_min": minutes.sum(), "no_journey_trips": stranded.sum()}
+    return {key: round(float(value), 6) for key, value in sums.items()}
 
 
 def simulated_days(arrays: ProblemArrays) -> "SimulatedDays":
@@ -141,7 +156,21 @@ def summary_rows(record: RunRecord) -> list[tuple[str, float, float, int]]:
         (figure_label(figure, record.problem), before, after, figure.digits)
         for figure, before, after in four_figures(record)
     ]
-    return [*rows, ("Objective", record.before.objective, record.after.objective, 1)]
+    was, now = record.before, record.after
+    if was.journey_min is not None and now.journey_min is not None:
+        # Trips without a journey add no minutes, so more of them would look like a saving.
+        if was.no_journey_trips == now.no_journey_trips:
+            kind = f" ({ASSUMED_DEMAND})" if record.problem.demand_assumed else ""
+            rows.append((f"Journey minutes{kind}", was.journey_min, now.journey_min, 0))
+        if any(stranded := (was.no_journey_trips or 0, now.no_journey_trips or 0)):
+            rows.append(("Trips with no journey", *stranded, 0))
+    return [*rows, ("Objective", was.objective, now.objective, 1)]
+
+
+def passenger_gain_range(record: RunRecord) -> list[float] | None:
+    """Return the least and the most passenger minutes gained under the variants of the demand."""
+    gains = record.analysis[VARIANTS.name]["passenger_gain_min"].to_list()
+    return [min(gains), max(gains)] if gains else None
 
 
 def paired_figures(record: RunRecord) -> dict[str, object]:

@@ -8,6 +8,7 @@ import polars as pl
 from stopwise.arrays import ProblemArrays
 from stopwise.evaluation.changes import CHANGE_TABLES, change_tables, no_change_list
 from stopwise.evaluation.figures import evaluate, simulated_days
+from stopwise.evaluation.passenger_checks import demand_variants, load_table, variant_table
 from stopwise.evaluation.stress import stress_table
 from stopwise.evaluation.wording import count, listed
 from stopwise.model.errors import InputError, suggest
@@ -15,7 +16,7 @@ from stopwise.model.plan import Plan
 from stopwise.model.run_record import RunRecord
 from stopwise.model.timetable import Timetable
 from stopwise.model.verdict import Fault
-from stopwise.schema.analysis import CHANGES, STRESS
+from stopwise.schema.analysis import CHANGES, LOADS, STRESS, VARIANTS
 from stopwise.schema.curated import LINKS
 from stopwise.verifier.check import check
 
@@ -69,6 +70,12 @@ def with_changes(record: RunRecord, ranks: Collection[int]) -> RunRecord:
     ranks = sorted(ranks)
     if not ranks:
         empty = {table.name: record.analysis[table.name].clear() for table in CHANGE_TABLES}
+        empty[VARIANTS.name] = record.analysis[VARIANTS.name].with_columns(
+            passenger_gain_min=0.0, optimised_passenger_min="published_passenger_min"
+        )
+        empty[LOADS.name] = record.analysis[LOADS.name].with_columns(
+            optimised_load="published_load"
+        )
         as_published = replace(record, timetable=record.published, after=record.before)
         return replace(
             as_published, change_list=(), needs=(), analysis={**record.analysis, **empty}
@@ -93,13 +100,19 @@ def with_changes(record: RunRecord, ranks: Collection[int]) -> RunRecord:
     tables = {
         t.name: record.analysis[t.name].filter(pl.col("rank").is_in(ranks)) for t in CHANGE_TABLES
     }
+    plan, variants = Plan.of(problem, timetable), demand_variants(problem, record.published)
     if ranks[-1] > len(ranks):  # the stored gains count on changes that are left out
-        ids, plan = tables[CHANGES.name]["id"], Plan.of(problem, timetable)
-        measured = change_tables(arrays, plan, changes, needs, record.curated[LINKS.name])
+        ids, links = tables[CHANGES.name]["id"], record.curated[LINKS.name]
+        measured = change_tables(arrays, plan, changes, needs, links, variants)
         own_rank = pl.col("rank").replace(dict(enumerate(ranks, 1)))
         tables = {name: frame.with_columns(own_rank) for name, frame in measured.items()}
         tables[CHANGES.name] = tables[CHANGES.name].with_columns(ids)
     tables[STRESS.name] = stress_table(before, after, problem.delays)
+    tables[VARIANTS.name] = variant_table(problem, variants, arrays.published, plan)
+    tables[LOADS.name] = load_table(problem, arrays.published, plan)
+    if record.before.journey_min is None:  # an earlier release stored the run
+        journeys = {key: getattr(before, key) for key in ("journey_min", "no_journey_trips")}
+        record = replace(record, before=replace(record.before, **journeys))
     part = replace(record, timetable=timetable, after=after, change_list=changes, needs=needs)
     return replace(part, analysis={**record.analysis, **tables})
 

@@ -52,6 +52,16 @@ def percent_change(before: float | None, after: float | None) -> str:
     return f"{number(100 * (after - before) / before, 2, signed=True)}%"
 
 
+def saving_range(gains: Sequence[float], unit: str) -> str:
+    """Write the least and the most gain, as in "saves 3 to 40 hours"."""
+    digits = 0 if max(map(abs, gains)) >= 10 else 1
+    least, most = (round(gain, digits) for gain in gains)
+    if least < 0 < most:
+        return f"costs up to {number(-least, digits)} {unit} or saves up to {number(most, digits)}"
+    amounts = dict.fromkeys(number(each, digits) for each in sorted((abs(least), abs(most))))
+    return f"{'costs' if least < 0 else 'saves'} {' to '.join(amounts)} {unit}"
+
+
 def text_width(text: str) -> int:
     """Return a text's width in terminal columns, where a Chinese or Japanese letter takes two."""
     return sum(2 if east_asian_width(letter) in "WF" else 1 for letter in text)

@@ -9,6 +9,7 @@ from tempfile import TemporaryDirectory
 import polars as pl
 
 from stopwise.evaluation.figures import figure_label, four_figures, worse_on
+from stopwise.evaluation.passenger_checks import passenger_cautions
 from stopwise.evaluation.subsets import with_changes
 from stopwise.exports.gtfs import gtfs_feed, gtfs_warnings, zipped
 from stopwise.exports.gtfs_update.source import stored_files
@@ -75,10 +76,11 @@ def part_of(record: RunRecord, ranks: Collection[int]) -> tuple[RunRecord, list[
         if figure.name in worse_on(part)
     ]
     if not worse:
-        return part, []
+        return part, passenger_cautions(part)
     return replace(part, problem=part.problem.with_rules(no_worse=False)), [
         f"With only {len(ranks)} of its changes, run {record.run_id} is worse than published. "
-        f"{'. '.join(worse)}."
+        f"{'. '.join(worse)}.",
+        *passenger_cautions(part),
     ]
 
 

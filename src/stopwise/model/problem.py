@@ -352,6 +352,12 @@ class Problem:
         asks="gives each pair with trips a direct train",
         eased="lift",
     )
+    indirect_demand: tuple[Demand, ...] = rule(
+        "indirect demand",
+        "Entries like those of `demand`, for pairs that have no published direct train. They count "
+        "in the journey minutes and the loads, and not in the objective.",
+        (),
+    )
     demand_assumed: bool = rule(
         "assumed demand", "The demand is assumed from the published service, not measured.", False
     )
@@ -391,6 +397,15 @@ class Problem:
         """Return station m's `departure_headway` or `arrival_headway`, or else the general one."""
         own = getattr(self.stations[m], key)
         return int(getattr(self.rules, key) if own is None else own)
+
+    @property
+    def seats(self) -> list[int | None]:
+        """Each train's own `seats`, or else the general one."""
+        return [self.rules.seats if train.seats is None else train.seats for train in self.trains]
+
+    @property
+    def has_counted_demand(self) -> bool:
+        return bool(self.demand or self.indirect_demand) and not self.demand_assumed
 
     @property
     def has_published_paths(self) -> bool:

@@ -72,6 +72,7 @@ def needs_published_paths(problem: Problem) -> Iterator[str]:
         ("no_worse", rules.no_worse),
         ("max_changed_trains", rules.max_changed_trains is not None),
         ("minimise", rules.minimise == "lateness"),
+        ("seats", any(seats is not None for seats in problem.seats)),
     ):
         if used and not problem.has_published_paths:
             lacking = next(train.id for train in problem.trains if not train.published_times)
@@ -139,13 +140,15 @@ def _published_times(train: Train) -> Iterator[str]:
 
 
 def _pairs(problem: Problem, ids: list[str], has_routes: bool) -> Iterator[Inconsistency]:
-    for key, entries in ("od_minimum", problem.od_minimum), ("demand", problem.demand):
-        for n, (m, later) in enumerate((entry[:2] for entry in entries), 1):
+    tables = {"demand": problem.demand, "indirect_demand": problem.indirect_demand}
+    for key in "od_minimum", *tables:
+        for n, (m, later, *_) in enumerate(getattr(problem, key), 1):
             if m == later or (m > later and not has_routes):
                 yield f"{key} entry {n}", f"{ids[later]!r} must come after {ids[m]!r} in `stations`"
-    for n, trips in enumerate(problem.demand, 1):
-        if trips.start >= trips.end:
-            yield f"demand entry {n}", "its period must end after it starts"
+    for key, table in tables.items():
+        for n, trips in enumerate(table, 1):
+            if trips.start >= trips.end:
+                yield f"{key} entry {n}", "its period must end after it starts"
     for ends in _repeated([frozenset(entry[:2]) for entry in problem.single_track]):
         yield "single_track", f"{' to '.join(ids[m] for m in ends)} is listed twice; keep one"
 

@@ -72,6 +72,19 @@ class Rules:
         asks="is no worse than the published timetable",
         eased="lift",
     )
+    passenger_guard: bool = rule(
+        "passenger guard",
+        "Under `no_worse`, the list of changes also loses passenger minutes under no variant of "
+        "the demand, and adds no journey minutes. A change that is made for passengers' sake gains "
+        "under most variants.",
+        False,
+    )
+    seats: Count | None = rule(
+        "seats",
+        "The passengers that a train has room for. With counted demand, no change adds to a load "
+        "that is then above this.",
+        None,
+    )
     delay_tolerance: tuple[Amount, Amount] = rule(
         "delay tolerance",
         "`[knock-on delay, mean lateness]` in minutes. Under `no_worse`, a rise of at most this "
@@ -105,6 +118,12 @@ class Rules:
         "weight of displacement",
         "Passenger minutes counted for each minute between a trip's wished and real departure.",
         1,
+    )
+    transfer: Minutes = rule(
+        "transfer time", "Least minutes that a passenger needs to change trains.", 3
+    )
+    transfer_penalty: Amount = rule(
+        "transfer penalty", "Journey minutes counted for each change of trains.", 10
     )
 
 
@@ -183,6 +202,9 @@ class StationRules(ServiceRules):
     )
     arrival_headway: Minutes | None = rule(
         "arrival headway", "In place of the rules', for trains that reach this station.", None
+    )
+    transfer: Minutes | None = rule(
+        "transfer time", "In place of the general one, in counting journey minutes.", None
     )
     opens: Time | None = rule(
         "opening time",
@@ -272,6 +294,7 @@ class TrainRules:
         asks="keeps its published path",
         eased="lift",
     )
+    seats: Count | None = rule("seats", "In place of the rules', for this train.", None)
     depart_between: TimeWindow | None = rule(
         "departure window",
         "Earliest and latest departure from its origin.",

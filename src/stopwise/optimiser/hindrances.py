@@ -64,11 +64,14 @@ class Trial(NamedTuple):
     problem: Problem
 
 
-def why_no_gain(board: Scoreboard, confirmed: Plan | None, effort: Effort, stop: Event) -> str:
+def why_no_gain(
+    board: Scoreboard, confirmed: Plan | None, effort: Effort, stop: Event, cure: str | None = None
+) -> str:
     """Return a note that names the rules whose easing frees most gain, with their keys.
 
     `board` is the run's own. `confirmed` is its best timetable that passes the delay guard, before
-    the changes below `min_gain` were left out.
+    the changes below `min_gain` were left out. If a check of the list refused some too, `cure` says
+    how to have them.
     """
     rules, published = board.arrays.problem.rules, board.figure(board.arrays.published)
     trials, deadline = list(_trials(board.arrays.problem)), Deadline(_CLOCK_SECONDS, stop)
@@ -93,8 +96,8 @@ def why_no_gain(board: Scoreboard, confirmed: Plan | None, effort: Effort, stop:
     }
     if gains.get(_NO_WORSE, inf) < _CLEARLY_MORE * gains.get(_TOLERANCE, 0):
         del gains[_NO_WORSE]  # the milder cure does as well
-    if rules.min_gain and unlisted > EQUAL:
-        gains["listing smaller changes (lower `rules.min_gain`)"] = unlisted
+    if (cure or rules.min_gain) and unlisted > EQUAL:
+        gains[cure or "listing smaller changes (lower `rules.min_gain`)"] = unlisted
     shares = {advice: found / published for advice, found in gains.items()}
     return _worded(shares, rules.minimise, untried=results.count(None))
 

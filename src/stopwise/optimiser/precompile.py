@@ -6,15 +6,17 @@ from stopwise.model.problem import Problem, Station, Train, TrainClass
 from stopwise.model.rules import DelayModel, Rules
 from stopwise.optimiser.bound import pricing
 from stopwise.optimiser.search.threads import Search
+from stopwise.passengers.judging import JourneyModel
 
 
 def precompile() -> None:
-    """Compile the search, the bound and the delay simulator, or load them from Numba's cache."""
+    """Compile the search, the bound, the delay simulator and the router, or load them."""
     arrays = ProblemArrays.of(_smallest_problem())
     search = Search(arrays, seed=0, threads=1)
     search.load(on_compile=lambda: None)
     pricing.load()
     SimulatedDays(arrays, DelayModel(days=1)).run(search.best_attempt())
+    JourneyModel(arrays.problem).of(search.best_attempt())
 
 
 def _smallest_problem() -> Problem:

@@ -15,7 +15,7 @@ from stopwise.model.problem import Problem
 from stopwise.model.solution import LastChanges, Solution, SolverName
 from stopwise.model.timetable import Timetable, published_timetable
 from stopwise.model.verdict import Fault, Verdict
-from stopwise.optimiser.changes.listing import LastList
+from stopwise.optimiser.changes.listing import LastList, Listed
 from stopwise.optimiser.effort import Effort, cores, shortfall
 from stopwise.optimiser.engines import Engines
 from stopwise.optimiser.hindrances import NO_GAIN, why_no_gain
@@ -73,7 +73,7 @@ def solve(
     with _ctrl_c_sets(None if stop else engines.stop):
         listed = engines.run(_still_valid(problem, last) if last else None)
         seconds_taken, interrupted = board.seconds, engines.stop.is_set()
-        on_gain = [] if draft else list(_notes_on_gain(engines))
+        on_gain = [] if draft else list(_notes_on_gain(engines, listed))
 
     if board.best is None:
         raise NoTimetableFound(_what_still_breaks(engines))
@@ -151,7 +151,7 @@ def _notes_on_limit(arrays: ProblemArrays, plan: Plan, verdict: Verdict) -> Iter
             yield f"The limit of {limit} changed trains {left_out}; {advice}"
 
 
-def _notes_on_gain(engines: Engines) -> Iterator[str]:
+def _notes_on_gain(engines: Engines, listed: Listed | None) -> Iterator[str]:
     """Yield remarks for the planner on a run that changed nothing, or got too little work done."""
     arrays, board, search, stop = engines.arrays, engines.board, engines.search, engines.stop
     if board.best is None or arrays.problem.rules.max_changed_trains == 0:
@@ -159,7 +159,8 @@ def _notes_on_gain(engines: Engines) -> Iterator[str]:
     gained = not arrays.has_path.all() or bool(board.best.differs_from(arrays.published).any())
     spent = search.spent if search and not stop.is_set() else None
     if not gained and spent:
-        yield why_no_gain(board, engines.confirmed, engines.effort, stop)
+        cure = listed.failed[0].advice if listed and listed.failed else None
+        yield why_no_gain(board, engines.confirmed, engines.effort, stop, cure)
     elif not gained:
         yield f"{NO_GAIN}, so this is the published timetable."
     note = spent and shortfall(arrays.problem, engines.effort, spent, gained=gained)
@@ -193,7 +194,11 @@ def _what_still_breaks(engines: Engines) -> str:
         lines = [f"{verdict} Allow more time, or leave out --exact so that the search runs."]
     else:
         faults = check(problem, engines.search.best_attempt().to_timetable(problem)).faults
-        delayed = Fault("no_worse", "it is worse than the published timetable under delay")
+        delayed = Fault(
+            "no_worse", "it is worse than published under delay, or fails `passenger_guard`"
+        )
+        if not (problem.rules.passenger_guard and problem.demand):
+            delayed = Fault("no_worse", "it is worse than the published timetable under delay")
         advice = "Allow more time, or relax what the best attempt still breaks:"
         lines = [f"{verdict} {advice}", *_listed(faults or [delayed])]
     if problem.rules.no_worse and (missed := check(problem, published_timetable(problem)).faults):

@@ -1,4 +1,4 @@
-"""Estimates the times of day that a demand table lacks, or all of it, from the service."""
+"""Estimates the times of day that a demand table lacks, from the service."""
 
 import polars as pl
 
@@ -7,12 +7,7 @@ from stopwise.model.problem import Problem
 from stopwise.model.timetable import Timetable
 
 PAIR = ("origin", "destination")
-# Centred on the departure: clock hours would reward a train for moving toward the half hour.
 _WISH_WITHIN_MIN = 60
-_AROUND_DEPARTURE = {
-    "from_min": (pl.col("departure") - _WISH_WITHIN_MIN).clip(0),
-    "to_min": pl.col("departure") + _WISH_WITHIN_MIN,
-}
 _FAR_MIN = 60
 TOLERATED_SHARE = 0.02  # of the trips; a smaller disagreement gets no warning
 
@@ -58,10 +53,13 @@ def direct_journeys(problem: Problem, published: Timetable) -> pl.DataFrame:
     )
 
 
-def assumed_demand(journeys: pl.DataFrame, trips_per_train: float) -> pl.DataFrame:
-    """Assume demand by a gravity model, which shares each train's trips by the stations' sizes."""
-    share = pl.col("size") / pl.col("size").sum().over("train")
-    return journeys.select(*PAIR, **_AROUND_DEPARTURE, trips=(trips_per_train * share).round(2))
+def around_departure(width: int) -> dict[str, pl.Expr]:
+    """Return the columns of the period that lies within `width` minutes of each `departure`.
+
+    It is centred there, since clock hours would reward a train for moving toward the half hour.
+    """
+    departure = pl.col("departure")
+    return {"from_min": (departure - width).clip(0), "to_min": departure + width}
 
 
 def spread_totals(trips: pl.DataFrame, journeys: pl.DataFrame) -> pl.DataFrame:
@@ -73,7 +71,8 @@ def spread_totals(trips: pl.DataFrame, journeys: pl.DataFrame) -> pl.DataFrame:
     first, last = _first_and_last(journeys)
     spread = (
         totals.join(journeys, on=PAIR, how="left", maintain_order="left_right")
-        .with_columns(**_AROUND_DEPARTURE, trips=pl.col("trips") / pl.len().over("total"))
+        .with_columns(**around_departure(_WISH_WITHIN_MIN))
+        .with_columns(pl.col("trips") / pl.len().over("total"))
         .with_columns(pl.col("from_min").fill_null(first), pl.col("to_min").fill_null(last + 1))
     )
     return pl.concat([trips.drop_nulls("from_min"), spread.select(trips.columns)])

@@ -16,6 +16,7 @@ from stopwise.evaluation.figures import (
     level_on,
     summary_rows,
 )
+from stopwise.evaluation.passenger_checks import advice_on_counts
 from stopwise.evaluation.stress import fragility, is_more_fragile
 from stopwise.evaluation.train_sets import train_sets
 from stopwise.evaluation.wording import ASSUMED_DEMAND, number
@@ -37,10 +38,12 @@ from stopwise.schema.analysis import (
     BOUNDARIES,
     DISPLACEMENT,
     HOUR_PASSENGERS,
+    LOADS,
     PAIR_PASSENGERS,
     PASSENGERS,
     SAVINGS,
     STRESS,
+    VARIANTS,
 )
 from stopwise.schema.curated import FIXED_TRAINS, LINKS
 from stopwise.warehouse.engine import Connection
@@ -90,6 +93,7 @@ def _write(
         key_figures={each: figure_label(each, problem) for each, _, _ in four_figures(record)},
         assumed=demand_kind(problem) == ASSUMED_DEMAND,
         has_bound=record.has_useful_bound,
+        advice=advice_on_counts(record),
         verdict=verdict(record),
         cautions=cautions(record),
         explanations={c["rank"]: explanation(c["reason"], c["needs"], ranks) for c in changes},
@@ -219,10 +223,22 @@ def _analysis_values(record: RunRecord) -> dict[str, Any]:
         "fragility": fragility(stress, record.problem.rules),
         "delays": record.problem.delays,
         "displacement": frames[DISPLACEMENT.name].to_dicts(),
+        "variants": frames[VARIANTS.name].to_dicts(),
+        "fullest": _fullest_legs(record),
         "trips": frames[PAIR_PASSENGERS.name]["trips"].sum(),
         "fragile": is_more_fragile(stress, record.problem.rules),
         "passengers": _rows_by("timetable", passenger_totals(frames[PASSENGERS.name])),
     }
+
+
+def _fullest_legs(record: RunRecord) -> list[Row]:
+    """Return each train's fullest leg with its stations' names, the fullest train first."""
+    names = {station.id: station.name for station in record.problem.stations}
+    most = pl.max_horizontal("published_load", "optimised_load")
+    legs = record.analysis[LOADS.name].filter(most > 0)
+    legs = legs.sort(most, descending=True, maintain_order=True)
+    legs = legs.unique("train_id", keep="first", maintain_order=True)
+    return legs.with_columns(pl.col("from_id", "to_id").replace(names)).to_dicts()
 
 
 def _source_values(record: RunRecord) -> dict[str, Any]:

@@ -6,7 +6,15 @@ They need only the run's record, so the terminal, Prefect and the HTML report al
 import re
 
 from stopwise.evaluation.changes import change_summaries
-from stopwise.evaluation.figures import demand_kind, four_figures, level_on, summary_rows, worse_on
+from stopwise.evaluation.figures import (
+    demand_kind,
+    four_figures,
+    level_on,
+    passenger_gain_range,
+    summary_rows,
+    worse_on,
+)
+from stopwise.evaluation.passenger_checks import advice_on_counts, passenger_cautions
 from stopwise.evaluation.stress import fragility, is_more_fragile
 from stopwise.evaluation.wording import (
     ASSUMED_DEMAND,
@@ -15,6 +23,7 @@ from stopwise.evaluation.wording import (
     listed,
     number,
     percent_change,
+    saving_range,
 )
 from stopwise.model.run_record import RunRecord
 from stopwise.model.timetable import Call
@@ -46,6 +55,7 @@ def verdict(record: RunRecord) -> tuple[str, ...]:
     return (
         _gain(record),
         *_changes(record),
+        *_range(record),
         *_sources(record),
         _price(record),
         *_inherited(record),
@@ -59,6 +69,7 @@ def cautions(record: RunRecord) -> list[str]:
     found = [fragility(stress, rules)] if is_more_fragile(stress, rules) else []
     found += _long_waits(record)
     found += _passenger_minutes(record) if demand_kind(record.problem) else _passenger_hours(record)
+    found += passenger_cautions(record)
     if record.interrupted:
         found.append("The optimiser was stopped early; this is the best timetable it had by then.")
     if (rejected := record.curated[REJECTED_ROWS.name]).height:
@@ -80,6 +91,7 @@ def summary_markdown(record: RunRecord) -> str:
     scenario = f", scenario {record.scenario}" if record.scenario else ""
     blocks = [
         f"## {_escape(f'{record.line}, snapshot {record.snapshot}{scenario}')}",
+        _escape(advice_on_counts(record) or ""),
         f"> {_escape(record.note)}" if record.note else "",
         _escape(" ".join(verdict(record))),
         *(f"**Warning.** {_escape(caution)}" for caution in cautions(record)),
@@ -198,6 +210,15 @@ def _changes(record: RunRecord) -> list[str]:
         rise = "are level: they rise" if level[1:] else "is level: it rises"
         words += f" {listed(level).capitalize()} {rise} by no more than the delay tolerance."
     return [words]
+
+
+def _range(record: RunRecord) -> list[str]:
+    """Say how much the passengers' gain depends on when they wish to leave."""
+    if not any(gains := passenger_gain_range(record) or ()):
+        return []
+    loads = ", and flatter and more peaked loads," if record.problem.demand_assumed else ""
+    saved = saving_range([gain / 60 for gain in gains], "passenger hours a day")
+    return [f"With narrower and wider wishes of when to leave{loads} it {saved}."]
 
 
 def _sources(record: RunRecord) -> list[str]:

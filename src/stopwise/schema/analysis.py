@@ -27,7 +27,7 @@ CHANGES = Table(
     "results.run_changes",
     "The rows behind results.change_list. A gain is what the change takes off a figure, once the "
     "changes before it are made; a negative one is a loss. Runs stored by 0.2.0 have no id, "
-    "reason or needs.",
+    "reason, needs or variants.",
     (
         _RANK,
         Column("description", "VARCHAR", "What to do, in words."),
@@ -52,6 +52,9 @@ CHANGES = Table(
             "The ids of the earlier changes that it depends on, with spaces between them.",
             nullable=True,
         ),
+        Column("least_passenger_gain_min", "DOUBLE", "Under any demand variant.", "min", True),
+        Column("most_passenger_gain_min", "DOUBLE", "Under any demand variant.", "min", True),
+        Column("gaining_variants", "INTEGER", "Demand variants under which it gains.", "", True),
     ),
     key=("rank",),
 )
@@ -111,6 +114,34 @@ DISPLACEMENT = Table(
         *_PASSENGER_MINUTES,
     ),
     key=("displacement_weight",),
+)
+
+VARIANTS = Table(
+    "results.demand_variants",
+    "The passenger minutes under the run's own demand, and under other guesses at when its trips "
+    "wish to leave. The least and the most gain are the run's passenger_gain_range.",
+    (
+        Column("variant", "VARCHAR", "'as planned', or such as 'narrow wishes'."),
+        Column("passenger_gain_min", "DOUBLE", "Published minus optimised.", "min"),
+        *_PASSENGER_MINUTES,
+    ),
+    key=("variant",),
+)
+
+LOADS = Table(
+    "results.loads",
+    "The passengers on each leg of each train, obstacles too, if every trip takes its best "
+    "journey. A leg ends at the next stop of either timetable. Empty without counted demand.",
+    (
+        Column("train_id", "VARCHAR", "The train."),
+        Column("leg", "INTEGER", "The leg's place in the train's run, from 1.", least=1),
+        Column("from_id", "VARCHAR", "The station where the leg starts."),
+        Column("to_id", "VARCHAR", "The station where it ends."),
+        _amount("published_load", "Passengers on board, as published."),
+        _amount("optimised_load", "Passengers on board, optimised."),
+        Column("seats", "INTEGER", "The train's seats, if they were given.", nullable=True),
+    ),
+    key=("train_id", "leg"),
 )
 
 SAVINGS = Table(
@@ -200,6 +231,8 @@ TABLES = (
     PAIR_PASSENGERS,
     HOUR_PASSENGERS,
     DISPLACEMENT,
+    VARIANTS,
+    LOADS,
     SAVINGS,
     BOUNDARIES,
     STRESS,

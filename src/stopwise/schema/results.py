@@ -96,6 +96,10 @@ RUNS = Table(
         _optional("selection_solver", "VARCHAR", "The solver that put the change list in order."),
         _optional("selection_changes", "INTEGER", "The changes that it had to order."),
         _optional("selection_seconds", "DOUBLE", "The time that it took.", "s"),
+        _optional("journey_min", "DOUBLE", "Of all trips that have a journey, changes too.", "min"),
+        _optional("published_journey_min", "DOUBLE", "The published timetable's.", "min"),
+        _optional("no_journey_trips", "DOUBLE", "Trips with no journey, which add no minutes."),
+        _optional("published_no_journey_trips", "DOUBLE", "The published timetable's."),
     ),
 )
 

@@ -55,6 +55,7 @@ Document = dict[str, Any]
 FORMAT = 3
 UNNUMBERED_FORMAT = 1  # the format of a file that names none
 
+_UNGUARDED: Document = {"delay_tolerance": [0, 0], "min_gain": 0, "passenger_guard": False}
 OLDER_DEFAULTS: dict[float, Document] = {
     1: {
         "goal": "trains",
@@ -65,7 +66,8 @@ OLDER_DEFAULTS: dict[float, Document] = {
         "links": "free",
         "last_list": "ignore",
         "seconds": 20,
-        "rules": {"max_changed_trains": "all", "delay_tolerance": [0, 0], "min_gain": 0},
+        "rules": {"max_changed_trains": "all", **_UNGUARDED},
+        "demand": {"guess": "flat"},
         "track": {"infer": False},
         "stress": {"days": 1000, "incidents_per_hour": 0, "slack_is_reserve": False},
         "service": {"longer_day": "any"},
@@ -73,7 +75,8 @@ OLDER_DEFAULTS: dict[float, Document] = {
     2: {
         "last_list": "ignore",
         "seconds": 20,
-        "rules": {"delay_tolerance": [0, 0], "min_gain": 0},
+        "rules": _UNGUARDED,
+        "demand": {"guess": "flat"},
         "service": {"longer_day": "any"},
     },
 }
@@ -301,6 +304,8 @@ def needs_published_paths(settings: LineSettings) -> Iterator[str]:
         "rules.no_worse": rules.no_worse,
         "rules.minimise": rules.minimise == "lateness",
         "rules.max_changed_trains": rules.max_changed_trains != "all",
+        "rules.seats": rules.seats is not None,
+        **{f"train.{number}.seats": t.seats is not None for number, t in settings.train.items()},
         **{f"train.{number}.fixed": table.fixed for number, table in settings.train.items()},
     }
     return (key for key, value in used.items() if value)

@@ -3,7 +3,7 @@
 The docstrings of the classes and their fields become the reference in `docs/settings.md`.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import (
@@ -40,7 +40,7 @@ class SettingsTable(BaseModel):
 
     def written(self, rules: type) -> dict[str, Any]:
         """Return the values that this table sets for the keys of a class such as `StationRules`."""
-        values = {key: getattr(self, key) for key in declarations(rules)}
+        values = {key: getattr(self, key, None) for key in declarations(rules)}
         return {key: value for key, value in values.items() if value is not None}
 
     if TYPE_CHECKING:  # `with_rules` adds fields
@@ -52,14 +52,19 @@ Extended = TypeVar("Extended", bound=SettingsTable)
 
 
 def with_rules(
-    rules: type, *, defaults: Mapping[str, object] | None = None, unset: Mapping[str, str] = {}
+    rules: type,
+    *,
+    defaults: Mapping[str, object] | None = None,
+    unset: Mapping[str, str] = {},
+    elsewhere: Collection[str] = (),
 ) -> Callable[[type[Extended]], type[Extended]]:
     """Return a decorator that gives a table a key for each rule that the class `rules` declares.
 
     Keys that the table declares itself are left alone. If `defaults` is given, the table holds for
     the whole line, and a key defaults to its value there or else to the rule's own default.
     Otherwise every key defaults to None. The keys in `unset` always default to None, and `unset`
-    gives the words that say how each is then derived.
+    gives the words that say how each is then derived. The keys in `elsewhere` are left out, since
+    `line.toml` has them in another place.
     """
 
     def extended(table: type[Extended]) -> type[Extended]:
@@ -70,7 +75,7 @@ def with_rules(
                 default = defaults.get(key, None if rule.required else rule.default)
             meaning = f"{rule.meaning} Unset: {unset[key]}." if key in unset else rule.meaning
             kind = rule.type | None if default is None else rule.type
-            if key not in table.model_fields:
+            if key not in (*table.model_fields, *elsewhere):
                 fields[key] = kind, Field(default=default, description=meaning)
         name, doc, module = table.__name__, table.__doc__, table.__module__
         return create_model(name, __base__=table, __doc__=doc, __module__=module, **fields)
@@ -95,7 +100,7 @@ def _minutes_or_any(value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
 @with_rules(
     Rules,
     defaults={"max_shift": 10, "weight_time_and_stops": 0.8, "weight_deviation": 0.2}
-    | {"delay_tolerance": (0.5, 0.005), "min_gain": 0.5},
+    | {"delay_tolerance": (0.5, 0.005), "min_gain": 0.5, "passenger_guard": True},
     unset={
         "start_extra": "half the fitted time lost by a stop, rounded down",
         "stop_extra": "the fitted time lost by a stop, less the derived `start_extra`",
@@ -105,6 +110,7 @@ def _minutes_or_any(value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
         "minimise": "by the `goal`",
         "weight_passenger": "by the `goal`",
     },
+    elsewhere=["transfer"],
 )
 class RuleSettings(SettingsTable):
     """The rules that hold for every train."""
@@ -280,7 +286,9 @@ class DemandSettings(SettingsTable):
     """How [passenger demand](demand.md) is assumed or used."""
 
     assumed_trips: Amount = Field(default=600, gt=0)
-    """Without a demand table, the trips that each published train is taken to carry."""
+    """Without a demand table, the trips that the mean published train is taken to carry."""
+    guess: Literal["cautious", "flat"] = "cautious"
+    """How demand is [assumed](demand.md#assumed-demand) without a table."""
     use: bool = True
     """Only in format 1 with `goal = "trains"`: make rules and stop costs from the table. If false,
     it is only reported on."""

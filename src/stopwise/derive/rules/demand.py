@@ -11,10 +11,10 @@ from stopwise.derive.rules.demand_format_1 import with_demand_rules
 from stopwise.model.clock import to_clock
 from stopwise.model.problem import Demand, Problem
 from stopwise.model.timetable import Timetable
+from stopwise.passengers.assuming import cautious_guess, flat_guess
 from stopwise.passengers.estimating import (
     PAIR,
     TOLERATED_SHARE,
-    assumed_demand,
     direct_journeys,
     far_from_trains,
     is_one_way,
@@ -51,14 +51,15 @@ def with_demand(
     other_stations: Collection[str] = (),
     strict: bool = False,
     assumed_trips: float = 600,
+    guess: Literal["cautious", "flat"] = "flat",
     trips_per_train: float = 100,
     weight: float = 0.002,
 ) -> ProblemWithDemand:
     """Return the problem with its demand, the rows of `curated.demand`, and any warnings.
 
     The problem must already have all its trains and other rules. `aliases` maps other names of
-    stations to their own, and `day` picks the table's rows for that day. Without a `table`, each
-    train is assumed to carry `assumed_trips`.
+    stations to their own, and `day` picks the table's rows for that day. Without a `table`, the
+    mean train is assumed to carry `assumed_trips`, in the way that `guess` names.
 
     `source` is the whole timetable, with the stations and trains that the problem leaves out, and
     `other_stations` names more such stations. With `strict`, it is an error if names that match no
@@ -71,7 +72,8 @@ def with_demand(
         return ProblemWithDemand(problem, frame_of(DEMAND), ())
     journeys = direct_journeys(problem, published)
     if table is None:
-        demand = _entries(assumed_demand(journeys, assumed_trips))
+        assume = cautious_guess if guess == "cautious" else flat_guess
+        demand = _entries(assume(journeys, assumed_trips))
         problem = replace(problem, demand=demand, demand_assumed=True)
         return ProblemWithDemand(problem, frame_of(DEMAND), ())
 
@@ -86,8 +88,10 @@ def with_demand(
     notes += left_out + misses + _warn_of_far_trips(problem, trips, journeys)
     if use == "passengers":
         direct = trips.join(journeys, on=PAIR, how="semi", maintain_order="left")
+        indirect = trips.join(journeys, on=PAIR, how="anti", maintain_order="left")
         problem = replace(problem, demand=_entries(direct), demand_assumed=False)
-        notes += _warn_of_unserved(problem, trips.join(journeys, on=PAIR, how="anti"))
+        problem = replace(problem, indirect_demand=_entries(indirect))
+        notes += _warn_of_unserved(problem, indirect)
         if not problem.demand:
             notes.append("none of its trips takes these trains, so passengers count for nothing.")
     elif use == "rules":
@@ -148,7 +152,7 @@ def _as_table(problem: Problem, trips: pl.DataFrame) -> pl.DataFrame:
 def _warn_of_unserved(problem: Problem, trips: pl.DataFrame) -> list[str]:
     """Return a warning about the trips that have no direct train, if there are any.
 
-    They are left out of the problem, or else the published timetable would break its rules.
+    They are kept out of `Problem.demand`, or else the published timetable would break its rules.
     """
     pairs = trips.group_by(*PAIR).agg(pl.sum("trips"), pl.min("demand_row"))
     pairs = pairs.filter(pl.col("trips") > 0).sort(-pl.col("trips"), *PAIR)
@@ -157,7 +161,8 @@ def _warn_of_unserved(problem: Problem, trips: pl.DataFrame) -> list[str]:
     m, n, most, row = pairs.row(0)
     return [
         f"{pairs['trips'].sum():,.0f} trips have no direct train in the published timetable, and "
-        f"are left out of the passenger minutes. Of their pairs ({pairs.height}), the largest is "
+        "count in the journey minutes but not in the passenger minutes. "
+        f"Of their pairs ({pairs.height}), the largest is "
         f"{problem.stations[m].name} to {problem.stations[n].name}, with {most:,.0f} (row {row})."
     ]
 

@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from stopwise.arrays import ProblemArrays
-from stopwise.model.plan import Plan
-from stopwise.model.solution import Selection
+from stopwise.model.plan import Floats, Plan
+from stopwise.model.solution import NO_WORSE_AFTER, Selection
 from stopwise.optimiser.backends.solver import SolverChoice
+from stopwise.optimiser.changes.checks import ListCheck, list_checks
 from stopwise.optimiser.changes.judge import Change, Judge
 from stopwise.optimiser.changes.merging import best_first, merged
 from stopwise.optimiser.changes.needs import needs_of
@@ -36,10 +37,11 @@ class Listed(NamedTuple):
     needs: list[set[int]]
     selection: Selection
     notes: list[str]
+    failed: list[ListCheck]  # the checks for which changes were given up
 
 
 class _Draft(NamedTuple):
-    """Changes of which every prefix is valid, and which together pass the delay guard."""
+    """Changes of which every prefix is valid, and which pass the delay guard and the checks."""
 
     judge: Judge
     changes: list[Change]
@@ -57,6 +59,7 @@ class Lister:
     def __init__(self, arrays: ProblemArrays, blank: State, board: Scoreboard) -> None:
         self._arrays, self._blank, self._board, self._guard = arrays, blank, board, board.guard
         self._notes: list[str] = []
+        self._checks, self._failed = list_checks(arrays), list[ListCheck]()
 
     def listed(
         self, confirmed: Plan | None, last: LastList | None, choice: SolverChoice
@@ -68,6 +71,8 @@ class Lister:
         """
         board = self._board
         drafts = [self._split(confirmed, self._accepts)] if confirmed else []
+        if drafts and not self._passes_checks(*drafts[0]):
+            drafts = self._passing_part(*drafts[0])
         for failed in filter(None, (board.best, board.best_refused)):
             if failed is not confirmed and board.figure(failed) < self._least(drafts):
                 drafts += self._passing_part(*self._split(failed, lambda *_: True))
@@ -76,11 +81,33 @@ class Lister:
             draft = self._steadied(last, draft)
         if draft is None:
             return None
-        began, selector = monotonic(), Selector(*draft, choice)
-        order = selector.ordered()
-        selection = Selection(selector.solver, len(order), round(monotonic() - began, 3))
-        needs = needs_of(draft.judge, order)
-        return Listed(draft.judge.plan_with(order), order, needs, selection, self._notes)
+        began, judge = monotonic(), draft.judge
+        order, solver = self._ranked(draft, choice)
+        selection = Selection(solver, len(order), round(monotonic() - began, 3))
+        if reasons := ", or ".join(check.reason for check in self._failed):
+            self._notes.append(f"Some changes that the search found are left out, since {reasons}.")
+        needs = needs_of(judge, order)
+        return Listed(judge.plan_with(order), order, needs, selection, self._notes, self._failed)
+
+    def _ranked(self, draft: _Draft, choice: SolverChoice) -> tuple[list[Change], str]:
+        """Return the draft's changes in order of rank, and the solver that ordered them.
+
+        What a change does depends on those before it, so a new order may fail the checks. It is
+        then weeded, and ordered again if that leaves its first changes worse than published.
+        """
+        judge, changes = draft
+        while True:
+            selector = Selector(judge, changes, choice)
+            order = selector.ordered()
+            if self._passes_checks(judge, order):
+                return order, selector.solver
+            passing = self._passing_part(judge, order)
+            if not passing:
+                return changes, selector.solver
+            kept = passing[0].changes
+            if all(judge.is_no_worse(kept[:size]) for size in NO_WORSE_AFTER):
+                return kept, selector.solver
+            changes = kept
 
     def _least(self, drafts: Sequence[_Draft]) -> float:
         return min((self._board.figure(draft.plan) for draft in drafts), default=inf)
@@ -101,29 +128,95 @@ class Lister:
         )
         return as_good and guard.confirms(smaller)
 
+    def _passes_checks(self, judge: Judge, changes: list[Change], known: int = 0) -> bool:
+        """Return whether a list passes the checks. Its first `known` changes are admitted."""
+        if not (self._checks and changes):
+            return True
+        known = max(known, 0 if judge.is_valid(()) else 1)
+        first, rest, plan = changes[:known], changes[known:], judge.plan_with(changes)
+        is_within = all((check.excess(plan) <= 0).all() for check in self._checks)
+        return is_within and self._admitted(judge, first, rest) == rest
+
+    def _admitted(self, judge: Judge, first: list[Change], rest: list[Change]) -> list[Change]:
+        """Return `rest` without the changes that a check refuses, and those that needed them."""
+        if not self._checks:
+            return rest
+        kept, before = list[Change](), judge.plan_with(first)
+        for k, change in enumerate(rest):
+            made = [*first, *kept]
+            if len(kept) < k and not (
+                judge.is_valid([*made, change]) and judge.gains_enough(made, change)
+            ):
+                continue
+            after = judge.plan_with([*made, change])
+            if refusing := next(
+                (c for c in self._checks if not c.admits(before, after, change)), None
+            ):
+                self._note_failure(refusing)
+            else:
+                kept, before = [*kept, change], after
+        return kept
+
+    def _note_failure(self, check: ListCheck) -> None:
+        if check not in self._failed:
+            self._failed.append(check)
+
     def _passing_part(self, judge: Judge, changes: list[Change]) -> list[_Draft]:
-        """Give up the changes that worsen a failing figure most for their gain, until the rest
-        pass.
+        """Give up the changes that a check refuses, and then those that worsen a failing figure
+        most for their gain, until the rest pass.
 
         Return that draft, or none if the published timetable breaks a rule and its repair fails.
         """
         first = [] if judge.is_valid(()) else changes[:1]
-        rest = changes[len(first) :]
-        while not judge.passes_guard(every := [*first, *rest]):
+        rest = self._admitted(judge, first, changes[len(first) :])
+        known: dict[tuple[ListCheck, Change], Floats] = {}
+        while True:
+            every = [*first, *rest]
+            effects = self._on_failing_guard(judge, every) or self._on_failing_checks(
+                judge, every, known
+            )
+            if not effects:
+                if (admitted := self._admitted(judge, first, rest)) == rest:
+                    return [_Draft(judge, every)] if judge.is_valid(every) else []
+                rest = admitted
+                continue
             if not rest:
                 return []
-            assert self._guard is not None
-            steering = self._guard.assess(judge.plan_with(every))
-            delay = np.maximum(
-                steering.figures - steering.allowed, judge.delays(every) - self._guard.unseen_limits
-            )
-            fails = np.append(-judge.at(every).room, delay) > 0
-            effects = np.array([judge.effects(change, every) for change in rest])[:, fails]
-            harm = (effects / (np.abs(effects).sum(axis=0) + 1e-12)).sum(axis=1)
+            added = np.array(effects[len(first) :])
+            harm = (added / (np.abs(added).sum(axis=0) + 1e-12)).sum(axis=1)
             gains = [judge.gain(every[: len(first) + k], change) for k, change in enumerate(rest)]
             del rest[int(np.argmax(harm / np.maximum(gains, judge.least_gain)))]
             rest, _ = best_first(judge, first, rest)
-        return [_Draft(judge, every)] if judge.is_valid(every) else []
+
+    def _on_failing_guard(self, judge: Judge, changes: list[Change]) -> list[Floats]:
+        """Return what each change adds to those of the four figures that fail, if any does."""
+        if judge.passes_guard(changes):
+            return []
+        assert self._guard is not None
+        steering = self._guard.assess(judge.plan_with(changes))
+        delay = np.maximum(
+            steering.figures - steering.allowed, judge.delays(changes) - self._guard.unseen_limits
+        )
+        fails = np.append(-judge.at(changes).room, delay) > 0
+        return [judge.effects(change, changes)[fails] for change in changes]
+
+    def _on_failing_checks(
+        self, judge: Judge, changes: list[Change], known: dict[tuple[ListCheck, Change], Floats]
+    ) -> list[Floats]:
+        """Return what each change adds to the failing figures of the first check that has any.
+
+        That is measured once, against the whole list as it then is, and kept in `known`.
+        """
+        plan = judge.plan_with(changes)
+        for check in self._checks:
+            if (fails := check.excess(plan) > 0).any():
+                self._note_failure(check)
+                for change in changes:
+                    if (check, change) not in known:
+                        without = judge.plan_with([each for each in changes if each != change])
+                        known[check, change] = check.effects(without, plan, change)
+                return [known[check, change][fails] for change in changes]
+        return []
 
     def _steadied(self, last: LastList, new: _Draft | None) -> _Draft | None:
         """Return the last list with any new changes that fit, unless the new list is far better."""
@@ -148,7 +241,8 @@ class Lister:
         for change in fitting:
             trial = [*order, change]
             if judge.is_valid(trial) and judge.gains_enough(order, change):
-                order = trial if judge.passes_guard(trial) else order
+                fits = judge.passes_guard(trial) and self._passes_checks(judge, trial, len(order))
+                order = trial if fits else order
         steady, published = _Draft(judge, order), board.figure(arrays.published)
         gain = published - board.figure(steady.plan)
         more = published - board.figure(new.plan) - gain if new else 0
