@@ -115,7 +115,7 @@ def test_a_network_opens_with_its_changes_and_has_a_map(workspace):
         "Passenger minutes (assumed demand)",
         "2 xwgknp D1 runs 3 min later throughout.",
         "the map is schematic",
-        "Passengers who change trains are outside the model",
+        "Journey minutes count every trip on its best journey",
         "Weight 0.5",
         "Weight 1.5",
         "Who loses, on assumed demand",

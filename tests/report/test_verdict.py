@@ -99,7 +99,8 @@ def test_names_are_no_markup_in_the_summary():
 
 
 def test_a_change_list_is_judged_on_the_four_figures_with_no_loose_gap():
-    gain, changes, price, inherited = verdict(changed_record(LINE))
+    gain, changes, spread, price, inherited = verdict(changed_record(LINE))
+    assert "more peaked loads, it costs" in spread
     assert "gains nothing" in gain and "bound is too loose" in gain and "gap" not in gain
     assert changes.startswith(
         "It makes 2 changes to 3 of the 3 trains, and is worse than published on"
@@ -147,7 +148,7 @@ def test_the_note_on_the_demand_goes_with_the_passenger_minutes():
 def test_own_running_times_save_nothing_by_averaging():
     record = changed_record()
     savings = record.analysis["results.savings"].with_columns(saved_min=pl.Series([0, 3, 4]))
-    source = verdict(replace(record, analysis=record.analysis | {"results.savings": savings}))[2]
+    source = verdict(replace(record, analysis=record.analysis | {"results.savings": savings}))[3]
     assert source.endswith("changing stops saves 4 min; none comes from averaging running times.")
 
 
