@@ -19,7 +19,7 @@ from stopwise.flows.steps import (
     run_name,
     warn_of_invalid_scenarios,
 )
-from stopwise.jobs.due import day_to_fetch, lines_to_run
+from stopwise.jobs.due import day_to_fetch, lines_to_run, months_of_records_to_fetch
 from stopwise.jobs.job import Job, RunOptions
 from stopwise.jobs.outcome import JobOutcome, raise_if_any_failed
 from stopwise.jobs.solve import SolveRequest
@@ -28,7 +28,7 @@ from stopwise.model.workspace import Workspace
 from stopwise.runtime.locks import running_in, turn_of
 from stopwise.runtime.recovery import allow_retry, first_start
 from stopwise.runtime.watch import raise_if_stopped, warn
-from stopwise.tasks.prepare import Fetcher, fetch, make_jobs, skip_if_unchanged
+from stopwise.tasks.prepare import Fetcher, fetch, fetch_actuals, make_jobs, skip_if_unchanged
 from stopwise.tasks.publish import pass_on_notices
 from stopwise.tasks.step import do
 from stopwise.warehouse.staging import staging_folder
@@ -102,6 +102,8 @@ def plan_lines(
                 raise_if_stopped()
                 if day := day_to_fetch(workspace, line, snapshot, scenario, began):
                     do(fetch, fetcher, line, scenario, day, bool(snapshot))
+                for month in months_of_records_to_fetch(workspace, line, scenario):
+                    do(fetch_actuals, workspace, line, scenario, month)
                 jobs = do(make_jobs, workspace, line, snapshot, scenario, options, backfill)
             except Exception as error:
                 outcomes.append(failed(line, error))

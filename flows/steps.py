@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -18,7 +19,7 @@ from stopwise.model.solution import LastChanges
 from stopwise.model.workspace import Workspace
 from stopwise.runtime.watch import log_failure, raise_if_stopped, warn
 from stopwise.tasks.optimise import analyse
-from stopwise.tasks.prepare import derive, ingest, read_last_changes
+from stopwise.tasks.prepare import derive, forget_actuals, ingest, match_actuals, read_last_changes
 from stopwise.tasks.publish import (
     Finished,
     attach_summary,
@@ -29,7 +30,7 @@ from stopwise.tasks.publish import (
     store_raw,
 )
 from stopwise.tasks.step import do
-from stopwise.tasks.validate import validate_inputs, validate_result
+from stopwise.tasks.validate import validate_actuals, validate_inputs, validate_result
 
 if TYPE_CHECKING:
     import polars as pl
@@ -61,6 +62,7 @@ class Prepared(NamedTuple):
     curated: "Curated"
     checks: "pl.DataFrame"
     last: LastChanges | None = None
+    recorded: "pl.DataFrame | None" = None  # as `actuals.recorded.recorded_delays` returns it
 
     @property
     def request(self) -> SolveRequest:
@@ -113,7 +115,14 @@ def prepare(
         staged = staged or do(ingest.with_options(**RETRY), job, staging)
         curated = do(derive, job, staged)
         checks = do(validate_inputs, job, staged, curated)
-        return Prepared(job, staged, curated, checks, do(read_last_changes, job))
+        recorded = None
+        if job.actuals:
+            records, recorded = do(match_actuals, job, staged, curated)
+            checks = do(validate_actuals, job, staged, curated, checks, records, recorded)
+            curated = replace(curated, warnings=(*curated.warnings, *records.warnings))
+        else:
+            forget_actuals(job)
+        return Prepared(job, staged, curated, checks, do(read_last_changes, job), recorded)
     except Exception as error:
         return failed(job, error, staged)
 
@@ -147,7 +156,7 @@ def finish_kept_runs(workspace: Workspace) -> None:
 
 
 def _check_and_keep(prepared: Prepared, found: Timetables | Exception) -> Finished | JobOutcome:
-    job, staged, curated, checks, _ = prepared
+    job, staged, curated, checks, *_ = prepared
     if isinstance(found, Exception):
         return failed(job, found, staged)
     try:

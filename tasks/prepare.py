@@ -1,14 +1,22 @@
-"""The tasks before the optimiser: choose the work, fetch, ingest and derive."""
+"""The tasks before the optimiser: choose the work, fetch, ingest, derive and match records."""
 
+from dataclasses import replace
 from datetime import date, datetime
 from pathlib import Path
 
+import polars as pl
+
+from stopwise.actuals.loading import forget_records
+from stopwise.actuals.recorded import Records, match_records, recorded_delays
 from stopwise.derive.curated import Curated
 from stopwise.derive.pipeline import derive_line
+from stopwise.fetch.actuals import fetch_records
+from stopwise.fetch.http import FetchError
 from stopwise.fetch.snapshot import Fetcher
 from stopwise.jobs.due import jobs_of, last_changes, stored_already
 from stopwise.jobs.job import Job
 from stopwise.jobs.outcome import JobOutcome, succeeded
+from stopwise.model.workspace import Workspace
 from stopwise.passengers.table import read_demand
 from stopwise.readers.snapshot import read_snapshot
 from stopwise.runtime.watch import tell, warn
@@ -48,6 +56,16 @@ def fetch(fetcher: Fetcher, line: str, scenario: str | None, day: date, named: b
         warn(f"{line}: {newest} is dated after today, so it is planned in place of today's feed.")
 
 
+@step("fetch records {line} {month}")
+def fetch_actuals(workspace: Workspace, line: str, scenario: str | None, month: date) -> None:
+    """Download a month's records. A failure only warns, and the next run tries again."""
+    tell(f"{line}: fetching the records of {month:%Y-%m}.")
+    try:
+        fetch_records(workspace, load_settings(workspace.line_folder(line), scenario), month)
+    except FetchError as error:
+        warn(f"{line}: {error} The next run tries again.")
+
+
 @step("ingest {job.label}")
 def ingest(job: Job, staging: Path | None) -> StagedSnapshot:
     """Read the snapshot's files, and land their rows in a DuckDB file in the folder `staging`."""
@@ -65,3 +83,31 @@ def derive(job: Job, staged: StagedSnapshot) -> Curated:
     for warning in curated.warnings:
         warn(f"{job.label}: {warning}")
     return curated
+
+
+@step("match records {job.label}")
+def match_actuals(
+    job: Job, staged: StagedSnapshot, curated: Curated
+) -> tuple[Records, pl.DataFrame | None]:
+    """Store the line's new records of real running, and match them to the published trains.
+
+    Return their account, and the delays to plan on, which are None without usable records.
+    """
+    workspace, settings = job.workspace, job.settings
+    records = match_records(workspace, job.snapshot, job.actuals, staged.read(), curated, settings)
+    recorded, cut = recorded_delays(workspace, records, settings.actuals)
+    left_out = ", ".join(f"{rows:,} {reason}" for reason, rows in records.left_out.items())
+    tell(
+        f"{job.label}: records of {records.days_in_words()}, with {records.used_rows:,} calls."
+        + (f" Rows left out: {left_out}." if left_out else "")
+    )
+    warnings = (*records.warnings, *([cut] if cut else []))
+    for warning in warnings:
+        warn(f"{job.label}: {warning}")
+    return replace(records, warnings=warnings), recorded
+
+
+def forget_actuals(job: Job) -> None:
+    """Delete the stored records of a line whose folder no longer holds any."""
+    if forget_records(job.workspace, job.line):
+        warn(f"{job.line}: its files of records are gone, so their rows were deleted too.")

@@ -11,6 +11,7 @@ import polars as pl
 from prefect.runtime import flow_run
 from tqdm import tqdm
 
+from stopwise.actuals.recorded import Records
 from stopwise.derive.curated import Curated
 from stopwise.evaluation.comparison import Comparison
 from stopwise.jobs.job import Job
@@ -39,6 +40,24 @@ def validate_inputs(job: Job, staged: StagedSnapshot, curated: Curated) -> pl.Da
     frames = {suite.table: inputs[suite.table] for suite in job.suites if suite.table in inputs}
     checks = _run_checks(job, "before", (raw, curated, settings, previous), frames, raw)
     _stop_if_failed(job, raw, curated, checks)
+    return checks
+
+
+@step("validate records {job.label}")
+def validate_actuals(
+    job: Job,
+    staged: StagedSnapshot,
+    curated: Curated,
+    input_checks: pl.DataFrame,
+    records: Records,
+    recorded: pl.DataFrame | None,
+) -> pl.DataFrame:
+    """Check the records of real running, and return `input_checks` with these checks added."""
+    counts = records.unused, records.rows, records.used_rows, records.other_day_rows
+    found = _run_checks(job, "records", (recorded, *counts, job.settings.actuals), {}, None)
+    checks = pl.concat([input_checks, found])
+    if not stopping(checks).is_empty():
+        _stop_if_failed(job, staged.read(), curated, checks)
     return checks
 
 
@@ -85,7 +104,11 @@ def validate_result(
 
 
 def _run_checks(
-    job: Job, stage: str, arguments: tuple, frames: Mapping[str, pl.DataFrame], raw: RawSnapshot
+    job: Job,
+    stage: str,
+    arguments: tuple,
+    frames: Mapping[str, pl.DataFrame],
+    raw: RawSnapshot | None,
 ) -> pl.DataFrame:
     """Run Stopwise's own checks on `arguments`, and the team's suites on `frames`."""
     from stopwise.validation.stages import run_stage  # Great Expectations takes seconds to import

@@ -10,6 +10,8 @@ from stopwise.passengers.names import gtfs_codes
 from stopwise.passengers.table import DemandTable
 from stopwise.readers.document import read_sheets
 from stopwise.readers.raw import RawSnapshot
+from stopwise.readers.snapshot import read_snapshot
+from stopwise.settings.line import LineSettings
 from stopwise.settings.names import fold
 
 
@@ -42,6 +44,16 @@ def gather_aliases(
             coded = station if names.get(station) else codes.get(fold(station), station)
             others[name] = names.find(coded, "--alias")
     return own, others, warnings
+
+
+def aliases_of_line(
+    path: Path, snapshot_folder: Path, settings: LineSettings
+) -> tuple[dict[str, str], list[str]]:
+    """Return a file's aliases for the stations of an existing line, and any warnings."""
+    raw = read_snapshot(snapshot_folder, settings.read_options())
+    listed, warnings = _read_aliases(path, StationNames(raw), gtfs_codes(raw))
+    position = settings.positions()
+    return {name: at for name, at in listed.items() if fold(at) in position}, warnings
 
 
 def _read_aliases(

@@ -4,13 +4,11 @@ import argparse
 import csv
 import re
 import shlex
-import shutil
-import textwrap
-from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from stopwise.cli.flags import add_home, add_json
+from stopwise.cli.flags import add_home, add_json, add_reading_flags, iso_date
+from stopwise.cli.labelled import print_labelled, printable
 from stopwise.cli.output import print_json, say
 from stopwise.model.errors import suggest
 from stopwise.model.workspace import SETTINGS_FILE, Workspace
@@ -19,8 +17,6 @@ from stopwise.readers.options import FIELDS, ReadOptions
 if TYPE_CHECKING:
     from stopwise.adding.request import Addition
 
-_LABEL_WIDTH = 17
-
 
 def configure_add_line(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
@@ -28,7 +24,9 @@ def configure_add_line(parser: argparse.ArgumentParser) -> None:
     add("source", metavar="SOURCE", type=Path, help="the timetable: a file, a folder or a zip")
     add("--from", dest="start", metavar="A", help="the line's first station")
     add("--to", dest="end", metavar="B", help="its last station")
-    add("--date", type=_date, help="the day to plan, and the snapshot's name, such as 2026-03-12")
+    add(
+        "--date", type=iso_date, help="the day to plan, and the snapshot's name, such as 2026-03-12"
+    )
     add(
         "--stations",
         type=_names,
@@ -48,19 +46,8 @@ def configure_add_line(parser: argparse.ArgumentParser) -> None:
     add("--dry-run", action="store_true", help="say what is found, and write nothing")
     add_json(parser)
     add_home(parser)
-    add = parser.add_argument_group("how to read the file, if that cannot be detected").add_argument
-    add("--encoding", help="the encoding of text files, such as gb18030")
-    add("--sheet", help="the workbook's sheet that holds the timetable")
-    add("--date-order", choices=("dmy", "mdy"), help="how to read 01/02/2026")
-    add(
-        "--alias",
-        type=_alias,
-        action="append",
-        metavar="NAME=STATION",
-        help="a station's other name",
-    )
-    add("--aliases", type=Path, metavar="FILE", help="a table of such names and their stations")
-    add("--column", type=_column, action="append", metavar="FIELD=HEADER", help=", ".join(FIELDS))
+    group = add_reading_flags(parser, FIELDS)
+    group.add_argument("--sheet", help="the workbook's sheet that holds the timetable")
 
 
 def add_line_command(args: argparse.Namespace) -> int:
@@ -107,7 +94,7 @@ def add_line_command(args: argparse.Namespace) -> int:
         if not args.json:
             _show(addition, workspace, args.dry_run)
         for warning in addition.warnings:
-            say(f"Warning{f' ({addition.line})' if args.both else ''}: {_printable(warning)}")
+            say(f"Warning{f' ({addition.line})' if args.both else ''}: {printable(warning)}")
     if args.json:
         first, *other = map(figures, additions)
         print_json(first | {"opposite": other[0] if other else None})
@@ -129,20 +116,7 @@ def _show(addition: "Addition", workspace: Workspace, dry_run: bool) -> None:
         rows.append(("Snapshot", f"{folder / addition.snapshot} ({filed})"))
     day = addition.curated.service_day
     print(f"{addition.line}{f', on {day:%A} {day}' if day else ''}")
-    wrapper = textwrap.TextWrapper(
-        shutil.get_terminal_size((100, 0)).columns,
-        subsequent_indent=" " * _LABEL_WIDTH,
-        break_long_words=False,
-        break_on_hyphens=False,
-    )
-    for label, text in rows:
-        print(wrapper.fill(f"  {label}".ljust(_LABEL_WIDTH) + _printable(text)))
-    print(flush=True)
-
-
-def _printable(text: str) -> str:
-    """Replace control characters, so that a name in a source file cannot steer the terminal."""
-    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
+    print_labelled(rows)
 
 
 def _next_command(additions: list["Addition"], workspace: Workspace, home: Path) -> str:
@@ -153,29 +127,7 @@ def _next_command(additions: list["Addition"], workspace: Workspace, home: Path)
     return shlex.join(words + (["--home", str(home)] if home != Path() else []))
 
 
-def _date(text: str) -> date:
-    try:
-        parts = re.fullmatch(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)", text)
-        return date(*map(int, parts.groups())) if parts else date.fromisoformat(text)
-    except ValueError:
-        raise argparse.ArgumentTypeError("give a date, year first, such as 2026-03-12") from None
-
-
 def _names(text: str) -> tuple[str, ...]:
     """Split a comma-separated list of names. A name that holds a comma goes in double quotes."""
     cells = next(csv.reader([re.sub(r"[，、\r\n]", ",", text)], skipinitialspace=True), ())
     return tuple(cell.strip() for cell in cells if cell.strip())
-
-
-def _alias(text: str) -> tuple[str, str]:
-    name, is_pair, station = text.rpartition("=")
-    if not (is_pair and name.strip()):
-        raise argparse.ArgumentTypeError("give NAME=STATION, or NAME= for a station of its own")
-    return name.strip(), station.strip()
-
-
-def _column(text: str) -> tuple[str, str]:
-    field, is_pair, header = text.partition("=")
-    if not is_pair or field not in FIELDS:
-        raise argparse.ArgumentTypeError(f"give FIELD=HEADER, with one of {', '.join(FIELDS)}")
-    return field, header

@@ -1,8 +1,11 @@
 """Flags that several commands share."""
 
 import argparse
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Sequence
+from datetime import date
 from pathlib import Path
+from typing import Any
 
 RUN_HELP = "a run's id, or a line's name for its latest base run"
 
@@ -110,3 +113,47 @@ def check_effort(args: argparse.Namespace) -> None:
     """Exit with a usage error if --exact is combined with flags that only the search takes."""
     if args.exact and (args.moves or args.solver == "none"):
         args.usage_error("--exact runs a solver and no search, so it takes --seconds and a solver")
+
+
+def iso_date(text: str) -> date:
+    """Read an argument that is a date with its year first."""
+    try:
+        parts = re.fullmatch(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)", text)
+        return date(*map(int, parts.groups())) if parts else date.fromisoformat(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError("give a date, year first, such as 2026-03-12") from None
+
+
+def add_reading_flags(parser: argparse.ArgumentParser, fields: Sequence[str]) -> Any:
+    """Add the flags that say how to read a source, and return their group.
+
+    `fields` are the meanings that --column may give a header.
+    """
+
+    def column(text: str) -> tuple[str, str]:
+        field, is_pair, header = text.partition("=")
+        if not is_pair or field not in fields:
+            raise argparse.ArgumentTypeError(f"give FIELD=HEADER, with one of {', '.join(fields)}")
+        return field, header
+
+    group = parser.add_argument_group("how to read the file, if that cannot be detected")
+    add = group.add_argument
+    add("--encoding", help="the encoding of text files, such as gb18030")
+    add("--date-order", choices=("dmy", "mdy"), help="how to read 01/02/2026")
+    add(
+        "--alias",
+        type=_alias,
+        action="append",
+        metavar="NAME=STATION",
+        help="a station's other name",
+    )
+    add("--aliases", type=Path, metavar="FILE", help="a table of such names and their stations")
+    add("--column", type=column, action="append", metavar="FIELD=HEADER", help=", ".join(fields))
+    return group
+
+
+def _alias(text: str) -> tuple[str, str]:
+    name, is_pair, station = text.rpartition("=")
+    if not (is_pair and name.strip()):
+        raise argparse.ArgumentTypeError("give NAME=STATION, or NAME= for a station of its own")
+    return name.strip(), station.strip()

@@ -19,6 +19,7 @@ from stopwise.model.errors import StopwiseError
 COMMANDS = {
     "init": ("workspace", "make a workspace with the example lines"),
     "add-line": ("add_line", "add a line, or a new snapshot of one, from a published timetable"),
+    "add-actuals": ("add_actuals", "add records of how a line's trains really ran"),
     "run": ("planning", "run the whole pipeline and store a better timetable"),
     "changes": ("stored_run", "list a run's changes, in order of rank"),
     "runs": ("queries", "list the stored runs, newest first"),

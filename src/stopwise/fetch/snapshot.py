@@ -62,7 +62,7 @@ class Fetcher:
             _require_plausible(request, day_at(settings))
             if failure := self._asked.get(asked):
                 raise failure
-            return _retrying(request)(self._attempt, asked, request, settings, folder, named)
+            return retrying(request)(self._attempt, asked, request, settings, folder, named)
         except SourceDown as down:
             if not isinstance(down, ErrorPage):
                 self._asked[asked] = down
@@ -135,7 +135,7 @@ def _require_plausible(request: FeedRequest, today: date) -> None:
         raise FetchError("that is over a year from now; correct --snapshot")
 
 
-def _retrying(request: FeedRequest) -> Retrying:
+def retrying(request: FeedRequest) -> Retrying:
     """Return the retry policy for brief failures. A deployed run also tries again over hours."""
 
     def soon(error: BaseException) -> bool:

@@ -5,6 +5,8 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from datetime import UTC, date, datetime
 
+from stopwise.actuals.sources import line_sources
+from stopwise.fetch.actuals import months_to_fetch
 from stopwise.fetch.snapshot import day_at
 from stopwise.jobs.job import Job, RunOptions
 from stopwise.model.errors import InputError
@@ -57,6 +59,11 @@ def day_to_fetch(
     return None if any(since <= name <= today.isoformat() for name in known) else today
 
 
+def months_of_records_to_fetch(workspace: Workspace, line: str, scenario: str | None) -> list[date]:
+    """Return the first day of each month whose records of real running must be downloaded."""
+    return months_to_fetch(workspace, load_settings(workspace.line_folder(line), scenario))
+
+
 def jobs_of(
     workspace: Workspace,
     line: str,
@@ -75,6 +82,7 @@ def jobs_of(
     chosen = workspace.snapshot_folder(line, snapshot).name
     names = [name for name in workspace.snapshots(line) if name <= chosen] if backfill else [chosen]
     suites = find_suites(workspace, line, table_names())
+    actuals = line_sources(workspace, line)
     return [
         Job(
             workspace=workspace,
@@ -83,6 +91,7 @@ def jobs_of(
             settings=settings,
             options=options,
             suites=suites,
+            actuals=actuals,
         )
         for name in names
     ]
@@ -91,8 +100,8 @@ def jobs_of(
 def stored_already(job: Job, since: datetime | None = None) -> int | None:
     """Return the id of the snapshot's last run if it makes this job unnecessary, or else None.
 
-    That run must have had the same files, settings and options, and not have been interrupted. With
-    `since`, it must also have finished after that time.
+    That run must have had the same files, records, settings and options, and not have been
+    interrupted. With `since`, it must also have finished after that time.
     """
     last = last_run(job.workspace, job.line, job.snapshot, job.settings.scenario)
     if not last or last.interrupted or (since and last.finished_at.replace(tzinfo=UTC) < since):

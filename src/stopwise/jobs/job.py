@@ -6,6 +6,7 @@ from hashlib import sha256
 from pathlib import Path
 from typing import Literal
 
+from stopwise.actuals.sources import Source
 from stopwise.model.run_record import SweepMark
 from stopwise.model.solution import SolverName
 from stopwise.model.workspace import Workspace
@@ -50,6 +51,7 @@ class Job:
     options: RunOptions
     suites: tuple[SuiteFile, ...] = ()
     sweep: SweepMark | None = None
+    actuals: tuple[Source, ...] = ()  # the line's records of real running
 
     @property
     def label(self) -> str:
@@ -69,6 +71,7 @@ class Job:
         options = {k: v for k, v in asdict(self.options).items() if k not in _AS_SETTINGS}
         del options["fresh"]  # the next run would only keep the fresh list, so it is not due
         parts = [self.snapshot, snapshot_hash, settings, options, *self.suites]
+        parts += sorted(source.hash for source in self.actuals)
         return sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
 
 

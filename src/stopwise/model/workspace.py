@@ -8,6 +8,7 @@ from stopwise.model.errors import InputError, suggest
 SETTINGS_FILE = "line.toml"
 # The folder of a team's own checks, in the workspace or in a line's folder.
 EXPECTATIONS = "expectations"
+ACTUALS = "actuals"  # the folder of a line's records of real running
 
 
 @dataclass(frozen=True)
@@ -52,11 +53,21 @@ class Workspace:
     def snapshots(self, line: str) -> list[str]:
         """Return the names of a line's snapshots, oldest first, without hidden folders."""
         folders = (path for path in self.line_folder(line).glob("[!.]*") if path.is_dir())
-        return sorted(path.name for path in folders if path.name != EXPECTATIONS)
+        return sorted(path.name for path in folders if path.name not in (EXPECTATIONS, ACTUALS))
+
+    def actuals_folder(self, line: str) -> Path:
+        """Return the folder of a line's records of real running, which need not exist."""
+        return self.line_folder(line) / ACTUALS
 
     def snapshot_folder(self, line: str, snapshot: str | None = None) -> Path:
         """Return the folder of the named snapshot, or else of the line's newest."""
         known = self.snapshots(line)
+        if (snapshot == ACTUALS or not known) and self.actuals_folder(line).is_dir():
+            raise InputError(
+                f"{self.actuals_folder(line)} is for records of real running, and is no snapshot. "
+                "If it holds a timetable, rename it after its date, such as 2026-03-01. Otherwise "
+                "file one with `stopwise add-line`."
+            )
         if not known:
             raise InputError(f"Line {line!r} has no snapshot. File one with `stopwise add-line`.")
         if snapshot is not None and snapshot not in known:

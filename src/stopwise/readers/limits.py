@@ -39,3 +39,5 @@ COLUMNS = Limit(16_384, "columns")
 CELLS = Limit(40_000_000, "cells")
 TRAINS = Limit(200_000, "trains")
 STATIONS = Limit(50_000, "stations")
+# Records of real running are read a block at a time, so a file of them may be far larger.
+RECORD_ROWS = Limit(200_000_000, "rows of records in one file")

@@ -30,7 +30,7 @@ def source_paths(source: Path) -> list[tuple[str, Path]]:
         if not source.exists():
             raise InputError(f"{source} does not exist. Name a timetable file, folder or zip.")
         root = source if source.is_dir() else source.parent
-        for path in _walk(source, depth=0):
+        for path in walk(source, depth=0):
             name = path.relative_to(root).as_posix()
             found.append((name.encode(errors="backslashreplace").decode(), path))
             size += path.stat().st_size
@@ -74,7 +74,7 @@ def unpack(files: list[SourceFile]) -> list[SourceFile]:
         if archive is not None:
             size += sum(member.file_size for member in archive.infolist())
             limits.UNPACKED_BYTES.check(size, file.name)
-        if archive is not None and not _is_document(archive):
+        if archive is not None and not is_document(archive):
             count += len(archive.infolist())
             limits.FILES.check(count, file.name)
             limits.ZIP_DEPTH.check(depth, file.name)
@@ -88,17 +88,17 @@ def unpack(files: list[SourceFile]) -> list[SourceFile]:
     return list(unpacked.values())
 
 
-def _walk(path: Path, depth: int) -> Iterator[Path]:
+def walk(path: Path, depth: int) -> Iterator[Path]:
     if path.is_file():
         yield path
     elif path.is_dir():
         limits.FOLDER_DEPTH.check(depth, str(path))
         for child in path.iterdir():
-            if not _is_litter(child.name):
-                yield from _walk(child, depth + 1)
+            if not is_litter(child.name):
+                yield from walk(child, depth + 1)
 
 
-def _is_litter(name: str) -> bool:
+def is_litter(name: str) -> bool:
     return name != ".." and (name.startswith((".", "~$")) or name.casefold() in _LITTER)
 
 
@@ -109,7 +109,7 @@ def _open_zip(data: bytes) -> zipfile.ZipFile | None:
         return None
 
 
-def _is_document(archive: zipfile.ZipFile) -> bool:
+def is_document(archive: zipfile.ZipFile) -> bool:
     """Return whether the zip is an Office or OpenDocument file."""
     return not {"[Content_Types].xml", "mimetype"}.isdisjoint(archive.namelist())
 
@@ -118,7 +118,7 @@ def _members(zip_name: str, archive: zipfile.ZipFile) -> list[SourceFile]:
     members = []
     for member in archive.infolist():
         inner = PurePosixPath(member.filename.replace("\\", "/"))
-        if member.filename.endswith("/") or any(map(_is_litter, inner.parts)):
+        if member.filename.endswith("/") or any(map(is_litter, inner.parts)):
             continue
         name = f"{zip_name}/{inner}"
         limits.FOLDER_DEPTH.check(len(inner.parts) - 1, name)

@@ -9,7 +9,9 @@ from typing import Any, Literal
 
 import polars as pl
 
-SqlType = Literal["VARCHAR", "INTEGER", "BIGINT", "DOUBLE", "BOOLEAN", "DATE", "TIMESTAMP"]
+SqlType = Literal[
+    "VARCHAR", "VARCHAR[]", "INTEGER", "BIGINT", "DOUBLE", "BOOLEAN", "DATE", "TIMESTAMP"
+]
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,7 @@ STORED_AT = Column("stored_at", "TIMESTAMP", "When it was first stored, in UTC."
 
 _POLARS_TYPES: dict[str, pl.DataType] = {
     "VARCHAR": pl.String(),
+    "VARCHAR[]": pl.List(pl.String),
     "INTEGER": pl.Int32(),
     "BIGINT": pl.Int64(),
     "DOUBLE": pl.Float64(),

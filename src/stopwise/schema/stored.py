@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from stopwise.schema import analysis, curated, raw, results
+from stopwise.schema import actuals, analysis, curated, raw, results
 from stopwise.schema.columns import (
     DERIVATION_ID,
     FAILED_RUN_ID,
@@ -50,6 +50,7 @@ STORED_TABLES: dict[str, Table] = {
         *_under(SOURCE_ID, *raw.TABLES, raw.ROW_PLACES),
         raw.ROW_TEXTS,
         *_under(DERIVATION_ID, curated.DERIVATIONS, *curated.TABLES, curated.PUBLISHED_TIMES),
+        *actuals.TABLES,
         *_under(RUN_ID, *results.TABLES, *analysis.TABLES),
         _CHECKS,
         *_under(FAILED_RUN_ID, results.FAILED_RUNS),

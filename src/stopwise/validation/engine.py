@@ -43,6 +43,7 @@ class Check:
     cure: str = OUR_FAULT
     evidence: pl.DataFrame | None = None  # the rows to show, where `rows` is only a total
     suite: SuiteFile | None = None  # that of a team's own check
+    severity: str | None = None  # "warning" for a built-in check whose failure stops no run
 
 
 @contextmanager
@@ -132,7 +133,7 @@ def _outcome(check: Check, result: Any, locate: Callable[[int], str] | None) -> 
         if locate and row.get("row_id") is not None:
             row["source"] = locate(row.pop("row_id"))
     cure, suite = check.cure, check.suite
-    severity = suite and check.expectation.severity.value
+    severity = check.expectation.severity.value if suite else check.severity
     if error:
         severity = suite and "critical"  # a check that never runs must not pass for a warning
         columns = ", ".join(check.rows.columns)

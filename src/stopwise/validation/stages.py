@@ -13,14 +13,18 @@ from great_expectations.expectations.expectation_configuration import Expectatio
 
 from stopwise.model.errors import InputError
 from stopwise.readers.raw import RawSnapshot
-from stopwise.validation import after, before
+from stopwise.validation import actuals, after, before
 from stopwise.validation.data_docs import DataDocs, write_pages
 from stopwise.validation.engine import Check, recording, run_checks
 from stopwise.validation.suite_files import SuiteFile
 
 _SUBJECTS = ("column", "column_A", "column_B", "column_list")
 _VALUES = ("min_value", "max_value", "value_set")
-_BUILT_IN: dict[str, Any] = {"before": before.validate_inputs, "after": after.validate_result}
+_BUILT_IN: dict[str, Any] = {
+    "before": before.validate_inputs,
+    "records": actuals.validate_records,
+    "after": after.validate_result,
+}
 
 # pandas warns about any pattern with brackets, although only a match is asked for.
 warnings.filterwarnings("ignore", "This pattern is interpreted", module="great_expectations")
@@ -34,9 +38,9 @@ def run_stage(
     raw: RawSnapshot | None,
     docs: DataDocs | None,
 ) -> pl.DataFrame:
-    """Run the checks of the stage "before" or "after", and return rows of `results.checks`.
+    """Run the checks of the stage "before", "records" or "after", as rows of `results.checks`.
 
-    `arguments` go to `validate_inputs` or `validate_result`. A suite runs if `frames` has its
+    `arguments` go to the stage's function in `_BUILT_IN`. A suite runs if `frames` has its
     table. `raw` turns a `row_id` into its file and row. With `docs`, Data Docs are written too.
     """
     for suite in suites:  # report a mistake in a later stage's suite before optimising

@@ -14,6 +14,7 @@ import polars as pl
 
 from stopwise import __version__
 from stopwise.model.run_record import RunRecord, utc_now
+from stopwise.schema import actuals
 from stopwise.schema.columns import frame_of
 from stopwise.schema.curated import DERIVATIONS
 from stopwise.schema.raw import FILES, OTHER_ROWS, ROW_PLACES, ROW_TEXTS, ROWS, SNAPSHOTS
@@ -124,8 +125,14 @@ def preview(record: RunRecord, raw: "RawSnapshot", names: Collection[str]) -> Ba
 
 
 def table_names() -> list[str]:
-    """Return the names of all tables and views that a team's suite may check."""
-    return [*STORED_TABLES, *(view.name for view in views() if not view.parameters)]
+    """Return the names of all tables and views that a team's suite may check.
+
+    Those of records are left out: they are no part of a run, so a suite would find them empty.
+    """
+    of_records = {table.name for table in actuals.TABLES}
+    of_runs = (view for view in views() if "results.recorded_calls" not in view.sql)
+    tables = (name for name in STORED_TABLES if name not in of_records)
+    return [*tables, *(view.name for view in of_runs if not view.parameters)]
 
 
 def _rows_hash(frames: Batch) -> str:

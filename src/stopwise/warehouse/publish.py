@@ -16,6 +16,7 @@ from stopwise.model.errors import StopwiseError
 from stopwise.model.run_record import RunRecord
 from stopwise.model.workspace import Workspace
 from stopwise.warehouse import pending, replaced
+from stopwise.warehouse.actuals import unlink_matchings
 from stopwise.warehouse.engine import Connection, literal, value
 from stopwise.warehouse.insert import (
     Batch,
@@ -157,7 +158,8 @@ def store_failed_checks(
 def prune(workspace: Workspace, keep: int, *, dry_run: bool = False) -> Pruned:
     """Delete the raw rows of all but each line's newest `keep` snapshots.
 
-    The files' hashes and everything in `curated` and `results` stay.
+    The matches of records to those snapshots go too. The records themselves, the files' hashes
+    and all else in `curated` and `results` stay.
     """
     database = workspace.database
     with connect(workspace) as con:
@@ -167,6 +169,8 @@ def prune(workspace: Workspace, keep: int, *, dry_run: bool = False) -> Pruned:
         with writers_lock(database), transaction(database, compact=True) as con:
             old = con.execute(_OLD_SOURCES, [keep]).fetchall()  # a run may have come between
             _delete_rows(con, [source_id for source_id, _, _ in old])
+            for line, snapshot in (each for _, names, _ in old for each in names):
+                unlink_matchings(con, line, [snapshot])
     snapshots = sorted({tuple(each) for _, names, _ in old for each in names})
     return Pruned(snapshots, sum(rows for *_, rows in old), before, database.stat().st_size)
 
