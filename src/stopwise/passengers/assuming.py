@@ -4,14 +4,15 @@ A gravity model shares each train's trips among the pairs of its stops. Every fu
 rows of `direct_journeys`, and those that return demand give a pair, a period and its trips.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 import polars as pl
 
 from stopwise.model.plan import Floats, Ints
 from stopwise.passengers.estimating import PAIR, around_departure
 
-NARROW_MIN, WIDE_MIN = 15, 60  # how far from its train a trip may wish to leave
-_WIDTHS = NARROW_MIN, 30, WIDE_MIN
+WIDTHS = 15, 30, 60  # the minutes from its train within which a trip may wish to leave
 _BEYOND_THE_DAY_MIN = 10
 _MOST_SPLIT = 10_000  # journeys that get a row for each width
 
@@ -29,33 +30,36 @@ _PEAK_SHARE, _PEAK_TRAINS = 0.25, 2
 def flat_guess(journeys: pl.DataFrame, trips_per_train: float) -> pl.DataFrame:
     """Give every train the same trips, which wish to leave within an hour of it."""
     rides = _shared_out(journeys, trips_per_train, peaked=False)
-    return rides.select(*PAIR, **around_departure(WIDE_MIN), trips=pl.col("trips").round(2))
+    return rides.select(*PAIR, **around_departure(WIDTHS[-1]), trips=pl.col("trips").round(2))
 
 
-def cautious_guess(journeys: pl.DataFrame, trips_per_train: float) -> pl.DataFrame:
-    """Load the trains by the time of day, with a third of the trips at each width of wishes.
+def cautious_guess(
+    journeys: pl.DataFrame,
+    trips_per_train: float,
+    widths: Sequence[int] = WIDTHS,
+    *,
+    peaked: bool = True,
+) -> pl.DataFrame:
+    """Load the trains by the time of day, and share their trips equally among the `widths`.
 
-    Three rows for every journey would triple a large network's problem. So only the largest pairs
-    are split in three, and the others take the widths in turn.
+    A row for every journey and width would triple a large network's problem. So only the largest
+    pairs are split, and the others take the widths in turn.
     """
-    rides = _shared_out(journeys, trips_per_train, peaked=True)
+    rides = _shared_out(journeys, trips_per_train, peaked=peaked)
     pairs = rides.group_by(PAIR).agg(pl.sum("trips").round(6), pl.len())
     pairs = pairs.sort(-pl.col("trips"), *PAIR).select(
-        *PAIR, is_split=pl.col("len").cum_sum() <= _MOST_SPLIT, turn=pl.int_range(pl.len()) % 3
+        *PAIR,
+        is_split=pl.col("len").cum_sum() <= _MOST_SPLIT,
+        turn=pl.int_range(pl.len()) % len(widths),
     )
     rides = rides.join(pairs, on=PAIR, maintain_order="left").with_columns(
-        pl.col("trips") / pl.when("is_split").then(3).otherwise(1)
+        pl.col("trips") / pl.when("is_split").then(len(widths)).otherwise(1)
     )
     parts = (
         _within_the_day(rides.filter(pl.col("is_split") | (pl.col("turn") == turn)), width)
-        for turn, width in enumerate(_WIDTHS)
+        for turn, width in enumerate(widths)
     )
     return pl.concat(parts).with_columns(pl.col("trips").round(3))
-
-
-def one_guess(journeys: pl.DataFrame, width: int, *, peaked: bool) -> pl.DataFrame:
-    """Return demand of one trip for the mean train, all within `width` minutes of their train."""
-    return _within_the_day(_shared_out(journeys, 1, peaked=peaked), width)
 
 
 def _shared_out(journeys: pl.DataFrame, trips_per_train: float, *, peaked: bool) -> pl.DataFrame:

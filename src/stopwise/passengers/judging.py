@@ -13,9 +13,9 @@ import polars as pl
 from stopwise.model.plan import Flags, Floats, Plan
 from stopwise.model.problem import Problem
 from stopwise.model.timetable import Timetable
-from stopwise.passengers.assuming import NARROW_MIN, WIDE_MIN, one_guess
+from stopwise.passengers.assuming import WIDTHS, cautious_guess
 from stopwise.passengers.estimating import PAIR, around_departure, direct_journeys
-from stopwise.passengers.routing import Router, Wishes
+from stopwise.passengers.routing import Router, Wishes, as_rows
 
 _COLUMNS = (*PAIR, "from_min", "to_min", "trips")
 _WIDENED_MIN = 30  # at each end of a counted period
@@ -35,7 +35,7 @@ class JourneyModel:
 
     def __init__(self, problem: Problem) -> None:
         self.router = Router(problem)
-        self._wishes = wishes = Wishes.of(problem.demand + problem.indirect_demand)
+        self._wishes = wishes = Wishes.of(as_rows(problem.demand + problem.indirect_demand))
         self._trips = np.add.reduceat(np.append(wishes.trips, 0), wishes.first_row)[:-1]
         seats = np.array([np.inf if each is None else each for each in problem.seats])
         self.seats: Floats = seats[self.router.train]
@@ -59,7 +59,7 @@ class DemandVariants:
 
     def __init__(self, problem: Problem, published: Timetable) -> None:
         self._router = Router(problem)
-        rows = np.array(problem.demand, float).reshape(-1, 5)
+        rows = as_rows(problem.demand)
         planned = pl.DataFrame(rows, _COLUMNS, orient="row").filter(pl.col("trips") > 0)
         planned = planned.with_columns(pl.exclude("trips").cast(pl.Int64))
         journeys = direct_journeys(problem, published)
@@ -87,14 +87,14 @@ class DemandVariants:
 
 def _of_assumed(planned: pl.DataFrame, journeys: pl.DataFrame) -> dict[str, pl.DataFrame]:
     """Assume the demand anew, with narrow and wide wishes under flat and peaked loads."""
-    scaled = pl.col("trips") * planned["trips"].sum() / pl.sum("trips")
-    return {
-        f"{wishes} wishes, {loads} loads": one_guess(journeys, width, peaked=loads == "peaked")
-        .join(planned, on=PAIR, how="semi", maintain_order="left")
-        .with_columns(scaled)
-        for wishes, width in (("narrow", NARROW_MIN), ("wide", WIDE_MIN))
-        for loads in ("flat", "peaked")
-    }
+    total, found = float(planned["trips"].sum()), {}
+    for wishes, widths in ("narrow", WIDTHS[:-1]), ("wide", WIDTHS[-1:]):
+        for loads in "flat", "peaked":
+            guess = cautious_guess(journeys, total, widths, peaked=loads == "peaked")
+            guess = guess.join(planned, on=PAIR, how="semi", maintain_order="left")
+            scaled = pl.col("trips") * total / pl.sum("trips")
+            found[f"{wishes} wishes, {loads} loads"] = guess.with_columns(scaled)
+    return found
 
 
 def _of_counted(planned: pl.DataFrame, journeys: pl.DataFrame) -> dict[str, pl.DataFrame]:
@@ -106,7 +106,7 @@ def _of_counted(planned: pl.DataFrame, journeys: pl.DataFrame) -> dict[str, pl.D
     start, end = pl.col("from_min"), pl.col("to_min")
     near = (
         journeys.sort(*PAIR, "departure")
-        .select(*PAIR, **around_departure(NARROW_MIN))
+        .select(*PAIR, **around_departure(WIDTHS[0]))
         .with_columns(spell=(start > end.shift()).fill_null(True).cum_sum())
         .group_by(*PAIR, "spell", maintain_order=True)
         .agg(opens=start.min(), closes=end.max())

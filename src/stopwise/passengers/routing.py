@@ -6,6 +6,7 @@ over the legs from the latest to the earliest finds the best way on from every l
 """
 
 from collections.abc import Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -29,16 +30,20 @@ class Wishes(NamedTuple):
     trips: Floats
 
     @classmethod
-    def of(cls, *tables: Sequence[Demand] | Floats) -> "Wishes":
+    def of(cls, *tables: Floats) -> "Wishes":
         """Gather tables whose rows have the five values of a `Demand`."""
-        parts = [np.array(table, float).reshape(-1, 5) for table in tables]
-        parts = [part[part[:, 4] > 0] for part in parts]
+        parts = [table[table[:, 4] > 0] for table in tables]
         rows, table = np.vstack(parts), np.repeat(range(len(parts)), list(map(len, parts)))
         order = np.lexsort((rows[:, 0], rows[:, 1]))
         m, n, start, end = (rows[order, k].astype(np.int64) for k in range(4))
         first = np.flatnonzero(np.diff(m, prepend=-1) | np.diff(n, prepend=-1))
         table = table[order].astype(np.int64)
         return cls(m[first], n[first], np.append(first, len(m)), table, start, end, rows[order, 4])
+
+
+def as_rows(demand: Sequence[Demand]) -> Floats:
+    """Return demand as a matrix of five columns. `np.array` takes many times as long on tuples."""
+    return np.fromiter(chain.from_iterable(demand), float, 5 * len(demand)).reshape(-1, 5)
 
 
 class Routed(NamedTuple):

@@ -170,6 +170,7 @@ class Lister:
         first = [] if judge.is_valid(()) else changes[:1]
         rest = self._admitted(judge, first, changes[len(first) :])
         known: dict[tuple[ListCheck, Change], Floats] = {}
+        given_up: list[Change] = []
         while True:
             every = [*first, *rest]
             effects = self._on_failing_guard(judge, every) or self._on_failing_checks(
@@ -177,6 +178,8 @@ class Lister:
             )
             if not effects:
                 if (admitted := self._admitted(judge, first, rest)) == rest:
+                    # The last change to go may have made room for some that went before it.
+                    every = self._extended(judge, every, given_up[::-1] if known else [])
                     return [_Draft(judge, every)] if judge.is_valid(every) else []
                 rest = admitted
                 continue
@@ -185,8 +188,17 @@ class Lister:
             added = np.array(effects[len(first) :])
             harm = (added / (np.abs(added).sum(axis=0) + 1e-12)).sum(axis=1)
             gains = [judge.gain(every[: len(first) + k], change) for k, change in enumerate(rest)]
-            del rest[int(np.argmax(harm / np.maximum(gains, judge.least_gain)))]
+            given_up.append(rest.pop(int(np.argmax(harm / np.maximum(gains, judge.least_gain)))))
             rest, _ = best_first(judge, first, rest)
+
+    def _extended(self, judge: Judge, order: list[Change], more: list[Change]) -> list[Change]:
+        """Append each of `more` with which the list is still valid, gains, and passes."""
+        for change in more:
+            trial = [*order, change]
+            fits = judge.is_valid(trial) and judge.gains_enough(order, change)
+            if fits and self._passes_checks(judge, trial, len(order)) and judge.passes_guard(trial):
+                order = trial
+        return order
 
     def _on_failing_guard(self, judge: Judge, changes: list[Change]) -> list[Floats]:
         """Return what each change adds to those of the four figures that fail, if any does."""
@@ -236,13 +248,7 @@ class Lister:
             order = first + best_first(judge, first, order[len(first) :])[0]
         if not (passing := self._passing_part(judge, order)):
             return new
-        order = passing[0].changes
-        kept = len(order)
-        for change in fitting:
-            trial = [*order, change]
-            if judge.is_valid(trial) and judge.gains_enough(order, change):
-                fits = judge.passes_guard(trial) and self._passes_checks(judge, trial, len(order))
-                order = trial if fits else order
+        kept, order = len(passing[0].changes), self._extended(judge, passing[0].changes, fitting)
         steady, published = _Draft(judge, order), board.figure(arrays.published)
         gain = published - board.figure(steady.plan)
         more = published - board.figure(new.plan) - gain if new else 0
