@@ -94,7 +94,6 @@ def _store(con: Connection, line: str, sources: Sequence[Source], options: Recor
             file_id = stored.next_file_id(con)
             row = head | _store_rows(con, file_id, table) | {"stored_at": utc_now()}
             append(con, FILES.name, frame_of(FILES, [row | {"file_id": file_id}]))
-    # This comes last, so that a new file never takes the id of one that a matching still names.
     gone = files.filter(~pl.col("read_hash").is_in(list(wanted)))
     stored.delete_files(con, gone["file_id"].to_list())
     con.execute("COMMIT; BEGIN")  # the database is a private copy, and committed rows read faster
@@ -133,11 +132,7 @@ def _days_and_places(
     Each day has its `row_count`, and a `files_hash` over all that its matches depend on.
     """
     stations = stored.stations_by_file(con, line)
-    found = published.match_stations(sorted(set(stations["station"])))
-    places = {
-        name: m if m < published.station_count else OFF_LINE for name, m in found.index.items()
-    }
-    places |= dict.fromkeys(found.unknown, UNKNOWN_STATION)
+    places = places_of(stations["station"], published)
     names = dict(stations.group_by("file_id").agg("station").rows())
     hashes = {
         file_id: hash_of([file_id, read_hash, [places[name] for name in names.get(file_id, ())]])
@@ -168,6 +163,13 @@ def _match(con: Connection, line: str, matching_id: int, published: Published) -
         matched = match_rows(with_places(rows, places), published)
         used = matched.group_by("date").agg(used_rows=(pl.col("fate") == USED).sum())
         stored.insert_days(con, matching_id, batch.join(used, on="date").sort("date"), matched)
+
+
+def places_of(names: pl.Series, published: Published) -> dict[str, int]:
+    """Return the index of each name's station, or else `OFF_LINE` or `UNKNOWN_STATION`."""
+    found, count = published.match_stations(sorted(set(names))), published.station_count
+    places = {name: m if m < count else OFF_LINE for name, m in found.index.items()}
+    return places | dict.fromkeys(found.unknown, UNKNOWN_STATION)
 
 
 def with_places(rows: pl.DataFrame, places: Mapping[str, int]) -> pl.DataFrame:

@@ -6,8 +6,9 @@ for an event stands for the actual one.
 
 import re
 from collections.abc import Iterator
+from dataclasses import dataclass
 from datetime import datetime, timedelta
-from typing import Any
+from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
 import polars as pl
@@ -39,7 +40,6 @@ _JSON = re.compile(rb"\s*\{.*gtfs_?realtime_?version", re.DOTALL | re.IGNORECASE
 _NIGHT = timedelta(hours=3)  # a trip without a date that is seen before 03:00 is of the day before
 _LAST_TIMESTAMP = 2**33
 _CANCELLED = (gtfs.TripDescriptor.CANCELED, gtfs.TripDescriptor.DELETED)
-_NOTHING = (None, None)
 
 Trip = tuple[str, str]  # the service day and the trip's id
 
@@ -49,13 +49,47 @@ def is_feed_message(head: bytes) -> bool:
     return bool(_BINARY.match(head) or _JSON.match(head[:1000]))
 
 
+class _Event(NamedTuple):
+    """An arrival or a departure, as it was last reported."""
+
+    reported: int = 0
+    time: int | None = None
+    delay: int | None = None
+
+    def updated(self, event: Any, reported: int) -> "_Event":
+        """Return the later report. An update that omits the event leaves it as it was."""
+        if reported >= self.reported and (event.time or event.HasField("delay")):
+            return _Event(
+                reported, event.time or None, event.delay if event.HasField("delay") else None
+            )
+        return self
+
+
+_UNREPORTED = _Event()
+
+
+@dataclass(slots=True)
+class _Stop:
+    """The last word on one stop of one trip."""
+
+    stop_id: str
+    sequence: int | None
+    state: tuple[int, bool] = (0, False)  # when it was last reported, and whether as skipped
+    arrival: _Event = _UNREPORTED
+    departure: _Event = _UNREPORTED
+
+    def update(self, stop: Any, reported: int) -> None:
+        self.state = max(self.state, (reported, stop.schedule_relationship == stop.SKIPPED))
+        self.arrival = self.arrival.updated(stop.arrival, reported)
+        self.departure = self.departure.updated(stop.departure, reported)
+
+
 class TripUpdates:
     """Gathers messages, in any order, and keeps the latest update of each trip and stop."""
 
     def __init__(self, time_zone: str | None) -> None:
         self._zone = ZoneInfo(time_zone or "UTC")
-        # For each stop of each trip: when it was reported, and its cells from the stop's id on.
-        self._stops: dict[Trip, dict[int | str, tuple[int, tuple]]] = {}
+        self._stops: dict[Trip, dict[int | str, _Stop]] = {}
         self._cancelled: dict[Trip, tuple[int, bool]] = {}
 
     def __bool__(self) -> bool:
@@ -89,12 +123,9 @@ class TripUpdates:
         for stop in update.stop_time_update:
             sequence = stop.stop_sequence if stop.HasField("stop_sequence") else None
             key = stop.stop_id if sequence is None else sequence
-            new = reported, (stop.stop_id, sequence, _event(stop.arrival), _event(stop.departure),
-                             stop.schedule_relationship == stop.SKIPPED)  # fmt: skip
-            (_, old), (latest, last) = sorted((stops.get(key, new), new), key=lambda each: each[0])
-            # A train that stands at a stop is often given its departure alone.
-            events = (old[n] if last[n] == _NOTHING else last[n] for n in (2, 3))
-            stops[key] = latest, (*last[:2], *events, last[4])
+            if key not in stops:
+                stops[key] = _Stop(stop.stop_id, sequence)
+            stops[key].update(stop, reported)
 
     def blocks(self) -> Iterator[pl.DataFrame]:
         """Yield the updates as a table with a row of headers, and the columns of `LAYOUT`."""
@@ -111,13 +142,14 @@ class TripUpdates:
             ended, is_cancelled = self._cancelled[trip]
             if is_cancelled and not stops:
                 yield *trip, *[None] * 6, "CANCELED", ended
-            for reported, (stop_id, sequence, arrival, departure, is_skipped) in stops.values():
+            for stop in stops.values():
+                (reported, is_skipped), arrival, departure = (
+                    stop.state,
+                    stop.arrival,
+                    stop.departure,
+                )
                 # A call that was made before the rest of its trip was cancelled still counts.
-                was_made = reported < ended and 0 < (arrival[0] or departure[0] or 0) <= ended
+                was_made = reported < ended and 0 < (arrival.time or departure.time or 0) <= ended
                 state = "CANCELED" if is_cancelled and not was_made else is_skipped and "SKIPPED"
-                yield *trip, stop_id, sequence, *arrival, *departure, state or None, reported
-
-
-def _event(event: Any) -> tuple[int | None, int | None]:
-    """Return an arrival's or a departure's Unix time and delay, each None if it is not given."""
-    return event.time or None, event.delay if event.HasField("delay") else None
+                times = *arrival[1:], *departure[1:]
+                yield *trip, stop.stop_id, stop.sequence, *times, state or None, reported

@@ -106,16 +106,17 @@ class RecordTable:
         no_date = pl.col("date").is_null()
         if "date" in text:
             faults.insert(1, self._fault("date", text["date"].fill_null(""), no_date, "date"))
-        for is_missing, what in (
-            (no_date, "date"),
-            (pl.coalesce("trip", "train").is_null(), "train"),
-            (pl.col("station").is_null() & pl.col("sequence").is_null(), "station"),
-        ):
-            faults.append(pl.when(is_missing & ~pl.col("cancelled").fill_null(False)
-                                  if what == "station" else is_missing)
-                          .then(pl.lit(f"it has no {what}")))  # fmt: skip
+        is_cancelled = pl.col("cancelled").fill_null(False)  # a whole trip may be, with no station
+        missing = {
+            "date": no_date,
+            "train": pl.coalesce("trip", "train").is_null(),
+            "station": pl.col("station").is_null() & pl.col("sequence").is_null() & ~is_cancelled,
+        }
+        faults += [
+            pl.when(test).then(pl.lit(f"it has no {what}")) for what, test in missing.items()
+        ]
         rows = self._in_its_format(rows.with_columns(fault=pl.coalesce(faults), stops=True))
-        rows = rows.with_columns(pl.col("cancelled").fill_null(False))
+        rows = rows.with_columns(is_cancelled)
         return rows.select(pl.col(name).cast(kind) for name, kind in _SCHEMA.items())
 
     def _all_cells(self, block: pl.DataFrame) -> pl.Expr:
@@ -125,9 +126,11 @@ class RecordTable:
 
     def _too_wide(self, block: pl.DataFrame) -> pl.Expr:
         """Return the fault of a row that may have been shifted by a delimiter inside a cell."""
-        spare = block.get_columns()[-1]
-        is_wide = (spare.str.strip_chars() != "") & (block.width - 1 > len(self.headers))
-        return pl.when(is_wide).then(pl.lit("it has more cells than the other rows"))
+        spare = (
+            pl.col(name).str.strip_chars() != "" for name in block.columns[1 + len(self.headers) :]
+        )
+        is_wide = block.with_columns(wide=pl.any_horizontal(False, *spare))["wide"]
+        return pl.when(is_wide).then(pl.lit("it has more cells than the table has headers"))
 
     def _fault(self, field: str, text: pl.Series, is_bad: pl.Expr, kind: str) -> pl.Expr:
         title = self.headers[self._columns[field]]
@@ -263,7 +266,8 @@ def _find_header(
     candidates = []
     for index, (_, *row) in enumerate(block.head(_TITLE_ROWS).rows()):
         header = [tidy(cell or "") for cell in row]
-        while header and not header[-1]:
+        # A last column without a header is still a column, if most rows have a cell in it.
+        while header and not header[-1] and block[str(len(header) - 1)].count() <= block.height / 2:
             header.pop()
         layout = known or find_layout(header, given)
         if not missing_fields(layout):
