@@ -100,6 +100,7 @@ def _sources(
 ) -> tuple[Source, ...]:
     """Return the sources at the paths, or raise InputError for a path without readable records."""
     files: dict[str, Path] = {}
+    files_at: list[set[Path]] = []
     for path in (path.absolute() for path in paths):
         if not path.exists():
             raise InputError(f"{path} does not exist. Name a file, folder or zip of records.")
@@ -114,17 +115,18 @@ def _sources(
         prefixes = (f"{n:02d}/" if n > 1 else "" for n in count(1))
         prefix = next(p for p in prefixes if not any(p + name in files for name, _ in found))
         files |= {prefix + name: file for name, file in found}
+        files_at.append({file for _, file in found})
     sources = grouped(list(files.items()), {file: file_hash(file) for file in files.values()})
     headers: set[str] = set()
-    faults = {s.name: first_fault(s.name, s.files, options, headers) for s in sources}
-    for path in (path.resolve() for path in paths):
-        own = [
-            s
-            for s in sources
-            if any(f.resolve().is_relative_to(path) or f.resolve() == path for _, f in s.files)
-        ]
-        if own and all(faults[source.name] for source in own):
-            raise InputError(f"{faults[own[0].name]}.")
+    for given in files_at:
+        own = (source for source in sources if any(file in given for _, file in source.files))
+        faults = []
+        for source in own:
+            faults.append(first_fault(source.name, source.files, options, headers))
+            if not (faults[-1] or columns):  # only named columns need every file's headers
+                break
+        if faults and all(faults):
+            raise InputError(f"{faults[0]}.")
     for field, title in columns.items() if sources else ():
         if (
             title

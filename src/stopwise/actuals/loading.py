@@ -28,7 +28,6 @@ from stopwise.warehouse.write import transaction, writers_lock
 
 _VERSION = 1  # raise it when the readers change, so that stored files are read again
 _ROWS_AT_ONCE = 500_000
-_MEMORY_LIMIT = "1GB"  # DuckDB would otherwise keep all that it writes in memory as well
 DAY_TYPES = ("weekdays",) * 5 + ("saturdays", "sundays")  # by the day of the week, from Monday
 
 
@@ -82,7 +81,7 @@ def _is_stored(
 
 def _store(con: Connection, line: str, sources: Sequence[Source], options: RecordOptions) -> None:
     """Read the sources that are not stored, and delete the stored ones that are gone."""
-    con.execute(f"SET memory_limit = '{_MEMORY_LIMIT}'")
+    stored.limit_memory(con)
     files = stored.stored_files(con, line)
     wanted = {_read_hash(source, options): source for source in sources}
     known = set(files["read_hash"])

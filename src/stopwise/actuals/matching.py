@@ -189,16 +189,14 @@ def _judged(rows: pl.DataFrame, published: Published) -> pl.DataFrame:
         .otherwise(pl.lit(USED))
     )  # fmt: skip
     call = ["date", "train_no", "stop_no"]
-    rows = rows.select("row", "fate", "file_id", "position", "reported_s", "train_id",
-                       "station_id", *call, *_EVENTS, *delays)  # fmt: skip
-    # The latest word on a call comes first. Two rows may each give one of its two times.
-    good = rows.filter(fate=USED).sort(
-        *call, "reported_s", "file_id", "position", descending=[False] * 3 + [True] * 3,
-        nulls_last=False,
-    )  # fmt: skip
+    # Of the rows for one call, the latest word comes first. Within a file, a train's own run goes
+    # before a relief train that shared some of its times.
+    rank = ["reported_s", "file_id", "confirmed", "position"]
+    rows = rows.select("row", "fate", "train_id", "station_id", *call, *rank, *_EVENTS, *delays)
+    good = rows.filter(fate=USED).sort(*call, *rank, descending=[False] * 3 + [True] * 4)
     is_repeat = pl.all_horizontal(c(name) == c(name).shift() for name in call).fill_null(False)
     repeats = good.filter(is_repeat).with_columns(fate=pl.lit("repeated"))
-    if repeats.height:
+    if repeats.height:  # one row may give the arrival, and another the departure
         good = good.with_columns(d.first(ignore_nulls=True).over(call) for d in delays)
     good = good.filter(~is_repeat)
 
@@ -206,10 +204,8 @@ def _judged(rows: pl.DataFrame, published: Published) -> pl.DataFrame:
     size = pl.max_horizontal(delay.abs() for delay in delays)
     follows = (c("date") == c("date").shift()) & (c("train_no") == c("train_no").shift())
     steps_back = follows & (pl.coalesce(times) < pl.coalesce(times[::-1]).shift() - _STEP_BACK_S)
-    is_wrong = (steps_back & (size >= size.shift())) | (steps_back & (size < size.shift())).shift(
-        -1
-    )
-    good = good.with_columns(
-        fate=pl.when(is_wrong).then(pl.lit("impossible time")).otherwise("fate")
-    )
+    is_further = size >= size.shift()
+    is_wrong = (steps_back & is_further) | (steps_back & ~is_further).shift(-1)
+    fate = pl.when(is_wrong).then(pl.lit("impossible time")).otherwise("fate")
+    good = good.with_columns(fate=fate)
     return pl.concat([good, repeats, rows.filter(c("fate") != USED)])

@@ -7,8 +7,9 @@ import polars as pl
 
 from stopwise.schema import actuals as tables
 from stopwise.schema.columns import conform
-from stopwise.warehouse.engine import Connection, append, query, value
+from stopwise.warehouse.engine import Connection, append, literal, query, value
 
+_MEMORY_LIMIT, _MOST_THREADS = "1GB", 2  # each thread that writes needs memory of its own
 _BY_DAY = (tables.DAYS, tables.CALLS, tables.UNUSED)
 _OF_LINE = "file_id IN (SELECT file_id FROM raw.actual_files WHERE line = ?)"
 _SNAPSHOT = "line = ? AND snapshot = ? AND scenario IS NOT DISTINCT FROM ?"
@@ -21,6 +22,13 @@ def _on(days: Collection[date]) -> str:
         return "false"
     listed = ", ".join(f"DATE '{day}'" for day in days)
     return f"date BETWEEN DATE '{min(days)}' AND DATE '{max(days)}' AND date IN ({listed})"
+
+
+def limit_memory(con: Connection) -> None:
+    """Keep DuckDB from holding all that it writes in memory. Any excess goes beside the file."""
+    path = value(con, "SELECT path FROM duckdb_databases() WHERE database_name = 'stopwise'")
+    con.execute(f"SET temp_directory = {literal(f'{path}.tmp')}")
+    con.execute(f"SET memory_limit = '{_MEMORY_LIMIT}'; SET threads = {_MOST_THREADS}")
 
 
 def stored_files(con: Connection, line: str) -> pl.DataFrame:

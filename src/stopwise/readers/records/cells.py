@@ -81,7 +81,8 @@ def read_dates(cells: pl.Series, order: DateOrder) -> pl.Series:
 
 def written_dates(cells: pl.Series) -> list[str]:
     """Return the distinct dates that stand alone or before a time in the cells."""
-    return cells.unique().str.extract(r"(\d+[-/.]\d+[-/.]\d+)").drop_nulls().unique().to_list()
+    dated = cells.filter(cells.str.contains("[-/.]")).unique()
+    return dated.str.extract(r"(\d+[-/.]\d+[-/.]\d+)").drop_nulls().unique().to_list()
 
 
 def read_times(
