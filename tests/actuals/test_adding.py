@@ -14,11 +14,13 @@ from stopwise.jobs.job import RunOptions
 from stopwise.model.clock import to_minutes
 from stopwise.model.errors import InputError
 from stopwise.model.workspace import Workspace
+from stopwise.readers.snapshot import read_snapshot
 from stopwise.settings.actuals import ActualsSettings
 from stopwise.settings.load import load_settings
 from stopwise.validation import stopping, warnings_of
 from stopwise.validation.actuals import validate_records
 from stopwise.warehouse.files import stamp
+from stopwise.warehouse.publish import prune, store_snapshot
 from support.flows import rows
 from support.records import MONDAY, TIMETABLE, days, make_line, records
 from support.sources import write_files
@@ -174,6 +176,27 @@ def test_the_folder_of_records_is_no_snapshot(stored):
     assert workspace.snapshots("valley") == ["2026-03-01"]
     with pytest.raises(InputError, match="rename it"):
         workspace.snapshot_folder("valley", "actuals")
+
+
+def test_an_earlier_snapshot_called_actuals_is_not_passed_over_in_silence(home):
+    folder, workspace = home / "data_raw/valley/actuals", Workspace(home)
+    shutil.rmtree(folder)
+    assert loading.forget_records(workspace, "valley")
+    assert rows(home, "FROM raw.actual_rows") == rows(home, "FROM curated.actual_calls") == []
+    write_files(folder, {"timetable.csv": TIMETABLE})
+    store_snapshot(workspace, "valley", "actuals", read_snapshot(folder))
+    with pytest.raises(InputError, match="was a snapshot"):
+        add_actuals(workspace, "valley", [], {}, {})
+
+
+def test_pruning_deletes_an_old_snapshots_matches_and_keeps_the_records(home):
+    folder, workspace = home / "data_raw/valley", Workspace(home)
+    write_files(folder, {"2026-04-01/timetable.csv": TIMETABLE.replace("08:34", "08:35")})
+    for name in workspace.snapshots("valley"):
+        store_snapshot(workspace, "valley", name, read_snapshot(folder / name))
+    prune(workspace, 1)
+    assert rows(home, "FROM curated.actual_calls") == []
+    assert rows(home, "SELECT count(*) FROM raw.actual_rows") == [(154,)]
 
 
 def test_only_new_content_changes_a_jobs_fingerprint_and_no_address_is_stored(home):
