@@ -86,7 +86,7 @@ def test_an_obstacle_adds_only_its_direct_trains_to_a_minimum(tmp_path):
 
 
 def test_assumed_trips_go_to_direct_trains_by_the_calls_that_they_can_use(tmp_path):
-    demand = derived(tmp_path)[2].problem.demand
+    demand = derived(tmp_path, "format = 3\ndemand.guess = 'flat'")[2].problem.demand
     assert {row[:2] for row in demand} == DIRECT.keys()
     assert sum(row.trips for row in demand) == pytest.approx(1200, abs=0.1)
     # The late train's pairs weigh 2 × 1 for A to B, and 2 × 2 for each of the other four.
