@@ -52,6 +52,7 @@ def test_random_delays_come_back_by_id_or_by_times_in_any_order(timetable, seed)
             "2026-03-02,F3,Birch,09:09,09:10,,\n2026-03-02,F3,Cedar",
             {"another schedule": 4},
         ),
+        ("F3,Cedar", "F3,Birch,09:09,09:09,09:11,09:11\n2026-03-02,F3,Cedar", {"passing point": 1}),
         ("08:24,08:26", "20:24,20:26", {"impossible time": 1}),
         ("08:24,08:26", "08:05,08:05", {"impossible time": 1}),
         ("08:12,08:14", "08:52,08:54", {"impossible time": 1}),

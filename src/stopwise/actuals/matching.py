@@ -45,12 +45,13 @@ def match_rows(rows: pl.DataFrame, published: Published) -> pl.DataFrame:
     )
     pairs = pl.concat([by_id, by_time])
     fitting = pairs.filter(c("run_fits") & c("is_stop") & c("stops") & c("agrees").fill_null(True))
+    passes = pairs.filter(c("run_fits") & ~c("is_stop"))
     matched = _judged(_best_for_each_row(_with_delays(fitting)), published)
 
     fate = (
         pl.when(c("fault").is_not_null()).then(pl.lit("unreadable"))
         .when(c("fate").is_not_null()).then("fate")
-        .when(~c("stops")).then(pl.lit("passing point"))
+        .when(~c("stops") | _is_among("row", passes)).then(pl.lit("passing point"))
         .when(c("place") == UNKNOWN_STATION).then(pl.lit("unknown station"))
         .when(c("place") == OFF_LINE).then(pl.lit("off this line"))
         .when("cancelled").then(pl.lit("cancelled"))
@@ -105,7 +106,10 @@ def _compared(rows: pl.DataFrame, candidates: pl.DataFrame, published: Published
         end=c("arrival").max().over("train_no"),
         stop_count=c("is_stop").sum().over("train_no"),
     ).drop("station_name", "arrival_min", "departure_min")
-    rows = rows.with_columns(on_line=((c("place") >= 0) & c("stops")).sum().over("run"))
+    rows = rows.with_columns(
+        on_line=((c("place") >= 0) & c("stops")).sum().over("run"),
+        marks_passes=(~c("stops")).any().over("run"),
+    )
     rows = rows.join(candidates, on="run")
     unplaced = rows.filter(c("place").is_null()).drop("place")
     pairs = pl.concat(
@@ -120,8 +124,11 @@ def _compared(rows: pl.DataFrame, candidates: pl.DataFrame, published: Published
     scheduled = pl.coalesce(f"scheduled_{event}_s" for event in ("departure", "arrival", "time"))
     # A number may serve several trains in a day, so a further stop counts only in this one's hours.
     is_meanwhile = (scheduled - c("start")) % DAY_S <= c("end") - c("start")
+    # Many sources list passing times like calls, so in those only a scheduled dwell shows a stop.
+    stands = _after(c("scheduled_departure_s"), c("scheduled_arrival_s")) > 0
+    is_further_stop = c("stops") & is_meanwhile & (c("marks_passes") | stands)
     agrees = (
-        pl.when(~c("is_stop")).then(pl.when(c("stops") & is_meanwhile).then(False))
+        pl.when(~c("is_stop")).then(pl.when(is_further_stop).then(False))
         .when(~c("stops")).then(False)
         .when(pl.coalesce(both).is_not_null())
         .then(both[0].fill_null(True) & both[1].fill_null(True))

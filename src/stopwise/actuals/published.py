@@ -11,7 +11,7 @@ from stopwise.readers.raw import RawSnapshot
 from stopwise.schema import curated as tables
 from stopwise.settings.line import LineSettings
 
-_VERSION = 1  # raise it when the matching changes, so that stored days are matched again
+_VERSION = 2  # raise it when the matching changes, so that stored days are matched again
 _CALLS = {
     "train_id": pl.String,
     "train_no": pl.Int32,
