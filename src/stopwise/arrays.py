@@ -12,7 +12,7 @@ from stopwise.model.plan import NEVER, Flags, Floats, Ints, Plan
 from stopwise.model.problem import PairMinimum, Problem, Window
 from stopwise.model.rules import ServiceRules
 from stopwise.model.timetable import published_timetable
-from stopwise.passengers.minutes import DemandProfile, DemandProfiles, minutes_per_trip
+from stopwise.passengers.minutes import Choices, DemandProfile, DemandProfiles, minutes_per_trip
 
 NONE = -1  # for a position: no such station, section or family
 
@@ -47,6 +47,15 @@ class TrainLink(NamedTuple):
     leaves_from: int
     least: int
     most: int
+
+
+class Rides(NamedTuple):
+    """The rides that passengers take: each is a train from one of its stops to a later one."""
+
+    train: Ints
+    origin: Ints
+    destination: Ints
+    choices: Choices
 
 
 @dataclass(frozen=True)
@@ -246,21 +255,37 @@ class ProblemArrays:
         weight = self.problem.rules.displacement_weight if weight is None else weight
         return minutes_per_trip(profile, plan.departure[direct, m], plan.arrival[direct, n], weight)
 
-    def passenger_minutes(self, plan: Plan, weight: float | None = None) -> float:
-        """Return all trips' riding time plus displacement. A trip with no direct train adds 0."""
+    def rides(self, plan: Plan, weight: float | None = None) -> Rides:
+        """Return the direct rides that the trips take. A trip with no direct train takes none."""
         trains, places = np.nonzero(self.along_routes(plan.stops))
         stations = self.along_routes(np.indices(plan.stops.shape)[1])[trains, places]
         boards, alights = self.boards[trains, stations], self.alights[trains, stations]
-        rides = [np.zeros((3, 0), np.int64)]
+        offered = [np.zeros((4, 0), np.int64)]
         for apart in range(1, int(plan.stops.sum(axis=1).max())):
             same = np.flatnonzero(trains[apart:] == trains[:-apart])
             same = same[boards[same] & alights[same + apart]]
             i, m, n = trains[same], stations[same], stations[same + apart]
-            leaves = plan.departure[i, m]
-            rides.append(np.array([self.demand.number[m, n], leaves, plan.arrival[i, n] - leaves]))
-        pair, leaves, ride = (every := np.hstack(rides))[:, every[0] != NONE]
+            offered.append(np.array([self.demand.number[m, n], i, m, n]))
+        pair, i, m, n = (every := np.hstack(offered))[:, every[0] != NONE]
         weight = self.problem.rules.displacement_weight if weight is None else weight
-        return self.demand.minutes(pair, leaves, ride, weight)
+        leaves = plan.departure[i, m]
+        choices = self.demand.choices(pair, leaves, plan.arrival[i, n] - leaves, weight)
+        return Rides(i[choices.rides], m[choices.rides], n[choices.rides], choices)
+
+    def passenger_minutes(self, plan: Plan, weight: float | None = None) -> float:
+        """Return all trips' riding time plus displacement. A trip with no direct train adds 0."""
+        weight = self.problem.rules.displacement_weight if weight is None else weight
+        i, m, n, choices = self.rides(plan, weight)
+        leaves = plan.departure[i, m]
+        displacement = self.demand.displacement(choices, leaves).sum()
+        return float((plan.arrival[i, n] - leaves) @ choices.trips + weight * displacement)
+
+    def alighting(self, plan: Plan) -> Floats:
+        """Return the trips that end on each train at each station."""
+        i, _, n, choices = self.rides(plan)
+        trips = np.zeros(plan.stops.shape)
+        np.add.at(trips, (i, n), choices.trips)
+        return trips
 
     def objective(self, plan: Plan) -> float:
         weight = self.problem.rules.weight_passenger

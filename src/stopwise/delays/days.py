@@ -7,15 +7,14 @@ be compared with little noise.
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from stopwise.arrays import ProblemArrays
 from stopwise.delays.events import Events
 from stopwise.jit import cached_njit
 from stopwise.model.plan import NEVER, Floats, Ints, Plan
+from stopwise.model.recorded import Singles
 from stopwise.model.rules import DelayModel
 
-Singles = NDArray[np.float32]
 BLOCK = 128  # days that are simulated together; few enough to fit the processor's cache
 # The flags of an event, and the rows of the totals.
 IS_CALL, IS_START, IS_END = 1, 2, 4
@@ -56,20 +55,29 @@ class SimulatedDays:
         key = day // BLOCK * self.events.count + event
         order = np.argsort(key, kind="stable")
         self._blocks = -(-model.days // BLOCK)
-        self._first = _starts(key, self._blocks * self.events.count)
+        self._first = starts(key, self._blocks * self.events.count)
         self._day, self._minutes = day[order] % BLOCK, minutes[order].astype(np.float32)
 
     def run(self, plan: Plan) -> DelayFigures:
         """Simulate a plan on every day, and return the daily figures. It is thread-safe."""
+        return self._simulate(plan)
+
+    def lateness(self, plan: Plan) -> Floats:
+        """Return the mean minutes by which each train arrives late at each station."""
+        total = np.zeros(self.events.count // 2)
+        self._simulate(plan, total)
+        return self.events.matrix(total / self.model.days)
+
+    def _simulate(self, plan: Plan, late_by_visit: Floats | None = None) -> DelayFigures:
         events, count = self.events, self.events.count
         calls = events.calls(plan)
         flags = IS_CALL * calls
         flags[2 * events.first + 1] |= IS_START
         flags[2 * events.last] |= IS_END
         reserve = np.minimum(events.reserves(plan, self.model), NEVER).astype(np.float32)
-        earlier, later, spare = events.precedences(plan)
-        by_later = np.argsort(later, kind="stable")
-        waits = _starts(later, count), earlier[by_later], spare[by_later].astype(np.float32)
+        (earlier, later, least), times = events.precedences(plan), events.times(plan)
+        spare = times[later] - times[earlier] - least
+        waits = starts(later, count), earlier, spare.astype(np.float32)
         order = np.zeros(count, np.int64)
         event_order(*waits[:2], flags, order, np.zeros((3, count), np.int64))
 
@@ -79,6 +87,8 @@ class SimulatedDays:
         for block, sums in enumerate(totals):
             primaries = self._first[block * count :], self._day, self._minutes
             propagate(order, flags, reserve, *waits, *primaries, limit, delay, sums)
+            if late_by_visit is not None:
+                late_by_visit += delay[:-1:2].sum(axis=1)
         by_day = np.hstack([*totals])[:, : self.model.days]
         knock_on, lateness, punctual, at_end = by_day.astype(float)
         trains, arrivals = len(events.first), max(int(calls.sum()), 1)
@@ -101,7 +111,7 @@ def draw_primary_delays(events: Events, model: DelayModel, stream: int = 0) -> P
     return PrimaryDelays(event, day, rng.exponential(model.mean_delay, len(event)))
 
 
-def _starts(keys: Ints, size: int) -> Ints:
+def starts(keys: Ints, size: int) -> Ints:
     """Return where each key's entries begin once they are sorted, and where the last ones end."""
     return np.append(0, np.bincount(keys, minlength=size).cumsum())
 

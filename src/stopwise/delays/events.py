@@ -4,9 +4,10 @@ Each train has two events at each station of its route, its arrival and then its
 numbered train by train, so an event keeps its number in every timetable of a problem.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stopwise.arrays import NONE, ProblemArrays
 from stopwise.model.plan import Flags, Floats, Ints, Plan
@@ -14,11 +15,11 @@ from stopwise.model.rules import DelayModel
 
 
 class Precedences(NamedTuple):
-    """Pairs of events, in which the later is as late as the earlier, less the `spare` minutes."""
+    """Pairs of events in order of the later, which follows the earlier by `least` min or more."""
 
     earlier: Ints
     later: Ints
-    spare: Ints
+    least: Ints
 
 
 class Events:
@@ -37,6 +38,14 @@ class Events:
     def times(self, plan: Plan) -> Ints:
         """Return each event's planned minute."""
         return np.column_stack([plan.arrival[self.visits], plan.departure[self.visits]]).ravel()
+
+    def departures(self, trains: Ints, stations: Ints | int) -> Ints:
+        """Return the events at which these trains leave these stations. One less is the arrival."""
+        return np.asarray(2 * (self.first[trains] + self.arrays.order[trains, stations]) + 1)
+
+    def plan(self, stops: Flags, times: Ints) -> Plan:
+        """Return the plan with these stops, and these minutes for the events."""
+        return Plan(stops, self.matrix(times[::2]), self.matrix(times[1::2]))
 
     def calls(self, plan: Plan) -> Flags:
         """Return which events count towards lateness: the arrivals at a stop."""
@@ -62,18 +71,28 @@ class Events:
         reserve[1::2] = np.maximum(times[1::2] - times[::2] - arrays.usual_dwell[self.visits], 0)
         return reserve
 
-    def precedences(self, plan: Plan) -> Precedences:
+    def precedences(self, plan: Plan, link_minutes: Ints | None = None) -> Precedences:
         """Return which events wait for other trains: by headway, on single track, or by a link.
 
-        Trains keep their planned order, and those planned too close have nothing to spare. The
-        headways are without the buffer, which is there to be used up.
+        Trains keep their planned order, and those planned too close need no more than they have.
+        The headways are without the buffer, which is there to be used up. `link_minutes` replaces
+        the links' least minutes.
         """
         times = self.times(plan)
-        parts = [*self._headways(times), self._single_tracks(times), self._links()]
+        parts = [*self._headways(times), self._single_tracks(times), self.links()]
+        if link_minutes is not None:
+            parts[-1][2] = link_minutes
         earlier, later, least = np.concatenate(parts, axis=1)
         gap = times[later] - times[earlier]
-        ordered = gap >= 0  # an inherited conflict with the order reversed passes on no delay
-        return Precedences(earlier[ordered], later[ordered], np.maximum(gap - least, 0)[ordered])
+        kept = np.flatnonzero(gap >= 0)  # an inherited conflict in reverse order passes on no delay
+        kept = kept[np.argsort(later[kept], kind="stable")]
+        return Precedences(earlier[kept], later[kept], np.minimum(least, gap)[kept])
+
+    def matrix(self, by_visit: NDArray[Any]) -> NDArray[Any]:
+        """Arrange a value for each visit as a [train, station] matrix."""
+        matrix = np.zeros(self.arrays.run.shape, by_visit.dtype)
+        matrix[self.visits] = by_visit
+        return matrix
 
     def _headways(self, times: Ints) -> list[Ints]:
         leaves, arrives, section = 2 * self._runs + 1, 2 * self._runs + 2, self._section[self._runs]
@@ -100,8 +119,7 @@ class Events:
         rows = np.array([2 * runs[ahead] + 2, 2 * runs[behind] + 1, margin[section[ahead]]])
         return rows[:, opposite[section[ahead]] == section[behind]]
 
-    def _links(self) -> Ints:
+    def links(self) -> Ints:
+        """Return three rows: each link's arrival, its departure, and its least minutes."""
         first, m, later, n, least, _ = np.array(self.arrays.links, np.int64).reshape(-1, 6).T
-        arrives = 2 * (self.first[first] + self.arrays.order[first, m])
-        leaves = 2 * (self.first[later] + self.arrays.order[later, n]) + 1
-        return np.array([arrives, leaves, least])
+        return np.array([self.departures(first, m) - 1, self.departures(later, n), least])

@@ -24,6 +24,7 @@ from pydantic import (
 )
 
 from stopwise.model.errors import InputError, suggest
+from stopwise.model.recorded import RecordedDays
 from stopwise.model.rules import (
     ClassRules,
     DelayModel,
@@ -364,6 +365,9 @@ class Problem:
     delays: DelayModel = rule(
         "delays", "The delays that `no_worse` and `minimise` are judged under.", DelayModel()
     )
+    recorded: RecordedDays | None = rule(
+        "recorded days", "Days that really ran, which replace the drawn ones of `delays`.", None
+    )
     published: PublishedTotals | None = rule(
         "published totals", "The source timetable's `travel`, `stops` and `dwell`.", None
     )
@@ -406,6 +410,11 @@ class Problem:
     @property
     def has_counted_demand(self) -> bool:
         return bool(self.demand or self.indirect_demand) and not self.demand_assumed
+
+    @property
+    def late_trip_cost(self) -> float:
+        """What it adds to the optimiser's cost if one trip arrives one minute late."""
+        return self.rules.weight_passenger * self.rules.lateness_weight if self.demand else 0.0
 
     @property
     def has_published_paths(self) -> bool:

@@ -22,6 +22,7 @@ from stopwise.model.problem import (
     TrainClass,
     known,
 )
+from stopwise.model.recorded import RecordedDays
 from stopwise.model.rule_table import declarations
 from stopwise.model.rules import DelayModel, Rules
 from stopwise.model.values import what_is_wrong
@@ -36,6 +37,7 @@ _ENTRIES: dict[str, tuple[str, type]] = {
     "classes": ("class", TrainClass),
     "trains": ("train", Train),
     "delays": ("delays", DelayModel),
+    "recorded": ("recorded", RecordedDays),
     "published": ("published", PublishedTotals),
 }
 FIRST_KEYS = "id", "name", "towards", "class", "origin", "destination", "departure"
@@ -63,6 +65,7 @@ def inconsistencies(problem: Problem, has_routes: bool) -> Iterator[Inconsistenc
         for m in _repeated([direction.towards for direction in station.directions]):
             yield f"station {n}", f"two `directions` lead towards {ids[m]!r}; join them"
     yield from (("rules", what) for what in needs_published_paths(problem))
+    yield from (("recorded", what) for what in _recorded_days(problem))
 
 
 def needs_published_paths(problem: Problem) -> Iterator[str]:
@@ -73,6 +76,8 @@ def needs_published_paths(problem: Problem) -> Iterator[str]:
         ("max_changed_trains", rules.max_changed_trains is not None),
         ("minimise", rules.minimise == "lateness"),
         ("seats", any(seats is not None for seats in problem.seats)),
+        ("lateness_weight", rules.lateness_weight),
+        ("recorded", problem.recorded),
     ):
         if used and not problem.has_published_paths:
             lacking = next(train.id for train in problem.trains if not train.published_times)
@@ -178,6 +183,22 @@ def _families(problem: Problem) -> Iterator[Inconsistency]:
                 yield f"families entry {n}", f"{name} needs its `published_times`"
     for name in _repeated([name for family in problem.families for name in family]):
         yield "families", f"{name} is listed twice; join its families into one"
+
+
+def _recorded_days(problem: Problem) -> Iterator[str]:
+    if not (recorded := problem.recorded):
+        return
+    if any(later <= earlier for earlier, later in pairwise(recorded.dates)):
+        yield "give its `dates` in order, each once"
+    trains = {train.id: train for train in problem.trains}
+    for name, days in recorded.delays.items():
+        yield from _undefined(name, trains)
+        if len(days) != len(recorded.dates):
+            yield f"{name} {_one_each(len(days), len(recorded.dates), 'dates')}"
+        times = 2 * len(trains[name].published_stops or ()) - 2
+        for date, day in zip(recorded.dates, days, strict=True):
+            if day and (given := len(day.split())) != times:
+                yield f"{name} on {date} {_one_each(given, times, 'departures and arrivals')}"
 
 
 def _undefined(name: str, names: object) -> Iterator[str]:

@@ -125,6 +125,13 @@ class Rules:
     transfer_penalty: Amount = rule(
         "transfer penalty", "Journey minutes counted for each change of trains.", 10
     )
+    lateness_weight: Amount = rule(
+        "weight of lateness",
+        "Passenger minutes counted for each minute that a trip arrives late. The optimiser "
+        "minimises, and `no_worse` guards, passenger minutes with these added; the objective that "
+        "is reported leaves them out.",
+        0,
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

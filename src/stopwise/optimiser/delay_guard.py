@@ -1,7 +1,8 @@
 """Checks by simulation that knock-on delay and mean lateness are no worse than published.
 
 The search steers by one set of simulated days. Its result is confirmed on the problem's own days,
-which the search never sees, so that it cannot fit itself to their luck.
+which the search never sees, so that it cannot fit itself to their luck. With recorded days, both
+sets are the planning days; `proof.py` then judges the finished list on the held-back ones.
 """
 
 from dataclasses import replace
@@ -13,7 +14,9 @@ import numpy as np
 from stopwise.arrays import ProblemArrays
 from stopwise.delays.days import SimulatedDays, draw_primary_delays
 from stopwise.delays.events import Events
+from stopwise.delays.replay import RecordedReplay
 from stopwise.model.plan import Floats, Plan
+from stopwise.model.problem import Problem
 
 _STEERING_DAYS = 1_000, 8_000  # the least and the most
 _STEERING_WORK = 40_000_000  # events times days, which sets the number of steering days
@@ -31,28 +34,44 @@ class Assessment(NamedTuple):
         return bool((self.figures <= self.allowed).all())
 
 
+def prices_lateness(problem: Problem) -> bool:
+    """Return whether lateness is part of what the optimiser minimises."""
+    return problem.rules.minimise == "lateness" or bool(problem.late_trip_cost)
+
+
+def counts_delays(problem: Problem) -> bool:
+    """Return whether the rules limit or minimise delay, so that the optimiser must simulate it."""
+    return problem.rules.no_worse or prices_lateness(problem)
+
+
 class DelayGuard:
     """Simulates one problem's timetables. It sets limits only under the rule `no_worse`."""
 
     def __init__(self, arrays: ProblemArrays) -> None:
         self.arrays, self.limits = arrays, arrays.problem.rules.no_worse
         self.tolerance = np.array(arrays.problem.rules.delay_tolerance, float)
-        events, (least, most) = Events(arrays), _STEERING_DAYS
-        days = min(max(_STEERING_WORK // events.count, least), most)
-        model = replace(arrays.problem.delays, days=days)
-        self._steering = SimulatedDays(arrays, model, draw_primary_delays(events, model, stream=1))
-        self._published = np.array(self._steering.run(arrays.published)[:2])
+        self.steering: SimulatedDays | RecordedReplay
+        if recorded := arrays.problem.recorded:
+            self.steering = RecordedReplay(arrays, recorded.planning, repeated=True)
+        else:
+            events, (least, most) = Events(arrays), _STEERING_DAYS
+            days = min(max(_STEERING_WORK // events.count, least), most)
+            model = replace(arrays.problem.delays, days=days)
+            primaries = draw_primary_delays(events, model, stream=1)
+            self.steering = SimulatedDays(arrays, model, primaries)
+        self._published = np.array(self.steering.run(arrays.published)[:2])
         self._latest: list[tuple[Plan, Assessment]] = []  # the last few results, for reuse
 
     @classmethod
     def of(cls, arrays: ProblemArrays) -> "DelayGuard | None":
         """Return a guard, or None if the rules neither limit nor minimise delay."""
-        rules = arrays.problem.rules
-        return cls(arrays) if rules.no_worse or rules.minimise == "lateness" else None
+        return cls(arrays) if counts_delays(arrays.problem) else None
 
     @cached_property
-    def unseen(self) -> SimulatedDays:
-        """The problem's own simulated days, on which a result is confirmed."""
+    def unseen(self) -> SimulatedDays | RecordedReplay:
+        """The days on which a result is confirmed."""
+        if self.arrays.problem.recorded:
+            return self.steering
         return SimulatedDays(self.arrays, self.arrays.problem.delays)
 
     def assess(self, plan: Plan) -> Assessment:
@@ -60,13 +79,18 @@ class DelayGuard:
         for known, assessment in self._latest:
             if known is plan:
                 return assessment
-        daily = np.array(self._steering.run(plan)[:2])
+        daily = np.array(self.steering.run(plan)[:2])
         days = daily.shape[1], self.arrays.problem.delays.days
         error = (daily - self._published).std(axis=1) * np.sqrt(1 / days[0] + 1 / days[1])
-        allowed = self._published.mean(axis=1) + self.tolerance - _STANDARD_ERRORS * error
+        margin = 0 if self.arrays.problem.recorded else _STANDARD_ERRORS * error
+        allowed = self._published.mean(axis=1) + self.tolerance - margin
         assessment = Assessment(daily.mean(axis=1), allowed if self.limits else np.full(2, np.inf))
         self._latest = [(plan, assessment), *self._latest[:3]]
         return assessment
+
+    def late_trip_minutes(self, plan: Plan) -> float:
+        """Return the minutes by which all trips arrive late on a mean steering day."""
+        return float((self.arrays.alighting(plan) * self.steering.lateness(plan)).sum())
 
     def confirms(self, plan: Plan) -> bool:
         """Return whether a plan is no worse than published on the unseen days, or need not be."""

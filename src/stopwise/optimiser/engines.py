@@ -18,7 +18,7 @@ from stopwise.optimiser.backends.solver import SolverChoice, choose_solvers
 from stopwise.optimiser.bound import pricing, prove
 from stopwise.optimiser.bound.prove import Bound, least_passenger_minutes, plain_bound
 from stopwise.optimiser.changes.listing import LastList, Listed, Lister
-from stopwise.optimiser.delay_guard import DelayGuard
+from stopwise.optimiser.delay_guard import DelayGuard, prices_lateness
 from stopwise.optimiser.effort import CLOCK_LIMIT, Effort
 from stopwise.optimiser.exact.solve import Solved, polish, solve_whole, takes_whole_model
 from stopwise.optimiser.infeasibility.explain import raise_if_impossible
@@ -184,7 +184,7 @@ class Engines:
         large, and delays are not in it.
         """
         rules = self.arrays.problem.rules
-        if self.choice.name == "none" or rules.minimise == "lateness":
+        if self.choice.name == "none" or prices_lateness(self.arrays.problem):
             return 0.0
         small = takes_whole_model(self.arrays, SolverChoice("highs"))
         if rules.no_worse or (rules.weight_passenger and self.arrays.demand):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from stopwise.arrays import ProblemArrays
 from stopwise.model.plan import Plan
 from stopwise.model.solution import Improvement, Stage
-from stopwise.optimiser.delay_guard import DelayGuard
+from stopwise.optimiser.delay_guard import DelayGuard, prices_lateness
 
 EQUAL = 1e-6
 _RUNNERS_UP = 8
@@ -53,18 +53,19 @@ class Scoreboard:
     @property
     def proven(self) -> bool:
         """Whether the best timetable meets the bound, and so is optimal."""
-        minimised = self.arrays.problem.rules.minimise == "objective"
-        return minimised and self.objective <= self.bound + EQUAL
+        return not prices_lateness(self.arrays.problem) and self.objective <= self.bound + EQUAL
 
     def score(self, plan: Plan) -> float:
         """Return the figure that is minimised, or infinity if the plan fails the delay guard."""
         return inf if self.guard and not self.guard.assess(plan).passes else self.figure(plan)
 
     def figure(self, plan: Plan) -> float:
-        """Return the figure that is minimised: the objective, or lateness on the steering days."""
-        if self.guard and self.arrays.problem.rules.minimise == "lateness":
-            return float(self.guard.assess(plan).figures[1])
-        return self.arrays.objective(plan)
+        """Return what is minimised: the objective with the cost of late trips, or the lateness."""
+        problem, guard = self.arrays.problem, self.guard
+        if guard and problem.rules.minimise == "lateness":
+            return float(guard.assess(plan).figures[1])
+        late_trips = guard.late_trip_minutes(plan) if guard and problem.late_trip_cost else 0
+        return self.arrays.objective(plan) + problem.late_trip_cost * late_trips
 
     def offer(self, plan: Plan | None) -> None:
         """Keep a plan, which must be valid, if it is at least as good as the best."""
@@ -76,8 +77,7 @@ class Scoreboard:
                 if figure < self._refused_score:
                     self.best_refused, self._refused_score = plan, figure
             return
-        lateness = self.arrays.problem.rules.minimise == "lateness"
-        objective = self.arrays.objective(plan) if lateness else score
+        objective = self.arrays.objective(plan) if prices_lateness(self.arrays.problem) else score
         with self._lock:
             if score < self._score - EQUAL:
                 self.improvements.append(Improvement(round(self.seconds, 3), objective))

@@ -24,6 +24,16 @@ class DemandProfile(NamedTuple):
     trips: Floats
 
 
+class Choices(NamedTuple):
+    """The direct rides that some trips take. `first` and `last` bound their wishes' prefix sums."""
+
+    rides: Ints  # their places among the rides on offer
+    pair: Ints
+    trips: Floats
+    first: Ints
+    last: Ints
+
+
 class DemandProfiles:
     """The demand profile of every pair that has trips, with prefix sums for quick totals."""
 
@@ -64,28 +74,29 @@ class DemandProfiles:
     def __len__(self) -> int:
         return len(self._profiles)
 
-    def minutes(self, pair: Ints, leaves: Ints, ride: Ints, weight: float) -> float:
-        """Return the passenger minutes, given each direct ride's pair, departure and duration.
-
-        A pair without a ride counts nothing.
-        """
-        order = np.lexsort((ride, leaves, pair))
-        pair, leaves, ride = pair[order], leaves[order], ride[order]
+    def choices(self, pair: Ints, leaves: Ints, ride: Ints, weight: float) -> Choices:
+        """Share the trips among direct rides, given each one's pair, departure and duration."""
+        rides = np.lexsort((ride, leaves, pair))
         apart = _APART * (1 + weight)
-        taken = _unbeaten(ride - weight * leaves - apart * pair)
-        pair, leaves, ride = pair[taken], leaves[taken], ride[taken]
-        taken = _unbeaten((ride + weight * leaves + apart * pair)[::-1])[::-1]
-        pair, leaves, ride = pair[taken], leaves[taken], ride[taken]
+        rides = rides[_unbeaten((ride - weight * leaves - apart * pair)[rides])]
+        rides = rides[_unbeaten((ride + weight * leaves + apart * pair)[rides[::-1]])[::-1]]
+        pair, leaves, ride = pair[rides], leaves[rides], ride[rides]
         # The desired departure at which a train is exactly as good as the next one of its pair.
         shared = pair[1:] == pair[:-1]
         tie = (np.diff(ride) / (weight or 1) + leaves[1:] + leaves[:-1]) / 2
         begins = np.append(-np.inf, np.where(shared, tie, -np.inf))[: len(pair)]
         ends = np.append(np.where(shared, tie, np.inf), np.inf)[: len(pair)]
-        first, middle, last = (self._entry(pair, time) for time in (begins, leaves, ends))
+        first, last = self._entry(pair, begins), self._entry(pair, ends)
+        return Choices(rides, pair, self._trips_before[last] - self._trips_before[first], first, last)
+
+    def displacement(self, choices: Choices, leaves: Ints) -> Floats:
+        """Return each chosen ride's minutes between wish and departure, if it left at `leaves`."""
+        first, last = choices.first, choices.last
+        middle = np.clip(self._entry(choices.pair, leaves), first, last)
         trips, wished = self._trips_before, self._minutes_before
         early = leaves * (trips[middle] - trips[first]) - (wished[middle] - wished[first])
         late = wished[last] - wished[middle] - leaves * (trips[last] - trips[middle])
-        return float(ride @ (trips[last] - trips[first]) + weight * (early + late).sum())
+        return np.asarray(early + late)
 
     def _entry(self, pair: Ints, time: Floats | Ints) -> Ints:
         """Return the prefix-sum index of the desired departures before `time`."""

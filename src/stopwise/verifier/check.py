@@ -18,7 +18,8 @@ _ROUNDING = 1e-11  # of a sum of passenger minutes, as a share of it
 def check(problem: Problem, timetable: Timetable) -> Verdict:
     """Judge a timetable. A train whose rows are incomplete is a fault, and adds to no figure.
 
-    Of `no_worse` it tests travel and passenger minutes; the two delay figures need a simulation.
+    Of `no_worse` it tests travel and passenger minutes. The two delay figures need a simulation,
+    and so do passenger minutes where `lateness_weight` adds to them.
     """
     for what in needs_published_paths(problem):
         raise InputError(f"{what}. Leave the rule out, or give them.")
@@ -97,11 +98,12 @@ def _travel(journey: Journey) -> int:
 
 def _worse_than_published(problem: Problem, travel: int, passenger_min: float) -> Iterator[Fault]:
     journeys, _ = read_journeys(problem, published_timetable(problem))
-    calling = service_rules.calling_trains(problem, journeys)
-    for figure, now, before in (
-        ("travel", travel, sum(map(_travel, journeys))),
-        ("passenger_min", passenger_min, service_rules.passenger_minutes(problem, calling)[0]),
-    ):
+    figures: list[tuple[str, float, float]] = [("travel", travel, sum(map(_travel, journeys)))]
+    if not problem.rules.lateness_weight:
+        calling = service_rules.calling_trains(problem, journeys)
+        published = service_rules.passenger_minutes(problem, calling)[0]
+        figures.append(("passenger_min", passenger_min, published))
+    for figure, now, before in figures:
         if now - before > _ROUNDING * max(before, 1e5):
             yield broken(
                 "no_worse", figure=f"`{figure}`", found=f"{now:,.0f}", limit=f"{before:,.0f}"

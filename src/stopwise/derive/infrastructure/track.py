@@ -97,7 +97,10 @@ def single_track(trains: Sequence[PublishedTrain], layout: Layout) -> set[Undire
     single = set(met) - double
     for gap in layout.stretches(single):
         sections = [frozenset(pair) for pair in pairwise(gap)]
-        if _lies_between(gap, double, layout) and _is_clock_face_gap([runs[s] for s in sections]):
+        # Many lines end in single track, so a last stretch must also show meetings of its own.
+        may_end = all(met[section].certain >= SEVERAL for section in sections)
+        is_enclosed = _lies_between(gap, double, layout, may_end=may_end)
+        if is_enclosed and _is_clock_face_gap([runs[s] for s in sections]):
             single -= set(sections)
     return single
 
@@ -146,10 +149,18 @@ def _must_meet(
     return True
 
 
-def _lies_between(gap: Route, double: Collection[Undirected], layout: Layout) -> bool:
-    """Return whether a stretch has double track at both ends and no junction."""
-    return all(len(layout.neighbours[m]) == 2 for m in gap) and all(
-        any(frozenset((m, n)) in double for n in layout.neighbours[m]) for m in (gap[0], gap[-1])
+def _lies_between(
+    gap: Route, double: Collection[Undirected], layout: Layout, *, may_end: bool
+) -> bool:
+    """Return whether a stretch has no junction, and double track at both ends.
+
+    With `may_end`, one of its ends may be the end of the line instead.
+    """
+    ends = [m for m in (gap[0], gap[-1]) if not may_end or len(layout.neighbours[m]) > 1]
+    return (
+        bool(ends)
+        and all(len(layout.neighbours[m]) <= 2 for m in gap)
+        and all(any(frozenset((m, n)) in double for n in layout.neighbours[m]) for m in ends)
     )
 
 

@@ -89,7 +89,7 @@ class Gurobi:
             values=np.array(solver.getAttr("X", self.variables)),
             objective=solver.ObjVal,
             bound=self._bound() if solver.IsMIP else solver.ObjVal,
-            duals=None if solver.IsMIP else self._duals(),
+            duals=self._duals() if limits.duals and not solver.IsMIP else None,
         )
 
     def _run(self, stop: threading.Event) -> None:

@@ -279,6 +279,7 @@ class Limits:
     small: bool = False  # skip heuristics, because branching alone will solve the model
     interior: bool = False  # use the interior-point method, for an LP on which simplex stalls
     primal: bool = False  # use primal simplex, because the LP's last basis is still feasible
+    duals: bool = True  # return an LP's duals, which take time to fetch
 
 
 @dataclass(frozen=True, kw_only=True)

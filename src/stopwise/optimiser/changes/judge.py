@@ -9,8 +9,9 @@ import numpy as np
 
 from stopwise.arrays import NONE, ProblemArrays
 from stopwise.delays.days import SimulatedDays
+from stopwise.delays.replay import RecordedReplay
 from stopwise.model.plan import Flags, Floats, Plan
-from stopwise.optimiser.delay_guard import DelayGuard
+from stopwise.optimiser.delay_guard import DelayGuard, prices_lateness
 from stopwise.optimiser.search.anneal import anneal
 from stopwise.optimiser.search.compiled import without_dispatch
 from stopwise.optimiser.search.setup import as_calls, copy_state
@@ -33,7 +34,7 @@ class PartialPlan:
     ) -> None:
         """Start with every train as in `plan`. Without `tracks`, no station is ever full."""
         state = copy_state(blank, seed=0)
-        if arrays.problem.rules.minimise != "lateness":  # delay then has no part in the cost
+        if not prices_lateness(arrays.problem):  # delay then has no part in the cost
             state = state._replace(constants=state.constants._replace(has_delays=False))
         if not tracks:
             state.stations["tracks"] = NONE
@@ -71,8 +72,9 @@ class PartialPlan:
 
     @property
     def cost(self) -> float:
-        figures = self._state.figures
-        return float(self._state.now["objective"] + figures["weight"] @ figures["value"])
+        figures, trains = self._state.figures, self._state.trains
+        luck = trains["luck"] @ trains["changed"]
+        return float(self._state.now["objective"] + figures["weight"] @ figures["value"] + luck)
 
     @property
     def within_limits(self) -> bool:
@@ -231,8 +233,10 @@ class Judge:
         return {i: set(joined(others)) for unit, others in units.items() for i in unit}
 
     @cached_property
-    def _estimating_days(self) -> SimulatedDays:
+    def _estimating_days(self) -> SimulatedDays | RecordedReplay:
         """The problem's days, or fewer where simulating them for every change would take long."""
+        if self.guard and self.arrays.problem.recorded:
+            return self.guard.unseen
         model, events = self.arrays.problem.delays, 2 * int(self.arrays.on_route.sum())
         days = min(model.days, max(_FEWEST_DAYS, _ESTIMATING_WORK // events))
         return SimulatedDays(self.arrays, replace(model, days=days))

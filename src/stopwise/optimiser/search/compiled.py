@@ -33,7 +33,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _ARGUMENTS = {int: types.int64, float: types.float64, bool: types.boolean}
 
 
-def compiled(function: Function, *, inline: bool = False) -> Function:
+def compiled(function: Function, *, inline: bool = False, fastmath: bool = False) -> Function:
     """Make a function callable from compiled code. It must allocate nothing.
 
     `njit` would compile it again for each width of integer and each constant that it is called
@@ -45,7 +45,7 @@ def compiled(function: Function, *, inline: bool = False) -> Function:
     flags = compiler.Flags()
     flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
     flags.nrt, flags.error_model, flags.forceinline = False, "numpy", inline
-    flags.boundscheck = config.BOUNDSCHECK
+    flags.boundscheck, flags.fastmath = config.BOUNDSCHECK, fastmath
 
     @cache
     def lowered(arguments: tuple[Any, ...]) -> Any:
@@ -77,6 +77,11 @@ def compiled(function: Function, *, inline: bool = False) -> Function:
 def inlined(function: Function) -> Function:
     """Make a small function callable from compiled code, and inline it into every caller."""
     return compiled(function, inline=True)
+
+
+def vectorised(function: Function) -> Function:
+    """Make a function callable from compiled code, and let its loops add up in any order."""
+    return compiled(function, fastmath=True)
 
 
 def entry_point(function: Function) -> Function:

@@ -8,6 +8,8 @@ Delays of one origin combine by their maximum, and those of different origins ad
 trains were late on the same day. To tell origins apart, each train's primary delays travel in one
 of 16 "lanes", which distant trains share. A move passes its effect on in order of time, until it
 has faded.
+
+With recorded days, recorded.py replays a run in place of this estimate. The queue is the same.
 """
 
 from typing import Any
@@ -18,12 +20,16 @@ from numba import types
 from numba.extending import intrinsic
 
 from stopwise.arrays import NONE, ProblemArrays
+from stopwise.delays.own_delays import ABSENT
+from stopwise.delays.replay import RecordedReplay
 from stopwise.model.clock import DAY
 from stopwise.model.plan import NEVER, Ints
+from stopwise.optimiser.delay_guard import DelayGuard
 from stopwise.optimiser.search import state as records
 from stopwise.optimiser.search.bitsets import ONE, WIDTH, after, toggle, window
 from stopwise.optimiser.search.compiled import compiled, inlined
-from stopwise.optimiser.search.state import KNOCK_ON, LATENESS, State
+from stopwise.optimiser.search.recorded import recorded_table, replay_run
+from stopwise.optimiser.search.state import KNOCK_ON, LATENESS, PASSENGER_MIN, State
 
 LANES = 16  # as many 32-bit numbers as one vector instruction takes
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
@@ -37,13 +43,13 @@ _FADED = 0.003  # minutes; a smaller change in a run's delay is not passed on
 _LANE_MINUTES = 20  # the time step in which trains are compared when lanes are assigned
 
 
-def has_delays(arrays: ProblemArrays) -> bool:
-    """Return whether the rules limit or minimise delay, so that the search must estimate it."""
-    return arrays.problem.rules.no_worse or arrays.problem.rules.minimise == "lateness"
-
-
 def delay_tables(
-    arrays: ProblemArrays, trains: Any, links: Any, margin: int, minutes: int
+    arrays: ProblemArrays,
+    guard: DelayGuard | None,
+    trains: Any,
+    links: Any,
+    margin: int,
+    minutes: int,
 ) -> dict[str, Any]:
     """Return the state's tables for the delay estimate, by field name.
 
@@ -52,14 +58,21 @@ def delay_tables(
     """
     model = arrays.problem.delays
     trains["first_run"] = trains["last"].cumsum() - trains["last"]
-    runs = _runs(arrays, trains, links, margin) if has_delays(arrays) else np.zeros(0, records.RUN)
+    runs = _runs(arrays, trains, links, margin) if guard else np.zeros(0, records.RUN)
     lanes = np.zeros((NO_DELAY + 2 + 4 * len(runs), LANES), np.float32)
     lanes[:LANES] = np.eye(LANES)
+    recorded = np.zeros((0, 0, 0), np.float32)
+    if guard and isinstance(guard.steering, RecordedReplay):
+        recorded = recorded_table(guard.steering, runs, links)
+        lanes = np.full((len(lanes), recorded.shape[2]), ABSENT, np.float32)
+    if guard and arrays.problem.rules.lateness_weight:
+        _weigh_arrivals(arrays, guard, runs[:-2])
     rates = np.array([1, model.recovery_share]) / max(model.mean_delay, 0.1)
     survives = np.exp(-np.outer(rates, np.arange(DAY // 4))).astype(np.float32)
     return {
         "runs": runs,
         "lanes": lanes,
+        "recorded": recorded,
         "survives": survives * (survives > 1e-9),
         "touched": np.zeros(len(runs), records.TOUCHED),
         "queue": np.zeros(minutes, np.int32),
@@ -106,6 +119,15 @@ def _runs(arrays: ProblemArrays, trains: Any, links: Any, margin: int) -> Any:
     return whole
 
 
+def _weigh_arrivals(arrays: ProblemArrays, guard: DelayGuard, runs: Any) -> None:
+    """Give each run the trips that end with it as published, and its station's mean lateness."""
+    trips, late = arrays.alighting(arrays.published), guard.steering.lateness(arrays.published)
+    at_station = (trips * late).sum(axis=0) / np.maximum(trips.sum(axis=0), 1e-9)
+    i = np.repeat(np.arange(len(trips)), arrays.order.max(axis=1))
+    n = np.concatenate([route[1:] for route in arrays.routes])
+    runs["trips"], runs["late_otherwise"] = trips[i, n], at_station[n]
+
+
 def _lanes(arrays: ProblemArrays, trains: Any, track: Ints, times: Ints) -> Ints:
     """Return each train's lane: greedily, the one least used by trains near it on its tracks."""
     steps = np.arange(-8, 9)
@@ -135,10 +157,10 @@ def move_runs(s: State, i: int, row: int, priced: bool) -> None:
         kept_out = _share(s, RESERVE, call.departure - call.arrival - visit.usual_dwell)
         kept_in = _share(s, RESERVE, planned - needed) * _share(s, RECOVERY, needed)
         moves = run.departure != call.departure or run.arrival != end.arrival
-        if not (
-            moves or run.kept_out != kept_out or run.kept_in != kept_in or run.calls != end.stops
-        ):
+        restops = run.calls != end.stops or (constants.has_records and run.halts != call.stops)
+        if not (moves or restops or run.kept_out != kept_out or run.kept_in != kept_in):
             continue
+        run.halts = call.stops
         s.now.arrivals += end.stops - run.calls
         run.departure, run.arrival, run.calls = call.departure, end.arrival, end.stops
         run.kept_out, run.kept_in, was_behind = kept_out, kept_in, run.behind
@@ -180,19 +202,47 @@ def take_delays_back(s: State) -> None:
         was = s.touched[n]
         run = s.runs[was.run]
         run.row, run.late_out, run.late_in = was.row, was.late_out, was.late_in
-        run.held, run.counted = was.held, was.counted
+        run.held, run.counted, run.late_trips = was.held, was.counted, was.late_trips
 
 
 @inlined
 def _update(s: State, r: int) -> None:
     """Recompute run r's delays from those that it waits for, and queue its dependants."""
     run, now = s.runs[r], s.now
-    if run.stamp != now.stamp:  # save the old values, and switch to the spare pair of rows
+    old_row, is_first = run.row, run.stamp != now.stamp
+    if is_first:  # save the old values, and switch to the spare pair of rows
         was = s.touched[now.touched]
         was.run, was.row, was.late_out, was.late_in = r, run.row, run.late_out, run.late_in
-        was.held, was.counted = run.held, run.counted
+        was.held, was.counted, was.late_trips = run.held, run.counted, run.late_trips
         run.row, run.stamp = 2 * (NO_DELAY + 2 + 4 * r) + 2 - run.row, now.stamp
         now.touched += 1
+    if s.constants.has_records:
+        if not is_first:  # its rows are about to be overwritten, so compare with a copy
+            old_row = NO_DELAY
+            for d in range(s.lanes.shape[1]):
+                s.lanes[old_row, d] = s.lanes[run.row, d]
+                s.lanes[old_row + 1, d] = s.lanes[run.row + 1, d]
+        late_in, held, departure_changed, arrival_changed = replay_run(s, r, old_row)
+    else:
+        late_out, late_in, held = _estimate(s, r)
+        departure_changed = abs(late_out - run.late_out) > _FADED
+        arrival_changed = abs(late_in - run.late_in) > _FADED
+        run.late_out = late_out
+    was_held, was_counted, was_late_trips = run.held, run.counted, run.late_trips
+    run.late_in, run.held, run.counted = late_in, held, late_in * run.calls
+    s.figures[KNOCK_ON].value += run.held - was_held
+    now.late_minutes += run.counted - was_counted
+    if s.constants.lateness_weight:
+        run.late_trips = run.trips * (late_in if run.calls else run.late_otherwise)
+        added = np.float64(run.late_trips) - np.float64(was_late_trips)
+        s.figures[PASSENGER_MIN].value += s.constants.lateness_weight * added
+    _queue_dependants(s, r, departure_changed, arrival_changed)
+
+
+@inlined
+def _estimate(s: State, r: int) -> tuple[float, float, float]:
+    """Return run r's expected delay on departure and on arrival, and its knock-on delay."""
+    run = s.runs[r]
     ahead, before, lanes = s.runs[run.ahead], s.runs[max(r - 1, 0)], s.lanes
     leaving = _share(s, RESERVE, run.departure - ahead.departure - run.departure_headway)
     arriving = _share(s, RESERVE, run.arrival - ahead.arrival - run.arrival_headway)
@@ -220,13 +270,7 @@ def _update(s: State, r: int) -> None:
         + late_in
         - (late_out + run.incidents) * run.kept_in
     )
-    was_held, was_counted = run.held, run.counted
-    departure_changed = abs(late_out - run.late_out) > _FADED
-    arrival_changed = abs(late_in - run.late_in) > _FADED
-    run.late_out, run.late_in, run.held, run.counted = late_out, late_in, held, late_in * run.calls
-    s.figures[KNOCK_ON].value += run.held - was_held
-    now.late_minutes += run.counted - was_counted
-    _queue_dependants(s, r, departure_changed, arrival_changed)
+    return late_out, late_in, held
 
 
 @inlined

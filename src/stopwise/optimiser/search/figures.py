@@ -18,10 +18,11 @@ import numpy as np
 
 from stopwise.arrays import ProblemArrays
 from stopwise.model.clock import DAY
+from stopwise.optimiser.delay_guard import counts_delays
 from stopwise.optimiser.search import parameters
 from stopwise.optimiser.search import state as records
 from stopwise.optimiser.search.compiled import compiled, inlined
-from stopwise.optimiser.search.delays import has_delays, move_runs, pass_delays_on, take_delays_back
+from stopwise.optimiser.search.delays import move_runs, pass_delays_on, take_delays_back
 from stopwise.optimiser.search.parameters import objective_scale, stop_price
 from stopwise.optimiser.search.penalties import recount_calls
 from stopwise.optimiser.search.state import (
@@ -46,7 +47,7 @@ _LATE_MINUTE = 1.5  # the cost of a minute late at one stop, in stops, where lat
 def has_figures(arrays: ProblemArrays) -> bool:
     """Return whether the rules weigh or limit any figure, so that the search must track them."""
     limited = arrays.problem.rules.max_changed_trains is not None
-    return limited or has_delays(arrays) or _has_passengers(arrays)
+    return limited or counts_delays(arrays.problem) or _has_passengers(arrays)
 
 
 def _has_passengers(arrays: ProblemArrays) -> bool:
@@ -57,6 +58,11 @@ def _has_passengers(arrays: ProblemArrays) -> bool:
 def displacement_weight(arrays: ProblemArrays) -> float:
     """Return the weight of a minute away from the desired departure, kept above 0 to divide by."""
     return max(float(arrays.problem.rules.displacement_weight), 1e-6)
+
+
+def lateness_price(arrays: ProblemArrays) -> float:
+    """Return the cost of a minute late at one stop, which is 0 unless lateness is minimised."""
+    return _LATE_MINUTE * stop_price(arrays) if arrays.problem.rules.minimise == "lateness" else 0.0
 
 
 def figure_tables(arrays: ProblemArrays, margin: int, no_train: float) -> dict[str, Any]:
@@ -106,8 +112,7 @@ def _figures(arrays: ProblemArrays) -> Any:
     figures["weight"][CHANGED_TRAINS] = objective_scale(arrays) * _NEEDLESS_CHANGE * stop
     if rules.max_changed_trains is not None and rules.max_changed_trains < trains:
         figures["limit"][CHANGED_TRAINS] = rules.max_changed_trains
-    if rules.minimise == "lateness":
-        figures["weight"][LATENESS] = _LATE_MINUTE * stop * stops
+    figures["weight"][LATENESS] = lateness_price(arrays) * stops
     if rules.no_worse:
         figures["limit"][TRAVEL] = arrays.travel(arrays.published).sum()
         published = arrays.passenger_minutes(arrays.published, displacement_weight(arrays))
@@ -168,6 +173,7 @@ def _hope_of_delay(s: State) -> float:
     """Return an optimistic guess at what a move saves in delay: a minute for each removed train."""
     knock_on, lateness = s.figures[KNOCK_ON], s.figures[LATENESS]
     minute = knock_on.price + (lateness.price + lateness.weight) / len(s.trains)
+    minute += s.constants.lateness_weight * s.constants.stop_price
     return parameters.HOPE_OF_DELAY * minute * s.now.removed
 
 

@@ -9,9 +9,10 @@ import numpy as np
 from stopwise.arrays import NONE, ProblemArrays
 from stopwise.model.clock import DAY
 from stopwise.model.plan import NEVER, Flags, Ints, Plan
+from stopwise.optimiser.delay_guard import DelayGuard
 from stopwise.optimiser.search import state as records
 from stopwise.optimiser.search.bitsets import ALL, WIDTH
-from stopwise.optimiser.search.delays import delay_tables, has_delays
+from stopwise.optimiser.search.delays import delay_tables
 from stopwise.optimiser.search.figures import displacement_weight, figure_tables, has_figures
 from stopwise.optimiser.search.parameters import (
     objective_scale,
@@ -25,18 +26,19 @@ from stopwise.optimiser.search.state import CHANGED_TRAINS, MOST_REMOVED, Consta
 # These tables are never written, so the copies of a state share them.
 _SHARED = (
     *("routes", "stop_rules", "published", "same_order", "passing"),
-    *("pair_rule", "market_of", "demand_sums"),
+    *("pair_rule", "market_of", "demand_sums", "recorded"),
 )
 
 
-def new_state(arrays: ProblemArrays, stops: Flags) -> State:
+def new_state(arrays: ProblemArrays, stops: Flags, guard: DelayGuard | None = None) -> State:
     """Return a state in which the trains have these stops, and none is on the track yet.
 
-    To use it, take a `copy_state`, write the first paths into `best`, and call `anneal`.
+    To use it, take a `copy_state`, write the first paths into `best`, and call `anneal`. Pass
+    the problem's `guard`, if there is one already, to save drawing its days again.
     """
     (trains, stations), sections = arrays.run.shape, len(arrays.sections)
     rules, delays, scale = arrays.problem.rules, arrays.problem.delays, objective_scale(arrays)
-    margin, last_arrival = _horizon(arrays)
+    (margin, last_arrival), guard = _horizon(arrays), guard or DelayGuard.of(arrays)
     minutes = int(last_arrival.max()) + 2 * margin
 
     def bitsets(rows: int) -> Any:
@@ -73,6 +75,7 @@ def new_state(arrays: ProblemArrays, stops: Flags) -> State:
             no_train=float(no_train),
             late_start=float(delays.late_chance * delays.mean_delay),
             slack_is_reserve=delays.slack_is_reserve,
+            lateness_weight=float(rules.lateness_weight),
             timed_rules=bool(len(periods) or (services["wait_rule"] >= 0).any()),
             track_rules=bool((places["tracks"] >= 0).any()),
             boarding_rules=bool((arrays.on_route != (arrays.boards & arrays.alights)).any()),
@@ -80,7 +83,8 @@ def new_state(arrays: ProblemArrays, stops: Flags) -> State:
             has_figures=has_figures(arrays),
             limits_changes=bool(figures["figures"][CHANGED_TRAINS]["limit"] < inf),
             has_passengers=bool(len(figures["markets"])),
-            has_delays=has_delays(arrays),
+            has_delays=guard is not None,
+            has_records=arrays.problem.recorded is not None,
         ),
         now=now,
         **fleet,
@@ -102,7 +106,7 @@ def new_state(arrays: ProblemArrays, stops: Flags) -> State:
         full=full,
         calling=np.zeros((len(services), minutes), np.int16),
         called=bitsets(len(services)),
-        **delay_tables(arrays, fleet["trains"], fleet["links"], margin, minutes),
+        **delay_tables(arrays, guard, fleet["trains"], fleet["links"], margin, minutes),
         requests=np.zeros(MOST_REMOVED + 1, records.REQUEST),
         removed=np.zeros(trains, np.int64),
         legs=np.zeros(2 * stations, records.LEG),
@@ -310,8 +314,8 @@ def _links(arrays: ProblemArrays, trains: Any, visits: Any) -> Any:
     """Return both ends of every link in order of train, and note them in `trains` and `visits`."""
     ends: list[list[tuple[int, ...]]] = [[] for _ in trains]
     for first, m, later, n, least, most in arrays.links:
-        ends[first].append((m, later, n, -most, -least, 0, 0, False))
-        ends[later].append((n, first, m, least, most, 0, 0, True))
+        ends[first].append((m, later, n, -most, -least, 0, 0, False, 0))
+        ends[later].append((n, first, m, least, most, 0, 0, True, least))
         visits["tied"][first, arrays.routes[first][arrays.order[first, m] - 1]] = True
         visits["tied"][later, n] = True
     trains["end_link"] = np.cumsum([len(own) for own in ends])

@@ -50,6 +50,7 @@ TRAIN = _record(
     first_run=np.int32,  # in `State.runs`
     loss=np.float64,  # the cost of its shift and of its minutes above `fastest`
     trial_loss=np.float64,
+    luck=np.float64,  # the part of its change's gain that cross-validation does not bear out
     placed=np.bool_,  # false while it fits nowhere
     changed=np.bool_,  # its current path is not the published one
     holds_changed=np.bool_,  # the path in `row` is not the published one
@@ -97,6 +98,7 @@ LINK = _record(
     run=np.int32,  # this train's entry in `State.runs`, and the other's
     other_run=np.int32,
     leaves=np.bool_,  # this is the later train
+    needed=np.int32,  # the minutes that it really needs on recorded days
 )
 STATION = _record(
     passing=np.int32,  # how many trains reach it
@@ -200,6 +202,9 @@ RUN = _record(
     late_in=np.float32,
     held=np.float32,  # its part of the knock-on delay
     counted=np.float32,  # its part of the lateness
+    late_trips=np.float32,  # the minutes by which the trips that end here are late
+    trips=np.float32,  # those that end here as published
+    late_otherwise=np.float32,  # how late they are on other trains, if it no longer stops
     first_link=np.int32,  # its train's slice of `State.links`, if it has a link itself
     end_link=np.int32,
     section=np.int16,
@@ -210,6 +215,15 @@ RUN = _record(
     starts=np.bool_,  # it is the train's first run
     calls=np.bool_,  # it ends at a stop
     is_queued=np.bool_,
+    # The rest is only for recorded days; see recorded.py.
+    halts=np.bool_,  # it begins at a stop
+    halted=np.bool_,  # it does so as published
+    called=np.bool_,  # it ends at a stop as published
+    published_departure=np.int32,
+    published_arrival=np.int32,
+    published_dwell=np.int32,  # before the run
+    needed_dwell=np.float32,  # by a late train, if that stop is added
+    day_share=np.float32,  # one over the number of days on which the train ran
 )
 # A run's values before the current move, for undoing it.
 TOUCHED = _record(
@@ -219,6 +233,7 @@ TOUCHED = _record(
     late_in=np.float32,
     held=np.float32,
     counted=np.float32,
+    late_trips=np.float32,
 )
 # The scalars that change as the search runs.
 NOW = _record(
@@ -267,6 +282,7 @@ class Constants(NamedTuple):
     no_train: float  # the minutes of the dummy train, which trips take if no other serves them
     late_start: float  # the expected minutes by which a train starts late
     slack_is_reserve: bool
+    lateness_weight: float
     # Which parts of the search the problem needs.
     timed_rules: bool
     track_rules: bool
@@ -276,6 +292,7 @@ class Constants(NamedTuple):
     limits_changes: bool
     has_passengers: bool
     has_delays: bool
+    has_records: bool
 
 
 class State(NamedTuple):
@@ -321,6 +338,7 @@ class State(NamedTuple):
     # The estimate of delay; see delays.py.
     runs: Any  # RUN[run]
     lanes: Any  # [row, lane]: expected minutes of delay, by the lane of the train that caused it
+    recorded: Any  # [run, table, day]: what really happened; see recorded.py
     touched: Any  # TOUCHED[n]: what this move overwrote
     queue: Any  # [minute]: the first queued run that leaves then
     queued: Bitsets  # [0]: the minutes that have one

@@ -17,7 +17,7 @@ from stopwise.optimiser.search.anneal import anneal
 from stopwise.optimiser.search.compiled import on_first_compile
 from stopwise.optimiser.search.penalties import FALL, REVIEW_MOVES
 from stopwise.optimiser.search.setup import as_calls, as_plan, copy_state, first_stops, new_state
-from stopwise.optimiser.search.state import KNOCK_ON, LATENESS, State
+from stopwise.optimiser.search.state import KNOCK_ON, LATENESS, PASSENGER_MIN, State
 
 # The shares of the effort between two calibrations. The last ones decide what is returned.
 _WHILE_COOLING, _WHILE_FINISHING = 0.02, 0.003
@@ -65,7 +65,9 @@ class Search:
         """
         self._arrays, self._random = arrays, np.random.default_rng(seed)
         stops = first_stops(arrays, arrays.published_stops if start is None else start.stops)
-        self.blank = new_state(arrays, stops)  # never run, only copied
+        self.blank = new_state(arrays, stops, guard)  # never run, only copied
+        if arrays.problem.rules.lateness_weight and arrays.problem.rules.no_worse:
+            self._allow_published_lateness()
         paths = self._first_paths(start if valid else None)
         self._states = [self._started_at(paths) for _ in range(threads)]
         self._calibrations = [guard and Calibration(guard) for _ in range(threads)]
@@ -106,6 +108,14 @@ class Search:
     def best_attempt(self) -> Plan:
         """Return the timetable that breaks the rules least, and of those the cheapest."""
         return as_plan(self._leader().best, self.blank.constants.margin)
+
+    def _allow_published_lateness(self) -> None:
+        """Raise the limit on passenger minutes by what the published timetable's lateness adds."""
+        state = copy_state(self.blank, seed=0)
+        state.best[:] = state.published
+        anneal(state, 0, 1.0, 0.0)
+        late_trips = state.runs["late_trips"].sum(dtype=float)
+        self.blank.figures["limit"][PASSENGER_MIN] += state.constants.lateness_weight * late_trips
 
     def _run_phase(self, phase: parameters.Phase, request: SearchRequest) -> None:
         threads = len(self._states)
