@@ -102,7 +102,7 @@ class ProblemArrays:
     has_path: Flags  # the train has a published path
     fixed: Flags
     links: list[TrainLink]
-    families: list[list[int]]
+    families: list[list[int]]  # and regular intervals, whose stops differ but are kept
 
     @classmethod
     def of(cls, problem: Problem) -> "ProblemArrays":
@@ -113,6 +113,8 @@ class ProblemArrays:
             for first, m, later, n, least, most in problem.links
         ]
         published = Plan.of(problem, published_timetable(problem))
+        regular = {name for ids in problem.intervals for name in ids}
+        families = [*(ids for ids in problem.families if regular.isdisjoint(ids)), *problem.intervals]
         return cls(
             problem=problem,
             **_routes(problem),
@@ -128,7 +130,7 @@ class ProblemArrays:
             has_path=np.array([bool(train.published_times) for train in trains]),
             fixed=np.array([train.fixed for train in trains]),
             links=links,
-            families=[[number[name] for name in ids] for ids in problem.families if len(ids) > 1],
+            families=[[number[name] for name in ids] for ids in families if len(ids) > 1],
         )
 
     def headways(self, section: Section) -> tuple[int, int]:
@@ -396,8 +398,10 @@ def _stops(problem: Problem, links: list[TrainLink]) -> dict[str, Any]:
     must_stop, may_stop, published = (_matrix(problem, False) for _ in range(3))
     stop_cost, base_cost = _matrix(problem, 0.0), np.zeros(len(problem.trains))
     mandatory = np.array([station.mandatory for station in problem.stations])
+    regular = {name for ids in problem.intervals for name in ids}
     for i, train in enumerate(problem.trains):
-        route, keeps_stops = list(train.route), train.fixed_stops or train.fixed
+        route = list(train.route)
+        keeps_stops = train.fixed_stops or train.fixed or train.id in regular
         published[i, list(train.published_stops or ())] = True
         must_stop[i, route] = mandatory[route] & (not train.fixed)
         may_stop[i, route] = published[i, route] if keeps_stops else True

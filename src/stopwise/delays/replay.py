@@ -118,6 +118,14 @@ class RecordedReplay:
         days = np.maximum(self.ran.sum(axis=1), 1)
         return self.events.matrix(self.minutes_late(plan).sum(axis=1, dtype=float) / days)
 
+    def late_trips(self, plan: Plan) -> Floats:
+        """Return, for each day, the minutes by which all trips arrive late.
+
+        A train's recorded days stand in for the others, so the mean is that of a whole day.
+        """
+        trips = self.arrays.alighting(plan)[self.events.visits] * len(self.days)
+        return np.asarray(trips / np.maximum(self.ran.sum(axis=1), 1) @ self.minutes_late(plan))
+
     def counted(self, plan: Plan) -> Flags:
         """Flag, by visit and day, the plan's arrivals at a stop that the records speak of.
 

@@ -32,7 +32,7 @@ class Traffic:
     shown: Shown
     railway: Railway
     families: Sequence[Family]
-    fixed_for_interval: Collection[str]  # planned trains that no family can keep at their interval
+    intervals: Sequence[Family]  # trains that keep a regular interval although their stops differ
     ties: Ties
     coupled: Collection[str]  # planned trains that share their times with another
     warnings: Sequence[str]
@@ -87,9 +87,9 @@ def derive_traffic(
     railway, trains = place_on_track(
         [*planned, *obstacles], families, running, layout, position, track, settings.rules
     )
-    planned, fixed_for_interval = trains[: len(planned)], set[str]()
+    planned, intervals = trains[: len(planned)], list[Family]()
     if settings.format >= 3:
-        families, fixed_for_interval = join_families(planned, families)
+        families, intervals = join_families(planned, families)
     ties, warnings = find_ties(trains, listings, stated, layout, settings)
     obstacles, links = _trim_opposite_trains(
         trains[len(planned) :], planned, ties.links, railway.single
@@ -107,10 +107,11 @@ def derive_traffic(
             f"{counted(len(coupled), 'train')} share their times and track with another, as "
             f"coupled portions do, and keep their published paths: {some(sorted(coupled))}."
         )
-    if names := sorted(fixed_for_interval):
+    if names := sorted(name for interval in intervals for name in interval):
         notes.append(
             f"{counted(len(names), 'train')} keep a regular interval although one stop differs, so "
-            f'they stay as published: {some(names)}. To let them change, set families = "free".'
+            f"they keep their stops and move as one: {some(names)}. To let them change singly, "
+            'set families = "free".'
         )
     if settings.opposite and any(
         frozenset(s) in railway.single for t in planned for s in t.sections
@@ -128,7 +129,7 @@ def derive_traffic(
         shown=shown,
         railway=railway,
         families=families,
-        fixed_for_interval=fixed_for_interval,
+        intervals=intervals,
         ties=ties._replace(links=links),
         coupled=coupled,
         warnings=warnings + notes,

@@ -344,6 +344,15 @@ class Problem:
         asks="changes as one",
         eased="lift",
     )
+    intervals: tuple[tuple[str, ...], ...] = rule(
+        "regular interval",
+        "Lists of train ids, which may hold whole families. The members keep their published "
+        "stops, and at each station lie the same minutes off their published times.",
+        (),
+        broken="the regular interval of {train} is not kept at {station}",
+        asks="keeps its stops and moves as one",
+        eased="lift",
+    )
     demand: tuple[Demand, ...] = rule(
         "demand",
         "Entries `[from, to, start, end, trips]`: trips that wish to leave evenly over the period. "

@@ -176,13 +176,17 @@ def _links(problem: Problem, ids: list[str]) -> Iterator[Inconsistency]:
 
 def _families(problem: Problem) -> Iterator[Inconsistency]:
     trains = {train.id: train for train in problem.trains}
-    for n, family in enumerate(problem.families, 1):
-        for name in family:
-            yield from ((f"families entry {n}", what) for what in _undefined(name, trains))
-            if not trains[name].published_times:
-                yield f"families entry {n}", f"{name} needs its `published_times`"
-    for name in _repeated([name for family in problem.families for name in family]):
-        yield "families", f"{name} is listed twice; join its families into one"
+    for key, groups in ("families", problem.families), ("intervals", problem.intervals):
+        for n, group in enumerate(groups, 1):
+            for name in group:
+                yield from ((f"{key} entry {n}", what) for what in _undefined(name, trains))
+                if not trains[name].published_times:
+                    yield f"{key} entry {n}", f"{name} needs its `published_times`"
+        for name in _repeated([name for group in groups for name in group]):
+            yield key, f"{name} is listed twice; join its {key} into one"
+    for (n, interval), family in product(enumerate(problem.intervals, 1), problem.families):
+        if set() < set(family) - set(interval) < set(family):
+            yield f"intervals entry {n}", f"it holds part of the family of {family[0]}; add the rest"
 
 
 def _recorded_days(problem: Problem) -> Iterator[str]:

@@ -2,7 +2,7 @@
 
 The search steers by one set of simulated days. Its result is confirmed on the problem's own days,
 which the search never sees, so that it cannot fit itself to their luck. With recorded days, both
-sets are the planning days; `proof.py` then judges the finished list on the held-back ones.
+sets are the planning days; the held-back ones judge only the finished list.
 """
 
 from dataclasses import replace

@@ -11,9 +11,12 @@ from threading import Event
 from time import monotonic, thread_time
 
 from stopwise.arrays import ProblemArrays
+from stopwise.delays.held_back import rises
+from stopwise.delays.replay import RecordedReplay
 from stopwise.model.errors import NoTimetableExists
 from stopwise.model.plan import Plan
 from stopwise.model.solution import SolverName
+from stopwise.optimiser.backends.model import Deadline
 from stopwise.optimiser.backends.solver import SolverChoice, choose_solvers
 from stopwise.optimiser.bound import pricing, prove
 from stopwise.optimiser.bound.prove import Bound, least_passenger_minutes, plain_bound
@@ -22,7 +25,9 @@ from stopwise.optimiser.delay_guard import DelayGuard, prices_lateness
 from stopwise.optimiser.effort import CLOCK_LIMIT, Effort
 from stopwise.optimiser.exact.solve import Solved, polish, solve_whole, takes_whole_model
 from stopwise.optimiser.infeasibility.explain import raise_if_impossible
+from stopwise.optimiser.retiming.sweeps import luck, retime
 from stopwise.optimiser.scoreboard import OnProgress, Progress, Scoreboard
+from stopwise.optimiser.search.compiled import on_first_compile
 from stopwise.optimiser.search.threads import Search, SearchRequest
 
 # The shares of a solve's seconds that each kind of work gets.
@@ -32,6 +37,7 @@ CONCLUDING_SHARE = 0.03, 0.3  # the least and the most
 CONCLUDING_SETUPS = 3  # beyond its least share, it takes this many times as long as setting up
 LARGE_MODEL_SHARE = 0.4  # for Gurobi under a full licence
 SMALL_MODEL_SHARE = 0.85  # where the solver is likely to prove the optimum, and end early
+RETIMING_SHARE = 0.5  # on recorded days; where effort is counted in work, this comes on top
 BOUND_SECONDS = 2.0, 15.0  # the least and the most, whatever its share
 BOUND_OVERTIME = 2  # unfinished column generation may add this many times those seconds
 # If the search has nothing valid after this long, another thread looks for rules that conflict.
@@ -60,6 +66,7 @@ class Engines:
         self._made_at, self._seconds_to_conclude = self._setup_clock(), 0.0
         self.board = Scoreboard(arrays, DelayGuard.of(arrays))
         self.search: Search | None = None
+        self.withdrawn: str | None = None  # why a list that was found is not offered
         self.confirmed: Plan | None = None  # the result, before small changes were left out
         # Proofs need a solver even where none is to touch the timetable.
         self._prover = SolverChoice("highs") if self.choice.name == "none" else self.choice
@@ -81,20 +88,24 @@ class Engines:
         """
         if not exact:
             seed, threads, guard = self.effort.seed, self.effort.threads, self.board.guard
-            self.search = Search(
-                self.arrays, seed=seed, threads=threads, start=start, valid=valid, guard=guard
-            )
+            with on_first_compile(self._report_compiling):
+                self.search = Search(
+                    self.arrays, seed=seed, threads=threads, start=start, valid=valid, guard=guard
+                )
             if self.arrays.has_path.all() and not self.effort.draft:
                 # Confirming a result and listing its changes grow with the problem like setting up.
                 least, most = (share * self.effort.seconds for share in CONCLUDING_SHARE)
                 setting_up = self._setup_clock() - self._made_at
                 self._seconds_to_conclude = min(least + CONCLUDING_SETUPS * setting_up, most)
-            self.search.load(on_compile=lambda: self._on_progress(Progress("compile", 0, None, 0)))
+            self.search.load(on_compile=self._report_compiling)
             pricing.load()
         self.board.start_clock()
         self._fallbacks = [plan for plan in known if plan]
         for plan in self._fallbacks:
             self.board.offer(plan)
+
+    def _report_compiling(self) -> None:
+        self._on_progress(Progress("compile", 0, None, 0))
 
     def run(self, last: LastList | None = None) -> Listed | None:
         """Run the engines, leave the result in `board.best`, and return its ranked changes.
@@ -112,7 +123,9 @@ class Engines:
                 self._watch("search", self._pool.submit(self._search, self.search))
                 board.end_stage("search")
                 self._await_explanation()
-                if board.best and self._solver_share and not self.stop.is_set():
+                if board.best and self._recorded_days and not self.stop.is_set():
+                    self._watch(self._selector.name, self._pool.submit(self._retime))
+                elif board.best and self._solver_share and not self.stop.is_set():
                     self._solver_stage(self._polish)
                     self._note_licence()
             else:
@@ -135,12 +148,45 @@ class Engines:
         if arrays.has_path.all() and not self.effort.draft:
             blank = (self.search or Search(arrays, seed=0, threads=1)).blank
             listed = Lister(arrays, blank, board).listed(plan, last, self._selector)
+            listed = listed and self._proven(listed)
             plan = listed.plan if listed else None
         if plan:
             board.settle(plan)
         else:
             board.best = None
         return listed
+
+    def _proven(self, listed: Listed) -> Listed:
+        """Return the list, or an empty one if the held-back days do not bear it out."""
+        days, recorded = self._recorded_days, self.arrays.problem.recorded
+        may_stay = any(plan is self.arrays.published for plan in self._fallbacks)
+        if not (days and recorded and listed.changes and may_stay):
+            return listed
+        if (cost := rises(days.on(recorded.held_back), listed.plan)["cost"]).high < 0:
+            return listed
+        reason = "gained too little to tell from chance" if cost.mean < 0 else "did not gain"
+        self.withdrawn = (
+            f"No change is offered. The best list found {reason} on the latest "
+            f"{len(recorded.held_back)} recorded days, which were held back from planning. More "
+            "days of records may show a gain."
+        )
+        return Listed(self.arrays.published, [], [], listed.selection._replace(changes=0), [])
+
+    @property
+    def _recorded_days(self) -> RecordedReplay | None:
+        """The planning days, where the run plans on records."""
+        days = self.board.guard and self.board.guard.steering
+        return days if isinstance(days, RecordedReplay) and not self.effort.draft else None
+
+    def _retime(self) -> None:
+        """Re-time the best plan on the recorded days, and charge each train for its luck."""
+        board, days, effort, search = self.board, self._recorded_days, self.effort, self.search
+        assert days and search and board.best
+        by_clock = not (effort.as_work or effort.moves)
+        deadline = Deadline(self._seconds_left() if by_clock else None, self._over)
+        if self.choice.name != "none":
+            board.end_stage(retime(board, days, search.blank, self._selector, deadline.share(0.5)))
+        search.blank.trains["luck"] = luck(days, board.best, self._selector, deadline, effort.threads)
 
     def _watch(self, stage: str, work: Future[None]) -> None:
         """Wait for the work, while reporting progress and stopping engines that are not needed."""
@@ -184,6 +230,8 @@ class Engines:
         large, and delays are not in it.
         """
         rules = self.arrays.problem.rules
+        if self._recorded_days:
+            return RETIMING_SHARE * (not self.effort.as_work)
         if self.choice.name == "none" or prices_lateness(self.arrays.problem):
             return 0.0
         small = takes_whole_model(self.arrays, SolverChoice("highs"))

@@ -16,6 +16,7 @@ from stopwise.model.solution import LastChanges, Solution, SolverName
 from stopwise.model.timetable import Timetable, published_timetable
 from stopwise.model.verdict import Fault, Verdict
 from stopwise.optimiser.changes.listing import LastList, Listed
+from stopwise.optimiser.delay_guard import prices_lateness
 from stopwise.optimiser.effort import Effort, cores, shortfall
 from stopwise.optimiser.engines import Engines
 from stopwise.optimiser.hindrances import NO_GAIN, why_no_gain
@@ -52,7 +53,7 @@ def solve(
         raise ValueError("seconds, moves and threads must be above 0")
     if solver not in get_args(SolverName):
         raise ValueError(f"solver must be one of {', '.join(get_args(SolverName))}")
-    if exact and problem.rules.minimise == "lateness":
+    if exact and prices_lateness(problem):
         raise InputError("The exact model cannot minimise lateness; leave out --exact.")
 
     published_is_valid = check(problem, published_timetable(problem)).valid
@@ -158,7 +159,9 @@ def _notes_on_gain(engines: Engines, listed: Listed | None) -> Iterator[str]:
         return
     gained = not arrays.has_path.all() or bool(board.best.differs_from(arrays.published).any())
     spent = search.spent if search and not stop.is_set() else None
-    if not gained and spent:
+    if engines.withdrawn:
+        yield engines.withdrawn
+    elif not gained and spent:
         cure = listed.failed[0].advice if listed and listed.failed else None
         yield why_no_gain(board, engines.confirmed, engines.effort, stop, cure)
     elif not gained:

@@ -150,16 +150,21 @@ def link_faults(problem: Problem, journeys: list[Journey]) -> Iterator[Fault]:
 
 
 def family_faults(problem: Problem, journeys: list[Journey]) -> Iterator[Fault]:
-    """Yield a fault for each family whose members do not all change in the same way."""
+    """Yield a fault for each family, or regular interval, whose members do not change alike."""
     by_id = {journey.train.id: journey for journey in journeys}
-    for family in problem.families:
-        changes: dict[tuple[int, str], set[tuple[bool, int]]] = defaultdict(set)
-        for journey in filter(None, map(by_id.get, family)):
-            for m, was in journey.published.items():
-                if was.arrival is not None:
-                    changes[m, "in"].add((m in journey.stops, journey.arrival[m] - was.arrival))
-                if was.departure is not None:
-                    late = journey.departure[m] - was.departure
-                    changes[m, "out"].add((m in journey.stops, late))
-        if apart := [m for (m, _), seen in changes.items() if len(seen) > 1]:
-            yield broken("families", train=family[0], station=problem.stations[apart[0]].name)
+    for key, groups in ("families", problem.families), ("intervals", problem.intervals):
+        for group in groups:
+            changes: dict[tuple[int, str], set[tuple[bool, int]]] = defaultdict(set)
+            apart = []
+            for journey in filter(None, map(by_id.get, group)):
+                for m, was in journey.published.items():
+                    stops = key == "families" and m in journey.stops
+                    if key == "intervals" and was.stops != (m in journey.stops):
+                        apart.append(m)
+                    if was.arrival is not None:
+                        changes[m, "in"].add((stops, journey.arrival[m] - was.arrival))
+                    if was.departure is not None:
+                        changes[m, "out"].add((stops, journey.departure[m] - was.departure))
+            apart += [m for (m, _), seen in changes.items() if len(seen) > 1]
+            if apart:
+                yield broken(key, train=group[0], station=problem.stations[apart[0]].name)

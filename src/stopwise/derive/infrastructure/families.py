@@ -55,11 +55,11 @@ def _regular(times: list[int]) -> Iterator[set[int]]:
 
 def join_families(
     trains: Sequence[PublishedTrain], families: Sequence[Family]
-) -> tuple[list[Family], set[str]]:
+) -> tuple[list[Family], list[Family]]:
     """Join the families and single trains that make a regular interval together.
 
-    Returns the new families, and the trains that must stay as published. A family's members all
-    stop alike, so an interval that includes a train with other stops is kept by fixing its trains.
+    Returns the new families, and the intervals that no family can keep, since a family's members
+    all stop alike and theirs do not.
     """
     by_id = {train.id: train for train in trains}
     unit = {name: (name,) for name in by_id} | {n: family for family in families for n in family}
@@ -79,7 +79,7 @@ def join_families(
         tied = [other for other in patterns if not other.isdisjoint(pattern)]
         patterns = [other for other in patterns if other not in tied] + [pattern.union(*tied)]
 
-    joined, fixed = [], set[str]()
+    joined, intervals = [], []
     for pattern in patterns:
         alike: list[list[Family]] = []
         for each in sorted(pattern, key=lambda each: (-len(each), each)):
@@ -93,8 +93,9 @@ def join_families(
             names = {name for each in group for name in each}
             joined.append(tuple(name for name in by_id if name in names))
         if len(alike) > 1:
-            fixed.update(*pattern)
-    return joined, fixed
+            names = {name for each in pattern for name in each}
+            intervals.append(tuple(name for name in by_id if name in names))
+    return joined, intervals
 
 
 def _regular_rows(

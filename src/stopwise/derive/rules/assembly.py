@@ -79,6 +79,7 @@ def assemble(
             for _, _, (one, arrives), (other, leaves), least, most in traffic.ties.links
         ),
         families=tuple(traffic.families),
+        intervals=tuple(traffic.intervals),
         delays=DelayModel(**settings.stress.written(DelayModel)),
         published=PublishedTotals(travel=travel, stops=stops, dwell=dwell),
     )

@@ -70,7 +70,6 @@ def derive_trains(
             slack = written[train.origin : train.destination] if written else limits.slack(run)
             rules = {"train_class": name, "run": run, "max_slack": slack}
             rules["fixed"] = train.id in unchanged or train.has_disputed_dwell
-            rules["fixed"] |= train.id in traffic.fixed_for_interval
             rules["fixed"] |= _is_held_midway(train, own, settings)
             rules |= held_windows(train, own, traffic.shown, settings) | own.written(TrainRules)
             rules["fixed"] |= train.is_headway_based

@@ -204,7 +204,8 @@ def families(f: Formulation) -> None:
             for i in members[1:]:
                 lag = int(published[i, m] - published[members[0], m])
                 f.require("families", time(i, m) - time(members[0], m), lag, lag)
-                f.require("families", f.x(i, m) - f.x(members[0], m), 0, 0)
+                if arrays.may_stop[i, m] and not arrays.must_stop[i, m]:
+                    f.require("families", f.x(i, m) - f.x(members[0], m), 0, 0)
 
 
 def _either(

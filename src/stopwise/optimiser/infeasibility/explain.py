@@ -214,6 +214,8 @@ def _name(problem: Problem, rule: Constraint) -> str:
             return f"{problem.links[n].train} to {problem.links[n].later_train}"
         case "families":
             return f"the family of {problem.families[n][0]}"
+        case "intervals":
+            return f"the regular interval of {problem.intervals[n][0]}"
         case _:
             return "the timetable"
 

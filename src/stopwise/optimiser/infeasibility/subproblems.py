@@ -26,7 +26,7 @@ from stopwise.optimiser.time_windows import TimeWindows
 DROPPED = NEVER  # steps of easing after which nothing is left of a rule
 TRAFFIC = "traffic"  # the key of the pseudo-rule that a train can get in other trains' way
 ALWAYS = "max_shift", "headway", "max_dwell"  # the model needs them, so they can only be eased
-LISTS = "od_minimum", "single_track", "links", "families"
+LISTS = "od_minimum", "single_track", "links", "families", "intervals"
 # The rules that still restrict the stops in a model without the trains' times. Those of the first
 # group also depend on the minutes at which each train could call.
 _ABOUT_TIME = {

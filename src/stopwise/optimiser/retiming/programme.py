@@ -7,14 +7,13 @@ is as good as it claims. So every model fits the licence that comes with gurobip
 """
 
 from collections.abc import Iterator
-from threading import Event
 
 import numpy as np
 
 from stopwise.arrays import NONE
 from stopwise.delays.replay import Network, RecordedReplay, replay
 from stopwise.model.plan import NEVER, Flags, Floats, Ints, Plan
-from stopwise.optimiser.backends.model import Limits, Model
+from stopwise.optimiser.backends.model import Deadline, Limits, Model
 from stopwise.optimiser.backends.solver import RESTRICTED_SIZE, Session, SolverChoice
 from stopwise.optimiser.retiming.costs import Costs
 from stopwise.optimiser.retiming.rules import TimeRules
@@ -46,10 +45,10 @@ class Sweep:
             self.most_held = max(published.sum(), self.state.held.sum(dtype=float))
         self.solver: str | None = None  # the one that solved the last block
 
-    def run(self, choice: SolverChoice, stop: Event, offset: bool = False) -> Plan:
+    def run(self, choice: SolverChoice, deadline: Deadline, offset: bool = False) -> Plan:
         """Return the re-timed plan. With `offset`, the blocks part at other trains than without."""
         for trains in self._blocks(offset):
-            if not stop.is_set():
+            if not deadline.passed():
                 _Block(self, trains).improve(choice)
         return self.events.plan(self.stops, self.times)
 
@@ -133,8 +132,8 @@ class _Block:
             sweep.solver = session.name
 
         # A half step is tried too, since rounding may use up the knock-on delay that is spare.
-        tried = np.unique([np.floor(best * part + at) for part in (1, 0.5) for at in _THRESHOLDS], axis=0)
-        allowed = (each for each in tried if self.travel @ each <= sweep.spare_travel)
+        tried = np.unique([np.floor(best * part + at + 1e-4) for part in (1, 0.5) for at in _THRESHOLDS], axis=0)
+        allowed = filter(self._keeps_rules, tried)
         for cost, whole in sorted(((self._cost(each), each) for each in allowed), key=lambda c: c[0]):
             if cost < before - _LEAST_GAIN and self._held_after(whole) <= sweep.most_held:
                 sweep.times[self.own] += whole.astype(np.int64)[self.moved_by]
@@ -176,6 +175,15 @@ class _Block:
             steps = zip(*np.unique(slopes, return_counts=True), strict=True)
             terms = {model.variable(0, minutes, cost=slope): -1.0 for slope, minutes in steps}
             model.row(terms | {v: 1}, low[v], low[v])
+
+    def _keeps_rules(self, moves: Floats) -> bool:
+        """Return whether whole moves keep the rules, which the solver does only within a tolerance."""
+        times, rules = self.sweep.times + np.append(moves, 0)[self.column], self.sweep.rules
+        gaps = rules.gaps[:, (self.column[rules.gaps[:2]] < self.size).any(axis=0)]
+        gap = times[gaps[1]] - times[gaps[0]]
+        within = (rules.earliest <= times) & (times <= rules.latest)
+        fits = within[self.own].all() and ((gaps[2] <= gap) & (gap <= gaps[3])).all()
+        return bool(fits and self.travel @ moves <= self.sweep.spare_travel)
 
     def _replay(self, moves: Floats, network: Network) -> Floats:
         """Replay the days with these moves, and return the arrivals' minutes late on each."""

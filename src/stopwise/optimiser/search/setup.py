@@ -145,7 +145,8 @@ def first_stops(arrays: ProblemArrays, wanted: Flags) -> Flags:
             own[optional[own[optional]][::-1][: max(surplus, 0)]] = False
     for family in arrays.families:  # all members stop like the first one that serves the station
         on_route = arrays.on_route[family]
-        stops[family] = on_route & stops[family][on_route.argmax(axis=0), np.arange(len(need))]
+        alike = on_route & stops[family][on_route.argmax(axis=0), np.arange(len(need))]
+        stops[family] = (alike & arrays.may_stop[family]) | arrays.must_stop[family]
     return stops
 
 
@@ -216,7 +217,7 @@ def _trains(arrays: ProblemArrays, stops: Flags, margin: int, last_arrival: Ints
         trains[name] = getattr(arrays, name)
     for family in arrays.families:  # a family keeps its published paths together, or not at all
         published = arrays.published_stops[family]
-        alike = published == (published.any(axis=0) & arrays.on_route[family])
+        alike = published == (published.any(axis=0) & arrays.may_stop[family])
         trains["may_keep"][family] = arrays.may_keep[family].all() and alike.all()
     for name in "expected", "earliest_departure", "latest_departure", "earliest_arrival":
         trains[name] = getattr(arrays, name) + margin
@@ -306,7 +307,8 @@ def _lag(arrays: ProblemArrays, leader: int, i: int) -> int | None:
         *(was.arrival[i] - was.arrival[leader])[route],
         *(was.departure[i] - was.departure[leader])[route],
     }
-    same = len(lags) == 1 and np.array_equal(arrays.section[i], arrays.section[leader])
+    alike = (np.array_equal(each[i], each[leader]) for each in (arrays.section, arrays.must_stop))
+    same = len(lags) == 1 and all(alike)
     return int(lags.pop()) if same else None
 
 

@@ -1,0 +1,48 @@
+"""Judges a finished timetable on the recorded days that were kept out of all planning."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stopwise.delays.replay import RecordedReplay
+from stopwise.model.plan import Floats, Plan
+
+CONFIDENCE = 0.9
+
+
+class Rise(NamedTuple):
+    """How much a figure rises on a mean day, with its confidence interval."""
+
+    mean: float
+    low: float
+    high: float
+
+    @classmethod
+    def of(cls, daily: Floats) -> "Rise":
+        """Return Student's interval for these daily rises, which takes them as independent."""
+        from scipy.special import stdtrit
+
+        error = daily.std(ddof=1) / np.sqrt(len(daily))
+        half = float(stdtrit(len(daily) - 1, (1 + CONFIDENCE) / 2) * error)
+        return cls(mean := float(daily.mean()), mean - half, mean + half)
+
+
+def rises(days: RecordedReplay, plan: Plan) -> dict[str, Rise]:
+    """Return by how much a plan's figures exceed the published ones on these days, by their keys.
+
+    `felt_min` is passenger minutes with `lateness_weight` times the trips' lateness, and `cost` is
+    what the optimiser minimises.
+    """
+    arrays, published, problem = days.arrays, days.arrays.published, days.arrays.problem
+    before, after = days.run(published)._asdict(), days.run(plan)._asdict()
+    daily = {key: after[key] - before[key] for key in before}
+    late_trips = days.late_trips(plan) - days.late_trips(published)
+    passengers = arrays.passenger_minutes(plan) - arrays.passenger_minutes(published)
+    daily["felt_min"] = passengers + problem.rules.lateness_weight * late_trips
+    objective = arrays.objective(plan) - arrays.objective(published)
+    daily["cost"] = objective + problem.late_trip_cost * late_trips
+    if problem.rules.minimise == "lateness":
+        daily["cost"] = daily["mean_lateness_min"]
+    return {key: Rise.of(values) for key, values in daily.items()}
+
+
