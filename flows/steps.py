@@ -19,7 +19,14 @@ from stopwise.model.solution import LastChanges
 from stopwise.model.workspace import Workspace
 from stopwise.runtime.watch import log_failure, raise_if_stopped, warn
 from stopwise.tasks.optimise import analyse
-from stopwise.tasks.prepare import derive, forget_actuals, ingest, match_actuals, read_last_changes
+from stopwise.tasks.prepare import (
+    add_recorded_days,
+    derive,
+    forget_actuals,
+    ingest,
+    match_actuals,
+    read_last_changes,
+)
 from stopwise.tasks.publish import (
     Finished,
     attach_summary,
@@ -62,7 +69,6 @@ class Prepared(NamedTuple):
     curated: "Curated"
     checks: "pl.DataFrame"
     last: LastChanges | None = None
-    recorded: "pl.DataFrame | None" = None  # as `actuals.recorded.recorded_delays` returns it
 
     @property
     def request(self) -> SolveRequest:
@@ -115,14 +121,15 @@ def prepare(
         staged = staged or do(ingest.with_options(**RETRY), job, staging)
         curated = do(derive, job, staged)
         checks = do(validate_inputs, job, staged, curated)
-        recorded = None
         if job.actuals:
             records, recorded = do(match_actuals, job, staged, curated)
             checks = do(validate_actuals, job, staged, curated, checks, records, recorded)
             curated = replace(curated, warnings=(*curated.warnings, *records.warnings))
+            if recorded is not None:
+                curated = do(add_recorded_days, job, curated, recorded)
         else:
             forget_actuals(job)
-        return Prepared(job, staged, curated, checks, do(read_last_changes, job), recorded)
+        return Prepared(job, staged, curated, checks, do(read_last_changes, job))
     except Exception as error:
         return failed(job, error, staged)
 
@@ -156,7 +163,7 @@ def finish_kept_runs(workspace: Workspace) -> None:
 
 
 def _check_and_keep(prepared: Prepared, found: Timetables | Exception) -> Finished | JobOutcome:
-    job, staged, curated, checks, *_ = prepared
+    job, staged, curated, checks, _ = prepared
     if isinstance(found, Exception):
         return failed(job, found, staged)
     try:

@@ -9,7 +9,7 @@ import polars as pl
 from stopwise.actuals.loading import forget_records
 from stopwise.actuals.recorded import Records, match_records, recorded_delays
 from stopwise.derive.curated import Curated
-from stopwise.derive.pipeline import derive_line
+from stopwise.derive.pipeline import derive_line, planned_on_records
 from stopwise.fetch.actuals import fetch_records
 from stopwise.fetch.http import FetchError
 from stopwise.fetch.snapshot import Fetcher
@@ -105,6 +105,20 @@ def match_actuals(
     for warning in warnings:
         warn(f"{job.label}: {warning}")
     return replace(records, warnings=warnings), recorded
+
+
+@step("plan on records {job.label}")
+def add_recorded_days(job: Job, curated: Curated, recorded: pl.DataFrame) -> Curated:
+    """Put the recorded days, and the running times that they prove, into the problem."""
+    planned = planned_on_records(curated, recorded, job.settings)
+    if days := planned.problem.recorded:
+        tell(
+            f"{job.label}: planning on {len(days.planning)} recorded days, and holding back the "
+            f"latest {len(days.held_back)} to judge the result."
+        )
+    for warning in planned.warnings[len(curated.warnings) :]:
+        warn(f"{job.label}: {warning}")
+    return planned
 
 
 def forget_actuals(job: Job) -> None:

@@ -14,6 +14,8 @@
 -- passenger_gain_range: The least and the most passenger minutes gained, over results.demand_variants.
 -- journey_min: The minutes of all trips that have a journey, with changes of train; NULL without demand.
 -- no_journey_trips: Trips that have no journey. They add no minutes, so compare those only if these are equal.
+-- delays: What the delay figures rest on: 'assumed delays', or the held-back 'recorded days'.
+-- felt_min: Passenger minutes with the trips' weighted lateness; NULL unless lateness_weight is set.
 CREATE OR REPLACE VIEW results.run_summary AS
 SELECT
     run_id, line, snapshot, scenario, sweep_id, service_day, finished_at, trains,
@@ -36,7 +38,8 @@ SELECT
     change_count, changed_trains, inherited_conflicts, minimised, gap_is_meaningful,
     passenger_gain_range,
     published_journey_min, journey_min AS optimised_journey_min,
-    published_no_journey_trips, no_journey_trips AS optimised_no_journey_trips
+    published_no_journey_trips, no_journey_trips AS optimised_no_journey_trips,
+    delays, published_felt_min, felt_min AS optimised_felt_min
 FROM results.runs
 LEFT JOIN (
     SELECT run_id, [min(passenger_gain_min), max(passenger_gain_min)] AS passenger_gain_range
@@ -62,7 +65,7 @@ LEFT JOIN (
         max(punctual_share) FILTER (timetable = 'published') AS published_punctual_share,
         max(punctual_share) FILTER (timetable = 'optimised') AS optimised_punctual_share
     FROM results.stress GROUP BY run_id
-) AS delays USING (run_id)
+) AS stressed USING (run_id)
 LEFT JOIN (
     SELECT
         run_id,

@@ -1,7 +1,8 @@
 -- The study's Table 11: the verifier's totals for the published and the optimised timetable.
 -- objective: The timetable's score; lower is better.
+-- delays: What the two delay figures rest on: 'assumed delays' or 'recorded days'.
 CREATE OR REPLACE VIEW results.totals AS
-SELECT sides.*, knock_on_min, mean_lateness_min
+SELECT sides.*, knock_on_min, mean_lateness_min, delays
 FROM (
     SELECT
         run_id, 'published' AS timetable, trains, published_stops AS stops,

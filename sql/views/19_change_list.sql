@@ -21,6 +21,9 @@
 -- needs: The ids of the earlier changes that it depends on; NULL in those runs too.
 -- passenger_gain_range: The least and the most passenger minutes that it gains under the demand variants; NULL in those runs, and without demand.
 -- gaining_variants: The number of those variants under which it gains.
+-- delays: What the delay gains rest on: 'assumed delays', or the held-back 'recorded days'.
+-- felt_gain_min: Passenger minutes with lateness gained; NULL unless lateness_weight is set.
+-- planned_objective_gain: With records, the gain on the planning days. On the held-back days a single change may lose by chance.
 CREATE OR REPLACE VIEW results.change_list AS
 SELECT
     run_id, rank, members.trains, description, objective_gain,
@@ -35,7 +38,7 @@ SELECT
     CASE WHEN needs = '' THEN []::VARCHAR[] ELSE string_split(needs, ' ') END AS needs,
     CASE WHEN gaining_variants IS NOT NULL
         THEN [least_passenger_gain_min, most_passenger_gain_min] END AS passenger_gain_range,
-    gaining_variants
+    gaining_variants, changes.delays, felt_gain_min, planned_objective_gain
 FROM results.run_changes AS changes
 JOIN (
     SELECT run_id, rank, list(train_id ORDER BY train_order) AS trains

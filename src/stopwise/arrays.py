@@ -114,7 +114,10 @@ class ProblemArrays:
         ]
         published = Plan.of(problem, published_timetable(problem))
         regular = {name for ids in problem.intervals for name in ids}
-        families = [*(ids for ids in problem.families if regular.isdisjoint(ids)), *problem.intervals]
+        families = [
+            *(ids for ids in problem.families if regular.isdisjoint(ids)),
+            *problem.intervals,
+        ]
         return cls(
             problem=problem,
             **_routes(problem),

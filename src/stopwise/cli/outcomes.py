@@ -12,12 +12,14 @@ from stopwise.cli.output import (
 )
 from stopwise.evaluation.changes import change_summaries
 from stopwise.evaluation.figures import (
+    delay_kind,
     demand_kind,
     paired_figures,
     passenger_gain_range,
     summary_rows,
 )
 from stopwise.evaluation.passenger_checks import advice_on_counts
+from stopwise.evaluation.proof import proof_values
 from stopwise.evaluation.wording import difference, number, percent_change
 from stopwise.jobs.outcome import JobOutcome
 from stopwise.model.run_record import RunRecord
@@ -30,6 +32,7 @@ CHANGES_SHOWN = 5
 _TOTALS = (
     *("objective", "travel_min", "stops", "dwell_min"),
     *("passenger_min", "knock_on_min", "mean_lateness_min", "journey_min", "no_journey_trips"),
+    "felt_min",
 )
 _RUN_KEYS = (
     *_TOTALS,
@@ -37,8 +40,9 @@ _RUN_KEYS = (
     *("deviation_min", "demand", "run_id", "bound", "gap", "gap_is_meaningful", "minimised"),
     *("changed_trains", "warnings", "notes", "interrupted", "note", "report", "changes"),
     *("inherited_conflicts", "change_count", "selection", "passenger_gain_range"),
+    *("delays", "held_back"),
 )
-_COMPARED = "changed trains", "travel", "passenger min", "knock-on", "lateness"
+_COMPARED = "changed trains", "travel", "passenger min", "knock-on", "lateness", "resting on"
 
 
 class Ended(NamedTuple):
@@ -74,6 +78,7 @@ def _run_values(record: RunRecord) -> dict[str, Any]:
         **paired_figures(record),
         **{k: getattr(record, k) for k in ("run_id", "warnings", "interrupted", "note")},
         "notes": [*filter(None, [advice_on_counts(record)]), *record.notes],
+        "held_back": proof_values(record),
         "passenger_gain_range": passenger_gain_range(record),
         **{key: getattr(record.optimiser, key, None) for key in ("bound", "gap")},
         "gap_is_meaningful": record.has_useful_bound,
@@ -194,9 +199,14 @@ def _print_against_published(first: str, records: dict[str, RunRecord | None]) -
             before, after, demand = record.before, record.after, demand_kind(record.problem)
             changes = (
                 percent_change(before.travel_min, after.travel_min),
-                passenger_change(before.passenger_min, after.passenger_min, demand),
+                passenger_change(
+                    before.felt_min or before.passenger_min,
+                    after.felt_min or after.passenger_min,
+                    demand,
+                ),
                 percent_change(before.knock_on_min, after.knock_on_min),
                 percent_change(before.mean_lateness_min, after.mean_lateness_min),
+                delay_kind(record.problem),
             )
             rows.append((name, _changed_trains(record), *changes))
     print("\nAgainst the published timetable:")

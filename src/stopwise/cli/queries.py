@@ -28,7 +28,8 @@ _RUNS = """
         gap_is_meaningful, minimised, change_count, changed_trains, inherited_conflicts,
         optimised_passenger_min AS passenger_min, published_passenger_min, demand,
         optimised_knock_on_min AS knock_on_min, published_knock_on_min,
-        optimised_mean_lateness_min AS mean_lateness_min, published_mean_lateness_min
+        optimised_mean_lateness_min AS mean_lateness_min, published_mean_lateness_min,
+        delays, optimised_felt_min AS felt_min, published_felt_min
     FROM results.run_summary
     JOIN (SELECT run_id, sweep_setting, sweep_value, interrupted FROM results.runs) USING (run_id)
     ORDER BY run_id DESC
@@ -86,6 +87,8 @@ def _run_row(run: dict[str, Any]) -> tuple[object, ...]:
         run["minimised"] == "lateness" and "punctuality",
         run["interrupted"] and "interrupted",
     ]
+    passengers = "passenger_min" if run["felt_min"] is None else "felt_min"
+    lateness = percent_change(run["published_mean_lateness_min"], run["mean_lateness_min"])
     return (
         run["run_id"],
         run["line"],
@@ -96,8 +99,8 @@ def _run_row(run: dict[str, Any]) -> tuple[object, ...]:
         f"{run['gap_percent'] or 0:.2f}%" if run["gap_is_meaningful"] else "loose",
         run["saved_min"],
         run["change_count"],
-        passenger_change(run["published_passenger_min"], run["passenger_min"], run["demand"]),
-        percent_change(run["published_mean_lateness_min"], run["mean_lateness_min"]),
+        passenger_change(run[f"published_{passengers}"], run[passengers], run["demand"]),
+        lateness and f"{lateness} ({run['delays']})",
     )
 
 

@@ -8,7 +8,14 @@ from typing import Any
 
 from stopwise.cli.flags import RUN_HELP, add_home, add_json, number_up_to, whole_number
 from stopwise.cli.output import print_json, print_table, print_wrapped, say
-from stopwise.evaluation.wording import ASSUMED_DEMAND, count, number, saving_range
+from stopwise.evaluation.wording import (
+    ASSUMED_DELAYS,
+    ASSUMED_DEMAND,
+    RECORDED_DAYS,
+    count,
+    number,
+    saving_range,
+)
 from stopwise.model.errors import InputError
 from stopwise.model.workspace import Workspace
 from stopwise.model.writing import is_standard_output
@@ -108,19 +115,21 @@ def _heading(run: Row) -> str:
         goal = " The run minimised the mean lateness, not the objective."
     if run["demand"] == ASSUMED_DEMAND:
         demand = f" Passenger minutes are of {ASSUMED_DEMAND}."
+    days = "the held-back recorded days" if run["delays"] == RECORDED_DAYS else ASSUMED_DELAYS
     return (
         f"{name}: {count(run['change_count'], 'change')} to {run['changed_trains']:,} of "
         f"{count(run['trains'], 'train')}, with a gain of {gain} in the objective.{goal} Each "
-        f"change counts on top of those before it; fewer minutes are better.{demand}"
+        f"change counts on top of those before it; fewer minutes are better.{demand} Delay figures "
+        f"are of {days}."
     )
 
 
 def _print_change(change: Row, why: str, lead: str) -> None:
-    from stopwise.evaluation.figures import FOUR_FIGURES
+    from stopwise.evaluation.figures import FELT, FOUR_FIGURES
 
     effects = ", ".join(
         f"{figure.name} {number(-change[figure.gain], figure.digits, signed=True)}"
-        for figure in FOUR_FIGURES
+        for figure in (*FOUR_FIGURES, FELT)
         if change[figure.gain] is not None
     )
     indent = " " * len(lead)
@@ -128,9 +137,13 @@ def _print_change(change: Row, why: str, lead: str) -> None:
     print_wrapped(f"{change['description']}. [{change['id']}]", lead)
     if why:
         print_wrapped(why, indent)
-    print_wrapped(f"Gain {number(change['objective_gain'], 1)}; {effects}.", indent)
+    gain = number(change["objective_gain"], 1)
+    if (planned := change["planned_objective_gain"]) is not None:
+        gain += f" ({number(planned, 1)} on the planning days)"
+    print_wrapped(f"Gain {gain}; {effects}.", indent)
     if change["passenger_gain_range"]:
         saved = saving_range(change["passenger_gain_range"], "passenger minutes")
+        saved += "" if change["felt_gain_min"] is None else ", before lateness"
         print_wrapped(f"Under the variants of the demand it {saved}.", indent)
     if change["worse_on"]:
         print_wrapped(f"Ending here is worse than published on {change['worse_on']}.", indent)
@@ -168,9 +181,11 @@ def stress_command(args: argparse.Namespace) -> int:
         record = load_run(con, resolve_run(con, args.run_name))
     given = {name: value for name in _STRESS_FLAGS if (value := getattr(args, name)) is not None}
     delays = replace(record.problem.delays, **given)
-    problem = replace(record.problem, delays=delays)
+    # The flags that describe drawn days ask for those, even where the run has records.
+    recorded = None if given.keys() - {"punctual_limit"} else record.problem.recorded
+    problem = replace(record.problem, delays=delays, recorded=recorded)
     before, after = (evaluate(problem, each) for each in (record.published, record.timetable))
-    figures = stress_table(before, after, delays)
+    figures = stress_table(before, after, problem)
     is_fragile = is_more_fragile(figures, problem.rules)
     by_timetable = {row.pop("timetable"): row for row in figures.to_dicts()}
 
@@ -180,11 +195,13 @@ def stress_command(args: argparse.Namespace) -> int:
         return 0
     rate = delays.incidents_per_hour
     incidents = f" and is held up {rate:g} times an hour" if rate else ""
-    print(
-        f"Run {record.run_id}, {record.line}: {delays.days:,} simulated days. Each train starts "
-        f"late with chance {delays.late_chance:g}{incidents}, by {delays.mean_delay:g} min on "
-        "average."
+    days = (
+        f"{delays.days:,} simulated days of {ASSUMED_DELAYS}. Each train starts late with chance "
+        f"{delays.late_chance:g}{incidents}, by {delays.mean_delay:g} min on average"
     )
+    if recorded:
+        days = f"the {len(recorded.held_back)} recorded days that were held back from planning"
+    print(f"Run {record.run_id}, {record.line}: {days}.")
     if record.note:
         print(record.note)
     print()

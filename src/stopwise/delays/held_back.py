@@ -30,19 +30,14 @@ class Rise(NamedTuple):
 def rises(days: RecordedReplay, plan: Plan) -> dict[str, Rise]:
     """Return by how much a plan's figures exceed the published ones on these days, by their keys.
 
-    `felt_min` is passenger minutes with `lateness_weight` times the trips' lateness, and `cost` is
-    what the optimiser minimises.
+    `felt_min` is passenger minutes with `lateness_weight` times the trips' lateness.
     """
     arrays, published, problem = days.arrays, days.arrays.published, days.arrays.problem
     before, after = days.run(published)._asdict(), days.run(plan)._asdict()
-    daily = {key: after[key] - before[key] for key in before}
+    daily = {key: after[key] - before[key] for key in before if key != "late_start_min"}
     late_trips = days.late_trips(plan) - days.late_trips(published)
     passengers = arrays.passenger_minutes(plan) - arrays.passenger_minutes(published)
     daily["felt_min"] = passengers + problem.rules.lateness_weight * late_trips
     objective = arrays.objective(plan) - arrays.objective(published)
-    daily["cost"] = objective + problem.late_trip_cost * late_trips
-    if problem.rules.minimise == "lateness":
-        daily["cost"] = daily["mean_lateness_min"]
+    daily["objective"] = objective + problem.late_trip_cost * late_trips
     return {key: Rise.of(values) for key, values in daily.items()}
-
-

@@ -71,7 +71,9 @@ class OwnDelays:
             usual = _median(np.where(free[rows], table[rows], np.nan)[:, planning])
             table[rows] = np.where(held[rows], np.minimum(table[rows], usual), table[rows])
         overrun[origins] = overrun[origins - 1] = 2 * ABSENT
-        return cls(date, late, np.hstack([seen, repeated]), overrun, release, usual_dwell, link_minutes)
+        return cls(
+            date, late, np.hstack([seen, repeated]), overrun, release, usual_dwell, link_minutes
+        )
 
 
 class _Running(NamedTuple):
@@ -98,8 +100,12 @@ class _Running(NamedTuple):
         arrays, (trains, stations) = events.arrays, events.visits
         stops, other = arrays.published.stops, like[trains]
         lent = np.maximum(events.departures(other, stations), 0)  # the like's departure there
-        same_stop = arrays.on_route[other, stations] & (stops[other, stations] == stops[events.visits])
-        same_run = same_stop & (arrays.following[other, stations] == arrays.following[events.visits])
+        same_stop = arrays.on_route[other, stations] & (
+            stops[other, stations] == stops[events.visits]
+        )
+        same_run = same_stop & (
+            arrays.following[other, stations] == arrays.following[events.visits]
+        )
         same_run[:-1] &= same_stop[1:]
         planned = np.diff(times, prepend=0)[:, None]
         taken = np.vstack([self.overrun + planned, self.overrun[:1]])
@@ -172,7 +178,9 @@ def _fill_gaps(events: Events, late: Singles, times: Ints) -> None:
         before, after = np.clip([before, after], 0, count - 1)
         share = (clock[:, None] - clock[before]) / np.maximum(clock[after] - clock[before], 1)
         start, end = (np.take_along_axis(own, at, axis=0) for at in (before, after))
-        own[:] = np.nan_to_num(np.rint((start + share * (end - start)) * _STEPS) / _STEPS, nan=ABSENT)
+        own[:] = np.nan_to_num(
+            np.rint((start + share * (end - start)) * _STEPS) / _STEPS, nan=ABSENT
+        )
 
 
 def _usual_dwells(events: Events, late: Singles, seen: Flags, times: Ints) -> Floats:

@@ -126,6 +126,10 @@ class RecordedReplay:
         trips = self.arrays.alighting(plan)[self.events.visits] * len(self.days)
         return np.asarray(trips / np.maximum(self.ran.sum(axis=1), 1) @ self.minutes_late(plan))
 
+    def late_trip_minutes(self, plan: Plan) -> float:
+        """Return the minutes by which all trips arrive late on a mean day."""
+        return float(self.late_trips(plan).mean())
+
     def counted(self, plan: Plan) -> Flags:
         """Flag, by visit and day, the plan's arrivals at a stop that the records speak of.
 
@@ -144,7 +148,10 @@ class RecordedReplay:
         events, shifts, counted = self.events, self.shifts(plan), self.counted(plan)
         real, _, held, _ = self.replayed(self.network(plan), shifts)
         late, origins = np.maximum(real - shifts[:, None], 0), 2 * events.first + 1
-        limit, left = self.arrays.problem.delays.punctual_limit, self.own.seen[origins][:, self.days]
+        limit, left = (
+            self.arrays.problem.delays.punctual_limit,
+            self.own.seen[origins][:, self.days],
+        )
 
         def daily(values: NDArray[np.generic], counts: Flags) -> Floats:
             total = (values * counts).sum(axis=0, dtype=float)
@@ -192,3 +199,11 @@ def replay(
                 if clear > real[event, d] and real_gap >= 0 and recorded[event, d] > ABSENT:
                     held[event, d] += clear - real[event, d]
                     real[event, d], cause[event, d] = clear, cause[ahead, d]
+
+
+def load_replay() -> None:
+    """Compile `replay`, or load it from Numba's cache, by replaying no event."""
+    ints, singles = np.zeros(0, np.int64), np.zeros(0, np.float32)
+    table, causes = np.zeros((0, 0), np.float32), np.zeros((0, 0), np.int32)
+    network = Network(ints, table, table, table, ints, ints, singles, singles)
+    replay(*network, singles, *Replayed(table, causes, table, causes))

@@ -77,7 +77,7 @@ def describing_tables(
         tables.CALL_ROWS: _call_rows(traffic),
         tables.RUNNING_TIMES: _running_times(traffic, problem, ids),
         tables.SECTIONS: _sections(traffic, ids),
-        tables.TRAIN_SECTIONS: _train_sections(problem, ids),
+        tables.TRAIN_SECTIONS: train_sections(problem),
         tables.FIXED_TRAINS: _fixed_trains(traffic, ids),
         tables.LINKS: _links(traffic, ids),
         tables.FAMILIES: _families(traffic),
@@ -131,7 +131,9 @@ def _sections(traffic: Traffic, ids: list[str]) -> Rows:
             yield number, k, ids[m], ids[n], is_single, tracks, trains[section]
 
 
-def _train_sections(problem: Problem, ids: list[str]) -> Rows:
+def train_sections(problem: Problem) -> Rows:
+    """Yield the rows of curated.train_sections."""
+    ids = [station.id for station in problem.stations]
     for train in problem.trains:
         values = train.track, train.run, train.max_slack
         for k, ((m, n), *own) in enumerate(zip(pairwise(train.route), *values, strict=True), 1):

@@ -1,14 +1,18 @@
 """Runs the steps that derive one line or network from one snapshot."""
 
+from dataclasses import replace
 from datetime import date
 from typing import Literal, NamedTuple
 
-from stopwise.derive.curated import Curated, describing_tables
+import polars as pl
+
+from stopwise.derive.curated import Curated, describing_tables, train_sections
 from stopwise.derive.indicators import derive_indicators
 from stopwise.derive.infrastructure.running import Detours, derive_running
 from stopwise.derive.infrastructure.shown import shown_by
 from stopwise.derive.rules.assembly import assemble
 from stopwise.derive.rules.demand import with_demand
+from stopwise.derive.rules.recorded import with_recorded_days
 from stopwise.derive.rules.transfers import StatedTies
 from stopwise.derive.traffic import Traffic, derive_traffic
 from stopwise.derive.trains.ledger import Ledger
@@ -18,7 +22,7 @@ from stopwise.derive.trains.selection import Selection
 from stopwise.passengers.table import DemandTable
 from stopwise.readers.raw import RawSnapshot
 from stopwise.schema.columns import frame_of
-from stopwise.schema.curated import DEMAND, PUBLISHED_FAULTS
+from stopwise.schema.curated import DEMAND, PUBLISHED_FAULTS, TRAIN_SECTIONS
 from stopwise.settings.line import LineSettings
 from stopwise.settings.names import date_in, day_by_rule
 from stopwise.verifier.check import check
@@ -126,6 +130,16 @@ def derive_line(
         limits=limits,
         railway=traffic.railway,
     )
+
+
+def planned_on_records(curated: Curated, records: pl.DataFrame, settings: LineSettings) -> Curated:
+    """Return the derived line with recorded days in place of assumed delays, given enough."""
+    problem, warnings = with_recorded_days(curated.problem, records, settings.rules.lateness_weight)
+    frames = {
+        **curated.frames,
+        TRAIN_SECTIONS.name: frame_of(TRAIN_SECTIONS, train_sections(problem)),
+    }
+    return replace(curated, problem=problem, frames=frames, warnings=(*curated.warnings, *warnings))
 
 
 def _day_of_demand(settings: LineSettings, snapshot_name: str) -> date | None:

@@ -13,7 +13,15 @@ import polars as pl
 from stopwise.arrays import ProblemArrays
 from stopwise.evaluation.change_ids import change_ids
 from stopwise.evaluation.change_words import describe_change, describe_train
-from stopwise.evaluation.figures import FOUR_FIGURES, demand_kind, tolerance
+from stopwise.evaluation.figures import (
+    FOUR_FIGURES,
+    counts_lateness,
+    delay_kind,
+    demand_kind,
+    judging_days,
+    key_figures,
+    tolerance,
+)
 from stopwise.evaluation.passenger_gains import PairEffect, pair_effects
 from stopwise.evaluation.reasons import Reasons, Step
 from stopwise.evaluation.wording import listed, shortened
@@ -26,6 +34,7 @@ from stopwise.schema.analysis import CHANGE_PASSENGERS, CHANGED_TRAINS, CHANGES
 from stopwise.schema.columns import frame_of
 
 if TYPE_CHECKING:
+    from stopwise.evaluation.figures import Days
     from stopwise.passengers.judging import DemandVariants
 
 Changes = Sequence[Sequence[int]]  # each one's trains, in order of rank
@@ -58,27 +67,37 @@ def change_tables(
     changes = [[index[train] for train in change] for change in change_list]
     ids = change_ids(was.to_timetable(problem), plan.to_timetable(problem), change_list)
     costs, kind = arrays.train_costs(was) - arrays.train_costs(plan), demand_kind(problem)
-    days = _days_for(arrays, changes, problem.delays)
+    days, figures = _days_for(arrays, changes, problem.delays), key_figures(problem)
+    late_trips, planned_late_trips = _late_trip_gains(arrays, plan, changes)
     connections = set()
     if links is not None:
         connections = set(links.filter(kind="connection")["train_id", "later_train_id"].rows())
-    reasons = Reasons(arrays, connections, estimated=days < problem.delays.days)
-    allowed = [tolerance(figure, problem.rules) for figure in FOUR_FIGURES]
+    reasons = Reasons(
+        arrays, connections, estimated=days < problem.delays.days and not problem.recorded
+    )
+    allowed = [tolerance(figure, problem.rules) for figure in figures]
     rows: list[dict[str, Any]] = []
     pair_rows, so_far = [], np.zeros(len(FOUR_FIGURES))
     for k, step in enumerate(_steps(arrays, plan, changes, days)):
         passengers = sum(pair.net_gain_min for pair in step.pairs)
-        gains = step.travel_gain_min, passengers, step.knock_on_gain_min, step.lateness_gain_min
+        felt = passengers + problem.rules.lateness_weight * late_trips[k]
+        gains = step.travel_gain_min, felt, step.knock_on_gain_min, step.lateness_gain_min
         so_far += gains
         are_worse = (so_far + allowed).round(6) < 0
-        worse = [each.name for each, flag in zip(FOUR_FIGURES, are_worse, strict=True) if flag]
-        objective = costs[changes[k]].sum() + problem.rules.weight_passenger * passengers
+        worse = [each.name for each, flag in zip(figures, are_worse, strict=True) if flag]
+        objective = float(costs[changes[k]].sum() + problem.rules.weight_passenger * passengers)
         rows.append(
-            {each.gain: round(gain, 6) for each, gain in zip(FOUR_FIGURES, gains, strict=True)}
+            {each.gain: round(gain, 6) for each, gain in zip(figures, gains, strict=True)}
             | {
                 "rank": k + 1,
                 "description": describe_change(arrays, plan, step.trains),
-                "objective_gain": round(float(objective), 6),
+                "objective_gain": round(objective + problem.late_trip_cost * late_trips[k], 6),
+                "planned_objective_gain": round(
+                    objective + problem.late_trip_cost * planned_late_trips[k], 6
+                )
+                if problem.recorded
+                else None,
+                "delays": delay_kind(problem),
                 "passenger_gain_min": round(passengers, 6) if kind else None,
                 "demand": kind,
                 "days": days,
@@ -136,6 +155,8 @@ def _pairs_that_matter(pairs: Sequence[PairEffect], changes: int) -> Sequence[Pa
 
 def _days_for(arrays: ProblemArrays, changes: Changes, delays: DelayModel) -> int:
     """Return how many days to simulate after each change: fewer where all would take minutes."""
+    if recorded := arrays.problem.recorded:
+        return len(recorded.held_back)
     events = 2 * int(arrays.on_route.sum())
     return min(delays.days, max(_FEWEST_DAYS, _MOST_WORK // (events * len(changes))))
 
@@ -150,28 +171,45 @@ def _delay_gains(
     """
     from stopwise.delays.days import SimulatedDays  # reading a stored run needs no Numba
 
-    rank = np.full(len(plan.stops), len(changes))
-    for k, trains in enumerate(changes):
-        rank[trains] = k
-
-    def gains(model: DelayModel, counts: Iterable[int]) -> Floats:
-        simulated = SimulatedDays(arrays, model)
-
+    def gains(simulated: "Days", counts: Iterable[int]) -> Floats:
         def with_first(count: int) -> list[float]:
-            daily = simulated.run(arrays.published.with_trains(rank < count, plan))
+            daily = simulated.run(_with_first(arrays, plan, changes, count))
             return [daily.knock_on_min.mean(), daily.mean_lateness_min.mean()]
 
         with ThreadPoolExecutor(min(_MOST_THREADS, os.cpu_count() or 1)) as pool:
             return -np.diff(list(pool.map(with_first, counts)), axis=0)
 
-    each = gains(replace(delays, days=days), range(len(changes) + 1))
+    if arrays.problem.recorded:
+        return gains(judging_days(arrays), range(len(changes) + 1))
+    each = gains(SimulatedDays(arrays, replace(delays, days=days)), range(len(changes) + 1))
     if days < delays.days:
         counts = [0, *(count for count in NO_WORSE_AFTER if count < len(changes)), len(changes)]
-        for (first, last), exact in zip(pairwise(counts), gains(delays, counts), strict=True):
+        for (first, last), exact in zip(
+            pairwise(counts), gains(judging_days(arrays), counts), strict=True
+        ):
             part = each[first:last]  # these share out what the fewer days miss of their sum
             sizes = np.abs(part) + np.finfo(float).tiny
             part += (exact - part.sum(axis=0)) * (sizes / sizes.sum(axis=0))
     return each
+
+
+def _late_trip_gains(arrays: ProblemArrays, plan: Plan, changes: Changes) -> list[list[float]]:
+    """Return the trips' minutes late that each change saves: as judged, and as planned."""
+    from stopwise.delays.replay import RecordedReplay
+
+    if not counts_lateness(arrays.problem):
+        return [[0.0] * len(changes)] * 2
+    judging = planning = judging_days(arrays)
+    if isinstance(judging, RecordedReplay) and arrays.problem.recorded:
+        planning = judging.on(arrays.problem.recorded.planning, repeated=True)
+    plans = (_with_first(arrays, plan, changes, count) for count in range(len(changes) + 1))
+    minutes = [[days.late_trip_minutes(each) for days in (judging, planning)] for each in plans]
+    return list((-np.diff(minutes, axis=0)).T.tolist())
+
+
+def _with_first(arrays: ProblemArrays, plan: Plan, changes: Changes, count: int) -> Plan:
+    made = [i for trains in changes[:count] for i in trains]
+    return arrays.published.with_trains(np.isin(np.arange(len(plan.stops)), made), plan)
 
 
 def no_change_list(run_id: int | None) -> InputError:

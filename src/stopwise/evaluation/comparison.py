@@ -7,9 +7,10 @@ import polars as pl
 
 from stopwise.arrays import ProblemArrays
 from stopwise.evaluation.changes import change_tables
-from stopwise.evaluation.figures import evaluate, simulated_days
+from stopwise.evaluation.figures import evaluate, judging_days
 from stopwise.evaluation.passenger_checks import demand_variants, load_table, variant_table
 from stopwise.evaluation.passenger_gains import passenger_tables
+from stopwise.evaluation.proof import proof_tables
 from stopwise.evaluation.savings import compare_boundaries, split_savings
 from stopwise.evaluation.stress import stress_table
 from stopwise.model.plan import Plan
@@ -49,7 +50,7 @@ def compare(
     `side_problems`, in which the `pinned` trains keep their windows.
     """
     arrays = ProblemArrays.of(problem)
-    days = simulated_days(arrays)
+    days = judging_days(arrays)
     before, after = (evaluate(problem, each, obstacles, days) for each in (published, timetable))
     was, now = Plan.of(problem, published), Plan.of(problem, timetable)
     retimed_plan, free_plan = (Plan.of(problem, each) if each else None for each in (retimed, free))
@@ -58,10 +59,11 @@ def compare(
         **change_tables(arrays, now, change_list or (), needs, links, variants),
         VARIANTS.name: variant_table(problem, variants, was, now),
         LOADS.name: load_table(problem, was, now),
+        **proof_tables(days, now),
         **passenger_tables(arrays, was, now),
         SAVINGS.name: split_savings(arrays, was, retimed_plan, now),
         BOUNDARIES.name: compare_boundaries(arrays, was, now, free_plan, pinned, obstacles),
-        STRESS.name: stress_table(before, after, problem.delays),
+        STRESS.name: stress_table(before, after, problem),
         PASSENGERS.name: passenger_hours(problem, was, now, demand),
     }
     return Comparison(before, after, tables)

@@ -4,7 +4,7 @@ from collections.abc import Collection
 from typing import TYPE_CHECKING, NamedTuple
 
 from stopwise.arrays import ProblemArrays
-from stopwise.evaluation.wording import ASSUMED_DEMAND
+from stopwise.evaluation.wording import ASSUMED_DELAYS, ASSUMED_DEMAND, RECORDED_DAYS
 from stopwise.model.plan import Plan
 from stopwise.model.problem import Problem
 from stopwise.model.rules import Rules
@@ -16,6 +16,9 @@ from stopwise.verifier.check import check
 
 if TYPE_CHECKING:
     from stopwise.delays.days import SimulatedDays
+    from stopwise.delays.replay import RecordedReplay
+
+    Days = SimulatedDays | RecordedReplay
 
 
 class KeyFigure(NamedTuple):
@@ -35,10 +38,18 @@ FOUR_FIGURES = (
     KeyFigure("mean_lateness_min", "lateness_gain_min", "mean lateness", "Mean lateness, min", 3),
 )
 KNOCK_ON = FOUR_FIGURES[2]
+FELT = KeyFigure(
+    "felt_min",
+    "felt_gain_min",
+    "passenger minutes with lateness",
+    "Passenger minutes with lateness",
+    0,
+)
 # The figures that results.runs and `--json` give for both timetables.
 PAIRED_FIGURES = (
     *("objective", "travel_min", "stops", "dwell_min", "extra_min", "deviation_min", "overtakes"),
     *("passenger_min", "knock_on_min", "mean_lateness_min", "journey_min", "no_journey_trips"),
+    "felt_min",
 )
 
 
@@ -46,24 +57,29 @@ def evaluate(
     problem: Problem,
     timetable: Timetable,
     obstacles: Collection[str] = (),
-    days: "SimulatedDays | None" = None,
+    days: "Days | None" = None,
 ) -> Figures:
     """Verify any timetable of the problem, valid or not, and return all its figures.
 
     The trains named in `obstacles` count towards no minutes or stops. Pass the problem's
-    `simulated_days` as `days` to judge several timetables without drawing them again.
+    `judging_days` as `days` to judge several timetables without making them again.
     """
     verdict, daily, journeys = check(problem, timetable), {}, {}
+    objective, felt = verdict.objective, None
     if not any(fault.rule == "trains" for fault in verdict.faults):
-        days = days or simulated_days(ProblemArrays.of(problem))
+        days = days or judging_days(ProblemArrays.of(problem))
         daily = days.run(plan := Plan.of(problem, timetable))._asdict()
         journeys = journey_figures(problem, plan)
+        if counts_lateness(problem):
+            late = days.late_trip_minutes(plan)
+            objective = round(objective + problem.late_trip_cost * late, 6)
+            felt = round((verdict.passenger_min or 0) + problem.rules.lateness_weight * late, 6)
     means = {key: round(float(values.mean()), 6) for key, values in daily.items()}
     paths = [path for train, path in timetable.calls.items() if path and train not in obstacles]
     stops = sum(call.stops for path in paths for call in path)
     between = [call for path in paths for call in path[1:-1]]
     return Figures(
-        objective=verdict.objective,
+        objective=objective,
         travel_min=sum((path[-1].arrival or 0) - (path[0].departure or 0) for path in paths),
         stops=stops,
         dwell_min=sum((call.departure or 0) - (call.arrival or 0) for call in between),
@@ -75,6 +91,7 @@ def evaluate(
         mean_lateness_min=means.get("mean_lateness_min"),
         journey_min=journeys.get("journey_min"),
         no_journey_trips=journeys.get("no_journey_trips"),
+        felt_min=felt,
         changes=verdict.changes,
         changed_trains=verdict.changed_trains,
         stop_costs=verdict.stop_costs,
@@ -95,11 +112,33 @@ def journey_figures(problem: Problem, plan: Plan) -> dict[str, float]:
     return {key: round(float(value), 6) for key, value in sums.items()}
 
 
-def simulated_days(arrays: ProblemArrays) -> "SimulatedDays":
-    """Draw the days of delay on which every timetable of the problem is judged."""
-    from stopwise.delays.days import SimulatedDays  # reading a stored run needs no Numba
+def judging_days(arrays: ProblemArrays) -> "Days":
+    """Return the days on which every timetable of the problem is judged.
 
+    They are the recorded days that were held back from planning, or else drawn ones.
+    """
+    from stopwise.delays.days import SimulatedDays  # reading a stored run needs no Numba
+    from stopwise.delays.replay import RecordedReplay
+
+    if recorded := arrays.problem.recorded:
+        return RecordedReplay(arrays, recorded.held_back)
     return SimulatedDays(arrays, arrays.problem.delays)
+
+
+def counts_lateness(problem: Problem) -> bool:
+    """Return whether the trips' lateness counts as passengers' time."""
+    return bool(problem.rules.lateness_weight and problem.demand)
+
+
+def key_figures(problem: Problem) -> tuple[KeyFigure, ...]:
+    """Return the four figures that `no_worse` guards in this problem."""
+    travel, passengers, *delays = FOUR_FIGURES
+    return travel, FELT if counts_lateness(problem) else passengers, *delays
+
+
+def delay_kind(problem: Problem) -> str:
+    """Return the words that say what the delay figures rest on."""
+    return RECORDED_DAYS if problem.recorded else ASSUMED_DELAYS
 
 
 def demand_kind(problem: Problem) -> str | None:
@@ -111,7 +150,10 @@ def demand_kind(problem: Problem) -> str | None:
 
 def four_figures(record: RunRecord) -> list[tuple[KeyFigure, float, float]]:
     """Return each key figure that the run has, with its published and its new value."""
-    both = ((f, getattr(record.before, f.key), getattr(record.after, f.key)) for f in FOUR_FIGURES)
+    both = (
+        (f, getattr(record.before, f.key), getattr(record.after, f.key))
+        for f in key_figures(record.problem)
+    )
     return [(figure, before, after) for figure, before, after in both if before is not None]
 
 
@@ -144,10 +186,13 @@ def _standing_at(record: RunRecord, word: str) -> list[str]:
 
 
 def figure_label(figure: KeyFigure, problem: Problem) -> str:
-    """Return a figure's label, with a warning if it rests on assumed demand."""
-    if figure.key == "passenger_min" and problem.demand_assumed:
-        return f"{figure.label} ({ASSUMED_DEMAND})"
-    return figure.label
+    """Return a figure's label, with a warning if it rests on assumed demand or assumed delays."""
+    assumed = []
+    if figure.key in ("passenger_min", "felt_min") and problem.demand_assumed:
+        assumed.append(ASSUMED_DEMAND)
+    if figure.key not in ("travel_min", "passenger_min") and not problem.recorded:
+        assumed.append(ASSUMED_DELAYS)
+    return f"{figure.label} ({', '.join(assumed)})" if assumed else figure.label
 
 
 def summary_rows(record: RunRecord) -> list[tuple[str, float, float, int]]:
@@ -157,10 +202,19 @@ def summary_rows(record: RunRecord) -> list[tuple[str, float, float, int]]:
         for figure, before, after in four_figures(record)
     ]
     was, now = record.before, record.after
+    kind = f" ({ASSUMED_DEMAND})" if record.problem.demand_assumed else ""
+    if was.felt_min is not None:
+        rows.append(
+            (
+                f"Timetabled passenger minutes{kind}",
+                was.passenger_min or 0,
+                now.passenger_min or 0,
+                0,
+            )
+        )
     if was.journey_min is not None and now.journey_min is not None:
         # Trips without a journey add no minutes, so more of them would look like a saving.
         if was.no_journey_trips == now.no_journey_trips:
-            kind = f" ({ASSUMED_DEMAND})" if record.problem.demand_assumed else ""
             rows.append((f"Journey minutes{kind}", was.journey_min, now.journey_min, 0))
         if any(stranded := (was.no_journey_trips or 0, now.no_journey_trips or 0)):
             rows.append(("Trips with no journey", *stranded, 0))
@@ -177,4 +231,8 @@ def paired_figures(record: RunRecord) -> dict[str, object]:
     """Return both timetables' figures by column name, such as `stops` and `published_stops`."""
     after = {key: getattr(record.after, key) for key in PAIRED_FIGURES}
     before = {f"published_{key}": getattr(record.before, key) for key in PAIRED_FIGURES}
-    return after | before | {"demand": demand_kind(record.problem)}
+    return (
+        after
+        | before
+        | {"demand": demand_kind(record.problem), "delays": delay_kind(record.problem)}
+    )

@@ -10,13 +10,14 @@ from stopwise.arrays import NONE, ProblemArrays
 from stopwise.delays.events import Events
 from stopwise.evaluation.change_words import by_pattern, by_time, pattern_name
 from stopwise.evaluation.passenger_gains import PairEffect
-from stopwise.evaluation.wording import count, listed, number, with_article
+from stopwise.evaluation.wording import ASSUMED_DELAYS, count, listed, number, with_article
 from stopwise.model.clock import to_clock
 from stopwise.model.plan import Ints, Plan
 
 Connections = Collection[tuple[str, str]]  # the ids of an arriving train and of the onward one
 
 _PAIRS_TRIED = 3  # a gap is sought on this many of the pairs that gain most
+_LATE_MINUTES = 1  # an arrival counts as late from this on
 _LEAST_CUT = 2  # minutes by which a gap must shrink to be named
 _LEAST_SHARE = 0.1  # of the gap, where no passengers are shown to gain by it
 # Smaller gains would be printed as zero.
@@ -57,6 +58,13 @@ class Reasons:
     def __init__(self, arrays: ProblemArrays, connections: Connections, estimated: bool) -> None:
         self._arrays, self._events = arrays, Events(arrays)
         self._about = "about " if estimated else ""
+        self._evidence = f"on {ASSUMED_DELAYS}"
+        self._records = None
+        if recorded := arrays.problem.recorded:
+            from stopwise.delays.replay import RecordedReplay  # it needs Numba
+
+            self._evidence = "on the held-back days"
+            self._records = RecordedReplay(arrays, range(len(recorded.dates)))
         self._names = [station.name for station in arrays.problem.stations]
         ids = [train.id for train in arrays.problem.trains]
         self._connections = [
@@ -68,6 +76,7 @@ class Reasons:
         effects = [*self._gap_cut(step), *self._travel(step)]
         sentences = [
             self._subject(step),
+            *self._recorded(step),
             *([f"{_it(step)} {', and '.join(effects)}"] if effects else []),
             *self._delay(step),
             *(self._passengers(step) if self._arrays.problem.demand else self._gap_opened(step)),
@@ -91,6 +100,25 @@ class Reasons:
         others = len(step.trains) - len(main)
         name = pattern_name(self._arrays, main)
         return f"{name}, with {count(others, 'other train')}" if others else name
+
+    def _recorded(self, step: Step) -> Iterator[str]:
+        """Yield how often the train was late at the stop where the change helps most."""
+        if not (records := self._records):
+            return
+        trains, stations = self._events.visits
+        own = np.isin(trains, step.trains)[:, None]
+        seen = records.counted(self._arrays.published) & records.counted(step.after) & own
+        was, now = (records.minutes_late(plan) * seen for plan in (step.before, step.after))
+        visit = int((was - now).sum(axis=1).argmax())
+        late = (was[visit] >= _LATE_MINUTES).sum(), (now[visit] >= _LATE_MINUTES).sum()
+        if late[1] < late[0]:
+            days = seen[visit].sum()
+            who = "it" if len(step.trains) == 1 else by_time(self._arrays, int(trains[visit]))
+            yield (
+                f"{who} was late at {self._names[stations[visit]]} on {late[0]} of {days} days, by "
+                f"{was[visit].sum() / days:.1f} min on average; with the change it would have been "
+                f"on {late[1]}, by {now[visit].sum() / days:.1f} min"
+            )
 
     def _gap_cut(self, step: Step) -> Iterator[str]:
         """Yield the gap that shrinks on a pair that gains most, or else most at any station."""
@@ -154,12 +182,13 @@ class Reasons:
             minutes = number(step.knock_on_gain_min, 1)
             falls.append(f"knock-on delay falls by {self._about}{minutes} min a day")
             margin = self._widened_margin(step)
-        is_goal = self._arrays.problem.rules.minimise == "lateness"
+        rules = self._arrays.problem.rules
+        is_goal = rules.minimise == "lateness" or rules.lateness_weight
         if is_goal and step.lateness_gain_min >= _LEAST_LATENESS:
             minutes = number(step.lateness_gain_min, 3)
             falls.append(f"mean lateness falls by {self._about}{minutes} min")
         if falls:
-            yield "; ".join(filter(None, (listed(falls), margin)))
+            yield "; ".join(filter(None, (f"{listed(falls)} {self._evidence}", margin)))
 
     def _widened_margin(self, step: Step) -> str | None:
         """Describe the two trains with least time to spare that the change moves further apart."""
@@ -172,7 +201,7 @@ class Reasons:
         wider = np.flatnonzero(apart[1] > apart[0])
         if not len(wider):
             return None
-        k = min(wider, key=lambda k: (was.spare[k], apart[0][k] - apart[1][k]))
+        k = min(wider, key=lambda k: (apart[0][k] - was.least[k], apart[0][k] - apart[1][k]))
         trains, stations = events.visits
         first, second = (int(trains[event[k] // 2]) for event in (was.earlier, was.later))
         if len(step.trains) == 1:
@@ -191,6 +220,7 @@ class Reasons:
             return
         gaining, gain, losing, loss = np.sum([pair[2:] for pair in pairs], axis=0).tolist()
         kind = "assumed " if self._arrays.problem.demand_assumed else ""
+        as_planned = " by the timetable" if self._arrays.problem.rules.lateness_weight else ""
         sides = (
             (gaining, gain, "gain", pairs[0], 1, max(pairs, key=lambda pair: pair.gain_min)),
             (losing, loss, "lose", pairs[-1], -1, max(pairs, key=lambda pair: pair.loss_min)),
@@ -200,6 +230,7 @@ class Reasons:
                 yield f"no trip {verb}s"
                 continue
             words = f"{_amount(trips)} {kind}trips {verb} {_amount(minutes / trips)} min on average"
+            words += as_planned
             if sign * net.net_gain_min >= _LEAST_PASSENGER_MIN:
                 yield f"{words}; {self._ends(net)} {verb}s most"
             else:  # on every pair, other trips make up for these

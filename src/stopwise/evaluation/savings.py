@@ -100,7 +100,8 @@ def split_savings(
     """
     problem, before = arrays.problem, _score(arrays, was)
     # A train on its own running times has no supplement, except where extras exceed a section.
-    supplement = arrays.supplement(was) * (arrays.run > 0)
+    # With records, a supplement is time that trains have shown they do not need: re-timing's gain.
+    supplement = arrays.supplement(was) * (arrays.run > 0) * (problem.recorded is None)
     averaged = now.differs_from(was) | ~arrays.has_path
     slack = int(supplement[averaged].sum())
 

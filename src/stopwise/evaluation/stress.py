@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from stopwise.evaluation.figures import KNOCK_ON, tolerance
-from stopwise.model.rules import DelayModel, Rules
+from stopwise.evaluation.figures import KNOCK_ON, delay_kind, tolerance
+from stopwise.model.problem import Problem
+from stopwise.model.rules import Rules
 from stopwise.model.verdict import Figures
 from stopwise.schema.analysis import STRESS
 from stopwise.schema.columns import frame_of
@@ -14,13 +15,14 @@ from stopwise.schema.columns import frame_of
 _NOTICEABLE_SHARE = 0.001  # punctuality is shown to a tenth of a percent
 
 
-def stress_table(before: Figures, after: Figures, delays: DelayModel) -> pl.DataFrame:
+def stress_table(before: Figures, after: Figures, problem: Problem) -> pl.DataFrame:
     """Return the rows of results.stress, for two timetables just evaluated on the same days."""
     difference = after.daily["knock_on_min"] - before.daily["knock_on_min"]
     shared = {
-        "days": delays.days,
-        "punctual_min": float(delays.punctual_limit),
-        "knock_on_error_min": round(float(difference.std() / np.sqrt(delays.days)), 6),
+        "days": len(difference),
+        "delays": delay_kind(problem),
+        "punctual_min": float(problem.delays.punctual_limit),
+        "knock_on_error_min": round(float(difference.std() / np.sqrt(len(difference))), 6),
     }
     return frame_of(
         STRESS,
@@ -54,7 +56,7 @@ def fragility(figures: pl.DataFrame, rules: Rules | None = None) -> str:
         f"The optimised timetable is {verdict} the published one: "
         f"{after['knock_on_min']:,.1f} against {before['knock_on_min']:,.1f} knock-on minutes a "
         f"day, and {after['punctual_share']:.1%} against {before['punctual_share']:.1%} of calls "
-        f"under {after['punctual_min']:g} min late."
+        f"under {after['punctual_min']:g} min late ({after['delays']})."
     )
 
 

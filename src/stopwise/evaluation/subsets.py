@@ -7,8 +7,9 @@ import polars as pl
 
 from stopwise.arrays import ProblemArrays
 from stopwise.evaluation.changes import CHANGE_TABLES, change_tables, no_change_list
-from stopwise.evaluation.figures import evaluate, simulated_days
+from stopwise.evaluation.figures import evaluate, judging_days
 from stopwise.evaluation.passenger_checks import demand_variants, load_table, variant_table
+from stopwise.evaluation.proof import proof_tables
 from stopwise.evaluation.stress import stress_table
 from stopwise.evaluation.wording import count, listed
 from stopwise.model.errors import InputError, suggest
@@ -76,6 +77,9 @@ def with_changes(record: RunRecord, ranks: Collection[int]) -> RunRecord:
         empty[LOADS.name] = record.analysis[LOADS.name].with_columns(
             optimised_load="published_load"
         )
+        if record.problem.recorded:
+            arrays = ProblemArrays.of(record.problem)
+            empty |= proof_tables(judging_days(arrays), arrays.published)
         as_published = replace(record, timetable=record.published, after=record.before)
         return replace(
             as_published, change_list=(), needs=(), analysis={**record.analysis, **empty}
@@ -86,7 +90,7 @@ def with_changes(record: RunRecord, ranks: Collection[int]) -> RunRecord:
         return record
     problem, timetable = record.problem.with_rules(no_worse=False), _timetable(record, ranks)
     arrays = ProblemArrays.of(record.problem)
-    days = simulated_days(arrays)
+    days = judging_days(arrays)
     after = evaluate(problem, timetable, record.obstacles, days)
     if after.faults:
         raise _refusal(record, ranks, after.faults[0])
@@ -107,8 +111,9 @@ def with_changes(record: RunRecord, ranks: Collection[int]) -> RunRecord:
         own_rank = pl.col("rank").replace(dict(enumerate(ranks, 1)))
         tables = {name: frame.with_columns(own_rank) for name, frame in measured.items()}
         tables[CHANGES.name] = tables[CHANGES.name].with_columns(ids)
-    tables[STRESS.name] = stress_table(before, after, problem.delays)
+    tables[STRESS.name] = stress_table(before, after, problem)
     tables[VARIANTS.name] = variant_table(problem, variants, arrays.published, plan)
+    tables |= proof_tables(days, plan)
     tables[LOADS.name] = load_table(problem, arrays.published, plan)
     if record.before.journey_min is None:  # an earlier release stored the run
         journeys = {key: getattr(before, key) for key in ("journey_min", "no_journey_trips")}

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from unicodedata import east_asian_width
 
+ASSUMED_DELAYS, RECORDED_DAYS = "assumed delays", "recorded days"
 ASSUMED_DEMAND = "assumed demand"
 _PARTS_SHOWN = 3
 

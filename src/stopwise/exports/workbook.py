@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from xlsxwriter import Workbook
 from xlsxwriter.utility import quote_sheetname
 
-from stopwise.evaluation.figures import FOUR_FIGURES, demand_kind
+from stopwise.evaluation.figures import demand_kind, figure_label, key_figures
 from stopwise.evaluation.routes import RouteDirection, in_passing_order, route_directions
 from stopwise.evaluation.wording import ASSUMED_DEMAND, text_width
 from stopwise.model.clock import DAY
@@ -132,12 +132,11 @@ def _add_change_sheet(sheets: Sheets) -> None:
     changes, kind = record.analysis[CHANGES.name], demand_kind(record.problem)
     trains = record.analysis[CHANGED_TRAINS.name].rows_by_key("rank")
     gains = {"Gain in the objective": ("objective_gain", 1)}
-    for figure in FOUR_FIGURES:
-        if figure.key != "passenger_min":
-            gains[f"{figure.name.capitalize()} saved, min"] = figure.gain, figure.digits
-        elif kind:
-            remark = f" ({kind})" if kind == ASSUMED_DEMAND else ""
-            gains[f"{figure.name.capitalize()} saved{remark}"] = figure.gain, figure.digits
+    for figure in key_figures(record.problem):
+        if kind or figure.key != "passenger_min":
+            unit = "" if figure.name.startswith("passenger") else ", min"
+            remark = figure_label(figure, record.problem).removeprefix(figure.label)
+            gains[f"{figure.name.capitalize()} saved{unit}{remark}"] = figure.gain, figure.digits
     columns = [
         *map(SheetColumn, CHANGE_LIST_HEADER, (6, 16, 70)),
         *(SheetColumn(heading, 13, "right") for heading in gains),

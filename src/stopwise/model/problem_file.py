@@ -186,7 +186,10 @@ def _families(problem: Problem) -> Iterator[Inconsistency]:
             yield key, f"{name} is listed twice; join its {key} into one"
     for (n, interval), family in product(enumerate(problem.intervals, 1), problem.families):
         if set() < set(family) - set(interval) < set(family):
-            yield f"intervals entry {n}", f"it holds part of the family of {family[0]}; add the rest"
+            yield (
+                f"intervals entry {n}",
+                f"it holds part of the family of {family[0]}; add the rest",
+            )
 
 
 def _recorded_days(problem: Problem) -> Iterator[str]:

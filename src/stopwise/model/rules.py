@@ -127,9 +127,9 @@ class Rules:
     )
     lateness_weight: Amount = rule(
         "weight of lateness",
-        "Passenger minutes counted for each minute that a trip arrives late. The optimiser "
-        "minimises, and `no_worse` guards, passenger minutes with these added; the objective that "
-        "is reported leaves them out.",
+        "Passenger minutes counted for each minute that a trip arrives late. They add to the "
+        "objective, and `no_worse` guards passenger minutes with them. The verifier simulates no "
+        "delays, so its objective leaves them out.",
         0,
     )
 

@@ -59,6 +59,8 @@ class Figures:
     # These two are None without demand, and in runs that were stored before they were counted.
     journey_min: float | None = None  # of the trips that have a journey, with changes of train
     no_journey_trips: float | None = None
+    # Passenger minutes with `lateness_weight` times the trips' lateness; None without that rule.
+    felt_min: float | None = None
     changes: int = 0  # stops added to or dropped from the published ones
     changed_trains: int = 0
     stop_costs: float = field(default=0.0, compare=False)  # stored only for a run's own timetable

@@ -61,6 +61,7 @@ class DelayGuard:
             self.steering = SimulatedDays(arrays, model, primaries)
         self._published = np.array(self.steering.run(arrays.published)[:2])
         self._latest: list[tuple[Plan, Assessment]] = []  # the last few results, for reuse
+        self._latest_late_trips: list[tuple[Plan, float]] = []
 
     @classmethod
     def of(cls, arrays: ProblemArrays) -> "DelayGuard | None":
@@ -90,7 +91,12 @@ class DelayGuard:
 
     def late_trip_minutes(self, plan: Plan) -> float:
         """Return the minutes by which all trips arrive late on a mean steering day."""
-        return float((self.arrays.alighting(plan) * self.steering.lateness(plan)).sum())
+        for known, minutes in self._latest_late_trips:
+            if known is plan:
+                return minutes
+        minutes = self.steering.late_trip_minutes(plan)
+        self._latest_late_trips = [(plan, minutes), *self._latest_late_trips[:3]]
+        return minutes
 
     def confirms(self, plan: Plan) -> bool:
         """Return whether a plan is no worse than published on the unseen days, or need not be."""

@@ -162,7 +162,9 @@ class Engines:
         may_stay = any(plan is self.arrays.published for plan in self._fallbacks)
         if not (days and recorded and listed.changes and may_stay):
             return listed
-        if (cost := rises(days.on(recorded.held_back), listed.plan)["cost"]).high < 0:
+        is_lateness = self.arrays.problem.rules.minimise == "lateness"
+        rise = rises(days.on(recorded.held_back), listed.plan)
+        if (cost := rise["mean_lateness_min" if is_lateness else "objective"]).high < 0:
             return listed
         reason = "gained too little to tell from chance" if cost.mean < 0 else "did not gain"
         self.withdrawn = (
@@ -170,7 +172,7 @@ class Engines:
             f"{len(recorded.held_back)} recorded days, which were held back from planning. More "
             "days of records may show a gain."
         )
-        return Listed(self.arrays.published, [], [], listed.selection._replace(changes=0), [])
+        return Listed(self.arrays.published, [], [], listed.selection._replace(changes=0), [], [])
 
     @property
     def _recorded_days(self) -> RecordedReplay | None:
@@ -186,7 +188,9 @@ class Engines:
         deadline = Deadline(self._seconds_left() if by_clock else None, self._over)
         if self.choice.name != "none":
             board.end_stage(retime(board, days, search.blank, self._selector, deadline.share(0.5)))
-        search.blank.trains["luck"] = luck(days, board.best, self._selector, deadline, effort.threads)
+        search.blank.trains["luck"] = luck(
+            days, board.best, self._selector, deadline, effort.threads
+        )
 
     def _watch(self, stage: str, work: Future[None]) -> None:
         """Wait for the work, while reporting progress and stopping engines that are not needed."""

@@ -37,7 +37,10 @@ _NO_WORSE = "letting one of the four figures worsen (`rules.no_worse = false`)"
 # The keys of the problem that each trial drops, by the words for doing so in line.toml.
 _DROPPED_KEYS = {
     'a longer operating day (`service.longer_day = "any"`)': {"opens", "closes"},
-    'changing the trains of a clock-face family singly (`families = "free"`)': {"families", "intervals"},
+    'changing the trains of a clock-face family singly (`families = "free"`)': {
+        "families",
+        "intervals",
+    },
     'giving up turnarounds and connections (`links = "free"`)': {
         *("links", "arrive_by", "depart_from")
     },

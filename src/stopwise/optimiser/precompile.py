@@ -2,6 +2,7 @@
 
 from stopwise.arrays import ProblemArrays
 from stopwise.delays.days import SimulatedDays
+from stopwise.delays.replay import load_replay
 from stopwise.model.problem import Problem, Station, Train, TrainClass
 from stopwise.model.rules import DelayModel, Rules
 from stopwise.optimiser.bound import pricing
@@ -16,6 +17,7 @@ def precompile() -> None:
     search.load(on_compile=lambda: None)
     pricing.load()
     SimulatedDays(arrays, DelayModel(days=1)).run(search.best_attempt())
+    load_replay()
     JourneyModel(arrays.problem).of(search.best_attempt())
 
 

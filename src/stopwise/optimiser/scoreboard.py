@@ -64,8 +64,13 @@ class Scoreboard:
         problem, guard = self.arrays.problem, self.guard
         if guard and problem.rules.minimise == "lateness":
             return float(guard.assess(plan).figures[1])
-        late_trips = guard.late_trip_minutes(plan) if guard and problem.late_trip_cost else 0
-        return self.arrays.objective(plan) + problem.late_trip_cost * late_trips
+        return self._objective(plan)
+
+    def _objective(self, plan: Plan) -> float:
+        """Return the objective, with the cost of late trips on the steering days."""
+        cost = self.arrays.problem.late_trip_cost
+        late_trips = self.guard.late_trip_minutes(plan) if self.guard and cost else 0
+        return self.arrays.objective(plan) + cost * late_trips
 
     def offer(self, plan: Plan | None) -> None:
         """Keep a plan, which must be valid, if it is at least as good as the best."""
@@ -77,7 +82,8 @@ class Scoreboard:
                 if figure < self._refused_score:
                     self.best_refused, self._refused_score = plan, figure
             return
-        objective = self.arrays.objective(plan) if prices_lateness(self.arrays.problem) else score
+        lateness = self.arrays.problem.rules.minimise == "lateness"
+        objective = self._objective(plan) if lateness else score
         with self._lock:
             if score < self._score - EQUAL:
                 self.improvements.append(Improvement(round(self.seconds, 3), objective))
@@ -89,7 +95,7 @@ class Scoreboard:
     def settle(self, plan: Plan) -> None:
         """Make this plan the result even if it scores worse, and correct the history to match."""
         if self.best is None or plan.differs_from(self.best).any():
-            objective = self.arrays.objective(plan)
+            objective = self._objective(plan)
             before = [each for each in self.improvements if each.objective > objective + EQUAL]
             self.improvements = [*before, Improvement(round(self.seconds, 3), objective)]
             if self.stages:

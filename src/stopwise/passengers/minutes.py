@@ -87,7 +87,9 @@ class DemandProfiles:
         begins = np.append(-np.inf, np.where(shared, tie, -np.inf))[: len(pair)]
         ends = np.append(np.where(shared, tie, np.inf), np.inf)[: len(pair)]
         first, last = self._entry(pair, begins), self._entry(pair, ends)
-        return Choices(rides, pair, self._trips_before[last] - self._trips_before[first], first, last)
+        return Choices(
+            rides, pair, self._trips_before[last] - self._trips_before[first], first, last
+        )
 
     def displacement(self, choices: Choices, leaves: Ints) -> Floats:
         """Return each chosen ride's minutes between wish and departure, if it left at `leaves`."""

@@ -9,14 +9,15 @@ import tomlkit
 
 from stopwise.evaluation.changes import explanation, with_ids
 from stopwise.evaluation.figures import (
-    FOUR_FIGURES,
     demand_kind,
     figure_label,
     four_figures,
+    key_figures,
     level_on,
     summary_rows,
 )
 from stopwise.evaluation.passenger_checks import advice_on_counts
+from stopwise.evaluation.proof import proof_in_words, proof_values
 from stopwise.evaluation.stress import fragility, is_more_fragile
 from stopwise.evaluation.train_sets import train_sets
 from stopwise.evaluation.wording import ASSUMED_DEMAND, number
@@ -29,6 +30,7 @@ from stopwise.model.workspace import Workspace
 from stopwise.passengers.first_arrival import passenger_totals
 from stopwise.report.figures.diagram import diagram
 from stopwise.report.figures.gains import gain_curve, passenger_hours_chart, progress, savings
+from stopwise.report.figures.lateness import lateness_by_hour, lateness_by_station
 from stopwise.report.figures.network_map import is_geographic, network_map
 from stopwise.report.figures.service import pair_matrix, station_calls, stop_plan
 from stopwise.report.html import report_path, write_page
@@ -97,7 +99,9 @@ def _write(
         verdict=verdict(record),
         cautions=cautions(record),
         explanations={c["rank"]: explanation(c["reason"], c["needs"], ranks) for c in changes},
-        level={figure_label(f, problem) for f in FOUR_FIGURES if f.name in level_on(record)},
+        level={
+            figure_label(f, problem) for f in key_figures(problem) if f.name in level_on(record)
+        },
         rules_in_force=_rule_rows(problem),
         settings=_setting_rows(record.settings.values),
         charts=_charts(record, views)
@@ -188,7 +192,9 @@ def _as_toml(key: str, value: Any) -> tuple[str, str]:
 def _charts(record: RunRecord, views: dict[str, list[Row]]) -> dict[str, Any]:
     """Draw the charts that lines and networks both have. One without data is left empty."""
     log, hours = record.optimiser, record.analysis[HOUR_PASSENGERS.name]
-    saved = "Passenger minutes saved"
+    saved, published = "Passenger minutes saved", record.before.objective
+    if log and log.progress and record.before.felt_min is not None:
+        published = log.progress[0].objective  # the search knew other days than those reported
     if record.problem.demand_assumed:
         saved += f"<br>({ASSUMED_DEMAND})"
     return {
@@ -196,7 +202,9 @@ def _charts(record: RunRecord, views: dict[str, list[Row]]) -> dict[str, Any]:
         "diagram": diagram(record),
         "savings": savings(record.analysis[SAVINGS.name]),
         "hours": hours.height and passenger_hours_chart(hours, saved),
-        "progress": log and progress(log, record.before.objective, bound=record.has_useful_bound),
+        "progress": log and progress(log, published, bound=record.has_useful_bound),
+        "lateness_by_station": record.problem.recorded and lateness_by_station(record),
+        "lateness_by_hour": record.problem.recorded and lateness_by_hour(record),
     }
 
 
@@ -221,6 +229,8 @@ def _analysis_values(record: RunRecord) -> dict[str, Any]:
         "boundaries": _rows_by("boundaries", frames[BOUNDARIES.name]),
         "stress": _rows_by("timetable", stress),
         "fragility": fragility(stress, record.problem.rules),
+        "proof": proof_values(record),
+        "proof_in_words": proof_in_words(record),
         "delays": record.problem.delays,
         "displacement": frames[DISPLACEMENT.name].to_dicts(),
         "variants": frames[VARIANTS.name].to_dicts(),

@@ -7,6 +7,7 @@ import re
 
 from stopwise.evaluation.changes import change_summaries
 from stopwise.evaluation.figures import (
+    delay_kind,
     demand_kind,
     four_figures,
     level_on,
@@ -15,8 +16,10 @@ from stopwise.evaluation.figures import (
     worse_on,
 )
 from stopwise.evaluation.passenger_checks import advice_on_counts, passenger_cautions
+from stopwise.evaluation.proof import proof_in_words
 from stopwise.evaluation.stress import fragility, is_more_fragile
 from stopwise.evaluation.wording import (
+    ASSUMED_DELAYS,
     ASSUMED_DEMAND,
     count,
     difference,
@@ -27,6 +30,7 @@ from stopwise.evaluation.wording import (
 )
 from stopwise.model.run_record import RunRecord
 from stopwise.model.timetable import Call
+from stopwise.model.verdict import Figures
 from stopwise.passengers.first_arrival import passenger_totals
 from stopwise.report.figures.service import longest_wait, visits
 from stopwise.schema.analysis import BOUNDARIES, PAIR_PASSENGERS, PASSENGERS, SAVINGS, STRESS
@@ -49,12 +53,14 @@ def verdict(record: RunRecord) -> tuple[str, ...]:
     if record.change_list == ():
         return (
             "This run gains nothing: its result is the published timetable.",
+            *proof_in_words(record),
             *_inherited(record),
         )
     note = record.settings.demand_note
     return (
         _gain(record),
         *_changes(record),
+        *proof_in_words(record),
         *_range(record),
         *_sources(record),
         _price(record),
@@ -123,12 +129,17 @@ def _long_waits(record: RunRecord) -> list[str]:
 
 def _passenger_minutes(record: RunRecord) -> list[str]:
     """Warn if the problem's passengers lose a notable share of their time."""
-    before, after = record.before.passenger_min or 0, record.after.passenger_min or 0
+    before, after = _passenger_time(record.before), _passenger_time(record.after)
     if after - before <= _NOTABLE_SHARE * before:
         return []
     return [
         f"Passengers lose {(after - before) / 60:,.0f} hours a day ({demand_kind(record.problem)})."
     ]
+
+
+def _passenger_time(figures: Figures) -> float:
+    """Return the passenger minutes, with lateness where that counts."""
+    return figures.felt_min or figures.passenger_min or 0
 
 
 def _passenger_hours(record: RunRecord) -> list[str]:
@@ -155,15 +166,19 @@ def _gain(record: RunRecord) -> str:
         was, now = before.mean_lateness_min or 0, after.mean_lateness_min or 0
         share = f" ({percent_change(was, now)})" if was else ""
         return (
-            f"This run minimised the mean lateness under delay, to {now:.3f} min against the "
-            f"published {was:.3f}{share}. It did not minimise the objective, which is {scores}."
+            f"This run minimised the mean lateness on {delay_kind(record.problem)}, to {now:.3f} "
+            f"min against the published {was:.3f}{share}. It did not minimise the objective, which "
+            f"is {scores}."
         )
     if before.objective - after.objective < _NO_GAIN:
         return f"This run gains nothing: its timetable scores {scores}, and {_proof(record)}."
     effects = [_saving(before.travel_min, after.travel_min, "min of train travel")]
     if before.passenger_min is not None and after.passenger_min is not None:
-        hours = before.passenger_min / 60, after.passenger_min / 60
-        effects.insert(0, _saving(*hours, "passenger hours", _assumed(record)))
+        hours = _passenger_time(before) / 60, _passenger_time(after) / 60
+        remarks = [_assumed(record)]
+        if before.felt_min is not None:
+            remarks.append(f"a minute late counts {record.problem.rules.lateness_weight:g}")
+        effects.insert(0, _saving(*hours, "passenger hours", ", ".join(filter(None, remarks))))
     return f"The optimised timetable {listed([*effects, f'scores {scores}'])}; {_proof(record)}."
 
 
@@ -206,6 +221,8 @@ def _changes(record: RunRecord) -> list[str]:
     else:
         judged = f"no worse than published on {listed(names, 'or')}"
     words = f"It makes {count(len(changes), 'change')} to {trains}, and is {judged}."
+    if not record.problem.recorded:
+        words += f" The delay figures rest on {ASSUMED_DELAYS}."
     if level := level_on(record):
         rise = "are level: they rise" if level[1:] else "is level: it rises"
         words += f" {listed(level).capitalize()} {rise} by no more than the delay tolerance."
@@ -217,7 +234,10 @@ def _range(record: RunRecord) -> list[str]:
     if not any(gains := passenger_gain_range(record) or ()):
         return []
     loads = ", and flatter and more peaked loads," if record.problem.demand_assumed else ""
-    saved = saving_range([gain / 60 for gain in gains], "passenger hours a day")
+    before, after = record.before, record.after
+    lateness = _passenger_time(before) - _passenger_time(after)
+    lateness -= (before.passenger_min or 0) - (after.passenger_min or 0)
+    saved = saving_range([(gain + lateness) / 60 for gain in gains], "passenger hours a day")
     return [f"With narrower and wider wishes of when to leave{loads} it {saved}."]
 
 
@@ -258,6 +278,7 @@ def _price(record: RunRecord) -> str:
         pairs["optimised_passenger_min"] - pairs["published_passenger_min"] >= 0.001
     ).sum():
         remark = f" ({ASSUMED_DEMAND})" if _assumed(record) else ""
+        remark += "" if record.after.felt_min is None else " by the timetable, before lateness"
         costs.append(
             f"passengers lose on {worse:,} of {count(pairs.height, 'pair')} of stations{remark}"
         )

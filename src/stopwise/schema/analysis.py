@@ -13,6 +13,7 @@ _TIMETABLE = Column("timetable", "VARCHAR", "'published' or 'optimised'.")
 
 _RANK = Column("rank", "INTEGER", "The change's place in the list, from 1.", least=1)
 DEMAND_KIND = Column("demand", "VARCHAR", "'assumed demand', or 'demand table' if from demand.csv.")
+DELAY_KIND = Column("delays", "VARCHAR", "'assumed delays' or 'recorded days'.", nullable=True)
 _PAIR = (
     Column("origin_id", "VARCHAR", "The station where the trips start."),
     Column("destination_id", "VARCHAR", "The station where they end."),
@@ -55,6 +56,15 @@ CHANGES = Table(
         Column("least_passenger_gain_min", "DOUBLE", "Under any demand variant.", "min", True),
         Column("most_passenger_gain_min", "DOUBLE", "Under any demand variant.", "min", True),
         Column("gaining_variants", "INTEGER", "Demand variants under which it gains.", "", True),
+        DELAY_KIND,
+        Column("felt_gain_min", "DOUBLE", "Passenger minutes with lateness gained.", "min", True),
+        Column(
+            "planned_objective_gain",
+            "DOUBLE",
+            "With records, the objective gained on the planning days. The other gains are of the "
+            "held-back days, on which a single change may lose by chance.",
+            nullable=True,
+        ),
     ),
     key=("rank",),
 )
@@ -153,7 +163,7 @@ SAVINGS = Table(
         Column("part", "VARCHAR", "'averaging', 'retiming' or 'stops'."),
         Column("meaning", "VARCHAR", "The part in words."),
         Column("saved_min", "INTEGER", "Travel time saved by this part.", "min"),
-        Column("saved_objective", "DOUBLE", "Objective saved by this part."),
+        Column("saved_objective", "DOUBLE", "Objective saved by this part, without lateness."),
         Column(
             "estimated",
             "BOOLEAN",
@@ -181,7 +191,7 @@ BOUNDARIES = Table(
 
 STRESS = Table(
     "results.stress",
-    "Simulated days with late starts and incidents. Both timetables get the same ones.",
+    "Both timetables on the same days: drawn ones, or the recorded ones that were held back.",
     (
         _TIMETABLE,
         Column("days", "INTEGER", "Days simulated.", least=1),
@@ -196,8 +206,70 @@ STRESS = Table(
         _amount("punctual_min", "A call less late than this is punctual.", "min"),
         Column("punctual_share", "DOUBLE", "Share of calls that are punctual.", least=0, most=1),
         Column("mean_lateness_min", "DOUBLE", "Mean arrival delay at a stop.", "min", True, 0),
+        DELAY_KIND,
     ),
     key=("timetable",),
+)
+
+HELD_BACK = Table(
+    "results.held_back",
+    "How each figure changes on the recorded days that were held back from planning, with a 90% "
+    "confidence interval over those days. Empty without records.",
+    (
+        Column("figure", "VARCHAR", "Its column in results.runs or results.stress."),
+        Column("change", "DOUBLE", "Optimised minus published, on a mean day."),
+        Column("low", "DOUBLE", "The interval's lower end."),
+        Column("high", "DOUBLE", "The interval's upper end."),
+    ),
+    key=("figure",),
+)
+
+PROOF = Table(
+    "results.proof",
+    "For a run on records: its days, how well the earlier ones forecast the held-back ones, and "
+    "where the gain in lateness comes from. Times count from each train's first departure.",
+    (
+        Column("planning_days", "INTEGER", "Recorded days that the plan was made on.", least=1),
+        Column("held_back_days", "INTEGER", "The latest days, which only judge it.", least=2),
+        Column("first_day", "VARCHAR", "The first planning day."),
+        Column("first_held_back_day", "VARCHAR", "The first day that was held back."),
+        Column("last_day", "VARCHAR", "The last one."),
+        Column(
+            "forecast_correlation",
+            "DOUBLE",
+            "Between the published lateness on the two sets of days, by train and station.",
+            nullable=True,
+        ),
+        _amount("forecast_published_min", "Mean lateness on the planning days, published.", "min"),
+        _amount("forecast_optimised_min", "The same, optimised.", "min"),
+        Column("published_later_min", "DOUBLE", "How much later the mean arrival is due.", "min"),
+        Column("really_later_min", "DOUBLE", "How much later it really comes.", "min"),
+        Column(
+            "later_times_share",
+            "DOUBLE",
+            "The share of the gain in lateness that is only later published times, and not sooner "
+            "running; NULL without a gain.",
+            nullable=True,
+        ),
+    ),
+)
+
+LATENESS = Table(
+    "results.lateness",
+    "The mean lateness of each recorded arrival, forecast from the planning days and as it is on "
+    "the held-back ones. NULL where the train does not stop, or has no record. Empty without "
+    "records.",
+    (
+        Column("train_id", "VARCHAR", "The train."),
+        Column("station_id", "VARCHAR", "The station."),
+        Column("previous_station_id", "VARCHAR", "The station before it on the train's route."),
+        Column("arrival_min", "INTEGER", "The published arrival, or passing time.", "min"),
+        Column("forecast_published_min", "DOUBLE", "Planning days, as published.", "min", True),
+        Column("forecast_optimised_min", "DOUBLE", "Planning days, optimised.", "min", True),
+        Column("published_min", "DOUBLE", "Held-back days, as published.", "min", True),
+        Column("optimised_min", "DOUBLE", "Held-back days, optimised.", "min", True),
+    ),
+    key=("train_id", "station_id"),
 )
 
 PASSENGERS = Table(
@@ -236,5 +308,8 @@ TABLES = (
     SAVINGS,
     BOUNDARIES,
     STRESS,
+    HELD_BACK,
+    PROOF,
+    LATENESS,
     PASSENGERS,
 )

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from stopwise.schema.analysis import DEMAND_KIND
+from stopwise.schema.analysis import DELAY_KIND, DEMAND_KIND
 from stopwise.schema.columns import (
     BOARDING_RULES,
     DERIVATION_ID,
@@ -91,7 +91,7 @@ RUNS = Table(
         _optional("passenger_min", "DOUBLE", "Riding and displacement of all trips.", "min"),
         _optional("published_passenger_min", "DOUBLE", "The published timetable's.", "min"),
         replace(DEMAND_KIND, nullable=True),
-        _optional("mean_lateness_min", "DOUBLE", "Of an arrival, under simulated delays.", "min"),
+        _optional("mean_lateness_min", "DOUBLE", "Of an arrival, on the days of `delays`.", "min"),
         _optional("published_mean_lateness_min", "DOUBLE", "The published timetable's.", "min"),
         _optional("selection_solver", "VARCHAR", "The solver that put the change list in order."),
         _optional("selection_changes", "INTEGER", "The changes that it had to order."),
@@ -100,6 +100,11 @@ RUNS = Table(
         _optional("published_journey_min", "DOUBLE", "The published timetable's.", "min"),
         _optional("no_journey_trips", "DOUBLE", "Trips with no journey, which add no minutes."),
         _optional("published_no_journey_trips", "DOUBLE", "The published timetable's."),
+        DELAY_KIND,
+        _optional(
+            "felt_min", "DOUBLE", "Passenger minutes with the trips' weighted lateness.", "min"
+        ),
+        _optional("published_felt_min", "DOUBLE", "The published timetable's.", "min"),
     ),
 )
 

@@ -304,6 +304,7 @@ def needs_published_paths(settings: LineSettings) -> Iterator[str]:
         "rules.no_worse": rules.no_worse,
         "rules.minimise": rules.minimise == "lateness",
         "rules.max_changed_trains": rules.max_changed_trains != "all",
+        "rules.lateness_weight": rules.lateness_weight,
         "rules.seats": rules.seats is not None,
         **{f"train.{number}.seats": t.seats is not None for number, t in settings.train.items()},
         **{f"train.{number}.fixed": table.fixed for number, table in settings.train.items()},

@@ -74,14 +74,18 @@ def _recorded_days(problem: Problem, records: pl.DataFrame) -> RecordedDays:
         orient="row",
     )
     rows = records.with_columns(day=pl.col("date").rank("dense") - 1)
-    by_train = rows.join(stops, on=("train_id", "station_id")).partition_by("train_id", as_dict=True)
+    by_train = rows.join(stops, on=("train_id", "station_id")).partition_by(
+        "train_id", as_dict=True
+    )
     delays = {}
     for train in problem.trains:
         if (own := by_train.get((train.id,))) is not None:
             late = np.full((len(dates), len(_stop_places(train)), 2), np.nan)
             both = own.select("arrival_delay_min", "departure_delay_min").to_numpy()
             late[own["day"].to_numpy(), own["place"].to_numpy()] = both
-            delays[train.id] = tuple(map(day_as_text, late.reshape(len(dates), -1)[:, 1:-1].tolist()))
+            delays[train.id] = tuple(
+                map(day_as_text, late.reshape(len(dates), -1)[:, 1:-1].tolist())
+            )
     return RecordedDays(dates=tuple(day.isoformat() for day in dates), delays=delays)
 
 
@@ -126,7 +130,10 @@ def _widen(run: list[int], slack: list[int], leg: _Leg, taken: Singles, problem:
     """Change the leg's sections in `run` and `slack`, so that they span what it really took."""
     shares = np.quantile(taken, [_QUICK_SHARE, _SLOW_SHARE], method="higher").round(2)
     quickest, slowest = max(ceil(shares[0]), 1), ceil(shares[1])
-    sections, extras = range(leg.start, leg.end), problem.rules.start_extra + problem.rules.stop_extra
+    sections, extras = (
+        range(leg.start, leg.end),
+        problem.rules.start_extra + problem.rules.stop_extra,
+    )
     first = {k: max(run[k], 1) for k in sections}
     # Each minute comes off, or goes to, the section that has so far changed least for its length.
     for _ in range(sum(run[k] for k in sections) + extras - quickest):

@@ -41,13 +41,18 @@ class _Running(NamedTuple):
 class FeedAudit:
     """Compares changed trips with all the published ones. Make it before the feed is edited.
 
-    `station_of` gives one name to a station that the feed has under several.
+    `station_of` gives one name to a station that the feed has under several. `spare` has the
+    seconds by which records of real running show that a leg can be quicker than published.
     """
 
     def __init__(
-        self, feed: SourceFeed, station_of: Callable[[str], str], days: Sequence[date]
+        self,
+        feed: SourceFeed,
+        station_of: Callable[[str], str],
+        days: Sequence[date],
+        spare: Mapping[tuple[str, str], int] = {},
     ) -> None:
-        self._feed = feed
+        self._feed, self._spare = feed, spare
         self._dates = cache(lambda service: dates_of(service, days))
         self._station: dict[str, str] = {}
         self._published: dict[SourceTrip, list[_Call]] = {}
@@ -124,6 +129,7 @@ class FeedAudit:
         own = {(a[:2], b[:2]): b.arrival - a.departure for a, b in pairwise(was)}
         for a, b in pairwise(now):
             least = own.get((a[:2], b[:2]), self._quickest.get((a.station, b.station), 1))
+            least -= min(self._spare.get((a.station, b.station), 0), max(least - 1, 0))
             if (seconds := b.arrival - a.departure) < least and a.station != b.station:
                 yield (
                     f"takes {seconds} s from {a.station} to {b.station}, where the published "

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 from itertools import combinations, pairwise
 
+from stopwise.arrays import ProblemArrays
 from stopwise.exports.gtfs_update.audit import FeedAudit
 from stopwise.exports.gtfs_update.edits import RunInFeed, TripEdit
 from stopwise.exports.gtfs_update.source import (
@@ -62,7 +63,7 @@ def updated_feed(
     versions = _versions(feed, runs, days)
     granted = [record.settings.longer_day for record, _ in changing]
     longer_day = None if None in granted else max(minutes or 0 for minutes in granted)
-    faults = FeedAudit(feed, station_of, days).faults(versions, longer_day)
+    faults = FeedAudit(feed, station_of, days, _spare_seconds(records)).faults(versions, longer_day)
     # Programs written for the older formats never met a refusal, so there it stays a warning.
     if faults and not allow_faults and any(record.settings.format > 2 for record in records):
         raise InputError(
@@ -142,6 +143,20 @@ def _versions(
                 if len(alike) > 1 or any(new != [feed.stop_times[n]] for n, new in rows.items()):
                     versions[trip_id].append(TripVersion(trip, frozenset(by_runs[chosen]), rows))
     return dict(versions)
+
+
+def _spare_seconds(records: Sequence[RunRecord]) -> dict[tuple[str, str], int]:
+    """Return, by two stations' ids, how much quicker than published the records let trains run."""
+    spare: dict[tuple[str, str], int] = defaultdict(int)
+    for record in (record for record in records if record.problem.recorded):
+        arrays, stations = ProblemArrays.of(record.problem), record.problem.stations
+        elapsed = 60 * arrays.sum_before(arrays.supplement(arrays.published).clip(0))
+        for i, train in enumerate(record.problem.trains):
+            if record.timetable.calls[train.id] != record.published.calls[train.id]:
+                for m, n in combinations(train.route, 2):
+                    ends = stations[m].id, stations[n].id
+                    spare[ends] = max(spare[ends], int(elapsed[i, n] - elapsed[i, m]))
+    return spare
 
 
 def _planned_apart(runs: Sequence[tuple[RunRecord, Dates]]) -> Iterator[str]:

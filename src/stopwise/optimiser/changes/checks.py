@@ -4,13 +4,14 @@ The search does not model them, so `listing` gives up changes until they hold. T
 subclass of `ListCheck` and return it from `list_checks`.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from stopwise.arrays import ProblemArrays
 from stopwise.model.plan import Floats, Plan
 from stopwise.model.timetable import published_timetable
+from stopwise.optimiser.delay_guard import DelayGuard
 from stopwise.passengers.judging import DemandVariants, JourneyModel, Journeys
 
 _ROUNDING = 1e-6  # minutes or trips
@@ -35,14 +36,20 @@ class ListCheck:
         return self.excess(after) - self.excess(before)
 
 
-def list_checks(arrays: ProblemArrays) -> list[ListCheck]:
+def list_checks(arrays: ProblemArrays, guard: DelayGuard | None = None) -> list[ListCheck]:
     """Return the checks that the problem's rules ask for."""
     problem, checks = arrays.problem, list[ListCheck]()
+
+    def lateness(plan: Plan) -> float:
+        """Return what lateness adds to passenger minutes, taken to be alike in every variant."""
+        weight = problem.rules.lateness_weight
+        return weight * guard.late_trip_minutes(plan) if guard and weight else 0.0
+
     is_guarded = problem.rules.no_worse and problem.rules.passenger_guard
     if is_guarded and problem.demand:
-        checks.append(_Variants(arrays))
+        checks.append(_Variants(arrays, lateness))
     if is_guarded and (problem.demand or problem.indirect_demand):
-        checks.append(_Journeys(arrays))
+        checks.append(_Journeys(arrays, lateness))
     if problem.has_counted_demand and any(seats is not None for seats in problem.seats):
         checks.append(_Seats(arrays))
     return checks
@@ -54,7 +61,8 @@ class _Variants(ListCheck):
     reason = "their gain depends on just when passengers wish to leave"
     advice = "trusting the demand as it stands (`rules.passenger_guard = false`)"
 
-    def __init__(self, arrays: ProblemArrays) -> None:
+    def __init__(self, arrays: ProblemArrays, lateness: Callable[[Plan], float]) -> None:
+        self._lateness = lateness
         self._arrays, self._published_costs = arrays, arrays.train_costs(arrays.published)
         self._variants = DemandVariants(arrays.problem, published_timetable(arrays.problem))
 
@@ -62,7 +70,7 @@ class _Variants(ListCheck):
         rules = self._arrays.problem.rules
         if rules.minimise != "objective" or not rules.weight_passenger:
             return True
-        gains = self._variants.gains(before, after, trains)
+        gains = -self.effects(before, after, trains)
         if (gains > 0).mean() > 0.5:
             return True
         # Otherwise it has to be worth making for the trains' sake, and mainly for that.
@@ -74,7 +82,8 @@ class _Variants(ListCheck):
         return self.effects(published, plan, np.flatnonzero(plan.differs_from(published)).tolist())
 
     def effects(self, before: Plan, after: Plan, trains: Sequence[int]) -> Floats:
-        return -self._variants.gains(before, after, trains)
+        later = self._lateness(after) - self._lateness(before)
+        return later - self._variants.gains(before, after, trains)
 
 
 class _Journeys(ListCheck):
@@ -83,14 +92,16 @@ class _Journeys(ListCheck):
     reason = "they cost passengers who change trains"
     advice = "letting those who change trains lose (`rules.passenger_guard = false`)"
 
-    def __init__(self, arrays: ProblemArrays) -> None:
-        self._model = JourneyModel(arrays.problem)
+    def __init__(self, arrays: ProblemArrays, lateness: Callable[[Plan], float]) -> None:
+        self._model, self._lateness = JourneyModel(arrays.problem), lateness
         self._published = self._model.of(arrays.published)
+        self._published_lateness = lateness(arrays.published)
 
     def excess(self, plan: Plan) -> Floats:
         was, now = self._published, self._model.of(plan)
         # Stranded trips count no minutes, which must not pass for a saving.
         added = (now.minutes - was.minutes)[now.stranded <= was.stranded].sum()
+        added += self._lateness(plan) - self._published_lateness
         return np.array([added, np.maximum(now.stranded - was.stranded, 0).sum()]) - _ROUNDING
 
 

@@ -59,7 +59,7 @@ class Lister:
     def __init__(self, arrays: ProblemArrays, blank: State, board: Scoreboard) -> None:
         self._arrays, self._blank, self._board, self._guard = arrays, blank, board, board.guard
         self._notes: list[str] = []
-        self._checks, self._failed = list_checks(arrays), list[ListCheck]()
+        self._checks, self._failed = list_checks(arrays, board.guard), list[ListCheck]()
 
     def listed(
         self, confirmed: Plan | None, last: LastList | None, choice: SolverChoice

@@ -88,7 +88,9 @@ class _Block:
             np.isin(sections, arrays.section[trains]) & (sections != NONE), events.first
         )
         behind = starts[:, None] - starts[trains], ends[:, None] - ends[trains]
-        near &= ((np.maximum(*behind) >= 0) & (np.minimum(*behind) <= _AFFECTED_MINUTES)).any(axis=1)
+        near &= ((np.maximum(*behind) >= 0) & (np.minimum(*behind) <= _AFFECTED_MINUTES)).any(
+            axis=1
+        )
         waiting = sweep.train[np.repeat(np.arange(events.count), np.diff(sweep.network.first_wait))]
         near[waiting[trains[sweep.train[sweep.network.earlier]]]] = True
         order = sweep.network.order
@@ -126,15 +128,21 @@ class _Block:
                 moves, claimed = outcome.values[: self.size], outcome.values
                 if (cost := self._cost(moves)) < least:
                     best, least = moves, cost
-                is_close = least - outcome.objective <= _CLOSE_ENOUGH * (before - least) + _LEAST_GAIN
+                is_close = (
+                    least - outcome.objective <= _CLOSE_ENOUGH * (before - least) + _LEAST_GAIN
+                )
                 if is_close:
                     break
             sweep.solver = session.name
 
         # A half step is tried too, since rounding may use up the knock-on delay that is spare.
-        tried = np.unique([np.floor(best * part + at + 1e-4) for part in (1, 0.5) for at in _THRESHOLDS], axis=0)
+        tried = np.unique(
+            [np.floor(best * part + at + 1e-4) for part in (1, 0.5) for at in _THRESHOLDS], axis=0
+        )
         allowed = filter(self._keeps_rules, tried)
-        for cost, whole in sorted(((self._cost(each), each) for each in allowed), key=lambda c: c[0]):
+        for cost, whole in sorted(
+            ((self._cost(each), each) for each in allowed), key=lambda c: c[0]
+        ):
             if cost < before - _LEAST_GAIN and self._held_after(whole) <= sweep.most_held:
                 sweep.times[self.own] += whole.astype(np.int64)[self.moved_by]
                 sweep.spare_travel -= int(self.travel @ whole)
@@ -149,7 +157,10 @@ class _Block:
         np.minimum.at(high, self.column, rules.latest - times)
         first, second = self.column[rules.gaps[:2]]
         least, most = rules.gaps[2:] - (times[rules.gaps[1]] - times[rules.gaps[0]])
-        for column, other, lower, upper in (second, first, least, most), (first, second, -most, -least):
+        for column, other, lower, upper in (
+            (second, first, least, most),
+            (first, second, -most, -least),
+        ):
             alone = other == size  # a gap to a time that stays is a bound
             np.maximum.at(low, column[alone], lower[alone])
             np.minimum.at(high, column[alone], upper[alone])
@@ -158,7 +169,9 @@ class _Block:
 
         ranges: dict[tuple[int, int], tuple[float, float]] = {}
         rows = np.array([first, second, least, most])
-        for a, b, lower, upper in rows[:, (first != second) & (rows[:2] < size).all(axis=0)].T.tolist():
+        for a, b, lower, upper in rows[
+            :, (first != second) & (rows[:2] < size).all(axis=0)
+        ].T.tolist():
             was = ranges.get((a, b), (-np.inf, np.inf))
             ranges[a, b] = max(was[0], lower), min(was[1], upper)
         for (a, b), (lower, upper) in ranges.items():
@@ -177,7 +190,7 @@ class _Block:
             model.row(terms | {v: 1}, low[v], low[v])
 
     def _keeps_rules(self, moves: Floats) -> bool:
-        """Return whether whole moves keep the rules, which the solver does only within a tolerance."""
+        """Return whether whole moves keep the rules. The solver keeps them only nearly."""
         times, rules = self.sweep.times + np.append(moves, 0)[self.column], self.sweep.rules
         gaps = rules.gaps[:, (self.column[rules.gaps[:2]] < self.size).any(axis=0)]
         gap = times[gaps[1]] - times[gaps[0]]
@@ -230,7 +243,9 @@ class _Block:
         events = self.network.order[places]
         row, day = np.nonzero(sweep.state.held[events])
         longer, shorter = (
-            np.bincount(row * columns + self.column[cause[events[row], day]], None, len(events) * columns)
+            np.bincount(
+                row * columns + self.column[cause[events[row], day]], None, len(events) * columns
+            )
             for cause in (sweep.state.cause, sweep.state.own_cause)
         )
         slopes = (longer - shorter).reshape(-1, columns)[:, :-1]
@@ -240,7 +255,9 @@ class _Block:
             if not known and self.model.size < RESTRICTED_SIZE - 1:
                 low, column = -self.held_before[place], {self.knock_on: 1.0}
                 self.rises[place] = self.model.variable(low, cost=price, column=column)
-            if place in self.rises and (not known or rise > claimed[self.rises[place]] + _LEAST_GAIN):
+            if place in self.rises and (
+                not known or rise > claimed[self.rises[place]] + _LEAST_GAIN
+            ):
                 self._add_plane(self.rises[place], rise, slopes[k], moves)
 
     def _add_plane(self, variable: int, value: float, slopes: Floats | Ints, moves: Floats) -> None:

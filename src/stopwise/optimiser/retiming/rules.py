@@ -50,7 +50,7 @@ class TimeRules:
 
 
 def _variables(events: Events, plan: Plan) -> Ints:
-    """Number the events, with one number for a time without a stop, and for a family's like times."""
+    """Number the events. A passing time's two share a number, as do a family's like times."""
     arrays, (trains, stations) = events.arrays, events.visits
     single = 2 * np.flatnonzero(~(plan.stops & arrays.intermediate)[events.visits])
     leader = np.arange(len(arrays.origin))

@@ -31,7 +31,9 @@ def retime(
     for k in range(_MOST_SWEEPS):
         before = board.best
         assert before is not None
-        free = before.differs_from(arrays.published) | (limit is None or limit >= len(arrays.origin))
+        free = before.differs_from(arrays.published) | (
+            limit is None or limit >= len(arrays.origin)
+        )
         sweep = Sweep(days, before, free)
         plan, solver = sweep.run(choice, deadline, offset=k % 2 == 1), sweep.solver or solver
         partial = PartialPlan(arrays, blank, plan)

@@ -13,7 +13,7 @@ from stopwise.delays.replay import RecordedReplay
 from stopwise.optimiser.search.compiled import vectorised
 from stopwise.optimiser.search.state import State
 
-# The tables of `State.recorded`. The first two are the recorded delays, in the order of a run's rows.
+# The tables of `State.recorded`. The first two are the delays, in the order of a run's rows.
 LEFT, ARRIVED, STOP_OVERRUN, RELEASE, RUN_OVERRUN = TABLES = range(5)
 
 
@@ -62,7 +62,9 @@ def replay_run(s: State, r: int, old_row: int) -> tuple[float, float, bool, bool
         least = min(run.departure_headway, run.departure - ahead.departure)
         held += _wait(s, r, LEFT, run.ahead, LEFT, least)
     else:  # from the other end of a single track
-        held += _wait(s, r, LEFT, run.ahead, ARRIVED, min(run.margin, run.departure - ahead.arrival))
+        held += _wait(
+            s, r, LEFT, run.ahead, ARRIVED, min(run.margin, run.departure - ahead.arrival)
+        )
     for n in range(run.first_link, run.end_link):
         link = s.links[n]
         if link.leaves and link.run == r:

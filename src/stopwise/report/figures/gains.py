@@ -4,8 +4,8 @@ from itertools import accumulate
 
 import polars as pl
 
-from stopwise.evaluation.figures import FOUR_FIGURES
-from stopwise.evaluation.wording import ASSUMED_DEMAND, count, number
+from stopwise.evaluation.figures import key_figures
+from stopwise.evaluation.wording import ASSUMED_DELAYS, ASSUMED_DEMAND, count, number
 from stopwise.model.clock import to_clock
 from stopwise.model.problem import Problem
 from stopwise.model.solution import Improvement, OptimiserLog
@@ -25,13 +25,15 @@ def gain_curve(changes: list[Spec], problem: Problem) -> Chart:
     `changes` holds the run's rows of results.change_list.
     """
     views = [_gain_view(changes, "Objective", "objective_gain", "Objective gained", 1)]
-    for button, figure in zip(_BUTTONS, FOUR_FIGURES, strict=True):
+    for button, figure in zip(_BUTTONS, key_figures(problem), strict=True):
         if changes[0][figure.gain] is not None:
             title = f"{figure.name.capitalize()} saved"
-            if figure.key != "passenger_min":
+            if button != "Passengers":
                 title += ", min"
             elif problem.demand_assumed:
                 title += f"<br>({ASSUMED_DEMAND})"
+            if button in _BUTTONS[2:] and not problem.recorded:
+                title += f"<br>({ASSUMED_DELAYS})"
             views.append(_gain_view(changes, button, figure.gain, title, figure.digits))
     return Chart(tuple(views), shown=len(views) - 1 if problem.rules.minimise == "lateness" else 0)
 
