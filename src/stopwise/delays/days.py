@@ -68,10 +68,6 @@ class SimulatedDays:
         self._simulate(plan, total)
         return self.events.matrix(total / self.model.days)
 
-    def late_trip_minutes(self, plan: Plan) -> float:
-        """Return the minutes by which all trips arrive late on a mean day."""
-        return float((self.events.arrays.alighting(plan) * self.lateness(plan)).sum())
-
     def _simulate(self, plan: Plan, late_by_visit: Floats | None = None) -> DelayFigures:
         events, count = self.events, self.events.count
         calls = events.calls(plan)

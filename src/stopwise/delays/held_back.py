@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stopwise.delays.late_costs import late_prices
 from stopwise.delays.replay import RecordedReplay
 from stopwise.model.plan import Floats, Plan
 
@@ -32,12 +33,17 @@ def rises(days: RecordedReplay, plan: Plan) -> dict[str, Rise]:
 
     `felt_min` is passenger minutes with `lateness_weight` times the trips' lateness.
     """
-    arrays, published, problem = days.arrays, days.arrays.published, days.arrays.problem
+    arrays, published = days.arrays, days.arrays.published
     before, after = days.run(published)._asdict(), days.run(plan)._asdict()
     daily = {key: after[key] - before[key] for key in before if key != "late_start_min"}
-    late_trips = days.late_trips(plan) - days.late_trips(published)
-    passengers = arrays.passenger_minutes(plan) - arrays.passenger_minutes(published)
-    daily["felt_min"] = passengers + problem.rules.lateness_weight * late_trips
-    objective = arrays.objective(plan) - arrays.objective(published)
-    daily["objective"] = objective + problem.late_trip_cost * late_trips
+    for key, figure, was, now in zip(
+        ("felt_min", "objective"),
+        (arrays.passenger_minutes, arrays.objective),
+        late_prices(arrays, published),
+        late_prices(arrays, plan),
+        strict=True,
+    ):
+        visits = days.events.visits
+        later = days.weighed(plan, now[visits]) - days.weighed(published, was[visits])
+        daily[key] = figure(plan) - figure(published) + later
     return {key: Rise.of(values) for key, values in daily.items()}

@@ -102,8 +102,9 @@ class RecordedReplay:
 
     def replayed(self, network: Network, shifts: Singles) -> Replayed:
         """Replay every day, with each event planned `shifts` minutes after its published time."""
-        kinds = np.float32, np.int32, np.float32, np.int32
-        result = Replayed(*(np.zeros(self.recorded.shape, kind) for kind in kinds))
+        real, held = np.zeros((2, *self.recorded.shape), np.float32)
+        cause, own_cause = np.zeros((2, *self.recorded.shape), np.int32)
+        result = Replayed(real, cause, held, own_cause)
         replay(*network, shifts, *result)
         return result
 
@@ -118,17 +119,15 @@ class RecordedReplay:
         days = np.maximum(self.ran.sum(axis=1), 1)
         return self.events.matrix(self.minutes_late(plan).sum(axis=1, dtype=float) / days)
 
-    def late_trips(self, plan: Plan) -> Floats:
-        """Return, for each day, the minutes by which all trips arrive late.
+    def weighed(self, plan: Plan, weights: Floats) -> Floats:
+        """Return each day's sum of minutes late, with a weight for each visit.
 
-        A train's recorded days stand in for the others, so the mean is that of a whole day.
+        A train without records on a day counts at its mean, so every day is a whole one.
         """
-        trips = self.arrays.alighting(plan)[self.events.visits] * len(self.days)
-        return np.asarray(trips / np.maximum(self.ran.sum(axis=1), 1) @ self.minutes_late(plan))
-
-    def late_trip_minutes(self, plan: Plan) -> float:
-        """Return the minutes by which all trips arrive late on a mean day."""
-        return float(self.late_trips(plan).mean())
+        late, days = self.minutes_late(plan), np.maximum(self.ran.sum(axis=1), 1)
+        mean = late.sum(axis=1, dtype=float) / days
+        spread = (late - mean[:, None]) * self.ran
+        return np.asarray(weights @ mean + (weights * len(self.days) / days) @ spread)
 
     def counted(self, plan: Plan) -> Flags:
         """Flag, by visit and day, the plan's arrivals at a stop that the records speak of.
@@ -143,7 +142,7 @@ class RecordedReplay:
     def run(self, plan: Plan) -> DelayFigures:
         """Replay a plan, and return the daily figures. It is thread-safe.
 
-        A day weighs by its number of records, so the mean of the days is that of all arrivals.
+        A day differs from the mean of all arrivals in proportion to its number of records.
         """
         events, shifts, counted = self.events, self.shifts(plan), self.counted(plan)
         real, _, held, _ = self.replayed(self.network(plan), shifts)
@@ -154,8 +153,9 @@ class RecordedReplay:
         )
 
         def daily(values: NDArray[np.generic], counts: Flags) -> Floats:
-            total = (values * counts).sum(axis=0, dtype=float)
-            return np.asarray(total * len(self.days) / max(counts.sum(), 1))
+            total, each = (values * counts).sum(axis=0, dtype=float), counts.sum(axis=0)
+            mean = total.sum() / max(each.sum(), 1)
+            return np.asarray(mean + (total - mean * each) / max(each.mean(), 1e-9))
 
         calls = np.vstack([late[::2], late[origins]]), np.vstack([counted, left])
         return DelayFigures(

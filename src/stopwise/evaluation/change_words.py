@@ -144,12 +144,19 @@ def _actions(arrays: ProblemArrays, plan: Plan, i: int, brief: bool = False) -> 
     if brief:
         return
     dwells = {f"at {name[m]}": leaves[m] - arrives[m] for m in kept}
-    yield from _minutes("stand", dwells, "longer", "less", "stops")
     # Beside a stop that is added or dropped, that stop explains the running time.
     calls = [m for m in route if was.stops[i, m] or plan.stops[i, m]]
     legs = ((m, n) for m, n in pairwise(calls) if m in kept and n in kept)
     runs = {f"from {name[m]} to {name[n]}": arrives[n] - leaves[m] for m, n in legs}
-    yield from _minutes("take", runs, "longer", "less", "legs")
+    # Where gains and losses cancel, their sum would hide how far the times move on the way.
+    ends = sorted((leaves[route[0]], arrives[route[-1]]))
+    furthest = max(kept, key=lambda m: max(leaves[m] - ends[1], ends[0] - leaves[m]))
+    if sum(map(bool, runs.values())) > _MOST_PLACES and not ends[0] <= leaves[furthest] <= ends[1]:
+        most = _by(leaves[furthest], "later", "earlier") if leaves[furthest] else "as published"
+        yield Action("get", f"new times on the way ({most} at {name[furthest]})")
+    else:
+        yield from _minutes("stand", dwells, "longer", "less", "stops")
+        yield from _minutes("take", runs, "longer", "less", "legs")
     if shift := arrives[route[-1]]:
         yield Action("reach", f"{name[route[-1]]} {_by(shift, 'later', 'earlier')}")
 

@@ -34,7 +34,7 @@ from stopwise.schema.analysis import CHANGE_PASSENGERS, CHANGED_TRAINS, CHANGES
 from stopwise.schema.columns import frame_of
 
 if TYPE_CHECKING:
-    from stopwise.evaluation.figures import Days
+    from stopwise.delays.late_costs import Days
     from stopwise.passengers.judging import DemandVariants
 
 Changes = Sequence[Sequence[int]]  # each one's trains, in order of rank
@@ -68,7 +68,7 @@ def change_tables(
     ids = change_ids(was.to_timetable(problem), plan.to_timetable(problem), change_list)
     costs, kind = arrays.train_costs(was) - arrays.train_costs(plan), demand_kind(problem)
     days, figures = _days_for(arrays, changes, problem.delays), key_figures(problem)
-    late_trips, planned_late_trips = _late_trip_gains(arrays, plan, changes)
+    late_gains = _late_gains(arrays, plan, changes)
     connections = set()
     if links is not None:
         connections = set(links.filter(kind="connection")["train_id", "later_train_id"].rows())
@@ -80,8 +80,13 @@ def change_tables(
     pair_rows, so_far = [], np.zeros(len(FOUR_FIGURES))
     for k, step in enumerate(_steps(arrays, plan, changes, days)):
         passengers = sum(pair.net_gain_min for pair in step.pairs)
-        felt = passengers + problem.rules.lateness_weight * late_trips[k]
-        gains = step.travel_gain_min, felt, step.knock_on_gain_min, step.lateness_gain_min
+        felt, late, planned = late_gains[k]
+        gains = (
+            step.travel_gain_min,
+            passengers + felt,
+            step.knock_on_gain_min,
+            step.lateness_gain_min,
+        )
         so_far += gains
         are_worse = (so_far + allowed).round(6) < 0
         worse = [each.name for each, flag in zip(figures, are_worse, strict=True) if flag]
@@ -91,10 +96,8 @@ def change_tables(
             | {
                 "rank": k + 1,
                 "description": describe_change(arrays, plan, step.trains),
-                "objective_gain": round(objective + problem.late_trip_cost * late_trips[k], 6),
-                "planned_objective_gain": round(
-                    objective + problem.late_trip_cost * planned_late_trips[k], 6
-                )
+                "objective_gain": round(objective + late, 6),
+                "planned_objective_gain": round(objective + planned, 6)
                 if problem.recorded
                 else None,
                 "delays": delay_kind(problem),
@@ -193,18 +196,22 @@ def _delay_gains(
     return each
 
 
-def _late_trip_gains(arrays: ProblemArrays, plan: Plan, changes: Changes) -> list[list[float]]:
-    """Return the trips' minutes late that each change saves: as judged, and as planned."""
+def _late_gains(arrays: ProblemArrays, plan: Plan, changes: Changes) -> list[list[float]]:
+    """Return what each change saves in lateness: in passenger minutes, in the objective, and in the
+    objective on the planning days.
+    """
+    from stopwise.delays.late_costs import late_costs
     from stopwise.delays.replay import RecordedReplay
 
-    if not counts_lateness(arrays.problem):
-        return [[0.0] * len(changes)] * 2
+    recorded = arrays.problem.recorded
+    if not (recorded or counts_lateness(arrays.problem)):
+        return [[0.0] * 3] * len(changes)
     judging = planning = judging_days(arrays)
-    if isinstance(judging, RecordedReplay) and arrays.problem.recorded:
-        planning = judging.on(arrays.problem.recorded.planning, repeated=True)
+    if recorded and isinstance(judging, RecordedReplay):
+        planning = judging.on(recorded.planning, repeated=True)
     plans = (_with_first(arrays, plan, changes, count) for count in range(len(changes) + 1))
-    minutes = [[days.late_trip_minutes(each) for days in (judging, planning)] for each in plans]
-    return list((-np.diff(minutes, axis=0)).T.tolist())
+    costs = [(*late_costs(judging, each), late_costs(planning, each).objective) for each in plans]
+    return list((-np.diff(costs, axis=0)).tolist())
 
 
 def _with_first(arrays: ProblemArrays, plan: Plan, changes: Changes, count: int) -> Plan:

@@ -15,10 +15,7 @@ from stopwise.schema.analysis import VARIANTS
 from stopwise.verifier.check import check
 
 if TYPE_CHECKING:
-    from stopwise.delays.days import SimulatedDays
-    from stopwise.delays.replay import RecordedReplay
-
-    Days = SimulatedDays | RecordedReplay
+    from stopwise.delays.late_costs import Days
 
 
 class KeyFigure(NamedTuple):
@@ -64,16 +61,18 @@ def evaluate(
     The trains named in `obstacles` count towards no minutes or stops. Pass the problem's
     `judging_days` as `days` to judge several timetables without making them again.
     """
+    from stopwise.delays.late_costs import late_costs  # reading a stored run needs no Numba
+
     verdict, daily, journeys = check(problem, timetable), {}, {}
     objective, felt = verdict.objective, None
     if not any(fault.rule == "trains" for fault in verdict.faults):
         days = days or judging_days(ProblemArrays.of(problem))
         daily = days.run(plan := Plan.of(problem, timetable))._asdict()
         journeys = journey_figures(problem, plan)
+        late = late_costs(days, plan)
+        objective = round(objective + late.objective, 6)
         if counts_lateness(problem):
-            late = days.late_trip_minutes(plan)
-            objective = round(objective + problem.late_trip_cost * late, 6)
-            felt = round((verdict.passenger_min or 0) + problem.rules.lateness_weight * late, 6)
+            felt = round((verdict.passenger_min or 0) + late.passenger_min, 6)
     means = {key: round(float(values.mean()), 6) for key, values in daily.items()}
     paths = [path for train, path in timetable.calls.items() if path and train not in obstacles]
     stops = sum(call.stops for path in paths for call in path)
@@ -92,6 +91,7 @@ def evaluate(
         journey_min=journeys.get("journey_min"),
         no_journey_trips=journeys.get("no_journey_trips"),
         felt_min=felt,
+        late_cost=objective - verdict.objective,
         changes=verdict.changes,
         changed_trains=verdict.changed_trains,
         stop_costs=verdict.stop_costs,

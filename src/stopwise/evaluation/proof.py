@@ -12,8 +12,8 @@ from stopwise.schema.analysis import HELD_BACK, LATENESS, PROOF
 from stopwise.schema.columns import frame_of
 
 if TYPE_CHECKING:
+    from stopwise.delays.late_costs import Days
     from stopwise.delays.replay import RecordedReplay
-    from stopwise.evaluation.figures import Days
 
 
 def proof_tables(days: "Days", plan: Plan) -> dict[str, pl.DataFrame]:
@@ -77,7 +77,7 @@ def _lateness_table(earlier: "RecordedReplay", later: "RecordedReplay", plan: Pl
 def _sources_of_gain(days: "RecordedReplay", plan: Plan) -> dict[str, float | None]:
     """Tell later published times from sooner running, at the stops of both timetables.
 
-    Times count from each train's timetabled first departure, so a shift of a whole train is neither.
+    Times count from a train's timetabled first departure, so a shift of the whole train is neither.
     """
     events, published = days.events, days.arrays.published
     counted = days.counted(published) & days.counted(plan)
@@ -107,20 +107,21 @@ def proof_values(record: RunRecord) -> dict[str, Any] | None:
 
 
 def proof_in_words(record: RunRecord) -> list[str]:
-    """Return sentences on the held-back days: the gain, its source, and how well it was foreseen."""
+    """Return sentences on the held-back days: the gain, its source, and its forecast."""
     if not (proof := proof_values(record)):
         return []
     days = (
-        f"the {count(proof['held_back_days'], 'recorded day')} from {proof['first_held_back_day']}, "
-        "which were held back from planning"
+        f"the {count(proof['held_back_days'], 'recorded day')} from "
+        f"{proof['first_held_back_day']}, which were held back from planning"
     )
     was, now = record.before.mean_lateness_min or 0, record.after.mean_lateness_min or 0
-    forecast = f"The {proof['planning_days']} earlier days forecast {proof['forecast_published_min']:.2f} min"
+    foreseen = proof["forecast_published_min"]
+    forecast = f"The {proof['planning_days']} earlier days forecast {foreseen:.2f} min"
     if not record.change_list:
         sentences = [f"On {days}, mean lateness was {was:.2f} min."]
     else:
         rise = proof["intervals"]["mean_lateness_min"]
-        forecast += f" and {proof['forecast_optimised_min']:.2f} min"
+        forecast += f" as published and {proof['forecast_optimised_min']:.2f} min as changed"
         sentences = [
             f"On {days}, mean lateness goes from {was:.2f} to {now:.2f} min (a change of "
             f"{rise['low']:+.2f} to {rise['high']:+.2f} min, with 90% confidence).".replace(

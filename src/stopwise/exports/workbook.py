@@ -15,7 +15,7 @@ from xlsxwriter.utility import quote_sheetname
 
 from stopwise.evaluation.figures import demand_kind, figure_label, key_figures
 from stopwise.evaluation.routes import RouteDirection, in_passing_order, route_directions
-from stopwise.evaluation.wording import ASSUMED_DEMAND, text_width
+from stopwise.evaluation.wording import text_width
 from stopwise.model.clock import DAY
 from stopwise.model.problem import Train
 from stopwise.model.run_record import RunRecord

@@ -422,8 +422,21 @@ class Problem:
 
     @property
     def late_trip_cost(self) -> float:
-        """What it adds to the optimiser's cost if one trip arrives one minute late."""
+        """What it adds to the objective if one trip arrives one minute late."""
         return self.rules.weight_passenger * self.rules.lateness_weight if self.demand else 0.0
+
+    @property
+    def late_train_cost(self) -> float:
+        """What it adds if a train ends one minute late: with records, a minute of travel.
+
+        Otherwise a timetable would gain by promising an arrival that the train cannot keep.
+        """
+        return self.rules.weight_time_and_stops if self.recorded else 0.0
+
+    @property
+    def lateness_costs(self) -> bool:
+        """Whether the objective includes lateness, which the verifier's leaves out."""
+        return bool(self.late_trip_cost or self.recorded)
 
     @property
     def has_published_paths(self) -> bool:

@@ -27,7 +27,7 @@ class RecordedDays:
     dates: Annotated[tuple[str, ...], Field(min_length=FEWEST_DAYS)] = rule(
         "dates", f"The days in order, at least {FEWEST_DAYS}."
     )
-    delays: dict[str, tuple[_DayOfDelays, ...]] = rule(
+    delays: dict[str, tuple[_DayOfDelays, ...]] = rule(  # noqa: RUF009
         "recorded delays",
         "By train id, a text for each date: the minutes late at each departure and arrival of its "
         f"published stops, in order and parted by spaces. `{UNRECORDED}` is a time that was not "

@@ -91,5 +91,5 @@ def gap_means_something(problem: Problem, gap: float) -> bool:
     """
     rules = problem.rules
     counts_passengers = bool(rules.weight_passenger and problem.demand)
-    counts_lateness = rules.minimise == "lateness" or problem.late_trip_cost
+    counts_lateness = rules.minimise == "lateness" or problem.lateness_costs
     return not (counts_lateness or (counts_passengers and gap > LOOSE_GAP))

@@ -61,6 +61,7 @@ class Figures:
     no_journey_trips: float | None = None
     # Passenger minutes with `lateness_weight` times the trips' lateness; None without that rule.
     felt_min: float | None = None
+    late_cost: float = field(default=0.0, compare=False)  # lateness's part of the objective
     changes: int = 0  # stops added to or dropped from the published ones
     changed_trains: int = 0
     stop_costs: float = field(default=0.0, compare=False)  # stored only for a run's own timetable

@@ -14,6 +14,7 @@ import numpy as np
 from stopwise.arrays import ProblemArrays
 from stopwise.delays.days import SimulatedDays, draw_primary_delays
 from stopwise.delays.events import Events
+from stopwise.delays.late_costs import Days, LateCosts, late_costs
 from stopwise.delays.replay import RecordedReplay
 from stopwise.model.plan import Floats, Plan
 from stopwise.model.problem import Problem
@@ -36,7 +37,7 @@ class Assessment(NamedTuple):
 
 def prices_lateness(problem: Problem) -> bool:
     """Return whether lateness is part of what the optimiser minimises."""
-    return problem.rules.minimise == "lateness" or bool(problem.late_trip_cost)
+    return problem.rules.minimise == "lateness" or problem.lateness_costs
 
 
 def counts_delays(problem: Problem) -> bool:
@@ -50,7 +51,7 @@ class DelayGuard:
     def __init__(self, arrays: ProblemArrays) -> None:
         self.arrays, self.limits = arrays, arrays.problem.rules.no_worse
         self.tolerance = np.array(arrays.problem.rules.delay_tolerance, float)
-        self.steering: SimulatedDays | RecordedReplay
+        self.steering: Days
         if recorded := arrays.problem.recorded:
             self.steering = RecordedReplay(arrays, recorded.planning, repeated=True)
         else:
@@ -61,7 +62,7 @@ class DelayGuard:
             self.steering = SimulatedDays(arrays, model, primaries)
         self._published = np.array(self.steering.run(arrays.published)[:2])
         self._latest: list[tuple[Plan, Assessment]] = []  # the last few results, for reuse
-        self._latest_late_trips: list[tuple[Plan, float]] = []
+        self._latest_costs: list[tuple[Plan, LateCosts]] = []
 
     @classmethod
     def of(cls, arrays: ProblemArrays) -> "DelayGuard | None":
@@ -69,7 +70,7 @@ class DelayGuard:
         return cls(arrays) if counts_delays(arrays.problem) else None
 
     @cached_property
-    def unseen(self) -> SimulatedDays | RecordedReplay:
+    def unseen(self) -> Days:
         """The days on which a result is confirmed."""
         if self.arrays.problem.recorded:
             return self.steering
@@ -89,14 +90,14 @@ class DelayGuard:
         self._latest = [(plan, assessment), *self._latest[:3]]
         return assessment
 
-    def late_trip_minutes(self, plan: Plan) -> float:
-        """Return the minutes by which all trips arrive late on a mean steering day."""
-        for known, minutes in self._latest_late_trips:
+    def late_costs(self, plan: Plan) -> LateCosts:
+        """Return what a plan's lateness on the steering days adds to the other figures."""
+        for known, costs in self._latest_costs:
             if known is plan:
-                return minutes
-        minutes = self.steering.late_trip_minutes(plan)
-        self._latest_late_trips = [(plan, minutes), *self._latest_late_trips[:3]]
-        return minutes
+                return costs
+        costs = late_costs(self.steering, plan)
+        self._latest_costs = [(plan, costs), *self._latest_costs[:3]]
+        return costs
 
     def confirms(self, plan: Plan) -> bool:
         """Return whether a plan is no worse than published on the unseen days, or need not be."""

@@ -27,7 +27,6 @@ from stopwise.optimiser.exact.solve import Solved, polish, solve_whole, takes_wh
 from stopwise.optimiser.infeasibility.explain import raise_if_impossible
 from stopwise.optimiser.retiming.sweeps import luck, retime
 from stopwise.optimiser.scoreboard import OnProgress, Progress, Scoreboard
-from stopwise.optimiser.search.compiled import on_first_compile
 from stopwise.optimiser.search.threads import Search, SearchRequest
 
 # The shares of a solve's seconds that each kind of work gets.
@@ -88,24 +87,20 @@ class Engines:
         """
         if not exact:
             seed, threads, guard = self.effort.seed, self.effort.threads, self.board.guard
-            with on_first_compile(self._report_compiling):
-                self.search = Search(
-                    self.arrays, seed=seed, threads=threads, start=start, valid=valid, guard=guard
-                )
+            self.search = Search(
+                self.arrays, seed=seed, threads=threads, start=start, valid=valid, guard=guard
+            )
             if self.arrays.has_path.all() and not self.effort.draft:
                 # Confirming a result and listing its changes grow with the problem like setting up.
                 least, most = (share * self.effort.seconds for share in CONCLUDING_SHARE)
                 setting_up = self._setup_clock() - self._made_at
                 self._seconds_to_conclude = min(least + CONCLUDING_SETUPS * setting_up, most)
-            self.search.load(on_compile=self._report_compiling)
+            self.search.load(on_compile=lambda: self._on_progress(Progress("compile", 0, None, 0)))
             pricing.load()
         self.board.start_clock()
         self._fallbacks = [plan for plan in known if plan]
         for plan in self._fallbacks:
             self.board.offer(plan)
-
-    def _report_compiling(self) -> None:
-        self._on_progress(Progress("compile", 0, None, 0))
 
     def run(self, last: LastList | None = None) -> Listed | None:
         """Run the engines, leave the result in `board.best`, and return its ranked changes.

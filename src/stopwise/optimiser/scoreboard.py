@@ -67,10 +67,9 @@ class Scoreboard:
         return self._objective(plan)
 
     def _objective(self, plan: Plan) -> float:
-        """Return the objective, with the cost of late trips on the steering days."""
-        cost = self.arrays.problem.late_trip_cost
-        late_trips = self.guard.late_trip_minutes(plan) if self.guard and cost else 0
-        return self.arrays.objective(plan) + cost * late_trips
+        """Return the objective, with the cost of lateness on the steering days."""
+        late = self.guard.late_costs(plan).objective if self.guard else 0
+        return self.arrays.objective(plan) + late
 
     def offer(self, plan: Plan | None) -> None:
         """Keep a plan, which must be valid, if it is at least as good as the best."""

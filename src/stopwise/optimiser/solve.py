@@ -53,8 +53,8 @@ def solve(
         raise ValueError("seconds, moves and threads must be above 0")
     if solver not in get_args(SolverName):
         raise ValueError(f"solver must be one of {', '.join(get_args(SolverName))}")
-    if exact and prices_lateness(problem):
-        raise InputError("The exact model cannot minimise lateness; leave out --exact.")
+    if exact and (prices_lateness(problem) or problem.rules.lateness_weight):
+        raise InputError("The exact model cannot weigh lateness; leave out --exact.")
 
     published_is_valid = check(problem, published_timetable(problem)).valid
     arrays = ProblemArrays.of(problem)

@@ -193,7 +193,7 @@ def _charts(record: RunRecord, views: dict[str, list[Row]]) -> dict[str, Any]:
     """Draw the charts that lines and networks both have. One without data is left empty."""
     log, hours = record.optimiser, record.analysis[HOUR_PASSENGERS.name]
     saved, published = "Passenger minutes saved", record.before.objective
-    if log and log.progress and record.before.felt_min is not None:
+    if log and log.progress and record.problem.lateness_costs:
         published = log.progress[0].objective  # the search knew other days than those reported
     if record.problem.demand_assumed:
         saved += f"<br>({ASSUMED_DEMAND})"

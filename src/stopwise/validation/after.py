@@ -127,14 +127,12 @@ def _time_checks(curated: Curated, calls: pl.DataFrame) -> Iterator[Check]:
 def _optimiser_checks(record: RunRecord) -> Iterator[Check]:
     if not (log := record.optimiser):
         return
-    after, weight = record.after, record.problem.rules.weight_passenger
-    lateness = 0 if after.felt_min is None else after.felt_min - (after.passenger_min or 0)
     yield totals_agree(
         RUNS,
         "objective_agrees",
         "The optimiser's objective is the verifier's.",
         optimiser=log.objective,
-        verifier=after.objective - weight * lateness,
+        verifier=record.after.objective - record.after.late_cost,
     )
     scores = {"objective": round(log.objective, 3), "bound": round(log.bound, 3)}
     meaning = "The proven bound is not above the objective."
@@ -166,8 +164,7 @@ def _figure_checks(curated: Curated, record: RunRecord) -> Iterator[Check]:
     if record.change_list is not None:
         gains = analysis[figures.CHANGES.name]["objective_gain"]
         whole = float(analysis[figures.SAVINGS.name]["saved_objective"].sum())
-        if after.felt_min is not None:  # the savings leave lateness out
-            whole = record.before.objective - after.objective
+        whole += record.before.late_cost - after.late_cost  # the savings leave lateness out
         meaning = "The changes' gains add up to published minus optimised objective."
         yield _adds_up(figures.CHANGES, "gains_add_up", meaning, gains, whole)
 

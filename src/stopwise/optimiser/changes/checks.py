@@ -42,8 +42,7 @@ def list_checks(arrays: ProblemArrays, guard: DelayGuard | None = None) -> list[
 
     def lateness(plan: Plan) -> float:
         """Return what lateness adds to passenger minutes, taken to be alike in every variant."""
-        weight = problem.rules.lateness_weight
-        return weight * guard.late_trip_minutes(plan) if guard and weight else 0.0
+        return guard.late_costs(plan).passenger_min if guard else 0.0
 
     is_guarded = problem.rules.no_worse and problem.rules.passenger_guard
     if is_guarded and problem.demand:

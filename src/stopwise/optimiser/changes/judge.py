@@ -9,7 +9,7 @@ import numpy as np
 
 from stopwise.arrays import NONE, ProblemArrays
 from stopwise.delays.days import SimulatedDays
-from stopwise.delays.replay import RecordedReplay
+from stopwise.delays.late_costs import Days
 from stopwise.model.plan import Flags, Floats, Plan
 from stopwise.optimiser.delay_guard import DelayGuard, prices_lateness
 from stopwise.optimiser.search.anneal import anneal
@@ -233,7 +233,7 @@ class Judge:
         return {i: set(joined(others)) for unit, others in units.items() for i in unit}
 
     @cached_property
-    def _estimating_days(self) -> SimulatedDays | RecordedReplay:
+    def _estimating_days(self) -> Days:
         """The problem's days, or fewer where simulating them for every change would take long."""
         if self.guard and self.arrays.problem.recorded:
             return self.guard.unseen

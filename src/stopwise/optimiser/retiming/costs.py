@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stopwise.delays.late_costs import late_prices
 from stopwise.delays.replay import RecordedReplay
 from stopwise.model.plan import Floats, Ints, Plan
 from stopwise.optimiser.search.figures import lateness_price
@@ -38,8 +39,8 @@ class Costs:
 
         i, m, n, choices = arrays.rides(plan)
         boards, alights = events.departures(i, m), events.departures(i, n) - 1
-        alighting = np.bincount(alights, choices.trips, events.count)
-        riding = alighting - np.bincount(boards, choices.trips, events.count)
+        riding = np.bincount(alights, choices.trips, events.count)
+        riding -= np.bincount(boards, choices.trips, events.count)
         for k, step in enumerate(steps):
             displaced = arrays.demand.displacement(choices, times[boards] + step)
             minutes = rules.displacement_weight * np.bincount(boards, displaced, events.count)
@@ -47,6 +48,6 @@ class Costs:
 
         scale, calls = objective_scale(arrays), events.calls(plan)[::2]
         cost += _NEEDLESS_MINUTE * stop_price(arrays) * np.abs(moved - days.published[:, None])
-        late = scale * problem.late_trip_cost * alighting[::2] + lateness_price(arrays) * calls
+        late = scale * late_prices(arrays, plan)[1][events.visits] + lateness_price(arrays) * calls
         held = rules.no_worse * _HELD_MINUTE * stop_price(arrays) / len(days.days)
         return cls(times, scale * cost, late / np.maximum(days.ran.sum(axis=1), 1), held)

@@ -263,7 +263,7 @@ class _Block:
     def _add_plane(self, variable: int, value: float, slopes: Floats | Ints, moves: Floats) -> None:
         """Keep a variable above the plane that has this value and these slopes at `moves`."""
         if self.model.size < RESTRICTED_SIZE:
-            self.model.row(_terms(-slopes) | {variable: 1}, value - slopes @ moves)
+            self.model.row(_terms(-slopes) | {variable: 1}, value - float(slopes @ moves))
 
     def _held_after(self, moves: Floats) -> float:
         """Replay all trains with these moves, and return the knock-on minutes of all days."""

@@ -26,7 +26,7 @@ def retime(
 
     Under a limit on changed trains, only those that are changed already may move.
     """
-    arrays, solver = board.arrays, choice.name
+    arrays, solver = board.arrays, str(choice.name)
     limit, published = arrays.problem.rules.max_changed_trains, board.figure(arrays.published)
     for k in range(_MOST_SWEEPS):
         before = board.best

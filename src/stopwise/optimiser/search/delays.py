@@ -232,6 +232,9 @@ def _update(s: State, r: int) -> None:
     run.late_in, run.held, run.counted = late_in, held, late_in * run.calls
     s.figures[KNOCK_ON].value += run.held - was_held
     now.late_minutes += run.counted - was_counted
+    if s.constants.has_records and s.runs[r + 1].starts:
+        later = np.float64(run.counted) - np.float64(was_counted)
+        now.objective += s.constants.late_train_cost * later
     if s.constants.lateness_weight:
         run.late_trips = run.trips * (late_in if run.calls else run.late_otherwise)
         added = np.float64(run.late_trips) - np.float64(was_late_trips)

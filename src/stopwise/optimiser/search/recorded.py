@@ -85,7 +85,7 @@ def replay_run(s: State, r: int, old_row: int) -> tuple[float, float, bool, bool
         ran = np.float32(recorded[r, LEFT, d] > ABSENT)
         departure_change += ran * abs(lanes[out, d] - lanes[old_row, d])
         arrival_change += ran * abs(lanes[out + 1, d] - lanes[old_row + 1, d])
-    return late * run.day_share, held / days, departure_change > 0, arrival_change > 0
+    return late * run.day_share, held / days, bool(departure_change), bool(arrival_change)
 
 
 @vectorised
@@ -104,4 +104,4 @@ def _wait(s: State, r: int, end: int, other: int, other_end: int, least: int) ->
             held = binds * max(clear - lanes[row, d], zero)
             lanes[row, d] += held
             total += held
-    return total
+    return float(total)

@@ -75,6 +75,7 @@ def new_state(arrays: ProblemArrays, stops: Flags, guard: DelayGuard | None = No
             no_train=float(no_train),
             late_start=float(delays.late_chance * delays.mean_delay),
             slack_is_reserve=delays.slack_is_reserve,
+            late_train_cost=float(scale * arrays.problem.late_train_cost),
             lateness_weight=float(rules.lateness_weight),
             timed_rules=bool(len(periods) or (services["wait_rule"] >= 0).any()),
             track_rules=bool((places["tracks"] >= 0).any()),

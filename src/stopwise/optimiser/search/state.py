@@ -283,6 +283,7 @@ class Constants(NamedTuple):
     late_start: float  # the expected minutes by which a train starts late
     slack_is_reserve: bool
     lateness_weight: float
+    late_train_cost: float  # of a minute late at the destination
     # Which parts of the search the problem needs.
     timed_rules: bool
     track_rules: bool

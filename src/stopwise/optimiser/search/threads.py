@@ -66,8 +66,6 @@ class Search:
         self._arrays, self._random = arrays, np.random.default_rng(seed)
         stops = first_stops(arrays, arrays.published_stops if start is None else start.stops)
         self.blank = new_state(arrays, stops, guard)  # never run, only copied
-        if arrays.problem.rules.lateness_weight and arrays.problem.rules.no_worse:
-            self._allow_published_lateness()
         paths = self._first_paths(start if valid else None)
         self._states = [self._started_at(paths) for _ in range(threads)]
         self._calibrations = [guard and Calibration(guard) for _ in range(threads)]
@@ -86,9 +84,14 @@ class Search:
         return sum(self._moves)
 
     def load(self, on_compile: Callable[[], None]) -> None:
-        """Load the search from Numba's cache, or else call `on_compile` and compile it."""
+        """Load the search from Numba's cache, or else call `on_compile` and compile it.
+
+        Where lateness counts as passenger minutes, this also completes their limit.
+        """
         with on_first_compile(on_compile):
             anneal(self._states[0], 0, 1.0, 0.0)
+        if self.blank.constants.lateness_weight:
+            self._allow_published_lateness()
 
     def run(self, request: SearchRequest) -> None:
         """Run all three phases, and pass good timetables to `request.on_valid` on the way."""
@@ -115,7 +118,8 @@ class Search:
         state.best[:] = state.published
         anneal(state, 0, 1.0, 0.0)
         late_trips = state.runs["late_trips"].sum(dtype=float)
-        self.blank.figures["limit"][PASSENGER_MIN] += state.constants.lateness_weight * late_trips
+        for each in self.blank, *self._states:
+            each.figures["limit"][PASSENGER_MIN] += state.constants.lateness_weight * late_trips
 
     def _run_phase(self, phase: parameters.Phase, request: SearchRequest) -> None:
         threads = len(self._states)
