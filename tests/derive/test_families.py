@@ -64,12 +64,13 @@ def test_a_slower_train_at_the_same_minute_joins_the_family(tmp_path):
     assert sizes(derived(tmp_path, rows)) == [5]
 
 
-def test_an_interval_with_a_train_that_has_one_more_stop_stays_as_published(tmp_path):
+def test_an_interval_with_a_train_that_has_one_more_stop_moves_as_one(tmp_path):
     rows = every("T", 360, "ABCE") + run("Odd", "10:00", "ABCDE") + run("Free", "10:25", "ABCDE")
     curated = derived(tmp_path, rows)
-    assert fixed(curated) == {"T0", "T1", "T2", "T3", "Odd"}
+    assert curated.problem.intervals == (("T0", "T1", "T2", "T3", "Odd"),)
+    assert fixed(curated) == set()
     assert any("5 trains keep a regular interval" in each for each in curated.warnings)
-    assert fixed(derived(tmp_path, rows, 2)) == set()
+    assert derived(tmp_path, rows, 2).problem.intervals == ()
 
 
 @pytest.mark.parametrize(

@@ -97,7 +97,7 @@ def with_cell(frame, row, column, value):
 def stress(problem, published, optimised, delays):
     """The rows of results.stress for two timetables under these delays."""
     problem = replace(problem, delays=delays)
-    return stress_table(evaluate(problem, published), evaluate(problem, optimised), delays)
+    return stress_table(evaluate(problem, published), evaluate(problem, optimised), problem)
 
 
 def on_arrays(function, problem, *timetables, **options):

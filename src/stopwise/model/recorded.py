@@ -1,5 +1,6 @@
 """The days on which a problem's trains really ran, as a problem file holds them."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,7 +9,7 @@ from typing import Annotated
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from stopwise.model.rules import rule
 
@@ -17,7 +18,17 @@ UNRECORDED = "-"
 _HELD_BACK_SHARE = 1 / 4
 
 Singles = NDArray[np.float32]
-_DayOfDelays = Annotated[str, Field(pattern=r"^(-|-?\d{1,4}(\.\d+)?)?( (-|-?\d{1,4}(\.\d+)?))*$")]
+_DELAY = rf"({UNRECORDED}|-?\d{{1,4}}(\.\d+)?)"
+_DAY = re.compile(rf"({_DELAY}( {_DELAY})*)?")
+
+
+def _checked(day: str) -> str:
+    if not _DAY.fullmatch(day):
+        raise ValueError(f"write {day!r} as minutes late with single spaces, such as '0 -1 - 2.5'")
+    return day
+
+
+_DayOfDelays = Annotated[str, AfterValidator(_checked)]
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -99,7 +99,7 @@ class Rules:
     )
     minimise: Literal["objective", "lateness"] = rule(
         "minimised figure",
-        "What the optimiser minimises: the objective, or the mean lateness under simulated delays.",
+        "What the optimiser minimises: the objective, or the mean lateness.",
         "objective",
     )
     weight_time_and_stops: Amount = rule(

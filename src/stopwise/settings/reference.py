@@ -13,6 +13,7 @@ from pydantic.fields import FieldInfo
 
 from stopwise.model.problem import Direction, Problem, Station, Train, TrainClass
 from stopwise.model.problem_file import FIRST_KEYS, adapter
+from stopwise.model.recorded import RecordedDays
 from stopwise.model.rule_table import Declaration, declarations
 from stopwise.model.rules import DelayModel, Rules
 from stopwise.settings.line import OLDER_DEFAULTS, LineSettings
@@ -27,6 +28,7 @@ _PROBLEM_TABLES = {
     "An entry of `classes`": TrainClass,
     "An entry of `trains`": Train,
     "`delays`": DelayModel,
+    "`recorded`": RecordedDays,
 }
 
 

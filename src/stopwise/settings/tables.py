@@ -109,7 +109,7 @@ def _minutes_or_any(value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
         "no_worse": "by the `goal`",
         "minimise": "by the `goal`",
         "weight_passenger": "by the `goal`",
-        "lateness_weight": "3 with [records](actuals.md), or else 0",
+        "lateness_weight": "3 with [records](recorded-days.md), or else 0",
     },
     elsewhere=["transfer"],
 )

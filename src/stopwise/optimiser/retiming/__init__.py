@@ -1,1 +1,1 @@
-"""Re-times the trains on recorded days by linear programming; docs/actuals.md is the overview."""
+"""Re-times the trains on recorded days by linear programming; see docs/recorded-days.md."""

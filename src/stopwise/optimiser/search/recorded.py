@@ -10,6 +10,7 @@ import numpy as np
 
 from stopwise.delays.own_delays import ABSENT
 from stopwise.delays.replay import RecordedReplay
+from stopwise.model.clock import DAY
 from stopwise.optimiser.search.compiled import vectorised
 from stopwise.optimiser.search.state import State
 
@@ -68,7 +69,8 @@ def replay_run(s: State, r: int, old_row: int) -> tuple[float, float, bool, bool
     for n in range(run.first_link, run.end_link):
         link = s.links[n]
         if link.leaves and link.run == r:
-            held += _wait(s, r, LEFT, link.other_run, ARRIVED, link.needed)
+            least = min(link.needed, run.departure - s.runs[link.other_run].arrival)
+            held += _wait(s, r, LEFT, link.other_run, ARRIVED, least)
 
     extras = constants.start_extra * (int(run.halts) - int(run.halted))
     extras += constants.stop_extra * (int(run.calls) - int(run.called))
@@ -93,13 +95,14 @@ def _wait(s: State, r: int, end: int, other: int, other_end: int, least: int) ->
     """Hold one end of run r behind one end of another run, and return the minutes of all days."""
     run, ahead, lanes, recorded = s.runs[r], s.runs[other], s.lanes, s.recorded
     total = zero = np.float32(0)
-    if least >= 0:  # otherwise it is an inherited conflict, which passes on no delay
+    if least >= 0:  # otherwise the two are planned in conflict, which passes on no delay
         own = run.published_arrival if end == ARRIVED else run.published_departure
         theirs = ahead.published_arrival if other_end == ARRIVED else ahead.published_departure
         gap, row, other_row = np.float32(own - theirs), run.row + end, ahead.row + other_end
         for d in range(lanes.shape[1]):
             real_gap = abs(gap) + recorded[r, end, d] - recorded[other, other_end, d]
             clear = lanes[other_row, d] - gap + min(np.float32(least), real_gap)
+            clear = min(clear, np.float32(DAY))  # so that trains that wait in a circle cannot hang
             binds = np.float32((real_gap >= zero) & (recorded[r, end, d] > ABSENT))
             held = binds * max(clear - lanes[row, d], zero)
             lanes[row, d] += held
