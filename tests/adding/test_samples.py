@@ -2,7 +2,6 @@
 
 import shlex
 from datetime import date
-from functools import cache
 
 import pytest
 
@@ -11,7 +10,6 @@ from stopwise.adding.request import LineRequest
 from stopwise.adding.summary import figures
 from stopwise.model.problem_file import problem_from_json, problem_to_json
 from stopwise.model.workspace import Workspace
-from stopwise.readers.snapshot import read_snapshot
 
 pytestmark = pytest.mark.slow
 
@@ -23,13 +21,11 @@ DAYS = {
     "trenord-2022-02": date(2022, 2, 10),
 }
 CALTRAIN = "'San Francisco Caltrain Station' 'Gilroy Station'"
-_read_once = cache(read_snapshot)
 
 
 @pytest.fixture
-def added(samples, tmp_path, monkeypatch):
+def added(samples, tmp_path):
     """The figures of each line that is drafted, once its published timetable has proved valid."""
-    monkeypatch.setattr("stopwise.adding.draft.read_snapshot", lambda path, _: _read_once(path))
 
     def add(sample, ends="", **flags):
         start, end = shlex.split(ends) or (None, None)

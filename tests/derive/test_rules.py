@@ -133,10 +133,9 @@ def test_the_defaults_give_the_benchmark_problems(samples, name, sample, trains)
     stations = [station.name for station in wanted.stations]
     toml = f'service_day = "snapshot"\ntrains = {json.dumps(trains)}'
     derived = derive_source(samples / sample, toml, stations, "2016-03-10").problem
-    # No train stands at a line's end, so we derive no dwell there.
-    alike = tuple(
-        replace(station, min_dwell=station.min_dwell or 1) for station in derived.stations
-    )
+    # No train of the problem stands at a line's end, so the dwell there means nothing.
+    first, *between, last = derived.stations
+    alike = (replace(first, min_dwell=1), *between, replace(last, min_dwell=1))
     trains = tuple(replace(each, published_times=None) for each in derived.trains)
     assert (
         replace(derived, name=wanted.name, stations=alike, trains=trains, delays=wanted.delays)

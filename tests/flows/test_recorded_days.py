@@ -50,7 +50,8 @@ def test_a_tight_leg_is_found_proven_explained_and_exported(run, home, tmp_path,
     ]
     assert rows(
         home,
-        "SELECT planning_days, held_back_days, forecast_correlation, later_times_share FROM results.proof",
+        "SELECT planning_days, held_back_days, forecast_correlation, later_times_share "
+        "FROM results.proof",
     ) == [(30, 10, 1, 1)]
     assert rows(home, "SELECT high < 0 FROM results.held_back WHERE figure = 'objective'") == [
         (True,)
@@ -70,7 +71,7 @@ def test_a_tight_leg_is_found_proven_explained_and_exported(run, home, tmp_path,
     with zipfile.ZipFile(out) as new:
         calls = [line.split(",") for line in new.read("stop_times.txt").decode().splitlines()]
     times = [
-        [int(t[:2]) * 60 + int(t[3:5]) for t in call[1:3]] for call in calls if call[0] == "T2"
+        [int(t[:2]) * 60 + int(t[3:5]) for t in call[2:4]] for call in calls if call[0] == "T2"
     ]
     assert times[1][0] - times[0][1] == 13
     assert times[4][0] - times[3][1] == 7

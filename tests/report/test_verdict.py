@@ -126,7 +126,7 @@ def test_a_gain_in_passenger_time_says_that_the_demand_is_assumed():
 
 def test_a_run_for_punctuality_says_what_it_minimised():
     gain = verdict(changed_record(settings="goal = 'punctuality'"))[0]
-    assert gain.startswith("This run minimised the mean lateness under delay")
+    assert gain.startswith("This run minimised the mean lateness on assumed delays")
     assert "It did not minimise the objective" in gain and "gap" not in gain
 
 

@@ -115,6 +115,7 @@ def _patterns(problem, train):
     needed = {*train.must_stop, *dict(train.arrive_by), *dict(train.depart_from)}
     if not train.fixed:
         needed |= {m for m in between if problem.stations[m].mandatory} - set(train.must_pass)
+    keeps_stops = train.fixed_stops or any(train.id in each for each in problem.intervals)
     for size in range(len(between) + 1):
         for chosen in combinations(between, size):
             stops = frozenset({train.origin, *chosen, train.destination})
@@ -122,7 +123,7 @@ def _patterns(problem, train):
                 train.min_stops <= len(stops) <= train.max_stops
                 and needed <= stops
                 and stops.isdisjoint(train.must_pass)
-                and (not train.fixed_stops or stops == set(train.published_stops))
+                and (not keeps_stops or stops == set(train.published_stops))
             ):
                 yield stops
 
@@ -195,6 +196,9 @@ def _agree(problem, one, other):
     if any(by_id.keys() <= set(family) for family in problem.families):
         mine, theirs = _offsets(one), _offsets(other)
         return all(mine[event] == theirs[event] for event in mine.keys() & theirs.keys())
+    if any(by_id.keys() <= set(interval) for interval in problem.intervals):
+        mine, theirs = _offsets(one), _offsets(other)
+        return all(mine[event][1] == theirs[event][1] for event in mine.keys() & theirs.keys())
     return True
 
 

@@ -15,7 +15,7 @@ LEG, DWELL = 10, 1
 
 
 def hourly_line(trains=6, interval=60, **rules):
-    """Every train stops everywhere, and may leave only on time, so that only its legs can change."""
+    """Every train stops everywhere and must leave on time, so only its legs can change."""
     step, last = LEG + DWELL, len(NAMES) - 1
     planned, demand = [], []
     for n in range(trains):
@@ -76,7 +76,7 @@ def on_records(problem, records, lateness_weight=None):
 
 
 def tight_and_loose(trains=("T2",), seed=0, days=range(999)):
-    """On these days, these trains need 3 min more to Birch and 3 less to Elm. All have some noise."""
+    """On these days, these trains need 3 min more to Birch and 3 less to Elm. All have noise."""
     rng = random.Random(seed)
 
     def overrun(day, train, leg):

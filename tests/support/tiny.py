@@ -286,4 +286,6 @@ def _with_network_rules(rng, problem):
     if not problem.has_published_paths:
         return problem
     limit = sometimes(0.4, rng.randint(0, 2))
+    if not problem.families and start % 3 == 0:
+        problem = replace(problem, intervals=((first.id, later.id),))
     return problem.with_rules(max_changed_trains=limit, no_worse=rng.random() < 0.3)

@@ -2,7 +2,7 @@
 
 import argparse
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from stopwise.cli.flags import (
     add_effort,
@@ -73,6 +73,7 @@ def solve_command(args: argparse.Namespace) -> int:
         print_json(
             _figures_of(verdict)
             | _passenger_figures(problem, solution.timetable)
+            | _lateness_figures(problem, solution.timetable)
             | {name: getattr(solution, name) for name in (*shown, "interrupted")}
             | {"stages": [stage._asdict() for stage in solution.stages]}
             | {"progress": [improvement._asdict() for improvement in solution.progress]}
@@ -81,6 +82,14 @@ def solve_command(args: argparse.Namespace) -> int:
         )
         return 0
     _print_figures(problem, solution, verdict)
+    if late := _lateness_figures(problem, solution.timetable):
+        was, now = late["published_mean_lateness_min"], late["mean_lateness_min"]
+        print(
+            f"The objective above leaves out lateness. On {late['delays']}, the mean goes from "
+            f"{was:.2f} to {now:.2f} min, and the objective with it from "
+            f"{late['published_objective_with_lateness']:,.1f} to "
+            f"{late['objective_with_lateness']:,.1f}."
+        )
     print(f"Written to {args.out}." if args.out else "Not saved: give --out T.csv to keep it.")
     return 0
 
@@ -193,6 +202,22 @@ def _figures_of(verdict: "Verdict") -> dict[str, object]:
         "inherited_conflicts": verdict.inherited_conflicts,
         "passenger_min": verdict.passenger_min,
     }
+
+
+def _lateness_figures(problem: "Problem", timetable: "Timetable") -> dict[str, Any]:
+    """Return both timetables' figures with lateness, where the objective counts it."""
+    if not problem.lateness_costs:
+        return {}
+    from stopwise.evaluation.figures import delay_kind, evaluate
+    from stopwise.model.timetable import published_timetable
+
+    figures: dict[str, Any] = {"delays": delay_kind(problem)}
+    for side, each in ("published_", published_timetable(problem)), ("", timetable):
+        found = evaluate(problem, each)
+        figures[f"{side}objective_with_lateness"] = found.objective
+        for key in "felt_min", "knock_on_min", "mean_lateness_min":
+            figures[side + key] = getattr(found, key)
+    return figures
 
 
 def _passenger_figures(problem: "Problem", timetable: "Timetable | None") -> dict[str, object]:

@@ -130,7 +130,9 @@ def best_of_all(problem: Problem, own: Timetables, found: Iterable[Timetables]) 
     This is why a looser rule never scores worse than a tighter one in a sweep.
     """
     best, solution = _best_valid(problem, found), own.solution
-    if best is None or best[0] >= solution.objective or problem.rules.minimise != "objective":
+    # The verifier's objective has no lateness, so it cannot choose where that counts.
+    counts_lateness = problem.rules.minimise != "objective" or problem.lateness_costs
+    if best is None or best[0] >= solution.objective or counts_lateness:
         return own
     objective, timetable = best
     if problem.has_published_paths:

@@ -252,6 +252,7 @@ PROOF = Table(
             nullable=True,
         ),
     ),
+    key=("first_day",),
 )
 
 LATENESS = Table(

@@ -305,7 +305,7 @@ CHECKS = Table(
         Column(
             "severity",
             "VARCHAR",
-            "in a suite: 'critical', or 'warning' or 'info', whose failure stops no run",
+            "'critical', or 'warning' or 'info', whose failure stops no run",
             nullable=True,
         ),
     ),

@@ -8,7 +8,7 @@ from itertools import combinations
 import pytest
 
 from stopwise.arrays import ProblemArrays
-from stopwise.evaluation.figures import FOUR_FIGURES, evaluate, simulated_days
+from stopwise.evaluation.figures import FOUR_FIGURES, evaluate, judging_days
 from stopwise.model.timetable import Timetable, published_timetable
 from stopwise.optimiser.backends.solver import choose_solver
 from stopwise.optimiser.solve import solve
@@ -26,7 +26,7 @@ def test_each_set_is_the_best_that_holds_the_one_before(seed, no_worse, solver):
     changes, published = solution.change_list, published_timetable(problem)
     assert solution.selection[:2] == (choose_solver(solver).name, len(changes))
     assert len(changes) > 5
-    days, rules_only = simulated_days(ProblemArrays.of(problem)), problem.with_rules(no_worse=False)
+    days, rules_only = judging_days(ProblemArrays.of(problem)), problem.with_rules(no_worse=False)
 
     @cache
     def figures(taken):

@@ -38,7 +38,7 @@ def rerun(problem, timetable, train):
 @pytest.mark.slow
 def test_a_window_is_solved_to_the_optimum_that_the_held_trains_leave():
     improved = 0
-    for seed in range(60):
+    for seed in range(70):
         problem = tiny_problem(seed)
         if not (best := optimum(problem)):
             continue

@@ -12,7 +12,6 @@ from stopwise.report.figures.chart import Chart, ChartView, Spec
 from stopwise.schema.analysis import LATENESS
 
 _MOST_ROUTES = 6
-_MOSTLY_SHOWN = 0.9  # a route gets no view if others show this share of its sections
 _TITLE = "Mean lateness, min"
 _MEANS = pl.col("published_min", "optimised_min").mean().round(2)
 
@@ -25,7 +24,7 @@ def lateness_by_station(record: RunRecord) -> Chart:
     trains = Counter(train.route for train in record.planned_trains)
     for route in sorted(trains, key=lambda route: -trains[route] * len(route)):
         sections = list(pairwise(route))
-        if len(shown.intersection(sections)) >= _MOSTLY_SHOWN * len(sections):
+        if shown.issuperset(sections):
             continue
         shown.update(sections)
         stations = [problem.stations[m] for m in route]
