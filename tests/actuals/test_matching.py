@@ -3,6 +3,8 @@ from collections import Counter
 
 import pytest
 
+from stopwise.model.clock import to_clock
+from support.feeds import DAILY, write_feed
 from support.records import (
     CALLS,
     HEADER,
@@ -90,3 +92,34 @@ def test_aliases_and_limits_come_from_the_settings(tmp_path):
     text = records([MONDAY], lambda day, train, station: 1 + (train == "F3"))
     matched = match(text.replace("Birch", "BRCHJN"), timetable)
     assert delays(matched) == all_late_by(1, ["S1", "N5"])
+
+
+def test_a_gtfs_trip_is_known_by_its_id_and_by_that_of_its_twin_on_other_days(tmp_path):
+    stopping = [call for call in CALLS if call[0] == "S1"]
+    rows = [
+        (trip, station, *(time and to_clock(time + later) for time in times))
+        for trip, later in (("mon+1", 0), ("fri+1", 0), ("fri+2", 60))
+        for _, station, *times in stopping
+    ]
+    feed = write_feed(
+        tmp_path,
+        rows,
+        calendar=[
+            DAILY,
+            "mon,1,0,0,0,0,0,0,20260101,20261231",
+            "fri,0,0,0,0,1,0,0,20260101,20261231",
+        ],
+    )
+    (feed / "trips.txt").write_text(
+        "trip_id,service_id,route_id,trip_short_name\nmon+1,mon,r,S1\nfri+1,fri,r,S1\nfri+2,fri,r,S9\n"
+    )
+    table = "date,trip_id,stop_id,arrival_delay_min\n" + "".join(
+        f"{day},{trip},Birch,2\n"
+        for day, trip in (("2026-03-02", "mon+1"), ("2026-03-06", "fri+1"), ("2026-03-06", "fri+2"))
+    )
+    matched = match(table, published(feed, 'service_day = "2026-03-02"'))
+    assert matched["train_id", "fate"].rows() == [
+        ("S1", "used"),
+        ("S1", "used"),
+        (None, "unknown train"),
+    ]

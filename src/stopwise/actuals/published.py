@@ -89,14 +89,20 @@ def _source_calls(raw: RawSnapshot, curated: Curated) -> pl.DataFrame:
 
 
 def _names(raw: RawSnapshot, sources: pl.DataFrame, trains: pl.DataFrame) -> pl.DataFrame:
-    """Return each train's id, its numbers in the source, and the ids of its GTFS trips."""
-    trips = pl.DataFrame(
-        [(record, trip.id, trip.listed_id) for record, trip in raw.trips.items()],
-        {"record": pl.Int32, "trip": pl.String, "listed": pl.String},
+    """Return each train's id, its numbers in the source, and the ids of its GTFS trips.
+
+    A feed may list a train as several trips, for different dates. All with its very calls count.
+    """
+    ids = pl.DataFrame(
+        [(record, trip.trip_id) for record, trip in raw.trips.items()],
+        {"record": pl.Int32, "trip": pl.String},
         orient="row",
     )
+    calls = pl.struct("station", "arrival_min", "departure_min").hash()
+    paths = raw.calls.group_by("record").agg(path=calls).with_columns(pl.col("path").hash())
+    trips = paths.join(paths.join(ids, on="record").drop("record"), on="path")
     known = sources.select("train_id", "record", "train", "number").unique()
     known = trains.join(known.join(trips, on="record", how="left"), on="train_id", how="left")
-    names = known.unpivot(["train_id", "train", "number", "trip", "listed"], index="train_no")
+    names = known.unpivot(["train_id", "train", "number", "trip"], index="train_no")
     names = names.select("train_no", name=comparable(pl.col("value")))
     return names.filter(pl.col("name") != "").unique().sort("train_no", "name")

@@ -119,7 +119,7 @@ def _timetable(source: RawSnapshot | None, day: date | None, match: StationMatch
     for record, number in stops.select("record", "number").unique(maintain_order=True).iter_rows():
         found.numbers.setdefault(record, number)
         trip = source.trips.get(record)
-        trip_id = trip.id.split(":", 1)[-1] if trip else ""  # without the name of its feed
+        trip_id = trip.trip_id if trip else ""
         for name in filter(None, (number, trip_id)):
             records = found.records.setdefault(_key(name), [])
             if record in found.calls:

@@ -136,6 +136,11 @@ class Trip(NamedTuple):
     route_id: str = ""
     days: RunningDays | None = None  # when a bus or boat runs, since its record never does
 
+    @property
+    def trip_id(self) -> str:
+        """The feed's own `trip_id`. The other ids begin with the name of their feed."""
+        return self.listed_id.split(":", 1)[-1]
+
 
 class Transfer(NamedTuple):
     """What the source states about changing or turning from an arrival to a departure.
