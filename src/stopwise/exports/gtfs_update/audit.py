@@ -127,9 +127,12 @@ class FeedAudit:
     def _leg_faults(self, was: list[_Call], now: list[_Call]) -> Iterator[str]:
         """Compare each leg with the trip's own, or else with the quickest between its stations."""
         own = {(a[:2], b[:2]): b.arrival - a.departure for a, b in pairwise(was)}
-        for a, b in pairwise(now):
+        for k, (a, b) in enumerate(pairwise(now)):
             least = own.get((a[:2], b[:2]), self._quickest.get((a.station, b.station), 1))
-            least -= min(self._spare.get((a.station, b.station), 0), max(least - 1, 0))
+            # A timed row off the line, such as a yard, shares the spare time of the leg around it.
+            around = product(reversed(now[: k + 1]), now[k + 1 :]) if self._spare else ()
+            spare = (self._spare.get((one.station, other.station)) for one, other in around)
+            least -= min(next((each for each in spare if each is not None), 0), max(least - 1, 0))
             if (seconds := b.arrival - a.departure) < least and a.station != b.station:
                 yield (
                     f"takes {seconds} s from {a.station} to {b.station}, where the published "
