@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 
 from stopwise.arrays import ProblemArrays
-from stopwise.delays.held_back import Rise, rises
+from stopwise.delays.held_back import Rise, is_sure_fall, rises
 from stopwise.delays.replay import RecordedReplay
 from stopwise.derive.rules.recorded import with_recorded_days
 from stopwise.model.errors import InputError
@@ -158,3 +158,9 @@ def test_the_interval_is_students_and_a_day_with_few_records_does_not_widen_it()
         plan = moved(plan, train, 2, 1)
     assert rises(days, plan)["mean_lateness_min"] == pytest.approx((-1.5, -1.5, -1.5))
     assert rises(days, plan)["objective"].low == pytest.approx(rises(days, plan)["objective"].high)
+
+
+def test_a_fall_is_sure_if_its_interval_is_or_if_every_day_has_it():
+    assert is_sure_fall(np.array([-9.0, -1, -1]))
+    assert not is_sure_fall(np.array([-9.0, -1, 1]))
+    assert is_sure_fall(np.array([-3.0] * 9 + [1]))

@@ -29,7 +29,20 @@ class Rise(NamedTuple):
 
 
 def rises(days: RecordedReplay, plan: Plan) -> dict[str, Rise]:
-    """Return by how much a plan's figures exceed the published ones on these days, by their keys.
+    """Return the mean and the interval of each of the `daily_rises`."""
+    return {key: Rise.of(values) for key, values in daily_rises(days, plan).items()}
+
+
+def is_sure_fall(daily: Floats) -> bool:
+    """Return whether a figure falls over its whole interval, or on every single day.
+
+    The second test matters only with very few days, whose interval is wide however large the gain.
+    """
+    return Rise.of(daily).high < 0 or bool((daily < 0).all())
+
+
+def daily_rises(days: RecordedReplay, plan: Plan) -> dict[str, Floats]:
+    """Return by how much a plan's figures exceed the published ones on each day, by their keys.
 
     `felt_min` is passenger minutes with `lateness_weight` times the trips' lateness.
     """
@@ -46,4 +59,4 @@ def rises(days: RecordedReplay, plan: Plan) -> dict[str, Rise]:
         visits = days.events.visits
         later = days.weighed(plan, now[visits]) - days.weighed(published, was[visits])
         daily[key] = figure(plan) - figure(published) + later
-    return {key: Rise.of(values) for key, values in daily.items()}
+    return daily

@@ -11,7 +11,7 @@ from threading import Event
 from time import monotonic, thread_time
 
 from stopwise.arrays import ProblemArrays
-from stopwise.delays.held_back import rises
+from stopwise.delays.held_back import daily_rises, is_sure_fall
 from stopwise.delays.replay import RecordedReplay
 from stopwise.model.errors import NoTimetableExists
 from stopwise.model.plan import Plan
@@ -158,10 +158,10 @@ class Engines:
         if not (days and recorded and listed.changes and may_stay):
             return listed
         is_lateness = self.arrays.problem.rules.minimise == "lateness"
-        rise = rises(days.on(recorded.held_back), listed.plan)
-        if (cost := rise["mean_lateness_min" if is_lateness else "objective"]).high < 0:
+        rises = daily_rises(days.on(recorded.held_back), listed.plan)
+        if is_sure_fall(cost := rises["mean_lateness_min" if is_lateness else "objective"]):
             return listed
-        reason = "gained too little to tell from chance" if cost.mean < 0 else "did not gain"
+        reason = "gained too little to tell from chance" if cost.mean() < 0 else "did not gain"
         self.withdrawn = (
             f"No change is offered. The best list found {reason} on the latest "
             f"{len(recorded.held_back)} recorded days, which were held back from planning. More "
