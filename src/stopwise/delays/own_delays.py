@@ -49,7 +49,9 @@ class OwnDelays:
         late = _as_recorded(events)
         seen = ~np.isnan(late)
         _fill_gaps(events, late, times)
-        usual_dwell = _usual_dwells(events, late[:, planning], seen[:, planning], times)
+        usual_dwell = np.maximum(arrays.usual_dwell.max(axis=0), 1).astype(float)
+        for m, minutes in needed_dwells(events).items():
+            usual_dwell[m] = minutes
         link_minutes = _needed_link_minutes(events, late[:, planning], seen[:, planning], times)
 
         repeats = ceil(ENOUGH_DAYS / len(recorded.planning)) - 1
@@ -107,6 +109,7 @@ class _Running(NamedTuple):
             arrays.following[other, stations] == arrays.following[events.visits]
         )
         same_run[:-1] &= same_stop[1:]
+        # The like's real minutes, less this train's published ones, are this train's overruns.
         planned = np.diff(times, prepend=0)[:, None]
         taken = np.vstack([self.overrun + planned, self.overrun[:1]])
         dwell = taken[lent] - planned[1::2]
@@ -118,6 +121,7 @@ class _Running(NamedTuple):
         release = np.where(starts_too[:, None], release, np.minimum(release, 0))
         release[~(stops & (arrays.following >= 0))[events.visits]] = ABSENT
 
+        # Run all trains at once, station by station along their routes.
         late = np.zeros(self.overrun.shape, np.float32)
         late[2 * events.first] = late[2 * events.first + 1] = release[events.first]
         for place in range(1, int(arrays.order.max()) + 1):
@@ -183,20 +187,21 @@ def _fill_gaps(events: Events, late: Singles, times: Ints) -> None:
         )
 
 
-def _usual_dwells(events: Events, late: Singles, seen: Flags, times: Ints) -> Floats:
-    """Return each station's median dwell of the trains that came too late to wait for their time.
+def needed_dwells(events: Events) -> dict[int, float]:
+    """Return the median dwell of trains that came too late to wait for their time, by station.
 
-    Where few did, it is the longest of the least dwells there, and at least a minute.
+    It is of the planning days, and only for the stations where enough trains did so.
     """
-    arrays, dwell = events.arrays, (times[1::2] - times[::2])[:, None]
-    hurried = seen[::2] & seen[1::2] & (late[::2] >= dwell)
-    stood = dwell + late[1::2] - late[::2]
-    usual = np.maximum(arrays.usual_dwell.max(axis=0), 1).astype(float)
-    for m in range(len(usual)):
-        here = events.visits[1] == m
-        if len(needed := stood[here][hurried[here]]) >= _FEWEST_LATE_STOPS:
-            usual[m] = np.rint(np.median(needed) * _STEPS) / _STEPS
-    return usual
+    recorded, times = events.arrays.problem.recorded, events.times(events.arrays.published)
+    assert recorded is not None
+    late, dwell = _as_recorded(events)[:, recorded.planning], (times[1::2] - times[::2])[:, None]
+    stood = np.where(late[::2] >= dwell, dwell + late[1::2] - late[::2], np.nan)
+    medians = {}
+    for m in range(len(events.arrays.problem.stations)):
+        here = stood[events.visits[1] == m]
+        if len(known := here[~np.isnan(here)]) >= _FEWEST_LATE_STOPS:
+            medians[m] = round(float(np.median(known)) * _STEPS) / _STEPS
+    return medians
 
 
 def _needed_link_minutes(events: Events, late: Singles, seen: Flags, times: Ints) -> Ints:

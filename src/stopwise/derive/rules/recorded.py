@@ -9,13 +9,16 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from stopwise.arrays import ProblemArrays
+from stopwise.delays.events import Events
+from stopwise.delays.own_delays import needed_dwells
 from stopwise.model.problem import Problem, Train
 from stopwise.model.recorded import FEWEST_DAYS, RecordedDays, Singles, day_as_text
 
 LATENESS_WEIGHT = 3.0  # with records, unless line.toml gives another
 _QUICK_SHARE = 0.2  # a leg may be planned as quickly as this share of days ran it
 _SLOW_SHARE = 0.8  # and as slowly as this share of days needed
-_FEWEST_RUNS = 10  # of a leg or a stop; a train with fewer joins those of its like
+_FEWEST_RUNS = 10  # of a leg; a train with fewer joins those of its like
 
 
 class _Leg(NamedTuple):
@@ -146,17 +149,8 @@ def _widen(run: list[int], slack: list[int], leg: _Leg, taken: Singles, problem:
 
 def _with_needed_dwells(problem: Problem) -> Problem:
     """Raise each station's least dwell to the median of trains that came too late to wait."""
-    needed: dict[int, list[float]] = defaultdict(list)
-    for train in problem.trains:
-        real, times = _real_times(problem, train), _times(train)
-        for n, k in enumerate(_stop_places(train)[1:-1]):
-            arrives, leaves = real[2 * n + 1], real[2 * n + 2]
-            stood = (leaves - arrives)[arrives >= times[2 * n + 2]]
-            needed[train.route[k]] += stood[~np.isnan(stood)].tolist()
     stations = list(problem.stations)
-    for m, stood in needed.items():
-        if len(stood) >= _FEWEST_RUNS:
-            minutes = ceil(round(float(np.median(stood)), 2))
-            if minutes > (stations[m].min_dwell or 0):
-                stations[m] = replace(stations[m], min_dwell=minutes)
+    for m, minutes in needed_dwells(Events(ProblemArrays.of(problem))).items():
+        if ceil(minutes) > (stations[m].min_dwell or 0):
+            stations[m] = replace(stations[m], min_dwell=ceil(minutes))
     return replace(problem, stations=tuple(stations))

@@ -109,6 +109,7 @@ class _Block:
         self.lateness = [self.model.variable(cost=1) for _ in range(self.group.max(initial=-1) + 1)]
         # An event gets a variable for its rise in knock-on delay once a replay shows it held.
         self.held = self.held_before = sweep.state.held[self.network.order].sum(axis=1, dtype=float)
+        self.late = np.zeros(0)  # of the latest replay, like `held`
         self.rises: dict[int, int] = {}  # by the event's place in `network.order`
         self.spare_held = sweep.most_held - sweep.state.held.sum(dtype=float)
         self.knock_on = self.model.row({}, high=min(self.spare_held, NEVER))
