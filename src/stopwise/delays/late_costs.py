@@ -13,7 +13,7 @@ Days = SimulatedDays | RecordedReplay
 
 
 class LateCosts(NamedTuple):
-    """The two additions, on a mean day."""
+    """What lateness adds to the passenger minutes and to the objective, on a mean day."""
 
     passenger_min: float
     objective: float
@@ -28,7 +28,7 @@ def late_prices(arrays: ProblemArrays, plan: Plan) -> Floats:
 
 
 def late_costs(days: Days, plan: Plan) -> LateCosts:
-    """Return what a plan's lateness on these days adds."""
+    """Return what a plan's lateness on these days adds to passenger minutes and the objective."""
     arrays = days.events.arrays
     if not (arrays.problem.rules.lateness_weight or arrays.problem.recorded):
         return LateCosts(0.0, 0.0)

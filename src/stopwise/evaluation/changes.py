@@ -197,8 +197,10 @@ def _delay_gains(
 
 
 def _late_gains(arrays: ProblemArrays, plan: Plan, changes: Changes) -> list[list[float]]:
-    """Return what each change saves in lateness: in passenger minutes, in the objective, and in the
-    objective on the planning days.
+    """Return three gains that each change makes by cutting lateness.
+
+    The first two are in passenger minutes and in the objective, on the days that judge the run. The
+    third is in the objective, on the planning days.
     """
     from stopwise.delays.late_costs import late_costs
     from stopwise.delays.replay import RecordedReplay

@@ -57,7 +57,11 @@ class RecordedDays:
 
     @cached_property
     def minutes_late(self) -> dict[str, Singles]:
-        """By train id, a matrix of [departure or arrival, day], with NaN where none is recorded."""
+        """Each train's recorded minutes late, by its id.
+
+        A train's matrix has a row for each departure and arrival of its published stops, and a
+        column for each date. A time that was not recorded is NaN.
+        """
         return {train: _matrix(days) for train, days in self.delays.items() if any(days)}
 
 
